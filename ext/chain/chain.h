@@ -1,0 +1,67 @@
+/* The bit-true kernel: runs a chain of stages over a group of channels, one to a SIMD lane. */
+#ifndef CHAIN_H
+#define CHAIN_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_COEFFICIENTS = 64, MAX_LANES = 8 };
+
+typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE } kind_t;
+typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
+typedef enum { INT16, UINT16, INT32, INT64 } sample_type_t;
+
+typedef struct {
+    kind_t kind;
+    int bits, drop;
+    rounding_t rounding;
+    int saturate;
+    int length; /* the delay line's; for INPUT, the polarity */
+    /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue. */
+    int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
+    int narrow;     /* every factor fits 32 bits */
+    int lead_shift; /* log2 of b[0], or -1 if that is no power of two */
+} stage_t;
+
+typedef struct {
+    int stage_count;
+    stage_t stages[MAX_STAGES];
+    int64_t code_min, code_max;
+} plan_t;
+
+typedef struct {
+    int64_t baseline;
+    int64_t coefficients[MAX_COEFFICIENTS]; /* b, then a, of each section in turn */
+} channel_t;
+
+/* Where each lane's samples lie. A trace whose first row is NULL is not wanted. */
+typedef struct {
+    sample_type_t type;
+    char *rows[MAX_LANES];
+} trace_t;
+
+typedef struct {
+    int64_t minimum, maximum, overflows, first_overflow;
+} statistics_t;
+
+typedef struct chain chain_t;
+
+/* One instance of template.h. A chain is a single allocation that free() releases. */
+typedef struct {
+    int lanes;
+    chain_t *(*create)(const plan_t *plan, const channel_t *channels);
+    /* Returns 0, leaving the chain unusable, at a code outside the ADC's range. */
+    int (*run)(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples);
+    void (*statistics)(const chain_t *chain, int lane, statistics_t *of_each_stage);
+} kernel_t;
+
+typedef struct {
+    const char *name;
+    const kernel_t *single, *vector;
+} path_t;
+
+/* Fills in the paths that this processor runs, the fastest first, and returns their number. */
+enum { MAX_PATHS = 4 };
+int available_paths(path_t *paths);
+
+#endif

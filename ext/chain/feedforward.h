@@ -1,0 +1,79 @@
+/* The stages without feedback. Each works in place and returns its range before overflow.
+ * Their flags are constants at the call, so each combination compiles to its own loop. */
+
+INLINE row_t input_row(row_t code, row_t baseline, int negate, const rounder_t *rounder,
+                       int exact) {
+    row_t sum = negate ? baseline - code : code - baseline;
+    return exact ? up(sum, rounder->lift) : round_row(sum, rounder, 0);
+}
+
+/* The input stage and the gain are monotonic, so the ends of a range map to the ends. */
+INLINE range_t between(row_t a, row_t b) { return (range_t){lesser(a, b), greater(a, b)}; }
+
+INLINE range_t input_loop(const node_t *node, row_t baseline, range_t codes, row_t *rows,
+                          int count, int negate, int exact) {
+    const rounder_t rounder = node->rounder;
+    for (int t = 0; t < count; t++)
+        rows[t] = input_row(rows[t], baseline, negate, &rounder, exact);
+    return between(input_row(codes.low, baseline, negate, &rounder, exact),
+                   input_row(codes.high, baseline, negate, &rounder, exact));
+}
+
+FUNCTION range_t run_input(const node_t *node, row_t baseline, range_t codes, row_t *rows,
+                           int count) {
+    int negate = node->stage->length < 0;
+    if (node->stage->drop > 0)
+        return input_loop(node, baseline, codes, rows, count, negate, 0);
+    return negate ? input_loop(node, baseline, codes, rows, count, 1, 1)
+                  : input_loop(node, baseline, codes, rows, count, 0, 1);
+}
+
+INLINE int is_plain_gain(const node_t *node) {
+    const stage_t *stage = node->stage;
+    return stage->forward_count == 1 && stage->feedback_count == 0 && stage->narrow &&
+           stage->forward_align == 0 && stage->residue_delay == 0 && node->bias_only;
+}
+
+FUNCTION range_t run_gain(const node_t *node, row_t *rows, int count) {
+    const rounder_t rounder = node->rounder;
+    const row_t gain = node->b[0];
+    range_t range = empty_range();
+    for (int t = 0; t < count; t++)
+        widen(&range, rows[t] = round_row(times32(rows[t], gain), &rounder, 1));
+    return range;
+}
+
+/* The difference, and the average as the running sum of a difference. */
+INLINE range_t delay_loop(node_t *node, row_t *restrict rows, int count, int accumulate,
+                          int bias_only, int exact) {
+    const rounder_t rounder = node->rounder;
+    const int length = node->stage->length;
+    range_t range = empty_range();
+    row_t sum = node->sum;
+    for (int done = 0; done < count;) {
+        int run = length - node->cursor < count - done ? length - node->cursor : count - done;
+        row_t *restrict line = node->line + node->cursor, *restrict piece = rows + done;
+        for (int t = 0; t < run; t++) {
+            row_t change = piece[t] - line[t];
+            line[t] = piece[t];
+            sum = accumulate ? sum + change : change;
+            piece[t] = exact ? sum : round_row(sum, &rounder, bias_only);
+            widen_in_recursion(&range, piece[t]);
+        }
+        done += run;
+        node->cursor = node->cursor + run == length ? 0 : node->cursor + run;
+    }
+    if (accumulate)
+        node->sum = sum;
+    return range_after_recursion(range, rows, count);
+}
+
+FUNCTION range_t run_difference(node_t *node, row_t *rows, int count) {
+    return node->stage->drop == 0 ? delay_loop(node, rows, count, 0, 0, 1)
+                                  : delay_loop(node, rows, count, 0, 0, 0);
+}
+
+FUNCTION range_t run_average(node_t *node, row_t *rows, int count) {
+    return node->bias_only ? delay_loop(node, rows, count, 1, 1, 0)
+                           : delay_loop(node, rows, count, 1, 0, 0);
+}

@@ -1,0 +1,3 @@
+#define KERNEL kernel_portable
+#define LANES 1
+#include "template.h"

@@ -1,0 +1,135 @@
+/* Sections: one loop that does everything, and a quick one for the common case. */
+
+/* x and y have MAX_ORDER rows of room before them. */
+INLINE void section_loop(node_t *node, row_t *x, row_t *y, int count, int64_t position,
+                         int forward_count, int feedback_count, int narrow) {
+    const stage_t *stage = node->stage;
+    const rounder_t rounder = node->rounder;
+    const count_t forward_align = count_of(stage->forward_align);
+    const count_t feedback_align = count_of(stage->feedback_align);
+    const int delay = stage->residue_delay;
+    limiter_t limiter = open_limiter(node);
+    row_t newer = node->residues[0], older = node->residues[1], last = node->past_y[0];
+    for (int k = 1; k < forward_count; k++)
+        x[-k] = node->past_x[k - 1];
+    for (int k = 1; k <= feedback_count; k++)
+        y[-k] = node->past_y[k - 1];
+    for (int t = 0; t < count; t++) {
+        row_t forward = splat(0), feedback = splat(0);
+        for (int k = 0; k < forward_count; k++)
+            forward += times(node->b[k], x[t - k], narrow);
+        for (int k = feedback_count - 1; k > 0; k--)
+            feedback += times(node->a[k], y[t - 1 - k], narrow);
+        if (feedback_count)
+            feedback += times(node->a[0], last, narrow);
+        row_t sum = up(forward, forward_align) + up(feedback, feedback_align);
+        if (delay)
+            sum += delay == 1 ? newer : older;
+        row_t rounded = round_row(sum, &rounder, 0);
+        older = newer;
+        newer = sum - up(rounded, rounder.drop);
+        last = y[t] = limit_row(&limiter, rounded, position + t);
+    }
+    for (int k = 1; k < forward_count; k++)
+        node->past_x[k - 1] = x[count - k];
+    for (int k = 1; k <= feedback_count; k++)
+        node->past_y[k - 1] = y[count - k];
+    if (delay)
+        node->residues[0] = newer, node->residues[1] = older;
+    close_limiter(node, &limiter);
+}
+
+FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
+    int forward = node->stage->forward_count, feedback = node->stage->feedback_count;
+    if (node->stage->narrow && forward == 2 && feedback == 1)
+        section_loop(node, x, y, count, position, 2, 1, 1);
+    else if (node->stage->narrow)
+        section_loop(node, x, y, count, position, forward, feedback, 1);
+    else
+        section_loop(node, x, y, count, position, forward, feedback, 0);
+}
+
+/* Runs first-order sections in one loop, so that their recursions overlap in the processor, and
+ * bets that none overflows. A lost bet changes no state and returns 0. After an overflow the sums
+ * are garbage, which is why they are unsigned. */
+INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int sections, int delay,
+                      int aligned) {
+    row_t b1[FUSED], a1[FUSED], bias[FUSED], low_bits[FUSED], newer[FUSED], older[FUSED];
+    row_t past[FUSED + 1], *out[FUSED];
+    count_t lead[FUSED], drop[FUSED];
+    range_t ranges[FUSED];
+    const count_t align = count_of(nodes[0].stage->forward_align);
+    const row_t *in = buffers[0];
+    past[0] = nodes[0].past_x[0];
+    for (int k = 0; k < sections; k++) {
+        const node_t *node = &nodes[k];
+        b1[k] = node->b[1], a1[k] = node->a[0], bias[k] = node->rounder.bias;
+        lead[k] = count_of(node->stage->lead_shift), drop[k] = node->rounder.drop;
+        low_bits[k] = up(splat(1), drop[k]) - 1;
+        /* With the bias folded in, a residue is the low bits of the sum. */
+        newer[k] = node->residues[0] + bias[k], older[k] = node->residues[1] + bias[k];
+        past[k + 1] = node->past_y[0], out[k] = buffers[k + 1], ranges[k] = empty_range();
+    }
+    for (int t = 0; t < count; t++) {
+        row_t x = in[t];
+#pragma GCC unroll 3
+        for (int k = 0; k < sections; k++) {
+            urow_t sum = (urow_t)up(x, lead[k]) + (urow_t)times32(b1[k], past[k]);
+            if (aligned && k == 0)
+                sum = (urow_t)up((row_t)sum, align);
+            sum += (urow_t)(delay == 0 ? bias[k] : delay == 1 ? newer[k] : older[k]);
+            KEEP_ORDER(sum);
+            sum += (urow_t)times32(a1[k], past[k + 1]);
+            older[k] = newer[k], newer[k] = (row_t)sum & low_bits[k];
+            past[k] = x;
+            x = out[k][t] = down((row_t)sum, drop[k]);
+            widen_in_recursion(&ranges[k], x);
+        }
+        past[sections] = x;
+    }
+    for (int k = 0; k < sections; k++) {
+        ranges[k] = range_after_recursion(ranges[k], out[k], count);
+        if (exceeds(ranges[k], nodes[k].limits))
+            return 0;
+    }
+    for (int k = 0; k < sections; k++) {
+        node_t *node = &nodes[k];
+        node->past_x[0] = past[k], node->past_y[0] = past[k + 1];
+        if (delay)
+            node->residues[0] = newer[k] - bias[k];
+        if (delay == 2)
+            node->residues[1] = older[k] - bias[k];
+        record(node, ranges[k]);
+    }
+    return 1;
+}
+
+INLINE int fused_by_delay(node_t *nodes, row_t *const *buffers, int count, int sections) {
+    const stage_t *stage = nodes[0].stage;
+    if (stage->residue_delay == 0 && stage->forward_align == 0)
+        return fused_loop(nodes, buffers, count, sections, 0, 0);
+    switch (stage->residue_delay) {
+    case 0: return fused_loop(nodes, buffers, count, sections, 0, 1);
+    case 1: return fused_loop(nodes, buffers, count, sections, 1, 1);
+    default: return fused_loop(nodes, buffers, count, sections, 2, 1);
+    }
+}
+
+FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections) {
+    switch (sections) {
+    case 1: return fused_by_delay(nodes, buffers, count, 1);
+    case 2: return fused_by_delay(nodes, buffers, count, 2);
+    default: return fused_by_delay(nodes, buffers, count, 3);
+    }
+}
+
+/* How many sections from this one on can share a quick loop. One that overflowed in the last
+ * block is likely to again, and is not bet on. The last stage is never a section. */
+INLINE int fusable_run(const node_t *nodes) {
+    int sections = 0;
+    while (sections < FUSED && nodes[sections].fusable && !nodes[sections].overflowing &&
+           nodes[sections].stage->residue_delay == nodes[0].stage->residue_delay &&
+           (sections == 0 || nodes[sections].stage->forward_align == 0))
+        sections++;
+    return sections;
+}

@@ -1,0 +1,111 @@
+/* What a chain remembers between blocks. */
+
+/* A block of every buffer and the delay lines stay in the first-level cache together. */
+enum { BLOCK = 4096 / sizeof(row_t), FUSED = 3, BUFFERS = FUSED + 1 };
+
+typedef struct {
+    row_t low, high;
+} range_t;
+
+/* Rounding is (sum + bias + (if_negative where sum < 0) + (if_odd & sum >> drop)) >> drop. */
+typedef struct {
+    row_t bias, if_negative, if_odd;
+    count_t drop, lift;
+} rounder_t;
+
+typedef struct {
+    const stage_t *stage;
+    int fusable, bias_only, overflowing;
+    rounder_t rounder;
+    range_t limits, seen;
+    row_t overflows, first_overflow;
+    row_t b[MAX_ORDER + 1], a[MAX_ORDER];
+    row_t past_x[MAX_ORDER], past_y[MAX_ORDER], residues[2]; /* the newest first */
+    row_t *line, sum;                                        /* a delay line, as a ring */
+    int cursor;
+} node_t;
+
+struct chain {
+    const plan_t *plan;
+    int64_t position;
+    row_t baseline;
+    node_t nodes[MAX_STAGES];
+    row_t buffers[BUFFERS][MAX_ORDER + BLOCK]; /* each starts with room for a section's past */
+    row_t lines[];
+};
+
+FUNCTION rounder_t rounder_of(const stage_t *stage) {
+    int drop = stage->drop > 0 ? stage->drop : 0;
+    word_t unit = (word_t)1 << drop, bias = 0, if_negative = 0, if_odd = 0;
+    switch (drop ? stage->rounding : FLOOR) {
+    case FLOOR: break;
+    case TOWARD_ZERO: if_negative = unit - 1; break;
+    case HALF_UP: bias = unit / 2; break;
+    case HALF_AWAY: bias = unit / 2, if_negative = -1; break;
+    case HALF_EVEN: bias = unit / 2 - 1, if_odd = 1; break;
+    }
+    return (rounder_t){splat(bias), splat(if_negative), splat(if_odd), count_of(drop),
+                       count_of(drop - stage->drop)};
+}
+
+INLINE range_t empty_range(void) { return (range_t){splat(INT64_MAX), splat(INT64_MIN)}; }
+
+FUNCTION void set_up(node_t *node, const stage_t *stage) {
+    node->stage = stage;
+    node->rounder = rounder_of(stage);
+    node->bias_only = stage->drop == 0 ||
+                      (stage->drop > 0 && (stage->rounding == FLOOR || stage->rounding == HALF_UP));
+    node->fusable = stage->kind == SECTION && stage->forward_count == 2 &&
+                    stage->feedback_count == 1 && stage->lead_shift >= 0 &&
+                    stage->feedback_align == 0 && node->bias_only && (stage->narrow || LANES == 1);
+    word_t reach = (word_t)1 << (stage->bits - 1);
+    node->limits = (range_t){splat(-reach), splat(reach - 1)};
+    node->seen = empty_range();
+    node->first_overflow = splat(INT64_MAX);
+    if (stage->residue_delay && stage->rounding == FLOOR)
+        node->residues[0] = node->residues[1] = splat(((word_t)1 << stage->drop) / 2);
+}
+
+INLINE size_t line_length(const stage_t *stage) {
+    return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? (size_t)stage->length : 0;
+}
+
+FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
+    size_t size = sizeof(chain_t);
+    for (int index = 0; index < plan->stage_count; index++)
+        size += line_length(&plan->stages[index]) * sizeof(row_t);
+    chain_t *chain;
+    if (posix_memalign((void **)&chain, 64, size))
+        return NULL;
+    memset(chain, 0, size);
+    chain->plan = plan;
+    row_t *line = chain->lines;
+    int taken = 0;
+    for (int index = 0; index < plan->stage_count; index++) {
+        const stage_t *stage = &plan->stages[index];
+        node_t *node = &chain->nodes[index];
+        set_up(node, stage);
+        node->line = line;
+        line += line_length(stage);
+        for (int lane = 0; lane < LANES; lane++) {
+            const int64_t *own = channels[lane].coefficients + taken;
+            for (int k = 0; k < stage->forward_count; k++)
+                LANE(node->b[k], lane) = *own++;
+            for (int k = 0; k < stage->feedback_count; k++)
+                LANE(node->a[k], lane) = *own++;
+        }
+        taken += stage->forward_count + stage->feedback_count;
+    }
+    for (int lane = 0; lane < LANES; lane++)
+        LANE(chain->baseline, lane) = channels[lane].baseline;
+    return chain;
+}
+
+FUNCTION void statistics(const chain_t *chain, int lane, statistics_t *of_each_stage) {
+    for (int index = 0; index < chain->plan->stage_count; index++) {
+        const node_t *node = &chain->nodes[index];
+        of_each_stage[index] = (statistics_t){
+            (int64_t)LANE(node->seen.low, lane), (int64_t)LANE(node->seen.high, lane),
+            (int64_t)LANE(node->overflows, lane), (int64_t)LANE(node->first_overflow, lane)};
+    }
+}

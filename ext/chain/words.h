@@ -1,0 +1,84 @@
+/* Rounding, overflow and the record of each node's range. */
+
+INLINE row_t round_row(row_t sum, const rounder_t *rounder, int bias_only) {
+    if (bias_only)
+        return down(sum + rounder->bias, rounder->drop);
+    row_t nudge = rounder->bias + (MASK(sum < 0) & rounder->if_negative) +
+                  (down(sum, rounder->drop) & rounder->if_odd);
+    return up(down(sum + nudge, rounder->drop), rounder->lift);
+}
+
+INLINE void widen(range_t *range, row_t value) {
+    range->low = lesser(range->low, value);
+    range->high = greater(range->high, value);
+}
+
+INLINE range_t range_of(const row_t *rows, int count) {
+    range_t range = empty_range();
+    for (int t = 0; t < count; t++)
+        widen(&range, rows[t]);
+    return range;
+}
+
+/* Inside a recursion one lane does better to scan the block afterwards, along time. */
+INLINE void widen_in_recursion(range_t *range, row_t value) {
+    if (LANES > 1)
+        widen(range, value);
+}
+
+INLINE range_t range_after_recursion(range_t range, const row_t *rows, int count) {
+    return LANES > 1 ? range : range_of(rows, count);
+}
+
+INLINE int exceeds(range_t range, range_t limits) {
+    return any(MASK(range.low < limits.low) | MASK(range.high > limits.high));
+}
+
+INLINE void record(node_t *node, range_t range) {
+    node->seen.low = lesser(node->seen.low, range.low);
+    node->seen.high = greater(node->seen.high, range.high);
+}
+
+/* The tally of a block, kept apart from the node so that it stays in registers. */
+typedef struct {
+    range_t limits, seen;
+    row_t overflows, first_overflow;
+    int saturate;
+} limiter_t;
+
+INLINE limiter_t open_limiter(const node_t *node) {
+    return (limiter_t){node->limits, node->seen, splat(0), node->first_overflow,
+                       node->stage->saturate};
+}
+
+INLINE row_t limit_row(limiter_t *limiter, row_t value, int64_t sample) {
+    range_t limits = limiter->limits;
+    row_t kept = limiter->saturate
+                     ? greater(limits.low, lesser(limits.high, value))
+                     : ((value - limits.low) & (limits.high - limits.low)) + limits.low;
+    row_t overflowed = MASK(kept != value);
+    limiter->overflows -= overflowed;
+    limiter->first_overflow =
+        lesser(limiter->first_overflow, pick(overflowed, splat(sample), splat(INT64_MAX)));
+    widen(&limiter->seen, kept);
+    return kept;
+}
+
+INLINE void close_limiter(node_t *node, const limiter_t *limiter) {
+    node->seen = limiter->seen;
+    node->overflows += limiter->overflows;
+    node->first_overflow = limiter->first_overflow;
+    node->overflowing = any(limiter->overflows);
+}
+
+/* Finishes a stage whose output does not feed back, so overflow can be applied afterwards. */
+FUNCTION void settle(node_t *node, range_t range, row_t *rows, int count, int64_t position) {
+    if (!exceeds(range, node->limits)) {
+        record(node, range);
+        return;
+    }
+    limiter_t limiter = open_limiter(node);
+    for (int t = 0; t < count; t++)
+        rows[t] = limit_row(&limiter, rows[t], position + t);
+    close_limiter(node, &limiter);
+}

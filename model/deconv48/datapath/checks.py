@@ -1,0 +1,103 @@
+"""Reports coefficients that quantisation has made unstable or useless."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from deconv48.datapath.ideal import ideal_factors
+from deconv48.datapath.quantise import quantise
+from deconv48.datapath.stages import Section
+from deconv48.design import Design
+from deconv48.filters import Factor
+
+_USELESS_RATE_ERROR = 0.25
+_USELESS_GAIN_ERROR = 0.01
+
+
+@lru_cache(maxsize=256)
+def design_warnings(design: Design) -> tuple[str, ...]:
+    """Return what a user should know about a design before trusting its output."""
+    datapath, ideal = quantise(design), ideal_factors(design)
+    warnings = list(design._warnings)
+    for section in datapath.sections:
+        node = design._file.datapath.nodes.get(section.name)
+        if node and (node.feedforward or node.feedback):
+            cure = "its integers are pinned: remove them (--set datapath.nodes=) or renew them"
+        elif section.name == "direct":
+            cure = "raise datapath.coefficient_bits or use the cascade structure"
+        elif design._file.datapath.roots == "plain":
+            cure = 'raise datapath.coefficient_bits or set datapath.roots = "distance"'
+        else:
+            cure = "raise datapath.coefficient_bits"
+        faults = _faults(section, ideal[section.name])
+        warnings += [f"{section.name}: {fault}; {cure}" for fault in faults]
+    for stage in datapath.stages:
+        if stage.output.format.fraction_bits < 0:
+            warnings.append(
+                f"{stage.name} and later nodes resolve only {stage.output.format.lsb:g} codes; "
+                "raise datapath.sample_bits or lower datapath.guard_bits"
+            )
+            break
+    if datapath.differentiates_first:
+        warnings += [
+            f"{section.name} integrates its own rounding error without end, because the "
+            'differentiator comes first; turn error_feedback on or set differentiator = "last"'
+            for section in datapath.sections
+            if integrates(section) and section.drop > 0 and not section.residue_delay
+        ]
+    return tuple(warnings)
+
+
+def denominator(section: Section) -> list[Fraction]:
+    return [Fraction(1), *(-a.value for a in section.feedback)]
+
+
+def integrates(section: Section) -> bool:
+    return sum(denominator(section)) == 0
+
+
+def is_stable(polynomial: Sequence[Fraction]) -> bool:
+    """Decide exactly, by the Schur-Cohn recursion, whether all roots lie inside the unit circle."""
+    rest = list(polynomial)
+    while len(rest) > 1:
+        reflection = rest[-1] / rest[0]
+        if abs(reflection) >= 1:
+            return False
+        rest = [a - reflection * b for a, b in zip(rest[:-1], rest[:0:-1], strict=True)]
+    return True
+
+
+def is_usable(section: Section) -> bool:
+    """Whether the section is stable, apart from one exact integrator."""
+    polynomial = denominator(section)
+    if integrates(section):
+        polynomial = [sum(polynomial[: k + 1], Fraction(0)) for k in range(len(polynomial) - 1)]
+    return is_stable(polynomial)
+
+
+def _faults(section: Section, ideal: Factor) -> Iterator[str]:
+    actual = section.factor
+    if not is_usable(section):
+        radius = np.abs(np.roots(actual.denominator)).max()
+        yield f"unstable after quantisation, with a pole of magnitude {radius:.9g}"
+        return
+    if abs(actual.numerator[0] / ideal.numerator[0] - 1) > _USELESS_GAIN_ERROR:
+        yield f"the gain {ideal.numerator[0]:.6g} became {actual.numerator[0]:.6g}"
+        return
+    if section.feedback and actual.numerator == actual.denominator:
+        yield "quantisation put its zeros on its poles, so it does nothing"
+        return
+    for kind, wanted, got in (
+        ("zero", ideal.numerator, actual.numerator),
+        ("pole", ideal.denominator, actual.denominator),
+    ):
+        # The distance from one sets the time constant, so that is what has to survive.
+        roots = np.roots(got)
+        for root in np.roots(wanted):
+            nearest = roots[np.abs(roots - root).argmin()]
+            if abs(nearest - root) > _USELESS_RATE_ERROR * abs(1 - root) + 1e-9:
+                before, after = (np.real_if_close(value) for value in (root, nearest))
+                yield f"the {kind} at {before:.9g} moved to {after:.9g}, far off its time constant"
+                break

@@ -1,0 +1,64 @@
+"""The unquantised chain of a design, stage by stage, and its run in float64."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TypeVar
+
+from numpy.typing import ArrayLike
+
+from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section
+from deconv48.design import Design
+from deconv48.filters import Factor
+from deconv48.filters.response import Floats, average, difference, run_factors
+
+T = TypeVar("T")
+
+
+@lru_cache(maxsize=256)
+def ideal_factors(design: Design) -> dict[str, Factor]:
+    """Return the transfer function that each section stands for, by name and in order."""
+    options, inverse = design._file.datapath, design._inverse
+    if options.structure == "direct":
+        return {"direct": inverse.direct}
+    slowest_first = inverse.sections()
+    pairs = zip(
+        _ordered(design, "zero_order", options.zero_order or options.section_order, slowest_first),
+        _ordered(design, "section_order", options.section_order, slowest_first),
+        strict=True,
+    )
+    sections = {
+        f"section{number}": Factor(zeros.numerator, poles.denominator)
+        for number, (zeros, poles) in enumerate(pairs, start=1)
+    }
+    gain = {"gain": Factor((inverse.gain,))}
+    return gain | sections if options.gain_position == "first" else sections | gain
+
+
+def _ordered(design: Design, key: str, order: list[int] | None, items: Sequence[T]) -> list[T]:
+    natural = list(range(1, len(items) + 1))
+    if order is not None and sorted(order) != natural:
+        raise design._origin.error(f"datapath.{key}", f"should list {natural} in any order")
+    return [items[number - 1] for number in order or natural]
+
+
+def run_float(
+    datapath: Datapath, signal: ArrayLike, factors: dict[str, Factor] | None = None
+) -> dict[str, Floats]:
+    """Return every node in codes for ``signal`` = code - baseline, with no word limits.
+
+    A section uses its quantised coefficients unless ``factors`` names it.
+    """
+    nodes = {}
+    values = run_factors((), signal)
+    for stage in datapath.stages:
+        match stage:
+            case Input():
+                values = values * stage.polarity
+            case Section():
+                values = run_factors([(factors or {}).get(stage.name, stage.factor)], values)
+            case Difference():
+                values = difference(values, stage.window)
+            case Average():
+                values = average(values, stage.length)
+        nodes[stage.name] = values
+    return nodes

@@ -1,0 +1,197 @@
+"""From a Design to its Datapath: every decision about word formats and coefficients."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Literal
+
+from deconv48.datapath import coefficients
+from deconv48.datapath.ideal import ideal_factors
+from deconv48.datapath.stages import (
+    Average,
+    Coefficient,
+    Datapath,
+    Difference,
+    Input,
+    Section,
+    Stage,
+)
+from deconv48.design import Design
+from deconv48.design.devices import SLICE_SUM_BITS
+from deconv48.design.schema import NodeTable, PinnedCoefficient
+from deconv48.errors import suggest
+from deconv48.filters import Factor
+from deconv48.filters.response import peak_gain
+from deconv48.fixed import Format, Word
+
+MAX_SUM_BITS = 127
+_FINEST_DISTANCE = 30  # resolves 0.1% of a decay of 10^6 samples, and keeps 1.0 within int32
+_GUARD_BITS_IF_UNBOUNDED = 2
+_RANGE_MARGIN = 1.01  # for coefficients that are not yet rounded
+
+
+@lru_cache(maxsize=256)
+def quantise(design: Design) -> Datapath:
+    """Return the integer arithmetic that a design stands for.
+
+    >>> import deconv48
+    >>> quantise(deconv48.load("paper-kintex7")).stage("section1").feedback_weights
+    (131068,)
+    """
+    return _Quantiser(design).datapath()
+
+
+class _Quantiser:
+    """Builds the chain from the front, since each stage takes the word of the one before."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.options = design._file.datapath
+        self.factors = ideal_factors(design)
+        self.first = self.options.differentiator == "first"
+        self.sample_bits = self.options.sample_bits or 0
+        self.coefficient_bits = self.options.coefficient_bits or 0
+        self.stages: list[Stage] = []
+
+    def datapath(self) -> Datapath:
+        self.add_input()
+        if self.first:
+            self.add_difference()
+        for name in self.factors:
+            self.add_section(name)
+        if not self.first:
+            self.add_difference()
+        self.add_average()
+        datapath = Datapath(self.design.adc, self.options.device, tuple(self.stages))
+        self.check(datapath)
+        return datapath
+
+    @property
+    def source(self) -> Format:
+        return self.stages[-1].output.format
+
+    def add_input(self) -> None:
+        # One more bit than the ADC holds code - baseline for any code and any baseline.
+        exact = Format(self.design.adc.bits + 1)
+        if self.first:
+            bits = min(exact.bits, max(self.sample_bits - 1, 2))
+            output = self.word("input", bits, exact.bits)
+        else:
+            output = self.word("input", self.sample_bits, self.integer_bits([]))
+        polarity: Literal[1, -1] = 1 if self.design._file.adc.polarity == "positive" else -1
+        self.stages.append(Input("input", exact, output, polarity))
+
+    def add_difference(self) -> None:
+        output = self.word("difference", self.source.bits + 1, self.source.integer_bits + 1)
+        self.stages.append(Difference("difference", self.source, output, self.design.window))
+
+    def add_average(self) -> None:
+        exact_bits = self.source.bits + (self.design.average - 1).bit_length()
+        bits = self.source.bits
+        if self.options.output_bits != "sample":
+            bits = max(bits, min(exact_bits, self.options.output_bits))
+        output = self.word("trapezoid", bits, self.source.integer_bits)
+        self.stages.append(Average("trapezoid", self.source, output, self.design.average))
+
+    def add_section(self, name: str) -> None:
+        names = list(self.factors)
+        factor, node = self.factors[name], self.node(name)
+        bits = self.sample_bits
+        if name == "gain" == names[-1] and self.options.output_bits != "sample":
+            # No multiplier follows. A differentiator that does takes one bit of the allowance.
+            bits = max(bits, self.options.output_bits - (not self.first))
+        upstream = [self.factors[earlier] for earlier in names[: names.index(name) + 1]]
+        output = self.word(name, bits, self.integer_bits(upstream))
+        feedforward, feedback = self.round_coefficients(name, factor, output.format)
+        if node.feedforward is not None:
+            feedforward = self.pinned(name, "feedforward", node.feedforward, len(feedforward))
+        if node.feedback is not None:
+            feedback = self.pinned(name, "feedback", node.feedback, len(feedback))
+        registered = self.options.stage_register and bool(feedback)
+        returns = node.error_feedback
+        if returns is None:
+            returns = self.options.error_feedback and bool(feedback)
+        # A whole part in y[n-1]'s coefficient makes the sum an accumulator, which keeps its low
+        # bits. Otherwise they re-enter ahead of the stage register.
+        late = registered and feedback[0].whole != 1
+        delay: Literal[0, 1, 2] = 0 if not returns else 2 if late else 1
+        self.stages.append(
+            Section(name, self.source, output, (*feedforward,), (*feedback,), delay, registered)
+        )
+
+    def round_coefficients(
+        self, name: str, factor: Factor, output: Format
+    ) -> tuple[list[Coefficient], list[Coefficient]]:
+        bits = self.coefficient_bits
+        forward, back = list(factor.numerator), [-a for a in factor.denominator[1:]]
+        if self.options.roots == "plain" or name == "direct":
+            if name == "gain":
+                return [coefficients.plain_gain(forward[0], bits)], []
+            both = coefficients.plain(forward + back, bits)
+            return both[: len(forward)], both[len(forward) :]
+        # Stay within a slice's sum, unless the words are so wide that they span slices anyway.
+        headroom = 2 if self.overflow(name) == "saturate" else 0
+        room = SLICE_SUM_BITS - headroom - output.integer_bits
+
+        def finest(operand: Format, limit: int) -> int:
+            return max(bits - 1, min(_FINEST_DISTANCE, limit - operand.fraction_bits))
+
+        feedback = coefficients.distances(back, bits, finest(output, room))
+        if shifts := [a.shift for a in feedback if a.stored]:
+            # The feedback's slice holds the sum, so its product sets the sum's last bit.
+            room = output.fraction_bits + max(shifts)
+        return coefficients.distances(forward, bits, finest(self.source, room)), feedback
+
+    def pinned(
+        self, name: str, side: str, entries: Sequence[PinnedCoefficient], count: int
+    ) -> list[Coefficient]:
+        if len(entries) != count:
+            raise self.design._origin.error(
+                f"datapath.nodes.{name}.{side}",
+                f"pins {len(entries)} coefficients, but the amplifier gives this stage {count}; "
+                "remove the pins (--set datapath.nodes=) or correct them",
+            )
+        return [Coefficient(pin.whole, pin.stored, pin.shift) for pin in entries]
+
+    def integer_bits(self, upstream: Sequence[Factor]) -> int:
+        """Return the integer bits of a node that lies behind these factors."""
+        guard = self.options.guard_bits
+        if guard == "auto":
+            gain = peak_gain(upstream, self.design.window if self.first else None)
+            if math.isinf(gain):
+                guard = _GUARD_BITS_IF_UNBOUNDED
+            else:
+                margin = _RANGE_MARGIN if upstream else 1
+                guard = 1 + math.ceil(math.log2(gain * margin))
+        return self.design.adc.bits + guard
+
+    def node(self, name: str) -> NodeTable:
+        return self.options.nodes.get(name, NodeTable())
+
+    def overflow(self, name: str) -> Literal["wrap", "saturate"]:
+        return self.node(name).overflow or self.options.overflow
+
+    def word(self, name: str, bits: int, integer_bits: int) -> Word:
+        node = self.node(name)
+        bits = node.bits or bits
+        fraction = bits - integer_bits if node.fraction_bits is None else node.fraction_bits
+        rounding = node.rounding or self.options.rounding
+        return Word(Format(bits, fraction), rounding, self.overflow(name))
+
+    def check(self, datapath: Datapath) -> None:
+        error = self.design._origin.error
+        for name, node in self.options.nodes.items():
+            if name not in datapath.nodes:
+                cure = suggest(name, datapath.nodes)
+                raise error(f"datapath.nodes.{name}", f"the datapath has no such node; {cure}")
+            for key in ("error_feedback", "feedforward", "feedback"):
+                if getattr(node, key) is not None and name not in self.factors:
+                    raise error(f"datapath.nodes.{name}.{key}", "suits sections only; remove it")
+        for stage in datapath.stages:
+            needed = max(stage.sum_bits, stage.unlimited_bits)
+            if needed > MAX_SUM_BITS:
+                raise error(
+                    f"datapath.nodes.{stage.name}",
+                    f"its sum needs {needed} bits and the limit is {MAX_SUM_BITS}; "
+                    "bring the binary points of neighbouring nodes closer together",
+                )

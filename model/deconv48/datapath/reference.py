@@ -1,0 +1,108 @@
+"""The plain model in Python integers. Every other implementation is held equal to it."""
+
+from collections import deque
+from collections.abc import Iterable
+from operator import index
+
+from deconv48.datapath.quantise import quantise
+from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section, Stage
+from deconv48.design import Design
+from deconv48.errors import InputError
+from deconv48.fixed import round_off
+
+
+def _zeros(length: int, value: int = 0) -> deque[int]:
+    """Return a delay line: ``appendleft`` shifts it, and item k is k samples old."""
+    return deque([value] * length, maxlen=length)
+
+
+class StageModel:
+    """One stage's state. ``total`` and ``overflowed`` describe the latest sample."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage = stage
+        self.total = 0
+        self.overflowed = False
+        match stage:
+            case Section():
+                self.x = _zeros(len(stage.feedforward))
+                self.y = _zeros(len(stage.feedback))
+                self.residues = _zeros(stage.residue_delay, stage.first_residue)
+            case Difference():
+                self.x = _zeros(stage.window + 1)
+            case Average():
+                self.x = _zeros(stage.length + 1)
+
+    def advance(self, x: int) -> int:
+        stage = self.stage
+        self.total = self._sum(x)
+        rounded = round_off(self.total, stage.drop, stage.output.rounding)
+        y = stage.output.limit(rounded)
+        self.overflowed = y != rounded
+        if isinstance(stage, Section):
+            self.y.appendleft(y)
+            self.residues.appendleft(self.total - (rounded << stage.drop))
+        return y
+
+    def _sum(self, x: int) -> int:
+        match stage := self.stage:
+            case Input():
+                return stage.polarity * x
+            case Section():
+                self.x.appendleft(x)
+                return (
+                    sum(b * x for b, x in zip(stage.feedforward_weights, self.x, strict=True))
+                    + sum(a * y for a, y in zip(stage.feedback_weights, self.y, strict=True))
+                    + (self.residues[-1] if self.residues else 0)
+                )
+            case Difference():
+                self.x.appendleft(x)
+                return x - self.x[-1]
+            case Average():
+                self.x.appendleft(x)
+                return self.total + x - self.x[-1]
+
+
+class Reference:
+    """The bit-true model one sample at a time: slow, plain, and handy as a scoreboard.
+
+    >>> import deconv48
+    >>> model = Reference(deconv48.load("paper-kintex7"))
+    >>> model.step(100), model.nodes["section1"]
+    (1603, 102400)
+    """
+
+    def __init__(self, design: Design | Datapath, baseline: int | None = None) -> None:
+        self.datapath = quantise(design) if isinstance(design, Design) else design
+        chosen = self.datapath.adc.baseline if baseline is None else baseline
+        if chosen is None:
+            raise InputError('the design has baseline = "auto"; pass the baseline as a code')
+        self.baseline = self._code(chosen)
+        self.reset()
+
+    def reset(self) -> None:
+        """Clear all state, as the hardware's reset does."""
+        self._models = [StageModel(stage) for stage in self.datapath.stages]
+        self.nodes = dict.fromkeys(self.datapath.nodes, 0)
+        self.overflow_counts = dict.fromkeys(self.datapath.nodes, 0)
+
+    def step(self, code: int) -> int:
+        """Take one ADC code and return the trapezoid; ``nodes`` then holds every node."""
+        value = self._code(code) - self.baseline
+        for model in self._models:
+            value = self.nodes[model.stage.name] = model.advance(value)
+            self.overflow_counts[model.stage.name] += model.overflowed
+        return value
+
+    def run(self, codes: Iterable[int]) -> list[int]:
+        """Step through the codes, and return the trapezoid for each."""
+        return [self.step(code) for code in codes]
+
+    def _code(self, value: int) -> int:
+        adc = self.datapath.adc
+        if not hasattr(value, "__index__") or not adc.minimum <= value <= adc.maximum:
+            raise InputError(
+                f"{value!r} is no code of a {adc} ADC; "
+                f"give an integer from {adc.minimum} to {adc.maximum}"
+            )
+        return index(value)

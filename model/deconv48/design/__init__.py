@@ -1,0 +1,7 @@
+"""The design file, the presets and the devices."""
+
+from deconv48.design.adc import Adc
+from deconv48.design.design import Design
+from deconv48.design.loading import load, presets
+
+__all__ = ["Adc", "Design", "load", "presets"]

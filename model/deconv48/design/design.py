@@ -1,0 +1,249 @@
+"""A checked design: what the user asked for, before any quantisation."""
+
+import copy
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import tomlkit
+from pydantic import ValidationError
+
+from deconv48.design import units
+from deconv48.design.adc import Adc
+from deconv48.design.amplifier import FORMS, read_amplifier
+from deconv48.design.devices import DEVICES
+from deconv48.design.diagnostics import Origin, explain
+from deconv48.design.schema import FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFile
+from deconv48.errors import InputError
+
+_DIRECT_COEFFICIENT_BITS = 35  # the most that two slices multiply
+_CHANNEL_TABLES = ("adc", "amplifier", "datapath")
+
+
+class Design:
+    """An ADC, an amplifier, a shaper and the options of the datapath. Immutable.
+
+    Make one with :func:`deconv48.load`, or from a mapping laid out like a design file.
+
+    >>> design = Design({
+    ...     "adc": {"sample_rate": "100 MHz", "bits": 14},
+    ...     "amplifier": {"decay": "5 us"},
+    ...     "shaper": {"window": "1.28 us", "average": 64},
+    ... })
+    >>> design.window, design.with_settings({"shaper.window": 200}).window
+    (128, 200)
+    """
+
+    def __init__(self, tables: Mapping[str, Any], *, _origin: Origin | None = None) -> None:
+        self._origin = origin = _origin or Origin("design")
+        self._given = {"name": "design"} | _plain(tables)
+        version = self._given.get("version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            raise origin.error(
+                "version",
+                f"this release reads version {FORMAT_VERSION}, not {version!r}; "
+                "upgrade deconv48 or correct the number",
+            )
+        try:
+            self._file = _with_defaults(DesignFile.model_validate(self._given))
+        except ValidationError as error:
+            raise explain(error, DesignFile, origin) from None
+        self._period = 1 / units.quantity(self._file.adc.sample_rate, units.RATE)
+        self._warnings: list[str] = []
+        self._adc = self._read_adc()
+        self._window = self._samples("window", self._file.shaper.window)
+        self._average = self._samples("average", self._file.shaper.average)
+        if self._average > self._window:
+            self._warnings.append(
+                f"shaper.average ({self._average}) exceeds shaper.window ({self._window}), so "
+                "the trapezoid is lower than the pulse; swap the two to keep its height"
+            )
+        self._amplifier, self._inverse = read_amplifier(self._file.amplifier, self._period, origin)
+        self._identity = json.dumps(self.to_dict(), sort_keys=True, default=str)
+        for channel in self.channels:
+            self.for_channel(channel)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Design) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __repr__(self) -> str:
+        return f"<Design {self.name!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Design, (self._given,)
+
+    @property
+    def name(self) -> str:
+        return self._file.name
+
+    @property
+    def sample_period(self) -> float:
+        """Seconds from one sample to the next."""
+        return float(self._period)
+
+    @property
+    def adc(self) -> Adc:
+        return self._adc
+
+    @property
+    def window(self) -> int:
+        """M, the differentiator's delay in samples."""
+        return self._window
+
+    @property
+    def average(self) -> int:
+        """N, the moving average's length in samples."""
+        return self._average
+
+    @property
+    def zeros(self) -> tuple[complex, ...]:
+        """The unquantised inverse filter's zeros in z, slowest first."""
+        return self._inverse.zeros
+
+    @property
+    def poles(self) -> tuple[complex, ...]:
+        """The unquantised inverse filter's poles in z, slowest first."""
+        return self._inverse.poles
+
+    @property
+    def gain(self) -> float:
+        """The unquantised inverse filter's first coefficient, b0."""
+        return self._inverse.gain
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The channels that have a table of their own."""
+        return tuple(self._file.channels)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Design":
+        """Return a copy with dotted keys changed. A value of ``None`` removes a key."""
+        tables, origin = apply_settings(self._given, self._origin, settings)
+        return Design(tables, _origin=origin)
+
+    def for_channel(self, channel: int | str) -> "Design":
+        """Return the design with that channel's table applied, if it has one."""
+        own = self._file.channels.get(str(channel), {})
+        for key in own:
+            if key not in _CHANNEL_TABLES:
+                cure = f"a channel can change only {', '.join(_CHANNEL_TABLES)}"
+                raise self._origin.error(f"channels.{channel}.{key}", cure)
+        origin = replace(self._origin, label=f"{self._origin.label}, channels.{channel}", text="")
+        tables, _ = apply_settings(self._given, origin, {"channels": None} | _dotted(own))
+        return Design(tables, _origin=origin if own else self._origin)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the tables of the design file, with every default written out."""
+        tables = self._file.model_dump(exclude_none=True)
+        if len(tables["amplifier"].get("decay", ())) == 1:
+            (tables["amplifier"]["decay"],) = tables["amplifier"]["decay"]
+        for parent, key in ((tables["datapath"], "nodes"), (tables, "channels")):
+            if not parent[key]:
+                del parent[key]
+        return tables
+
+    def to_toml(self) -> str:
+        """Return a design file that loads as an equal design."""
+        tables = self.to_dict()
+        for node in tables["datapath"].get("nodes", {}).values():
+            for side in node.keys() & {"feedforward", "feedback"}:
+                node[side] = _inline_tables(node[side])
+        return tomlkit.dumps(tables)
+
+    def _read_adc(self) -> Adc:
+        table = self._file.adc
+        baseline = None if table.baseline == "auto" else table.baseline
+        adc = Adc(table.bits, table.signed, baseline, table.baseline_samples)
+        if baseline is not None and not adc.minimum <= baseline <= adc.maximum:
+            raise self._origin.error(
+                "adc.baseline",
+                f"{baseline} is no code of a {adc} ADC; give {adc.minimum} to {adc.maximum}",
+            )
+        return adc
+
+    def _samples(self, key: str, length: int | str) -> int:
+        if isinstance(length, int):
+            return length
+        with self._origin.blame(f"shaper.{key}"):
+            exact: Fraction = units.seconds(length, self._period) / self._period
+            if not 1 <= round(exact) <= MAX_SHAPER_SAMPLES:
+                raise InputError(
+                    f"{length} is {float(exact):g} samples; give 1 to {MAX_SHAPER_SAMPLES}"
+                )
+        if exact.denominator != 1:
+            self._warnings.append(
+                f"shaper.{key}: {length} is {float(exact):g} samples, taken as {round(exact)}"
+            )
+        return round(exact)
+
+
+def apply_settings(
+    tables: Mapping[str, Any], origin: Origin, settings: Mapping[str, Any]
+) -> tuple[dict[str, Any], Origin]:
+    """Return a copy of the tables with dotted keys set, and an origin that knows of them."""
+    changed = _plain(tables)
+    _drop_replaced_amplifier(changed, settings)
+    for key, value in settings.items():
+        *parents, leaf = key.split(".")
+        table = changed
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise origin.error(key, f"{parent} is a value and has no keys; set it whole")
+        if value is None:
+            table.pop(leaf, None)
+        else:
+            table[leaf] = _plain(value)
+    return changed, replace(origin, overridden=origin.overridden | set(settings))
+
+
+def _drop_replaced_amplifier(tables: dict[str, Any], settings: Mapping[str, Any]) -> None:
+    """Setting a whole other form of the amplifier replaces the old one instead of clashing."""
+    old = tables.get("amplifier")
+    for form, optional in FORMS.items():
+        whole_form = all(settings.get(f"amplifier.{key}") is not None for key in form)
+        if whole_form and isinstance(old, dict) and form[0] not in old:
+            kept = set(optional) - {"inverse"}
+            tables["amplifier"] = {key: value for key, value in old.items() if key in kept}
+
+
+def _with_defaults(file: DesignFile) -> DesignFile:
+    options = file.datapath
+    device = DEVICES[options.device]
+    direct = options.structure == "direct"
+    defaults = {
+        "sample_bits": options.sample_bits or device.wide_port_bits,
+        "coefficient_bits": options.coefficient_bits
+        or (_DIRECT_COEFFICIENT_BITS if direct else device.narrow_port_bits),
+    }
+    return file.model_copy(update={"datapath": options.model_copy(update=defaults)})
+
+
+def _plain(value: Any) -> Any:
+    """Copy a value into dicts, lists and Python numbers, so that NumPy's and tuples do too."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else copy.copy(value)
+
+
+def _dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for key, value in tables.items():
+        nested = isinstance(value, Mapping)
+        settings |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return settings
+
+
+def _inline_tables(entries: list[dict[str, int]]) -> Any:
+    array = tomlkit.array()
+    for entry in entries:
+        table = tomlkit.inline_table()
+        table.update({key: value for key, value in entry.items() if value})
+        array.append(table)
+    return array

@@ -1,0 +1,65 @@
+"""Finds and parses design files and presets."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from deconv48.design.design import Design, apply_settings
+from deconv48.design.diagnostics import Origin
+from deconv48.errors import InputError, suggest
+from deconv48.textfile import read_text
+
+_PRESET_FOLDER = Path(__file__).with_name("presets")
+_LARGEST_FILE = 1 << 20
+
+
+def presets() -> tuple[str, ...]:
+    """Return the names of the built-in designs."""
+    return tuple(sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml")))
+
+
+def load(source: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Design:
+    """Return a preset or the design in a file, with dotted keys changed as ``settings`` says.
+
+    >>> load("paper-kintex7", {"shaper.window": 256}).window
+    256
+    """
+    label = os.fspath(source)
+    path = _PRESET_FOLDER / f"{source}.toml" if source in presets() else Path(source)
+    if not path.exists():
+        raise InputError(f"{label} is neither a file nor a preset; {suggest(label, presets())}")
+    text = read_text(path, _LARGEST_FILE)
+    name = "".join(filter(str.isprintable, path.stem))[:200] or "design"
+    tables = {"name": name} | parse_toml(text, label)
+    tables, origin = apply_settings(tables, Origin(label, text), settings or {})
+    return Design(tables, _origin=origin)
+
+
+def parse_toml(text: str, label: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{label}: not valid TOML: {error}; a value with a unit goes in straight quotes, "
+            'as in decay = "171 us"'
+        ) from None
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read ``section.key=value`` texts. A value is TOML, or else text; none removes the key.
+
+    >>> parse_settings(["adc.bits=12", "amplifier.decay=5 us", "datapath.nodes="])
+    {'adc.bits': 12, 'amplifier.decay': '5 us', 'datapath.nodes': None}
+    """
+    settings: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not all(key.split(".")):
+            raise InputError(f"--set {assignment}: write it as section.key=value")
+        try:
+            settings[key] = parse_toml(f"value = {text}", key)["value"]
+        except InputError:
+            settings[key] = text or None
+    return settings

@@ -1,0 +1,143 @@
+"""The keys of a design file, their types and their limits."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+)
+
+from deconv48.design import units
+from deconv48.design.devices import DeviceName
+from deconv48.errors import InputError
+from deconv48.filters import Method
+from deconv48.filters.inverse import MAX_ORDER
+from deconv48.fixed import Overflow, Rounding
+
+FORMAT_VERSION = 1
+MAX_WORD_BITS = 48
+MAX_ADC_BITS = 32
+MAX_SHAPER_SAMPLES = 65536
+
+T = TypeVar("T")
+
+
+def _lower_case(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _with_unit(known: units.Units) -> Callable[[str], str]:
+    def check(text: str) -> str:
+        units.quantity(text, known)
+        return text
+
+    return check
+
+
+def _one_line(text: str) -> str:
+    if not text.isprintable():
+        raise InputError("holds a line break or control character; keep it to one line of text")
+    return text
+
+
+Choice = Annotated[T, BeforeValidator(_lower_case)]
+WordBits = Annotated[int, Field(ge=2, le=MAX_WORD_BITS)]
+ShaperLength = Annotated[int, Field(ge=1, le=MAX_SHAPER_SAMPLES)] | str
+Polynomial = Annotated[list[FiniteFloat], Field(min_length=1, max_length=MAX_ORDER + 1)]
+Shift = Annotated[int, Field(ge=0, le=60)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class AdcTable(Table):
+    sample_rate: Annotated[str, AfterValidator(_with_unit(units.RATE))]
+    bits: Annotated[int, Field(ge=2, le=MAX_ADC_BITS)]
+    signed: bool = True
+    polarity: Choice[Literal["positive", "negative"]] = "positive"
+    baseline: Choice[int | Literal["auto"]] = 0
+    baseline_samples: Annotated[int, Field(ge=1, le=1 << 20)] = 32
+    full_scale: Annotated[str, AfterValidator(_with_unit(units.VOLTAGE))] | None = None
+
+
+class AmplifierTable(Table):
+    decay: (
+        Annotated[list[str], Field(min_length=1, max_length=MAX_ORDER), BeforeValidator(_as_list)]
+        | None
+    ) = None
+    weights: list[FiniteFloat] | None = None
+    s_numerator: Polynomial | None = None
+    s_denominator: Polynomial | None = None
+    z_numerator: Polynomial | None = None
+    z_denominator: Polynomial | None = None
+    inverse: bool | None = None
+    method: Choice[Method] | None = None
+    gain_frequency: str | None = None
+
+
+class ShaperTable(Table):
+    window: ShaperLength
+    average: ShaperLength
+
+
+class PinnedCoefficient(Table):
+    """whole + stored / 2**shift"""
+
+    whole: Annotated[int, Field(ge=-2, le=2)] = 0
+    stored: Annotated[int, Field(ge=-(1 << MAX_WORD_BITS - 1), lt=1 << MAX_WORD_BITS - 1)] = 0
+    shift: Shift = 0
+
+
+class NodeTable(Table):
+    """What one stage does otherwise than ``[datapath]`` says."""
+
+    bits: Annotated[int, Field(ge=2, le=MAX_WORD_BITS + 1)] | None = None
+    fraction_bits: Annotated[int, Field(ge=-32, le=60)] | None = None
+    rounding: Choice[Rounding] | None = None
+    overflow: Choice[Overflow] | None = None
+    error_feedback: bool | None = None
+    feedforward: (
+        Annotated[list[PinnedCoefficient], Field(min_length=1, max_length=MAX_ORDER + 1)] | None
+    ) = None
+    feedback: Annotated[list[PinnedCoefficient], Field(max_length=MAX_ORDER)] | None = None
+
+
+class DatapathTable(Table):
+    """``None`` stands for a default that depends on the device or the structure."""
+
+    device: Choice[DeviceName] = "kintex7"
+    structure: Choice[Literal["cascade", "direct"]] = "cascade"
+    sample_bits: WordBits | None = None
+    coefficient_bits: WordBits | None = None
+    guard_bits: Choice[Annotated[int, Field(ge=0, le=32)] | Literal["auto"]] = "auto"
+    output_bits: Choice[WordBits | Literal["sample"]] = 32
+    rounding: Choice[Rounding] = "floor"
+    overflow: Choice[Overflow] = "wrap"
+    stage_register: bool = True
+    error_feedback: bool = True
+    roots: Choice[Literal["distance", "plain"]] = "distance"
+    differentiator: Choice[Literal["first", "last"]] = "first"
+    gain_position: Choice[Literal["first", "last"]] = "last"
+    section_order: list[int] | None = None
+    zero_order: list[int] | None = None
+    nodes: dict[str, NodeTable] = Field(default_factory=dict)
+
+
+class DesignFile(Table):
+    version: int = FORMAT_VERSION
+    name: Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_line)]
+    adc: AdcTable
+    amplifier: AmplifierTable
+    shaper: ShaperTable
+    datapath: DatapathTable = DatapathTable()
+    channels: dict[str, dict[str, Any]] = Field(default_factory=dict)

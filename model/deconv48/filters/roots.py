@@ -1,0 +1,67 @@
+"""Polynomials and their roots in high precision.
+
+The roots of these filters cluster within 1e-5 of one, where float64 root finding loses half its
+digits. Software arithmetic also gives the same coefficients on every machine.
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from mpmath import MPContext
+
+Precise = Any  # an mpmath number; the library has no types
+
+mp = MPContext()
+mp.dps = 120  # a root of multiplicity 8 keeps 15 digits
+
+_SAME_ROOT = 1e-13
+
+
+def precise(value: Fraction | float) -> Precise:
+    """Read a float as the decimal that was typed, so that 1 - 1.99 + 0.99 is zero."""
+    exact = value if isinstance(value, Fraction) else Fraction(repr(float(value)))
+    return mp.mpf(exact.numerator) / exact.denominator
+
+
+def roots_of(coefficients: Sequence[Precise]) -> list[Precise]:
+    """Return the roots of a polynomial given from its highest power down."""
+    rest = list(coefficients)
+    at_origin = []
+    while len(rest) > 1 and rest[-1] == 0:
+        at_origin.append(mp.mpf(0))
+        rest.pop()
+    order = len(rest) - 1
+    if order < 2:
+        return [-last / rest[0] for last in rest[1:]] + at_origin
+    companion = mp.zeros(order)
+    for index in range(order):
+        companion[0, index] = -rest[index + 1] / rest[0]
+        if index:
+            companion[index, index - 1] = 1
+    found = mp.eig(companion, left=False, right=False)
+    real = [mp.re(root) for root in found if abs(mp.im(root)) <= _SAME_ROOT * abs(root)]
+    upper = [root for root in found if mp.im(root) > _SAME_ROOT * abs(root)]
+    return real + upper + [mp.conj(root) for root in upper] + at_origin
+
+
+def polynomial_of(roots: Sequence[Precise]) -> list[Precise]:
+    """Return the real, monic polynomial with these roots, from its highest power down."""
+    product = [mp.mpf(1)]
+    for root in roots:
+        product = [a - root * b for a, b in zip([*product, 0], [0, *product], strict=True)]
+    return [mp.re(coefficient) for coefficient in product]
+
+
+def cancel(
+    zeros: Sequence[Precise], poles: Sequence[Precise]
+) -> tuple[list[Precise], list[Precise]]:
+    """Remove every zero that lies on a pole, and that pole."""
+    kept_zeros, kept_poles = [], list(poles)
+    for zero in zeros:
+        twins = [pole for pole in kept_poles if abs(pole - zero) <= _SAME_ROOT * abs(zero)]
+        if twins:
+            kept_poles.remove(twins[0])
+        else:
+            kept_zeros.append(zero)
+    return kept_zeros, kept_poles

@@ -1,0 +1,111 @@
+"""Two's-complement words, and the two ways a value loses bits: rounding and overflow."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from deconv48.errors import InputError, suggest
+
+Rounding = Literal["floor", "toward_zero", "half_up", "half_away", "half_even"]
+Overflow = Literal["wrap", "saturate"]
+ROUNDINGS: tuple[Rounding, ...] = get_args(Rounding)
+OVERFLOWS: tuple[Overflow, ...] = get_args(Overflow)
+
+
+def signed_bits(*values: int) -> int:
+    """Return the narrowest two's-complement width that holds all the values.
+
+    >>> signed_bits(131071), signed_bits(-131072), signed_bits(131072)
+    (18, 18, 19)
+    """
+    return 1 + max((~value if value < 0 else value).bit_length() for value in values)
+
+
+def round_off(value: int, drop: int, rounding: Rounding) -> int:
+    """Return ``value / 2**drop`` as an integer. A negative ``drop`` appends zeros.
+
+    >>> [round_off(value, 2, "half_even") for value in (-13, -10, -6)]
+    [-3, -2, -2]
+    """
+    if drop <= 0:
+        return value << -drop
+    below, rest = divmod(value, 1 << drop)
+    half = 1 << (drop - 1)
+    match rounding:
+        case "floor":
+            up = False
+        case "toward_zero":
+            up = value < 0 and rest > 0
+        case "half_up":
+            up = rest >= half
+        case "half_away":
+            up = rest > half or (rest == half and value > 0)
+        case "half_even":
+            up = rest > half or (rest == half and below % 2 == 1)
+    return below + up
+
+
+@dataclass(frozen=True)
+class Format:
+    """A signed word of ``bits`` bits whose unit is worth ``2**-fraction_bits``."""
+
+    bits: int
+    fraction_bits: int = 0
+
+    def __post_init__(self) -> None:
+        if self.bits < 1:
+            raise InputError(f"a word needs at least one bit, not {self.bits}")
+
+    def __str__(self) -> str:
+        return f"s{self.bits}.{self.fraction_bits}"
+
+    @property
+    def integer_bits(self) -> int:
+        """The bits left of the binary point, sign included."""
+        return self.bits - self.fraction_bits
+
+    @property
+    def minimum(self) -> int:
+        return -(1 << (self.bits - 1))
+
+    @property
+    def maximum(self) -> int:
+        return (1 << (self.bits - 1)) - 1
+
+    @property
+    def lsb(self) -> float:
+        return 2.0**-self.fraction_bits
+
+    def holds(self, value: int) -> bool:
+        return self.minimum <= value <= self.maximum
+
+    def wrap(self, value: int) -> int:
+        """Keep the low bits.
+
+        >>> Format(18).wrap(131072)
+        -131072
+        """
+        return (value - self.minimum) % (1 << self.bits) + self.minimum
+
+    def saturate(self, value: int) -> int:
+        return max(self.minimum, min(self.maximum, value))
+
+
+@dataclass(frozen=True)
+class Word:
+    """A format together with the rules that bring a wider value into it."""
+
+    format: Format
+    rounding: Rounding = "floor"
+    overflow: Overflow = "wrap"
+
+    def __post_init__(self) -> None:
+        for rule, known in ((self.rounding, ROUNDINGS), (self.overflow, OVERFLOWS)):
+            if rule not in known:
+                raise InputError(f"unknown rule {rule!r}; {suggest(str(rule), known)}")
+
+    def limit(self, value: int) -> int:
+        return self.format.wrap(value) if self.overflow == "wrap" else self.format.saturate(value)
+
+    def fit(self, value: int, drop: int) -> int:
+        """Round ``drop`` bits off, then wrap or saturate."""
+        return self.limit(round_off(value, drop, self.rounding))
