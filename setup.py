@@ -15,11 +15,12 @@ def extension(name: str, folder: str) -> Extension:
         depends=sorted(str(path) for path in Path("ext").rglob("*.h")),
         include_dirs=[str(root), "ext"],
         # No -march: each instruction set is enabled in its own file and chosen at run time.
-        extra_compile_args=["-O3", "-g0", "-std=gnu11"],
+        extra_compile_args=["-O3", "-g0", "-std=gnu11", "-fno-wrapv"],
     )
 
 
 setup(
+    options={"build_ext": {"parallel": True}},
     ext_modules=cythonize(
         [extension("datapath._chain", "chain")],
         build_dir="build/cython",

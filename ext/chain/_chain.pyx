@@ -13,7 +13,7 @@ cdef extern from "chain.h" nogil:
         MAX_STAGES, MAX_ORDER, MAX_COEFFICIENTS, MAX_LANES, MAX_PATHS
 
     ctypedef struct stage_t:
-        int kind, bits, drop, rounding, saturate, length
+        int kind, bits, unlimited_bits, drop, rounding, saturate, length
         int forward_count, feedback_count, forward_align, feedback_align, residue_delay
         int narrow, lead_shift
 

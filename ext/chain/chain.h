@@ -13,7 +13,7 @@ typedef enum { INT16, UINT16, INT32, INT64 } sample_type_t;
 
 typedef struct {
     kind_t kind;
-    int bits, drop;
+    int bits, unlimited_bits, drop; /* the word's width, and the rounded sum's */
     rounding_t rounding;
     int saturate;
     int length; /* the delay line's; for INPUT, the polarity */

@@ -13,6 +13,7 @@ INLINE range_t between(row_t a, row_t b) { return (range_t){lesser(a, b), greate
 INLINE range_t input_loop(const node_t *node, row_t baseline, range_t codes, row_t *rows,
                           int count, int negate, int exact) {
     const rounder_t rounder = node->rounder;
+    UNROLL
     for (int t = 0; t < count; t++)
         rows[t] = input_row(rows[t], baseline, negate, &rounder, exact);
     return between(input_row(codes.low, baseline, negate, &rounder, exact),
@@ -34,18 +35,28 @@ INLINE int is_plain_gain(const node_t *node) {
            stage->forward_align == 0 && stage->residue_delay == 0 && node->bias_only;
 }
 
-FUNCTION range_t run_gain(const node_t *node, row_t *rows, int count) {
+INLINE range_t run_gain(const node_t *node, range_t input, row_t *rows, int count) {
     const rounder_t rounder = node->rounder;
     const row_t gain = node->b[0];
-    range_t range = empty_range();
+    UNROLL
     for (int t = 0; t < count; t++)
-        widen(&range, rows[t] = round_row(times32(rows[t], gain), &rounder, 1));
-    return range;
+        rows[t] = round_row(times32(rows[t], gain), &rounder, 1);
+    return between(round_row(times32(input.low, gain), &rounder, 1),
+                   round_row(times32(input.high, gain), &rounder, 1));
+}
+
+typedef enum { KEEP, BIAS_ONLY, ANY_ROUNDING, RAW } finish_t;
+
+INLINE row_t finish_row(row_t sum, const rounder_t *rounder, finish_t finish, range_t *range) {
+    row_t value = finish == KEEP || finish == RAW ? sum : round_row(sum, rounder, finish == BIAS_ONLY);
+    if (finish != RAW)
+        widen(range, value);
+    return value;
 }
 
 /* The difference, and the average as the running sum of a difference. */
 INLINE range_t delay_loop(node_t *node, row_t *restrict rows, int count, int accumulate,
-                          int bias_only, int exact) {
+                          finish_t finish) {
     const rounder_t rounder = node->rounder;
     const int length = node->stage->length;
     range_t range = empty_range();
@@ -53,27 +64,45 @@ INLINE range_t delay_loop(node_t *node, row_t *restrict rows, int count, int acc
     for (int done = 0; done < count;) {
         int run = length - node->cursor < count - done ? length - node->cursor : count - done;
         row_t *restrict line = node->line + node->cursor, *restrict piece = rows + done;
+        UNROLL
         for (int t = 0; t < run; t++) {
-            row_t change = piece[t] - line[t];
-            line[t] = piece[t];
+            row_t x = piece[t], change = x - line[t];
+            line[t] = x;
             sum = accumulate ? sum + change : change;
-            piece[t] = exact ? sum : round_row(sum, &rounder, bias_only);
-            widen_in_recursion(&range, piece[t]);
+            piece[t] = finish_row(sum, &rounder, finish, &range);
         }
         done += run;
         node->cursor = node->cursor + run == length ? 0 : node->cursor + run;
     }
     if (accumulate)
         node->sum = sum;
-    return range_after_recursion(range, rows, count);
+    return range;
 }
 
-FUNCTION range_t run_difference(node_t *node, row_t *rows, int count) {
-    return node->stage->drop == 0 ? delay_loop(node, rows, count, 0, 0, 1)
-                                  : delay_loop(node, rows, count, 0, 0, 0);
+INLINE range_t run_difference(node_t *node, row_t *rows, int count) {
+    return node->stage->drop == 0 ? delay_loop(node, rows, count, 0, KEEP)
+                                  : delay_loop(node, rows, count, 0, ANY_ROUNDING);
 }
 
-FUNCTION range_t run_average(node_t *node, row_t *rows, int count) {
-    return node->bias_only ? delay_loop(node, rows, count, 1, 1, 0)
-                           : delay_loop(node, rows, count, 1, 0, 0);
+INLINE range_t average_loop(node_t *node, row_t *rows, int count, finish_t finish) {
+    if (LANES > 1)
+        return delay_loop(node, rows, count, 1, finish);
+    /* One lane: only the running sum cannot be vectorised along time, so it gets its own pass. */
+    const rounder_t rounder = node->rounder;
+    range_t range = delay_loop(node, rows, count, 0, RAW);
+    row_t sum = node->sum;
+#pragma GCC unroll 8
+    for (int t = 0; t < count; t++)
+        rows[t] = sum += rows[t];
+    node->sum = sum;
+    UNROLL
+    for (int t = 0; t < count; t++)
+        rows[t] = finish_row(rows[t], &rounder, finish, &range);
+    return range;
+}
+
+INLINE range_t run_average(node_t *node, row_t *rows, int count) {
+    return node->stage->drop == 0 ? average_loop(node, rows, count, KEEP)
+           : node->bias_only      ? average_loop(node, rows, count, BIAS_ONLY)
+                                  : average_loop(node, rows, count, ANY_ROUNDING);
 }

@@ -10,6 +10,8 @@
 #endif
 #define INLINE FUNCTION inline __attribute__((always_inline))
 
+#define UNROLL _Pragma("GCC unroll 4")
+
 #ifdef WIDE
 typedef __int128 word_t;
 typedef unsigned __int128 uword_t;

@@ -49,11 +49,18 @@ FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t p
         section_loop(node, x, y, count, position, forward, feedback, 0);
 }
 
+/* The quick loops keep the rounding bias folded into the residues. */
+INLINE void commit_bet(node_t *node, row_t x, row_t y, row_t newer, row_t older, range_t range) {
+    node->past_x[0] = x, node->past_y[0] = y;
+    node->residues[0] = newer - node->rounder.bias, node->residues[1] = older - node->rounder.bias;
+    record(node, range);
+}
+
 /* Runs first-order sections in one loop, so that their recursions overlap in the processor, and
  * bets that none overflows. A lost bet changes no state and returns 0. After an overflow the sums
  * are garbage, which is why they are unsigned. */
 INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int sections, int delay,
-                      int aligned) {
+                      int aligned, range_t *range) {
     row_t b1[FUSED], a1[FUSED], bias[FUSED], low_bits[FUSED], newer[FUSED], older[FUSED];
     row_t past[FUSED + 1], *out[FUSED];
     count_t lead[FUSED], drop[FUSED];
@@ -66,10 +73,10 @@ INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int secti
         b1[k] = node->b[1], a1[k] = node->a[0], bias[k] = node->rounder.bias;
         lead[k] = count_of(node->stage->lead_shift), drop[k] = node->rounder.drop;
         low_bits[k] = up(splat(1), drop[k]) - 1;
-        /* With the bias folded in, a residue is the low bits of the sum. */
         newer[k] = node->residues[0] + bias[k], older[k] = node->residues[1] + bias[k];
         past[k + 1] = node->past_y[0], out[k] = buffers[k + 1], ranges[k] = empty_range();
     }
+#pragma GCC unroll 2
     for (int t = 0; t < count; t++) {
         row_t x = in[t];
 #pragma GCC unroll 3
@@ -80,7 +87,10 @@ INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int secti
             sum += (urow_t)(delay == 0 ? bias[k] : delay == 1 ? newer[k] : older[k]);
             KEEP_ORDER(sum);
             sum += (urow_t)times32(a1[k], past[k + 1]);
-            older[k] = newer[k], newer[k] = (row_t)sum & low_bits[k];
+            if (delay == 2)
+                older[k] = newer[k];
+            if (delay)
+                newer[k] = (row_t)sum & low_bits[k];
             past[k] = x;
             x = out[k][t] = down((row_t)sum, drop[k]);
             widen_in_recursion(&ranges[k], x);
@@ -92,34 +102,30 @@ INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int secti
         if (exceeds(ranges[k], nodes[k].limits))
             return 0;
     }
-    for (int k = 0; k < sections; k++) {
-        node_t *node = &nodes[k];
-        node->past_x[0] = past[k], node->past_y[0] = past[k + 1];
-        if (delay)
-            node->residues[0] = newer[k] - bias[k];
-        if (delay == 2)
-            node->residues[1] = older[k] - bias[k];
-        record(node, ranges[k]);
-    }
+    for (int k = 0; k < sections; k++)
+        commit_bet(&nodes[k], past[k], past[k + 1], newer[k], older[k], ranges[k]);
+    *range = ranges[sections - 1];
     return 1;
 }
 
-INLINE int fused_by_delay(node_t *nodes, row_t *const *buffers, int count, int sections) {
+INLINE int fused_by_delay(node_t *nodes, row_t *const *buffers, int count, int sections,
+                          range_t *range) {
     const stage_t *stage = nodes[0].stage;
     if (stage->residue_delay == 0 && stage->forward_align == 0)
-        return fused_loop(nodes, buffers, count, sections, 0, 0);
+        return fused_loop(nodes, buffers, count, sections, 0, 0, range);
     switch (stage->residue_delay) {
-    case 0: return fused_loop(nodes, buffers, count, sections, 0, 1);
-    case 1: return fused_loop(nodes, buffers, count, sections, 1, 1);
-    default: return fused_loop(nodes, buffers, count, sections, 2, 1);
+    case 0: return fused_loop(nodes, buffers, count, sections, 0, 1, range);
+    case 1: return fused_loop(nodes, buffers, count, sections, 1, 1, range);
+    default: return fused_loop(nodes, buffers, count, sections, 2, 1, range);
     }
 }
 
-FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections) {
+FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections,
+                          range_t *range) {
     switch (sections) {
-    case 1: return fused_by_delay(nodes, buffers, count, 1);
-    case 2: return fused_by_delay(nodes, buffers, count, 2);
-    default: return fused_by_delay(nodes, buffers, count, 3);
+    case 1: return fused_by_delay(nodes, buffers, count, 1, range);
+    case 2: return fused_by_delay(nodes, buffers, count, 2, range);
+    default: return fused_by_delay(nodes, buffers, count, 3, range);
     }
 }
 

@@ -18,23 +18,34 @@
 #include "sections.h"
 #include "transfer.h"
 
+#if LANES == 1 && defined(INSTRUCTIONS)
+#include "skewed.h"
+#else
+#define can_skew(...) 0
+#define run_skewed(...) 0
+#endif
+
 /* Runs the stage at ``node``, or several sections from there, and returns how many. Its input is
- * in buffers[0], and so is its output afterwards. */
-INLINE int run_stages(node_t *node, row_t **buffers, int count, int64_t position,
+ * in buffers[0], within ``range``, and so is its output afterwards. */
+INLINE int run_stages(node_t *node, row_t **buffers, range_t *range, int count, int64_t position,
                       const trace_t *outputs, size_t start) {
     row_t *rows = buffers[0];
     kind_t kind = node->stage->kind;
     if (kind != SECTION || is_plain_gain(node)) {
-        range_t range = kind == DIFFERENCE ? run_difference(node, rows, count)
-                        : kind == AVERAGE  ? run_average(node, rows, count)
-                                           : run_gain(node, rows, count);
-        settle(node, range, rows, count, position);
+        range_t unlimited = kind == DIFFERENCE ? run_difference(node, rows, count)
+                            : kind == AVERAGE  ? run_average(node, rows, count)
+                                               : run_gain(node, *range, rows, count);
+        *range = settle(node, unlimited, rows, count, position);
         store(outputs, start, rows, count);
         return 1;
     }
     int sections = fusable_run(node);
-    if (sections == 0 || !run_fused(node, buffers, count, sections)) {
-        run_section(node, buffers[0], buffers[1], count, position);
+    int won = sections && (can_skew(node, outputs, sections)
+                               ? run_skewed(node, rows, buffers[sections], count, sections, range)
+                               : run_fused(node, buffers, count, sections, range));
+    if (!won) {
+        run_section(node, rows, buffers[1], count, position);
+        *range = range_of(buffers[1], count);
         sections = 1;
     }
     for (int k = 0; k < sections; k++)
@@ -55,10 +66,10 @@ FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, s
         if (exceeds(range, code_limits))
             return 0;
         range = run_input(chain->nodes, chain->baseline, range, buffers[0], count);
-        settle(chain->nodes, range, buffers[0], count, chain->position);
+        range = settle(chain->nodes, range, buffers[0], count, chain->position);
         store(outputs, start, buffers[0], count);
         for (int index = 1; index < plan->stage_count;)
-            index += run_stages(&chain->nodes[index], buffers, count, chain->position,
+            index += run_stages(&chain->nodes[index], buffers, &range, count, chain->position,
                                 &outputs[index], start);
         chain->position += count;
     }

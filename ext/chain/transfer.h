@@ -41,6 +41,12 @@ INLINE void transpose(row_t *square) {
 #endif
 }
 
+/* The processor does not see short bursts on many channels as streams. The second-level cache
+ * takes them, since channels a power of two apart compete for one set of the first. */
+INLINE void prefetch_next_blocks(const char *here, sample_type_t type) {
+    __builtin_prefetch((const void *)((uintptr_t)here + 2 * BLOCK * size_of(type)), 0, 2);
+}
+
 /* Narrow samples cross the transpose packed, several to a unit. Returns how many rows it did. */
 INLINE int load_squares(const trace_t *trace, sample_type_t type, size_t start, row_t *rows,
                         int count, range_t *range) {
@@ -52,6 +58,7 @@ INLINE int load_squares(const trace_t *trace, sample_type_t type, size_t start, 
         for (int lane = 0; lane < LANES; lane++) {
             const char *from = trace->rows[lane] + (start + t) * size_of(type);
             memcpy(&square[lane], from, sizeof(row_t));
+            prefetch_next_blocks(from, type);
         }
         transpose(square);
 #pragma GCC unroll 8
@@ -80,8 +87,11 @@ INLINE int store_squares(const trace_t *trace, sample_type_t type, size_t start,
         }
         transpose(square);
 #pragma GCC unroll 8
-        for (int lane = 0; lane < LANES; lane++)
-            memcpy(trace->rows[lane] + (start + t) * size_of(type), &square[lane], sizeof(row_t));
+        for (int lane = 0; lane < LANES; lane++) {
+            char *to = trace->rows[lane] + (start + t) * size_of(type);
+            memcpy(to, &square[lane], sizeof(row_t));
+            prefetch_next_blocks(to, type);
+        }
     }
     return t;
 }
@@ -125,11 +135,14 @@ INLINE void store_as(const trace_t *trace, sample_type_t type, size_t start,
     }
 }
 
-FUNCTION void store(const trace_t *trace, size_t start, const row_t *rows, int count) {
-    if (trace->rows[0] == NULL)
-        return;
+FUNCTION void store_rows(const trace_t *trace, size_t start, const row_t *rows, int count) {
     if (trace->type == INT32)
         store_as(trace, INT32, start, rows, count);
     else
         store_as(trace, INT64, start, rows, count);
+}
+
+INLINE void store(const trace_t *trace, size_t start, const row_t *rows, int count) {
+    if (trace->rows[0])
+        store_rows(trace, start, rows, count);
 }

@@ -15,6 +15,7 @@ INLINE void widen(range_t *range, row_t value) {
 
 INLINE range_t range_of(const row_t *rows, int count) {
     range_t range = empty_range();
+    UNROLL
     for (int t = 0; t < count; t++)
         widen(&range, rows[t]);
     return range;
@@ -71,14 +72,20 @@ INLINE void close_limiter(node_t *node, const limiter_t *limiter) {
     node->overflowing = any(limiter->overflows);
 }
 
-/* Finishes a stage whose output does not feed back, so overflow can be applied afterwards. */
-FUNCTION void settle(node_t *node, range_t range, row_t *rows, int count, int64_t position) {
-    if (!exceeds(range, node->limits)) {
-        record(node, range);
-        return;
-    }
+FUNCTION void limit_rows(node_t *node, row_t *rows, int count, int64_t position) {
     limiter_t limiter = open_limiter(node);
     for (int t = 0; t < count; t++)
         rows[t] = limit_row(&limiter, rows[t], position + t);
     close_limiter(node, &limiter);
+}
+
+/* Finishes a stage whose output does not feed back, so overflow can be applied afterwards.
+ * Takes the block's range before that, and returns it after. */
+INLINE range_t settle(node_t *node, range_t range, row_t *rows, int count, int64_t position) {
+    if (exceeds(range, node->limits)) {
+        limit_rows(node, rows, count, position);
+        return range_of(rows, count);
+    }
+    record(node, range);
+    return range;
 }

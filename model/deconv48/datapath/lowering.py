@@ -13,6 +13,7 @@ class KernelStage(NamedTuple):
 
     kind: str
     bits: int
+    unlimited_bits: int
     drop: int
     rounding: Rounding
     saturate: bool
@@ -50,8 +51,9 @@ def lower(datapath: Datapath) -> Program:
 
 def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
     word = stage.output
+    saturate = word.overflow == "saturate"
     base = KernelStage(
-        stage.kind, word.format.bits, stage.drop, word.rounding, word.overflow == "saturate"
+        stage.kind, word.format.bits, stage.unlimited_bits, stage.drop, word.rounding, saturate
     )
     match stage:
         case Input():

@@ -1,0 +1,1 @@
+"""What the arithmetic costs in accuracy: measured errors, bounds and ranges."""

@@ -1,0 +1,141 @@
+"""``run``: streams a recording through the bit-true model into an .npz."""
+
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deconv48.datapath import Result, Stream, quantise, simulate
+from deconv48.datapath.checks import design_warnings
+from deconv48.design import Design
+from deconv48.errors import InputError
+from deconv48.jobs.inputs import channel_design, check_sample_rate, checked
+from deconv48.jobs.npz import NpzWriter
+from deconv48.outputs import atomic_file, check_replaceable
+from deconv48.recordings import Recording
+from deconv48.recordings.recording import Block
+
+
+def run(
+    design: Design,
+    recording: Recording,
+    output: Path,
+    *,
+    taps: Sequence[str] = (),
+    threads: int = 1,
+    force: bool = False,
+    advance: Callable[[int], None] = lambda samples: None,
+) -> dict[str, Any]:
+    check_sample_rate(design, recording)
+    check_replaceable(output, _is_earlier_run, force, [recording.path])
+    designs = _DesignsOfRecords(design, recording)
+    datapath = quantise(designs.first)
+    names = list(dict.fromkeys(["trapezoid", *(datapath.nodes if "all" in taps else taps)]))
+    scales = {f"{name}_lsb": datapath.lsb(name) for name in names}
+    tally = _Tally()
+    with atomic_file(output) as path, NpzWriter(path, recording.shape) as npz:
+        for block, result in _results(designs, recording, names, threads):
+            for name in names:
+                npz.append(name, result.traces[name])
+            if block.ends_record:
+                tally.add(block.record, result)
+            advance(block.samples.size)
+        overflow_count = sum(node["overflow_count"] for node in tally.nodes.values())
+        baselines = np.concatenate(tally.baselines)
+        npz.finish(scales | {"baseline": baselines, "overflow_count": overflow_count})
+    return {
+        "output": output,
+        "records": recording.records,
+        "samples": recording.samples,
+        "trapezoid_lsb": scales["trapezoid_lsb"],
+        "overflow_count": overflow_count,
+        "nodes": tally.nodes,
+        "warnings": [*recording.warnings, *designs.warnings, *tally.warnings()],
+    }
+
+
+class _DesignsOfRecords:
+    """Gives each record the design of its channel."""
+
+    def __init__(self, design: Design, recording: Recording) -> None:
+        self._design, self._recording = design, recording
+        self._seen: dict[Design, None] = {}
+        self._by_channel: dict[str | None, Design] = {}
+        self.first = self._of(0)
+
+    def of(self, block: Block) -> Design | list[Design]:
+        if not self._design.channels:
+            return self.first
+        return [self._of(block.record + row) for row in range(len(block.samples))]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(line for d in self._seen for line in design_warnings(d)))
+
+    def _of(self, record: int) -> Design:
+        channel = self._recording.channel_of(record) or str(self._recording.rows[record])
+        key = channel if channel in self._design.channels else None
+        if key not in self._by_channel:
+            found = self._by_channel[key] = channel_design(self._design, self._recording, record)
+            self._seen[found] = None
+            first = next(iter(self._seen))
+            if quantise(found).lsb("trapezoid") != quantise(first).lsb("trapezoid"):
+                raise InputError(
+                    f"channel {channel} has another trapezoid format than the first; "
+                    "set the same datapath.guard_bits for all, or run it alone with --channel"
+                )
+        return self._by_channel[key]
+
+
+def _results(
+    designs: _DesignsOfRecords, recording: Recording, taps: list[str], threads: int
+) -> Iterator[tuple[Block, Result]]:
+    for block in recording.blocks():
+        codes = checked(designs.first, recording, block.samples, block.record, block.start)
+        if block.start == 0 and block.ends_record:
+            yield block, simulate(designs.of(block), codes, threads, taps=taps)
+            continue
+        if block.start == 0:
+            stream = Stream(designs.of(block), taps=taps)
+        yield block, stream.feed(codes)  # a block is longer than any baseline, so none is held
+
+
+class _Tally:
+    """Each node's range, in codes, and its overflows over all records."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[str, dict[str, Any]] = {}
+        self.baselines: list[np.ndarray] = []
+
+    def add(self, first_record: int, result: Result) -> None:
+        self.baselines.append(result.baseline)
+        for name, node in result.nodes.items():
+            empty = {"minimum": np.inf, "maximum": -np.inf, "overflow_count": 0}
+            entry = self.nodes.setdefault(name, empty | {"first_overflow": None})
+            entry["minimum"] = min(entry["minimum"], node.minimum * node.lsb)
+            entry["maximum"] = max(entry["maximum"], node.maximum * node.lsb)
+            entry["overflow_count"] += node.overflow_count
+            if node.first_overflow and not entry["first_overflow"]:
+                row, sample = node.first_overflow
+                entry["first_overflow"] = {"record": first_record + row, "sample": sample}
+
+    def warnings(self) -> list[str]:
+        return [overflow_warning(name, n) for name, n in self.nodes.items() if n["overflow_count"]]
+
+
+def overflow_warning(name: str, node: dict[str, Any]) -> str:
+    first = node["first_overflow"]
+    return (
+        f"{name} overflowed {node['overflow_count']} times, first in record {first['record']} at "
+        f"sample {first['sample']}; raise datapath.guard_bits or check adc.baseline"
+    )
+
+
+def _is_earlier_run(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"trapezoid_lsb.npy", "overflow_count.npy"} <= set(archive.namelist())
+    except zipfile.BadZipFile:
+        return False

@@ -1,0 +1,73 @@
+"""NumPy's .npy and .npz."""
+
+import zipfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from deconv48.errors import InputError
+from deconv48.recordings.binary import reader_at
+from deconv48.recordings.recording import (
+    BLOCK_SAMPLES,
+    Read,
+    ReadOptions,
+    Recording,
+    Rows,
+    Samples,
+    all_rows,
+    choose_dataset,
+    records_and_samples,
+)
+
+
+def open_npy(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+    return _open_array(path, "npy", files.enter_context(path.open("rb")), path.stat().st_size)
+
+
+def open_npz(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+    archive = files.enter_context(zipfile.ZipFile(path))
+    members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
+    names = list(members)
+    if options.dataset is None and len(names) > 1:
+        # Scalars beside the samples, such as a rate or a gain, are no rivals.
+        for name, member in members.items():
+            with archive.open(member) as file:
+                if np.prod(_header(file)[0]) == 1:
+                    names.remove(name)
+    member = members[choose_dataset(path, names, options.dataset)]
+    return _open_array(path, "npz", files.enter_context(archive.open(member)), member.file_size)
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    major, _ = npy.read_magic(file)
+    return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
+
+
+def _open_array(path: Path, format: str, file: IO[bytes], size: int) -> Recording:
+    shape, by_columns, dtype = _header(file)
+    records, samples = records_and_samples(str(path), shape, dtype)
+    first = file.tell()
+    if first + records * samples * dtype.itemsize > size:
+        raise InputError(f"{path} is too short for its shape {shape}; copy or save it again")
+    rows = all_rows(path, records, samples)
+    transposed = by_columns and records > 1
+    stride = (records if transposed else samples) * dtype.itemsize
+    read = reader_at(file, dtype, lambda stored: first + stored * stride, str(path))
+    if transposed:
+        read = _transposed(read, records)
+    return Recording(path, format, rows, samples, read, flat=len(shape) == 1 or shape[1] == 1)
+
+
+def _transposed(read_columns: Read, records: int) -> Read:
+    def read(rows: Rows, start: int, stop: int) -> Samples:
+        step = max(1, BLOCK_SAMPLES // records)
+        pieces = [
+            read_columns(np.arange(at, min(at + step, stop)), 0, records)[:, rows]
+            for at in range(start, stop, step)
+        ]
+        return np.concatenate(pieces).T
+
+    return read
