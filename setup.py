@@ -12,8 +12,8 @@ def extension(name: str, folder: str) -> Extension:
     return Extension(
         f"deconv48.{name}",
         sources=sorted(str(path) for path in [*root.glob("*.pyx"), *root.glob("*.c")]),
-        depends=sorted(str(path) for path in Path("ext").rglob("*.h")),
-        include_dirs=[str(root), "ext"],
+        depends=sorted(str(path) for path in root.glob("*.h")),
+        include_dirs=[str(root)],
         # No -march: each instruction set is enabled in its own file and chosen at run time.
         extra_compile_args=["-O3", "-g0", "-std=gnu11", "-fno-wrapv"],
     )
@@ -22,7 +22,7 @@ def extension(name: str, folder: str) -> Extension:
 setup(
     options={"build_ext": {"parallel": True}},
     ext_modules=cythonize(
-        [extension("datapath._chain", "chain")],
+        [extension("datapath._chain", "chain"), extension("hardware._hardware", "hardware")],
         build_dir="build/cython",
         compiler_directives={"language_level": 3},
     )

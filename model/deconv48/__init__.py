@@ -18,8 +18,12 @@ if TYPE_CHECKING:
     )
     from deconv48.design import Design, load, presets
     from deconv48.fixed import Format
+    from deconv48.hardware import DSP48A1, DSP48E1, CycleModel
 
 __all__ = [
+    "DSP48A1",
+    "DSP48E1",
+    "CycleModel",
     "Datapath",
     "Design",
     "Format",
@@ -36,7 +40,7 @@ __all__ = [
 ]
 
 # Searched in order on first use, so that the command line starts without NumPy.
-_HOMES = ("fixed", "design", "datapath")
+_HOMES = ("fixed", "design", "datapath", "hardware")
 
 
 def __getattr__(name: str) -> Any:

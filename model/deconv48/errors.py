@@ -11,6 +11,7 @@ class InputError(ValueError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return the cure for an unknown word: the likely one, or else all of them."""
     known = list(choices)
-    if close := get_close_matches(word.lower(), known, n=1, cutoff=0.7):
-        return f"did you mean {close[0]!r}?"
+    by_lower_case = {choice.lower(): choice for choice in known}
+    if close := get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7):
+        return f"did you mean {by_lower_case[close[0]]!r}?"
     return f"choose from {', '.join(known)}"

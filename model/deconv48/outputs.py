@@ -16,13 +16,16 @@ from deconv48.errors import InputError
 _LEDGER = ".deconv48-files.json"
 
 
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def checksum(path: Path, plain_newlines: bool = False) -> str:
+    content = path.read_bytes()
+    return hashlib.sha256(content.replace(b"\r\n", b"\n") if plain_newlines else content).hexdigest()
 
 
-def to_json(value: Any) -> str:
-    """Return strict JSON, in which a figure that is not finite is null."""
+def to_json(value: Any, levels: int | None = None) -> str:
+    """Return strict JSON, in which a figure that is not finite is null.
+
+    Anything nested deeper than ``levels`` stays on one line.
+    """
 
     def clean(item: Any) -> Any:
         if isinstance(item, dict):
@@ -35,7 +38,14 @@ def to_json(value: Any) -> str:
             return None
         return str(item) if isinstance(item, Path) else item
 
-    return json.dumps(clean(value), indent=2) + "\n"
+    def outline(item: Any, depth: int) -> str:
+        if depth == levels or not isinstance(item, dict) or not item:
+            return json.dumps(item)
+        indent = "\n" + "  " * depth
+        entries = (f"{indent}  {json.dumps(k)}: {outline(v, depth + 1)}" for k, v in item.items())
+        return "{" + ",".join(entries) + indent + "}"
+
+    return (outline(clean(value), 0) if levels else json.dumps(clean(value), indent=2)) + "\n"
 
 
 def write_text(path: Path, text: str) -> None:

@@ -84,7 +84,7 @@ class Stream:
         if self._path not in kernel_paths():
             cure = suggest(self._path, kernel_paths())
             raise InputError(f"this processor has no kernel path {self._path!r}; {cure}")
-        names = self._datapath.nodes if taps == "all" else [taps] if isinstance(taps, str) else taps
+        names = self._datapath.tapped(taps)
         self._taps = {name: self._datapath.index(name) for name in (*names, "trapezoid")}
         self._given_baseline = baseline
         self.reset()

@@ -4,6 +4,7 @@ Each stage forms one exact integer sum, rounds ``drop`` bits off it, and wraps o
 result into its output word. That word is the node that bears the stage's name.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -214,6 +215,11 @@ class Datapath:
             reason = "; the differentiator comes first, so no node holds it" * (node == "step")
             raise InputError(f"no node is named {node!r}{reason}; {suggest(node, self.nodes)}")
         return self.nodes.index(node)
+
+    def tapped(self, taps: Iterable[str] | str) -> list[str]:
+        """Return the nodes that a ``taps`` argument names: one, several, or "all"."""
+        names = [taps] if isinstance(taps, str) else list(taps)
+        return [node for name in names for node in (self.nodes if name == "all" else [name])]
 
     def stage(self, node: str) -> Stage:
         return self.stages[self.index(node)]

@@ -32,7 +32,7 @@ def run(
     check_replaceable(output, _is_earlier_run, force, [recording.path])
     designs = _DesignsOfRecords(design, recording)
     datapath = quantise(designs.first)
-    names = list(dict.fromkeys(["trapezoid", *(datapath.nodes if "all" in taps else taps)]))
+    names = list(dict.fromkeys(["trapezoid", *datapath.tapped(taps)]))
     scales = {f"{name}_lsb": datapath.lsb(name) for name in names}
     tally = _Tally()
     with atomic_file(output) as path, NpzWriter(path, recording.shape) as npz:

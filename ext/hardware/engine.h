@@ -1,0 +1,170 @@
+/* The netlist simulator, compiled once for each width of net. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "dsp48a1.h"
+#include "dsp48e1.h"
+#include "netlist.h"
+
+#if NET_BITS == 64
+typedef int64_t net_t;
+typedef uint64_t unet_t;
+#else
+typedef __int128 net_t;
+typedef unsigned __int128 unet_t;
+#endif
+
+typedef struct {
+    cell_t cell;
+    net_t value, next;
+    const net_t *in[3];
+    int64_t a, b;          /* a slice's input registers */
+    int64_t *line, cursor; /* a delay's memory, which a reset does not clear but masks */
+    int filled;
+} part_t;
+
+struct machine {
+    part_t **logic, **clocked; /* each list ends with NULL */
+    part_t parts[];
+};
+
+static inline net_t wrap(unet_t value, int bits) {
+    return (net_t)(value << (NET_BITS - bits)) >> (NET_BITS - bits);
+}
+
+/* A slice in the one role that netlists give it: P = Z + A B. Returns P, after an edge if asked. */
+SLICE_FUNCTION int64_t run_slice(part_t *part, int edge, int rst, int ce) {
+    const int64_t *p = part->cell.p;
+    int64_t a = (int64_t)*part->in[0], b = (int64_t)*part->in[1], z = (int64_t)*part->in[2];
+    if (part->cell.kind == E1) {
+        const e1_attributes_t set = {.AREG = p[1] != 0, .BREG = p[2] != 0, .PREG = edge};
+        const e1_inputs_t in = {.A = a, .B = b, .C = z, .PCIN = z, .OPMODE = (p[0] & 0x70) | 5,
+                                .CEA2 = ce, .CEB2 = ce, .CEP = ce,
+                                .RSTA = rst, .RSTB = rst, .RSTP = rst};
+        e1_registers_t q = {.a2 = part->a, .b2 = part->b, .result.p = (int64_t)part->value}, d;
+        e1_outputs_t out;
+        e1_evaluate(&set, &in, &q, &d, &out);
+        if (!edge)
+            return out.P;
+        e1_clock(&set, &in, &q, &d);
+        part->a = q.a2, part->b = q.b2;
+        return q.result.p;
+    }
+    const a1_attributes_t set = {.A1REG = p[1] != 0, .B1REG = p[2] != 0, .PREG = edge};
+    const a1_inputs_t in = {.A = a, .B = b, .C = z, .PCIN = z, .OPMODE = (p[0] & 0xC) | 1,
+                            .CEA = ce, .CEB = ce, .CEP = ce, .RSTA = rst, .RSTB = rst, .RSTP = rst};
+    a1_registers_t q = {.a1 = part->a, .b1 = part->b, .p = (int64_t)part->value}, d;
+    a1_outputs_t out;
+    a1_evaluate(&set, &in, &q, &d, &out);
+    if (!edge)
+        return out.P;
+    a1_clock(&in, &q, &d);
+    part->a = q.a1, part->b = q.b1;
+    return q.p;
+}
+
+static inline net_t rounded(net_t value, int drop, int rounding) {
+    net_t half = (net_t)1 << (drop - 1), below = value >> drop, rest = value & (2 * half - 1);
+    switch (rounding) {
+    case 1: return below + (value < 0 && rest > 0);
+    case 2: return below + (rest >= half);
+    case 3: return below + (rest >= half + (value < 0));
+    default: return below + (rest > half - (below & 1));
+    }
+}
+
+static inline void settle(part_t *part) {
+    const int64_t *p = part->cell.p;
+    const int bits = part->cell.bits;
+    const net_t x = *part->in[0];
+    switch (part->cell.kind) {
+    case FIELD:
+        part->value = p[1] ? (net_t)((unet_t)(x >> p[0]) & (((unet_t)1 << (bits - 1)) - 1))
+                           : wrap((unet_t)(x >> p[0]), bits);
+        break;
+    case ADD:
+        part->value = wrap(((unet_t)x << p[0]) * p[1] + ((unet_t)*part->in[1] << p[2]) * p[3], bits);
+        break;
+    case ROUND: part->value = wrap(rounded(x, p[0], p[1]), bits); break;
+    case SATURATE: {
+        net_t reach = (net_t)1 << (bits - 1);
+        part->value = x < -reach ? -reach : x >= reach ? reach - 1 : x;
+        break;
+    }
+    default: part->value = run_slice(part, 0, 0, 0);
+    }
+}
+
+static inline net_t shift_delay(part_t *part) {
+    part->line[part->cursor++] = (int64_t)*part->in[0];
+    if (part->cursor == part->cell.p[0])
+        part->cursor = 0, part->filled = 1;
+    return part->filled ? part->line[part->cursor] : 0;
+}
+
+/* All registers sample their inputs before any of them changes. */
+static inline void rising_edge(machine_t *machine, int rst, int ce) {
+    for (part_t **each = machine->clocked, *part; (part = *each); each++) {
+        if (part->cell.kind == REGISTER)
+            part->next = rst ? part->cell.p[0] : ce ? *part->in[0] : part->value;
+        else if (part->cell.kind != DELAY)
+            part->next = run_slice(part, 1, rst, ce);
+        else if (rst)
+            part->next = part->cursor = part->filled = 0;
+        else
+            part->next = ce ? shift_delay(part) : part->value;
+    }
+    for (part_t **each = machine->clocked; *each; each++)
+        (*each)->value = (*each)->next;
+}
+
+static machine_t *create(const cell_t *cells, int count) {
+    size_t words = 0;
+    for (int k = 0; k < count; k++)
+        words += cells[k].kind == DELAY ? cells[k].p[0] : 0;
+    machine_t *machine = calloc(1, sizeof(machine_t) + count * sizeof(part_t) +
+                                       2 * (count + 1) * sizeof(part_t *) + words * sizeof(int64_t));
+    if (!machine)
+        return NULL;
+    part_t **logic = machine->logic = (part_t **)(machine->parts + count);
+    part_t **clocked = machine->clocked = logic + count + 1;
+    int64_t *line = (int64_t *)(clocked + count + 1);
+    for (int k = 0; k < count; k++) {
+        part_t *part = &machine->parts[k];
+        const cell_t *cell = &cells[k];
+        part->cell = *cell, part->line = line;
+        line += cell->kind == DELAY ? cell->p[0] : 0;
+        for (int input = 0; input < 3; input++)
+            part->in[input] = &machine->parts[cell->in[input]].value;
+        int slice = cell->kind == E1 || cell->kind == A1, stores = cell->kind == REGISTER ||
+                                                                   cell->kind == DELAY;
+        if (cell->kind == CONSTANT)
+            part->value = cell->p[0];
+        if (stores || (slice && (cell->p[1] || cell->p[2] || cell->p[3])))
+            *clocked++ = part;
+        if (cell->kind > CONSTANT && !stores && !(slice && cell->p[3]))
+            *logic++ = part;
+    }
+    rising_edge(machine, 1, 0);
+    return machine;
+}
+
+static void run(machine_t *machine, const stimulus_t *stimulus) {
+    /* The logic settles once per clock: that shows the last edge's result and prepares the next. */
+    for (size_t cycle = 0;; cycle++) {
+        if (cycle < stimulus->cycles) {
+            machine->parts[0].value = stimulus->adc[cycle];
+            machine->parts[1].value = stimulus->baseline[cycle];
+        }
+        for (part_t **each = machine->logic; *each; each++)
+            settle(*each);
+        for (size_t tap = 0; cycle > 0 && tap < stimulus->tap_count; tap++)
+            stimulus->traces[tap * stimulus->cycles + cycle - 1] =
+                (int64_t)machine->parts[stimulus->taps[tap]].value;
+        if (cycle == stimulus->cycles)
+            return;
+        rising_edge(machine, stimulus->rst[cycle], stimulus->ce[cycle]);
+    }
+}
+
+const engine_t ENGINE = {create, run};

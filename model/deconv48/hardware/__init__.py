@@ -1,0 +1,7 @@
+"""Slices, the netlist of a datapath, its cycle-true model and its RTL."""
+
+from deconv48.hardware.cycle import CycleModel
+from deconv48.hardware.dsp48a1 import DSP48A1
+from deconv48.hardware.dsp48e1 import DSP48E1
+
+__all__ = ["DSP48A1", "DSP48E1", "CycleModel"]

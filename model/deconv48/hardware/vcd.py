@@ -1,0 +1,35 @@
+"""Writes clock-by-clock traces as a value change dump."""
+
+from collections.abc import Mapping
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+from vcd import VCDWriter
+
+
+def write_vcd(
+    file: IO[str],
+    period: float,
+    inputs: Mapping[str, tuple[int, NDArray[np.integer]]],
+    outputs: Mapping[str, tuple[int, NDArray[np.integer]]],
+) -> None:
+    """Signals are (bits, a value for each clock). Inputs change while the clock is low."""
+    half = max(1, round(period * 1e12 / 2))
+    with VCDWriter(file, timescale="1 ps", date="") as writer:
+        clock = writer.register_var("deconv48_top", "clk", "wire", 1)
+        before, after = (
+            [
+                (writer.register_var("deconv48_top", name, "wire", bits), trace.tolist())
+                for name, (bits, trace) in signals.items()
+            ]
+            for signals in (inputs, outputs)
+        )
+        cycles = len(before[0][1])
+        for cycle in range(cycles):
+            for level, signals in enumerate((before, after)):
+                time = (2 * cycle + level) * half
+                writer.change(clock, time, level)
+                for variable, values in signals:
+                    writer.change(variable, time, values[cycle])
+        writer.change(clock, 2 * cycles * half, 0)

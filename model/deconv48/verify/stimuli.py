@@ -1,0 +1,183 @@
+"""The synthetic cases of a vector set. The same design and seed give the same codes anywhere."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from deconv48.analysis import signals
+from deconv48.analysis.signals import Codes, Dice
+from deconv48.datapath.codes import baselines
+from deconv48.design import Design
+from deconv48.verify.ties import tie_stimulus
+
+_NOISE_CODES = 2
+
+
+class Clocks(NamedTuple):
+    """The ports' values at each rising edge."""
+
+    rst: Codes
+    ce: Codes
+    adc: Codes
+    baseline: Codes
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """``codes`` are the samples taken since the last reset. ``clocks`` adds resets and stalls."""
+
+    name: str
+    description: str
+    codes: Codes
+    baseline: int
+    clocks: Clocks | None = None
+
+    def played(self, latency: int) -> Clocks:
+        """Return the clocks, with enough more of them to bring out the last sample."""
+        clocks = self.clocks or _plain(self.codes, self.baseline)
+        return _joined(clocks, _plain(np.full(latency - 1, self.codes[-1]), self.baseline))
+
+
+def stimulus(design: Design, name: str, description: str, codes: Codes) -> Stimulus:
+    baseline = int(baselines(codes[None], design.adc)[0])
+    return Stimulus(name, description, codes.astype(np.int64), baseline)
+
+
+def synthetic_stimuli(design: Design, seed: int) -> Iterator[Stimulus]:
+    for number, (name, (description, make)) in enumerate(_CASES.items()):
+        dice = Dice(seed, number)
+        case = stimulus(design, name, f"Synthetic: {description}.", make(design, dice))
+        if name in _CONTROLS:
+            clocks = _CONTROLS[name](design, case, dice)
+            case = Stimulus(name, case.description, case.codes, case.baseline, clocks)
+        yield case
+
+
+def _levels(design: Design, *pieces: tuple[int, int]) -> Codes:
+    """Return the quiet lead, then each (code, samples) in turn."""
+    codes, lengths = zip((signals.resting_code(design), signals.lead(design)), *pieces, strict=True)
+    return np.clip(np.repeat(codes, lengths), design.adc.minimum, design.adc.maximum)
+
+
+def _span(design: Design) -> int:
+    """Return the samples that a trapezoid needs to pass, with a margin."""
+    return max(design.window + design.average + 32, 128)
+
+
+def _pulses(
+    design: Design, spans: int, pulses: list[tuple[float, int]], dice: Dice | None, rise: int = 1
+) -> Codes:
+    """Record (start in spans, height) pulses."""
+    lead, span = signals.lead(design), _span(design)
+    starts = [(lead + int(at * span), float(height)) for at, height in pulses]
+    charge = signals.charge(lead + spans * span, starts, rise)
+    return signals.record(design, charge, _NOISE_CODES, dice)
+
+
+def _impulse(design: Design, dice: Dice) -> Codes:
+    rest, span = signals.resting_code(design), _span(design)
+    large = signals.polarity(design) * signals.typical_heights(design)[2]
+    return _levels(design, (rest + 1, 1), (rest, span), (rest + large, 1), (rest, span))
+
+
+def _steps(design: Design, dice: Dice) -> Codes:
+    rest, span = signals.resting_code(design), _span(design)
+    small, middling, _ = signals.typical_heights(design)
+    return _levels(design, *((rest + step, span) for step in (1, -small, middling, 0)))
+
+
+def _paper_pulses(design: Design, dice: Dice) -> Codes:
+    small, middling, _ = signals.typical_heights(design)
+    return _pulses(design, 6, [(0, small), (3, middling)], dice)
+
+
+def _rise_time(design: Design, dice: Dice) -> Codes:
+    rise = max(4, abs(design.window - design.average) // 2)
+    return _pulses(design, 3, [(0, signals.typical_heights(design)[1])], None, rise)
+
+
+def _pile_up(design: Design, dice: Dice) -> Codes:
+    small, middling, _ = signals.typical_heights(design)
+    pulses = [(0, middling), (0.1, small), (0.45, middling), (1.5, small), (1.52, middling)]
+    return _pulses(design, 3, pulses, dice)
+
+
+def _poisson(design: Design, dice: Dice) -> Codes:
+    spans, (small, middling, _) = 9, signals.typical_heights(design)
+    starts = dice.arrivals(1 / _span(design), spans * _span(design)) / _span(design)
+    heights = dice.integers(small // 2, middling // 2 + 1, len(starts))
+    return _pulses(design, spans, list(zip(starts.tolist(), heights.tolist(), strict=True)), dice)
+
+
+def _noise(design: Design, dice: Dice) -> Codes:
+    quiet = signals.digitise(design, 20 * dice.normal(signals.lead(design) + 2 * _span(design)))
+    return np.concatenate([quiet, dice.integers(design.adc.minimum, design.adc.maximum, len(quiet))])
+
+
+def _rails(design: Design, dice: Dice) -> Codes:
+    low, high, span = design.adc.minimum, design.adc.maximum, _span(design)
+    flips = [(high, 1), (low, 1)] * 16
+    return _levels(design, (high, span), (low, span), *flips, (signals.resting_code(design), span))
+
+
+def _overflow(design: Design, dice: Dice) -> Codes:
+    hold, rest = max(768, _span(design)), signals.resting_code(design)
+    pieces = [(design.adc.maximum, hold), (design.adc.minimum, 2 * hold), (rest, hold)]
+    return _levels(design, *pieces)
+
+
+def _one_pulse(design: Design, dice: Dice) -> Codes:
+    return _pulses(design, 2, [(0, signals.typical_heights(design)[1])], dice)
+
+
+def _plain(codes: Codes, baseline: int) -> Clocks:
+    return Clocks(np.zeros_like(codes), np.ones_like(codes), codes, np.full_like(codes, baseline))
+
+
+def _joined(*parts: Clocks) -> Clocks:
+    return Clocks(*(np.concatenate(port) for port in zip(*parts, strict=True)))
+
+
+def _with_resets(design: Design, case: Stimulus, dice: Dice) -> Clocks:
+    """Cut two pulses off, by resets of one clock with ce high and low, before the real one."""
+    adc = design.adc
+    on_the_flat_top = signals.lead(design) + max(design.window, 40)
+    parts = []
+    for ce in (1, 0):
+        other_baseline = int(dice.integers(adc.minimum, adc.maximum, 1)[0])
+        parts.append(_plain(case.codes[:on_the_flat_top], other_baseline))
+        parts.append(Clocks(*(np.array([port]) for port in (1, ce, adc.maximum, adc.minimum))))
+    return _joined(*parts, _plain(case.codes, case.baseline))
+
+
+def _with_stalls(design: Design, case: Stimulus, dice: Dice) -> Clocks:
+    """Put stalls between the samples, with junk on the ports while ce is low."""
+    count = len(case.codes)
+    stalls = np.maximum(dice.integers(-6, 3, count), 0)
+    stalls[signals.lead(design) + 3] = 40
+    taken = np.cumsum(stalls + 1) - 1
+    total = int(taken[-1]) + 1
+    adc, baseline = (dice.integers(design.adc.minimum, design.adc.maximum, total) for _ in "ab")
+    ce = np.zeros(total, np.int64)
+    ce[taken], adc[taken], baseline[taken] = 1, case.codes, case.baseline
+    return Clocks(np.zeros_like(ce), ce, adc, baseline)
+
+
+# A case's place in this table seeds it, so new ones go at the end.
+_CASES = {
+    "impulse": ("an impulse of one code, then a large one", _impulse),
+    "steps": ("steps at the ADC, up and down", _steps),
+    "paper_pulses": ("the paper's 55 mV and 250 mV pulses, scaled to the ADC", _paper_pulses),
+    "rise_time": ("a pulse whose charge takes half the flat top to collect", _rise_time),
+    "pile_up": ("pulses on the rise, the top and the tail of others", _pile_up),
+    "poisson": ("a Poisson stream of random heights", _poisson),
+    "noise": ("noise of 20 codes rms, then codes from the whole range", _noise),
+    "rails": ("both rails, held and in alternation", _rails),
+    "overflow": ("each rail held to overflow what can overflow, then the recovery", _overflow),
+    "ties": ("sums that lie half-way between two words", tie_stimulus),
+    "reset": ("resets in mid-pulse, on other baselines (in clock/), then a pulse", _one_pulse),
+    "stalls": ("a pulse with the clock enable low at random (in clock/)", _one_pulse),
+}
+_CONTROLS = {"reset": _with_resets, "stalls": _with_stalls}

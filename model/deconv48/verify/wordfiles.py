@@ -1,0 +1,80 @@
+"""Files of words: hex for test benches, and the other forms that RTL flows read."""
+
+import io
+import re
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.errors import InputError
+from deconv48.outputs import write_text
+from deconv48.textfile import read_text
+
+Words = NDArray[np.signedinteger]
+
+LARGEST_FILE = 1 << 28
+_HEX = re.compile(r"[0-9a-fA-F]+")
+
+
+def hex_lines(words: Words | Sequence[int], bits: int) -> str:
+    """Return two's complement, one word a line.
+
+    >>> hex_lines([-1, 5], 18)
+    '3FFFF\\n00005\\n'
+    """
+    digits = (bits + 3) // 4
+    patterns = np.asarray(words, np.int64).astype(np.uint64) & np.uint64((1 << bits) - 1)
+    nibbles = patterns[:, None] >> np.arange(4 * digits - 4, -1, -4, dtype=np.uint64) & np.uint64(15)
+    text = np.full((len(patterns), digits + 1), ord("\n"), np.uint8)
+    text[:, :-1] = np.frombuffer(b"0123456789ABCDEF", np.uint8)[nibbles.astype(np.intp)]
+    return text.tobytes().decode("ascii")
+
+
+def read_hex(path: Path, bits: int, signed: bool = True) -> NDArray[np.int64]:
+    """Read a file like those of :func:`hex_lines`, refusing any word that is too wide."""
+    words = []
+    for number, line in enumerate(read_text(path, LARGEST_FILE).split("\n"), start=1):
+        if not (text := line.partition("//")[0].strip()):
+            continue
+        if not _HEX.fullmatch(text) or int(text, 16) >> bits:
+            raise InputError(
+                f"{path}, line {number}: {text[:40]!r} is not a {bits}-bit word in hex; "
+                "restore the file or build the vectors again"
+            )
+        word = int(text, 16)
+        words.append(word - (1 << bits) if signed and word >> bits - 1 else word)
+    return np.array(words, np.int64)
+
+
+def decimal_lines(words: Words) -> str:
+    return "".join(f"{word}\n" for word in words.tolist())
+
+
+def coe_text(words: Words, bits: int) -> str:
+    """Return a Xilinx memory initialisation file."""
+    body = hex_lines(words, bits).rstrip().replace("\n", ",\n")
+    return f"memory_initialization_radix=16;\nmemory_initialization_vector=\n{body};\n"
+
+
+def fix_text(words: Words, bits: int, fraction_bits: int, signed: bool) -> str:
+    """Return an Open Logic co-simulation file: en_cl_fix's (sign, integer, fraction), then hex."""
+    return f"({int(signed)},{bits - signed - fraction_bits},{fraction_bits})\n{hex_lines(words, bits)}"
+
+
+def write_csv(path: Path, columns: Mapping[str, Words]) -> None:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    write_text(path, "".join(",".join(map(str, row)) + "\n" for row in (tuple(columns), *rows)))
+
+
+def write_npz(path: Path, arrays: Mapping[str, Words]) -> None:
+    """Write without time stamps or compression, so that the bytes are the same everywhere."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            buffer = io.BytesIO()
+            np.save(buffer, array.astype("<i8"))
+            member = zipfile.ZipInfo(f"{name}.npy")
+            member.create_system, member.external_attr = 3, 0o644 << 16
+            archive.writestr(member, buffer.getvalue())
