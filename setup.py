@@ -15,15 +15,19 @@ def extension(name: str, folder: str) -> Extension:
         depends=sorted(str(path) for path in root.glob("*.h")),
         include_dirs=[str(root)],
         # No -march: each instruction set is enabled in its own file and chosen at run time.
-        extra_compile_args=["-O3", "-g0", "-std=gnu11", "-fno-wrapv"],
+        extra_compile_args=["-O3", "-g0", "-std=gnu11", "-fno-wrapv", "-ffp-contract=off"],
     )
 
 
 setup(
     options={"build_ext": {"parallel": True}},
     ext_modules=cythonize(
-        [extension("datapath._chain", "chain"), extension("hardware._hardware", "hardware")],
+        [
+            extension("datapath._chain", "chain"),
+            extension("filters._recursion", "recursion"),
+            extension("hardware._hardware", "hardware"),
+        ],
         build_dir="build/cython",
         compiler_directives={"language_level": 3},
-    )
+    ),
 )

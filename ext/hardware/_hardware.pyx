@@ -1,3 +1,4 @@
+# cython: boundscheck=False
 """Hands NumPy arrays to the slice models and the netlist simulator."""
 
 from libc.stdint cimport int64_t, uint8_t

@@ -18,7 +18,9 @@ _LEDGER = ".deconv48-files.json"
 
 def checksum(path: Path, plain_newlines: bool = False) -> str:
     content = path.read_bytes()
-    return hashlib.sha256(content.replace(b"\r\n", b"\n") if plain_newlines else content).hexdigest()
+    return hashlib.sha256(
+        content.replace(b"\r\n", b"\n") if plain_newlines else content
+    ).hexdigest()
 
 
 def to_json(value: Any, levels: int | None = None) -> str:
@@ -55,9 +57,12 @@ def write_text(path: Path, text: str) -> None:
 
 
 def check_replaceable(
-    target: Path, is_ours: Callable[[Path], bool], force: bool, inputs: Iterable[Path] = ()
+    target: Path, is_ours: Callable[[Path], bool], force: bool | None, inputs: Iterable[Path] = ()
 ) -> None:
-    """Refuse to write over an input, or without ``force`` over a file that is not our own."""
+    """Refuse to write over an input, or without ``force`` over a file that is not our own.
+
+    ``force`` is None where the command has no such flag.
+    """
     if not target.exists():
         return
     if not target.is_file():
@@ -67,7 +72,7 @@ def check_replaceable(
     if not force and not is_ours(target):
         raise InputError(
             f"{target} exists and is not an untouched output of this command; "
-            "choose another name, or pass --force to replace it"
+            "choose another name" + ", or pass --force to replace it" * (force is not None)
         )
 
 

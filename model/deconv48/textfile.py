@@ -1,6 +1,7 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
 from deconv48.errors import InputError
@@ -12,6 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_FALLBACK = "cp1252"  # digits, keys and the micro sign are the same in every Western code page
+_LONGEST_LINE = 1 << 24
+
+
+class BinaryDataError(InputError):
+    """What should be text is not."""
 
 
 def file_size(path: Path) -> int:
@@ -38,6 +45,27 @@ def encoding_of(start: bytes) -> str:
     return "utf-8"
 
 
+def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Yield the numbered lines of a file of any size, without their ends."""
+    file_size(path)
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    encoding = encoding_of(start)
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(start)
+    except UnicodeDecodeError:
+        encoding = _FALLBACK
+    with path.open(encoding=encoding, errors="replace") as text:
+        for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), start=1):
+            if "\0" in line:
+                raise BinaryDataError(f"{path}, line {number}: binary data where text was expected")
+            if len(line) == _LONGEST_LINE:
+                raise InputError(
+                    f"{path}, line {number}: over {_LONGEST_LINE} characters; split it"
+                )
+            yield number, line.rstrip("\n\x1a")
+
+
 def read_text(path: Path, limit: int) -> str:
     """Return a file of at most ``limit`` bytes as text with plain newlines."""
     if (size := file_size(path)) > limit:
@@ -46,8 +74,7 @@ def read_text(path: Path, limit: int) -> str:
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
-        # Digits, keys and the micro sign are the same in every Western code page.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(_FALLBACK, errors="replace")
     if "\0" in text:
         raise InputError(f"{path} holds binary data where text was expected; check the path")
     return text.replace("\r\n", "\n").replace("\r", "\n")

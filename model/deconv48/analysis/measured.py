@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deconv48.datapath import Result, quantise, simulate
+from deconv48.datapath import Datapath, Result, simulate
 from deconv48.datapath.ideal import ideal_factors, run_float
 from deconv48.design import Design
 from deconv48.filters.response import Floats
@@ -25,10 +25,15 @@ class Measurement:
             return self.quantised[node] - self.ideal[node]
 
     def rounding_error(self, node: str) -> Floats:
-        return self.result.codes(node) - self.quantised[node]
+        return self._against(self.quantised, node)
 
     def total_error(self, node: str) -> Floats:
-        return self.result.codes(node) - self.ideal[node]
+        return self._against(self.ideal, node)
+
+    def _against(self, chain: dict[str, Floats], node: str) -> Floats:
+        error = self.result.codes(node) - chain[node]
+        modular = node == self.result.datapath.modular_integrator
+        return without_wraps(self.result.datapath, node, error) if modular else error
 
     def by_node(self) -> list[dict[str, Any]]:
         """Return each node's range, overflows and errors, which include those of earlier nodes."""
@@ -38,6 +43,7 @@ class Measurement:
                 "minimum": node.minimum * node.lsb,
                 "maximum": node.maximum * node.lsb,
                 "overflow_count": node.overflow_count,
+                "harmless_wraps": node.harmless_wraps,
                 "first_overflow": node.first_overflow
                 and dict(zip(("record", "sample"), node.first_overflow, strict=True)),
                 "coefficient_error": summarise(self.coefficient_error(name)),
@@ -57,12 +63,10 @@ def measure(design: Design, codes: ArrayLike) -> Measurement:
         return Measurement(result, ideal, run_float(result.datapath, signal))
 
 
-def trapezoid_error(design: Design, codes: ArrayLike) -> float:
-    """Return the largest difference, in codes, between the bit-true and the ideal trapezoid."""
-    rows = np.atleast_2d(codes)
-    result = simulate(design, rows)
-    ideal = run_float(quantise(design), rows - result.baseline[:, None], ideal_factors(design))
-    return float(np.abs(result.codes() - ideal["trapezoid"]).max(initial=0))
+def without_wraps(datapath: Datapath, node: str, error: Floats) -> Floats:
+    """Take whole turns of a modular word out of its error."""
+    turn = 2.0 ** datapath.format(node).integer_bits
+    return error - turn * np.rint(error / turn)
 
 
 def summarise(error: Floats) -> dict[str, float]:

@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.design import Design
-from deconv48.filters.response import Floats, amplify
+from deconv48.filters.response import Floats, amplify, average
 
 Codes = NDArray[np.int64]
 
 LEAD = 64  # quiet samples ahead of the first pulse
 PAPER_HEIGHTS = (392, 1781, 7000)  # 55 mV, 250 mV, and near the top of the paper's ADC
 _PAPER_HEADROOM = 8191
-_LONGEST_PORTABLE = 1 << 17
 
 
 class Dice:
@@ -31,9 +30,8 @@ class Dice:
 
     def normal(self, count: int) -> Floats:
         """Return noise of unit variance: the sum of twelve uniform draws, so within six sigma."""
-        words = self._bits.random_raw((3, count))
-        total = sum((words >> shift) & 0xFFFF for shift in (0, 16, 32, 48))
-        noise: Floats = (np.sum(total, axis=0).astype(np.float64) - 6 * 0xFFFF) / 0x10000
+        draws = self._bits.random_raw(3 * count).view(np.uint16).reshape(count, 12)
+        noise: Floats = (np.einsum("ij->i", draws, dtype=np.int32) - 6 * 0xFFFF) / 0x10000
         return noise
 
     def arrivals(self, probability: float, count: int) -> NDArray[np.intp]:
@@ -69,9 +67,43 @@ def lead(design: Design) -> int:
     return max(LEAD, design.adc.baseline_samples * (design.adc.baseline is None))
 
 
+def heights(design: Design) -> tuple[float, ...]:
+    """Return the pulse heights that the design is judged on, rising."""
+    return tuple(sorted(design._file.budget.heights or typical_heights(design)))
+
+
 def record_length(design: Design) -> int:
     """Return a length that shows one pulse and its tail: 1024 for the paper's shaper."""
-    return lead(design) + max(960, 2 * (design.window + design.average))
+    span = design.window + design.average + design._rise
+    return lead(design) + max(design._file.budget.horizon or max(960, 2 * span), span)
+
+
+def flat_top(design: Design, start: int, rise: int = 1) -> slice:
+    """Return the samples of a pulse's flat top, or the last of it if the rise leaves none."""
+    shorter, longer = sorted((design.window, design.average))
+    return slice(start + min(shorter + rise - 2, longer - 1), start + longer)
+
+
+def unit_pulse(design: Design, rise: int | None = None) -> Floats:
+    """Return the amplifier's answer to a charge of one code, after the quiet lead."""
+    collected = charge(record_length(design), [(lead(design), 1.0)], rise or design._rise)
+    return amplify(design._inverse, collected)
+
+
+def pulse_records(design: Design, levels: Iterable[float], repeats: int, seed: int) -> Codes:
+    """Return ``repeats`` records of each height in turn, with the design's noise."""
+    clean = np.repeat(np.outer(list(levels), unit_pulse(design)), repeats, axis=0)
+    noise = Dice(seed).normal(clean.size).reshape(clean.shape)
+    return digitise(design, clean + design._file.budget.noise * noise)
+
+
+def pulse_stream(design: Design, rate: float, height: float, length: int, seed: int) -> Codes:
+    """Return a Poisson stream of ``rate`` pulses a second, with the design's noise."""
+    dice, current = Dice(seed), np.zeros(length)
+    arrivals = dice.arrivals(min(rate * design.sample_period, 1), length - lead(design))
+    current[lead(design) + arrivals] = height
+    signal = amplify(design._inverse, average(np.cumsum(current), design._rise))
+    return digitise(design, signal + design._file.budget.noise * dice.normal(length))
 
 
 def charge(length: int, pulses: Iterable[tuple[int, float]], rise: int = 1) -> Floats:
@@ -84,27 +116,11 @@ def charge(length: int, pulses: Iterable[tuple[int, float]], rise: int = 1) -> F
 
 def digitise(design: Design, signal: Floats) -> Codes:
     """Return the ADC's codes for a signal above the baseline, clipped at the rails."""
-    codes = np.rint(np.nan_to_num(signal) * polarity(design)) + resting_code(design)
+    codes = np.rint(np.fmin(signal, 2.0**40) * polarity(design)) + resting_code(design)
     return np.clip(codes, design.adc.minimum, design.adc.maximum).astype(np.int64)
 
 
 def record(design: Design, collected: Floats, noise: float = 0, dice: Dice | None = None) -> Codes:
     """Return what the ADC records for a charge, with white noise of ``noise`` codes rms."""
-    if len(collected) <= _LONGEST_PORTABLE:
-        signal = _amplify_portably(design, collected)
-    else:
-        signal = amplify(design._inverse, collected)
+    signal = amplify(design._inverse, collected)
     return digitise(design, signal + noise * dice.normal(len(signal)) if dice else signal)
-
-
-def _amplify_portably(design: Design, collected: Floats) -> Floats:
-    """Filter in Python floats, which no compiler turns into fused multiply-adds."""
-    signal: list[float] = collected.tolist()
-    for factor in design._inverse.sections():
-        _, b1, b2 = (*factor.denominator, 0.0, 0.0)[:3]
-        _, a1, a2 = (*factor.numerator, 0.0, 0.0)[:3]
-        x1 = x2 = y1 = y2 = 0.0
-        for n, x in enumerate(signal):
-            signal[n] = y = x + b1 * x1 + b2 * x2 - a1 * y1 - a2 * y2
-            x1, x2, y1, y2 = x, x1, y, y1
-    return np.clip(np.array(signal) / design.gain, -1e18, 1e18)

@@ -1,7 +1,6 @@
 """Reports coefficients that quantisation has made unstable or useless."""
 
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -11,16 +10,24 @@ from deconv48.datapath.quantise import quantise
 from deconv48.datapath.stages import Section
 from deconv48.design import Design
 from deconv48.filters import Factor
+from deconv48.filters.impulse import is_stable, without_roots_at_one
 
 _USELESS_RATE_ERROR = 0.25
 _USELESS_GAIN_ERROR = 0.01
+_SHAPE_COEFFICIENTS = (
+    "amplifier",
+    "adc.sample_rate",
+    "datapath.coefficient_bits",
+    "datapath.roots",
+)
+_SHAPE_WORDS = ("adc.bits", "datapath.sample_bits", "datapath.guard_bits", "datapath.output_bits")
 
 
 @lru_cache(maxsize=256)
 def design_warnings(design: Design) -> tuple[str, ...]:
     """Return what a user should know about a design before trusting its output."""
     datapath, ideal = quantise(design), ideal_factors(design)
-    warnings = list(design._warnings)
+    warnings = [*design._warnings, *_settings_without_effect(design)]
     for section in datapath.sections:
         node = design._file.datapath.nodes.get(section.name)
         if node and (node.feedforward or node.feedback):
@@ -50,31 +57,32 @@ def design_warnings(design: Design) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def denominator(section: Section) -> list[Fraction]:
-    return [Fraction(1), *(-a.value for a in section.feedback)]
-
-
 def integrates(section: Section) -> bool:
-    return sum(denominator(section)) == 0
-
-
-def is_stable(polynomial: Sequence[Fraction]) -> bool:
-    """Decide exactly, by the Schur-Cohn recursion, whether all roots lie inside the unit circle."""
-    rest = list(polynomial)
-    while len(rest) > 1:
-        reflection = rest[-1] / rest[0]
-        if abs(reflection) >= 1:
-            return False
-        rest = [a - reflection * b for a, b in zip(rest[:-1], rest[:0:-1], strict=True)]
-    return True
+    return without_roots_at_one(section.factor.denominator)[1] > 0
 
 
 def is_usable(section: Section) -> bool:
     """Whether the section is stable, apart from one exact integrator."""
-    polynomial = denominator(section)
-    if integrates(section):
-        polynomial = [sum(polynomial[: k + 1], Fraction(0)) for k in range(len(polynomial) - 1)]
-    return is_stable(polynomial)
+    rest, integrators = without_roots_at_one(section.factor.denominator)
+    return integrators <= 1 and is_stable(rest)
+
+
+def _settings_without_effect(design: Design) -> list[str]:
+    nodes = design._file.datapath.nodes.values()
+    pinned = {
+        "coefficients": (any(node.feedforward for node in nodes), _SHAPE_COEFFICIENTS),
+        "word lengths": (any(node.bits for node in nodes), _SHAPE_WORDS),
+    }
+    changed = sorted(design._origin.overridden)
+    if any(key.startswith("datapath.nodes") for key in changed):
+        return []
+    return [
+        f"{key} is set, but datapath.nodes pins {what}, which stay as they are; "
+        "add --set datapath.nodes= to release them"
+        for what, (present, prefixes) in pinned.items()
+        for key in changed
+        if present and key.startswith(prefixes)
+    ]
 
 
 def _faults(section: Section, ideal: Factor) -> Iterator[str]:

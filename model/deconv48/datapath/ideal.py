@@ -20,10 +20,11 @@ def ideal_factors(design: Design) -> dict[str, Factor]:
     options, inverse = design._file.datapath, design._inverse
     if options.structure == "direct":
         return {"direct": inverse.direct}
-    slowest_first = inverse.sections()
+    modular = options.differentiator == "modular"  # needs its integrator at the very end
+    natural = inverse.sections[::-1] if modular and not options.section_order else inverse.sections
     pairs = zip(
-        _ordered(design, "zero_order", options.zero_order or options.section_order, slowest_first),
-        _ordered(design, "section_order", options.section_order, slowest_first),
+        _ordered(design, "zero_order", options.zero_order or options.section_order, natural),
+        _ordered(design, "section_order", options.section_order, natural),
         strict=True,
     )
     sections = {
@@ -31,7 +32,7 @@ def ideal_factors(design: Design) -> dict[str, Factor]:
         for number, (zeros, poles) in enumerate(pairs, start=1)
     }
     gain = {"gain": Factor((inverse.gain,))}
-    return gain | sections if options.gain_position == "first" else sections | gain
+    return gain | sections if modular or options.gain_position == "first" else sections | gain
 
 
 def _ordered(design: Design, key: str, order: list[int] | None, items: Sequence[T]) -> list[T]:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Literal
 
 from deconv48.datapath import coefficients
+from deconv48.datapath.bounds import stays_in_range
 from deconv48.datapath.ideal import ideal_factors
 from deconv48.datapath.stages import (
     Average,
@@ -17,11 +18,11 @@ from deconv48.datapath.stages import (
     Stage,
 )
 from deconv48.design import Design
-from deconv48.design.devices import SLICE_SUM_BITS
+from deconv48.design.devices import DEVICES, SLICE_SUM_BITS
 from deconv48.design.schema import NodeTable, PinnedCoefficient
 from deconv48.errors import suggest
 from deconv48.filters import Factor
-from deconv48.filters.response import peak_gain
+from deconv48.filters.impulse import response
 from deconv48.fixed import Format, Word
 
 MAX_SUM_BITS = 127
@@ -49,6 +50,8 @@ class _Quantiser:
         self.options = design._file.datapath
         self.factors = ideal_factors(design)
         self.first = self.options.differentiator == "first"
+        modular = self.options.differentiator == "modular"
+        self.modular_integrator = list(self.factors)[-1] if modular else None
         self.sample_bits = self.options.sample_bits or 0
         self.coefficient_bits = self.options.coefficient_bits or 0
         self.stages: list[Stage] = []
@@ -62,8 +65,11 @@ class _Quantiser:
         if not self.first:
             self.add_difference()
         self.add_average()
-        datapath = Datapath(self.design.adc, self.options.device, tuple(self.stages))
+        stages = tuple(self.stages)
+        datapath = Datapath(self.design.adc, self.options.device, stages, self.modular_integrator)
         self.check(datapath)
+        if self.modular_integrator:
+            self.check_modular(datapath)
         return datapath
 
     @property
@@ -77,12 +83,14 @@ class _Quantiser:
             bits = min(exact.bits, max(self.sample_bits - 1, 2))
             output = self.word("input", bits, exact.bits)
         else:
-            output = self.word("input", self.sample_bits, self.integer_bits([]))
+            output = self.word("input", self.sample_bits, self.integer_bits("input"))
         polarity: Literal[1, -1] = 1 if self.design._file.adc.polarity == "positive" else -1
         self.stages.append(Input("input", exact, output, polarity))
 
     def add_difference(self) -> None:
-        output = self.word("difference", self.source.bits + 1, self.source.integer_bits + 1)
+        growth = 0 if self.modular_integrator else 1
+        source = self.source
+        output = self.word("difference", source.bits + growth, source.integer_bits + growth)
         self.stages.append(Difference("difference", self.source, output, self.design.window))
 
     def add_average(self) -> None:
@@ -100,8 +108,7 @@ class _Quantiser:
         if name == "gain" == names[-1] and self.options.output_bits != "sample":
             # No multiplier follows. A differentiator that does takes one bit of the allowance.
             bits = max(bits, self.options.output_bits - (not self.first))
-        upstream = [self.factors[earlier] for earlier in names[: names.index(name) + 1]]
-        output = self.word(name, bits, self.integer_bits(upstream))
+        output = self.word(name, bits, self.integer_bits(name))
         feedforward, feedback = self.round_coefficients(name, factor, output.format)
         if node.feedforward is not None:
             feedforward = self.pinned(name, "feedforward", node.feedforward, len(feedforward))
@@ -129,11 +136,16 @@ class _Quantiser:
                 return [coefficients.plain_gain(forward[0], bits)], []
             both = coefficients.plain(forward + back, bits)
             return both[: len(forward)], both[len(forward) :]
-        # Stay within a slice's sum, unless the words are so wide that they span slices anyway.
         headroom = 2 if self.overflow(name) == "saturate" else 0
         room = SLICE_SUM_BITS - headroom - output.integer_bits
+        widest = max(self.source.bits - 1, output.bits if back else 0, bits)
+        device = DEVICES[self.options.device]
+        spans_slices = widest > device.wide_port_bits
 
         def finest(operand: Format, limit: int) -> int:
+            """Stay within a slice's sum, unless the factors need several slices anyway."""
+            if spans_slices:
+                return _FINEST_DISTANCE + max(bits - device.narrow_port_bits, 0)
             return max(bits - 1, min(_FINEST_DISTANCE, limit - operand.fraction_bits))
 
         feedback = coefficients.distances(back, bits, finest(output, room))
@@ -153,23 +165,31 @@ class _Quantiser:
             )
         return [Coefficient(pin.whole, pin.stored, pin.shift) for pin in entries]
 
-    def integer_bits(self, upstream: Sequence[Factor]) -> int:
-        """Return the integer bits of a node that lies behind these factors."""
-        guard = self.options.guard_bits
-        if guard == "auto":
-            gain = peak_gain(upstream, self.design.window if self.first else None)
-            if math.isinf(gain):
-                guard = _GUARD_BITS_IF_UNBOUNDED
-            else:
-                margin = _RANGE_MARGIN if upstream else 1
-                guard = 1 + math.ceil(math.log2(gain * margin))
+    def integer_bits(self, name: str) -> int:
+        """Return a node's integer bits: the ADC's and the guard bits."""
+        guard, names = self.options.guard_bits, ["input", *self.factors]
+        if guard == "auto" and name == "input":
+            guard = 1
+        elif guard == "auto":
+            upstream = [self.factors[earlier] for earlier in names[1 : names.index(name) + 1]]
+            if name == "direct":
+                upstream = [*self.design._inverse.sections, Factor((self.design.gain,))]
+            differenced = self.first or name == self.modular_integrator
+            gain = max(response(tuple(upstream), (self.design.window,) * differenced).sums())
+            bounded = math.isfinite(gain)
+            guard = (
+                1 + math.ceil(math.log2(gain * _RANGE_MARGIN))
+                if bounded
+                else _GUARD_BITS_IF_UNBOUNDED
+            )
         return self.design.adc.bits + guard
 
     def node(self, name: str) -> NodeTable:
         return self.options.nodes.get(name, NodeTable())
 
     def overflow(self, name: str) -> Literal["wrap", "saturate"]:
-        return self.node(name).overflow or self.options.overflow
+        must_wrap = self.modular_integrator and name in (self.modular_integrator, "difference")
+        return self.node(name).overflow or ("wrap" if must_wrap else self.options.overflow)
 
     def word(self, name: str, bits: int, integer_bits: int) -> Word:
         node = self.node(name)
@@ -195,3 +215,18 @@ class _Quantiser:
                     f"its sum needs {needed} bits and the limit is {MAX_SUM_BITS}; "
                     "bring the binary points of neighbouring nodes closer together",
                 )
+
+    def check_modular(self, datapath: Datapath) -> None:
+        """Wraps go unreported there, so refuse unless they are provably harmless."""
+        integrator, difference = datapath.sections[-1], datapath.stage("difference")
+        if integrator.factor.denominator != (1, -1):
+            problem = 'needs an exact integrator as the last section; use "first" instead'
+        elif integrator.output.format != difference.output.format or any(
+            stage.output.overflow != "wrap" for stage in (integrator, difference)
+        ):
+            problem = "needs the integrator and the difference to wrap in the same format"
+        elif not stays_in_range(datapath, "difference"):
+            problem = "needs words that hold any difference; raise datapath.guard_bits"
+        else:
+            return
+        raise self.design._origin.error("datapath.differentiator", f'"modular" {problem}')

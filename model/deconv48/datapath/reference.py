@@ -91,7 +91,8 @@ class Reference:
         value = self._code(code) - self.baseline
         for model in self._models:
             value = self.nodes[model.stage.name] = model.advance(value)
-            self.overflow_counts[model.stage.name] += model.overflowed
+            if model.overflowed and model.stage.name not in self.datapath.modular_nodes:
+                self.overflow_counts[model.stage.name] += 1
         return value
 
     def run(self, codes: Iterable[int]) -> list[int]:

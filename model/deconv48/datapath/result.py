@@ -28,6 +28,7 @@ class NodeReport:
     overflow_count: int
     first_overflow: tuple[int, int] | None  # (channel, sample) of the earliest
     channel_overflows: tuple[int, ...]
+    harmless_wraps: int  # of modular arithmetic, which are no overflows
 
 
 class Result:
@@ -65,7 +66,12 @@ class Result:
     @property
     def overflow_count(self) -> int:
         """Samples that wrapped or saturated, over all nodes and channels."""
-        return int(self._statistics[:, :, 2].sum())
+        return int(self._overflows.sum())
+
+    @cached_property
+    def _overflows(self) -> NDArray[np.int64]:
+        harmful = [node not in self.datapath.modular_nodes for node in self.datapath.nodes]
+        return self._statistics[:, :, 2] * harmful
 
     @cached_property
     def nodes(self) -> dict[str, NodeReport]:
@@ -99,7 +105,9 @@ class Result:
         return self.traces[name]
 
     def _report(self, name: str) -> NodeReport:
-        minimum, maximum, counts, firsts = self._statistics[:, self.datapath.index(name)].T
+        index = self.datapath.index(name)
+        minimum, maximum, wraps, firsts = self._statistics[:, index].T
+        counts = self._overflows[:, index]
         seen = minimum <= maximum
         first = None
         if counts.any():
@@ -114,4 +122,5 @@ class Result:
             int(counts.sum()),
             first,
             tuple(counts.tolist()),
+            int(wraps.sum() - counts.sum()),
         )

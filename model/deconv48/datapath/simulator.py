@@ -192,7 +192,9 @@ class Stream:
         if self._given_baseline is not None:
             given = as_samples(np.atleast_1d(self._given_baseline))
             if given.shape not in ((1,), (len(rows),)):
-                raise InputError(f"{given.size} baselines for {len(rows)} rows; give one, or one each")
+                raise InputError(
+                    f"{given.size} baselines for {len(rows)} rows; give one, or one each"
+                )
             check_codes(given[None], self._datapath.adc, lambda _, row: f"baseline {row}")
             return np.broadcast_to(given, len(rows)).astype(np.int64)
         if not self._one_for_each_row:

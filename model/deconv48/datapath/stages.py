@@ -189,6 +189,8 @@ class Datapath:
     adc: Adc
     device: DeviceName
     stages: tuple[Stage, ...]
+    # An exact integrator that may wrap, because the difference after it wraps back.
+    modular_integrator: str | None = None
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -202,6 +204,11 @@ class Datapath:
     @property
     def sections(self) -> tuple[Section, ...]:
         return tuple(stage for stage in self.stages if isinstance(stage, Section))
+
+    @property
+    def modular_nodes(self) -> tuple[str, ...]:
+        """The nodes whose wrapping is by design, and harmless."""
+        return (self.modular_integrator, "difference") if self.modular_integrator else ()
 
     @property
     def differentiates_first(self) -> bool:

@@ -10,6 +10,8 @@ from deconv48.errors import InputError
 from deconv48.filters import Amplifier, InverseFilter, discretise
 
 _LONGEST_DECAY_SAMPLES = 10**9
+_REMEMBERED = 1024
+_RECENT: dict[tuple[str, Fraction], tuple[Amplifier | None, InverseFilter]] = {}
 
 # The keys that each form requires, and those it also allows.
 FORMS = {
@@ -23,6 +25,19 @@ def read_amplifier(
     table: AmplifierTable, period: Fraction, origin: Origin
 ) -> tuple[Amplifier | None, InverseFilter]:
     """Return the amplifier in continuous time, if it was given so, and its inverse."""
+    # Root finding is slow, and a search makes thousands of designs with one amplifier.
+    identity = table.model_dump_json(), period
+    if identity not in _RECENT:
+        if len(_RECENT) >= _REMEMBERED:
+            _RECENT.clear()
+        found = _RECENT[identity] = _read(table, period, origin)
+        return found
+    return _RECENT[identity]
+
+
+def _read(
+    table: AmplifierTable, period: Fraction, origin: Origin
+) -> tuple[Amplifier | None, InverseFilter]:
     key = f"amplifier.{_form(table, origin)}"
     direction = -1 if table.inverse else 1
     if table.z_numerator and table.z_denominator:

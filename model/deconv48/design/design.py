@@ -19,7 +19,7 @@ from deconv48.design.schema import FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFil
 from deconv48.errors import InputError
 
 _DIRECT_COEFFICIENT_BITS = 35  # the most that two slices multiply
-_CHANNEL_TABLES = ("adc", "amplifier", "datapath")
+_CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "budget")
 
 
 class Design:
@@ -53,8 +53,9 @@ class Design:
         self._period = 1 / units.quantity(self._file.adc.sample_rate, units.RATE)
         self._warnings: list[str] = []
         self._adc = self._read_adc()
-        self._window = self._samples("window", self._file.shaper.window)
-        self._average = self._samples("average", self._file.shaper.average)
+        self._window = self._samples("shaper.window", self._file.shaper.window)
+        self._average = self._samples("shaper.average", self._file.shaper.average)
+        self._rise = self._samples("budget.rise", self._file.budget.rise)
         if self._average > self._window:
             self._warnings.append(
                 f"shaper.average ({self._average}) exceeds shaper.window ({self._window}), so "
@@ -168,7 +169,7 @@ class Design:
     def _samples(self, key: str, length: int | str) -> int:
         if isinstance(length, int):
             return length
-        with self._origin.blame(f"shaper.{key}"):
+        with self._origin.blame(key):
             exact: Fraction = units.seconds(length, self._period) / self._period
             if not 1 <= round(exact) <= MAX_SHAPER_SAMPLES:
                 raise InputError(
@@ -176,7 +177,7 @@ class Design:
                 )
         if exact.denominator != 1:
             self._warnings.append(
-                f"shaper.{key}: {length} is {float(exact):g} samples, taken as {round(exact)}"
+                f"{key}: {length} is {float(exact):g} samples, taken as {round(exact)}"
             )
         return round(exact)
 

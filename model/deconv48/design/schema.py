@@ -53,6 +53,7 @@ Choice = Annotated[T, BeforeValidator(_lower_case)]
 WordBits = Annotated[int, Field(ge=2, le=MAX_WORD_BITS)]
 ShaperLength = Annotated[int, Field(ge=1, le=MAX_SHAPER_SAMPLES)] | str
 Polynomial = Annotated[list[FiniteFloat], Field(min_length=1, max_length=MAX_ORDER + 1)]
+Positive = Annotated[FiniteFloat, Field(gt=0, le=1e12)]
 Shift = Annotated[int, Field(ge=0, le=60)]
 
 
@@ -68,6 +69,7 @@ class AdcTable(Table):
     baseline: Choice[int | Literal["auto"]] = 0
     baseline_samples: Annotated[int, Field(ge=1, le=1 << 20)] = 32
     full_scale: Annotated[str, AfterValidator(_with_unit(units.VOLTAGE))] | None = None
+    energy_per_code: Annotated[str, AfterValidator(_with_unit(units.ENERGY))] | None = None
 
 
 class AmplifierTable(Table):
@@ -126,11 +128,26 @@ class DatapathTable(Table):
     stage_register: bool = True
     error_feedback: bool = True
     roots: Choice[Literal["distance", "plain"]] = "distance"
-    differentiator: Choice[Literal["first", "last"]] = "first"
+    differentiator: Choice[Literal["first", "last", "modular"]] = "first"
     gain_position: Choice[Literal["first", "last"]] = "last"
     section_order: list[int] | None = None
     zero_order: list[int] | None = None
     nodes: dict[str, NodeTable] = Field(default_factory=dict)
+
+
+class BudgetTable(Table):
+    """The signals on which a design is judged, and the error allowed on them, in codes."""
+
+    tolerance: Positive | None = None
+    heights: (
+        Annotated[list[Positive], Field(min_length=1, max_length=16), BeforeValidator(_as_list)]
+        | None
+    ) = None
+    noise: Annotated[FiniteFloat, Field(ge=0, le=1e9)] = 2.0
+    rise: ShaperLength = 1
+    horizon: Annotated[int, Field(ge=16, le=1 << 20)] | None = None
+    count_rate: Annotated[FiniteFloat, Field(gt=0, le=1e12)] | None = None
+    stream_tolerance: Positive | None = None
 
 
 class DesignFile(Table):
@@ -140,4 +157,5 @@ class DesignFile(Table):
     amplifier: AmplifierTable
     shaper: ShaperTable
     datapath: DatapathTable = DatapathTable()
+    budget: BudgetTable = BudgetTable()
     channels: dict[str, dict[str, Any]] = Field(default_factory=dict)

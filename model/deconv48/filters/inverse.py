@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
@@ -65,12 +66,15 @@ class InverseFilter:
     def from_polynomials(cls, numerator: Sequence[float], denominator: Sequence[float]) -> Self:
         """Return the filter with these coefficients of 1, 1/z, 1/z^2..., in SciPy's signs."""
         if numerator[0] == 0 or denominator[0] == 0:
-            raise InputError("a first coefficient of zero is a delay, which has no inverse; drop it")
+            raise InputError(
+                "a first coefficient of zero is a delay, which has no inverse; drop it"
+            )
         gain = precise(numerator[0]) / precise(denominator[0])
         return cls.from_roots(_z_roots(numerator), _z_roots(denominator), gain)
 
+    @cached_property
     def sections(self) -> tuple[Factor, ...]:
-        """Return monic sections, slowest pole first; only complex roots make a second order."""
+        """Monic sections, slowest pole first; only complex roots make a second order."""
         zeros, poles = _conjugate_groups(self.zeros), _conjugate_groups(self.poles)
         factors = []
         while zeros or poles:

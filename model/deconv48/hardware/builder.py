@@ -162,32 +162,40 @@ class Builder:
         return total
 
     def _split(self, name: str, product: Product) -> list[_Partial]:
-        """Cut both factors to the multiplier's ports, whichever way round takes fewer slices."""
-        device = DEVICES[self.device]
-        ports = (device.wide_port_bits, device.narrow_port_bits)
-        coefficient_bits = signed_bits(product.coefficient)
-        ways = [
-            (_cuts(product.bits, ours), _cuts(coefficient_bits, theirs), ours == ports[0])
-            for ours, theirs in (ports, ports[::-1])
-        ]
-        sample_cuts, coefficient_cuts, on_a = min(ways, key=lambda way: len(way[0]) * len(way[1]))
+        sample_cuts, pieces, on_a = split_product(self.device, product.bits, product.coefficient)
         partials = []
         for low, width, unsigned in sample_cuts:
             piece = product.net
             if len(sample_cuts) > 1:
                 piece = self.add(Field(f"{name}_piece", width, product.net, low, unsigned))
-            for its_low, its_width, its_unsigned in coefficient_cuts:
-                value = product.coefficient >> its_low
-                value = value % (1 << its_width - 1) if its_unsigned else value
-                if value:
-                    factor = self.add(Constant(f"{name}_factor", its_width, value))
-                    shift = product.shift + low + its_low
-                    partials.append(
-                        _Partial(shift, piece, factor, product.delayed, False)
-                        if on_a
-                        else _Partial(shift, factor, piece, False, product.delayed)
-                    )
+            for its_low, value in pieces:
+                factor = self.add(Constant(f"{name}_factor", signed_bits(value), value))
+                shift = product.shift + low + its_low
+                partials.append(
+                    _Partial(shift, piece, factor, product.delayed, False)
+                    if on_a
+                    else _Partial(shift, factor, piece, False, product.delayed)
+                )
         return partials
+
+
+def split_product(
+    name: DeviceName, bits: int, coefficient: int
+) -> tuple[list[tuple[int, int, bool]], list[tuple[int, int]], bool]:
+    """Cut both factors to the multiplier's ports, whichever way round takes fewer slices.
+
+    Returns the sample's cuts, the coefficient's (low bit, value), and whether A takes the sample.
+    """
+    device = DEVICES[name]
+    ports = (device.wide_port_bits, device.narrow_port_bits)
+    ways = []
+    for ours, theirs in (ports, ports[::-1]):
+        pieces = [
+            (low, (coefficient >> low) % (1 << width - 1) if unsigned else coefficient >> low)
+            for low, width, unsigned in _cuts(signed_bits(coefficient), theirs)
+        ]
+        ways.append((_cuts(bits, ours), [p for p in pieces if p[1]], ours == ports[0]))
+    return min(ways, key=lambda way: len(way[0]) * len(way[1]))
 
 
 def _cuts(bits: int, port: int) -> list[tuple[int, int, bool]]:

@@ -109,7 +109,9 @@ class CycleModel:
     def _port(self, name: str, value: ArrayLike, cycles: int) -> NDArray[np.int64]:
         given = np.atleast_1d(value)
         if given.shape not in ((1,), (cycles,)):
-            raise InputError(f"{name} has shape {given.shape}; give one value, or one for each clock")
+            raise InputError(
+                f"{name} has shape {given.shape}; give one value, or one for each clock"
+            )
         if name in ("adc", "baseline"):
             place = f"{name} at clock"
             check_codes(as_samples(given)[None], self.datapath.adc, lambda _, n: f"{place} {n}")

@@ -13,7 +13,7 @@ from deconv48.datapath.stages import (
     Stage,
 )
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.builder import Builder, Product
+from deconv48.hardware.builder import Builder, Product, split_product
 from deconv48.hardware.netlist import (
     Add,
     Constant,
@@ -40,6 +40,21 @@ def map_datapath(datapath: Datapath) -> Netlist:
     for stage in datapath.stages:
         net = node_nets[stage.name] = _map_stage(builder, stage, net)
     return builder.finish(node_nets)
+
+
+def count_slices(datapath: Datapath) -> int:
+    """Return the netlist's slice count without building it, for searches."""
+    splits = [
+        split_product(datapath.device, word.bits, tap.stored)
+        for section in datapath.sections
+        for word, taps in (
+            (section.source, section.feedforward),
+            (section.output.format, section.feedback),
+        )
+        for tap in taps
+        if tap.stored.bit_count() > 1
+    ]
+    return sum(len(cuts) * len(pieces) for cuts, pieces, _ in splits)
 
 
 def mapping_warnings(datapath: Datapath) -> list[str]:
@@ -146,7 +161,10 @@ def _taps(
     for age, coefficient in enumerate(taps):
         if age:
             earlier, net = net, builder.add(Register(f"{name}{age}", bits, net))
-        for value, at in ((coefficient.whole, shift), (coefficient.stored, shift - coefficient.shift)):
+        for value, at in (
+            (coefficient.whole, shift),
+            (coefficient.stored, shift - coefficient.shift),
+        ):
             if value.bit_count() == 1:
                 terms.append(Term(net, at + value.bit_length() - 1, 1 if value > 0 else -1))
             elif value:
@@ -163,7 +181,9 @@ def _residue(builder: Builder, section: Section, bits: int) -> Term:
         return Term(builder.add(Field(f"{name}_residue", drop + 1, started, 0, unsigned=True)))
     # The residue lies within one step of zero, so one bit of the rounded value settles it.
     parity = builder.add(Round(f"{name}_parity", 1, total, drop, section.output.rounding))
-    return Term(builder.add(Add(f"{name}_residue", drop + 1, (Term(total), Term(parity, drop, -1)))))
+    return Term(
+        builder.add(Add(f"{name}_residue", drop + 1, (Term(total), Term(parity, drop, -1))))
+    )
 
 
 def _started(builder: Builder, section: Section, total: str, bits: int) -> str:

@@ -205,5 +205,3 @@ def _delays(cell: Cell) -> list[tuple[str, int]]:
         return [(net, own + cell.p_register) for net, own in zip(cell.inputs, ahead, strict=False)]
     clocks = cell.length if isinstance(cell, Delay) else int(cell.clocked)
     return [(net, clocks) for net in cell.inputs]
-
-

@@ -107,7 +107,9 @@ def _taps(section: Section, letter: str, net: str, first: int, bits: int, shift:
             taps.append(Tap(operand, bits, shift + abs(whole) - 1, 1 if whole > 0 else -1))
         if coefficient.stored:
             constant = f"{section.name.upper()}_{letter}{age}"
-            taps.append(Tap(operand, bits, shift - coefficient.shift, 1, constant, coefficient.stored))
+            taps.append(
+                Tap(operand, bits, shift - coefficient.shift, 1, constant, coefficient.stored)
+            )
     return taps
 
 
@@ -130,4 +132,4 @@ def _verilog_literal(value: int, bits: int) -> str:
 def _vhdl_literal(value: int, bits: int) -> str:
     if abs(value) < 2**31:  # the range that every tool's integer has
         return f"to_signed({value}, {bits})"
-    return f"signed'({bits}x\"{value % (1 << bits):X}\")"
+    return f'signed\'({bits}x"{value % (1 << bits):X}")'

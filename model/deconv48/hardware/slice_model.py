@@ -37,7 +37,10 @@ class SliceModel:
             default, legal = self._ATTRIBUTES[name]
             if isinstance(default, str):
                 value = str(value).upper()
-            if not isinstance(value, type(default) | np.integer) or type(default)(value) not in legal:
+            if (
+                not isinstance(value, type(default) | np.integer)
+                or type(default)(value) not in legal
+            ):
                 choices = "48 bits" if isinstance(legal, range) else " or ".join(map(str, legal))
                 raise InputError(f"{self._NAME}: {name} = {value!r} is illegal; give {choices}")
             self._attributes[name] = type(default)(value)

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from vcd import VCDWriter
 
+SIGNATURE = "deconv48 cycle-true model"
+
 
 def write_vcd(
     file: IO[str],
@@ -16,7 +18,7 @@ def write_vcd(
 ) -> None:
     """Signals are (bits, a value for each clock). Inputs change while the clock is low."""
     half = max(1, round(period * 1e12 / 2))
-    with VCDWriter(file, timescale="1 ps", date="") as writer:
+    with VCDWriter(file, timescale="1 ps", date="", version=SIGNATURE) as writer:
         clock = writer.register_var("deconv48_top", "clk", "wire", 1)
         before, after = (
             [

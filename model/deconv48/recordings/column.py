@@ -25,4 +25,6 @@ def open_column(path: Path, options: ReadOptions, files: ExitStack) -> Recording
                 ) from None
             lines.append(number)
     rows, read = all_rows(path, 1, len(values)), reader_of(np.array([values]))
-    return Recording(path, "text", rows, len(values), read, flat=True, line_of=lambda _, n: lines[n])
+    return Recording(
+        path, "text", rows, len(values), read, flat=True, line_of=lambda _, n: lines[n]
+    )

@@ -149,4 +149,6 @@ def choose_dataset(path: Path, names: list[str], wanted: str | None) -> str:
 def label_rows(labels: NDArray[np.generic]) -> tuple[tuple[str, ...], Rows]:
     """Return the distinct labels as channel names, and each row's index among them."""
     names, index = np.unique(labels, return_inverse=True)
-    return tuple(n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in names), index
+    return tuple(
+        n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in names
+    ), index

@@ -21,7 +21,12 @@ class NodeCoverage(NamedTuple):
 
     def as_dict(self) -> dict[str, int]:
         toggled = (self.rose & self.fell).bit_count()
-        return {"bits": self.bits, "toggled": toggled, "ties": self.ties, "overflows": self.overflows}
+        return {
+            "bits": self.bits,
+            "toggled": toggled,
+            "ties": self.ties,
+            "overflows": self.overflows,
+        }
 
 
 def is_tie(stage: Stage, x: Integers, y: Integers) -> NDArray[np.bool_]:
@@ -61,9 +66,14 @@ def coverage(result: Result, codes: Integers) -> dict[str, NodeCoverage]:
     for stage in result.datapath.stages:
         y, bits = result.traces[stage.name], stage.output.format.bits
         before = np.concatenate([[0], y[:-1]])
-        rose, fell = (int(np.bitwise_or.reduce(a & ~b)) % 2**bits for a, b in ((y, before), (before, y)))
+        rose, fell = (
+            int(np.bitwise_or.reduce(a & ~b)) % 2**bits for a, b in ((y, before), (before, y))
+        )
+        node = result.nodes[stage.name]
         ties = int(is_tie(stage, x, y).sum())
-        found[stage.name] = NodeCoverage(bits, rose, fell, ties, result.nodes[stage.name].overflow_count)
+        found[stage.name] = NodeCoverage(
+            bits, rose, fell, ties, node.overflow_count + node.harmless_wraps
+        )
         x = y
     return found
 

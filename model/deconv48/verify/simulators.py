@@ -76,13 +76,13 @@ class Bench:
         """The trapezoid after each edge of the last case's samples."""
         return self._scratch / "dump.hex"
 
-    def play(self, case: Path) -> Outcome:
+    def play(self, case: Path, with_clocks: bool = True) -> Outcome:
         shutil.rmtree(self._scratch / "clock", ignore_errors=True)
         for old in self._scratch.glob("*.hex"):
             old.unlink()
         for words in case.glob("*.hex"):
             shutil.copyfile(words, self._scratch / words.name)
-        if (case / "clock").is_dir():
+        if with_clocks and (case / "clock").is_dir():
             (self._scratch / "clock").mkdir()
             for words in (case / "clock").glob("*.hex"):
                 shutil.copyfile(words, self._scratch / "clock" / words.name)

@@ -113,7 +113,9 @@ def _poisson(design: Design, dice: Dice) -> Codes:
 
 def _noise(design: Design, dice: Dice) -> Codes:
     quiet = signals.digitise(design, 20 * dice.normal(signals.lead(design) + 2 * _span(design)))
-    return np.concatenate([quiet, dice.integers(design.adc.minimum, design.adc.maximum, len(quiet))])
+    return np.concatenate(
+        [quiet, dice.integers(design.adc.minimum, design.adc.maximum, len(quiet))]
+    )
 
 
 def _rails(design: Design, dice: Dice) -> Codes:
@@ -123,8 +125,8 @@ def _rails(design: Design, dice: Dice) -> Codes:
 
 
 def _overflow(design: Design, dice: Dice) -> Codes:
-    hold, rest = max(768, _span(design)), signals.resting_code(design)
-    pieces = [(design.adc.maximum, hold), (design.adc.minimum, 2 * hold), (rest, hold)]
+    hold, rest = max(1100, _span(design)), signals.resting_code(design)
+    pieces = [(design.adc.maximum, hold), (design.adc.minimum, 2 * hold), (rest, hold // 2)]
     return _levels(design, *pieces)
 
 

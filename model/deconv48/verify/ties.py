@@ -21,7 +21,9 @@ def tie_stimulus(design: Design, dice: Dice) -> Codes:
     """
     datapath, rest, adc = quantise(design), resting_code(design), design.adc
     stages = [stage for stage in datapath.stages if 0 < stage.drop <= _MOST_DROPPED_BITS]
-    wanted = {(stage.name, negative, odd) for stage in stages for negative in (0, 1) for odd in (0, 1)}
+    wanted = {
+        (stage.name, negative, odd) for stage in stages for negative in (0, 1) for odd in (0, 1)
+    }
     swing = max(2, headroom(design) // 4)
     codes, work = np.full(lead(design), rest), 0
     for _ in range(_ATTEMPTS):

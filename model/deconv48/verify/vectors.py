@@ -25,6 +25,14 @@ EXTRAS = ("nodes", "clock", "dec", "csv", "npz", "coe", "fix")
 _LARGEST_MANIFEST = 1 << 22
 
 
+def chosen_extras(words: Sequence[str]) -> list[str]:
+    groups = {"all": EXTRAS, "none": (), **{extra: (extra,) for extra in EXTRAS}}
+    for word in words:
+        if word not in groups:
+            raise InputError(f"--extras: no files are called {word!r}; {suggest(word, groups)}")
+    return [extra for word in words for extra in groups[word]]
+
+
 def write_vector_set(
     design: Design,
     stimuli: Iterable[Stimulus],
@@ -33,9 +41,6 @@ def write_vector_set(
     extras: Sequence[str] = EXTRAS,
 ) -> dict[str, Any]:
     """Write a folder for each stimulus, and return a summary of the set."""
-    for extra in extras:
-        if extra not in EXTRAS:
-            raise InputError(f"no vector files are called {extra!r}; {suggest(extra, EXTRAS)}")
     datapath = quantise(design)
     cases, surveys = list(stimuli), []
     for case in cases:
@@ -64,7 +69,9 @@ def write_vector_set(
             "datapath": describe(datapath),
         }
         write_text(folder / case.name / "manifest.json", to_json(manifest, levels=2))
-    listed = [{"name": c.name, "samples": len(c.codes), "description": c.description} for c in cases]
+    listed = [
+        {"name": c.name, "samples": len(c.codes), "description": c.description} for c in cases
+    ]
     return {"cases": listed, "exercises": of_set}
 
 
@@ -85,7 +92,9 @@ def _write_samples(case: Stimulus, result: Result, folder: Path, extras: Sequenc
         if "coe" in extras:
             write_text(folder / f"{name}.coe", wordfiles.coe_text(words, bits))
         if "fix" in extras:
-            write_text(folder / f"{name}.fix", wordfiles.fix_text(words, bits, fraction_bits, signed))
+            write_text(
+                folder / f"{name}.fix", wordfiles.fix_text(words, bits, fraction_bits, signed)
+            )
     columns = {"adc": case.codes} | {node: result.traces[node] for node in result.datapath.nodes}
     if "csv" in extras:
         wordfiles.write_csv(folder / "samples.csv", columns)
@@ -123,6 +132,7 @@ class StoredCase:
     datapath: Datapath
     baseline: int
     checksums: dict[str, str]
+    design_tables: dict[str, Any]
 
     @property
     def name(self) -> str:
@@ -150,6 +160,11 @@ class StoredCase:
             )
         )
 
+    def has_controls(self) -> bool:
+        """Whether the case's clocks hold a reset or a stall."""
+        clocks = self.clocks()
+        return bool(clocks.rst.any() or not clocks.ce.all())
+
     def altered_files(self) -> list[str]:
         """Return the files that are missing or differ from their checksums."""
         return [
@@ -176,7 +191,8 @@ def open_case(folder: Path) -> StoredCase:
                 "upgrade deconv48"
             )
         datapath, checksums = restore(manifest["datapath"]), dict(manifest["checksums"])
-        return StoredCase(folder, manifest, datapath, int(manifest["baseline"]), checksums)
+        baseline, design = int(manifest["baseline"]), dict(manifest["design"])
+        return StoredCase(folder, manifest, datapath, baseline, checksums, design)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:

@@ -27,7 +27,9 @@ def hex_lines(words: Words | Sequence[int], bits: int) -> str:
     """
     digits = (bits + 3) // 4
     patterns = np.asarray(words, np.int64).astype(np.uint64) & np.uint64((1 << bits) - 1)
-    nibbles = patterns[:, None] >> np.arange(4 * digits - 4, -1, -4, dtype=np.uint64) & np.uint64(15)
+    nibbles = patterns[:, None] >> np.arange(4 * digits - 4, -1, -4, dtype=np.uint64) & np.uint64(
+        15
+    )
     text = np.full((len(patterns), digits + 1), ord("\n"), np.uint8)
     text[:, :-1] = np.frombuffer(b"0123456789ABCDEF", np.uint8)[nibbles.astype(np.intp)]
     return text.tobytes().decode("ascii")
@@ -61,7 +63,9 @@ def coe_text(words: Words, bits: int) -> str:
 
 def fix_text(words: Words, bits: int, fraction_bits: int, signed: bool) -> str:
     """Return an Open Logic co-simulation file: en_cl_fix's (sign, integer, fraction), then hex."""
-    return f"({int(signed)},{bits - signed - fraction_bits},{fraction_bits})\n{hex_lines(words, bits)}"
+    return (
+        f"({int(signed)},{bits - signed - fraction_bits},{fraction_bits})\n{hex_lines(words, bits)}"
+    )
 
 
 def write_csv(path: Path, columns: Mapping[str, Words]) -> None:

@@ -1,0 +1,70 @@
+"""The command line: parsing and printing, and nothing else.
+
+Commands import what they need when they run, so that ``--help`` answers at once.
+"""
+
+import json
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import deconv48
+from deconv48.cli import checking, designing
+from deconv48.errors import InputError
+
+app = typer.Typer(
+    help="A bit-true and cycle-true model of pulse deconvolution on DSP48 slices.",
+    epilog="Exit status: 0 done, 1 a check failed, 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    designing.build,
+    designing.run,
+    designing.budget,
+    checking.verify,
+    checking.compare,
+    checking.trace,
+    designing.vectors,
+    designing.show,
+    designing.paper,
+):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"deconv48 {deconv48.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # As an exception, a request to stop lets temporary files be removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="deconv48")
+    except (InputError, OSError, MemoryError) as error:
+        message = str(error) or "out of memory; give a smaller input"
+        if isinstance(error, OSError) and error.strerror:
+            message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        print(f"error: {message}", file=sys.stderr)
+        if "--json" in arguments:
+            print(json.dumps({"error": message}))
+        sys.exit(2)

@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+
+def run_in_place(b: _Floats, a: _Floats, rows: _Floats) -> None: ...

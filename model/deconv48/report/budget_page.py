@@ -1,0 +1,101 @@
+"""The report of a build."""
+
+from typing import Any
+
+import numpy as np
+
+from deconv48.analysis.budget import Budget
+from deconv48.analysis.measured import Measurement
+from deconv48.datapath import quantise
+from deconv48.design import Design
+from deconv48.filters.response import Floats
+from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
+from deconv48.report.page import render
+
+_RECORDS_SHOWN = 3
+_KINDS = ("discretisation", "coefficient", "rounding", "noise")
+
+
+def budget_page(design: Design, budget: Budget, vectors: dict[str, Any] | None) -> str:
+    figures = budget.figures
+    plots = {
+        "traces": _traces(design, budget.measurement),
+        "sources": _sources(figures),
+        "scans": _scans(figures),
+    }
+    datapath = quantise(design)
+    return render(
+        "budget", b=figures, design=design, datapath=datapath, vectors=vectors, plots=plots
+    )
+
+
+def _traces(design: Design, measurement: Measurement) -> str:
+    result, step = measurement.result, design.sample_period * 1e6
+    shown = range(min(_RECORDS_SHOWN, len(result.trapezoid)))
+    highest = max(shown, key=lambda record: measurement.ideal["trapezoid"][record].max())
+    with plot(2, 2, height=2.6) as drawn:
+        titles = ("Input, less the baseline", "Step", "Trapezoid", "Trapezoid error, highest pulse")
+        for record in shown:
+            signals = (
+                result.codes("input")[record],
+                _step(design, measurement, record),
+                result.codes()[record],
+            )
+            for axes, values in zip(drawn.axes, signals, strict=False):
+                trace(axes, values, step)
+        errors = {
+            "total": (measurement.total_error, COLOURS[6]),
+            "from coefficients": (measurement.coefficient_error, COLOURS[4]),
+            "from rounding": (measurement.rounding_error, COLOURS[5]),
+        }
+        for label, (error, colour) in errors.items():
+            trace(drawn.axes[3], error("trapezoid")[highest], step, label=label, color=colour)
+        drawn.axes[3].legend()
+        for axes, title in zip(drawn.axes, titles, strict=True):
+            axes.set(title=title, xlabel="time (µs)", ylabel="codes")
+    return drawn.uri
+
+
+def _step(design: Design, measurement: Measurement, record: int) -> Floats:
+    """Where no node holds the step, sum it up again from its difference."""
+    result = measurement.result
+    datapath = result.datapath
+    if not datapath.differentiates_first and not datapath.modular_integrator:
+        return result.codes("step")[record]  # type: ignore[no-any-return]
+    difference = result.codes(datapath.nodes[-2])[record]
+    padded = np.append(difference, np.zeros(-len(difference) % design.window))
+    return np.cumsum(padded.reshape(-1, design.window), axis=0).ravel()[: len(difference)]
+
+
+def _sources(figures: dict[str, Any]) -> str:
+    rows = figures["sources"]
+    values = positive([row["trapezoid"]["codes"] for row in rows])
+    floor = max(np.nanmin(values) / 3, np.nanmax(values) * 1e-6)
+    with plot(height=0.9 + 0.21 * len(rows), left=0.24) as drawn:
+        (axes,) = drawn.axes
+        colours = [COLOURS[(2, 4, 5, 6)[_KINDS.index(row["kind"])]] for row in rows]
+        labels = [f"{row['source']} ({row['measure']})" for row in rows]
+        axes.barh(labels, np.fmax(values - floor, 0), left=floor, color=colours, height=0.7)
+        logarithmic(axes, "x")
+        if tolerance := figures["verdicts"][figures["device"]]["tolerance"]:
+            axes.axvline(tolerance, color=COLOURS[1], linestyle="--", label="tolerance")
+            axes.legend(loc="upper right")
+        axes.set(title="Error at the trapezoid, by source", xlabel="codes")
+        axes.set_ylim(len(rows) - 0.4, -0.6)
+        axes.grid(axis="y", visible=False)
+    return drawn.uri
+
+
+def _scans(figures: dict[str, Any]) -> str:
+    lengths = figures["word_lengths"]
+    with plot(1, 2) as drawn:
+        for axes, varied in zip(drawn.axes, ("sample_bits", "coefficient_bits"), strict=True):
+            other = "coefficients" if varied == "sample_bits" else "samples"
+            for scan in (scan for scan in lengths["scans"] if scan["varied"] == varied):
+                label = f"{scan['structure']}, {scan['other_bits']}-bit {other}"
+                axes.plot(scan["bits"], positive(scan["errors"]), ".-", markersize=4, label=label)
+            axes.axhline(lengths["tolerance"], color=COLOURS[6], linestyle="--", label="tolerance")
+            logarithmic(axes, "y")
+            axes.set(xlabel=varied.replace("_", " "), ylabel="trapezoid error (codes)")
+            axes.legend(loc="lower left")
+    return drawn.uri

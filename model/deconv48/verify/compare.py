@@ -1,0 +1,168 @@
+"""Holds a dump against a vector case: finds the latency, the first mismatch, and its cause."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deconv48.datapath import simulate
+from deconv48.errors import InputError
+from deconv48.verify.dumps import Dump, DumpOptions, read_dump
+from deconv48.verify.slips import Trace, usual_slips
+from deconv48.verify.vectors import StoredCase, clocked
+from deconv48.verify.wordfiles import hex_lines
+
+_CONTEXT = 3
+_MOST_STARTS = 64
+_MOST_CAUSES = 4
+
+
+def compare(
+    case: StoredCase,
+    path: Path,
+    options: DumpOptions | None = None,
+    node: str = "trapezoid",
+    latency: int | None = None,
+) -> dict[str, Any]:
+    """``latency`` is the number of words in the dump ahead of the first result."""
+    if altered := {"input.hex", "expected.hex"} & set(case.altered_files()):
+        raise InputError(
+            f"{case.folder / min(altered)} fails its checksum; build the vectors again"
+        )
+    stage, codes = case.datapath.stage(node), case.codes()
+    node, bits = stage.name, stage.output.format.bits
+    wanted = {"sample": case.expected()}
+    if node != "trapezoid":
+        traces = simulate(case.datapath, codes, taps=node, baseline=case.baseline).traces
+        wanted["sample"] = traces[node].astype(np.int64)
+    if case.has_controls():
+        wanted["clock"] = clocked(case.datapath, case.clocks(), node)[node]
+    tries = [
+        (dump, unit, *_align(dump, expected, latency))
+        for dump in read_dump(path, node, bits, options or DumpOptions())
+        for unit, expected in wanted.items()
+    ]
+    dump, unit, offset, _ = min(tries, key=lambda tried: tried[3])
+    summary = {"case": case.name, "node": node, "unit": unit} | _judge(
+        dump, wanted[unit], offset, bits
+    )
+    if summary["mismatches"] and unit == "sample":
+        readings = [dump, *(tried[0] for tried in tries if tried[0] is not dump)]
+        for reading in readings if dump.defined.any() else ():
+            causes, found_at = _diagnose(case, codes, node, reading, wanted[unit], latency)
+            if causes:
+                summary |= _judge(reading, wanted[unit], found_at, bits) | {"causes": causes}
+                break
+    return summary
+
+
+def _align(dump: Dump, expected: Trace, latency: int | None) -> tuple[int, tuple[float, float]]:
+    """Return the offset at which the dump is nearest the expected words, and how near."""
+    scale = np.abs(expected).mean() + 1
+
+    def distance(offset: int) -> tuple[float, float]:
+        got, defined = (
+            side[offset : offset + len(expected)] for side in (dump.values, dump.defined)
+        )
+        differs = (got != expected[: len(got)]) | ~defined
+        gap = (
+            np.abs(got - expected[: len(got)].astype(float)).sum()
+            + np.abs(expected[len(got) :]).sum()
+        )
+        return float(differs.any() or len(got) < len(expected)), gap / scale / len(expected)
+
+    offsets = [latency] if latency is not None else _starts(dump, expected) + _peaks(dump, expected)
+    best = min(offsets, key=lambda offset: (distance(offset), offset))
+    return best, distance(best)
+
+
+def _starts(dump: Dump, trace: Trace) -> list[int]:
+    """Return the offsets that put the trace's first change on an equal word of the dump."""
+    if not trace.any():
+        quiet = np.flatnonzero(dump.defined & (dump.values == 0))
+        return quiet[:_MOST_STARTS].tolist()
+    first = int(np.flatnonzero(trace)[0])
+    return np.flatnonzero(dump.values[first:] == trace[first])[:_MOST_STARTS].tolist()
+
+
+def _peaks(dump: Dump, expected: Trace) -> list[int]:
+    """Return likely offsets for a dump that is only roughly right."""
+    if not dump.values.any() or not expected.any():
+        return [int(dump.defined.argmax()) if len(dump.defined) else 0]
+    size = 1 << (len(dump.values) + len(expected)).bit_length()
+    got, wanted = (
+        np.fft.rfft(np.diff(x.astype(float), prepend=0), size) for x in (dump.values, expected)
+    )
+    likeness = np.fft.irfft(got * wanted.conj())[: len(dump.values)]
+    onset = int(np.flatnonzero(dump.values)[0] - np.flatnonzero(expected)[0])
+    return [0, max(onset, 0), *np.argsort(-likeness)[:8].tolist()]
+
+
+def _judge(dump: Dump, expected: Trace, offset: int, bits: int) -> dict[str, Any]:
+    got, defined = (side[offset : offset + len(expected)] for side in (dump.values, dump.defined))
+    wrong = np.flatnonzero((got != expected[: len(got)]) | ~defined)
+    summary: dict[str, Any] = {
+        "passed": False,
+        "latency": offset,
+        "words_expected": len(expected),
+        "words_compared": len(got),
+        "mismatches": len(wrong),
+        "first_mismatch": int(wrong[0]) if len(wrong) else None,
+        "context": [],
+        "causes": [],
+    }
+    if not dump.defined.any():
+        problem = "every word of the dump is undefined" if len(dump.values) else "the dump is empty"
+        return summary | {"message": problem, "latency": None}
+    if len(wrong):
+        first = int(wrong[0])
+        summary["context"] = [
+            {
+                "index": index,
+                "place": dump.places[offset + index],
+                "expected": int(expected[index]),
+                "got": int(got[index]) if defined[index] else None,
+                "expected_hex": hex_lines([expected[index]], bits).strip(),
+                "got_hex": hex_lines([got[index]], bits).strip() if defined[index] else "X",
+            }
+            for index in range(max(0, first - _CONTEXT), min(len(got), first + _CONTEXT + 1))
+        ]
+        where = dump.places[offset + first]
+        message = (
+            f"{len(wrong)} of {len(got)} words differ, the first at {first} ({where} of the dump)"
+        )
+    elif len(got) < len(expected):
+        message = (
+            f"the dump is short: it ends after {len(got)} of {len(expected)} words; "
+            "keep the clock running until the last result is out"
+        )
+    else:
+        return summary | {"passed": True, "message": f"all {len(expected)} words match"}
+    return summary | {"message": message}
+
+
+def _diagnose(
+    case: StoredCase, codes: Trace, node: str, dump: Dump, expected: Trace, latency: int | None
+) -> tuple[list[dict[str, str]], int]:
+    """Return the slips that reproduce every word of the dump, and the offset at which they do."""
+    causes: list[dict[str, str]] = []
+    found_at = 0
+    for slip in usual_slips(case.datapath, codes, case.baseline, node):
+        if causes and (slip.kind == "sign_extension") > (causes[0]["kind"] == "sign_extension"):
+            break  # these are slow, and no longer needed
+        with suppress(OverflowError):  # a slip can push a word past any limit
+            trace = slip.predict()
+            for offset in _starts(dump, trace) if latency is None else [latency]:
+                window = np.s_[offset : offset + len(trace)]
+                got, count = dump.values[window], len(dump.values[window])
+                explains = np.array_equal(got, trace[:count]) and dump.defined[window].all()
+                if (
+                    explains
+                    and 2 * count > len(trace)
+                    and not np.array_equal(got, expected[:count])
+                ):
+                    causes.append({"kind": slip.kind, "description": slip.description})
+                    found_at = offset
+                    break
+    return causes[:_MOST_CAUSES], found_at
