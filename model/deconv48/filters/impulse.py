@@ -58,10 +58,12 @@ class Response:
 
         return -most(-low, high), most(high, -low)
 
-    def dc_gain(self, horizon: int | None = None) -> float:
+    def dc_gain(self) -> float:
         if math.isinf(self.slack):
             return math.inf
-        return float(self.first(horizon).sum() if horizon else self.head.sum() + self._tail(1))
+        total = float(self.head.sum()) + self._tail(1)
+        dust = self.slack + _EPSILON * float(np.abs(self.head).sum())
+        return total if abs(total) > dust else 0.0
 
     def noise_gain(self, horizon: int | None = None) -> float:
         """Return the output's rms for white noise of unit rms."""

@@ -78,8 +78,8 @@ def _sources(figures: dict[str, Any]) -> str:
         axes.barh(labels, np.fmax(values - floor, 0), left=floor, color=colours, height=0.7)
         logarithmic(axes, "x")
         if tolerance := figures["verdicts"][figures["device"]]["tolerance"]:
-            axes.axvline(tolerance, color=COLOURS[1], linestyle="--", label="tolerance")
-            axes.legend(loc="upper right")
+            axes.axvline(tolerance, color=COLOURS[1], linestyle="--")
+            axes.set_title("dashed: the tolerance", loc="right", color=COLOURS[1])
         axes.set(title="Error at the trapezoid, by source", xlabel="codes")
         axes.set_ylim(len(rows) - 0.4, -0.6)
         axes.grid(axis="y", visible=False)

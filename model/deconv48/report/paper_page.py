@@ -67,7 +67,7 @@ def _third_order(found: Experiments) -> str:
             title="The first 11 µs of the top",
             xlabel="time (µs)",
             ylabel="charge",
-            ylim=(0.85, 1.02),
+            ylim=(0.8, 1.02),
         )
         steps.legend()
         magnitude.plot(hertz, 20 * np.log10(np.abs(found.third_order_ratio)))
@@ -115,5 +115,5 @@ def _pulses(found: Experiments) -> str:
             axes.set(title=f"Error of the {what} at 55 mV")
         for axes in drawn.axes:
             axes.set(xlabel="time (µs)", ylabel="codes")
-            axes.legend()
+            axes.legend(loc="center right")
     return drawn.uri

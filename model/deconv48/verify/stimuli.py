@@ -1,6 +1,6 @@
 """The synthetic cases of a vector set. The same design and seed give the same codes anywhere."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,8 +45,12 @@ def stimulus(design: Design, name: str, description: str, codes: Codes) -> Stimu
     return Stimulus(name, description, codes.astype(np.int64), baseline)
 
 
-def synthetic_stimuli(design: Design, seed: int) -> Iterator[Stimulus]:
+def synthetic_stimuli(
+    design: Design, seed: int, names: Container[str] | None = None
+) -> Iterator[Stimulus]:
     for number, (name, (description, make)) in enumerate(_CASES.items()):
+        if names is not None and name not in names:
+            continue
         dice = Dice(seed, number)
         case = stimulus(design, name, f"Synthetic: {description}.", make(design, dice))
         if name in _CONTROLS:

@@ -1,0 +1,144 @@
+"""Every path of the compiled kernel against the plain reference."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import any_codes, any_design, examples, small_design
+
+import deconv48
+from deconv48.fixed.word import OVERFLOWS
+
+
+def assert_is_reference(result, design, codes, row=0):
+    model = deconv48.Reference(design, int(result.baseline[row]))
+    traces = {node: [] for node in model.nodes}
+    firsts = {}
+    for sample, code in enumerate(np.atleast_2d(codes)[row].tolist()):
+        model.step(code)
+        for node, value in model.nodes.items():
+            traces[node].append(value)
+            if model.overflow_counts[node]:
+                firsts.setdefault(node, (0, sample))
+    for node, report in result.nodes.items():
+        if node in result.traces:
+            assert np.atleast_2d(result.traces[node])[row].tolist() == traces[node], node
+        assert report.channel_overflows[row] == model.overflow_counts[node]
+        if len(result.baseline) == 1:
+            assert (report.minimum, report.maximum) == (min(traces[node]), max(traces[node]))
+            assert report.first_overflow == firsts.get(node)
+
+
+def assert_same(result, other):
+    assert result.nodes == other.nodes
+    for node, trace in result.traces.items():
+        assert np.array_equal(trace, other.traces[node])
+
+
+@st.composite
+def quick_path_design(draw):
+    """First-order sections in narrow words: what the fused and skewed loops take."""
+    decays = draw(st.lists(st.integers(20, 50000), min_size=1, max_size=5, unique=True))
+    return small_design(
+        {"decay": [f"{decay} samples" for decay in decays], "weights": [1] * len(decays)},
+        {
+            "bits": draw(st.integers(10, 16)),
+            "polarity": draw(st.sampled_from(["positive", "negative"])),
+        },
+        {"window": draw(st.integers(1, 600)), "average": draw(st.integers(1, 600))},
+        sample_bits=draw(st.integers(17, 32)),
+        guard_bits=draw(st.sampled_from(["auto", 0, 1, 2])),
+        output_bits=draw(st.sampled_from(["sample", 32, 40])),
+        rounding=draw(st.sampled_from(["floor", "half_up"])),
+        overflow=draw(st.sampled_from(OVERFLOWS)),
+        error_feedback=draw(st.booleans()),
+        stage_register=draw(st.booleans()),
+        roots=draw(st.sampled_from(["plain", "distance"])),
+        differentiator=draw(st.sampled_from(["first", "last"])),
+        gain_position=draw(st.sampled_from(["last", "last", "first"])),
+    )
+
+
+designs = any_design() | quick_path_design()
+
+
+@examples(4)
+@given(designs, st.data())
+def test_one_stream(design, data):
+    codes = data.draw(any_codes(design, longest=1800))
+    plain = deconv48.simulate(design, codes, taps="all", kernel="wide")
+    assert_is_reference(plain, design, codes)
+    for kernel in deconv48.kernel_paths():
+        for taps in ("all", ()):
+            assert_same(deconv48.simulate(design, codes, taps=taps, kernel=kernel), plain)
+
+
+@examples(3)
+@given(designs, st.integers(2, 35), st.integers(1, 3), st.data())
+def test_channels_in_lanes_and_threads(design, channels, threads, data):
+    codes = data.draw(any_codes(design, channels))
+    types = [
+        t for t in ("i2", "u2", "i4", "i8", ">i4", "u4", "f8") if np.all(codes.astype(t) == codes)
+    ]
+    typed = codes.astype(data.draw(st.sampled_from(types)), order=data.draw(st.sampled_from("CF")))
+    plain = deconv48.simulate(design, codes, taps="all", kernel="wide")
+    assert_is_reference(plain, design, codes, data.draw(st.integers(0, channels - 1)))
+    for kernel in deconv48.kernel_paths():
+        for taps in ("all", ()):
+            assert_same(deconv48.simulate(design, typed, threads, taps=taps, kernel=kernel), plain)
+
+
+@examples(3)
+@given(
+    designs, st.sampled_from([None, 1, 5, 17]), st.sampled_from(deconv48.kernel_paths()), st.data()
+)
+def test_any_split_gives_the_same_bits(design, channels, kernel, data):
+    codes = data.draw(any_codes(design, channels, longest=1500))
+    cuts = sorted(
+        data.draw(st.lists(st.integers(0, codes.shape[-1]) | st.integers(0, 9), max_size=8))
+    )
+    stream = deconv48.Stream(design, kernel=kernel)
+    results = [stream.feed(codes[..., a:b]) for a, b in pairwise([0, *cuts, None])] + [
+        stream.finish()
+    ]
+    whole = deconv48.simulate(design, codes, kernel="wide")
+    assert np.array_equal(np.concatenate([r.trapezoid for r in results], axis=-1), whole.trapezoid)
+    assert results[-1].nodes == whole.nodes
+
+
+@pytest.mark.parametrize("kernel", deconv48.kernel_paths())
+@pytest.mark.parametrize("roots", ["plain", "distance"])
+def test_each_channel_has_its_own_coefficients(kernel, roots):
+    designs = [
+        small_design(
+            {"decay": f"{decay} samples"}, {"baseline": decay % 7}, roots=roots, guard_bits=2
+        )
+        for decay in [*range(400, 440, 2), 90, 20000]
+    ]
+    codes = np.random.default_rng(3).integers(-8192, 8192, (len(designs), 200))
+    result = deconv48.simulate(designs, codes, kernel=kernel)
+    for row, design in enumerate(designs):
+        assert_is_reference(result, design, codes, row)
+
+
+@pytest.mark.parametrize("kernel", deconv48.kernel_paths())
+@pytest.mark.parametrize("dtype", ["i2", "i4", "i8"])
+def test_a_wrong_code_is_found_anywhere(kernel, dtype):
+    for shape in ((1, 1300), (17, 300)):
+        for place, value in ((0, 8192), (700, -8193), (-1, 8192), (-40, np.iinfo(dtype).min)):
+            codes = np.zeros(shape, dtype)
+            codes.flat[place] = value
+            row, sample = divmod(place % codes.size, shape[1])
+            with pytest.raises(deconv48.InputError, match=f"row {row}, sample {sample}: -?[0-9]"):
+                deconv48.simulate(deconv48.load("paper-kintex7"), codes, kernel=kernel)
+
+
+def test_48_bit_words_are_exact_past_64_bit_sums():
+    design = deconv48.load(
+        "paper-direct", {"datapath.sample_bits": 48, "datapath.coefficient_bits": 48}
+    )
+    assert deconv48.quantise(design).stage("direct").sum_bits > 90
+    codes = np.random.default_rng(4).integers(-8192, 8192, 600)
+    assert_is_reference(deconv48.simulate(design, codes, taps="all"), design, codes)

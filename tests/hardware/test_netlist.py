@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import any_codes, any_design, examples, small_design
+
+import deconv48
+from deconv48.analysis.signals import resting_code
+from deconv48.design.devices import DEVICES
+from deconv48.hardware.mapping import count_slices, map_datapath, mapping_warnings
+from deconv48.hardware.netlist import Slice
+
+
+@examples(5)
+@given(any_design(), st.data())
+def test_cycle_true_is_bit_true_through_stalls_and_a_reset(design, data):
+    datapath, baseline = deconv48.quantise(design), resting_code(design)
+    model = deconv48.CycleModel(design, baseline)
+    model.run(data.draw(any_codes(design, longest=90)))
+    model.step(baseline, rst=True, ce=data.draw(st.booleans()))
+    codes = data.draw(any_codes(design, longest=400))
+    ce = np.random.default_rng(len(codes)).random(len(codes)) < 0.8
+    traces = model.run(codes, ce=ce, taps="all")
+    expected, latency = deconv48.simulate(design, codes[ce], taps="all", baseline=baseline), 0
+    for stage in datapath.stages:
+        latency += stage.latency
+        # Output k + 1 of this follows enabled edge k, and a stall holds the output before it.
+        delayed = np.concatenate([np.zeros(latency, int), expected.traces[stage.name]])
+        assert np.array_equal(traces[stage.name], delayed[np.cumsum(ce)]), stage.name
+
+
+@examples(2)
+@given(any_design())
+def test_the_netlist_fits_real_slices(design):
+    datapath = deconv48.quantise(design)
+    netlist, device = map_datapath(datapath), DEVICES[datapath.device]
+    assert netlist.dsp_slices == count_slices(datapath)
+    assert netlist.latency_cycles == datapath.latency_cycles
+    for cell in (cell for cell in netlist.cells if isinstance(cell, Slice)):
+        assert netlist.by_name[cell.a].bits <= device.wide_port_bits
+        assert netlist.by_name[cell.b].bits <= device.narrow_port_bits
+        assert "pcin" not in cell.z_input or isinstance(netlist.by_name[cell.z], Slice)
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings", "slices"),
+    [
+        ("paper-kintex7", {}, 7),
+        ("paper-spartan6", {}, 7),
+        ("paper-direct", {}, 14),
+        ("paper-spartan6", {"datapath.sample_bits": 25}, 14),
+        ("paper-kintex7", {"datapath": {}}, 7),
+        ("paper-kintex7", {"datapath": {"device": "spartan6"}}, 7),
+    ],
+)
+def test_slice_counts(preset, settings, slices):
+    assert deconv48.CycleModel(deconv48.load(preset, settings)).dsp_slices == slices
+
+
+@pytest.mark.parametrize("settings", [{}, {"datapath": {}}])
+def test_the_stage_register_adds_a_clock_for_each_section_and_changes_no_value(settings):
+    codes = np.random.default_rng(0).integers(-8192, 8192, 1000)
+    design = deconv48.load("paper-kintex7", settings)
+    with_it = deconv48.CycleModel(design)
+    without = deconv48.CycleModel(design.with_settings({"datapath.stage_register": False}))
+    assert with_it.latency_cycles - without.latency_cycles == 3
+    assert np.array_equal(with_it.run(codes)["trapezoid"][3:], without.run(codes)["trapezoid"][:-3])
+
+
+def test_error_feedback_has_its_true_delay():
+    def delays(**options):
+        design = deconv48.load("paper-kintex7", {"datapath": options})
+        return {section.residue_delay for section in deconv48.quantise(design).sections[:3]}
+
+    assert delays(roots="plain") == {2}
+    assert delays(roots="plain", stage_register=False) == delays(roots="distance") == {1}
+
+
+def test_minus_one_times_minus_one_across_two_slices():
+    pin = {"feedforward": [{"stored": -(2**34) + 2**17 - 1}], "bits": 48, "fraction_bits": 0}
+    design = small_design(
+        adc={"bits": 24},
+        nodes={"gain": pin, "input": {"fraction_bits": 0}},
+        gain_position="first",
+        differentiator="last",
+    )
+    model = deconv48.CycleModel(design)
+    assert model.run([-1] * 3, taps="gain")["gain"][-1] == 2**34 - 2**17 + 1
+
+
+def test_what_does_not_suit_the_device_is_explained():
+    settings = {
+        "datapath.sample_bits": 48,
+        "datapath.coefficient_bits": 48,
+        "datapath.device": "spartan6",
+    }
+    said = " ".join(mapping_warnings(deconv48.quantise(deconv48.load("paper-direct", settings))))
+    assert "63 slices and does not fit the XC6SLX45T" in said
+    assert "slices in one clock" in said
+    assert mapping_warnings(deconv48.quantise(deconv48.load("paper-kintex7"))) == []

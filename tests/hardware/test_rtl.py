@@ -1,0 +1,180 @@
+"""The generated RTL, in real simulators and in Yosys."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from support import THOROUGH, any_design, examples, needs, small_design, write_vectors_and_rtl
+
+import deconv48
+from deconv48.hardware.rtl import write_rtl
+from deconv48.jobs.verify import verify
+from deconv48.verify.simulators import SIMULATORS, Bench
+from deconv48.verify.stimuli import stimulus
+from deconv48.verify.vectors import write_vector_set
+
+pytestmark = needs("ghdl", "iverilog", "verilator", "yosys")
+
+
+def failures(folder, simulator, variant="behavioural", names=()):
+    checks = verify(folder, simulator, variant, names)["checks"]
+    return [(check["name"], check["message"]) for check in checks if not check["passed"]]
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize("preset", deconv48.presets())
+def test_presets(preset, simulator, tmp_path):
+    # GHDL takes a millisecond for a clock, so the quick run gives it the telling cases only.
+    names = ("noise", "overflow", "reset") if simulator == "ghdl" and not THOROUGH else None
+    write_vectors_and_rtl(deconv48.load(preset), tmp_path, names)
+    assert failures(tmp_path, simulator) == []
+    if THOROUGH or (simulator != "verilator" and preset != "paper-direct"):
+        assert failures(tmp_path, simulator, "slices", () if THOROUGH else ["reset"]) == []
+
+
+def check_random_design(design, simulator, variants):
+    with tempfile.TemporaryDirectory() as folder:
+        write_vectors_and_rtl(
+            design,
+            Path(folder),
+            ("stalls",) if simulator == "ghdl" else ("rails", "reset", "stalls"),
+        )
+        adc = design.adc
+        codes = np.random.default_rng(0).integers(adc.minimum, adc.maximum + 1, 200)
+        write_vector_set(design, [stimulus(design, "loud", "", codes)], Path(folder, "vectors"), 0)
+        for variant in variants:
+            assert failures(Path(folder), simulator, variant) == []
+
+
+@examples(0.3 / (5 if THOROUGH else 1))
+@given(any_design(most_order=3))
+def test_random_designs_in_icarus(design):
+    few_slices = deconv48.CycleModel(design).dsp_slices <= 8  # long chains of them are very slow
+    check_random_design(design, "icarus", ["behavioural", *["slices"] * few_slices])
+
+
+@examples(0.15 / (5 if THOROUGH else 1))
+@given(any_design(most_order=3))
+def test_random_designs_in_ghdl(design):
+    few_slices = deconv48.CycleModel(design).dsp_slices <= 8
+    check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
+
+
+@examples(0.04 / (5 if THOROUGH else 1))
+@given(any_design())
+def test_random_designs_in_verilator(design):
+    check_random_design(design, "verilator", ["behavioural"])
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+def test_wide_negatives_pass_through_the_test_benches(simulator, tmp_path):
+    wide = {"bits": 48, "fraction_bits": 40, "overflow": "saturate"}
+    design = small_design(
+        shaper={"window": 1, "average": 1}, sample_bits=48, nodes={"trapezoid": wide}
+    )
+    write_vectors_and_rtl(design, tmp_path, ["rails"])
+    assert "800000000000\n" in (tmp_path / "vectors/rails/expected.hex").read_text()
+    assert failures(tmp_path, simulator) == []
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
+    (tmp_path / "scratch").mkdir()
+    bench = Bench(built / "rtl", simulator, "behavioural", tmp_path / "scratch")
+
+    def play(name, edit):
+        shutil.copytree(built / "vectors/impulse", tmp_path / "case", dirs_exist_ok=True)
+        path = tmp_path / "case" / name
+        path.write_text(edit(path.read_text()))
+        return bench.play(tmp_path / "case", with_clocks=name.startswith("clock"))
+
+    assert play("expected.hex", str.rstrip).passed
+    assert play("clock/trapezoid.hex", str.rstrip).passed
+    assert (
+        "expected.hex, line 2"
+        in play("expected.hex", lambda t: t[:8] + "0000001\n" + t[16:]).message
+    )
+    assert "too wide" in play("expected.hex", lambda text: "4" + text[1:]).message
+    for name, edit in [
+        ("expected.hex", lambda text: text[:-8]),
+        ("expected.hex", lambda text: text + "0000000\n"),
+        ("input.hex", lambda text: ""),
+        ("clock/trapezoid.hex", lambda text: text[:-2] + ("1" if text[-2] == "0" else "0")),
+    ]:
+        assert not play(name, edit).passed
+
+
+@pytest.mark.parametrize("preset", deconv48.presets())
+def test_yosys_counts_the_same_slices(preset, tmp_path):
+    design = deconv48.load(preset)
+    datapath = deconv48.quantise(design)
+    write_rtl(datapath, preset, 0, tmp_path)
+    family = {"kintex7": "xc7", "spartan6": "xc6s"}[datapath.device]
+    stop = "" if THOROUGH else "-run :map_memory"
+    script = f"synth_xilinx -family {family} -flatten -top deconv48_top {stop}; tee -o cells stat"
+    subprocess.run(
+        ["yosys", "-q", "-p", script, *(tmp_path / "verilog").glob("*.v")], cwd=tmp_path, check=True
+    )
+    (count,) = re.findall(r"DSP48[AE]1\s+(\d+)", (tmp_path / "cells").read_text())
+    assert int(count) == deconv48.CycleModel(design).dsp_slices
+
+
+def test_the_rtl_is_synthesisable_vhdl_and_clean_verilog(built, tmp_path):
+    vhdl = sorted((built / "rtl/vhdl").glob("*.vhd"))
+    ghdl = subprocess.run(
+        ["ghdl", "--synth", "--std=08", *vhdl, "-e", "deconv48_top"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert ghdl.returncode == 0, ghdl.stderr
+    verilog = sorted((built / "rtl/verilog").glob("*.v"))
+    subprocess.run(
+        ["verilator", "--lint-only", "--default-language", "1364-2005", *verilog], check=True
+    )
+    (tmp_path / "mine.v").write_text(
+        'module mine;\n`include "deconv48_constants.vh"\ninitial $display("%0d", SECTION1_A1);\nendmodule\n'
+    )
+    subprocess.run(
+        ["iverilog", "-g2005", f"-I{built}/rtl/verilog", "mine.v"], cwd=tmp_path, check=True
+    )
+    assert subprocess.check_output(["vvp", "a.out"], cwd=tmp_path).strip() == b"131068"
+
+
+def test_a_name_stays_a_comment(tmp_path):
+    design = small_design().with_settings({"name": '*/ `define X "\\ é */ endmodule'})
+    write_vectors_and_rtl(design, tmp_path, ["impulse"])
+    assert failures(tmp_path, "icarus") == failures(tmp_path, "ghdl") == []
+
+
+@pytest.mark.parametrize(
+    ("simulator", "sources"), [("icarus", "verilog/*.v"), ("ghdl", "vhdl/*.vhd")]
+)
+def test_the_cocotb_example_passes_and_can_fail(simulator, sources, built, tmp_path, monkeypatch):
+    pytest.importorskip("cocotb")
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")
+    shutil.copytree(built / "rtl", tmp_path / "rtl")
+    shutil.copy(built / "design.toml", tmp_path)
+    files = sorted((tmp_path / "rtl").glob(sources))
+
+    def run():
+        return subprocess.run(
+            [sys.executable, "scoreboard.py", simulator, *files],
+            cwd=tmp_path / "rtl/cocotb",
+            capture_output=True,
+            text=True,
+        )
+
+    right = run()
+    assert right.returncode == 0, right.stdout + right.stderr
+    for file in files:
+        file.write_text(file.read_text().replace("131068", "131067"))
+    wrong = run()
+    assert wrong.returncode == 1
+    assert "expected" in wrong.stdout

@@ -1,0 +1,162 @@
+"""Designs and helpers that several tests share."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import reject, settings
+from hypothesis import strategies as st
+
+import deconv48
+from deconv48.analysis import signals
+from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
+from deconv48.hardware.rtl import write_rtl
+from deconv48.verify.stimuli import synthetic_stimuli
+from deconv48.verify.vectors import write_vector_set
+
+ROOT = Path(__file__).resolve().parents[1]
+THOROUGH = bool(os.environ.get("DECONV48_THOROUGH"))
+
+PAPER_B = [1.002135293208258, -2.973956423901655, 2.941648719285271, -0.969827476438357]
+PAPER_A = [1.0, -2.971825171464407, 2.943735466617156, -0.971910292848565]
+
+GERMANIUM = """\
+[adc]
+sample_rate = "62.5 MHz"
+bits = 16
+signed = false
+baseline = "auto"
+
+[amplifier]
+decay = "171 us"
+
+[shaper]
+window = 128
+average = 64
+
+[datapath]
+device = "kintex7"
+"""
+
+
+def examples(share):
+    """Scales the profile's number of examples."""
+    return settings(max_examples=max(1, round(settings().max_examples * share)))
+
+
+def needs(*programs):
+    """Skips without a tool, except in CI, where a missing tool must fail."""
+    missing = [program for program in programs if not shutil.which(program)]
+    return pytest.mark.skipif(
+        bool(missing) and not os.environ.get("CI"), reason=f"needs {', '.join(missing)}"
+    )
+
+
+def small_design(amplifier=None, adc=None, shaper=None, **datapath):
+    return deconv48.Design(
+        {
+            "adc": {"sample_rate": "100 MHz", "bits": 14} | (adc or {}),
+            "amplifier": amplifier or {"decay": "500 samples"},
+            "shaper": shaper or {"window": 16, "average": 8},
+            "datapath": datapath,
+        }
+    )
+
+
+def write_vectors_and_rtl(design, folder, names=None, extras=("clock",)):
+    """The part of a build that simulators need."""
+    stimuli = synthetic_stimuli(design, 0, names)
+    write_vector_set(design, stimuli, folder / "vectors", 0, extras)
+    write_rtl(deconv48.quantise(design), design.name, signals.resting_code(design), folder / "rtl")
+    return folder
+
+
+@st.composite
+def _polynomials(draw, most, may_integrate):
+    roots = [1.0] if may_integrate and draw(st.booleans()) else []
+    radius = st.sampled_from([0.5, 0.9, 0.97, 0.999]) | st.floats(0.05, 0.998)
+    order = draw(st.integers(0 if may_integrate else 1, most))
+    while len(roots) < order:
+        if order - len(roots) >= 2 and draw(st.integers(0, 3)) == 3:
+            root = draw(radius) * np.exp(1j * draw(st.floats(0.05, 3)))
+            roots += [root, root.conjugate()]
+        else:
+            roots.append(draw(radius) * draw(st.sampled_from([1, 1, 1, -1])))
+    return np.atleast_1d(np.poly(roots)).real.tolist()
+
+
+@st.composite
+def any_design(draw, most_order=4):
+    """Every option and width, whether or not it makes a good filter."""
+    gain = draw(st.sampled_from([1.0, 1.002, 0.3, 4.0, -1.1]))
+    amplifier = {
+        "inverse": True,
+        "z_numerator": [gain * c for c in draw(_polynomials(most_order, False))],
+        "z_denominator": draw(_polynomials(most_order, True)),
+    }
+    bits = draw(st.sampled_from([14, 16, 12]) | st.integers(2, 32))
+    signed = draw(st.booleans())
+    lowest = -(1 << bits - 1) * signed
+    adc = {
+        "bits": bits,
+        "signed": signed,
+        "polarity": draw(st.sampled_from(["positive", "negative"])),
+        "baseline": draw(st.integers(lowest, lowest + 2**bits - 1) | st.just("auto")),
+        "baseline_samples": draw(st.integers(1, 9)),
+    }
+    width = st.sampled_from([25, 18]) | st.integers(2, 48)
+    rounding = st.just("floor") | st.sampled_from(ROUNDINGS)
+    options = {
+        "device": draw(st.sampled_from(["kintex7", "spartan6"])),
+        "structure": draw(st.sampled_from(["cascade", "cascade", "direct"])),
+        "sample_bits": draw(width),
+        "coefficient_bits": draw(width),
+        "guard_bits": draw(st.just("auto") | st.integers(0, 6)),
+        "output_bits": draw(st.just("sample") | width),
+        "rounding": draw(rounding),
+        "overflow": draw(st.sampled_from(OVERFLOWS)),
+        "stage_register": draw(st.booleans()),
+        "error_feedback": draw(st.booleans()),
+        "roots": draw(st.sampled_from(["plain", "distance"])),
+        "differentiator": draw(st.sampled_from(["last", "first", "modular"])),
+        "gain_position": draw(st.sampled_from(["last", "first"])),
+    }
+    if options["differentiator"] == "modular" and abs(sum(amplifier["z_denominator"])) > 1e-15:
+        options["differentiator"] = "first"
+    shaper = {"window": draw(st.integers(1, 70)), "average": draw(st.integers(1, 40))}
+    own = st.fixed_dictionaries(
+        {},
+        optional={
+            "bits": width,
+            "fraction_bits": st.integers(-4, 30),
+            "rounding": rounding,
+            "overflow": st.sampled_from(OVERFLOWS),
+        },
+    )
+    try:
+        design = small_design(amplifier, adc, shaper, **options)
+        nodes = st.sampled_from(deconv48.quantise(design).nodes)
+        design = design.with_settings(
+            {"datapath.nodes": draw(st.dictionaries(nodes, own, max_size=2))}
+        )
+        deconv48.quantise(design)
+    except deconv48.InputError:
+        reject()
+    return design
+
+
+@st.composite
+def any_codes(draw, design, channels=None, longest=700):
+    """Quiet, loud and railed stretches, so that blocks with and without overflow alternate."""
+    adc, rest = design.adc, signals.resting_code(design)
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    pieces = []
+    for _ in range(draw(st.integers(1, 3))):
+        shape = (channels or 1, draw(st.integers(1, longest // 3)))
+        swing = 2 ** draw(st.integers(0, adc.bits + 2))
+        centre = draw(st.sampled_from([rest, rest, adc.minimum, adc.maximum]))
+        pieces.append(centre + random.integers(-swing, swing + 1, shape))
+    codes = np.clip(np.hstack(pieces), adc.minimum, adc.maximum)
+    return codes if channels else codes[0]
