@@ -2,13 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from support import small_design
 
 import deconv48
 from deconv48.analysis import signals
 from deconv48.analysis.yardstick import Yardstick
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.stages import Coefficient
+from support import small_design
 
 
 @pytest.mark.parametrize("roots", ["plain", "distance"])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import any_codes, any_design, examples, small_design
 
 import deconv48
 from deconv48.fixed.word import OVERFLOWS
+from support import any_codes, any_design, examples, small_design
 
 
 def assert_is_reference(result, design, codes, row=0):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from fxpmath import Fxp
 from scipy.signal import lfilter
-from support import PAPER_A, PAPER_B
 
 import deconv48
+from support import PAPER_A, PAPER_B
 
 ROOTS = [(130938, 131068), (130548, 130625), (127486, 127830)]
 GAIN = 65676

@@ -2,10 +2,10 @@ import pickle
 
 import pytest
 from hypothesis import given
-from support import GERMANIUM, any_design, examples, small_design
 
 import deconv48
 from deconv48.datapath.checks import design_warnings
+from support import GERMANIUM, any_design, examples, small_design
 
 
 @pytest.fixture

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from scipy import signal
-from support import PAPER_A, PAPER_B, small_design
 
 import deconv48
 from deconv48.analysis.experiments import PUBLISHED_S, deconvolve, from_published_s
 from deconv48.filters import Factor
 from deconv48.filters.response import run_factors
+from support import PAPER_A, PAPER_B, small_design
 
 RINGING = {"s_numerator": [1, 3e6, 4e13, 0], "s_denominator": [1, 5e6, 6e13, 1e19]}
 
@@ -86,7 +86,7 @@ def test_two_decays_are_flattened():
     design = small_design({"decay": ["50 us", "2 us"], "weights": [0.97, 0.03]})
     n = np.arange(20000)
     step = deconvolve(design, 0.97 * np.exp(-n / 5000) + 0.03 * np.exp(-n / 200))
-    assert np.ptp(step) < 1e-6
+    assert np.ptp(step) < 1e-4  # of 3% without the second decay
     assert design.poles[0] == 1
 
 

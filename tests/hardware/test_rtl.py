@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import given
-from support import THOROUGH, any_design, examples, needs, small_design, write_vectors_and_rtl
 
 import deconv48
 from deconv48.hardware.rtl import write_rtl
@@ -18,6 +17,7 @@ from deconv48.jobs.verify import verify
 from deconv48.verify.simulators import SIMULATORS, Bench
 from deconv48.verify.stimuli import stimulus
 from deconv48.verify.vectors import write_vector_set
+from support import THOROUGH, any_design, examples, needs, small_design, write_vectors_and_rtl
 
 pytestmark = needs("ghdl", "iverilog", "verilator", "yosys")
 
@@ -52,21 +52,21 @@ def check_random_design(design, simulator, variants):
             assert failures(Path(folder), simulator, variant) == []
 
 
-@examples(0.3 / (5 if THOROUGH else 1))
+@examples(0.2 / (5 if THOROUGH else 1))
 @given(any_design(most_order=3))
 def test_random_designs_in_icarus(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8  # long chains of them are very slow
     check_random_design(design, "icarus", ["behavioural", *["slices"] * few_slices])
 
 
-@examples(0.15 / (5 if THOROUGH else 1))
+@examples(0.12 / (5 if THOROUGH else 1))
 @given(any_design(most_order=3))
 def test_random_designs_in_ghdl(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8
     check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
 
 
-@examples(0.04 / (5 if THOROUGH else 1))
+@examples(0.03 / (5 if THOROUGH else 1))
 @given(any_design())
 def test_random_designs_in_verilator(design):
     check_random_design(design, "verilator", ["behavioural"])

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from hardware.yosys_bench import output_bits, play
-from support import THOROUGH, needs
 
 from deconv48 import DSP48A1, DSP48E1, InputError
+from hardware.yosys_bench import output_bits, play
+from support import THOROUGH, needs
 
 pytestmark = needs("iverilog", "yosys")
 CONFIGURATIONS, CYCLES = (200, 5000) if THOROUGH else (20, 1000)

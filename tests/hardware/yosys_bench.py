@@ -48,9 +48,8 @@ module bench;
     end
 endmodule
 """)
-    # YOSYS turns off the model's own checks, which also refuse some attributes that it supports.
     subprocess.run(
-        ["iverilog", "-g2012", "-DYOSYS", "-s", "bench", "-o", "bench", "bench.v"],
+        ["iverilog", "-g2012", "-s", "bench", "-o", "bench", "bench.v"],
         cwd=folder,
         check=True,
     )

@@ -4,12 +4,12 @@ import re
 import shutil
 
 import pytest
-from support import needs, write_vectors_and_rtl
 
 import deconv48
 from deconv48.verify.compare import compare
 from deconv48.verify.simulators import Bench
 from deconv48.verify.vectors import open_cases
+from support import needs, write_vectors_and_rtl
 
 pytestmark = needs("iverilog")
 TOP, DELAY = "deconv48_top.v", "deconv48_delay.v"
@@ -59,7 +59,7 @@ SLIPS = {
     "residue starts at zero": ("default", TOP, "section1_residue <= 24'sd4194304", "section1_residue <= 0", None),
     "baseline ignored": ("paper", TOP, "adc - baseline;", "adc;", None),
     "baseline added": ("paper", TOP, "adc - baseline;", "adc + baseline;", None),
-    "difference a bit short": ("paper", TOP, "[25:0] difference_rounded", "[24:0] difference_rounded", None),
+    "difference a bit short": ("paper", TOP, "[26:0] difference_rounded", "[24:0] difference_rounded", None),
     "running sum a bit short": ("paper", TOP, "reg  signed [32:0] trapezoid_running", "reg signed [30:0] trapezoid_running", None),
     "tap not reset": ("paper", TOP, "section2_x1 <= 0;", "if (section2_x1 === 25'bx) section2_x1 <= 0;", None),
     "running sum not reset": ("paper", TOP, "trapezoid_running <= 0;", "if (^trapezoid_running === 1'bx) trapezoid_running <= 0;", None),

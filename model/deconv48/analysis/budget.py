@@ -17,8 +17,8 @@ from deconv48.analysis.rounding import places, rounding_budget
 from deconv48.analysis.signals import Codes
 from deconv48.analysis.sources import coefficient_budget, discretisation_error, noise_budget
 from deconv48.analysis.verdict import device_verdicts, working_tolerance
-from deconv48.analysis.wordlengths import word_length_budget
 from deconv48.analysis.wording import summary_sentences
+from deconv48.analysis.wordlengths import word_length_budget
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats

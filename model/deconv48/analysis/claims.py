@@ -12,8 +12,8 @@ import numpy as np
 
 from deconv48.analysis import experiments
 from deconv48.analysis.experiments import Experiments
-from deconv48.analysis.wordlengths import thresholds
 from deconv48.analysis.wording import figure
+from deconv48.analysis.wordlengths import thresholds
 from deconv48.datapath import quantise
 from deconv48.design import load
 from deconv48.design.devices import DEVICES

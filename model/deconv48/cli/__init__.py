@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import deconv48
-from deconv48.cli import checking, designing
+from deconv48.cli import checking, designing, searching
 from deconv48.errors import InputError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ for _command in (
     designing.build,
     designing.run,
     designing.budget,
+    searching.optimize,
     checking.verify,
     checking.compare,
     checking.trace,

@@ -82,7 +82,7 @@ class _LogMeter:
     def update(self, advance: int = 0, description: str | None = None) -> None:
         self._done += advance
         self._description = description or self._description
-        if self._total and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-            share = 100 * self._done // self._total
-            print(f"{self._description}: {share}%", file=sys.stderr, flush=True)
+        if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+            share = f"{100 * self._done // self._total}%" if self._total else "..."
+            print(f"{self._description} {share}", file=sys.stderr, flush=True)
             self._last_line = time.monotonic()

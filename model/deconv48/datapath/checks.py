@@ -41,7 +41,8 @@ def design_warnings(design: Design) -> tuple[str, ...]:
         faults = _faults(section, ideal[section.name])
         warnings += [f"{section.name}: {fault}; {cure}" for fault in faults]
     for stage in datapath.stages:
-        if stage.output.format.fraction_bits < 0:
+        chosen = design._file.datapath.nodes.get(stage.name)
+        if stage.output.format.fraction_bits < 0 and not (chosen and chosen.fraction_bits):
             warnings.append(
                 f"{stage.name} and later nodes resolve only {stage.output.format.lsb:g} codes; "
                 "raise datapath.sample_bits or lower datapath.guard_bits"

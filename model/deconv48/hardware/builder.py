@@ -34,6 +34,17 @@ class Product(NamedTuple):
     delayed: bool
 
 
+class Cut(NamedTuple):
+    """A piece of a factor. Only the top one has the sign; the others' top bit is an added zero."""
+
+    low: int
+    bits: int
+    unsigned: bool
+
+    def of(self, value: int) -> int:
+        return (value >> self.low) % (1 << self.bits - 1) if self.unsigned else value >> self.low
+
+
 class _Partial(NamedTuple):
     """A product that fits one multiplier."""
 
@@ -168,7 +179,7 @@ class Builder:
             piece = product.net
             if len(sample_cuts) > 1:
                 piece = self.add(Field(f"{name}_piece", width, product.net, low, unsigned))
-            for its_low, value in pieces:
+            for (its_low, _, _), value in pieces:
                 factor = self.add(Constant(f"{name}_factor", signed_bits(value), value))
                 shift = product.shift + low + its_low
                 partials.append(
@@ -181,27 +192,23 @@ class Builder:
 
 def split_product(
     name: DeviceName, bits: int, coefficient: int
-) -> tuple[list[tuple[int, int, bool]], list[tuple[int, int]], bool]:
+) -> tuple[list[Cut], list[tuple[Cut, int]], bool]:
     """Cut both factors to the multiplier's ports, whichever way round takes fewer slices.
 
-    Returns the sample's cuts, the coefficient's (low bit, value), and whether A takes the sample.
+    Returns the sample's cuts, the coefficient's with their values, and whether A takes the sample.
     """
     device = DEVICES[name]
     ports = (device.wide_port_bits, device.narrow_port_bits)
     ways = []
     for ours, theirs in (ports, ports[::-1]):
-        pieces = [
-            (low, (coefficient >> low) % (1 << width - 1) if unsigned else coefficient >> low)
-            for low, width, unsigned in _cuts(signed_bits(coefficient), theirs)
-        ]
+        pieces = [(cut, cut.of(coefficient)) for cut in _cuts(signed_bits(coefficient), theirs)]
         ways.append((_cuts(bits, ours), [p for p in pieces if p[1]], ours == ports[0]))
     return min(ways, key=lambda way: len(way[0]) * len(way[1]))
 
 
-def _cuts(bits: int, port: int) -> list[tuple[int, int, bool]]:
-    """Return (low bit, width, unsigned) of each piece. Only the top one carries the sign."""
+def _cuts(bits: int, port: int) -> list[Cut]:
     cuts, low = [], 0
     while bits - low > port:
-        cuts.append((low, port, True))
+        cuts.append(Cut(low, port, True))
         low += port - 1
-    return [*cuts, (low, bits - low, False)]
+    return [*cuts, Cut(low, bits - low, False)]

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple
 
 from deconv48.design.devices import DeviceName
+from deconv48.errors import InputError
 from deconv48.fixed import Rounding
 
 
@@ -167,7 +168,9 @@ class Netlist:
                 done.add(net)
                 for source, delay in _delays(self.by_name[net]):
                     heapq.heappush(queue, (clocks + delay, source))
-        raise ValueError(f"no path leads from the ADC to {node}")
+        raise InputError(
+            f"no bit of the ADC reaches {node}; check the word formats and coefficient_bits"
+        )
 
     @property
     def slices_in_one_clock(self) -> int:

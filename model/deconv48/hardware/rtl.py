@@ -1,14 +1,16 @@
 """Writes a datapath as VHDL-2008 and Verilog-2005, with test benches."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from deconv48.datapath.stages import Datapath, Section
-from deconv48.design.devices import DEVICES
+from deconv48.design.devices import DEVICES, DeviceName
 from deconv48.fixed import signed_bits
+from deconv48.hardware.builder import Cut, split_product
 from deconv48.hardware.mapping import map_datapath
 from deconv48.outputs import write_text
 
@@ -82,6 +84,7 @@ def write_rtl(datapath: Datapath, name: str, resting_code: int, folder: Path) ->
         forward_taps=_forward_taps,
         feedback_taps=_feedback_taps,
         scales=_scales,
+        pieces=partial(_pieces, datapath.device),
         resting_code=resting_code,
         verilog_literal=_verilog_literal,
         vhdl_literal=_vhdl_literal,
@@ -111,6 +114,12 @@ def _taps(section: Section, letter: str, net: str, first: int, bits: int, shift:
                 Tap(operand, bits, shift - coefficient.shift, 1, constant, coefficient.stored)
             )
     return taps
+
+
+def _pieces(device: DeviceName, tap: Tap) -> list[tuple[Cut, Cut]]:
+    """Split a product as the netlist does, since synthesis on its own may take more slices."""
+    of_operand, of_constant, _ = split_product(device, tap.operand_bits, tap.value)
+    return [(cut, ours) for cut, _ in of_constant for ours in of_operand]
 
 
 def _scales(section: Section) -> list[tuple[str, int]]:

@@ -1,0 +1,1 @@
+"""The search for the cheapest datapath that meets a tolerance."""

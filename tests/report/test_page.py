@@ -1,0 +1,46 @@
+import re
+import subprocess
+
+from deconv48.jobs.build import build
+from support import needs, small_design
+
+NAME = '<script>document.title="hit"</script><b>&amp; $x_{'
+
+
+def in_chromium(page, tmp_path):
+    """Return the page's DOM as the browser built it, and the width of each picture."""
+    probe = "<script>onload = () => document.body.dataset.widths = [...document.images].map(i => i.naturalWidth)</script>"
+    unlocked = re.sub(r'<meta http-equiv="Content-Security-Policy".*?>', "", page.read_text())
+    (tmp_path / "page.html").write_text(unlocked.replace("</body>", probe + "</body>"))
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    dom = subprocess.run(
+        ["chromium", *flags, "--dump-dom", (tmp_path / "page.html").as_uri()],
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=120,
+    ).stdout
+    return dom, [int(width) for width in re.search(r'data-widths="(.*?)"', dom)[1].split(",")]
+
+
+def test_the_page_needs_no_other_file(built):
+    page = (built / "report.html").read_text()
+    assert {link[:5] for link in re.findall(r'(?:src|href)="(.*?)"', page)} == {"data:"}
+    assert page.index("is good enough") < page.index("s25.10") < page.index("<img")
+
+
+@needs("chromium")
+def test_a_browser_shows_every_plot_and_markup_stays_text(tmp_path):
+    build(small_design().with_settings({"name": NAME}), tmp_path / "out", extras=())
+    dom, widths = in_chromium(tmp_path / "out/report.html", tmp_path)
+    assert len(widths) >= 3
+    assert min(widths) > 500
+    escaped = NAME.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    assert f"<h1>{escaped}</h1>" in dom
+    assert f"<title>{escaped}" in dom
