@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from deconv48.errors import InputError
 
 if TYPE_CHECKING:
+    from deconv48.analysis import trapezoid_error
     from deconv48.datapath import (
         Datapath,
         NodeReport,
@@ -37,10 +38,11 @@ __all__ = [
     "presets",
     "quantise",
     "simulate",
+    "trapezoid_error",
 ]
 
 # Searched in order on first use, so that the command line starts without NumPy.
-_HOMES = ("fixed", "design", "datapath", "hardware")
+_HOMES = ("fixed", "design", "datapath", "hardware", "analysis")
 
 
 def __getattr__(name: str) -> Any:

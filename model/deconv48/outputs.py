@@ -50,6 +50,11 @@ def to_json(value: Any, levels: int | None = None) -> str:
     return (outline(clean(value), 0) if levels else json.dumps(clean(value), indent=2)) + "\n"
 
 
+def csv_text(text: str) -> str:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
 def write_text(path: Path, text: str) -> None:
     """Write the same bytes on every system, making folders as needed."""
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,7 +6,23 @@ import pytest
 from deconv48 import DSP48A1, DSP48E1, InputError
 
 UNREGISTERED = dict.fromkeys(
-    [f"{name}REG" for name in ["A", "B", "C", "D", "AD", "M", "INMODE", "OPMODE", "ALUMODE", "CARRYIN", "CARRYINSEL"]], 0
+    [
+        f"{name}REG"
+        for name in [
+            "A",
+            "B",
+            "C",
+            "D",
+            "AD",
+            "M",
+            "INMODE",
+            "OPMODE",
+            "ALUMODE",
+            "CARRYIN",
+            "CARRYINSEL",
+        ]
+    ],
+    0,
 )
 MULTIPLY, ACCUMULATE, COUNT = 0b000_01_01, 0b010_01_01, 0b010_00_11
 

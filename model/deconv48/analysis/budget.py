@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deconv48 import units
 from deconv48.analysis import signals
 from deconv48.analysis.measured import Measurement, measure
 from deconv48.analysis.physics import physics_budget
@@ -22,7 +23,7 @@ from deconv48.analysis.wordlengths import word_length_budget
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
-from deconv48.design import Design, units
+from deconv48.design import Design
 from deconv48.hardware.mapping import map_datapath, mapping_warnings
 
 FORMAT_VERSION = 1
@@ -95,6 +96,8 @@ def scales(design: Design) -> dict[str, float]:
     adc, found = design._file.adc, {"codes": 1.0}
     if adc.full_scale:
         found["mV"] = float(units.quantity(adc.full_scale, units.VOLTAGE) * 1000 / 2**adc.bits)
+    if adc.volts_per_code:
+        found["mV"] = float(units.quantity(adc.volts_per_code, units.VOLTAGE) * 1000)
     if adc.energy_per_code:
         found["keV"] = float(units.quantity(adc.energy_per_code, units.ENERGY) / 1000)
     return found

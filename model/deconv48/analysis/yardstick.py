@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deconv48.analysis import signals
 from deconv48.analysis.signals import Codes
 from deconv48.datapath import Datapath, simulate
-from deconv48.datapath.codes import baselines
+from deconv48.datapath.codes import as_samples, baselines
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, average, difference, run_factors
@@ -38,6 +39,18 @@ def ideal_trapezoid(design: Design, codes: Codes) -> Floats:
     factors = [*design._inverse.sections, Factor((design.gain,))]
     # With the differentiator first, no intermediate value grows and loses digits.
     return average(run_factors(factors, difference(signal, design.window)), design.average)
+
+
+def trapezoid_error(design: Design, codes: ArrayLike) -> float:
+    """Return the largest difference, in codes, between the bit-true and the ideal trapezoid.
+
+    >>> import deconv48
+    >>> round(trapezoid_error(deconv48.load("paper-spartan6"), [400] * 200), 1)
+    8.9
+    """
+    result = simulate(design, codes)
+    ideal = ideal_trapezoid(design, np.atleast_2d(as_samples(codes)).astype(np.int64))
+    return float(np.abs(result.codes() - ideal).max(initial=0))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import deconv48
-from deconv48.cli import checking, designing, searching
+from deconv48.cli import checking, designing, recorded, searching
 from deconv48.errors import InputError
 
 app = typer.Typer(
@@ -28,8 +28,12 @@ for _command in (
     designing.run,
     designing.budget,
     searching.optimize,
+    recorded.inspect,
+    recorded.fit,
     checking.verify,
     checking.compare,
+    checking.check,
+    searching.sweep,
     checking.trace,
     designing.vectors,
     designing.show,

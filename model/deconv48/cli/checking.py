@@ -127,3 +127,35 @@ def trace(
 
     summary = trace(case, output, node or (), force)
     finish(summary, json, lambda _: [f"Wrote {output}: {summary['clocks']} clocks."])
+
+
+def check(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A stored build, or a vector set.")],
+    design: Annotated[
+        str | None,
+        Option(metavar="DESIGN", help="Today's design; by default the one stored in DIR."),
+    ] = None,
+    channel: arg.Channel = None,
+    settings: arg.Settings = None,
+    junit: arg.JUnit = None,
+    json: arg.Json = False,
+) -> None:
+    """Hold a stored build against today's model; exit 1 on drift."""
+    from deconv48.design import Design
+    from deconv48.design.loading import parse_settings
+    from deconv48.jobs.check import check
+    from deconv48.jobs.junit import check_junit_target, write_junit
+    from deconv48.verify.vectors import open_cases
+
+    check_junit_target(junit)
+    is_build = (folder / "vectors").is_dir()
+    cases = open_cases(folder / "vectors" if is_build else folder)
+    if design or is_build:
+        chosen = arg.design_from(design or str(folder / "design.toml"), settings, channel)
+    else:
+        chosen = Design(cases[0].design_tables).with_settings(parse_settings(settings or []))
+    with progress("checking"):
+        summary = check(folder, cases, chosen)
+    if junit:
+        write_junit(junit, "deconv48.check", summary["checks"])
+    finish(summary, json, check_lines, summary["passed"])

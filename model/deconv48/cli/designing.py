@@ -1,32 +1,36 @@
 """The commands that start from a design."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from deconv48.cli import options as arg
 from deconv48.cli.printing import Summary, finish, progress, table
+from deconv48.cli.reading import Reading, opened, opened_if_given, reads_recordings
 
 
+@reads_recordings
 def build(
     design: arg.DesignName,
     output: arg.OutputFolder,
     input: arg.InputFile = None,
     channel: arg.Channel = None,
-    dataset: arg.Dataset = None,
     settings: arg.Settings = None,
     seed: arg.Seed = 0,
     extras: arg.Extras = "all",
     force: arg.Force = False,
     json: arg.Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Write a design's report, error budget, vectors and RTL."""
     from deconv48.jobs.build import build
 
     chosen, files = arg.design_from(design, settings, channel), arg.extras_from(extras)
     with (
-        arg.recording_from(input, channel=channel, dataset=dataset) as recording,
+        opened_if_given(input, reading, channel, chosen.adc.signed) as recording,
         progress("budget") as meter,
     ):
         summary = build(
@@ -36,35 +40,48 @@ def build(
     finish(summary, json, lambda _: [*summary["summary"], "", wrote])
 
 
+@reads_recordings
 def run(
     design: arg.DesignName,
     file: arg.RecordingFile,
     output: arg.OutputFile,
     channel: arg.Channel = None,
-    dataset: arg.Dataset = None,
     settings: arg.Settings = None,
     tap: Annotated[
         list[str] | None, Option(metavar="NODE", help="Also store this node, or all; repeatable.")
     ] = None,
+    energies: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write each pulse's height, as CSV.")
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        Option(min=1e-9, metavar="CODES", help="The least pulse; by default 6 sigma of the noise."),
+    ] = None,
     threads: Annotated[int, Option(min=1, max=1024, metavar="N", help="Threads over records.")] = 1,
     force: arg.Force = False,
     json: arg.Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Run a recording through the bit-true model, into an .npz."""
     from deconv48.jobs.run import run
 
     chosen = arg.design_from(design, settings, channel)
-    with arg.opened(file, channel=channel, dataset=dataset) as recording:
-        with progress("running", recording.records * recording.samples) as meter:
-            summary = run(
-                chosen,
-                recording,
-                output,
-                taps=tap or (),
-                threads=threads,
-                force=force,
-                advance=meter.advance,
-            )
+    with (
+        opened(file, reading, channel, chosen.adc.signed) as recording,
+        progress("running", recording.records * recording.samples) as meter,
+    ):
+        summary = run(
+            chosen,
+            recording,
+            output,
+            taps=tap or (),
+            energies=energies,
+            threshold=threshold,
+            threads=threads,
+            force=force,
+            advance=meter.advance,
+        )
     finish(summary, json, _run_lines)
 
 
@@ -75,6 +92,8 @@ def _run_lines(summary: Summary) -> Iterator[str]:
     ]
     yield from table(("node", "lowest (codes)", "highest", "overflows"), rows)
     yield f"\nWrote {summary['output']}: {summary['records']} x {summary['samples']} samples."
+    if found := summary["energies"]:
+        yield f"Wrote {found['output']}: {found['pulses']} pulses, {found['piled_up']} of them piled up."
 
 
 def budget(
@@ -128,23 +147,25 @@ def _budget_lines(figures: Summary) -> Iterator[str]:
     )
 
 
+@reads_recordings
 def vectors(
     design: arg.DesignName,
     output: arg.OutputFolder,
     input: arg.InputFile = None,
     channel: arg.Channel = None,
-    dataset: arg.Dataset = None,
     settings: arg.Settings = None,
     seed: arg.Seed = 0,
     extras: arg.Extras = "all",
     force: arg.Force = False,
     json: arg.Json = False,
+    *,
+    reading: Reading,
 ) -> None:
     """Write the vector cases alone."""
     from deconv48.jobs.build import vectors
 
     chosen, files = arg.design_from(design, settings, channel), arg.extras_from(extras)
-    with arg.recording_from(input, channel=channel, dataset=dataset) as recording:
+    with opened_if_given(input, reading, channel, chosen.adc.signed) as recording:
         summary = vectors(chosen, output, recording, seed=seed, extras=files, force=force)
     finish(summary, json, lambda _: [f"Wrote {len(summary['cases'])} cases in {output}."])
 

@@ -1,14 +1,12 @@
 """Arguments that several commands share, and what turns them into objects."""
 
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 if TYPE_CHECKING:
     from deconv48.design import Design
-    from deconv48.recordings import Recording
 
 DesignName = Annotated[
     str,
@@ -32,9 +30,6 @@ Channel = Annotated[
 InputFile = Annotated[
     Path | None,
     Option("--input", metavar="FILE", help="A recording to measure on and add as cases."),
-]
-Dataset = Annotated[
-    str | None, Option(metavar="NAME", help="The array to read, where a file holds several.")
 ]
 Seed = Annotated[
     int, Option(min=0, max=2**63, metavar="N", help="Seeds the synthetic vector cases.")
@@ -68,13 +63,3 @@ def extras_from(text: str) -> list[str]:
     from deconv48.verify.vectors import chosen_extras
 
     return chosen_extras([word.strip().lower() for word in text.split(",")])
-
-
-def opened(path: Path, **options: Any) -> AbstractContextManager["Recording"]:
-    from deconv48.recordings import ReadOptions, open_recording
-
-    return open_recording(path, ReadOptions(**options))
-
-
-def recording_from(path: Path | None, **options: Any) -> AbstractContextManager["Recording | None"]:
-    return nullcontext() if path is None else opened(path, **options)

@@ -1,9 +1,10 @@
 """The commands that search many designs."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from deconv48.cli import options as arg
 from deconv48.cli.printing import Summary, finish, progress, table
@@ -74,3 +75,38 @@ def _optimize_lines(summary: Summary) -> Iterator[str]:
         else "It is not proven free of overflow."
     )
     yield f"Wrote {summary['output']}." if summary["met"] else "Nothing was written."
+
+
+def sweep(
+    study: Annotated[Path, Argument(metavar="STUDY", help="A study file.")],
+    output: arg.OutputFolder,
+    workers: Annotated[
+        int | None,
+        Option(min=1, max=4096, metavar="N", help="Local processes; by default one for each core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+    settings: arg.Settings = None,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Run a quantisation study; after a kill, run it again to resume."""
+    from deconv48.analysis.sweep.study import read_study
+    from deconv48.design.loading import parse_settings
+    from deconv48.jobs.sweep import sweep
+
+    read = read_study(study, parse_settings(settings or []))
+    with progress("sweeping", len(read.points)) as meter:
+        summary = sweep(
+            read,
+            study.parent,
+            output,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            advance=meter.advance,
+        )
+    resumed = f", {summary['resumed']} of them from an earlier run" * (summary["resumed"] > 0)
+    line = f"Wrote {output / 'results.csv'} and report.html: {summary['points']} points{resumed}."
+    finish(summary, json, lambda _: [line], summary["failed"] < summary["points"])

@@ -50,7 +50,7 @@ def check_codes(rows: NDArray[np.number], adc: Adc, place: Place = place_in_arra
     if not np.isfinite(value):
         problem = f"{'NaN' if np.isnan(value) else value} is not a number; remove or replace it"
     elif value != round(value):
-        problem = f"{value} is a fraction, and ADC codes are whole; convert the samples to codes"
+        problem = f"{value} is a fraction, and ADC codes are whole; if these are volts, state --volts-per-code"
     else:
         problem = (
             f"{value:.15g} is outside the range of a {adc} ADC, {adc.minimum} to {adc.maximum}; "

@@ -1,10 +1,12 @@
 """A Datapath as plain data, and back. Vector sets store it, so they outlive any default."""
 
+from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from deconv48.datapath.stages import Datapath
+from deconv48.datapath.stages import Coefficient, Datapath, Section
 
 _ADAPTER = TypeAdapter(Datapath)
 
@@ -35,3 +37,20 @@ def word_formats(datapath: Datapath) -> dict[str, dict[str, Any]]:
         }
         for stage in datapath.stages
     }
+
+
+def pinned_nodes(
+    datapath: Datapath, instead: Mapping[tuple[str, str, int], Coefficient] | None = None
+) -> dict[str, Any]:
+    """Return ``[datapath.nodes]`` tables that fix every word format and coefficient.
+
+    ``instead`` replaces coefficients, by node, side and index.
+    """
+    nodes: dict[str, Any] = {}
+    for stage in datapath.stages:
+        node = nodes[stage.name] = asdict(stage.output.format)
+        for side in ("feedforward", "feedback") if isinstance(stage, Section) else ():
+            own = enumerate(getattr(stage, side))
+            if taps := [(instead or {}).get((stage.name, side, k), tap) for k, tap in own]:
+                node[side] = [asdict(tap) if tap.stored else {"whole": tap.whole} for tap in taps]
+    return nodes

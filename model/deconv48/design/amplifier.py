@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from deconv48.design import units
+from deconv48 import units
 from deconv48.design.diagnostics import Origin
 from deconv48.design.schema import AmplifierTable
 from deconv48.errors import InputError
@@ -15,7 +15,7 @@ _RECENT: dict[tuple[str, Fraction], tuple[Amplifier | None, InverseFilter]] = {}
 
 # The keys that each form requires, and those it also allows.
 FORMS = {
-    ("decay",): ("weights", "method", "gain_frequency"),
+    ("decay",): ("weights", "plateau", "method", "gain_frequency"),
     ("s_numerator", "s_denominator"): ("inverse", "method", "gain_frequency"),
     ("z_numerator", "z_denominator"): ("inverse",),
 }
@@ -54,7 +54,7 @@ def _read(
                 raise InputError(
                     "a decay must last from 0.1 to 1e9 samples; check its unit and adc.sample_rate"
                 )
-            amplifier = Amplifier.from_decays(decays, table.weights)
+            amplifier = Amplifier.from_decays(decays, table.weights, table.plateau or 0)
     method = table.method or "matched_z_gain"
     with origin.blame("amplifier.gain_frequency"):
         if table.gain_frequency and method != "matched_z_gain":

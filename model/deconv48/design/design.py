@@ -10,7 +10,7 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 
-from deconv48.design import units
+from deconv48 import units
 from deconv48.design.adc import Adc
 from deconv48.design.amplifier import FORMS, read_amplifier
 from deconv48.design.devices import DEVICES

@@ -12,7 +12,7 @@ from pydantic import (
     FiniteFloat,
 )
 
-from deconv48.design import units
+from deconv48 import units
 from deconv48.design.devices import DeviceName
 from deconv48.errors import InputError
 from deconv48.filters import Method
@@ -69,6 +69,7 @@ class AdcTable(Table):
     baseline: Choice[int | Literal["auto"]] = 0
     baseline_samples: Annotated[int, Field(ge=1, le=1 << 20)] = 32
     full_scale: Annotated[str, AfterValidator(_with_unit(units.VOLTAGE))] | None = None
+    volts_per_code: Annotated[str, AfterValidator(_with_unit(units.VOLTAGE))] | None = None
     energy_per_code: Annotated[str, AfterValidator(_with_unit(units.ENERGY))] | None = None
 
 
@@ -78,6 +79,7 @@ class AmplifierTable(Table):
         | None
     ) = None
     weights: list[FiniteFloat] | None = None
+    plateau: FiniteFloat | None = None
     s_numerator: Polynomial | None = None
     s_denominator: Polynomial | None = None
     z_numerator: Polynomial | None = None

@@ -20,11 +20,15 @@ class Amplifier:
 
     @classmethod
     def from_decays(
-        cls, decays: Sequence[Fraction | float], weights: Sequence[float] | None = None
+        cls,
+        decays: Sequence[Fraction | float],
+        weights: Sequence[float] | None = None,
+        plateau: float = 0.0,
     ) -> Self:
         """Return the amplifier whose step response is the sum of weight exp(-t / decay).
 
-        H(s) = sum of weight s / (s + 1 / decay). The weights are scaled to a sum of one.
+        H(s) = sum of weight s / (s + 1 / decay). ``plateau`` is a further term that does not decay.
+        All weights are scaled to a sum of one.
         """
         if weights is None:
             if len(set(decays)) > 1:
@@ -36,7 +40,7 @@ class Amplifier:
         for decay, weight in zip(decays, weights, strict=True):
             pole = -1 / precise(decay)
             terms[pole] = terms.get(pole, 0) + precise(weight)
-        total = sum(terms.values())
+        total = sum(terms.values()) + precise(plateau)
         if total <= 1e-12 * sum(map(abs, terms.values())):
             raise InputError("the weights must have a positive sum; for a rise time, give H(s)")
         poles = [pole for pole, weight in terms.items() if weight != 0]
@@ -45,7 +49,9 @@ class Amplifier:
             for pole in poles
         ]
         numerator = [sum(column) for column in zip(*parts, strict=True)]
-        return cls((mp.mpf(0), *roots_of(numerator)), tuple(poles), mp.mpf(1))
+        steady = [precise(plateau) * c for c in polynomial_of(poles)]
+        whole = [a + b for a, b in zip([*numerator, 0], steady, strict=True)] if poles else steady
+        return cls(tuple(roots_of(whole)), tuple(poles), mp.mpf(1))
 
     @classmethod
     def from_polynomials(cls, numerator: Sequence[float], denominator: Sequence[float]) -> Self:

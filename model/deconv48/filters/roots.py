@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from mpmath import MPContext
 
 Precise = Any  # an mpmath number; the library has no types
@@ -16,6 +17,7 @@ mp = MPContext()
 mp.dps = 120  # a root of multiplicity 8 keeps 15 digits
 
 _SAME_ROOT = 1e-13
+_NEWTON_STEPS = 9
 
 
 def precise(value: Fraction | float) -> Precise:
@@ -34,15 +36,45 @@ def roots_of(coefficients: Sequence[Precise]) -> list[Precise]:
     order = len(rest) - 1
     if order < 2:
         return [-last / rest[0] for last in rest[1:]] + at_origin
-    companion = mp.zeros(order)
-    for index in range(order):
-        companion[0, index] = -rest[index + 1] / rest[0]
-        if index:
-            companion[index, index - 1] = 1
-    found = mp.eig(companion, left=False, right=False)
+    found = _polished(rest) or _eigenvalues(rest)
     real = [mp.re(root) for root in found if abs(mp.im(root)) <= _SAME_ROOT * abs(root)]
     upper = [root for root in found if mp.im(root) > _SAME_ROOT * abs(root)]
     return real + upper + [mp.conj(root) for root in upper] + at_origin
+
+
+def _polished(coefficients: list[Precise]) -> list[Precise] | None:
+    """Refine float64's roots by Newton's method, which is quick but can fail on close roots."""
+    with np.errstate(all="ignore"):
+        monic = np.array([float(c / coefficients[0]) for c in coefficients])
+    if not np.isfinite(monic).all():
+        return None
+    roots = []
+    for guess in np.roots(monic).tolist():
+        root = mp.mpmathify(guess)
+        for _ in range(_NEWTON_STEPS):
+            value, slope = mp.mpf(0), mp.mpf(0)
+            for coefficient in coefficients:
+                value, slope = value * root + coefficient, slope * root + value
+            if not slope:
+                return None
+            root -= (step := value / slope)
+            if abs(step) <= 1e-50 * abs(root):
+                break
+        else:
+            return None
+        if any(abs(root - other) <= 1e-30 * abs(root) for other in roots):
+            return None
+        roots.append(root)
+    return roots
+
+
+def _eigenvalues(coefficients: list[Precise]) -> list[Precise]:
+    companion = mp.zeros(len(coefficients) - 1)
+    for index, coefficient in enumerate(coefficients[1:]):
+        companion[0, index] = -coefficient / coefficients[0]
+        if index:
+            companion[index, index - 1] = 1
+    return list(mp.eig(companion, left=False, right=False))
 
 
 def polynomial_of(roots: Sequence[Precise]) -> list[Precise]:

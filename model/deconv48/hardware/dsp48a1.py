@@ -29,7 +29,13 @@ class DSP48A1(SliceModel):
     )
     _INPUT_BITS = MappingProxyType(
         {
-            "A": 18, "B": 18, "C": 48, "D": 18, "PCIN": 48, "OPMODE": 8, "CARRYIN": 1,
+            "A": 18,
+            "B": 18,
+            "C": 48,
+            "D": 18,
+            "PCIN": 48,
+            "OPMODE": 8,
+            "CARRYIN": 1,
             **{f"{control}{group}": 1 for control in ("CE", "RST") for group in _GROUPS},
         }
     )

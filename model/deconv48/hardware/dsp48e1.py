@@ -39,9 +39,20 @@ class DSP48E1(SliceModel):
     )
     _INPUT_BITS = MappingProxyType(
         {
-            "A": 30, "B": 18, "C": 48, "D": 25, "ACIN": 30, "BCIN": 18, "PCIN": 48,
-            "OPMODE": 7, "ALUMODE": 4, "INMODE": 5, "CARRYINSEL": 3,
-            "CARRYIN": 1, "CARRYCASCIN": 1, "MULTSIGNIN": 1,
+            "A": 30,
+            "B": 18,
+            "C": 48,
+            "D": 25,
+            "ACIN": 30,
+            "BCIN": 18,
+            "PCIN": 48,
+            "OPMODE": 7,
+            "ALUMODE": 4,
+            "INMODE": 5,
+            "CARRYINSEL": 3,
+            "CARRYIN": 1,
+            "CARRYCASCIN": 1,
+            "MULTSIGNIN": 1,
             **{f"CE{name}": 1 for name in _ENABLES.split()},
             **{f"RST{name}": 1 for name in _RESETS.split()},
         }

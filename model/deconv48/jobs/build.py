@@ -1,5 +1,6 @@
 """``build`` and ``vectors``: a design's report, budget, vectors and RTL in one folder."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,11 @@ from deconv48.analysis import signals
 from deconv48.analysis.budget import draw_up
 from deconv48.analysis.ranges import range_budget
 from deconv48.analysis.signals import Codes
+from deconv48.analysis.spectra import pulse_comparison
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design
+from deconv48.errors import InputError
 from deconv48.hardware.rtl import write_rtl
 from deconv48.jobs.inputs import Excerpt, excerpt
 from deconv48.jobs.run import overflow_warning
@@ -40,6 +43,7 @@ def build(
     with output_folder(output, force) as folder:
         if taken:
             budget = draw_up(design, taken.codes, taken.label, announce)
+            budget.figures["pulses"] = pulse_comparison(design, taken.codes, budget.measurement)
         else:
             budget = draw_up(design, announce=announce)
         figures = budget.figures
@@ -89,6 +93,19 @@ def vectors(
         )
     warnings = [*design_warnings(design), *(taken.warnings if taken else [])]
     return summary | {"output": output, "warnings": warnings}
+
+
+def write_case(design: Design, codes: Codes, output: Path, name: str, description: str) -> Path:
+    """Write a build that has one vector case and no report, and return the case's folder."""
+    if not re.fullmatch(r"\w[\w-]*", name):
+        raise InputError(f"{name!r} cannot name a case; use letters, digits, _ and -")
+    with output_folder(output) as folder:
+        write_vector_set(
+            design, [stimulus(design, name, description, codes)], folder / "vectors", None
+        )
+        write_rtl(quantise(design), design.name, signals.resting_code(design), folder / "rtl")
+        write_text(folder / "design.toml", design.to_toml())
+    return output / "vectors" / name
 
 
 def _stimuli(

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from deconv48.datapath import Result, Stream, quantise, simulate
 from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design
 from deconv48.errors import InputError
-from deconv48.jobs.inputs import channel_design, check_sample_rate, checked
+from deconv48.jobs.energies import EnergyWriter, is_earlier_list
+from deconv48.jobs.inputs import checked, suited
 from deconv48.jobs.npz import NpzWriter
 from deconv48.outputs import atomic_file, check_replaceable
 from deconv48.recordings import Recording
@@ -24,21 +26,38 @@ def run(
     output: Path,
     *,
     taps: Sequence[str] = (),
+    energies: Path | None = None,
+    threshold: float | None = None,
     threads: int = 1,
     force: bool = False,
     advance: Callable[[int], None] = lambda samples: None,
 ) -> dict[str, Any]:
-    check_sample_rate(design, recording)
+    recording = suited(design, recording)
     check_replaceable(output, _is_earlier_run, force, [recording.path])
+    if energies:
+        check_replaceable(energies, is_earlier_list, force, [recording.path])
+        if energies.resolve() == output.resolve():
+            raise InputError(f"{output} is named for both outputs; give --energies another name")
     designs = _DesignsOfRecords(design, recording)
     datapath = quantise(designs.first)
     names = list(dict.fromkeys(["trapezoid", *datapath.tapped(taps)]))
     scales = {f"{name}_lsb": datapath.lsb(name) for name in names}
     tally = _Tally()
-    with atomic_file(output) as path, NpzWriter(path, recording.shape) as npz:
+    with ExitStack() as files:
+        npz = files.enter_context(
+            NpzWriter(files.enter_context(atomic_file(output)), recording.shape)
+        )
+        heights = None
+        if energies:
+            csv = files.enter_context(
+                files.enter_context(atomic_file(energies)).open("w", encoding="utf-8", newline="")
+            )
+            heights = EnergyWriter(csv, design, recording, threshold)
         for block, result in _results(designs, recording, names, threads):
             for name in names:
                 npz.append(name, result.traces[name])
+            if heights:
+                heights.add(block, designs.each(block), result)
             if block.ends_record:
                 tally.add(block.record, result)
             advance(block.samples.size)
@@ -52,6 +71,13 @@ def run(
         "trapezoid_lsb": scales["trapezoid_lsb"],
         "overflow_count": overflow_count,
         "nodes": tally.nodes,
+        "energies": heights
+        and {
+            "output": energies,
+            "pulses": heights.pulses,
+            "piled_up": heights.piled_up,
+            "thresholds": heights.thresholds,
+        },
         "warnings": [*recording.warnings, *designs.warnings, *tally.warnings()],
     }
 
@@ -66,8 +92,9 @@ class _DesignsOfRecords:
         self.first = self._of(0)
 
     def of(self, block: Block) -> Design | list[Design]:
-        if not self._design.channels:
-            return self.first
+        return self.each(block) if self._design.channels else self.first
+
+    def each(self, block: Block) -> list[Design]:
         return [self._of(block.record + row) for row in range(len(block.samples))]
 
     @property
@@ -78,7 +105,7 @@ class _DesignsOfRecords:
         channel = self._recording.channel_of(record) or str(self._recording.rows[record])
         key = channel if channel in self._design.channels else None
         if key not in self._by_channel:
-            found = self._by_channel[key] = channel_design(self._design, self._recording, record)
+            found = self._by_channel[key] = self._design.for_channel(channel)
             self._seen[found] = None
             first = next(iter(self._seen))
             if quantise(found).lsb("trapezoid") != quantise(first).lsb("trapezoid"):

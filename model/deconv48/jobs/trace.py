@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from deconv48.design import units
+from deconv48 import units
 from deconv48.hardware.vcd import SIGNATURE, write_vcd
 from deconv48.outputs import atomic_file, check_replaceable
 from deconv48.verify.vectors import clocked, open_case, port_bits

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,10 @@ import h5py
 import numpy as np
 
 from deconv48.errors import InputError
+from deconv48.recordings.binary import transposing
+from deconv48.recordings.matlab import matlab_layout
 from deconv48.recordings.recording import (
+    MAX_EVENT_SAMPLES,
     Read,
     ReadOptions,
     Recording,
@@ -17,6 +21,7 @@ from deconv48.recordings.recording import (
     Samples,
     all_rows,
     choose_dataset,
+    find_channel,
     label_rows,
     records_and_samples,
 )
@@ -27,20 +32,80 @@ _CHANNEL_GROUP = re.compile(r"(?:^|/)ch(\d+)/")
 
 def open_hdf5(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     file = files.enter_context(h5py.File(path, "r"))
-    name = _choose(path, file, options)
-    values = file[name]
-    if not isinstance(values, h5py.Dataset):
-        raise InputError(f"{path}: {name} is encoded or ragged; decode it with LEGEND's tools")
-    records, samples = records_and_samples(f"{path}: {name}", values.shape or (), values.dtype)
-    rows = all_rows(path, records, samples)
-    labels = _channel_labels(name, values, records)
+    parts = [_open_array(path, file, name, options) for name in _choose(path, file, options)]
+    return parts[0] if len(parts) == 1 else _joined(path, parts)
+
+
+def _open_array(path: Path, file: Any, name: str, options: ReadOptions) -> Recording:
+    values, flat, warnings = file[name], False, ()
+    if isinstance(values, h5py.Dataset):
+        records, samples = records_and_samples(f"{path}: {name}", values.shape or (), values.dtype)
+        flat = values.ndim == 1 or values.shape[1] == 1
+        read, layout = _reader(values, flat), options.layout
+        if "MATLAB_class" in values.attrs and records > 1:  # stored with its axes swapped
+            layout, warnings = matlab_layout(path, (samples, records), layout)
+            layout = "rows" if layout == "columns" else "columns"
+        if layout == "columns" and records > 1:
+            records, samples, read = samples, records, transposing(read, samples)
+    else:
+        records, samples, read = _decoder(path, name, values)
+    rows, labels = all_rows(path, records, samples), _channel_labels(name, values, records)
     names, index = ((), None) if labels is None else label_rows(labels)
-    flat = values.ndim == 1 or values.shape[1] == 1
     period = _sample_period(path, values)
-    return Recording(path, "hdf5", rows, samples, _reader(values, flat), names, index, period, flat)
+    return Recording(
+        path, "hdf5", rows, samples, read, names, index, period, flat=flat, warnings=warnings
+    )
 
 
-def _choose(path: Path, file: Any, options: ReadOptions) -> str:
+def _decoder(path: Path, name: str, values: Any) -> tuple[int, int, Read]:
+    if "encoded_data" not in values or values["decoded_size"].shape not in ((), (1,)):
+        raise InputError(f"{path}: the records of {name} differ in length; store them as a matrix")
+    try:
+        import lh5
+    except ImportError:
+        raise InputError(
+            f"{path}: {name} is encoded, which needs LEGEND's decoder; "
+            "install deconv48 with its extra 'legend'"
+        ) from None
+    samples = int(np.ravel(values["decoded_size"][()])[0])
+    if samples > MAX_EVENT_SAMPLES:
+        raise InputError(
+            f"{path}: {name} claims {samples} samples; the limit is {MAX_EVENT_SAMPLES}"
+        )
+
+    def read(rows: Rows, start: int, stop: int) -> Samples:
+        return np.asarray(lh5.read(name, str(path), idx=rows).nda[:, start:stop])
+
+    return len(values["encoded_data/cumulative_length"]), samples, read
+
+
+def _joined(path: Path, parts: list[Recording]) -> Recording:
+    """Put the groups of several channels one after another."""
+    names = tuple(part.channel_names[0] for part in parts)
+    if len({(part.samples, part.sample_period) for part in parts}) > 1 or len(set(names)) < len(
+        names
+    ):
+        raise InputError(
+            f"{path} has tables that differ; pass --channel, one of {', '.join(names[:40])}, "
+            "or --dataset"
+        )
+    owner = np.repeat(np.arange(len(parts)), [part.records for part in parts])
+    firsts = np.searchsorted(owner, np.arange(len(parts)))
+
+    def read(rows: Rows, start: int, stop: int) -> Samples:
+        mine = ((k, rows[owner[rows] == k] - firsts[k]) for k in np.unique(owner[rows]))
+        return np.concatenate([parts[k].read_rows(own, start, stop) for k, own in mine])
+
+    return replace(
+        parts[0],
+        rows=np.arange(len(owner)),
+        read_rows=read,
+        channel_names=names,
+        channel_of_row=owner,
+    )
+
+
+def _choose(path: Path, file: Any, options: ReadOptions) -> list[str]:
     tables: list[str] = []
     arrays: list[str] = []
 
@@ -54,21 +119,21 @@ def _choose(path: Path, file: Any, options: ReadOptions) -> str:
     if options.dataset is not None:
         wanted = options.dataset.strip("/")
         if wanted in tables + arrays:
-            return wanted
+            return [wanted]
         tables = [name for name in tables if f"/{wanted}/" in f"/{name}/"]
         if not tables:
-            return choose_dataset(path, arrays, wanted)
-    numbers = {name: _group_number(name) for name in tables}
-    if len(set(numbers.values())) > 1 and None not in numbers.values():
-        asked = (options.channel or "").lower().removeprefix("ch")
-        tables = [name for name in tables if asked.isdecimal() and numbers[name] == int(asked)]
-        if not tables:
-            known = ", ".join(map(str, dict.fromkeys(numbers.values())))
-            raise InputError(f"{path} has a group for each channel; pass --channel, one of {known}")
-    matrices = [name for name in arrays if file[name].ndim == 2]
+            return [choose_dataset(path, arrays, wanted)]
+    numbers = {name: str(_group_number(name)) for name in tables}
+    if len(set(numbers.values())) > 1 and "None" not in numbers.values():
+        if options.channel is not None:
+            asked = find_channel(path, list(dict.fromkeys(numbers.values())), options.channel)
+            tables = [name for name in tables if numbers[name] == asked]
+        elif len(set(numbers.values())) == len(tables):
+            return [name for name in tables if file[name].parent["dt"].size] or tables
+    matrices = [name for name in arrays if file[name].ndim == 2 and file[name].size > 1]
     # In a table of events with no waveform column, the other columns are not samples.
     loose = [name for name in arrays if "datatype" not in file[name].parent.attrs]
-    return choose_dataset(path, tables or matrices or loose, None)
+    return [choose_dataset(path, tables or matrices or loose, None)]
 
 
 def _group_number(name: str) -> int | None:

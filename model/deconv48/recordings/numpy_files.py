@@ -9,14 +9,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from deconv48.errors import InputError
-from deconv48.recordings.binary import reader_at
+from deconv48.recordings.binary import reader_at, transposing
 from deconv48.recordings.recording import (
-    BLOCK_SAMPLES,
-    Read,
     ReadOptions,
     Recording,
-    Rows,
-    Samples,
     all_rows,
     choose_dataset,
     records_and_samples,
@@ -24,7 +20,9 @@ from deconv48.recordings.recording import (
 
 
 def open_npy(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
-    return _open_array(path, "npy", files.enter_context(path.open("rb")), path.stat().st_size)
+    return open_array(
+        path, "npy", files.enter_context(path.open("rb")), path.stat().st_size, options.layout
+    )
 
 
 def open_npz(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
@@ -38,7 +36,9 @@ def open_npz(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
                 if np.prod(_header(file)[0]) == 1:
                     names.remove(name)
     member = members[choose_dataset(path, names, options.dataset)]
-    return _open_array(path, "npz", files.enter_context(archive.open(member)), member.file_size)
+    return open_array(
+        path, "npz", files.enter_context(archive.open(member)), member.file_size, options.layout
+    )
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -46,28 +46,21 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
 
 
-def _open_array(path: Path, format: str, file: IO[bytes], size: int) -> Recording:
+def open_array(
+    path: Path, format: str, file: IO[bytes], size: int, layout: str | None
+) -> Recording:
     shape, by_columns, dtype = _header(file)
     records, samples = records_and_samples(str(path), shape, dtype)
     first = file.tell()
     if first + records * samples * dtype.itemsize > size:
         raise InputError(f"{path} is too short for its shape {shape}; copy or save it again")
     rows = all_rows(path, records, samples)
+    if layout == "columns" and records > 1:
+        records, samples, by_columns = samples, records, not by_columns
+        rows = all_rows(path, records, samples)
     transposed = by_columns and records > 1
     stride = (records if transposed else samples) * dtype.itemsize
     read = reader_at(file, dtype, lambda stored: first + stored * stride, str(path))
     if transposed:
-        read = _transposed(read, records)
+        read = transposing(read, records)
     return Recording(path, format, rows, samples, read, flat=len(shape) == 1 or shape[1] == 1)
-
-
-def _transposed(read_columns: Read, records: int) -> Read:
-    def read(rows: Rows, start: int, stop: int) -> Samples:
-        step = max(1, BLOCK_SAMPLES // records)
-        pieces = [
-            read_columns(np.arange(at, min(at + step, stop)), 0, records)[:, rows]
-            for at in range(start, stop, step)
-        ]
-        return np.concatenate(pieces).T
-
-    return read

@@ -1,7 +1,7 @@
 """What every reader returns: records of equal length, read in pieces on demand."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.errors import InputError
+from deconv48.recordings.cells import bare_name
 
 Samples = NDArray[np.number]
 Rows = NDArray[np.intp]
@@ -16,6 +17,7 @@ Read = Callable[[Rows, int, int], Samples]  # (rows in rising order, first sampl
 
 BLOCK_SAMPLES = 1 << 21
 MAX_RECORDS = 50_000_000
+MAX_EVENT_SAMPLES = 1 << 27  # in a length field
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,19 @@ class ReadOptions:
 
     channel: str | None = None
     dataset: str | None = None
+    format: str | None = None
+    sample_rate: str | None = None
+    dtype: str | None = None
+    header_bytes: int | None = None
+    record_length: int | None = None
+    layout: str | None = None  # "rows" or "columns": what a record is, in a table or matrix
+    separator: str | None = None
+    decimal: str | None = None
+    radix: str | None = None
+    valid: str | None = None
+    strobe: str | None = None
+    volts_per_code: str | None = None
+    signed: bool = False  # how to read bit patterns
 
 
 class Block(NamedTuple):
@@ -47,9 +62,12 @@ class Recording:
     channel_names: tuple[str, ...] = ()
     channel_of_row: Rows | None = None  # an index into channel_names for each of the file's rows
     sample_period: float | None = None
+    unit: str | None = None  # "code", "V", or not stated
     flat: bool = False  # one record that has no axis of records
+    flat_channels: bool = False  # the same for each channel alone
     line_of: Callable[[int, int], int] | None = None
-    warnings: tuple[str, ...] = field(default=())
+    volts_per_code: str | None = None  # as the user stated it
+    warnings: tuple[str, ...] = ()
 
     @property
     def records(self) -> int:
@@ -70,7 +88,7 @@ class Recording:
     def channel_of(self, record: int) -> str | None:
         if self.channel_of_row is None:
             return None
-        return self.channel_names[self.channel_of_row[self.rows[record]]]
+        return self.channel_names[int(self.channel_of_row[self.rows[record]])]
 
     def select(self, channel: str) -> "Recording":
         """Return one channel's records. Where the file names none, a row's number does."""
@@ -81,14 +99,9 @@ class Recording:
                     f"give 0 to {self.records - 1}, not {channel!r}"
                 )
             return replace(self, rows=self.rows[[int(channel)]], flat=True)
-        names = list(self.channels)
-        for same in (str, str.casefold, _channel_number):
-            matches = [name for name in names if same(name) == same(channel)]
-            if len(matches) == 1:
-                wanted = self.channel_of_row[self.rows] == self.channel_names.index(matches[0])
-                return replace(self, rows=self.rows[wanted])
-        listed = ", ".join(names[:40]) + ", ..." * (len(names) > 40)
-        raise InputError(f"{self.path} has no channel {channel!r}; choose from {listed}")
+        name = find_channel(self.path, list(self.channels), channel)
+        rows = self.rows[self.channel_of_row[self.rows] == self.channel_names.index(name)]
+        return replace(self, rows=rows, flat=self.flat or (self.flat_channels and len(rows) == 1))
 
     def read(self, records: int | None = None, samples: int | None = None) -> Samples:
         """Return the first records and samples, by default all, as (records, samples)."""
@@ -112,15 +125,26 @@ class Recording:
         return f"{self.path}, {'' if one else f'record {row}, '}sample {sample}"
 
 
+def find_channel(path: Path, names: list[str], wanted: str) -> str:
+    for same in (str, str.casefold, _channel_number, bare_name):
+        matches = [name for name in names if same(name) == same(wanted)]
+        if len(matches) == 1:
+            return matches[0]
+    listed = ", ".join(names[:40]) + ", ..." * (len(names) > 40)
+    raise InputError(f"{path} has no channel {wanted!r}; choose from {listed}")
+
+
 def _channel_number(name: str) -> str:
     """Let "1" stand for "CH1" and "ch001"."""
-    digits = name.casefold().removeprefix("channel").removeprefix("ch").strip(" _")
+    digits = (
+        name.casefold().removeprefix("channel").removeprefix("ch").removeprefix("c").strip(" _")
+    )
     return str(int(digits)) if digits.isdecimal() and len(digits) < 20 else name
 
 
 def all_rows(path: Path, records: int, samples: int) -> Rows:
     if records == 0 or samples == 0:
-        raise InputError(f"{path} holds no samples; give a file with waveforms")
+        raise InputError(f"{path} holds no waveforms; give a file with samples")
     if records > MAX_RECORDS:
         raise InputError(f"{path} has {records} records; the limit is {MAX_RECORDS}, so split it")
     return np.arange(records)

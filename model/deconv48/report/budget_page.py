@@ -13,6 +13,7 @@ from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
 from deconv48.report.page import render
 
 _RECORDS_SHOWN = 3
+_MOST_DOTS = 3000
 _KINDS = ("discretisation", "coefficient", "rounding", "noise")
 
 
@@ -23,6 +24,8 @@ def budget_page(design: Design, budget: Budget, vectors: dict[str, Any] | None) 
         "sources": _sources(figures),
         "scans": _scans(figures),
     }
+    if figures.get("pulses", {}).get("difference"):
+        plots["spectra"] = _spectra(figures["pulses"])
     datapath = quantise(design)
     return render(
         "budget", b=figures, design=design, datapath=datapath, vectors=vectors, plots=plots
@@ -65,6 +68,25 @@ def _step(design: Design, measurement: Measurement, record: int) -> Floats:
     difference = result.codes(datapath.nodes[-2])[record]
     padded = np.append(difference, np.zeros(-len(difference) % design.window))
     return np.cumsum(padded.reshape(-1, design.window), axis=0).ravel()[: len(difference)]
+
+
+def _spectra(pulses: dict[str, Any]) -> str:
+    fixed, ideal = pulses["fixed"], pulses["float"]
+    count = int(np.clip(4 * np.sqrt(len(fixed)), 20, 400))
+    edges = np.histogram_bin_edges(np.append(fixed, ideal), count)
+    with plot(1, 2) as drawn:
+        spectra, differences = drawn.axes
+        spectra.stairs(
+            np.histogram(ideal, edges)[0], edges, fill=True, color="#c8c8c8", label="float64"
+        )
+        spectra.stairs(np.histogram(fixed, edges)[0], edges, color=COLOURS[0], label="bit-true")
+        spectra.set(title="Both spectra", xlabel="height (codes)", ylabel="pulses")
+        spectra.legend()
+        differences.plot(ideal[:_MOST_DOTS], (fixed - ideal)[:_MOST_DOTS], ".", markersize=4)
+        differences.set(
+            title="Bit-true less float64, for each pulse", xlabel="height (codes)", ylabel="codes"
+        )
+    return drawn.uri
 
 
 def _sources(figures: dict[str, Any]) -> str:

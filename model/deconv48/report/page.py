@@ -1,5 +1,6 @@
 """Renders a template into one HTML file that needs no other."""
 
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -25,3 +26,8 @@ def render(template: str, **values: Any) -> str:
 def _percent(fraction: float) -> str:
     text = figure(100 * fraction)
     return f"{text}%" if text[-1].isdigit() else text
+
+
+def is_our_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b" deconv48</title>" in file.read(4096)

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from deconv48.errors import InputError, suggest
 from deconv48.recordings.cells import bare_name, find_column, likely_separator, split_cells
+from deconv48.recordings.ila import BASES, radixes_in
 from deconv48.textfile import file_size, read_lines
 from deconv48.verify.vcd_reader import sample_vcd
 from deconv48.verify.wordfiles import LARGEST_FILE
 
 RADIXES = {"hex": 16, "decimal": 10, "binary": 2}
-_ILA_RADIXES = {"hex": 16, "signed": 10, "unsigned": 10, "binary": 2, "octal": 8}
 _PREFIX = re.compile(r"(0x|\d*'s?h)|(\d*'s?b)|(\d*'s?d)", re.IGNORECASE)
 _WORD = re.compile(r"[+-]?(0x|\d*'s?[hbd])?[0-9a-fxzuw_-]+(\.0*)?", re.IGNORECASE)
 _UNDEFINED = re.compile(r"[xzuw]|.-|^-$", re.IGNORECASE)
@@ -76,9 +76,8 @@ def _table_column(
         return [], [], 10
     width = len(rows[start][1])
     header = [cells for _, cells in rows[:start] if len(cells) == width]
-    radixes = None
-    if header and header[-1][0].lower().startswith("radix"):
-        radixes = [cell.lower().removeprefix("radix").strip(" -") for cell in header.pop()]
+    if radixes := radixes_in(header[-1] if header else []):
+        header.pop()
     names = header[-1] if header else [str(column) for column in range(width)]
     column = _choose_column(path, names, node, options.signal)
     valid = find_column(names, options.valid, str(path), "--valid") if options.valid else None
@@ -92,7 +91,7 @@ def _table_column(
         if valid is None or cells[valid].lstrip("0") == "1":
             words.append(cells[column])
             places.append(f"line {number}")
-    return words, places, _ILA_RADIXES.get(radixes[column]) if radixes else None
+    return words, places, BASES.get(radixes[column]) if radixes else None
 
 
 def _is_data(cells: list[str]) -> bool:

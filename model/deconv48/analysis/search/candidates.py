@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from deconv48.analysis.search.coefficients import CoefficientModel, Pattern, Slot
 from deconv48.analysis.yardstick import Yardstick
-from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.stages import Coefficient, Section
+from deconv48.datapath import quantise
+from deconv48.datapath.description import pinned_nodes
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
@@ -133,7 +133,7 @@ class Evaluator:
         taps = [getattr(plain.stage(node), side)[index] for node, side, index in places]
         words = self._model.integers(pattern, taps, options.coefficient_bits)
         design = unpinned.with_settings(
-            {"datapath.nodes": _pins(plain, dict(zip(places, words, strict=True)))}
+            {"datapath.nodes": pinned_nodes(plain, dict(zip(places, words, strict=True)))}
         )
         datapath = quantise(design)
         score, netlist = self._pulses.score(datapath), map_datapath(datapath)
@@ -153,17 +153,3 @@ def _place(options: Options, slot: Slot) -> tuple[str, str, int]:
     if is_denominator:
         return f"section{options.section_order.index(section + 1) + 1}", "feedback", slot.power - 1
     return f"section{options.zero_order.index(section + 1) + 1}", "feedforward", slot.power
-
-
-def _pins(plain: Datapath, chosen: dict[tuple[str, str, int], Coefficient]) -> dict[str, Any]:
-    """Return tables that fix every word format and coefficient."""
-    nodes: dict[str, Any] = {}
-    for stage in plain.stages:
-        node = nodes[stage.name] = asdict(stage.output.format)
-        for side in ("feedforward", "feedback") if isinstance(stage, Section) else ():
-            taps = [
-                chosen.get((stage.name, side, k), tap) for k, tap in enumerate(getattr(stage, side))
-            ]
-            if taps:
-                node[side] = [asdict(tap) if tap.stored else {"whole": tap.whole} for tap in taps]
-    return nodes

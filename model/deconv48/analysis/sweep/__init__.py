@@ -1,0 +1,1 @@
+"""Quantisation studies: many designs, each measured on the same signals."""

@@ -1,0 +1,119 @@
+"""CAEN WaveDump with its headers, binary and ASCII. Without them it is raw, or one column."""
+
+import re
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.errors import InputError
+from deconv48.recordings.binary import spool
+from deconv48.recordings.events import channel_key, cut_off, events_of, recording_of, scan_events
+from deconv48.recordings.raw import open_raw, sample_type
+from deconv48.recordings.recording import MAX_EVENT_SAMPLES, ReadOptions, Recording
+from deconv48.textfile import read_lines
+
+_HEADER_BYTES = 24
+_MOST_CHANNELS = 128
+_KEY = re.compile(r'"?\s*([a-z][a-z ()]*?)\s*:\s*([^\s",;]*)', re.IGNORECASE)
+
+
+def has_binary_header(path: Path) -> bool:
+    """Whether the file starts like an event, and any second event starts alike."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        first = np.frombuffer(file.read(_HEADER_BYTES).ljust(_HEADER_BYTES), "<u4").tolist()
+        if not _HEADER_BYTES < first[0] <= size or first[3] >= _MOST_CHANNELS:
+            return False
+        file.seek(first[0])
+        second = file.read(4)
+    return len(second) < 4 or int.from_bytes(second, "little") == first[0]
+
+
+def open_wavedump(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+    dtype = sample_type(options.dtype or "uint16")
+    if options.record_length and not has_binary_header(path):
+        return open_raw(path, replace(options, dtype=dtype.str), files)
+    skip = max(options.header_bytes or 0, _HEADER_BYTES)
+    fields = {"names": ["size", "board", "channel"], "formats": ["<u4"] * 3, "offsets": [0, 4, 12]}
+    header = np.dtype(fields | {"itemsize": skip})  # type: ignore[call-overload]
+
+    def length_of(headers: NDArray[Any]) -> NDArray[np.int64]:
+        return (headers["size"].astype(np.int64) - skip) // dtype.itemsize
+
+    file = files.enter_context(path.open("rb"))
+    events = scan_events(path, file, 0, header, length_of, dtype.itemsize)
+    return recording_of(path, "wavedump", file, dtype, events, options.channel)
+
+
+def starts_ascii_event(line: str) -> bool:
+    return bool((key := _KEY.match(line)) and key[1].lower() == "record length")
+
+
+def open_wavedump_ascii(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+    samples = spool(files)
+    events: list[tuple[int, int, int]] = []
+    keys: dict[str, int] = {}
+    values: list[float] = []
+    started, damaged = 0, None
+
+    def close_event() -> bool:
+        if whole := len(values) == keys["record length"]:
+            channel = channel_key(keys.get("boardid", 0), keys.get("channel", 0))
+            events.append((samples.tell(), len(values), channel))
+            samples.write(np.array(values).tobytes())
+        return whole
+
+    for number, line in read_lines(path):
+        if not (text := line.strip(' \t",;')):
+            continue
+        if damaged:  # only the very last line may be broken off
+            raise damaged
+        try:
+            if not text[0].isalpha() and started:
+                values.append(float(text))
+            elif starts_ascii_event(text) or started:
+                name, value = _key_and_value(text)
+                if name == "record length":
+                    if started and not close_event():
+                        raise _miscounted(path, started, len(values), keys[name])
+                    keys, values, started = {}, [], number
+                if values:
+                    raise ValueError
+                if name in ("record length", "boardid", "channel"):
+                    keys[name] = int(value)
+        except InputError:
+            raise
+        except (ValueError, OverflowError):
+            damaged = InputError(
+                f"{path}, line {number}: {text[:40]!r} is no sample; mend the line"
+            )
+        if keys.get("record length", 0) > MAX_EVENT_SAMPLES:
+            raise InputError(f"{path}, line {number}: the limit is {MAX_EVENT_SAMPLES} samples")
+    if len(values) > keys.get("record length", 0):
+        raise _miscounted(path, started, len(values), keys.get("record length", 0))
+    whole = "record length" in keys and close_event() and not damaged
+    warnings = () if whole else cut_off(path, len(events))
+    return recording_of(
+        path,
+        "wavedump-ascii",
+        samples,
+        np.dtype(float),
+        events_of(events, warnings),
+        options.channel,
+    )
+
+
+def _key_and_value(text: str) -> tuple[str, str]:
+    if not (key := _KEY.match(text)):
+        raise ValueError
+    return key[1].lower(), key[2]
+
+
+def _miscounted(path: Path, line: int, found: int, stated: int) -> InputError:
+    return InputError(
+        f"{path}, line {line}: the event has {found} samples, not {stated}; mend or remove it"
+    )

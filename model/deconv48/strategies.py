@@ -1,0 +1,259 @@
+"""Hypothesis strategies for studies of quantisation. All shrink to small, readable cases.
+
+>>> import deconv48
+>>> mine = deconv48.load("paper-spartan6")
+>>> counterexample(cases(mine, pulses), lambda case: case.error < 1)
+Case('paper-spartan6', pulse of 1 codes)
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from random import Random
+from typing import Any, TypeVar
+
+import numpy as np
+from hypothesis import HealthCheck, Phase, find, settings
+from hypothesis import strategies as st
+from hypothesis.errors import NoSuchExample
+from hypothesis.strategies import SearchStrategy
+from numpy.typing import NDArray
+
+from deconv48.analysis import signals, tolerances, trapezoid_error
+from deconv48.datapath import Result, simulate
+from deconv48.design import Design
+from deconv48.errors import InputError
+from deconv48.fixed import Format
+from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
+from deconv48.jobs.build import write_case
+
+__all__ = [
+    "Case",
+    "Signal",
+    "amplifiers",
+    "cases",
+    "counterexample",
+    "designs",
+    "designs_near",
+    "formats",
+    "hostile_signals",
+    "pulse_trains",
+    "pulses",
+]
+
+T = TypeVar("T")
+_STEPS = 1000  # into which a tolerance is divided, so that it shrinks to nominal
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Signal:
+    """Synthetic ADC codes that print as the recipe that made them."""
+
+    description: str
+    codes: NDArray[np.int64]
+
+    def __repr__(self) -> str:
+        return self.description
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.codes, dtype, copy=copy)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """A design with a signal for it."""
+
+    design: Design
+    signal: Signal
+
+    def __repr__(self) -> str:
+        return f"Case({self.design.name!r}, {self.signal})"
+
+    @cached_property
+    def result(self) -> Result:
+        """The bit-true run, with every node."""
+        return simulate(self.design, self.signal.codes, taps="all")
+
+    @cached_property
+    def error(self) -> float:
+        """The trapezoid error, in codes."""
+        return trapezoid_error(self.design, self.signal.codes)
+
+    def save(self, folder: str | os.PathLike[str], name: str = "counterexample") -> Path:
+        """Write the design, its RTL and this vector case, for ``verify``; return the case's folder."""
+        description = f"Synthetic: {self.signal}."
+        return write_case(self.design, self.signal.codes, Path(folder), name, description)
+
+
+def formats(min_bits: int = 2, max_bits: int = 48) -> SearchStrategy[Format]:
+    """Signed word formats, with the binary point anywhere in the word."""
+    widths = st.integers(min_bits, max_bits)
+    return widths.flatmap(lambda bits: st.builds(Format, st.just(bits), st.integers(0, bits - 1)))
+
+
+@st.composite
+def amplifiers(
+    draw: st.DrawFn, max_order: int = 3, min_decay: int = 20, max_decay: int = 100_000
+) -> dict[str, Any]:
+    """``[amplifier]`` tables: one decay, in samples, and perhaps faster ones of up to 20% each."""
+    slowest = draw(st.integers(min_decay, max_decay))
+    extra = draw(
+        st.lists(st.tuples(st.integers(2, 100), st.integers(1, 20)), max_size=max_order - 1)
+    )
+    decays = [slowest, *(max(slowest // faster, 2) for faster, _ in extra)]
+    weights = [1.0, *(percent / 100 for _, percent in extra)]
+    return {"decay": [f"{decay} samples" for decay in decays], "weights": weights}
+
+
+@st.composite
+def designs(
+    draw: st.DrawFn,
+    base: Design | None = None,
+    varied: dict[str, SearchStrategy[Any]] | None = None,
+) -> Design:
+    """``base`` with each dotted key of ``varied`` drawn from its strategy.
+
+    Without a base, the ADC, amplifier and shaper vary too; without ``varied``, the word lengths,
+    rounding, overflow rule and structure of the datapath do.
+    """
+    if base is None:
+        average = draw(st.integers(1, 128))
+        adc = {"sample_rate": "100 MHz", "bits": draw(st.integers(8, 16))}
+        shaper = {"window": average + draw(st.integers(0, 128)), "average": average}
+        base = Design({"adc": adc, "amplifier": draw(amplifiers()), "shaper": shaper})
+        label = f"{adc['bits']} bits, {base.to_dict()['amplifier']}, M={base.window}, N={average}"
+        base = base.with_settings({"name": label[:200]})
+    drawn = {key: draw(strategy) for key, strategy in (varied or _datapath_options()).items()}
+    shown = ", ".join(f"{key.rpartition('.')[2]}={value}" for key, value in drawn.items())
+    return base.with_settings({"name": f"{base.name} with {shown}"[:200]} | drawn)
+
+
+def _datapath_options() -> dict[str, SearchStrategy[Any]]:
+    return {
+        "datapath.sample_bits": st.integers(16, 48),
+        "datapath.coefficient_bits": st.integers(12, 48),
+        "datapath.rounding": st.sampled_from(ROUNDINGS),
+        "datapath.overflow": st.sampled_from(OVERFLOWS),
+        "datapath.structure": st.sampled_from(["cascade", "direct"]),
+    }
+
+
+@st.composite
+def designs_near(
+    draw: st.DrawFn, design: Design, tolerance: float = 0.05, keep_coefficients: bool = False
+) -> Design:
+    """The design for amplifiers whose time constants are each within ``tolerance`` of its own.
+
+    With ``keep_coefficients`` the filter stays as it is, and only the amplifier moves.
+    """
+    if not 0 <= tolerance < 1:
+        raise InputError(f"the tolerance is {tolerance}; give a share, such as 0.05 for 5%")
+    count = tolerances.time_constant_count(design)
+    steps = draw(st.lists(st.integers(-_STEPS, _STEPS), min_size=count, max_size=count))
+    changes = [tolerance * step / _STEPS for step in steps]
+    near = tolerances.detuned(design, [1 + change for change in changes], keep_coefficients)
+    shown = ", ".join(f"{change:+.3%}" if change else "0" for change in changes)
+    return near.with_settings({"name": f"{design.name}, time constants off by {shown}"[:200]})
+
+
+@st.composite
+def pulses(
+    draw: st.DrawFn, design: Design, max_height: int | None = None, max_noise: int = 4
+) -> Signal:
+    """One pulse through the design's amplifier, of any height up to the ADC's rail."""
+    return draw(_physical(design, [0], max_height, max_noise))
+
+
+@st.composite
+def pulse_trains(
+    draw: st.DrawFn,
+    design: Design,
+    max_pulses: int = 30,
+    max_height: int | None = None,
+    max_noise: int = 4,
+) -> Signal:
+    """Several pulses, from piled up to well apart. What passes the ADC's rail is clipped."""
+    gaps = st.integers(1, 4 * (design.window + design.average))
+    starts = np.cumsum([0, *draw(st.lists(gaps, max_size=max_pulses - 1))]).tolist()
+    return draw(_physical(design, starts, max_height, max_noise))
+
+
+@st.composite
+def _physical(
+    draw: st.DrawFn, design: Design, starts: list[int], max_height: int | None, max_noise: int
+) -> Signal:
+    heights = [draw(st.integers(1, max_height or signals.headroom(design))) for _ in starts]
+    rise = draw(st.integers(1, abs(design.window - design.average) + 1))
+    noise = draw(st.integers(0, max_noise))
+    seed = draw(st.integers(0, 255)) if noise else 0
+    placed = [
+        (signals.lead(design) + start, float(h)) for start, h in zip(starts, heights, strict=True)
+    ]
+    charge = signals.charge(signals.record_length(design) + starts[-1], placed, rise)
+    text = (
+        f"pulse of {heights[0]} codes"
+        if len(starts) == 1
+        else f"pulses of {heights} codes at {starts}"
+    )
+    text += f", rise {rise}" * (rise > 1) + f", noise {noise} rms (seed {seed})" * (noise > 0)
+    return Signal(text, signals.record(design, charge, noise, signals.Dice(seed)))
+
+
+@st.composite
+def hostile_signals(
+    draw: st.DrawFn, design: Design, max_pieces: int = 6, max_length: int = 4096
+) -> Signal:
+    """What no amplifier gives: levels, square waves and noise, up to both rails."""
+    adc, rest = design.adc, signals.resting_code(design)
+    offsets = st.integers(adc.minimum - rest, adc.maximum - rest)
+    levels = (offsets | st.sampled_from([adc.maximum - rest, adc.minimum - rest])).map(
+        lambda o: rest + o
+    )
+    kinds = st.sampled_from(["level", "square", "noise"])
+    texts, pieces = [], [np.full(adc.baseline_samples * (adc.baseline is None), rest)]
+    for kind in draw(st.lists(kinds, min_size=1, max_size=max_pieces)):
+        level, length = draw(levels), draw(st.integers(1, max_length))
+        if kind == "level":
+            text, piece = f"{level}", np.full(length, level)
+        elif kind == "square":
+            other, half = draw(levels), draw(st.integers(1, 2 * design.window))
+            text = f"{level} and {other} in turn, {half} samples each,"
+            piece = np.where(np.arange(length) // half % 2, other, level)
+        else:
+            low, high = sorted((level, draw(levels)))
+            text, piece = (
+                f"noise from {low} to {high}",
+                signals.Dice(len(pieces)).integers(low, high, length),
+            )
+        texts.append(f"{text} for {length} samples")
+        pieces.append(piece)
+    return Signal(", then ".join(texts), np.concatenate(pieces).astype(np.int64))
+
+
+def cases(
+    design: Design | SearchStrategy[Design],
+    signal: Callable[[Design], SearchStrategy[Signal]] = pulses,
+) -> SearchStrategy[Case]:
+    """Designs, each with a signal made for it by a function such as :func:`pulses`."""
+    drawn = st.just(design) if isinstance(design, Design) else design
+    return drawn.flatmap(lambda one: st.builds(Case, st.just(one), signal(one)))
+
+
+def counterexample(
+    strategy: SearchStrategy[T], holds: Callable[[T], object], examples: int = 200, seed: int = 0
+) -> T | None:
+    """Return the smallest value found for which ``holds`` is false, or None if it always held."""
+    limits = settings(
+        max_examples=examples,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=[Phase.generate, Phase.shrink],
+        suppress_health_check=list(HealthCheck),
+    )
+    try:
+        return find(strategy, lambda value: not holds(value), settings=limits, random=Random(seed))
+    except NoSuchExample:
+        return None
