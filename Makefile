@@ -28,6 +28,15 @@ sanitize: $(INSTALLED)
 packaging: $(INSTALLED)
 	bash .ci/packaging $(BIN)/python
 
+BENCH := $(BIN)/pytest bench -q -o addopts= --benchmark-quiet -p no:xdist
+
+# BENCH_FLAGS=--store keeps the ratios for this processor.
+bench: $(INSTALLED)
+	$(BENCH) $(BENCH_FLAGS)
+
+bench-short: $(INSTALLED)
+	$(BENCH) --short -k "headline or cycle_true"
+
 vectors: $(INSTALLED)
 	for preset in $(basename $(notdir $(wildcard $(PRESETS)/*.toml))); do \
 	    $(BIN)/deconv48 vectors $$preset -o vectors/$$preset --extras none --force || exit; \

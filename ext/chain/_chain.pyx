@@ -44,8 +44,8 @@ cdef extern from "chain.h" nogil:
 
     ctypedef struct path_t:
         const char *name
-        const kernel_t *single
-        const kernel_t *vector
+        const kernel_t *single[2]
+        const kernel_t *vector[2]
 
     int available_paths(path_t *)
 
@@ -64,16 +64,18 @@ def paths():
     return PATH_NAMES
 
 
-def lane_count(str path):
-    return PATHS[<int>PATH_NAMES.index(path)].vector.lanes
+def lane_count(str path, bint compact):
+    return PATHS[<int>PATH_NAMES.index(path)].vector[compact].lanes
 
 
 cdef class Plan:
     """The stages that a number of channels have in common."""
 
     cdef plan_t plan
+    cdef bint compact
 
-    def __init__(self, stages, code_min, code_max):
+    def __init__(self, stages, compact, code_min, code_max):
+        self.compact = compact
         kinds = [stage.kind for stage in stages]
         if len(stages) > MAX_STAGES or kinds[0] != "input" or kinds[-1] != "average":
             raise ValueError("a chain runs from an input to an average in at most 16 stages")
@@ -103,7 +105,7 @@ cdef class Group:
         cdef path_t *chosen = &PATHS[<int>PATH_NAMES.index(path)]
         self.plan, self.coefficients, self.baselines = plan, coefficients, baselines
         self.used = len(rows)
-        self.kernel = chosen.single if self.used == 1 else chosen.vector
+        self.kernel = (chosen.single[plan.compact] if self.used == 1 else chosen.vector[plan.compact])
         if not 0 < self.used <= self.kernel.lanes or len(coefficients[0]) > MAX_COEFFICIENTS:
             raise ValueError("too many channels or coefficients for one group")
         for lane in range(self.kernel.lanes):

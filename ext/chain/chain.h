@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_COEFFICIENTS = 64, MAX_LANES = 8 };
+enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_COEFFICIENTS = 64, MAX_LANES = 16 };
 
 typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
@@ -20,7 +20,7 @@ typedef struct {
     /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue. */
     int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
     int narrow;     /* every factor fits 32 bits */
-    int lead_shift; /* log2 of b[0], or -1 if that is no power of two */
+    int lead_shift; /* log2 of b[0], or -1 if that is no power of two; of a gain, the nearest */
 } stage_t;
 
 typedef struct {
@@ -57,7 +57,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    const kernel_t *single, *vector;
+    const kernel_t *single[2], *vector[2]; /* in general, and for compact plans */
 } path_t;
 
 /* Fills in the paths that this processor runs, the fastest first, and returns their number. */

@@ -29,22 +29,6 @@ FUNCTION range_t run_input(const node_t *node, row_t baseline, range_t codes, ro
                   : input_loop(node, baseline, codes, rows, count, 0, 1);
 }
 
-INLINE int is_plain_gain(const node_t *node) {
-    const stage_t *stage = node->stage;
-    return stage->forward_count == 1 && stage->feedback_count == 0 && stage->narrow &&
-           stage->forward_align == 0 && stage->residue_delay == 0 && node->bias_only;
-}
-
-INLINE range_t run_gain(const node_t *node, range_t input, row_t *rows, int count) {
-    const rounder_t rounder = node->rounder;
-    const row_t gain = node->b[0];
-    UNROLL
-    for (int t = 0; t < count; t++)
-        rows[t] = round_row(times32(rows[t], gain), &rounder, 1);
-    return between(round_row(times32(input.low, gain), &rounder, 1),
-                   round_row(times32(input.high, gain), &rounder, 1));
-}
-
 typedef enum { KEEP, BIAS_ONLY, ANY_ROUNDING, RAW } finish_t;
 
 INLINE row_t finish_row(row_t sum, const rounder_t *rounder, finish_t finish, range_t *range) {
@@ -84,17 +68,36 @@ INLINE range_t run_difference(node_t *node, row_t *rows, int count) {
                                   : delay_loop(node, rows, count, 0, ANY_ROUNDING);
 }
 
+/* Replaces each row by the running sum, and returns the last. */
+INLINE row_t run_up(row_t *rows, int count, row_t sum) {
+    int t = 0;
+#if LANES == 1 && WORD_BITS == 32
+    __m256i before = _mm256_set1_epi32(sum);
+    for (; t + 8 <= count; t += 8) {
+        __m256i sums = _mm256_loadu_si256((const __m256i *)(rows + t));
+        sums = _mm256_add_epi32(sums, _mm256_slli_epi64(sums, 32));
+        __m256i pairs = _mm256_shuffle_epi32(sums, 0x55);
+        sums = _mm256_add_epi32(sums, _mm256_blend_epi32(_mm256_setzero_si256(), pairs, 0xCC));
+        __m256i halves = _mm256_permutevar8x32_epi32(sums, _mm256_set1_epi32(3));
+        sums = _mm256_add_epi32(sums, _mm256_blend_epi32(_mm256_setzero_si256(), halves, 0xF0));
+        _mm256_storeu_si256((__m256i *)(rows + t), _mm256_add_epi32(sums, before));
+        before = _mm256_add_epi32(before, _mm256_permutevar8x32_epi32(sums, _mm256_set1_epi32(7)));
+    }
+    sum = _mm256_cvtsi256_si32(before);
+#endif
+#pragma GCC unroll 8
+    for (; t < count; t++)
+        rows[t] = sum += rows[t];
+    return sum;
+}
+
 INLINE range_t average_loop(node_t *node, row_t *rows, int count, finish_t finish) {
     if (LANES > 1)
         return delay_loop(node, rows, count, 1, finish);
-    /* One lane: only the running sum cannot be vectorised along time, so it gets its own pass. */
+    /* One lane: the compiler cannot vectorise the running sum along time, so it gets its own pass. */
     const rounder_t rounder = node->rounder;
     range_t range = delay_loop(node, rows, count, 0, RAW);
-    row_t sum = node->sum;
-#pragma GCC unroll 8
-    for (int t = 0; t < count; t++)
-        rows[t] = sum += rows[t];
-    node->sum = sum;
+    node->sum = run_up(rows, count, node->sum);
     UNROLL
     for (int t = 0; t < count; t++)
         rows[t] = finish_row(rows[t], &rounder, finish, &range);

@@ -1,8 +1,10 @@
 #include "chain.h"
 
-extern const kernel_t kernel_portable, kernel_wide;
+extern const kernel_t kernel_portable_64, kernel_portable_128;
 #ifdef __x86_64__
-extern const kernel_t kernel_avx2, kernel_avx2_single, kernel_avx512, kernel_avx512_single;
+extern const kernel_t kernel_avx2_32, kernel_avx2_32_single, kernel_avx2_64, kernel_avx2_64_single;
+extern const kernel_t kernel_avx512_32, kernel_avx512_32_single, kernel_avx512_64,
+    kernel_avx512_64_single;
 #endif
 
 int available_paths(path_t *paths) {
@@ -12,11 +14,16 @@ int available_paths(path_t *paths) {
     int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
     if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
-        paths[count++] = (path_t){"avx512", &kernel_avx512_single, &kernel_avx512};
+        paths[count++] = (path_t){"avx512",
+                                  {&kernel_avx512_64_single, &kernel_avx512_32_single},
+                                  {&kernel_avx512_64, &kernel_avx512_32}};
     if (avx2)
-        paths[count++] = (path_t){"avx2", &kernel_avx2_single, &kernel_avx2};
+        paths[count++] = (path_t){"avx2",
+                                  {&kernel_avx2_64_single, &kernel_avx2_32_single},
+                                  {&kernel_avx2_64, &kernel_avx2_32}};
 #endif
-    paths[count++] = (path_t){"portable", &kernel_portable, &kernel_portable};
-    paths[count++] = (path_t){"wide", &kernel_wide, &kernel_wide};
+    const kernel_t *portable = &kernel_portable_64, *wide = &kernel_portable_128;
+    paths[count++] = (path_t){"portable", {portable, portable}, {portable, portable}};
+    paths[count++] = (path_t){"wide", {wide, wide}, {wide, wide}};
     return count;
 }

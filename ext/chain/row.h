@@ -4,73 +4,113 @@
  * recursion along time instead. */
 #ifdef INSTRUCTIONS
 #include <immintrin.h>
+#define AVX2 "avx2,bmi2"
+#define AVX512 "avx2,bmi2,avx512f,avx512dq,avx512vl,avx512bw"
+#if defined(VECTOR_BITS) || defined(__clang__)
 #define FUNCTION static __attribute__((target(INSTRUCTIONS)))
+#else
+/* One channel waits on its recursion, so 512-bit vectors would only lower its clock. */
+#define FUNCTION \
+    static __attribute__((target(INSTRUCTIONS ",tune=skylake-avx512,prefer-vector-width=256")))
+#endif
 #else
 #define FUNCTION static
 #endif
 #define INLINE FUNCTION inline __attribute__((always_inline))
-
 #define UNROLL _Pragma("GCC unroll 4")
 
-#ifdef WIDE
+#if WORD_BITS == 128
 typedef __int128 word_t;
 typedef unsigned __int128 uword_t;
-#else
+#elif WORD_BITS == 64
 typedef int64_t word_t;
 typedef uint64_t uword_t;
+#else
+typedef int32_t word_t;
+typedef uint32_t uword_t;
 #endif
+#define WORD_MAX (WORD_BITS == 32 ? INT32_MAX : INT64_MAX)
 
-#if LANES == 1
+#ifndef VECTOR_BITS
+#define LANES 1
 typedef word_t row_t;
 typedef uword_t urow_t;
+typedef int count_t;
 #define LANE(row, lane) (*((void)(lane), &(row)))
 #define MASK(condition) (-(row_t)(condition))
+#define IN_REGISTER "+r"
 #else
-typedef word_t row_t __attribute__((vector_size(8 * LANES)));
-typedef uword_t urow_t __attribute__((vector_size(8 * LANES)));
+#define LANES (VECTOR_BITS / WORD_BITS)
+typedef word_t row_t __attribute__((vector_size(VECTOR_BITS / 8)));
+typedef uword_t urow_t __attribute__((vector_size(VECTOR_BITS / 8)));
+typedef uint64_t quads_t __attribute__((vector_size(VECTOR_BITS / 8)));
+typedef row_t count_t;
 #define LANE(row, lane) ((row)[lane])
 #define MASK(condition) ((row_t)(condition))
+#define IN_REGISTER "+v"
+#if VECTOR_BITS == 512
+#define NATIVE(operation, a, b) (row_t) _mm512_##operation((__m512i)(a), (__m512i)(b))
+#else
+#define NATIVE(operation, a, b) (row_t) _mm256_##operation((__m256i)(a), (__m256i)(b))
 #endif
+#endif
+
+/* Stops the compiler from moving earlier terms of a sum behind the one that a recursion awaits. */
+#define KEEP_ORDER(sum) __asm__("" : IN_REGISTER(sum))
 
 INLINE row_t splat(word_t value) { return (row_t){0} + value; }
+INLINE count_t count_of(int bits) { return (count_t){0} + bits; }
 INLINE row_t pick(row_t mask, row_t yes, row_t no) { return (yes & mask) | (no & ~mask); }
 
-#if LANES == 8
-typedef row_t count_t;
-INLINE row_t lesser(row_t a, row_t b) { return (row_t)_mm512_min_epi64((__m512i)a, (__m512i)b); }
-INLINE row_t greater(row_t a, row_t b) { return (row_t)_mm512_max_epi64((__m512i)a, (__m512i)b); }
-INLINE int any(row_t mask) { return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask); }
-INLINE row_t times32(row_t a, row_t b) { return (row_t)_mm512_mul_epi32((__m512i)a, (__m512i)b); }
-INLINE row_t up(row_t a, count_t n) { return (row_t)_mm512_sllv_epi64((__m512i)a, (__m512i)n); }
-INLINE row_t down(row_t a, count_t n) { return (row_t)_mm512_srav_epi64((__m512i)a, (__m512i)n); }
-#elif LANES == 4
-typedef row_t count_t;
-INLINE row_t lesser(row_t a, row_t b) { return pick(a < b, a, b); }
-INLINE row_t greater(row_t a, row_t b) { return pick(a > b, a, b); }
-INLINE int any(row_t mask) { return !_mm256_testz_si256((__m256i)mask, (__m256i)mask); }
-INLINE row_t times32(row_t a, row_t b) { return (row_t)_mm256_mul_epi32((__m256i)a, (__m256i)b); }
-INLINE row_t up(row_t a, count_t n) { return (row_t)_mm256_sllv_epi64((__m256i)a, (__m256i)n); }
-/* AVX2 has no arithmetic shift of 64 bits: move the range up, shift in zeros, and move it back. */
-INLINE row_t down(row_t a, count_t n) {
-    __m256i sign = _mm256_set1_epi64x(INT64_MIN), moved = _mm256_xor_si256((__m256i)a, sign);
-    return (row_t)_mm256_sub_epi64(_mm256_srlv_epi64(moved, (__m256i)n),
-                                   _mm256_srlv_epi64(sign, (__m256i)n));
-}
-#else
-typedef int count_t;
+#if LANES == 1
 INLINE row_t lesser(row_t a, row_t b) { return a < b ? a : b; }
 INLINE row_t greater(row_t a, row_t b) { return a > b ? a : b; }
-INLINE int any(row_t mask) { return mask != 0; }
-INLINE row_t times32(row_t a, row_t b) { return (row_t)((urow_t)a * (urow_t)b); }
 INLINE row_t up(row_t a, count_t n) { return (row_t)((urow_t)a << n); }
 INLINE row_t down(row_t a, count_t n) { return a >> n; }
+#elif WORD_BITS == 32
+INLINE row_t lesser(row_t a, row_t b) { return NATIVE(min_epi32, a, b); }
+INLINE row_t greater(row_t a, row_t b) { return NATIVE(max_epi32, a, b); }
+INLINE row_t up(row_t a, count_t n) { return NATIVE(sllv_epi32, a, n); }
+INLINE row_t down(row_t a, count_t n) { return NATIVE(srav_epi32, a, n); }
+#elif VECTOR_BITS == 512
+INLINE row_t lesser(row_t a, row_t b) { return NATIVE(min_epi64, a, b); }
+INLINE row_t greater(row_t a, row_t b) { return NATIVE(max_epi64, a, b); }
+INLINE row_t up(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
+INLINE row_t down(row_t a, count_t n) { return NATIVE(srav_epi64, a, n); }
+#else
+INLINE row_t lesser(row_t a, row_t b) { return pick(a < b, a, b); }
+INLINE row_t greater(row_t a, row_t b) { return pick(a > b, a, b); }
+INLINE row_t up(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
+/* AVX2 has no arithmetic shift of 64 bits: move the range up, shift in zeros, and move it back. */
+INLINE row_t down(row_t a, count_t n) {
+    row_t sign = splat(INT64_MIN);
+    return NATIVE(sub_epi64, NATIVE(srlv_epi64, a ^ sign, n), NATIVE(srlv_epi64, sign, n));
+}
 #endif
 
-INLINE count_t count_of(int bits) { return (count_t){0} + bits; }
+INLINE int any(row_t mask) {
+#if LANES == 1
+    return mask != 0;
+#elif VECTOR_BITS == 512
+    return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask);
+#else
+    return !_mm256_testz_si256((__m256i)mask, (__m256i)mask);
+#endif
+}
+
+#if WORD_BITS > 32
+/* The product of factors that fit 32 bits; of others, garbage. */
+INLINE row_t times32(row_t a, row_t b) {
+#if LANES == 1
+    return (row_t)((urow_t)a * (urow_t)b);
+#else
+    return NATIVE(mul_epi32, a, b);
+#endif
+}
 
 /* Both factors are words or coefficients, so they fit 64 bits even where the product does not. */
 INLINE row_t times(row_t a, row_t b, int narrow) {
-#ifdef WIDE
+#if WORD_BITS == 128
     (void)narrow;
     return (row_t)(int64_t)a * (int64_t)b;
 #else
@@ -78,9 +118,77 @@ INLINE row_t times(row_t a, row_t b, int narrow) {
 #endif
 }
 
-/* Stops the compiler from moving earlier terms of a sum behind the one that a recursion awaits. */
-#if LANES > 1
-#define KEEP_ORDER(sum) __asm__("" : "+v"(sum))
+#elif LANES == 1
+/* With 32-bit words, sums are 64 bits wide, and so take two vectors: even lanes and odd ones. */
+typedef uint64_t sums_t;
+typedef row_t factor_t;
+INLINE factor_t factor_of(row_t row) { return row; }
+INLINE sums_t product(factor_t a, factor_t b) { return (sums_t)((int64_t)a * b); }
+INLINE sums_t plus(sums_t a, sums_t b) { return a + b; }
+INLINE sums_t sums_of(row_t high, row_t low) { return (sums_t)high << 32 | (urow_t)low; }
+INLINE row_t high_half(sums_t sums) { return (row_t)(sums >> 32); }
+INLINE row_t low_half(sums_t sums) { return (row_t)sums; }
 #else
-#define KEEP_ORDER(sum) __asm__("" : "+r"(sum))
+typedef struct {
+    quads_t even, odd;
+} sums_t, factor_t;
+INLINE factor_t factor_of(row_t row) { return (factor_t){(quads_t)row, (quads_t)row >> 32}; }
+INLINE sums_t product(factor_t a, factor_t b) {
+    return (sums_t){(quads_t)NATIVE(mul_epi32, a.even, b.even),
+                    (quads_t)NATIVE(mul_epi32, a.odd, b.odd)};
+}
+INLINE sums_t plus(sums_t a, sums_t b) { return (sums_t){a.even + b.even, a.odd + b.odd}; }
+INLINE sums_t sums_of(row_t high, row_t low) {
+    return (sums_t){(quads_t)high << 32 | ((quads_t)low & UINT32_MAX),
+                    ((quads_t)high >> 32) << 32 | (quads_t)low >> 32};
+}
+INLINE row_t low_half(sums_t sums) { return (row_t)((sums.even & UINT32_MAX) | sums.odd << 32); }
+INLINE row_t high_half(sums_t sums) {
+#if VECTOR_BITS == 512
+    return (row_t)_mm512_mask_shuffle_epi32((__m512i)sums.odd, 0x5555, (__m512i)sums.even, 0xF5);
+#else
+    return (row_t)_mm256_blend_epi32((__m256i)(sums.even >> 32), (__m256i)sums.odd, 0xAA);
+#endif
+}
+#endif
+
+#if LANES > 1
+/* Every second 32-bit word of two vectors, from the first or the second on. */
+INLINE row_t alternate_words(row_t a, row_t b, int second) {
+#if VECTOR_BITS == 512
+    __m512i even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+    __m512i index = _mm512_add_epi32(even, _mm512_set1_epi32(second));
+    return (row_t)_mm512_permutex2var_epi32((__m512i)a, index, (__m512i)b);
+#else
+    __m256 mixed = second ? _mm256_shuffle_ps((__m256)a, (__m256)b, 0xDD)
+                          : _mm256_shuffle_ps((__m256)a, (__m256)b, 0x88);
+    return (row_t)_mm256_permute4x64_epi64((__m256i)mixed, 0xD8);
+#endif
+}
+
+/* Transposes a square of words: within each 128 bits first, then those parts among themselves. */
+INLINE void transpose(row_t *square) {
+    enum { PART = 128 / WORD_BITS };
+#define FOR_PAIRS(distance) \
+    _Pragma("GCC unroll 16") for (int i = 0, j = distance; i < LANES; i++, j++) if (!(i & (distance)))
+#define REPLACE(first, second)                     \
+    {                                              \
+        const row_t a = square[i], b = square[j];  \
+        square[i] = first, square[j] = second;     \
+    }
+#if WORD_BITS == 32
+    FOR_PAIRS(2) REPLACE(NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
+    FOR_PAIRS(1) REPLACE(NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
+#else
+    FOR_PAIRS(1) REPLACE(NATIVE(unpacklo_epi64, a, b), NATIVE(unpackhi_epi64, a, b))
+#endif
+#if VECTOR_BITS == 512
+#define PARTS(which) (row_t) _mm512_shuffle_i64x2((__m512i)a, (__m512i)b, which)
+    FOR_PAIRS(PART) REPLACE(PARTS(0x88), PARTS(0xDD))
+    FOR_PAIRS(2 * PART) REPLACE(PARTS(0x88), PARTS(0xDD))
+#else
+#define PARTS(which) (row_t) _mm256_permute2x128_si256((__m256i)a, (__m256i)b, which)
+    FOR_PAIRS(PART) REPLACE(PARTS(0x20), PARTS(0x31))
+#endif
+}
 #endif

@@ -1,4 +1,20 @@
-/* Sections: one loop that does everything, and a quick one for the common case. */
+/* Sections in 64 or 128 bits: one loop that does everything, and quick ones for common cases. */
+
+INLINE int is_plain_gain(const node_t *node) {
+    const stage_t *stage = node->stage;
+    return stage->forward_count == 1 && stage->feedback_count == 0 && stage->narrow &&
+           stage->forward_align == 0 && stage->residue_delay == 0 && node->bias_only;
+}
+
+INLINE range_t run_gain(const node_t *node, range_t input, row_t *rows, int count) {
+    const rounder_t rounder = node->rounder;
+    const row_t gain = node->b[0];
+    UNROLL
+    for (int t = 0; t < count; t++)
+        rows[t] = round_row(times32(rows[t], gain), &rounder, 1);
+    return between(round_row(times32(input.low, gain), &rounder, 1),
+                   round_row(times32(input.high, gain), &rounder, 1));
+}
 
 /* x and y have MAX_ORDER rows of room before them. */
 INLINE void section_loop(node_t *node, row_t *x, row_t *y, int count, int64_t position,
@@ -28,7 +44,7 @@ INLINE void section_loop(node_t *node, row_t *x, row_t *y, int count, int64_t po
         row_t rounded = round_row(sum, &rounder, 0);
         older = newer;
         newer = sum - up(rounded, rounder.drop);
-        last = y[t] = limit_row(&limiter, rounded, position + t);
+        last = y[t] = limit_row(&limiter, rounded, t);
     }
     for (int k = 1; k < forward_count; k++)
         node->past_x[k - 1] = x[count - k];
@@ -36,7 +52,7 @@ INLINE void section_loop(node_t *node, row_t *x, row_t *y, int count, int64_t po
         node->past_y[k - 1] = y[count - k];
     if (delay)
         node->residues[0] = newer, node->residues[1] = older;
-    close_limiter(node, &limiter);
+    close_limiter(node, &limiter, position);
 }
 
 FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
@@ -47,13 +63,6 @@ FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t p
         section_loop(node, x, y, count, position, forward, feedback, 1);
     else
         section_loop(node, x, y, count, position, forward, feedback, 0);
-}
-
-/* The quick loops keep the rounding bias folded into the residues. */
-INLINE void commit_bet(node_t *node, row_t x, row_t y, row_t newer, row_t older, range_t range) {
-    node->past_x[0] = x, node->past_y[0] = y;
-    node->residues[0] = newer - node->rounder.bias, node->residues[1] = older - node->rounder.bias;
-    record(node, range);
 }
 
 /* Runs first-order sections in one loop, so that their recursions overlap in the processor, and
@@ -79,6 +88,8 @@ INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int secti
 #pragma GCC unroll 2
     for (int t = 0; t < count; t++) {
         row_t x = in[t];
+        if (LANES > 1)
+            look_ahead(nodes->lookahead, t);
 #pragma GCC unroll 3
         for (int k = 0; k < sections; k++) {
             urow_t sum = (urow_t)up(x, lead[k]) + (urow_t)times32(b1[k], past[k]);
@@ -108,7 +119,7 @@ INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int secti
     return 1;
 }
 
-INLINE int fused_by_delay(node_t *nodes, row_t *const *buffers, int count, int sections,
+INLINE int fused_by_options(node_t *nodes, row_t *const *buffers, int count, int sections,
                           range_t *range) {
     const stage_t *stage = nodes[0].stage;
     if (stage->residue_delay == 0 && stage->forward_align == 0)
@@ -118,24 +129,4 @@ INLINE int fused_by_delay(node_t *nodes, row_t *const *buffers, int count, int s
     case 1: return fused_loop(nodes, buffers, count, sections, 1, 1, range);
     default: return fused_loop(nodes, buffers, count, sections, 2, 1, range);
     }
-}
-
-FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections,
-                          range_t *range) {
-    switch (sections) {
-    case 1: return fused_by_delay(nodes, buffers, count, 1, range);
-    case 2: return fused_by_delay(nodes, buffers, count, 2, range);
-    default: return fused_by_delay(nodes, buffers, count, 3, range);
-    }
-}
-
-/* How many sections from this one on can share a quick loop. One that overflowed in the last
- * block is likely to again, and is not bet on. The last stage is never a section. */
-INLINE int fusable_run(const node_t *nodes) {
-    int sections = 0;
-    while (sections < FUSED && nodes[sections].fusable && !nodes[sections].overflowing &&
-           nodes[sections].stage->residue_delay == nodes[0].stage->residue_delay &&
-           (sections == 0 || nodes[sections].stage->forward_align == 0))
-        sections++;
-    return sections;
 }

@@ -1,10 +1,10 @@
-/* First-order sections of one channel, side by side in the lanes of an AVX2 vector.
+/* First-order sections of one channel, and its gain, side by side in the lanes of an AVX2 vector.
  *
  * Each lane lags the one above it by a few samples, which gives a result time to cross over. The
- * last section is in lane 0, and spare lanes at the top pass the input on. Only the low 32 bits of
+ * last stage is in lane 0, and spare lanes at the top pass the input on. Only the low 32 bits of
  * a lane are kept right. Like fused_loop(), this bets that nothing overflows. */
 
-enum { SKEW = 4, TOP = FUSED - 1, LAG = SKEW * TOP };
+enum { SKEW = 4, TOP = 3, LAG = SKEW * TOP };
 
 typedef int64_t lanes_t __attribute__((vector_size(32)));
 typedef uint64_t ulanes_t __attribute__((vector_size(32)));
@@ -19,9 +19,9 @@ typedef struct {
 } skewed_state_t;
 
 INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now, ulanes_t crossing,
-                                  int64_t input, int delay) {
+                                  int32_t input, int delay) {
     __m256i moved = _mm256_permute4x64_epi64((__m256i)crossing, 0xF9);
-    ulanes_t x = (ulanes_t)_mm256_blend_epi32(moved, _mm256_set1_epi64x(input), 3 << 2 * TOP);
+    ulanes_t x = (ulanes_t)_mm256_blend_epi32(moved, _mm256_set1_epi32(input), 3 << 2 * TOP);
     ulanes_t sum = LANEWISE(mul_epi32, taps->b0, x) + LANEWISE(mul_epi32, taps->b1, now.x);
     sum = (sum << taps->align) + (delay == 0 ? taps->bias : delay == 1 ? now.newer : now.older);
     __asm__("" : "+x"(sum));
@@ -32,7 +32,9 @@ INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now,
                             LANEWISE(min_epi32, now.low, y), LANEWISE(max_epi32, now.high, y)};
 }
 
-INLINE int64_t lowest_lane(ulanes_t y) {
+INLINE word_t lowest_lane(ulanes_t y) {
+    if (WORD_BITS == 32)
+        return _mm_cvtsi128_si32(_mm256_castsi256_si128((__m256i)y));
     return _mm_cvtsi128_si64(_mm_cvtepi32_epi64(_mm256_castsi256_si128((__m256i)y)));
 }
 
@@ -53,7 +55,7 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
         const node_t *node = &nodes[sections - 1 - lane];
         taps.b0[lane] = node->b[0], taps.b1[lane] = node->b[1], taps.a1[lane] = node->a[0];
         taps.align[lane] = node->stage->forward_align, taps.drop[lane] = node->stage->drop;
-        taps.residue_bits[lane] = ((uint64_t)1 << node->stage->drop) - 1;
+        taps.residue_bits[lane] = node->stage->residue_delay ? (1ull << node->stage->drop) - 1 : 0;
         taps.bias[lane] = node->rounder.bias;
         state.x[lane] = node->past_x[0], state.y[lane] = node->past_y[0];
         state.newer[lane] = node->residues[0] + node->rounder.bias;
@@ -61,16 +63,18 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
     }
     ulanes_t crossing[SKEW] = {0};
     for (ptrdiff_t t = 0; t < count + LAG;) {
-        for (; t >= LAG && t + SKEW <= count; t += SKEW)
+        for (; t >= LAG && t + SKEW <= count; t += SKEW) {
+            look_ahead(nodes->lookahead, t);
 #pragma GCC unroll 4
             for (int k = 0; k < SKEW; k++) {
                 state = skewed_step(&taps, state, crossing[k], in[t + k], delay);
                 crossing[k] = state.y;
                 out[t + k - LAG] = lowest_lane(state.y);
             }
+        }
 #pragma GCC unroll 4
         for (int k = 0; k < SKEW; k++, t++) {
-            int64_t input = t < count ? in[t] : 0;
+            int32_t input = t < count ? in[t] : 0;
             state = skewed_edge(skewed_step(&taps, state, crossing[k], input, delay), state, t, count);
             crossing[k] = state.y;
             if (t >= LAG && t < count + LAG)
@@ -91,14 +95,20 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
     return 1;
 }
 
-INLINE int can_skew(const node_t *nodes, const trace_t *outputs, int sections) {
-    for (int k = 0; k < sections; k++) {
-        const stage_t *stage = nodes[k].stage;
-        int tapped_inside = k < sections - 1 && outputs[k].rows[0];
-        if (!stage->narrow || stage->unlimited_bits > 32 || stage->drop > 32 || tapped_inside)
+INLINE int fits_a_lane(const stage_t *stage) {
+    return stage->narrow && stage->unlimited_bits <= 32 && stage->drop <= 32;
+}
+
+/* Returns how many stages can run skewed: none, or the sections and perhaps a gain after them. */
+INLINE int skewable_run(const node_t *nodes, const trace_t *outputs, int sections) {
+    const node_t *next = &nodes[sections];
+    int with_gain = next->stage->kind == SECTION && is_plain_gain(next) && !next->overflowing &&
+                    next->stage->rounding == FLOOR && fits_a_lane(next->stage) &&
+                    !outputs[sections - 1].rows[0];
+    for (int k = 0; k < sections; k++)
+        if (!fits_a_lane(nodes[k].stage) || (k < sections - 1 && outputs[k].rows[0]))
             return 0;
-    }
-    return sections > 1;
+    return sections > 1 ? sections + with_gain : 0;
 }
 
 FUNCTION int run_skewed(node_t *nodes, const row_t *in, row_t *out, int count, int sections,

@@ -1,7 +1,7 @@
 /* What a chain remembers between blocks. */
 
-/* A block of every buffer and the delay lines stay in the first-level cache together. */
-enum { BLOCK = 4096 / sizeof(row_t), FUSED = 3, BUFFERS = FUSED + 1 };
+/* Blocks are long enough to repay their set-up, and short enough for the first-level cache. */
+enum { BLOCK = (WORD_BITS == 32 ? 8192 : 4096) / sizeof(row_t), FUSED = 3, BUFFERS = FUSED + 1 };
 
 typedef struct {
     row_t low, high;
@@ -13,12 +13,19 @@ typedef struct {
     count_t drop, lift;
 } rounder_t;
 
+/* Where each lane's next block of codes and of trapezoid lies. */
+typedef struct {
+    uintptr_t codes[LANES], output[LANES];
+    size_t code_size, output_size;
+} lookahead_t;
+
 typedef struct {
     const stage_t *stage;
+    const lookahead_t *lookahead;
     int fusable, bias_only, overflowing;
     rounder_t rounder;
     range_t limits, seen;
-    row_t overflows, first_overflow;
+    int64_t overflows[LANES], first_overflow[LANES];
     row_t b[MAX_ORDER + 1], a[MAX_ORDER];
     row_t past_x[MAX_ORDER], past_y[MAX_ORDER], residues[2]; /* the newest first */
     row_t *line, sum;                                        /* a delay line, as a ring */
@@ -29,10 +36,22 @@ struct chain {
     const plan_t *plan;
     int64_t position;
     row_t baseline;
+    lookahead_t lookahead;
     node_t nodes[MAX_STAGES];
     row_t buffers[BUFFERS][MAX_ORDER + BLOCK]; /* each starts with room for a section's past */
     row_t lines[];
 };
+
+INLINE size_t size_of(sample_type_t type) { return type == INT64 ? 8 : type == INT32 ? 4 : 2; }
+
+/* The processor does not see short bursts on many channels as streams, so the sections' loops,
+ * which leave memory idle, fetch the next block a row at a time. It goes to the second-level
+ * cache, since channels a power of two apart compete for one set of the first. */
+INLINE void look_ahead(const lookahead_t *next, size_t t) {
+    size_t lane = t % LANES, sample = t - lane;
+    __builtin_prefetch((const void *)(next->codes[lane] + sample * next->code_size), 0, 2);
+    __builtin_prefetch((const void *)(next->output[lane] + sample * next->output_size), 0, 2);
+}
 
 FUNCTION rounder_t rounder_of(const stage_t *stage) {
     int drop = stage->drop > 0 ? stage->drop : 0;
@@ -48,7 +67,7 @@ FUNCTION rounder_t rounder_of(const stage_t *stage) {
                        count_of(drop - stage->drop)};
 }
 
-INLINE range_t empty_range(void) { return (range_t){splat(INT64_MAX), splat(INT64_MIN)}; }
+INLINE range_t empty_range(void) { return (range_t){splat(WORD_MAX), splat(-WORD_MAX - 1)}; }
 
 FUNCTION void set_up(node_t *node, const stage_t *stage) {
     node->stage = stage;
@@ -61,7 +80,6 @@ FUNCTION void set_up(node_t *node, const stage_t *stage) {
     word_t reach = (word_t)1 << (stage->bits - 1);
     node->limits = (range_t){splat(-reach), splat(reach - 1)};
     node->seen = empty_range();
-    node->first_overflow = splat(INT64_MAX);
     if (stage->residue_delay && stage->rounding == FLOOR)
         node->residues[0] = node->residues[1] = splat(((word_t)1 << stage->drop) / 2);
 }
@@ -85,7 +103,7 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
         const stage_t *stage = &plan->stages[index];
         node_t *node = &chain->nodes[index];
         set_up(node, stage);
-        node->line = line;
+        node->lookahead = &chain->lookahead, node->line = line;
         line += line_length(stage);
         for (int lane = 0; lane < LANES; lane++) {
             const int64_t *own = channels[lane].coefficients + taken;
@@ -106,6 +124,6 @@ FUNCTION void statistics(const chain_t *chain, int lane, statistics_t *of_each_s
         const node_t *node = &chain->nodes[index];
         of_each_stage[index] = (statistics_t){
             (int64_t)LANE(node->seen.low, lane), (int64_t)LANE(node->seen.high, lane),
-            (int64_t)LANE(node->overflows, lane), (int64_t)LANE(node->first_overflow, lane)};
+            node->overflows[lane], node->first_overflow[lane]};
     }
 }

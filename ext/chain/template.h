@@ -1,8 +1,8 @@
 /* The kernel, compiled once for each kernel_*.c, which defines:
  *   KERNEL        the name of the instance
- *   LANES         channels side by side: 1, 4 (AVX2) or 8 (AVX-512)
- *   INSTRUCTIONS  optional: the instruction sets that it may use
- *   WIDE          optional: 128-bit sums instead of 64-bit ones
+ *   WORD_BITS     64; 128 for the widest sums; 32 for compact plans
+ *   VECTOR_BITS   optional: puts channels side by side in vectors of this size
+ *   INSTRUCTIONS  optional: AVX2 or AVX512
  *
  * A block of samples passes through one stage after another. */
 #include <stdlib.h>
@@ -15,15 +15,39 @@
 #include "words.h"
 
 #include "feedforward.h"
+#if WORD_BITS == 32
+#include "compact.h"
+#else
 #include "sections.h"
+#endif
 #include "transfer.h"
 
 #if LANES == 1 && defined(INSTRUCTIONS)
 #include "skewed.h"
 #else
-#define can_skew(...) 0
+#define skewable_run(...) 0
 #define run_skewed(...) 0
 #endif
+
+FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections,
+                          range_t *range) {
+    switch (sections) {
+    case 1: return fused_by_options(nodes, buffers, count, 1, range);
+    case 2: return fused_by_options(nodes, buffers, count, 2, range);
+    default: return fused_by_options(nodes, buffers, count, 3, range);
+    }
+}
+
+/* How many sections from this one on can share a quick loop. One that overflowed in the last
+ * block is likely to again, and is not bet on. The last stage is never a section. */
+INLINE int fusable_run(const node_t *nodes) {
+    int sections = 0;
+    while (sections < FUSED && nodes[sections].fusable && !nodes[sections].overflowing &&
+           nodes[sections].stage->residue_delay == nodes[0].stage->residue_delay &&
+           (sections == 0 || WORD_BITS == 32 || nodes[sections].stage->forward_align == 0))
+        sections++;
+    return sections;
+}
 
 /* Runs the stage at ``node``, or several sections from there, and returns how many. Its input is
  * in buffers[0], within ``range``, and so is its output afterwards. */
@@ -39,10 +63,13 @@ INLINE int run_stages(node_t *node, row_t **buffers, range_t *range, int count, 
         store(outputs, start, rows, count);
         return 1;
     }
-    int sections = fusable_run(node);
-    int won = sections && (can_skew(node, outputs, sections)
-                               ? run_skewed(node, rows, buffers[sections], count, sections, range)
-                               : run_fused(node, buffers, count, sections, range));
+    int sections = fusable_run(node), skewed = sections ? skewable_run(node, outputs, sections) : 0;
+    if (skewed && run_skewed(node, rows, buffers[1], count, skewed, range)) {
+        store(&outputs[skewed - 1], start, buffers[1], count);
+        buffers[0] = buffers[1], buffers[1] = rows;
+        return skewed;
+    }
+    int won = sections && !skewed && run_fused(node, buffers, count, sections, range);
     if (!won) {
         run_section(node, rows, buffers[1], count, position);
         *range = range_of(buffers[1], count);
@@ -54,6 +81,14 @@ INLINE int run_stages(node_t *node, row_t **buffers, range_t *range, int count, 
     return sections;
 }
 
+INLINE void aim(lookahead_t *next, const trace_t *codes, const trace_t *output, size_t start) {
+    next->code_size = size_of(codes->type), next->output_size = size_of(output->type);
+    for (int lane = 0; lane < LANES; lane++) {
+        next->codes[lane] = (uintptr_t)codes->rows[lane] + start * next->code_size;
+        next->output[lane] = (uintptr_t)output->rows[lane] + start * next->output_size;
+    }
+}
+
 FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples) {
     const plan_t *plan = chain->plan;
     const range_t code_limits = {splat(plan->code_min), splat(plan->code_max)};
@@ -62,6 +97,7 @@ FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, s
         buffers[index] = chain->buffers[index] + MAX_ORDER;
     for (size_t start = 0; start < samples; start += BLOCK) {
         int count = samples - start < BLOCK ? (int)(samples - start) : BLOCK;
+        aim(&chain->lookahead, codes, &outputs[plan->stage_count - 1], start + BLOCK);
         range_t range = load(codes, start, buffers[0], count);
         if (exceeds(range, code_limits))
             return 0;

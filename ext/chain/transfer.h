@@ -1,7 +1,5 @@
 /* Moves a block between the caller's arrays, one for each channel, and rows. */
 
-INLINE size_t size_of(sample_type_t type) { return type == INT64 ? 8 : type == INT32 ? 4 : 2; }
-
 INLINE int64_t sample_at(const char *channel, sample_type_t type, size_t index) {
     switch (type) {
     case INT16: return ((const int16_t *)channel)[index];
@@ -11,63 +9,41 @@ INLINE int64_t sample_at(const char *channel, sample_type_t type, size_t index) 
     }
 }
 
+/* A sample too wide for a word becomes one that is outside any ADC's range. */
+INLINE word_t as_word(int64_t sample) { return (word_t)sample == sample ? sample : WORD_MAX; }
+
 #if LANES > 1
-/* Transposes a square of 64-bit units: swaps ever larger corners between pairs of rows. */
-INLINE void transpose(row_t *square) {
-#if LANES == 8
-#define SHUFFLE(a, b, ...) \
-    (row_t) _mm512_permutex2var_epi64((__m512i)(a), (__m512i)(row_t){__VA_ARGS__}, (__m512i)(b))
-#define SWAP_1(a, b) (row_t) _mm512_unpacklo_epi64((__m512i)a, (__m512i)b), \
-                     (row_t)_mm512_unpackhi_epi64((__m512i)a, (__m512i)b)
-#define SWAP_2(a, b) SHUFFLE(a, b, 0, 1, 8, 9, 4, 5, 12, 13), \
-                     SHUFFLE(a, b, 2, 3, 10, 11, 6, 7, 14, 15)
-#define SWAP_4(a, b) (row_t) _mm512_shuffle_i64x2((__m512i)a, (__m512i)b, 0x44), \
-                     (row_t)_mm512_shuffle_i64x2((__m512i)a, (__m512i)b, 0xEE)
-#else
-#define SWAP_1(a, b) (row_t) _mm256_unpacklo_epi64((__m256i)a, (__m256i)b), \
-                     (row_t)_mm256_unpackhi_epi64((__m256i)a, (__m256i)b)
-#define SWAP_2(a, b) (row_t) _mm256_permute2x128_si256((__m256i)a, (__m256i)b, 0x20), \
-                     (row_t)_mm256_permute2x128_si256((__m256i)a, (__m256i)b, 0x31)
-#endif
-#define SWAP_ALL(distance) \
-    _Pragma("GCC unroll 8") for (int i = 0; i < LANES; i++) if (!(i & distance)) { \
-        row_t a = square[i], b = square[i + distance], pair[2] = {SWAP_##distance(a, b)}; \
-        square[i] = pair[0], square[i + distance] = pair[1]; \
-    }
-    SWAP_ALL(1)
-    SWAP_ALL(2)
-#if LANES == 8
-    SWAP_ALL(4)
-#endif
+/* Reads a vector's worth of words from one channel. */
+INLINE row_t read_words(const char *from, sample_type_t type) {
+    row_t words, more;
+    memcpy(&words, from, sizeof words);
+    if (size_of(type) <= sizeof(word_t))
+        return words;
+    memcpy(&more, from + sizeof more, sizeof more);
+    row_t low = alternate_words(words, more, 0), high = alternate_words(words, more, 1);
+    return pick(MASK(high == low >> 31), low, splat(WORD_MAX));
 }
 
-/* The processor does not see short bursts on many channels as streams. The second-level cache
- * takes them, since channels a power of two apart compete for one set of the first. */
-INLINE void prefetch_next_blocks(const char *here, sample_type_t type) {
-    __builtin_prefetch((const void *)((uintptr_t)here + 2 * BLOCK * size_of(type)), 0, 2);
-}
-
-/* Narrow samples cross the transpose packed, several to a unit. Returns how many rows it did. */
+/* Narrow samples cross the transpose packed, several to a word. Returns how many rows it did. */
 INLINE int load_squares(const trace_t *trace, sample_type_t type, size_t start, row_t *rows,
                         int count, range_t *range) {
-    const int bits = 8 * size_of(type), packed = 64 / bits;
+    const int bits = size_of(type) < sizeof(word_t) ? 8 * size_of(type) : WORD_BITS;
+    const int packed = WORD_BITS / bits;
     int t = 0;
     for (; t + LANES * packed <= count; t += LANES * packed) {
         row_t square[LANES];
-#pragma GCC unroll 8
-        for (int lane = 0; lane < LANES; lane++) {
-            const char *from = trace->rows[lane] + (start + t) * size_of(type);
-            memcpy(&square[lane], from, sizeof(row_t));
-            prefetch_next_blocks(from, type);
-        }
+#pragma GCC unroll 16
+        for (int lane = 0; lane < LANES; lane++)
+            square[lane] = read_words(trace->rows[lane] + (start + t) * size_of(type), type);
         transpose(square);
-#pragma GCC unroll 8
-        for (int unit = 0; unit < LANES; unit++)
+#pragma GCC unroll 16
+        for (int word = 0; word < LANES; word++)
 #pragma GCC unroll 4
             for (int part = 0; part < packed; part++) {
-                urow_t top = (urow_t)square[unit] << (64 - bits * (part + 1));
-                row_t value = type == UINT16 ? (row_t)(top >> 48) : (row_t)top >> (64 - bits);
-                widen(range, rows[t + unit * packed + part] = value);
+                urow_t top = (urow_t)square[word] << (WORD_BITS - bits * (part + 1));
+                row_t value = type == UINT16 ? (row_t)(top >> (WORD_BITS - bits))
+                                             : (row_t)top >> (WORD_BITS - bits);
+                widen(range, rows[t + word * packed + part] = value);
             }
     }
     return t;
@@ -75,22 +51,22 @@ INLINE int load_squares(const trace_t *trace, sample_type_t type, size_t start, 
 
 INLINE int store_squares(const trace_t *trace, sample_type_t type, size_t start, const row_t *rows,
                          int count) {
-    const int packed = 8 / size_of(type);
+    const int packed = sizeof(word_t) / size_of(type);
     int t = 0;
     for (; t + LANES * packed <= count; t += LANES * packed) {
         row_t square[LANES];
-#pragma GCC unroll 8
-        for (int unit = 0; unit < LANES; unit++) {
-            const row_t *from = rows + t + unit * packed;
-            square[unit] =
-                packed == 1 ? from[0] : (from[0] & 0xFFFFFFFF) | (row_t)((urow_t)from[1] << 32);
+#pragma GCC unroll 16
+        for (int word = 0; word < LANES; word++) {
+            const row_t *from = rows + t + word * packed;
+            square[word] = packed == 1
+                               ? from[0]
+                               : (row_t)(((quads_t)from[0] & UINT32_MAX) | (quads_t)from[1] << 32);
         }
         transpose(square);
-#pragma GCC unroll 8
+#pragma GCC unroll 16
         for (int lane = 0; lane < LANES; lane++) {
             char *to = trace->rows[lane] + (start + t) * size_of(type);
             memcpy(to, &square[lane], sizeof(row_t));
-            prefetch_next_blocks(to, type);
         }
     }
     return t;
@@ -106,7 +82,7 @@ INLINE range_t load_as(const trace_t *trace, sample_type_t type, size_t start,
     for (int t = load_squares(trace, type, start, rows, count, &range); t < count; t++) {
         row_t row = splat(0);
         for (int lane = 0; lane < LANES; lane++)
-            LANE(row, lane) = sample_at(trace->rows[lane], type, start + t);
+            LANE(row, lane) = as_word(sample_at(trace->rows[lane], type, start + t));
         widen(&range, rows[t] = row);
     }
     return range;
@@ -136,7 +112,7 @@ INLINE void store_as(const trace_t *trace, sample_type_t type, size_t start,
 }
 
 FUNCTION void store_rows(const trace_t *trace, size_t start, const row_t *rows, int count) {
-    if (trace->type == INT32)
+    if (WORD_BITS == 32 || trace->type == INT32)
         store_as(trace, INT32, start, rows, count);
     else
         store_as(trace, INT64, start, rows, count);

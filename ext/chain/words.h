@@ -48,35 +48,38 @@ typedef struct {
 } limiter_t;
 
 INLINE limiter_t open_limiter(const node_t *node) {
-    return (limiter_t){node->limits, node->seen, splat(0), node->first_overflow,
-                       node->stage->saturate};
+    return (limiter_t){node->limits, node->seen, splat(0), splat(BLOCK), node->stage->saturate};
 }
 
-INLINE row_t limit_row(limiter_t *limiter, row_t value, int64_t sample) {
+INLINE row_t limit_row(limiter_t *limiter, row_t value, int t) {
     range_t limits = limiter->limits;
     row_t kept = limiter->saturate
                      ? greater(limits.low, lesser(limits.high, value))
-                     : ((value - limits.low) & (limits.high - limits.low)) + limits.low;
+                     : ((value & limits.high) | (MASK((value & -limits.low) != 0) & limits.low));
     row_t overflowed = MASK(kept != value);
     limiter->overflows -= overflowed;
     limiter->first_overflow =
-        lesser(limiter->first_overflow, pick(overflowed, splat(sample), splat(INT64_MAX)));
+        lesser(limiter->first_overflow, pick(overflowed, splat(t), splat(BLOCK)));
     widen(&limiter->seen, kept);
     return kept;
 }
 
-INLINE void close_limiter(node_t *node, const limiter_t *limiter) {
+INLINE void close_limiter(node_t *node, const limiter_t *limiter, int64_t position) {
+    const row_t overflows = limiter->overflows, first = limiter->first_overflow;
     node->seen = limiter->seen;
-    node->overflows += limiter->overflows;
-    node->first_overflow = limiter->first_overflow;
-    node->overflowing = any(limiter->overflows);
+    node->overflowing = any(overflows);
+    for (int lane = 0; lane < LANES && node->overflowing; lane++) {
+        if (node->overflows[lane] == 0)
+            node->first_overflow[lane] = position + LANE(first, lane);
+        node->overflows[lane] += LANE(overflows, lane);
+    }
 }
 
 FUNCTION void limit_rows(node_t *node, row_t *rows, int count, int64_t position) {
     limiter_t limiter = open_limiter(node);
     for (int t = 0; t < count; t++)
-        rows[t] = limit_row(&limiter, rows[t], position + t);
-    close_limiter(node, &limiter);
+        rows[t] = limit_row(&limiter, rows[t], t);
+    close_limiter(node, &limiter, position);
 }
 
 /* Finishes a stage whose output does not feed back, so overflow can be applied afterwards.
@@ -86,6 +89,14 @@ INLINE range_t settle(node_t *node, range_t range, row_t *rows, int count, int64
         limit_rows(node, rows, count, position);
         return range_of(rows, count);
     }
+    node->overflowing = 0;
     record(node, range);
     return range;
+}
+
+/* The quick loops keep the rounding bias folded into the residues. */
+INLINE void commit_bet(node_t *node, row_t x, row_t y, row_t newer, row_t older, range_t range) {
+    node->past_x[0] = x, node->past_y[0] = y;
+    node->residues[0] = newer - node->rounder.bias, node->residues[1] = older - node->rounder.bias;
+    record(node, range);
 }

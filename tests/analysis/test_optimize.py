@@ -31,7 +31,7 @@ def test_the_tuned_presets_beat_the_paper(preset, share, on_the_stream):
     assert never_overflows(datapath)
     assert Yardstick.stream(PAPER, 50_000, seed=99).score(datapath).error < on_the_stream
     program = lower(datapath)
-    assert not program.wide
+    assert program.word_bits == 32
     assert all(stage.narrow for stage in program.stages if stage.kind == "section")
 
 

@@ -33,20 +33,70 @@ class Program:
 
     stages: tuple[KernelStage, ...]
     coefficients: tuple[int, ...]
-    wide: bool
+    word_bits: int  # the narrowest of the kernel's words that is exact: 32, 64 or 128
 
 
 @lru_cache(maxsize=256)
 def lower(datapath: Datapath) -> Program:
     stages: list[KernelStage] = []
     coefficients: list[int] = []
-    wide = False
     for stage in datapath.stages:
         lowered, own = _lower_stage(stage)
         stages.append(lowered)
         coefficients += own
-        wide |= max(stage.sum_bits, stage.unlimited_bits) > 63
-    return Program(tuple(stages), tuple(coefficients), wide)
+    word_bits = 64
+    if any(max(stage.sum_bits, stage.unlimited_bits) > 63 for stage in datapath.stages):
+        word_bits = 128
+    elif all(map(_is_compact, datapath.stages, stages)):
+        word_bits = 32
+    return Program(tuple(stages), tuple(coefficients), word_bits)
+
+
+def _is_compact(stage: Stage, lowered: KernelStage) -> bool:
+    """Whether every value of the stage provably fits the 32-bit words of ext/chain/compact.h."""
+    source, word = stage.source, stage.output
+    if max(source.bits, word.format.bits) > 31 or abs(stage.drop) > 30:
+        return False
+    if isinstance(stage, Average):
+        return stage.drop >= 0 and _fits_rounded(
+            stage, stage.length * source.minimum, stage.length * source.maximum
+        )
+    if not isinstance(stage, Section):
+        return max(stage.sum_bits, stage.unlimited_bits) <= 32
+    shape = len(stage.feedforward), len(stage.feedback)
+    if (
+        shape not in ((2, 1), (1, 0))
+        or not lowered.narrow
+        or lowered.feedback_align
+        or stage.drop < 1
+    ):
+        return False
+    lead = lowered.lead_shift + lowered.forward_align
+    down = max(stage.drop - lead, 0)
+    rounds_simply = word.rounding in ("floor", "half_up")
+    if shape == (1, 0):
+        distances = [stage.feedforward_weights[0] - (1 << max(lead, 0))]
+        rounds_simply &= not stage.residue_delay
+    else:
+        distances = [sum(stage.feedforward_weights), stage.feedback_weights[0] - (1 << stage.drop)]
+        rounds_simply &= stage.residue_delay == 1 or (
+            not stage.residue_delay and word.rounding == "floor" and not down
+        )
+    scale = 32 + down - stage.drop
+    return (
+        rounds_simply
+        and 0 <= lowered.lead_shift <= 30
+        and scale + lowered.forward_align < 32
+        and signed_bits(*(distance << scale for distance in distances)) <= 32
+        and max(stage.unlimited_bits, word.format.bits, source.bits + lead - stage.drop) + down
+        <= 30
+    )
+
+
+def _fits_rounded(stage: Stage, lowest: int, highest: int) -> bool:
+    """Whether a sum stays within 32 bits when rounding adds to it, which a floor does not."""
+    nudge = 0 if stage.output.rounding == "floor" else (1 << stage.drop) - 1
+    return signed_bits(lowest, highest + nudge) <= 32
 
 
 def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
@@ -66,7 +116,6 @@ def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
             forward, forward_align = _factored(stage.feedforward_weights)
             feedback, feedback_align = _factored(stage.feedback_weights)
             operand_bits = max(stage.source.bits, word.format.bits if feedback else 0)
-            lead = forward[0]
             lowered = base._replace(
                 forward_count=len(forward),
                 feedback_count=len(feedback),
@@ -74,9 +123,15 @@ def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
                 feedback_align=feedback_align,
                 residue_delay=stage.residue_delay,
                 narrow=max(operand_bits, signed_bits(*forward, *feedback)) <= 32,
-                lead_shift=lead.bit_length() - 1 if lead > 0 and lead.bit_count() == 1 else -1,
+                lead_shift=_lead_shift(forward[0], is_gain=len(forward) == 1 and not feedback),
             )
             return lowered, forward + feedback
+
+
+def _lead_shift(lead: int, is_gain: bool) -> int:
+    if lead > 0 and (is_gain or lead.bit_count() == 1):
+        return (lead + lead // 2).bit_length() - 1
+    return -1
 
 
 def _factored(weights: tuple[int, ...]) -> tuple[list[int], int]:

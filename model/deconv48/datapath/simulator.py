@@ -1,5 +1,6 @@
 """The fast bit-true model: the public face of the compiled kernel."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,7 @@ Model = Design | Datapath
 Models = Model | Sequence[Model]
 
 _PATH_VARIABLE = "DECONV48_KERNEL"
+_CACHE_LINE = 64
 _FEWEST_LANES_WORTH_A_VECTOR = 3
 
 
@@ -142,7 +144,7 @@ class Stream:
             stage = self._datapath.stages[node]
             if stage.name not in traces:
                 dtype = np.int32 if stage.output.format.bits <= 32 else np.int64
-                outputs[node] = output = np.empty(rows.shape, dtype)
+                outputs[node] = output = _on_cache_lines(rows.shape, dtype)
                 traces[stage.name] = output.reshape(samples.shape)
             traces[name] = traces[stage.name]
 
@@ -170,19 +172,19 @@ class Stream:
         self._baseline = self._baselines(rows)
         self._statistics = np.zeros((len(rows), len(self._datapath.stages), 4), np.int64)
         programs = [lower(datapath) for datapath in self._datapaths]
-        alike: dict[tuple[tuple[KernelStage, ...], bool], list[int]] = {}
+        alike: dict[tuple[tuple[KernelStage, ...], int], list[int]] = {}
         if self._one_for_each_row:
             for row, program in enumerate(programs):
-                alike.setdefault((program.stages, program.wide), []).append(row)
+                alike.setdefault((program.stages, program.word_bits), []).append(row)
         else:
-            alike[programs[0].stages, programs[0].wide] = list(range(len(rows)))
+            alike[programs[0].stages, programs[0].word_bits] = list(range(len(rows)))
             programs *= len(rows)
         adc = self._datapath.adc
         self._groups = []
-        for (stages, wide), members in alike.items():
-            path = "wide" if wide else self._path
-            plan = _chain.Plan(stages, adc.minimum, adc.maximum)
-            for lanes in _deal(members, _chain.lane_count(path)):
+        for (stages, word_bits), members in alike.items():
+            path, compact = "wide" if word_bits > 64 else self._path, word_bits == 32
+            plan = _chain.Plan(stages, compact, adc.minimum, adc.maximum)
+            for lanes in _deal(members, _chain.lane_count(path, compact)):
                 coefficients = [programs[row].coefficients for row in lanes]
                 levels = self._baseline[lanes].tolist()
                 self._groups.append(_chain.Group(plan, path, lanes, coefficients, levels))
@@ -201,6 +203,14 @@ class Stream:
             return baselines(rows, self._datapath.adc)
         pairs = zip(rows, self._datapaths, strict=True)
         return np.concatenate([baselines(row[None], datapath.adc) for row, datapath in pairs])
+
+
+def _on_cache_lines(shape: tuple[int, ...], dtype: type[np.signedinteger]) -> Trace:
+    """Return an empty array that starts on a cache line, so that no vector store spans two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    return buffer[start : start + size].view(dtype).reshape(shape)
 
 
 def _deal(rows: list[int], lanes: int) -> list[list[int]]:

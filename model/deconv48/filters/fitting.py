@@ -125,7 +125,7 @@ class _Problem:
             return np.asarray(basis @ np.linalg.lstsq(basis, target)[0] - target)
 
         logs = np.clip(np.log(start), self.limits[0] + 1e-6, self.limits[1] - 1e-6)
-        found = least_squares(misfit, logs, bounds=self.limits, gtol=None, max_nfev=60)
+        found = least_squares(misfit, logs, bounds=self.limits, ftol=1e-6, gtol=None, max_nfev=40)
         decays = np.sort(np.exp(found.x))[::-1]
         terms = np.linalg.lstsq(self.basis(decays, has_plateau), target)[0]
         terms /= terms.sum() or 1
@@ -136,7 +136,7 @@ class _Problem:
     def search(self, lower: Floats, has_plateau: bool) -> Shape:
         """Add one decay to those of the order below, starting it at several places."""
         target = self.mean(self.weighted, np.ones(len(self.tails)))
-        extra = np.geomspace(math.exp(self.limits[0]) * 2, 8 * self.tails.shape[1], 7)
+        extra = np.geomspace(math.exp(self.limits[0]) * 2, 8 * self.tails.shape[1], 5)
         tries = [self.solve(target, np.append(lower, decay), has_plateau) for decay in extra]
         return min(tries, key=lambda tried: (not tried[0].is_usable(), tried[1]))[0]
 
@@ -192,30 +192,32 @@ def fit_pulses(pulses: Pulses, order: int | None = None) -> Fit:
     mean_pulse = problem.mean(pulses.tails, np.ones(len(pulses.tails)))
     _check_decays(pulses, mean_pulse)
     models, lower = [], np.zeros(0)
-    for terms in range(1, MOST_TERMS + 1):
+    held_out = len(pulses.tails) >= FEWEST_TO_CHOOSE
+    for terms in range(1, (order or (MOST_TERMS if held_out else 1)) + 1):
         # With one term a plateau cannot be told from an error of the baseline.
         shapes = {flat: problem.search(lower, flat) for flat in (False, True)[: 1 + (terms > 1)]}
         models += [problem.judge(shape, flat, mean_pulse) for flat, shape in shapes.items()]
         lower = shapes[False].decays
     if models[0].shape.decays[0] < 1.01 * math.exp(problem.limits[0]):
         raise InputError("the pulses decay as fast as they rise, so there is no decay to undo")
-    held_out = len(pulses.tails) >= FEWEST_TO_CHOOSE
     usable = [m for m in models if m.usable and order in (None, m.order)]
     if not usable:
         raise InputError(f"no model of order {order} has a stable inverse; choose another --order")
     chosen = usable[0]
     for rival in usable[1:] if held_out else ():
-        if _beats(rival, chosen, len(mean_pulse), pulses.settled):
+        if _beats(rival, chosen, problem):
             chosen = rival
     return Fit(models, chosen, problem.uncertainty(chosen), mean_pulse, held_out)
 
 
-def _beats(rival: Model, chosen: Model, length: int, settled: int) -> bool:
-    gains = np.log((chosen.losses + 1e-12) / (rival.losses + 1e-12))  # no one pulse decides
+def _beats(rival: Model, chosen: Model, problem: _Problem) -> bool:
+    """A truly better shape gains on each held-out pulse in proportion to its height squared."""
+    length, settled = problem.tails.shape[1], problem.settled
     one, other = (model.shape.samples(length)[settled:] for model in (rival, chosen))
     change = np.abs(one - other * (one @ other) / (other @ other)).max()
-    significant = gains.mean() > _SIGMAS_TO_WIN * gains.std(ddof=1) / math.sqrt(len(gains))
-    return bool(significant and change > _SMALLEST_GAIN)
+    gains, shares = chosen.losses - rival.losses, problem.heights**2 / np.sum(problem.heights**2)
+    scatter = np.sum((gains - shares * gains.sum()) ** 2) / (1 - shares @ shares + 1e-12)
+    return bool(gains.sum() > _SIGMAS_TO_WIN * math.sqrt(scatter) and change > _SMALLEST_GAIN)
 
 
 def _flatness(step: Floats) -> float:

@@ -64,16 +64,19 @@ class StudyFile(Table):
     name: str | None = None
     base: str
     seed: Annotated[int, Field(ge=0)] = 0
-    metrics: Annotated[list[Metric], Field(min_length=1)] = [
-        "max_error",
-        "rms_error",
-        "overflow_count",
-        "dsp_slices",
-    ]
-    set: dict[str, Any] = {}
-    grid: dict[str, Any] = {}
+    metrics: list[Metric] = Field(
+        min_length=1,
+        default=[
+            "max_error",
+            "rms_error",
+            "overflow_count",
+            "dsp_slices",
+        ],
+    )
+    set: dict[str, Any] = Field(default={})
+    grid: dict[str, Any] = Field(default={})
     monte_carlo: MonteCarloTable | None = None
-    signals: Annotated[list[SignalTable], Field(min_length=1, max_length=32)] = [SignalTable()]
+    signals: list[SignalTable] = Field(min_length=1, max_length=32, default=[SignalTable()])
 
 
 @dataclass(frozen=True)

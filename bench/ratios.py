@@ -1,0 +1,32 @@
+"""Stored speed ratios, and the rule for a fall. Ratios differ between processors, so each has its own."""
+
+import json
+import platform
+import re
+from pathlib import Path
+
+STORE = Path(__file__).with_name("ratios.json")
+# On a shared machine a ratio strays up to a quarter from its median; half the speed must trip.
+LEAST_SHARE = 0.68
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    text = info.read_text() if info.exists() else ""
+    found = (re.search(rf"^{key}\s*: (.*)", text, re.MULTILINE) for key in ("model name", "model"))
+    return ", model ".join(match[1] for match in found if match) or platform.processor()
+
+
+def stored_ratios() -> dict[str, dict[str, float]]:
+    return json.loads(STORE.read_text()) if STORE.exists() else {}
+
+
+def store(measured: dict[str, float]) -> None:
+    everything = stored_ratios()
+    rounded = {name: float(f"{ratio:.3g}") for name, ratio in measured.items()}
+    everything[processor()] = everything.get(processor(), {}) | rounded
+    STORE.write_text(json.dumps(everything, indent=2, sort_keys=True) + "\n")
+
+
+def fallen(measured: dict[str, float], stored: dict[str, float]) -> list[str]:
+    return [name for name, ratio in measured.items() if ratio < LEAST_SHARE * stored.get(name, 0)]

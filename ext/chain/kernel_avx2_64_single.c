@@ -1,0 +1,6 @@
+#ifdef __x86_64__
+#define KERNEL kernel_avx2_64_single
+#define WORD_BITS 64
+#define INSTRUCTIONS AVX2
+#include "template.h"
+#endif

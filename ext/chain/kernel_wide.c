@@ -1,4 +1,0 @@
-#define KERNEL kernel_wide
-#define LANES 1
-#define WIDE
-#include "template.h"

@@ -1,0 +1,118 @@
+"""Layouts of oscilloscopes and spreadsheets, with made-up values."""
+
+import numpy as np
+import pytest
+
+import deconv48
+from deconv48.recordings import ReadOptions, open_recording
+
+VOLTS = [0.5, -0.25, 0.125, 1.5, 0.0, 2.75]
+
+
+def rows(template, values=VOLTS):
+    return "".join(
+        template.format(n=n, t=n * 2e-9, ns=2 * n, v=v, mv=v * 1000) + "\n"
+        for n, v in enumerate(values)
+    )
+
+
+def beside(*metadata):
+    lines = rows("{t:.3e},{v},").splitlines()
+    return "".join(
+        f"{left},,{line}\n" for left, line in zip([*metadata, *[","] * 6], lines, strict=False)
+    )
+
+
+LAYOUTS = {
+    "keysight": "x-axis,1\nsecond,Volt\n-2.0E-09,\n" + rows("{t:+.5E},{v:+.5E}"),
+    "rigol": "X,CH1,Start,Increment,\nSequence,Volt,-1e-7,2.000000e-09,\n" + rows("{n},{v:e},"),
+    "tektronix": "Model,MSO64\nHorizontal Units,s\nSample Interval,2e-09\nRecord Length,6\nVertical Units,V\n\nLabels,\nTIME,CH1\n"
+    + rows("{t:e},{v:e}"),
+    "tektronix beside": beside(
+        "Record Length,6", "Sample Interval,2e-9", "Vertical Units,V", "Horizontal Units,s"
+    ),
+    "lecroy": "LECROYWR610,1,Waveform\nSegments,1,SegmentSize,6\nSegment,TrigTime,TimeSinceSegment1\n#1,01-Jan-2020 10:00:00,0\nTime,Ampl\n"
+    + rows("{t:g},{v}"),
+    "picoscope": "Time,Channel A\n(ns),(mV)\n\n" + rows("{ns:.4f},{mv:.4f}"),
+    "picoscope german": "Zeit;Kanal A\n(µs);(V)\n\n"
+    + "".join(f"{n * 0.002:.5f};{v:.5f}\n" for n, v in enumerate(VOLTS)).replace(".", ","),
+    "siglent": "Record Length,Analog:6\nSample Interval,CH1:0.000000002\nSource,CH1\nSecond,Volt\n"
+    + rows("{t:.11f},{v}"),
+    "tabs": "My run\n\ntime [ns]\tsignal [V]\n" + rows("{ns}\t{v}\n"),
+    "spaces": "# Time (s)  CH1 (V)\n" + rows("  {t:.2e}   {v:.4f}"),
+    "excel": "sep=;\n" + '"t_ns";"u_V"\n' + rows('"{ns}";"{v}"') + ";\n;\n",
+    "quoted commas": "time (ns),CH1 (V)\n" + rows('{ns},"{v:.4f}"').replace(".", ","),
+    "lower case": "time,ch1\ns,v\n" + rows("{t:e},{v}"),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", newline="\n", **options):
+        (tmp_path / "table").write_text(text, encoding=encoding, newline=newline)
+        with open_recording(tmp_path / "table", ReadOptions(**options)) as recording:
+            read.last = recording
+            return recording.read().tolist()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r")],
+)
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts(layout, encoding, newline, read):
+    assert read(LAYOUTS[layout], encoding, newline) == [VOLTS]
+    assert (read.last.sample_period, read.last.unit, read.last.warnings) == (
+        pytest.approx(2e-9),
+        "V",
+        (),
+    )
+
+
+def test_segments_become_records(read):
+    head = "Time,Ampl\n"
+    assert read(head + rows("{t},{v}") * 2) == read((head + rows("{t},{v}")) * 2) == [VOLTS, VOLTS]
+
+
+def test_records_along_rows(read):
+    wide = np.arange(300).reshape(3, 100) * 7 % 11
+    assert read("\n".join(",".join(map(str, row)) for row in wide)) == wide.tolist()
+    assert read("5,1,4,1\n") == [[5, 1, 4, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "flag", "options", "values"),
+    [
+        ("173,5\n171,5\n174,25\n", "--decimal", {"decimal": ","}, [[173.5, 171.5, 174.25]]),
+        (
+            "173,5\n171,5\n174,25\n",
+            "--separator",
+            {"separator": ","},
+            [[173, 171, 174], [5, 5, 25]],
+        ),
+        ("n;x\n0;1,234\n1;2,345\n", "--decimal", {"decimal": "."}, [[1234, 2345]]),
+        ("5,1,4\n2,9,3\n", "--layout", {"layout": "rows"}, [[5, 1, 4], [2, 9, 3]]),
+        ("time,x\n0,1\n1,2\n2,3\n5,4\n", "--sample-rate", {"sample_rate": "1 MHz"}, [[1, 2, 3, 4]]),
+    ],
+)
+def test_what_is_ambiguous_names_its_flag(text, flag, options, values, read):
+    with pytest.raises(deconv48.InputError, match=flag):
+        read(text)
+    assert read(text, **options) == values
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("1\n2\n3\nTotal\n", "line 4"),
+        ("1\nx2\n3\n4\n", "line 2"),
+        ("n,x\n0,1\n1,\n2,3\n3,4\n", "line 3"),
+        ("n,x\n0,1\n1,2,7\n2,3\n3,4\n", "line 3"),
+        ("just words\n", "no waveforms"),
+    ],
+)
+def test_a_stray_line_is_never_skipped(text, words, read):
+    with pytest.raises(deconv48.InputError, match=words):
+        read(text)
