@@ -1,9 +1,9 @@
 """Hypothesis strategies for studies of quantisation. All shrink to small, readable cases.
 
 >>> import deconv48
->>> mine = deconv48.load("paper-spartan6")
->>> counterexample(cases(mine, pulses), lambda case: case.error < 1)
-Case('paper-spartan6', pulse of 1 codes)
+>>> mine = deconv48.load("tuned-spartan6")
+>>> counterexample(cases(mine, pulses), lambda case: case.result.codes().max() < 99.5)
+Case('tuned-spartan6', pulse of 100 codes)
 """
 
 import os

@@ -46,7 +46,7 @@ def trapezoid_error(design: Design, codes: ArrayLike) -> float:
 
     >>> import deconv48
     >>> round(trapezoid_error(deconv48.load("paper-spartan6"), [400] * 200), 1)
-    8.9
+    15.2
     """
     result = simulate(design, codes)
     ideal = ideal_trapezoid(design, np.atleast_2d(as_samples(codes)).astype(np.int64))

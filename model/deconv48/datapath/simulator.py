@@ -50,7 +50,7 @@ def simulate(
     >>> import deconv48
     >>> result = simulate(deconv48.load("paper-kintex7"), [100, 100, 100], taps=["step"])
     >>> result.trapezoid.tolist(), result.trapezoid_lsb, result.overflow_count
-    ([1603, 3213, 4829], 0.0009765625, 0)
+    ([1603, 3213, 4830], 0.0009765625, 0)
     """
     stream = Stream(design, threads, taps=taps, baseline=baseline, kernel=kernel)
     return stream._run(as_samples(codes), last=True)

@@ -1,0 +1,69 @@
+"""Runs what the README and the manual show."""
+
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+from support import ROOT, needs
+
+import deconv48
+from deconv48.analysis.sweep.study import read_study
+from deconv48.design.schema import DesignFile
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def having(language):
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.stem
+    )
+
+
+@needs("iverilog")
+@having("console")
+def test_commands(page, cli):
+    Path("examples").symlink_to(ROOT / "examples")
+    for line in "".join(blocks(page, "console")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "python":
+            runpy.run_path(*arguments)
+        else:
+            result = cli(*arguments)
+            assert (program, result.status) == ("deconv48", 0), line + result.out + result.err
+
+
+@having("python")
+def test_python(page, cli):
+    for block in blocks(page, "python"):
+        exec(block, {})
+
+
+@having("toml")
+def test_files(page, tmp_path):
+    for block in blocks(page, "toml"):
+        (tmp_path / "shown.toml").write_text(block)
+        reader = read_study if "base" in tomllib.loads(block) else deconv48.load
+        assert reader(tmp_path / "shown.toml").name == "shown"
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+        assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs/design-file.md").read_text()
+    tables = (
+        getattr(field.annotation, "model_fields", {}) for field in DesignFile.model_fields.values()
+    )
+    assert [
+        key for table in tables for key in table if key != "nodes" and f"`{key}`" not in page
+    ] == []
