@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 COMPILED := pyproject.toml setup.py $(wildcard ext/*/*)
-PRESETS := model/deconv48/design/presets
+PRESETS := model/deconv48/design/preset_files
 
 .PHONY: demo test thorough lint sanitize packaging bench bench-short vectors presets
 

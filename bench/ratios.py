@@ -1,4 +1,4 @@
-"""Stored speed ratios, and the rule for a fall. Ratios differ between processors, so each has its own."""
+"""Stored speed ratios, for each processor its own, and the rule for a fall."""
 
 import json
 import platform

@@ -20,7 +20,9 @@ module bench;
     wire [25:0] trapezoid;
     deconv48_top dut (clk, rst, 1'b1, {{7{noise[31]}}, noise[30:24]}, 14'd0, trapezoid);
     initial begin
-        repeat (CLOCKS) begin #1 clk = 1; #1 clk = 0; rst = 0; noise = noise * 1664525 + 1013904223; end
+        repeat (CLOCKS) begin
+            #1 clk = 1; #1 clk = 0; rst = 0; noise = noise * 1664525 + 1013904223;
+        end
         $display(trapezoid);
         $finish;
     end

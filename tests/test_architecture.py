@@ -30,5 +30,8 @@ def test_every_public_name_exists_and_is_documented():
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, deconv48.cli; print([m for m in ('numpy', 'pydantic', 'rich') if m in sys.modules])"
+    code = (
+        "import sys, deconv48.cli; print([m for m in ('numpy', "
+        "'pydantic', 'rich') if m in sys.modules])"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -7,11 +7,11 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from support import ROOT, needs
 
 import deconv48
 from deconv48.analysis.sweep.study import read_study
 from deconv48.design.schema import DesignFile
+from support import ROOT, needs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -82,7 +82,7 @@ class Case:
         return trapezoid_error(self.design, self.signal.codes)
 
     def save(self, folder: str | os.PathLike[str], name: str = "counterexample") -> Path:
-        """Write the design, its RTL and this vector case, for ``verify``; return the case's folder."""
+        """Write the design, its RTL and this vector case, and return the case's folder."""
         description = f"Synthetic: {self.signal}."
         return write_case(self.design, self.signal.codes, Path(folder), name, description)
 

@@ -68,7 +68,7 @@ def test_each_channel_runs_with_its_own_table(cli):
         ("1\n8192\n", [], "in, line 2: 8192 is outside the range of a signed 14-bit ADC"),
         ("1\n2\nthree\n4\n", [], "line 3"),
         ("", [], "in is empty"),
-        ("\n\n", [], "no samples"),
+        ("\n\n", [], "no waveforms"),
         ("\x93NUMPY\x01", [], "cannot be read as npy"),
         ("1\n", ["--set", "adc.bit=3"], "did you mean 'bits'"),
         ("1\n", ["--set", "adc.sample_rate=100 MV"], "unknown unit 'MV'"),

@@ -139,7 +139,8 @@ def test_the_rtl_is_synthesisable_vhdl_and_clean_verilog(built, tmp_path):
         ["verilator", "--lint-only", "--default-language", "1364-2005", *verilog], check=True
     )
     (tmp_path / "mine.v").write_text(
-        'module mine;\n`include "deconv48_constants.vh"\ninitial $display("%0d", SECTION1_A1);\nendmodule\n'
+        'module mine;\n`include "deconv48_constants.vh"\ninitial '
+        '$display("%0d", SECTION1_A1);\nendmodule\n'
     )
     subprocess.run(
         ["iverilog", "-g2005", f"-I{built}/rtl/verilog", "mine.v"], cwd=tmp_path, check=True

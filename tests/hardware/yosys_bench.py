@@ -35,7 +35,8 @@ module bench;
     reg [{sum(widths.values()) - 1}:0] rows [0:{cycles - 1}];
     {" ".join(f"reg [{bits - 1}:0] {name};" for name, bits in widths.items())}
     {" ".join(f"wire [{bits - 1}:0] {name};" for name, bits in outputs.items())}
-    {model._NAME} #({attributes}) dut (.CLK(CLK), {", ".join(f".{n}({n})" for n in [*widths, *outputs])});
+    {model._NAME} #({attributes}) dut (
+        .CLK(CLK), {", ".join(f".{n}({n})" for n in [*widths, *outputs])});
     integer n;
     initial begin
         $readmemh("ports.hex", rows);

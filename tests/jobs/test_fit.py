@@ -28,7 +28,7 @@ def test_the_papers_amplifier(cli):
     found = fit(cli, lfilter(PAPER_A, PAPER_B, steps) + random.normal(0, 2, steps.shape)).json
     assert (found["order"], found["pulses"]) == (3, 100)
     assert found["models"][0]["flatness"] > 0.05
-    true = [977.2, 249.7, 36.05]
+    true = [976.67, 249.7, 36.05]
     assert np.all(
         np.abs(np.subtract(found["decay_samples"], true))
         < 5 * np.array(found["uncertainty"]["decay_samples"]) + 0.1

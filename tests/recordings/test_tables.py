@@ -26,12 +26,18 @@ def beside(*metadata):
 LAYOUTS = {
     "keysight": "x-axis,1\nsecond,Volt\n-2.0E-09,\n" + rows("{t:+.5E},{v:+.5E}"),
     "rigol": "X,CH1,Start,Increment,\nSequence,Volt,-1e-7,2.000000e-09,\n" + rows("{n},{v:e},"),
-    "tektronix": "Model,MSO64\nHorizontal Units,s\nSample Interval,2e-09\nRecord Length,6\nVertical Units,V\n\nLabels,\nTIME,CH1\n"
+    "tektronix": (
+        "Model,MSO64\nHorizontal Units,s\nSample Interval,2e-09\nRecord "
+        "Length,6\nVertical Units,V\n\nLabels,\nTIME,CH1\n"
+    )
     + rows("{t:e},{v:e}"),
     "tektronix beside": beside(
         "Record Length,6", "Sample Interval,2e-9", "Vertical Units,V", "Horizontal Units,s"
     ),
-    "lecroy": "LECROYWR610,1,Waveform\nSegments,1,SegmentSize,6\nSegment,TrigTime,TimeSinceSegment1\n#1,01-Jan-2020 10:00:00,0\nTime,Ampl\n"
+    "lecroy": (
+        "LECROYWR610,1,Waveform\nSegments,1,SegmentSize,6\nSegment,TrigTime,TimeSinceSegment1\n"
+        "#1,01-Jan-2020 10:00:00,0\nTime,Ampl\n"
+    )
     + rows("{t:g},{v}"),
     "picoscope": "Time,Channel A\n(ns),(mV)\n\n" + rows("{ns:.4f},{mv:.4f}"),
     "picoscope german": "Zeit;Kanal A\n(µs);(V)\n\n"

@@ -9,7 +9,10 @@ NAME = '<script>document.title="hit"</script><b>&amp; $x_{'
 
 def in_chromium(page, tmp_path):
     """Return the page's DOM as the browser built it, and the width of each picture."""
-    probe = "<script>onload = () => document.body.dataset.widths = [...document.images].map(i => i.naturalWidth)</script>"
+    probe = (
+        "<script>onload = () => document.body.dataset.widths = "
+        "[...document.images].map(i => i.naturalWidth)</script>"
+    )
     unlocked = re.sub(r'<meta http-equiv="Content-Security-Policy".*?>', "", page.read_text())
     (tmp_path / "page.html").write_text(unlocked.replace("</body>", probe + "</body>"))
     flags = [

@@ -25,7 +25,10 @@ def lines(template, values, head=""):
     )
 
 
-ILA = "Sample in Buffer,Sample in Window,TRIGGER,top/dut/trapezoid[25:0]\nRadix - UNSIGNED,UNSIGNED,UNSIGNED,{}\n"
+ILA = (
+    "Sample in Buffer,Sample in Window,TRIGGER,top/dut/trapezoid[25:0]\n"
+    "Radix - UNSIGNED,UNSIGNED,UNSIGNED,{}\n"
+)
 FORMS = {
     "hex": ("{u:07X}", ""),
     "lower-case hex without zeros": ("{u:x}", "// dumped by my bench\n"),

@@ -97,7 +97,8 @@ def _first_order(found: Experiments) -> Iterator[Claim]:
     yield Claim(
         "stein",
         "Stein's and Jordanov's recursion is a first-order IIR filter.",
-        f"its two choices of k differ from matched-z and the forward difference by {figure(max(gaps))}",
+        "its two choices of k differ from matched-z and the forward "
+        f"difference by {figure(max(gaps))}",
         "equal coefficients",
         max(gaps) < 1e-15,
     )
@@ -107,7 +108,8 @@ def _first_order(found: Experiments) -> Iterator[Claim]:
     yield Claim(
         "gain_formula",
         "The printed formula for the gain correction G.",
-        f"G = {ours.gain:.7f}; the formula, with T where tau belongs under the root, gives {printed:.4f}",
+        f"G = {ours.gain:.7f}; the formula, with T where tau belongs "
+        f"under the root, gives {printed:.4f}",
         "equal to the ratio of the two responses",
         math.isclose(printed, ours.gain, rel_tol=1e-6),
     )
@@ -206,7 +208,8 @@ def _word_lengths(found: Experiments) -> Iterator[Claim]:
     yield Claim(
         "direct_feedback",
         "With those coefficients and 25-bit samples, the Direct Form is satisfactory.",
-        f"with 25-bit feedback a step of 1781 codes overflows at sample {short.first_overflow}; {longer}",
+        "with 25-bit feedback a step of 1781 codes overflows at "
+        f"sample {short.first_overflow}; {longer}",
         "1% of that step, bit-true",
         short.error <= ONE_PERCENT * 1781,
     )
@@ -251,7 +254,8 @@ def _hardware(found: Experiments) -> Iterator[Claim]:
     yield Claim(
         "stage_register",
         "The optional register delays a section by one clock.",
-        f"{cascade.latency_cycles} clocks with it in three sections, {without.latency_cycles} without",
+        f"{cascade.latency_cycles} clocks with it in three sections, "
+        f"{without.latency_cycles} without",
         "counted in the netlist",
         cascade.latency_cycles - without.latency_cycles == 3,
     )
@@ -279,7 +283,8 @@ def _shaping(found: Experiments) -> Iterator[Claim]:
     yield Claim(
         "tilt",
         "Rounding in the Cascade is why the 250 mV step is not quite flat.",
-        f"rounding moves it by {figure(rounding)} codes, the 18-bit coefficients by {figure(coefficients)}",
+        f"rounding moves it by {figure(rounding)} codes, the 18-bit "
+        f"coefficients by {figure(coefficients)}",
         "rounding of the samples is the larger share",
         rounding > coefficients,
     )

@@ -70,19 +70,21 @@ class Trigger:
         )
         firsts, pulse = np.flatnonzero(begins), np.cumsum(begins) - 1
         peaks = np.maximum.reduceat(values, firsts)
-        high = values >= peaks[pulse] / 2
-        rises = np.minimum.reduceat(np.where(high, samples, width), firsts)
-        falls = np.maximum.reduceat(np.where(high, samples, -1), firsts)
-        record = records[firsts]
-        start = np.maximum(rises - (self.design.average - 1) // 2, 0)
-        # Pulses too close to part make the short trapezoid wide, or give it a lower shoulder.
-        extent = np.maximum.reduceat(
-            np.where(values >= peaks[pulse] / 10, samples, -1), firsts
-        ) - np.minimum.reduceat(np.where(values >= peaks[pulse] / 10, samples, width), firsts)
+
+        def extent(level: Floats) -> tuple[Indices, Indices, Indices]:
+            """Return where each pulse first reaches its level, its width there, and its dips."""
+            high = values >= np.minimum(level, peaks)[pulse]
+            first = np.minimum.reduceat(np.where(high, samples, width), firsts)
+            span = np.maximum.reduceat(np.where(high, samples, -1), firsts) - first + 1
+            return first, span, span - np.add.reduceat(high.astype(np.intp), firsts)
+
+        rises, half_width, dips = extent(peaks / 2)
+        _, foot_width, low_dips = extent(np.maximum(peaks / 10, 2 * threshold))
+        record, start = records[firsts], np.maximum(rises - self.design.average // 2, 0)
+        # Pulses too close to part make the short trapezoid wide, or give it two humps.
         allowed = self.design.window + max(self.flat_top // 2, self.design._rise)
-        merged = (falls - rises > allowed) | (
-            extent > allowed + self.design.average + self.design._rise
-        )
+        merged = (half_width > allowed) | (foot_width > allowed + self.design.window)
+        merged |= (np.maximum(dips, low_dips) > self.design.average // 2) & (peaks > 4 * threshold)
         close = (np.diff(record) == 0) & (np.diff(start) <= self.reach)
         pile_up = merged | np.append(close, False) | np.insert(close, 0, False)
         rails = np.flatnonzero(at_rail)

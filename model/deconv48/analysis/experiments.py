@@ -72,7 +72,7 @@ def deconvolve(design: Design, signal: Floats) -> Floats:
 
 
 def run_experiments() -> Experiments:
-    designs = {name: first_order_design(**keys) for name, keys in METHODS.items()}
+    designs = {name: first_order_design(TAU, **keys) for name, keys in METHODS.items()}
     collected = signals.charge(PULSE_RECORD, [(PULSE_START + 1, 1.0)], PULSE_END - PULSE_START)
     pulse = continuous_pulse(designs["forward"], collected)
     frequencies = np.geomspace(1e-5, 0.99 * math.pi, 240)

@@ -16,7 +16,7 @@ _MOST_BASELINE_SAMPLES = 4096
 
 
 def likely_adc(lowest: float, highest: float) -> Adc:
-    """Return the narrowest usual ADC that has these codes; signed unless they keep clear of zero."""
+    """Return the narrowest usual ADC that has these codes, signed only if it must be."""
     signed = lowest < 0
     for bits in _USUAL_BITS:
         adc = Adc(bits, signed)

@@ -47,7 +47,9 @@ def check_lines(summary: Summary) -> Iterator[str]:
     checks = summary["checks"]
     width = max(len(check["name"]) for check in checks)
     for check in checks:
-        yield f"{'pass' if check['passed'] else 'FAIL'}  {check['name']:{width}}  {check['message']}"
+        yield (
+            f"{'pass' if check['passed'] else 'FAIL'}  {check['name']:{width}}  {check['message']}"
+        )
     passed = sum(check["passed"] for check in checks)
     yield f"\n{passed} of {len(checks)} checks passed."
 
@@ -108,7 +110,9 @@ def _compare_lines(summary: Summary) -> Iterator[str]:
         )
         yield ""
         for number, cause in enumerate(summary["causes"]):
-            yield f"{'Or equally' if number else 'This explains every word'}: {cause['description']}."
+            yield (
+                f"{'Or equally' if number else 'This explains every word'}: {cause['description']}."
+            )
         if not summary["causes"]:
             yield "No single usual slip explains the dump. Compare earlier nodes with --node."
 

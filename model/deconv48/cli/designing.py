@@ -36,7 +36,10 @@ def build(
         summary = build(
             chosen, output, recording, seed=seed, extras=files, force=force, announce=meter.describe
         )
-    wrote = f"Wrote {output / 'report.html'}, budget.json, design.toml, rtl/ and {len(summary['cases'])} cases in vectors/."
+    wrote = (
+        f"Wrote {output / 'report.html'}, budget.json, design.toml, rtl/ and "
+        f"{len(summary['cases'])} cases in vectors/."
+    )
     finish(summary, json, lambda _: [*summary["summary"], "", wrote])
 
 
@@ -93,7 +96,10 @@ def _run_lines(summary: Summary) -> Iterator[str]:
     yield from table(("node", "lowest (codes)", "highest", "overflows"), rows)
     yield f"\nWrote {summary['output']}: {summary['records']} x {summary['samples']} samples."
     if found := summary["energies"]:
-        yield f"Wrote {found['output']}: {found['pulses']} pulses, {found['piled_up']} of them piled up."
+        yield (
+            f"Wrote {found['output']}: {found['pulses']} pulses, "
+            f"{found['piled_up']} of them piled up."
+        )
 
 
 def budget(

@@ -37,7 +37,7 @@ _LEAST = {"header_bytes": 0, "record_length": 1}
 
 
 def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the flags in the place of the command's parameter ``reading``, which gets their values."""
+    """Put the flags in place of the parameter ``reading``, which gets their values."""
 
     @wraps(command)
     def with_flags(**arguments: Any) -> None:

@@ -60,10 +60,13 @@ def _optimize_lines(summary: Summary) -> Iterator[str]:
         yield "\nEvery datapath overflows on these signals; check budget.heights."
         return
     outcome = "The cheapest that meets" if summary["met"] else "Nothing was found that meets"
-    yield f"\n{outcome} {figure(summary['max_error'])} codes, among {summary['evaluated']} datapaths."
+    yield (
+        f"\n{outcome} {figure(summary['max_error'])} codes, among {summary['evaluated']} datapaths."
+    )
     stream = f", and {figure(found['stream_error'])} on the stream" if found["count_rate"] else ""
     yield (
-        f"The {'chosen' if summary['met'] else 'closest'} one takes {best['dsp_slices']} slices and "
+        f"The {'chosen' if summary['met'] else 'closest'} one "
+        f"takes {best['dsp_slices']} slices and "
         f"{best['fabric_bits']} fabric bits. On signals that the search did not see, its error is "
         f"{figure(found['error'])} codes{stream}."
     )

@@ -55,7 +55,8 @@ def signal_response(datapath: Datapath, node: str) -> Response:
 def error_response(datapath: Datapath, source: str, node: str) -> Response:
     """Return the response at a node to the rounding error of that node or an earlier one."""
     first = datapath.index(source)
-    stage, factors, combs = datapath.stages[first], [], []
+    stage, factors = datapath.stages[first], []
+    combs: list[int] = []
     if isinstance(stage, Section):
         factors = [Factor((1.0,), stage.factor.denominator)]
         combs = [stage.residue_delay] if stage.residue_delay else []

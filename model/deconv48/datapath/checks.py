@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from deconv48.datapath.ideal import ideal_factors
-from deconv48.datapath.quantise import quantise
+from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.stages import Section
 from deconv48.design import Design
 from deconv48.filters import Factor

@@ -1,6 +1,7 @@
 """Checks that samples are ADC codes, and finds their baseline."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,7 +51,10 @@ def check_codes(rows: NDArray[np.number], adc: Adc, place: Place = place_in_arra
     if not np.isfinite(value):
         problem = f"{'NaN' if np.isnan(value) else value} is not a number; remove or replace it"
     elif value != round(value):
-        problem = f"{value} is a fraction, and ADC codes are whole; if these are volts, state --volts-per-code"
+        problem = (
+            f"{value} is a fraction, and ADC codes are whole; if "
+            "these are volts, state --volts-per-code"
+        )
     else:
         problem = (
             f"{value:.15g} is outside the range of a {adc} ADC, {adc.minimum} to {adc.maximum}; "
@@ -62,7 +66,7 @@ def check_codes(rows: NDArray[np.number], adc: Adc, place: Place = place_in_arra
 def for_kernel(rows: NDArray[np.number], adc: Adc) -> Integers:
     """Return the rows in a type and layout that the kernel reads, copying only if needed."""
     if rows.dtype in _KERNEL_TYPES:
-        return np.require(rows, requirements="CA")  # type: ignore[return-value]
+        return cast(Integers, np.require(rows, requirements=["C", "A"]))
     # A cast could hide a wrong value, so these are checked here and not by the kernel.
     check_codes(rows, adc)
     return rows.astype(np.int32 if adc.bits < 32 else np.int64, order="C")

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from operator import index
 
-from deconv48.datapath.quantise import quantise
+from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section, Stage
 from deconv48.design import Design
 from deconv48.errors import InputError

@@ -13,7 +13,7 @@ from deconv48.datapath import _chain
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.codes import Integers, as_samples, baselines, check_codes, for_kernel
 from deconv48.datapath.lowering import KernelStage, lower
-from deconv48.datapath.quantise import quantise
+from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.result import Result, Trace
 from deconv48.datapath.stages import Datapath
 from deconv48.design import Design

@@ -11,7 +11,7 @@ from deconv48.design.diagnostics import Origin
 from deconv48.errors import InputError, suggest
 from deconv48.textfile import read_text
 
-_PRESET_FOLDER = Path(__file__).with_name("presets")
+_PRESET_FOLDER = Path(__file__).with_name("preset_files")
 _LARGEST_FILE = 1 << 20
 
 

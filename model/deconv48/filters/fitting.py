@@ -1,4 +1,4 @@
-"""Fits sums of exponentials to aligned pulses, and chooses the order on pulses that were held out."""
+"""Fits sums of exponentials to aligned pulses, and chooses the order on held-out pulses."""
 
 import math
 from dataclasses import dataclass
@@ -191,7 +191,8 @@ def fit_pulses(pulses: Pulses, order: int | None = None) -> Fit:
     problem = _Problem(pulses)
     mean_pulse = problem.mean(pulses.tails, np.ones(len(pulses.tails)))
     _check_decays(pulses, mean_pulse)
-    models, lower = [], np.zeros(0)
+    models: list[Model] = []
+    lower: Floats = np.zeros(0)
     held_out = len(pulses.tails) >= FEWEST_TO_CHOOSE
     for terms in range(1, (order or (MOST_TERMS if held_out else 1)) + 1):
         # With one term a plateau cannot be told from an error of the baseline.

@@ -48,7 +48,7 @@ def _polished(coefficients: list[Precise]) -> list[Precise] | None:
         monic = np.array([float(c / coefficients[0]) for c in coefficients])
     if not np.isfinite(monic).all():
         return None
-    roots = []
+    roots: list[Precise] = []
     for guess in np.roots(monic).tolist():
         root = mp.mpmathify(guess)
         for _ in range(_NEWTON_STEPS):

@@ -50,7 +50,10 @@ def _vector_drift(case: StoredCase, datapath: Datapath) -> str | None:
         return "the ADC or the nodes of the datapath have changed"
     for node in stored.nodes:
         if (stored.format(node), stored.lsb(node)) != (datapath.format(node), datapath.lsb(node)):
-            return f"{node} was {stored.format(node)} and is {datapath.format(node)}, or its unit has changed"
+            return (
+                f"{node} was {stored.format(node)} and is {datapath.format(node)}, "
+                "or its unit has changed"
+            )
     altered = case.altered_files()
     try:
         traces = simulate(datapath, case.codes(), taps="all").traces
@@ -66,7 +69,10 @@ def _vector_drift(case: StoredCase, datapath: Datapath) -> str | None:
                     return f"{name} has {len(words)} words, and the model gives {len(trace)}"
                 if len(wrong := np.flatnonzero(words != trace)):
                     first = int(wrong[0])
-                    return f"{name}, line {first + 1}: stored {words[first]}, today {trace[first]}; {len(wrong)} words differ"
+                    return (
+                        f"{name}, line {first + 1}: stored {words[first]}, today "
+                        f"{trace[first]}; {len(wrong)} words differ"
+                    )
     except InputError as error:
         return str(error)
     return f"{', '.join(altered)}: missing or changed since the build" if altered else None

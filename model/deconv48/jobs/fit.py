@@ -88,11 +88,13 @@ def fit(
     ]  # fmt: skip
     if found.chosen.flatness > _POOR_FLATNESS:
         notes.append(
-            f"the step is flat only within {found.chosen.flatness:.1%}; see the residuals in {page.name}"
+            f"the step is flat only within {found.chosen.flatness:.1%}; "
+            f"see the residuals in {page.name}"
         )
     if not found.held_out:
         notes.append(
-            f"with under {FEWEST_TO_CHOOSE} pulses none can be held out, so the order was not chosen"
+            f"with under {FEWEST_TO_CHOOSE} pulses none can be held "
+            "out, so the order was not chosen"
         )
     summary |= {
         "design": design.to_dict(),

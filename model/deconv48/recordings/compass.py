@@ -74,9 +74,10 @@ def open_compass_csv(path: Path, options: ReadOptions, files: ExitStack) -> Reco
         try:
             fields = dict(zip(names[:first], cells[:first], strict=True))
             channel = channel_key(*(int(float(fields.get(key, 0))) for key in ("BOARD", "CHANNEL")))
-            values = np.array(cells[first:], float)
-        except (ValueError, OverflowError) as error:
-            damaged = InputError(f"{path}, line {number}: not an event ({error}); mend the line")
+            values = np.array([int(cell.removesuffix(".0")) for cell in cells[first:]], float)
+        except (ValueError, OverflowError):
+            problem = "a field is missing, or is not a plain whole number"
+            damaged = InputError(f"{path}, line {number}: {problem}; mend the line")
             continue
         if len(values) < last_length.setdefault(channel, len(values)):
             expected = last_length[channel]

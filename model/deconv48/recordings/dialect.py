@@ -72,8 +72,7 @@ def detect(
         raise InputError(
             f"{path} holds no waveforms: no column of numbers was found; check --separator"
         )
-    # On a tie the later lines win, since metadata comes first.
-    return dialect, max(reversed(votes), key=lambda columns: votes[columns])
+    return dialect, max(votes, key=lambda columns: (votes[columns], len(columns)))
 
 
 def _separator(path: Path, head: Sequence[Line], sample: list[str], options: ReadOptions) -> str:
@@ -91,18 +90,16 @@ def _separator(path: Path, head: Sequence[Line], sample: list[str], options: Rea
     if not data or not all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", word) for word in words):
         return ","
     # Each comma may be a decimal mark.
-    if options.decimal == "," or len(words) > len(data) or not all("," in word for word in words):
+    if options.decimal == "," or len(words) > len(data):
         return WHITESPACE
-    titles = [
-        line
-        for _, line in head
-        if line.strip() and line.strip() not in data and not _NUMERAL.fullmatch(line.strip())
-    ]
-    lefts = [int(word.split(",")[0]) for word in words]
+    titles = [line for _, line in head if re.search(r"[^\d\s,.eE+-]", line)]
+    lefts = [int(float(word.split(",")[0])) for word in words if "," in word]
     steps = {after - before for before, after in pairwise(lefts)}
-    counts_up = len(steps) == 1 and min(steps) > 0
+    counts_up = len(lefts) > 2 and len(steps) == 1 and min(steps) > 0
     if counts_up or (titles and len(split_cells(titles[-1], ",")) == 2):
         return ","
+    if not all("," in word for word in words[:-1]):  # the last may be cut off
+        return WHITESPACE
     if any(re.search(r",0\d", word) for word in words):  # no whole number starts with a zero
         return WHITESPACE
     raise InputError(

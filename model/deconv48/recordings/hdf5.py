@@ -31,13 +31,14 @@ _CHANNEL_GROUP = re.compile(r"(?:^|/)ch(\d+)/")
 
 
 def open_hdf5(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
-    file = files.enter_context(h5py.File(path, "r"))
+    file = files.enter_context(h5py.File(path, "r", locking=False))
     parts = [_open_array(path, file, name, options) for name in _choose(path, file, options)]
     return parts[0] if len(parts) == 1 else _joined(path, parts)
 
 
 def _open_array(path: Path, file: Any, name: str, options: ReadOptions) -> Recording:
-    values, flat, warnings = file[name], False, ()
+    values, flat = file[name], False
+    warnings: tuple[str, ...] = ()
     if isinstance(values, h5py.Dataset):
         records, samples = records_and_samples(f"{path}: {name}", values.shape or (), values.dtype)
         flat = values.ndim == 1 or values.shape[1] == 1

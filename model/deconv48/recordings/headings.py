@@ -106,7 +106,11 @@ def _names_and_units(
     nothing = [None] * len(columns)
     covering = list(takewhile(lambda cells: len(cells) > columns[-1], rows[:-3:-1]))
     last, *earlier = [[cells[k] for k in columns] for cells in covering] or [[]]
-    if earlier and any(last) and all(_unit(cell) or not cell for cell in last):
+    if (
+        earlier
+        and _unit(last[-1])
+        and 2 * sum(bool(_unit(cell)) for cell in last) >= sum(map(bool, last))
+    ):
         return [cell or None for cell in earlier[0]], [_unit(cell) for cell in last]
     is_key_and_value = (
         len(last) == 2
@@ -136,7 +140,11 @@ def _metadata(dialect: Dialect, above: list[list[str]], beside: list[list[str]])
     for cells, below in zip(above + beside, [*above[1:], [], *beside], strict=False):
         for k, cell in enumerate(cells):
             key, *value = re.split(r"\s*[:=]\s*", cell.lower(), maxsplit=1)
-            if key == "increment" and k < len(below) and k + 1 == len(cells):
+            if (
+                key == "increment"
+                and k < len(below)
+                and not re.match(r"[\d.]", "".join(cells[k + 1 : k + 2]))
+            ):
                 found[key] = below[k]
             elif text := "".join(value) or "".join(cells[k + 1 : k + 2]):
                 found.setdefault(key, text)

@@ -13,16 +13,16 @@ from deconv48.recordings.recording import ReadOptions, Recording, all_rows
 from deconv48.textfile import read_lines
 
 BASES = {"hex": 16, "signed": 10, "unsigned": 10, "decimal": 10, "binary": 2, "octal": 8}
-_COUNTERS = 3  # the sample in the buffer, in the window, and the trigger
+_COUNTERS = ("sample in buffer", "sample in window", "trigger")
 _MOST_ROWS = 1 << 21  # sixteen times the deepest ILA
 
 
 def is_header(line: str) -> bool:
-    return line.lstrip('" ').lower().startswith("sample in buffer")
+    return any(counter in line[:4096].lower() for counter in _COUNTERS[:2])
 
 
 def radixes_in(cells: list[str]) -> list[str] | None:
-    if not cells or not cells[0].lower().startswith("radix"):
+    if not any(cell.lower().startswith("radix") for cell in cells):
         return None
     return [cell.lower().removeprefix("radix").strip(" -") for cell in cells]
 
@@ -42,8 +42,12 @@ def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     rows, warnings = rows[bool(radixes) :], ()
     if rows and len(rows[-1][1]) < len(names):
         rows, warnings = rows[:-1], cut_off(path, len(rows) - 1)  # type: ignore[assignment]
-    all_rows(path, max(len(names) - _COUNTERS, 0), len(rows))
+    all_rows(path, len(names), len(rows))
     if options.radix:
+        if options.radix not in BASES:
+            raise InputError(
+                f"--radix {options.radix} is not known; {suggest(options.radix, BASES)}"
+            )
         radixes = [options.radix] * len(names)
     if radixes is None or len(radixes) != len(names):
         raise InputError(f"{path} does not state each column's radix; pass --radix hex or decimal")
@@ -51,7 +55,9 @@ def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     def column(index: int) -> list[int]:
         return _numbers(path, rows, names, index, radixes[index], options.signed)
 
-    chosen = list(range(_COUNTERS, len(names)))
+    chosen = [
+        k for k, name in enumerate(names) if name.lower() not in _COUNTERS and radixes[k] in BASES
+    ]
     if options.channel is not None:
         chosen = [find_column(names, options.channel, str(path), "--channel")]
     keep = np.ones(len(rows), bool)
@@ -59,7 +65,7 @@ def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         if name is not None:
             high = np.array(column(find_column(names, name, str(path), flag))) != 0
             keep &= high if flag == "--valid" else np.diff(high, prepend=False) & high
-    values = np.array([column(index) for index in chosen], float)[:, keep]
+    values = np.array([column(index) for index in chosen], float).reshape(-1, len(rows))[:, keep]
     numbers = np.array([number for number, _ in rows])[keep]
     return Recording(
         path,

@@ -106,7 +106,7 @@ def _detect(path: Path, options: ReadOptions) -> str:
     except BinaryDataError:
         lines = None
     if lines is None or any(
-        char < " " and char not in "\t\f\x1a" for char in "".join(lines)[:4096]
+        char < " " and char not in "\t\f\x1a\x1b" for char in "".join(lines)[:4096]
     ):
         return "matlab" if path.suffix.lower() == ".mat" else "raw"  # version 4 has no signature
     found = [name for name, is_heading in _HEADINGS.items() if any(map(is_heading, lines))]
@@ -138,7 +138,8 @@ def _in_records(recording: Recording, length: int | None) -> Recording:
         return recording
     if recording.records > 1:
         raise InputError(
-            f"{recording.path} has records of {recording.samples} samples already; drop --record-length"
+            f"{recording.path} has records of {recording.samples} "
+            "samples already; drop --record-length"
         )
     count, rest = divmod(recording.samples, length)
 

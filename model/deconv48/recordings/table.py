@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -35,10 +36,14 @@ def open_table(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     beside = [line for _, line in head[start : start + _METADATA_LINES]]
     headings = read_headings(dialect, above, beside, columns)
 
-    # Each row of the spool is the line's number, then its values.
+    # Each row of the spool is the line's number, then its values, with any time column first.
+    timed = _axis_column(headings.columns)
+    order = sorted(range(len(columns)), key=lambda k: k != timed)
+    headings = replace(headings, columns=[headings.columns[k] for k in order])
     stored, width, count = spool(files), len(columns) + 1, 0
     parser, axis = _Parser(path, dialect, columns, above), TimeAxis()
-    for chunk in parser.chunks(chain(head[start:], lines)):
+    for parsed in parser.chunks(chain(head[start:], lines)):
+        chunk = parsed[:, [0, *(k + 1 for k in order)]]
         stored.write(chunk.tobytes())
         axis.extend(chunk[:, 1], chunk[:, 0])
         count += len(chunk)
@@ -97,6 +102,11 @@ def open_table(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     )
 
 
+def _axis_column(columns: Sequence[Column]) -> int:
+    timed = (k for k, column in enumerate(columns) if column.is_time or column.unit == "sequence")
+    return next(timed, 0)
+
+
 def _head(lines: Iterator[Line]) -> list[Line]:
     head, characters = [], 0
     for number, line in lines:
@@ -134,7 +144,8 @@ def _layout(path: Path, rows: int, columns: int, named: bool, axis: TimeAxis) ->
     if named:
         return "columns"
     raise InputError(
-        f"{path}: records may be its {rows} rows or its {columns} columns; pass --layout rows or columns"
+        f"{path}: records may be its {rows} rows or its {columns} "
+        "columns; pass --layout rows or columns"
     )
 
 
@@ -239,7 +250,8 @@ class _Parser:
                 cell = beyond[0] if beyond else cells[self._columns[values.index(None)]]
                 problem = "is one column too many" if beyond else "is not a number"
                 raise InputError(
-                    f"{self._path}, line {number}: {cell[:40]!r} {problem}; mend or remove the line, "
+                    f"{self._path}, line {number}: {cell[:40]!r} "
+                    f"{problem}; mend or remove the line, "
                     "or check --separator and --decimal"
                 )
             if len(cells) <= self._columns[-1]:

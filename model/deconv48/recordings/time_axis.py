@@ -1,4 +1,4 @@
-"""Follows a table's first column, to tell whether it is time, its step, and where it starts anew."""
+"""Follows a table's first column: whether it is time, its step, and where it starts anew."""
 
 from pathlib import Path
 

@@ -64,7 +64,7 @@ def _step(design: Design, measurement: Measurement, record: int) -> Floats:
     result = measurement.result
     datapath = result.datapath
     if not datapath.differentiates_first and not datapath.modular_integrator:
-        return result.codes("step")[record]  # type: ignore[no-any-return]
+        return result.codes("step")[record]
     difference = result.codes(datapath.nodes[-2])[record]
     padded = np.append(difference, np.zeros(-len(difference) % design.window))
     return np.cumsum(padded.reshape(-1, design.window), axis=0).ravel()[: len(difference)]

@@ -26,7 +26,7 @@ def fit_page(source: str, summary: dict[str, Any], pulses: Pulses, found: Fit) -
         for order, model in sorted(shown.items()):
             curve = model.shape.samples(len(mean))
             curve *= curve[settled:] @ mean[settled:] / (curve[settled:] @ curve[settled:])
-            style = {
+            style: dict[str, Any] = {
                 "color": COLOURS[order - 1],
                 "label": f"order {order}" + ", chosen" * (model is found.chosen),
             }

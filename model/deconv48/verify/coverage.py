@@ -42,6 +42,7 @@ def is_tie(stage: Stage, x: Integers, y: Integers) -> NDArray[np.bool_]:
         delayed[..., age:] = values[..., : max(values.shape[-1] - age, 0)].astype(kind)
         return delayed * (weight % modulus)
 
+    total: Any
     match stage:
         case Input():
             total = past(x, 0, stage.polarity)

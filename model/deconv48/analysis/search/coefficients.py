@@ -205,7 +205,7 @@ def _values(words: Sequence[Coefficient]) -> Floats:
 
 
 def _without_multiplier(value: float) -> list[Coefficient]:
-    """Return the whole number nearest the value, and that plus the powers of two around the rest."""
+    """Return the nearest whole number, and that plus the powers of two around the rest."""
     whole = max(-2, min(2, round(value)))
     rest = value - whole
     if abs(rest) < 2.0**-30:
@@ -246,4 +246,4 @@ def _closest_points(basis: Floats, start: Floats) -> Floats:
         best = np.argsort(totals, kind="stable")[:_BEAM]
         points, costs = points[best // tries.shape[1]], totals[best]
         points[:, k] = tries.ravel()[best]
-    return np.clip(points[:, np.argsort(order)], -(2.0**50), 2.0**50).astype(np.int64)  # type: ignore[return-value]
+    return np.clip(points[:, np.argsort(order)], -(2.0**50), 2.0**50).astype(np.int64)

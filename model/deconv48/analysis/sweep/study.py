@@ -17,6 +17,7 @@ from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.loading import parse_toml
 from deconv48.design.schema import Choice, DesignFile, Positive, Table
 from deconv48.errors import InputError, suggest
+from deconv48.filters.response import Floats
 from deconv48.textfile import read_text
 
 MAX_POINTS = 1_000_000
@@ -198,6 +199,7 @@ def _sample(table: Any, nominal: Any, dice: Dice, count: int) -> list[Any]:
     shares = dice.integers(0, 2**40, count) / 2**40
     quantity = re.fullmatch(r"([\d.eE+-]+)\s*(\D.*)", nominal) if isinstance(nominal, str) else None
     centre = float(quantity[1]) if quantity else nominal
+    values: Floats
     match table:
         case {"choice": [_, *_] as options} if len(table) == 1:
             return [options[k] for k in dice.integers(0, len(options) - 1, count)]

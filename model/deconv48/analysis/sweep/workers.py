@@ -108,6 +108,7 @@ def run_on_dask(work: Work, points: Sequence[Point], address: str) -> Results:
                     finished.add(alone)
             except Exception as error:
                 raise InputError(
-                    f"the cluster at {address} failed ({type(error).__name__}: {error}); see that its "
+                    f"the cluster at {address} failed ({type(error).__name__}: "
+                    f"{error}); see that its "
                     "workers have this deconv48, and run the command again to resume"
                 ) from None
