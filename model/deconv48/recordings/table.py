@@ -131,7 +131,7 @@ def _first_data_line(dialect: Dialect, head: Sequence[Line], columns: tuple[int,
 
 def _layout(path: Path, rows: int, columns: int, named: bool, axis: TimeAxis) -> str:
     """Tell whether records run down the columns or along the rows."""
-    if columns > 1 and rows == 1:
+    if columns > 1 and rows == 1 and not named:
         return "rows"
     if (
         columns == 1
