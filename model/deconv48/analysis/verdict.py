@@ -65,14 +65,18 @@ class Judge:
 
 def device_verdicts(design: Design) -> dict[str, dict[str, Any]]:
     """Judge the design as it is, then with the other device's own word lengths."""
-    judge, own = Judge(design), design._file.datapath.device
-    verdicts: dict[str, dict[str, Any]] = {own: judge.verdict(quantise(design))}
+    judge, own = Judge(design), design._file.datapath
+    verdicts: dict[str, dict[str, Any]] = {own.device: judge.verdict(quantise(design))}
     for name, device in DEVICES.items():
-        if name != own:
+        if name != own.device:
+            options: dict[str, Any] = {"device": name, "sample_bits": device.wide_port_bits}
+            if own.nodes:  # short coefficients may have been good only as pinned
+                options["coefficient_bits"] = max(
+                    own.coefficient_bits or 0, device.narrow_port_bits
+                )
             try:
-                moved = quantise(unpinned(design, device=name, sample_bits=device.wide_port_bits))
+                moved = quantise(unpinned(design, **options))
             except InputError:  # modular arithmetic may not fit the shorter word
-                options = {"sample_bits": device.wide_port_bits, "differentiator": "first"}
-                moved = quantise(unpinned(design, device=name, **options))
+                moved = quantise(unpinned(design, differentiator="first", **options))
             verdicts[name] = judge.verdict(moved)
     return verdicts

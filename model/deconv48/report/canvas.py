@@ -55,7 +55,7 @@ def plot(
     with mpl.rc_context(_LOOK), np.errstate(all="ignore"):
         figure = Figure(figsize=(_WIDTH, rows * height))
         margins = {"top": 1 - 0.3 / (rows * height), "bottom": 0.5 / (rows * height)}
-        spacing = {"left": left, "right": 0.985, "wspace": 0.24, "hspace": 0.85 / (height - 0.8)}
+        spacing = {"left": left, "right": 0.975, "wspace": 0.24, "hspace": 0.85 / (height - 0.8)}
         axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins | spacing)
         drawn = Plot(list(axes.flat), figure)
         yield drawn

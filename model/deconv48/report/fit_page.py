@@ -30,6 +30,7 @@ def fit_page(source: str, summary: dict[str, Any], pulses: Pulses, found: Fit) -
                 "color": COLOURS[order - 1],
                 "label": f"order {order}" + ", chosen" * (model is found.chosen),
             }
+            style["zorder"] = 2 + (model is found.chosen)
             if order == 1 or model is found.chosen:
                 trace(averaged, curve, linewidth=0.9, **style)
             residuals.plot(*_binned(100 * (mean - curve) / curve[0], settled), **style)
