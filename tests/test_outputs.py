@@ -1,11 +1,13 @@
+from functools import partial
+
 import pytest
 
 from deconv48 import InputError
 from deconv48.outputs import atomic_file, output_folder, write_text
 
 
-def write(target, files, force=False):
-    with output_folder(target, force) as folder:
+def write(target, files, force=False, command="build"):
+    with output_folder(target, command, force) as folder:
         for name, text in files.items():
             write_text(folder / name, text)
 
@@ -43,7 +45,16 @@ def test_a_failure_leaves_nothing_behind(tmp_path):
             write_text(path / "a" if path.is_dir() else path, "half")
             raise KeyboardInterrupt
 
-    for writer in (output_folder, atomic_file):
+    for writer in (partial(output_folder, command="build"), atomic_file):
         with pytest.raises(KeyboardInterrupt):
             fail(writer)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_another_commands_output_is_neither_removed_nor_replaced(tmp_path):
+    write(tmp_path, {"design": "1", "report": "1"})
+    write(tmp_path, {"cases": "2"}, command="vectors")
+    with pytest.raises(InputError, match="report"):
+        write(tmp_path, {"report": "3"}, command="sweep")
+    write(tmp_path, {"design": "4", "report": "4"})
+    assert read(tmp_path) == {"design": "4", "report": "4", "cases": "2"}

@@ -91,11 +91,11 @@ def atomic_file(target: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def output_folder(target: Path, force: bool = False) -> Iterator[Path]:
+def output_folder(target: Path, command: str, force: bool = False) -> Iterator[Path]:
     """Yield an empty folder whose files go to ``target`` if the block succeeds.
 
-    A ledger of checksums tells earlier output, which is replaced, from files that a user added or
-    edited. Those stay, and if one is in the way nothing is written unless ``force`` is set.
+    A ledger of checksums tells this command's earlier output, which is replaced, from all other
+    files. Those stay, and if one is in the way nothing is written unless ``force`` is set.
     """
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file; give a folder for the output")
@@ -106,14 +106,17 @@ def output_folder(target: Path, force: bool = False) -> Iterator[Path]:
         files = (path for path in sorted(staged.rglob("*")) if path.is_file())
         new = {path.relative_to(staged).as_posix(): [checksum(path)] for path in files}
         if target.exists():
-            _merge(staged, new, target, force)
+            _merge(staged, new, target, command, force)
         else:
-            write_text(staged / _LEDGER, to_json(new))
+            write_text(staged / _LEDGER, to_json({command: new}))
             staged.rename(target)
 
 
-def _merge(staged: Path, new: dict[str, list[str]], target: Path, force: bool) -> None:
-    old = _read_ledger(target)
+def _merge(
+    staged: Path, new: dict[str, list[str]], target: Path, command: str, force: bool
+) -> None:
+    ledgers = _read_ledgers(target)
+    old = ledgers.get(command, {})
     both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
 
     def ours(name: str) -> bool:
@@ -126,13 +129,13 @@ def _merge(staged: Path, new: dict[str, list[str]], target: Path, force: bool) -
             raise InputError(f"{path} cannot be written as a file; choose another output folder")
         if os.path.lexists(path) and not force and not ours(name):
             raise InputError(
-                f"{path} was edited, or not written by deconv48, so nothing was replaced; "
+                f"{path} was edited, or not written by this command, so nothing was replaced; "
                 "move it, choose another output folder, or pass --force"
             )
 
     def record(entries: dict[str, list[str]]) -> None:
         with atomic_file(target / _LEDGER) as ledger:
-            write_text(ledger, to_json(entries))
+            write_text(ledger, to_json(ledgers | {command: entries}))
 
     # If the run dies among the moves, the next one knows both generations as its own.
     record(both)
@@ -147,14 +150,17 @@ def _merge(staged: Path, new: dict[str, list[str]], target: Path, force: bool) -
     record(new)
 
 
-def _read_ledger(folder: Path) -> dict[str, list[str]]:
+def _read_ledgers(folder: Path) -> dict[str, dict[str, list[str]]]:
     try:
-        entries = json.loads((folder / _LEDGER).read_text(encoding="utf-8"))
+        ledgers = json.loads((folder / _LEDGER).read_text(encoding="utf-8"))
         root = folder.resolve()
         return {
-            name: list(sums)
-            for name, sums in entries.items()
-            if (root / name).resolve().is_relative_to(root)
+            command: {
+                name: list(sums)
+                for name, sums in entries.items()
+                if (root / name).resolve().is_relative_to(root)
+            }
+            for command, entries in ledgers.items()
         }
     except (OSError, ValueError, AttributeError, TypeError):
         return {}

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -153,6 +154,16 @@ def test_a_modular_integrator_wraps_harmlessly():
             "exact integrator",
         ),
         (small_design(nodes={"section2": {"bits": 20}}), "did you mean 'section1'"),
+        (
+            small_design({"decay": "12 samples"}, differentiator="modular", guard_bits=2),
+            "guard_bits",
+        ),
+        (
+            small_design(
+                nodes={"section1": {"feedforward": [{"stored": 16}, {"stored": 1, "shift": 60}]}}
+            ),
+            "lower a shift",
+        ),
         (small_design(section_order=[2]), r"should list \[1\]"),
     ],
 )
@@ -166,3 +177,9 @@ def test_sections_can_be_ordered_and_paired():
     sections = deconv48.quantise(deconv48.load("paper-kintex7", settings)).sections[:3]
     roots = [(-s.feedforward[1].stored, s.feedback[0].stored) for s in sections]
     assert roots == [(130938, 127830), (130548, 131068), (127486, 130625)]
+
+
+def test_rows_cannot_differ_in_what_counts_as_overflow():
+    modular = deconv48.quantise(small_design(differentiator="modular"))
+    with pytest.raises(deconv48.InputError, match="their stages"):
+        deconv48.simulate([modular, replace(modular, modular_integrator=None)], [[0], [0]])

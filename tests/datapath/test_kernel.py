@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import deconv48
+from deconv48.datapath.lowering import lower
 from deconv48.fixed.word import OVERFLOWS
 from support import any_codes, any_design, examples, small_design
 
@@ -61,7 +62,32 @@ def quick_path_design(draw):
     )
 
 
-designs = any_design() | quick_path_design()
+@st.composite
+def compact_design(draw):
+    """What the 32-bit kernel takes, with binary points that differ from node to node."""
+    decays = draw(st.lists(st.integers(40, 50000), min_size=1, max_size=5, unique=True))
+    feeds_back = draw(st.booleans())
+    own = st.fixed_dictionaries({"bits": st.integers(20, 25)})
+    nodes = st.sampled_from(["gain", *[f"section{k + 1}" for k in range(len(decays))] * feeds_back])
+    design = small_design(
+        {"decay": [f"{decay} samples" for decay in decays], "weights": [1] * len(decays)},
+        {"polarity": draw(st.sampled_from(["positive", "negative"]))},
+        {"window": draw(st.integers(1, 300)), "average": draw(st.integers(1, 64))},
+        sample_bits=draw(st.integers(19, 24)),
+        guard_bits=draw(st.integers(0, 2)),
+        output_bits="sample",
+        rounding=draw(st.sampled_from(["floor", *["half_up"] * feeds_back])),
+        overflow=draw(st.sampled_from(OVERFLOWS)),
+        error_feedback=feeds_back,
+        differentiator=draw(st.sampled_from(["first", "last"])),
+        gain_position=draw(st.sampled_from(["last", "first"])),
+        nodes=draw(st.dictionaries(nodes, own, max_size=3)),
+    )
+    assume(lower(deconv48.quantise(design)).word_bits == 32)
+    return design
+
+
+designs = any_design() | quick_path_design() | compact_design()
 
 
 @examples(4)

@@ -84,7 +84,14 @@ def test_yardstick(preset, expected):
 
 @pytest.mark.parametrize("overflow", ["wrap", "saturate"])
 @pytest.mark.parametrize(
-    ("ours", "theirs"), [("floor", "floor"), ("toward_zero", "fix"), ("half_even", "around")]
+    ("ours", "theirs"),
+    [
+        ("floor", "floor"),
+        ("toward_zero", "fix"),
+        ("half_up", "nearest_posinf"),
+        ("half_away", "nearest_away"),
+        ("half_even", "around"),
+    ],
 )
 def test_fxpmath_agrees(ours, theirs, overflow):
     settings = {"datapath.rounding": ours, "datapath.overflow": overflow, "datapath.guard_bits": 0}

@@ -60,3 +60,9 @@ def test_flags_and_energies(cli):
 
 def test_noise_alone_has_no_pulses(cli):
     assert energies(cli, record([], 50000)) == []
+
+
+def test_a_list_with_notes_is_kept(cli):
+    assert len(energies(cli, record([(500, 400)]))) == len(energies(cli, record([(600, 400)]))) == 1
+    Path("e.csv").write_text(Path("e.csv").read_text() + "my note\n")
+    assert cli("run", "tuned-kintex7", "in.npy", "-o", "out.npz", "--energies", "e.csv").status == 2

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from deconv48.verify.vectors import open_case
+from deconv48.verify.vectors import clocked, open_case
 from support import needs
 
 
@@ -178,3 +178,29 @@ def test_verify_notices_edited_vectors(cli, built):
     result = cli("verify", "b", "--sim", "icarus", "--case", "impulse")
     assert (result.status, "clock/rst.hex: missing or changed" in result.out) == (1, True)
     assert cli("verify", "b", "--sim", "modelsim").status == cli("verify", "nowhere").status == 2
+
+
+def test_what_comes_ahead_of_the_last_reset_counts(cli, built):
+    reset = open_case(built / "vectors/reset")
+    clocks = reset.clocks()
+    hardwired = clocked(reset.datapath, clocks._replace(baseline=0 * clocks.baseline))
+    Path("dump").write_text(lines("{v}", hardwired["trapezoid"].tolist()))
+    result = cli("compare", reset.folder, "dump", "--json")
+    assert (result.status, result.json["unit"]) == (1, "clock")
+    assert cli("compare", reset.folder, reset.folder / "expected.hex").status == 0
+
+
+def test_a_column_of_expected_values_is_not_mistaken_for_the_output(cli, case, words):
+    Path("dump").write_text(lines("{v},12345", words, "expected_trapezoid,dout\n"))
+    assert cli("compare", case, "dump").status == 2
+
+
+def test_a_lost_sign_among_signed_words_is_no_bit_pattern(cli, case, words):
+    place = words.index(min(words))
+    Path("dump").write_text(lines("{v}", [*words[:place], min(words) % 2**26, *words[place + 1 :]]))
+    assert f"line {place + 1}" in cli("compare", case, "dump").err
+
+
+def test_another_tools_junit_file_is_kept(cli, built):
+    Path("theirs.xml").write_text('<testsuite name="pytest"/>')
+    assert cli("check", built / "vectors", "--junit", "theirs.xml").status == 2

@@ -91,6 +91,8 @@ def compare(
 
 def _compare_lines(summary: Summary) -> Iterator[str]:
     yield f"{'PASS' if summary['passed'] else 'FAIL'}: {summary['message']}."
+    column = f"column {summary['signal']}" if summary["signal"] else "the dump"
+    yield f"Compared {column} with {summary['node']}, per {summary['unit']}."
     if summary["latency"] is not None:
         yield f"Latency: {summary['latency']} words of the dump come ahead of the first result."
     if summary["context"]:

@@ -7,6 +7,7 @@ from deconv48.datapath.stages import Coefficient
 from deconv48.fixed import signed_bits
 
 _FINEST_SHIFT = 60
+_FINEST_BESIDE_A_WHOLE = 51  # so that a float holds the sum exactly
 
 
 def plain(values: Sequence[float], bits: int) -> list[Coefficient]:
@@ -27,7 +28,7 @@ def distances(values: Sequence[float], bits: int, finest: int) -> list[Coefficie
     """Round each value's distance from a whole number, with at most ``finest`` fraction bits."""
     wholes = [max(-2, min(2, round(value))) for value in values]
     rests = [Fraction(value) - whole for value, whole in zip(values, wholes, strict=True)]
-    shift = _finest_fit(rests, bits, finest)
+    shift = _finest_fit(rests, bits, min(finest, _FINEST_BESIDE_A_WHOLE))
     stored = [round(rest * 2**shift) for rest in rests]
     return [Coefficient(w, s, shift if s else 0) for w, s in zip(wholes, stored, strict=True)]
 

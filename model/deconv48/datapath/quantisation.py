@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
 
@@ -163,7 +164,14 @@ class _Quantiser:
                 f"pins {len(entries)} coefficients, but the amplifier gives this stage {count}; "
                 "remove the pins (--set datapath.nodes=) or correct them",
             )
-        return [Coefficient(pin.whole, pin.stored, pin.shift) for pin in entries]
+        pins = [Coefficient(pin.whole, pin.stored, pin.shift) for pin in entries]
+        # The bounds are worked out in floats, which must hold the coefficients exactly.
+        finest = max((pin.shift for pin in pins if pin.stored), default=0)
+        if any(float(p.value) != p.value or abs(p.value) * 2**finest >= 2**63 for p in pins):
+            raise self.design._origin.error(
+                f"datapath.nodes.{name}.{side}", "its bits span too wide a range; lower a shift"
+            )
+        return pins
 
     def integer_bits(self, name: str) -> int:
         """Return a node's integer bits: the ADC's and the guard bits."""
@@ -219,13 +227,15 @@ class _Quantiser:
     def check_modular(self, datapath: Datapath) -> None:
         """Wraps go unreported there, so refuse unless they are provably harmless."""
         integrator, difference = datapath.sections[-1], datapath.stage("difference")
+        # The baseline is a port, and an argument of every model.
+        on_any_baseline = replace(datapath, adc=replace(datapath.adc, baseline=None))
         if integrator.factor.denominator != (1, -1):
             problem = 'needs an exact integrator as the last section; use "first" instead'
         elif integrator.output.format != difference.output.format or any(
             stage.output.overflow != "wrap" for stage in (integrator, difference)
         ):
             problem = "needs the integrator and the difference to wrap in the same format"
-        elif not stays_in_range(datapath, "difference"):
+        elif not stays_in_range(on_any_baseline, "difference"):
             problem = "needs words that hold any difference; raise datapath.guard_bits"
         else:
             return

@@ -233,7 +233,8 @@ def _common_datapath(datapaths: Sequence[Datapath]) -> Datapath:
     def words(datapath: Datapath) -> dict[str, object]:
         codes = replace(datapath.adc, baseline=0, baseline_samples=1)
         nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in datapath.nodes}
-        return {"the ADC": codes, "the order of nodes": datapath.nodes} | nodes
+        layout = datapath.nodes, datapath.modular_nodes
+        return {"the ADC": codes, "their stages": layout} | nodes
 
     if len(datapaths) > 1:
         expected = words(datapaths[0])

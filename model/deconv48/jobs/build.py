@@ -40,7 +40,7 @@ def build(
 
     taken = excerpt(design, recording) if recording else None
     datapath = quantise(design)
-    with output_folder(output, force) as folder:
+    with output_folder(output, "build", force) as folder:
         if taken:
             budget = draw_up(design, taken.codes, taken.label, announce)
             budget.figures["pulses"] = pulse_comparison(design, taken.codes, budget.measurement)
@@ -87,7 +87,7 @@ def vectors(
 ) -> dict[str, Any]:
     taken = excerpt(design, recording) if recording else None
     _, witnesses = range_budget(quantise(design))
-    with output_folder(output, force) as folder:
+    with output_folder(output, "vectors", force) as folder:
         summary = write_vector_set(
             design, _stimuli(design, seed, witnesses, taken), folder, seed, extras
         )
@@ -99,7 +99,7 @@ def write_case(design: Design, codes: Codes, output: Path, name: str, descriptio
     """Write a build that has one vector case and no report, and return the case's folder."""
     if not re.fullmatch(r"\w[\w-]*", name):
         raise InputError(f"{name!r} cannot name a case; use letters, digits, _ and -")
-    with output_folder(output) as folder:
+    with output_folder(output, "case") as folder:
         write_vector_set(
             design, [stimulus(design, name, description, codes)], folder / "vectors", None
         )

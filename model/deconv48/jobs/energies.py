@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from pathlib import Path
 from typing import IO
 
@@ -21,8 +22,16 @@ _SAMPLES_FOR_THRESHOLD = 1 << 18
 
 
 def is_earlier_list(path: Path) -> bool:
+    """Whether the file has just our columns, and only numbers where we write numbers."""
+    header = ",".join(_HEADER).encode()
     with path.open("rb") as file:
-        return file.read(200).startswith(",".join(_HEADER).encode())
+        first = file.readline(200)
+        row = re.compile(
+            rb"\d+,.*,\d+,\d+,[\d.e+-]*(,[01]){3}" + rb",[\d.e+-]*" * (b"keV" in first) + b"\n"
+        )
+        return first in (header + b"\n", header + b",energy_keV\n") and all(
+            map(row.fullmatch, file)
+        )
 
 
 class EnergyWriter:

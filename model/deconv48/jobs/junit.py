@@ -38,4 +38,4 @@ def _text(text: str) -> str:
 
 def _is_junit(path: Path) -> bool:
     with path.open("rb") as file:
-        return b"<testsuite" in file.read(500)
+        return b' name="deconv48.' in file.read(500)

@@ -11,7 +11,7 @@ from deconv48.report.paper_page import paper_page
 
 
 def paper(output: Path, force: bool = False) -> dict[str, Any]:
-    with output_folder(output, force) as folder:
+    with output_folder(output, "paper", force) as folder:
         found = run_experiments()
         checked = claims(found)
         summary = {

@@ -49,7 +49,7 @@ def sweep(
         rows = [point.columns | row for point in study.points for row in done[point.number]]
         from deconv48.report.sweep_page import sweep_page
 
-        with output_folder(output, force) as staged:
+        with output_folder(output, "sweep", force) as staged:
             _write_csv(staged / "results.csv", study, rows)
             write_text(staged / "report.html", sweep_page(study, rows))
     failed = [rows[0] for _, rows in sorted(done.items()) if rows[0]["status"] == "failed"]

@@ -43,8 +43,12 @@ def compare(
         for dump in read_dump(path, node, bits, options or DumpOptions())
         for unit, expected in wanted.items()
     ]
+    if "clock" in wanted and latency is None:
+        # The end of a per-clock dump equals the samples. What comes before is no latency.
+        most = (len(wanted["clock"]) - len(wanted["sample"])) // 2
+        tries = [tried for tried in tries if tried[1] == "clock" or tried[2] <= most]
     dump, unit, offset, _ = min(tries, key=lambda tried: tried[3])
-    summary = {"case": case.name, "node": node, "unit": unit} | _judge(
+    summary = {"case": case.name, "node": node, "unit": unit, "signal": dump.signal} | _judge(
         dump, wanted[unit], offset, bits
     )
     if summary["mismatches"] and unit == "sample":

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -36,6 +36,7 @@ class Dump:
     values: NDArray[np.int64]
     defined: NDArray[np.bool_]  # false for X, U and Z
     places: Sequence[str]
+    signal: str | None = None  # the column that was read, where there was a choice
 
 
 def read_dump(path: Path, node: str, bits: int, options: DumpOptions) -> list[Dump]:
@@ -50,14 +51,15 @@ def read_dump(path: Path, node: str, bits: int, options: DumpOptions) -> list[Du
         )
     first = next((line for _, line in islice(read_lines(path), 100) if line.strip()), "")
     if first.lstrip().startswith("$"):
-        words, places = sample_vcd(path, options.signal, node, options.clock, options.valid)
+        names = [options.signal] if options.signal else _usual_names(node)
+        words, places = sample_vcd(path, names, options.clock, options.valid)
         return [_parse(path, words, places, 2, bits)]
-    words, places, stated = _table_column(path, node, options)
+    words, places, stated, signal = _table_column(path, node, options)
     radix = RADIXES[options.radix] if options.radix else stated
     readings, refusals = [], []
     for candidate in [radix] if radix else _possible_radixes(words, bits):
         try:
-            readings.append(_parse(path, words, places, candidate, bits))
+            readings.append(replace(_parse(path, words, places, candidate, bits), signal=signal))
         except InputError as error:
             refusals.append(error)
     if not readings:
@@ -67,13 +69,13 @@ def read_dump(path: Path, node: str, bits: int, options: DumpOptions) -> list[Du
 
 def _table_column(
     path: Path, node: str, options: DumpOptions
-) -> tuple[list[str], list[str], int | None]:
+) -> tuple[list[str], list[str], int | None, str | None]:
     lines = [(n, text) for n, line in read_lines(path) if (text := _COMMENT.sub("", line)).strip()]
     separator = likely_separator([line for _, line in lines[-50:]])
     rows = [(number, cells) for number, line in lines if (cells := split_cells(line, separator))]
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
     if start == len(rows):
-        return [], [], 10
+        return [], [], 10, None
     width = len(rows[start][1])
     header = [cells for _, cells in rows[:start] if len(cells) == width]
     if radixes := radixes_in(header[-1] if header else []):
@@ -91,7 +93,8 @@ def _table_column(
         if valid is None or cells[valid].lstrip("0") == "1":
             words.append(cells[column])
             places.append(f"line {number}")
-    return words, places, BASES.get(radixes[column]) if radixes else None
+    radix = BASES.get(radixes[column]) if radixes else None
+    return words, places, radix, names[column] if width > 1 else None
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -108,10 +111,14 @@ def _is_data(cells: list[str]) -> bool:
 def _choose_column(path: Path, names: list[str], node: str, signal: str | None) -> int:
     if signal is not None:
         return find_column(names, signal, str(path), "--signal")
-    likely = [index for index, name in enumerate(names) if node in bare_name(name)]
+    likely = [k for k, name in enumerate(names) if bare_name(name) in _usual_names(node)]
     if len(names) == 1 or len(likely) == 1:
         return likely[0] if likely else 0
     return find_column(names, node, str(path), "--signal")
+
+
+def _usual_names(node: str) -> list[str]:
+    return [node, f"{node}_out", f"{node}_o"]
 
 
 def _possible_radixes(words: list[str], bits: int) -> list[int]:
@@ -125,6 +132,8 @@ def _possible_radixes(words: list[str], bits: int) -> list[int]:
 
 def _parse(path: Path, words: list[str], places: list[str], radix: int, bits: int) -> Dump:
     values, defined = np.zeros(len(words), np.int64), np.ones(len(words), bool)
+    # Where some words have a minus, a large one is no bit pattern but a lost sign.
+    signed = any(re.match(r"-\d", word) for word in words)
     for index, word in enumerate(words):
         base, digits = radix, word.replace("_", "")
         if prefix := _PREFIX.match(digits):
@@ -133,7 +142,7 @@ def _parse(path: Path, words: list[str], places: list[str], radix: int, bits: in
             defined[index] = False
             continue
         try:
-            values[index] = _word(re.sub(r"\.0*$", "", digits), base, bits)
+            values[index] = _word(re.sub(r"\.0*$", "", digits), base, bits, signed)
         except ValueError:
             raise InputError(
                 f"{path}, {places[index]}: {word[:70]!r} is not a {bits}-bit word in base {base}; "
@@ -142,13 +151,13 @@ def _parse(path: Path, words: list[str], places: list[str], radix: int, bits: in
     return Dump(values, defined, places)
 
 
-def _word(digits: str, base: int, bits: int) -> int:
+def _word(digits: str, base: int, bits: int, signed: bool) -> int:
     """Accept a signed value, its bit pattern, or that pattern sign-extended to all its digits."""
     value = int(digits, base)
     written_bits = len(digits) * (base.bit_length() - 1)
     if base != 10 and written_bits > bits and value >> written_bits - 1 == 1:
         value -= 1 << written_bits
-    elif value >> bits - 1 == 1:
+    elif value >> bits - 1 == 1 and not signed:
         value -= 1 << bits
     if value >> bits - 1 not in (0, -1):
         raise ValueError

@@ -17,12 +17,12 @@ _WEAK_LEVELS = str.maketrans("hHlL", "1100")
 
 
 def sample_vcd(
-    path: Path, signal: str | None, node: str, clock: str | None, valid: str | None
+    path: Path, names: list[str], clock: str | None, valid: str | None
 ) -> tuple[list[str], list[str]]:
     """Return the variable's bits after each edge, where ``valid`` was high ahead of that edge."""
     tokens = (token for _, line in read_lines(path) for token in line.split())
     variables, unit = _declarations(tokens)
-    data, width = _find(path, variables, [signal] if signal else [node, f"{node}_out"], "--signal")
+    data, width = _find(path, variables, names, "--signal")
     edge, _ = _find(path, variables, [clock] if clock else list(_CLOCK_NAMES), "--clock")
     gate = _find(path, variables, [valid], "--valid")[0] if valid else None
     now = dict.fromkeys([data, edge, gate or edge], "x")
