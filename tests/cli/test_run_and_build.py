@@ -107,6 +107,8 @@ def test_run_replaces_only_its_own_output(cli):
     assert [cli(*run, "mine.npz").status, cli(*run, "in.npz", "--force").status] == [2, 2]
     assert Path("mine.npz").read_text() == "precious"
     assert cli(*run, "mine.npz", "--force").status == 0
+    np.savez("out.npz", **arrays(), mine=[1])
+    assert cli(*run, "out.npz").status == 2
 
 
 def test_a_build_has_the_fixed_layout(built):

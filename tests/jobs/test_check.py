@@ -44,3 +44,8 @@ def test_a_changed_design_trips_it(cli):
     assert "latency_cycles" in failed(
         cli("check", golden, "--json", "--set", "datapath.stage_register=false")
     )
+
+
+def test_a_missing_case_trips_it(cli):
+    shutil.copytree(ROOT / "vectors/paper-direct", "set", ignore=lambda *_: ["ties"])
+    assert failed(cli("check", "set", "--json")) == {"vectors/ties": "the case is missing"}

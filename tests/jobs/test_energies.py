@@ -66,3 +66,9 @@ def test_a_list_with_notes_is_kept(cli):
     assert len(energies(cli, record([(500, 400)]))) == len(energies(cli, record([(600, 400)]))) == 1
     Path("e.csv").write_text(Path("e.csv").read_text() + "my note\n")
     assert cli("run", "tuned-kintex7", "in.npy", "-o", "out.npz", "--energies", "e.csv").status == 2
+
+
+def test_a_pulse_inside_the_automatic_baseline_is_flagged(cli):
+    codes = [record([(start, 2000)], 2000) for start in (10, 500, 500, 500)]
+    rows = energies(cli, codes, "--set", "adc.baseline=auto")
+    assert [row["in_baseline"] for row in rows] == ["1", "0", "0", "0"]

@@ -115,3 +115,13 @@ def test_germanium_from_recording_to_verified_rtl(channel, decay, cli, germanium
     with np.load("out.npz") as stored:
         tails = [row[row.argmax() + 600 :].mean() / row.max() for row in stored["trapezoid"]]
     assert abs(np.median(tails)) < 5e-4
+
+
+@pytest.mark.parametrize("start", [0, 1, 3, 10, 61, 3990, 3999])
+@pytest.mark.parametrize("noise", [0, 2])
+def test_a_pulse_at_either_end_of_the_record(start, noise, cli):
+    n = np.arange(4000)
+    pulse = 1000 + 2000 * (n >= start) * np.exp(-np.abs(n - start) / 2000)
+    result = fit(cli, pulse + np.random.default_rng(0).normal(0, noise, 4000))
+    assert result.status == 2 or result.json["decay_samples"] == [pytest.approx(2000, rel=0.02)]
+    assert cli("inspect", "in.npy").status == 0

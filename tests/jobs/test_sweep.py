@@ -160,3 +160,18 @@ def test_a_mistake_in_the_study_is_named(text, words, cli):
     Path("s.toml").write_text(f'base = "paper-kintex7"\n{text}')
     result = cli("sweep", "s.toml", "-o", "out")
     assert (result.status, words in result.err, Path("out").exists()) == (2, True, False)
+
+
+def test_pins_are_not_swept_in_silence(cli):
+    Path("s.toml").write_text('base = "tuned-kintex7"\ngrid.datapath.sample_bits = [12, 25]\n')
+    result = cli("sweep", "s.toml", "-o", "out")
+    assert (result.status, "datapath.nodes pins word lengths" in result.err) == (1, True)
+
+
+def test_shared_coefficients_hold_for_any_key_of_the_amplifier():
+    base = deconv48.load("paper-kintex7", {"amplifier.decay": "20 us"})
+    design = points.Work(base, 0, [], {}, {}, True).design_of(
+        Point(0, {"amplifier.decay": "22 us"})
+    )
+    assert design.zeros != base.zeros
+    assert deconv48.quantise(design) == deconv48.quantise(base)

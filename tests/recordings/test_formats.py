@@ -159,3 +159,14 @@ def test_volts_become_codes_only_by_a_stated_scale(cli):
         assert cli(*run, *flags).status == 0
         with np.load("out.npz") as stored:
             assert (stored["input"] >> 10).tolist() == list(range(0, 18, 2))
+
+
+@pytest.mark.parametrize(("dtype", "name"), [("u1", "uint8"), ("<f4", "float32")])
+def test_wavedump_of_another_type_is_not_misread(dtype, name, read):
+    samples = (
+        30 + 120 * (np.arange(400) > 99) + np.random.default_rng(0).normal(0, 2, (2, 400))
+    ).astype(dtype)
+    content = writers.wavedump(samples.view("<u2"))
+    with pytest.raises(deconv48.InputError, match=f"--dtype {name}"):
+        read(content)
+    assert np.array_equal(read(content, dtype=name), samples)

@@ -83,6 +83,7 @@ def test_the_first_mismatch_is_shown_in_context(cli, case, words):
         (lambda words: "trapezoid\n", "empty"),
         (lambda words: "XXXXXXX\n" * 5000, "undefined"),
         (lambda words: lines("{v}", words[:-1]), "short"),
+        (lambda words: lines("{v}", [*words[1:], 0]), "lacks the first 1 words"),
         (lambda words: "0\n" * 5000, "differ"),
     ],
 )
@@ -96,6 +97,7 @@ def test_wrong_words_are_refused_with_their_line(cli, case):
     for text, words in (
         ("0000000\n7FFFFFF\n", "line 2: '7FFFFFF'"),
         ("1\n2\nerror!\n", "line 3"),
+        ("time=10 out=5\n" * 9, "no column of words"),
         ("1,2\n3,4\n", "--signal"),
     ):
         Path("dump").write_text(text)

@@ -65,7 +65,7 @@ def draw_up(
         "scales": scales(design),
         "formats": word_formats(datapath),
         "places": places(datapath),
-        "warnings": [*design_warnings(design), *mapping_warnings(datapath)],
+        "warnings": [*design_warnings(design), *mapping_warnings(datapath), *_clipping(design)],
         "verdicts": verdicts,
         "measured": {"signal": label, "records": records, "samples": samples}
         | {"nodes": measurement.by_node()},
@@ -89,6 +89,12 @@ def draw_up(
     figures |= {"sources": _sources(figures), "word_lengths": word_lengths}
     figures["summary"] = summary_sentences(figures)
     return Budget(figures, measurement, witnesses)
+
+
+def _clipping(design: Design) -> list[str]:
+    highest, room = signals.heights(design)[-1], signals.headroom(design)
+    message = f"the ADC clips pulses above {room} codes, so those of {highest:g} are judged clipped"
+    return [f"{message}; check budget.heights"] if highest > room else []
 
 
 def scales(design: Design) -> dict[str, float]:

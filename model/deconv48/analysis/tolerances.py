@@ -39,13 +39,18 @@ def detuned(design: Design, factors: Sequence[float], keep_coefficients: bool = 
         numerator, denominator = (np.atleast_1d(np.poly(side)).real for side in (zeros, poles))
         amplifier = {"z_numerator": design.gain * numerator, "z_denominator": denominator}
         settings = {"amplifier": amplifier | {"inverse": True}}
-    own = design.to_dict()["datapath"].get("nodes", {})
     if keep_coefficients:
-        nodes = {
-            name: own.get(name, {}) | pins for name, pins in pinned_nodes(quantise(design)).items()
-        }
-    else:
-        nodes = {name: node | {"feedforward": None, "feedback": None} for name, node in own.items()}
+        return with_filter_kept(design, settings)
+    own = design.to_dict()["datapath"].get("nodes", {})
+    nodes = {name: node | {"feedforward": None, "feedback": None} for name, node in own.items()}
+    return design.with_settings(settings | {"datapath.nodes": nodes})
+
+
+def with_filter_kept(design: Design, settings: dict[str, Any]) -> Design:
+    """Change the amplifier, and pin the datapath as it was."""
+    own = design.to_dict()["datapath"].get("nodes", {})
+    pins = pinned_nodes(quantise(design))
+    nodes = {name: own.get(name, {}) | pinned for name, pinned in pins.items()}
     return design.with_settings(settings | {"datapath.nodes": nodes})
 
 

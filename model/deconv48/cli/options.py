@@ -1,5 +1,6 @@
 """Arguments that several commands share, and what turns them into objects."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -55,6 +56,12 @@ def design_from(name: str, settings: list[str] | None, channel: str | None = Non
     design = load(name, changes)
     if channel is None or not design.channels:
         return design
+    if channel not in design.channels:
+        known = ", ".join(design.channels)
+        print(
+            f"warning: the design has tables for channels {known}, and none for {channel}",
+            file=sys.stderr,
+        )
     own = {key: value for key, value in changes.items() if not key.startswith("channels")}
     return design.for_channel(channel).with_settings(own)
 

@@ -27,7 +27,7 @@ _SHAPE_WORDS = ("adc.bits", "datapath.sample_bits", "datapath.guard_bits", "data
 def design_warnings(design: Design) -> tuple[str, ...]:
     """Return what a user should know about a design before trusting its output."""
     datapath, ideal = quantise(design), ideal_factors(design)
-    warnings = [*design._warnings, *_settings_without_effect(design)]
+    warnings = [*design._warnings, *settings_without_effect(design)]
     for section in datapath.sections:
         node = design._file.datapath.nodes.get(section.name)
         if node and (node.feedforward or node.feedback):
@@ -68,7 +68,7 @@ def is_usable(section: Section) -> bool:
     return integrators <= 1 and is_stable(rest)
 
 
-def _settings_without_effect(design: Design) -> list[str]:
+def settings_without_effect(design: Design) -> list[str]:
     nodes = design._file.datapath.nodes.values()
     pinned = {
         "coefficients": (any(node.feedforward for node in nodes), _SHAPE_COEFFICIENTS),

@@ -38,7 +38,11 @@ def ideal_factors(design: Design) -> dict[str, Factor]:
 def _ordered(design: Design, key: str, order: list[int] | None, items: Sequence[T]) -> list[T]:
     natural = list(range(1, len(items) + 1))
     if order is not None and sorted(order) != natural:
-        raise design._origin.error(f"datapath.{key}", f"should list {natural} in any order")
+        raise design._origin.error(
+            f"datapath.{key}",
+            f"should list {natural} in any order; if the datapath was made for "
+            "another amplifier, drop it with --set datapath=",
+        )
     return [items[number - 1] for number in order or natural]
 
 

@@ -233,7 +233,7 @@ def _check_decays(pulses: Pulses, mean_pulse: Floats) -> None:
     noise = 5 * pulses.survey.noise * math.sqrt(2 / quarter / len(pulses.tails))
     if early - late < max(_LEAST_DECAY * early, noise):
         raise InputError(
-            f"the pulses do not decay: they fall by {max(1 - late / early, 0):.2%} in {len(tail)} "
+            f"the pulses do not decay: they fall by under 1%, or within the noise, in {len(tail)} "
             "samples; record longer pulses from the amplifier, or write its decay into a design"
         )
     # An exponential takes 15 times as long to fall to 20% as to 90%.

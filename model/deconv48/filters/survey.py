@@ -56,10 +56,11 @@ def measure_edge(signal: Floats, near: int, reach: int) -> Edge:
     """Measure a rising edge that lies within ``reach`` samples of ``near``."""
     first = max(0, near - 2 * reach)
     local = signal[first : near + 2 * reach]
-    foot = np.median(local[: max(1, (near - first) // 2)])
+    lowest = int(np.argmin(local[: near - first + 1]))  # the edge may be at the record's start
+    foot = np.median(local[: max(1, min((near - first) // 2, 2 * lowest + 1))])
     peak = near - first + int(np.argmax(local[near - first :]))
     shares = (local[: peak + 1] - foot) / max(local[peak] - foot, 1e-300)
-    middle = int(np.flatnonzero(shares < 0.5).max(initial=-1)) + 1
+    middle = int(np.flatnonzero(shares[:-1] < 0.5).max(initial=-1)) + 1
     low = int(np.flatnonzero(shares[:middle] < 0.1).max(initial=0))
     high = middle + int(np.argmax(shares[middle:] >= 0.9))
     return Edge(first + middle, float(max(high - low - 1, 0)), float(local[peak] - foot))

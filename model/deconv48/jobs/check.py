@@ -15,7 +15,7 @@ from deconv48.errors import InputError
 from deconv48.hardware.mapping import map_datapath
 from deconv48.outputs import to_json
 from deconv48.textfile import read_text
-from deconv48.verify.vectors import StoredCase, clocked
+from deconv48.verify.vectors import StoredCase, clocked, missing_cases
 from deconv48.verify.wordfiles import read_hex
 
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-8  # libraries may sum floats in another order
@@ -26,6 +26,7 @@ _NOT_FIGURES = ("name", "summary", "warnings", "pulses", "format_version")
 def check(folder: Path, cases: list[StoredCase], design: Design) -> dict[str, Any]:
     datapath = quantise(design)
     found = {f"vectors/{case.name}": _vector_drift(case, datapath) for case in cases}
+    found |= {f"vectors/{name}": "the case is missing" for name in missing_cases(cases)}
     netlist = map_datapath(datapath)
     stored_latency = cases[0].manifest.get("latency_cycles")
     found["latency_cycles"] = next(

@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -42,9 +43,23 @@ class NpzWriter(ExitStack):
         for name, value in small_arrays.items():
             with self._member(name) as member:
                 npy.write_array(member, np.asarray(value))
+        self._archive.comment = _seal(self._archive)
 
     def _spool(self) -> IO[bytes]:
         return tempfile.TemporaryFile(dir=self._folder)
 
     def _member(self, name: str) -> IO[bytes]:
         return self._archive.open(f"{name}.npy", "w", force_zip64=True)
+
+
+def _seal(archive: zipfile.ZipFile) -> bytes:
+    members = repr([(member.filename, member.CRC) for member in archive.infolist()])
+    return f"deconv48 {zlib.crc32(members.encode()):08x}".encode()
+
+
+def is_untouched_npz(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.comment == _seal(archive)
+    except zipfile.BadZipFile:
+        return False

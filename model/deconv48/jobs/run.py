@@ -1,6 +1,5 @@
 """``run``: streams a recording through the bit-true model into an .npz."""
 
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +13,7 @@ from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.jobs.energies import EnergyWriter, is_earlier_list
 from deconv48.jobs.inputs import checked, suited
-from deconv48.jobs.npz import NpzWriter
+from deconv48.jobs.npz import NpzWriter, is_untouched_npz
 from deconv48.outputs import atomic_file, check_replaceable
 from deconv48.recordings import Recording
 from deconv48.recordings.recording import Block
@@ -33,7 +32,7 @@ def run(
     advance: Callable[[int], None] = lambda samples: None,
 ) -> dict[str, Any]:
     recording = suited(design, recording)
-    check_replaceable(output, _is_earlier_run, force, [recording.path])
+    check_replaceable(output, is_untouched_npz, force, [recording.path])
     if energies:
         check_replaceable(energies, is_earlier_list, force, [recording.path])
         if energies.resolve() == output.resolve():
@@ -78,7 +77,13 @@ def run(
             "piled_up": heights.piled_up,
             "thresholds": heights.thresholds,
         },
-        "warnings": [*recording.warnings, *designs.warnings, *tally.warnings()],
+        "warnings": [
+            *recording.warnings,
+            *designs.warnings,
+            *_doubts(design, recording),
+            *tally.warnings(),
+            *(heights.warnings() if heights else ()),
+        ],
     }
 
 
@@ -160,9 +165,13 @@ def overflow_warning(name: str, node: dict[str, Any]) -> str:
     )
 
 
-def _is_earlier_run(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return {"trapezoid_lsb.npy", "overflow_count.npy"} <= set(archive.namelist())
-    except zipfile.BadZipFile:
-        return False
+def _doubts(design: Design, recording: Recording) -> Iterator[str]:
+    if recording.samples < design.window and recording.records > recording.samples:
+        yield (
+            f"the {recording.records} records have only {recording.samples} samples, fewer than "
+            "shaper.window; if they run down the columns, pass --layout columns"
+        )
+    for name in design.channels:
+        is_row = not recording.channels and name.isdecimal() and int(name) in recording.rows
+        if name not in recording.channels and not is_row:
+            yield f"the design has a table for channel {name}, which {recording.path} lacks"

@@ -10,7 +10,7 @@ from deconv48.errors import InputError
 from deconv48.verify.compare import compare
 from deconv48.verify.dumps import DumpOptions
 from deconv48.verify.simulators import Bench, CompileError, installed_simulator
-from deconv48.verify.vectors import StoredCase, open_cases
+from deconv48.verify.vectors import StoredCase, missing_cases, open_cases
 
 _LOG_CHARACTERS = 4000
 
@@ -24,7 +24,10 @@ def verify(
 ) -> dict[str, Any]:
     cases = open_cases(build / "vectors", names)
     simulator = simulator or installed_simulator()
-    checks = []
+    missing = () if names else missing_cases(cases)
+    checks: list[dict[str, Any]] = [
+        {"name": name, "passed": False, "message": "the case is missing"} for name in missing
+    ]
     with tempfile.TemporaryDirectory(prefix="deconv48-") as scratch:
         try:
             bench = Bench(build / "rtl", simulator, variant, Path(scratch))

@@ -46,7 +46,28 @@ def open_wavedump(path: Path, options: ReadOptions, files: ExitStack) -> Recordi
 
     file = files.enter_context(path.open("rb"))
     events = scan_events(path, file, 0, header, length_of, dtype.itemsize)
-    return recording_of(path, "wavedump", file, dtype, events, options.channel)
+    recording = recording_of(path, "wavedump", file, dtype, events, options.channel)
+    if options.dtype is None and (other := _other_type(recording.read(8, 4096))):
+        raise InputError(
+            f"{path} does not state its type of sample, and this looks like {other}; "
+            f"pass --dtype {other}, or --dtype uint16 if it is not"
+        )
+    return recording
+
+
+def _other_type(words: NDArray[Any]) -> str | None:
+    """Recognise the 742 family's floats and the 8-bit digitizers' bytes in 16-bit words."""
+    if words.shape[1] < 32:
+        return None
+    low, high = (half.astype(float) for half in np.divmod(words, 256)[::-1])
+    if np.median(np.abs(low - high)) < 4 and low.std() < 2 * high.std() < 4 * low.std():
+        return "uint8"
+    # A float's upper half holds its exponent, and for codes from 1 to 8191 so lies in this range.
+    upper, lower = words[:, 1::2], words[:, 0:-1:2]
+    exponents = np.mean((upper >= 0x3F80) & (upper < 0x4600)) > 0.9
+    return (
+        "float32" if exponents and np.median(np.abs(upper - lower.astype(float))) > 2000 else None
+    )
 
 
 def starts_ascii_event(line: str) -> bool:

@@ -51,6 +51,9 @@ def compare(
     summary = {"case": case.name, "node": node, "unit": unit, "signal": dump.signal} | _judge(
         dump, wanted[unit], offset, bits
     )
+    if not summary["passed"] and (late := _late_start([t[0] for t in tries], wanted[unit])):
+        text = f"the dump lacks the first {late} words, and matches from there; start it earlier"
+        return summary | {"message": text, "latency": None, "context": []}
     if summary["mismatches"] and unit == "sample":
         readings = [dump, *(tried[0] for tried in tries if tried[0] is not dump)]
         for reading in readings if dump.defined.any() else ():
@@ -59,6 +62,15 @@ def compare(
                 summary |= _judge(reading, wanted[unit], found_at, bits) | {"causes": causes}
                 break
     return summary
+
+
+def _late_start(dumps: list[Dump], expected: Trace) -> int | None:
+    for dump in dumps:
+        for late in range(1, min(_MOST_STARTS, len(expected) // 2)):
+            rest = expected[late:]
+            if rest.any() and np.array_equal(dump.values[: len(rest)], rest):
+                return late
+    return None
 
 
 def _align(dump: Dump, expected: Trace, latency: int | None) -> tuple[int, tuple[float, float]]:

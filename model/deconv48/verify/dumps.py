@@ -75,6 +75,11 @@ def _table_column(
     rows = [(number, cells) for number, line in lines if (cells := split_cells(line, separator))]
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
     if start == len(rows):
+        if len(text_lines := [n for n, line in islice(read_lines(path), 100) if line.strip()]) > 5:
+            raise InputError(
+                f"{path}, line {text_lines[-1]}: no column of words was found; write one word a "
+                "line, or a table, with no labels or leading #"
+            )
         return [], [], 10, None
     width = len(rows[start][1])
     header = [cells for _, cells in rows[:start] if len(cells) == width]

@@ -63,6 +63,7 @@ def write_vector_set(
             "formats": {"adc": {"bits": design.adc.bits, "signed": design.adc.signed}}
             | word_formats(datapath),
             "exercises": _as_dicts(survey),
+            "set_cases": [other.name for other in cases],
             "set_exercises": of_set,
             "checksums": {p.relative_to(folder / case.name).as_posix(): checksum(p) for p in files},
             "design": design.to_dict(),
@@ -198,6 +199,12 @@ def open_case(folder: Path) -> StoredCase:
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         reason = f"{type(error).__name__}: {error}".splitlines()[0]
         raise InputError(f"{path} is damaged ({reason}); build the vectors again") from None
+
+
+def missing_cases(cases: Sequence[StoredCase]) -> list[str]:
+    """Return the cases that the manifests list for the set, and that are not among these."""
+    listed = (name for case in cases for name in case.manifest.get("set_cases", ()))
+    return sorted({str(name) for name in listed} - {case.name for case in cases})
 
 
 def open_cases(folder: Path, names: Sequence[str] = ()) -> list[StoredCase]:

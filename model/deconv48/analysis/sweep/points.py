@@ -11,10 +11,10 @@ from deconv48.analysis import signals
 from deconv48.analysis.measured import summarise
 from deconv48.analysis.signals import Codes, Dice
 from deconv48.analysis.sweep.study import Point, SignalTable
-from deconv48.analysis.tolerances import detuned
+from deconv48.analysis.tolerances import detuned, with_filter_kept
 from deconv48.analysis.yardstick import Yardstick
 from deconv48.datapath import Datapath, bounds, quantise, simulate
-from deconv48.datapath.checks import is_usable
+from deconv48.datapath.checks import is_usable, settings_without_effect
 from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.hardware.mapping import count_slices, map_datapath
@@ -41,6 +41,19 @@ class Work:
     recorded: dict[str, Codes]
     shared_coefficients: bool
 
+    def design_of(self, point: Point) -> Design:
+        settings = dict(point.settings)
+        shared = [
+            key for key in settings if self.shared_coefficients and key.startswith("amplifier")
+        ]
+        drift = {key: settings.pop(key) for key in shared}
+        design = self.base.with_settings(settings)
+        # The base's own pins would make every point the same, which reads like a result.
+        if ignored := settings_without_effect(design):
+            raise InputError(f"study: {ignored[0]}")
+        design = with_filter_kept(design, drift) if drift else design
+        return detuned(design, point.factors, self.shared_coefficients) if point.factors else design
+
     def failed(self, point: Point, reason: str) -> list[Row]:
         message = " ".join(reason.split())
         return [
@@ -63,9 +76,7 @@ def measure_points(work: Work, points: Sequence[Point]) -> list[list[Row]]:
 
 
 def _measure(work: Work, point: Point) -> list[Row]:
-    design = work.base.with_settings(point.settings)
-    if point.factors:
-        design = detuned(design, point.factors, work.shared_coefficients)
+    design = work.design_of(point)
     datapath = quantise(design)
     figures = {name: _OF_DATAPATH[name](datapath) for name in work.metrics if name in _OF_DATAPATH}
     status = "ok" if all(map(is_usable, datapath.sections)) else "unstable"
@@ -81,7 +92,16 @@ def _measure(work: Work, point: Point) -> list[Row]:
         errors = summarise(result.codes() - yardstick.ideal)
         found = figures | {f"{how}_error": value for how, value in errors.items()}
         found["overflow_count"] = result.overflow_count
-        row = {"point": point.number, "signal": name, "status": status, "message": ""}
+        clips = (
+            yardstick.codes.min() == design.adc.minimum
+            or yardstick.codes.max() == design.adc.maximum
+        )
+        row = {
+            "point": point.number,
+            "signal": name,
+            "status": status,
+            "message": "the ADC clips" * bool(clips),
+        }
         rows.append(row | {metric: found[metric] for metric in work.metrics})
     return rows
 
