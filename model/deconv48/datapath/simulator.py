@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -153,9 +154,11 @@ class Stream:
 
         workers = min(self._threads, len(groups))
         if workers > 1:
-            with ThreadPoolExecutor(workers - 1) as pool:
-                others = pool.map(work, [groups[first::workers] for first in range(1, workers)])
-                in_range = all([work(groups[::workers]), *others])
+            others = [
+                _pool(os.getpid(), workers - 1).submit(work, groups[k::workers])
+                for k in range(1, workers)
+            ]
+            in_range = all([work(groups[::workers]), *(other.result() for other in others)])
         else:
             in_range = work(groups)
         if not in_range:
@@ -183,7 +186,7 @@ class Stream:
         self._groups = []
         for (stages, word_bits), members in alike.items():
             path, compact = "wide" if word_bits > 64 else self._path, word_bits == 32
-            plan = _chain.Plan(stages, compact, adc.minimum, adc.maximum)
+            plan = _plan(stages, compact, adc.minimum, adc.maximum)
             for lanes in _deal(members, _chain.lane_count(path, compact)):
                 coefficients = [programs[row].coefficients for row in lanes]
                 levels = self._baseline[lanes].tolist()
@@ -203,6 +206,15 @@ class Stream:
             return baselines(rows, self._datapath.adc)
         pairs = zip(rows, self._datapaths, strict=True)
         return np.concatenate([baselines(row[None], datapath.adc) for row, datapath in pairs])
+
+
+_plan = lru_cache(maxsize=64)(_chain.Plan)
+
+
+@lru_cache(maxsize=2)
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """Starting threads takes as long as a small run. A forked process needs its own."""
+    return ThreadPoolExecutor(threads, "deconv48")
 
 
 def _on_cache_lines(shape: tuple[int, ...], dtype: type[np.signedinteger]) -> Trace:
