@@ -28,7 +28,7 @@ sanitize: $(INSTALLED)
 packaging: $(INSTALLED)
 	bash .ci/packaging $(BIN)/python
 
-BENCH := $(BIN)/pytest bench -q -o addopts= --benchmark-quiet -p no:xdist
+BENCH := $(BIN)/pytest bench -q -o addopts= --benchmark-quiet
 
 # BENCH_FLAGS=--store keeps the ratios for this processor.
 bench: $(INSTALLED)
