@@ -2,72 +2,93 @@
  *
  * Each lane lags the one above it by a few samples, which gives a result time to cross over. The
  * last stage is in lane 0, and spare lanes at the top pass the input on. Only the low 32 bits of
- * a lane are kept right. Like fused_loop(), this bets that nothing overflows. */
+ * a lane are kept right. Unless ``careful``, it bets like fused_loop() that nothing overflows. */
 
 enum { SKEW = 4, TOP = 3, LAG = SKEW * TOP };
 
-typedef int64_t lanes_t __attribute__((vector_size(32)));
-typedef uint64_t ulanes_t __attribute__((vector_size(32)));
-#define LANEWISE(operation, a, b) (ulanes_t) _mm256_##operation((__m256i)(a), (__m256i)(b))
+typedef uint64_t lanes_t __attribute__((vector_size(32)));
+#define LANEWISE(operation, a, b) (lanes_t) _mm256_##operation((__m256i)(a), (__m256i)(b))
+#define EACH(value) ((lanes_t){0} + (uint64_t)(value))
 
 typedef struct {
-    ulanes_t b0, b1, a1, align, drop, residue_bits, bias;
+    lanes_t b0, b1, a1, align, drop, residue_bits, bias;
+    lanes_t spare_bits, lowest, highest; /* a lane either wraps or saturates; the other is idle */
 } skewed_taps_t;
 
 typedef struct {
-    ulanes_t x, y, newer, older, low, high;
+    lanes_t x, y, newer, older, low, high, overflows, first_overflow;
 } skewed_state_t;
 
-INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now, ulanes_t crossing,
-                                  int32_t input, int delay) {
+INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now, lanes_t crossing,
+                                  int32_t input, int t, int delay, int careful) {
+    skewed_state_t next = now;
     __m256i moved = _mm256_permute4x64_epi64((__m256i)crossing, 0xF9);
-    ulanes_t x = (ulanes_t)_mm256_blend_epi32(moved, _mm256_set1_epi32(input), 3 << 2 * TOP);
-    ulanes_t sum = LANEWISE(mul_epi32, taps->b0, x) + LANEWISE(mul_epi32, taps->b1, now.x);
+    next.x = (lanes_t)_mm256_blend_epi32(moved, _mm256_set1_epi32(input), 3 << 2 * TOP);
+    lanes_t sum = LANEWISE(mul_epi32, taps->b0, next.x) + LANEWISE(mul_epi32, taps->b1, now.x);
     sum = (sum << taps->align) + (delay == 0 ? taps->bias : delay == 1 ? now.newer : now.older);
     __asm__("" : "+x"(sum));
     sum += LANEWISE(mul_epi32, taps->a1, now.y);
-    ulanes_t y = sum >> taps->drop;
-    return (skewed_state_t){x, y, delay ? sum & taps->residue_bits : now.newer,
-                            delay == 2 ? now.newer : now.older,
-                            LANEWISE(min_epi32, now.low, y), LANEWISE(max_epi32, now.high, y)};
+    next.y = sum >> taps->drop;
+    if (careful) {
+        lanes_t unlimited = next.y, raised = LANEWISE(sllv_epi32, unlimited, taps->spare_bits);
+        lanes_t wrapped = LANEWISE(srav_epi32, raised, taps->spare_bits);
+        next.y = LANEWISE(min_epi32, LANEWISE(max_epi32, wrapped, taps->lowest), taps->highest);
+        lanes_t fits = LANEWISE(cmpeq_epi32, next.y, unlimited);
+        next.overflows += ~fits & 1;
+        next.first_overflow = LANEWISE(min_epu32, now.first_overflow, fits | EACH(t));
+    }
+    if (delay == 2)
+        next.older = now.newer;
+    if (delay)
+        next.newer = sum & taps->residue_bits;
+    next.low = LANEWISE(min_epi32, now.low, next.y);
+    next.high = LANEWISE(max_epi32, now.high, next.y);
+    return next;
 }
 
-INLINE word_t lowest_lane(ulanes_t y) {
-    if (WORD_BITS == 32)
-        return _mm_cvtsi128_si32(_mm256_castsi256_si128((__m256i)y));
-    return _mm_cvtsi128_si64(_mm_cvtepi32_epi64(_mm256_castsi256_si128((__m256i)y)));
+INLINE word_t lowest_lane(lanes_t y) {
+    __m128i half = _mm256_castsi256_si128((__m256i)y);
+    return WORD_BITS == 32 ? _mm_cvtsi128_si32(half) : _mm_cvtsi128_si64(_mm_cvtepi32_epi64(half));
 }
 
 /* At a block's ends, lanes that have not begun or have finished keep their state. */
 INLINE skewed_state_t skewed_edge(skewed_state_t next, skewed_state_t now, int t, int count) {
-    lanes_t sample = t - (lanes_t){LAG, LAG - SKEW, LAG - 2 * SKEW, LAG - 3 * SKEW};
-    ulanes_t on = (ulanes_t)((sample >= 0) & (sample < count));
+    lanes_t sample = EACH(t) - (lanes_t){LAG, LAG - SKEW, LAG - 2 * SKEW, LAG - 3 * SKEW};
+    lanes_t on = (lanes_t)(sample < EACH(count));
 #define IF_ON(field) (next.field & on) | (now.field & ~on)
-    return (skewed_state_t){IF_ON(x),     IF_ON(y),   IF_ON(newer),
-                            IF_ON(older), IF_ON(low), IF_ON(high)};
+    return (skewed_state_t){IF_ON(x),   IF_ON(y),    IF_ON(newer),     IF_ON(older),
+                            IF_ON(low), IF_ON(high), IF_ON(overflows), IF_ON(first_overflow)};
 }
 
-INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, int sections,
-                       int delay, range_t *range) {
-    skewed_taps_t taps = {.b0 = {1, 1, 1, 1}};
-    skewed_state_t state = {.low = (ulanes_t){0} + INT32_MAX, .high = (ulanes_t){0} + INT32_MIN};
-    for (int lane = 0; lane < sections; lane++) {
-        const node_t *node = &nodes[sections - 1 - lane];
-        taps.b0[lane] = node->b[0], taps.b1[lane] = node->b[1], taps.a1[lane] = node->a[0];
-        taps.align[lane] = node->stage->forward_align, taps.drop[lane] = node->stage->drop;
-        taps.residue_bits[lane] = node->stage->residue_delay ? (1ull << node->stage->drop) - 1 : 0;
-        taps.bias[lane] = node->rounder.bias;
-        state.x[lane] = node->past_x[0], state.y[lane] = node->past_y[0];
-        state.newer[lane] = node->residues[0] + node->rounder.bias;
-        state.older[lane] = node->residues[1] + node->rounder.bias;
-    }
-    ulanes_t crossing[SKEW] = {0};
+INLINE void fill_lane(skewed_taps_t *taps, skewed_state_t *state, int lane, const node_t *node) {
+    const stage_t *stage = node->stage;
+    taps->b0[lane] = node->b[0], taps->b1[lane] = node->b[1], taps->a1[lane] = node->a[0];
+    taps->align[lane] = stage->forward_align, taps->drop[lane] = stage->drop;
+    taps->residue_bits[lane] = stage->residue_delay ? (1ull << stage->drop) - 1 : 0;
+    taps->bias[lane] = node->rounder.bias;
+    taps->spare_bits[lane] = stage->saturate ? 0 : 32 - stage->bits;
+    taps->lowest[lane] = node->limits.low, taps->highest[lane] = node->limits.high;
+    state->x[lane] = node->past_x[0], state->y[lane] = node->past_y[0];
+    state->newer[lane] = node->residues[0] + node->rounder.bias;
+    state->older[lane] = node->residues[1] + node->rounder.bias;
+}
+
+INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
+                       int stages, int delay, int careful, range_t *range) {
+    skewed_taps_t filled = {.b0 = EACH(1), .lowest = EACH(INT32_MIN), .highest = EACH(INT32_MAX)};
+    skewed_state_t start = {
+        .low = EACH(INT32_MAX), .high = EACH(INT32_MIN), .first_overflow = EACH(INT32_MAX)};
+    for (int lane = 0; lane < stages; lane++)
+        fill_lane(&filled, &start, lane, &nodes[stages - 1 - lane]);
+    const skewed_taps_t taps = filled;
+    skewed_state_t state = start;
+    lanes_t crossing[SKEW] = {0};
     for (ptrdiff_t t = 0; t < count + LAG;) {
         for (; t >= LAG && t + SKEW <= count; t += SKEW) {
             look_ahead(nodes->lookahead, t);
 #pragma GCC unroll 4
             for (int k = 0; k < SKEW; k++) {
-                state = skewed_step(&taps, state, crossing[k], in[t + k], delay);
+                state = skewed_step(&taps, state, crossing[k], in[t + k], t + k, delay, careful);
                 crossing[k] = state.y;
                 out[t + k - LAG] = lowest_lane(state.y);
             }
@@ -75,7 +96,8 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
 #pragma GCC unroll 4
         for (int k = 0; k < SKEW; k++, t++) {
             int32_t input = t < count ? in[t] : 0;
-            state = skewed_edge(skewed_step(&taps, state, crossing[k], input, delay), state, t, count);
+            skewed_state_t next = skewed_step(&taps, state, crossing[k], input, t, delay, careful);
+            state = skewed_edge(next, state, t, count);
             crossing[k] = state.y;
             if (t >= LAG && t < count + LAG)
                 out[t - LAG] = lowest_lane(state.y);
@@ -83,39 +105,53 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
     }
     const skewed_state_t end = state;
     range_t ranges[TOP + 1];
-    for (int lane = 0; lane < sections; lane++) {
+    for (int lane = 0; lane < stages; lane++) {
         ranges[lane] = (range_t){(int32_t)end.low[lane], (int32_t)end.high[lane]};
-        if (exceeds(ranges[lane], nodes[sections - 1 - lane].limits))
+        if (exceeds(ranges[lane], nodes[stages - 1 - lane].limits))
             return 0;
     }
-    for (int lane = 0; lane < sections; lane++)
-        commit_bet(&nodes[sections - 1 - lane], (int32_t)end.x[lane], (int32_t)end.y[lane],
-                   end.newer[lane], end.older[lane], ranges[lane]);
+    for (int lane = 0; lane < stages; lane++) {
+        node_t *node = &nodes[stages - 1 - lane];
+        limiter_t tally = open_limiter(node);
+        tally.overflows = end.overflows[lane];
+        tally.first_overflow = (int32_t)end.first_overflow[lane] - (LAG - SKEW * lane);
+        close_limiter(node, &tally, position);
+        commit_bet(node, (int32_t)end.x[lane], (int32_t)end.y[lane], end.newer[lane],
+                   end.older[lane], ranges[lane]);
+    }
     *range = ranges[0];
     return 1;
 }
 
 INLINE int fits_a_lane(const stage_t *stage) {
-    return stage->narrow && stage->unlimited_bits <= 32 && stage->drop <= 32;
+    return stage->narrow && stage->unlimited_bits <= 32 && stage->bits <= 32 && stage->drop <= 32;
 }
 
 /* Returns how many stages can run skewed: none, or the sections and perhaps a gain after them. */
 INLINE int skewable_run(const node_t *nodes, const trace_t *outputs, int sections) {
-    const node_t *next = &nodes[sections];
-    int with_gain = next->stage->kind == SECTION && is_plain_gain(next) && !next->overflowing &&
-                    next->stage->rounding == FLOOR && fits_a_lane(next->stage) &&
-                    !outputs[sections - 1].rows[0];
     for (int k = 0; k < sections; k++)
         if (!fits_a_lane(nodes[k].stage) || (k < sections - 1 && outputs[k].rows[0]))
             return 0;
-    return sections > 1 ? sections + with_gain : 0;
+    if (sections < 2)
+        return 0;
+    const node_t *next = &nodes[sections];
+    return sections + (next->stage->kind == SECTION && is_plain_gain(next) &&
+                       next->stage->rounding == FLOOR && fits_a_lane(next->stage) &&
+                       !outputs[sections - 1].rows[0]);
 }
 
-FUNCTION int run_skewed(node_t *nodes, const row_t *in, row_t *out, int count, int sections,
-                        range_t *range) {
-    switch (nodes[0].stage->residue_delay) {
-    case 0: return skewed_loop(nodes, in, out, count, sections, 0, range);
-    case 1: return skewed_loop(nodes, in, out, count, sections, 1, range);
-    default: return skewed_loop(nodes, in, out, count, sections, 2, range);
+INLINE int skewed_by_delay(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
+                           int stages, int careful, range_t *range) {
+    switch (nodes->stage->residue_delay) {
+    case 0: return skewed_loop(nodes, in, out, count, position, stages, 0, careful, range);
+    case 1: return skewed_loop(nodes, in, out, count, position, stages, 1, careful, range);
+    default: return skewed_loop(nodes, in, out, count, position, stages, 2, careful, range);
     }
+}
+
+FUNCTION void run_skewed(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
+                         int stages, range_t *range) {
+    if (overflowed_lately(nodes, stages) ||
+        !skewed_by_delay(nodes, in, out, count, position, stages, 0, range))
+        skewed_by_delay(nodes, in, out, count, position, stages, 1, range);
 }

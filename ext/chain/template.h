@@ -26,7 +26,7 @@
 #include "skewed.h"
 #else
 #define skewable_run(...) 0
-#define run_skewed(...) 0
+#define run_skewed(...)
 #endif
 
 FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections,
@@ -38,11 +38,10 @@ FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sect
     }
 }
 
-/* How many sections from this one on can share a quick loop. One that overflowed in the last
- * block is likely to again, and is not bet on. The last stage is never a section. */
+/* How many sections from this one on can share a quick loop. The last stage is never one. */
 INLINE int fusable_run(const node_t *nodes) {
     int sections = 0;
-    while (sections < FUSED && nodes[sections].fusable && !nodes[sections].overflowing &&
+    while (sections < FUSED && nodes[sections].fusable &&
            nodes[sections].stage->residue_delay == nodes[0].stage->residue_delay &&
            (sections == 0 || WORD_BITS == 32 || nodes[sections].stage->forward_align == 0))
         sections++;
@@ -63,14 +62,16 @@ INLINE int run_stages(node_t *node, row_t **buffers, range_t *range, int count, 
         store(outputs, start, rows, count);
         return 1;
     }
-    int sections = fusable_run(node), skewed = sections ? skewable_run(node, outputs, sections) : 0;
-    if (skewed && run_skewed(node, rows, buffers[1], count, skewed, range)) {
+    int sections = fusable_run(node), skewed = skewable_run(node, outputs, sections);
+    if (skewed) {
+        run_skewed(node, rows, buffers[1], count, position, skewed, range);
         store(&outputs[skewed - 1], start, buffers[1], count);
         buffers[0] = buffers[1], buffers[1] = rows;
         return skewed;
     }
-    int won = sections && !skewed && run_fused(node, buffers, count, sections, range);
-    if (!won) {
+    while (sections && overflowed_lately(node, sections))
+        sections--;
+    if (!sections || !run_fused(node, buffers, count, sections, range)) {
         run_section(node, rows, buffers[1], count, position);
         *range = range_of(buffers[1], count);
         sections = 1;

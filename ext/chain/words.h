@@ -94,6 +94,14 @@ INLINE range_t settle(node_t *node, range_t range, row_t *rows, int count, int64
     return range;
 }
 
+/* A node that overflowed in the last block is likely to again, and is not bet on. */
+INLINE int overflowed_lately(const node_t *nodes, int count) {
+    while (count--)
+        if (nodes[count].overflowing)
+            return 1;
+    return 0;
+}
+
 /* The quick loops keep the rounding bias folded into the residues. */
 INLINE void commit_bet(node_t *node, row_t x, row_t y, row_t newer, row_t older, range_t range) {
     node->past_x[0] = x, node->past_y[0] = y;

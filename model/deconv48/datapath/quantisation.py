@@ -107,8 +107,9 @@ class _Quantiser:
         factor, node = self.factors[name], self.node(name)
         bits = self.sample_bits
         if name == "gain" == names[-1] and self.options.output_bits != "sample":
-            # No multiplier follows. A differentiator that does takes one bit of the allowance.
-            bits = max(bits, self.options.output_bits - (not self.first))
+            # No multiplier follows, so it keeps the bits that the shaper's growth leaves.
+            growth = (not self.first) + (self.design.average - 1).bit_length()
+            bits = max(bits, self.options.output_bits - growth)
         output = self.word(name, bits, self.integer_bits(name))
         feedforward, feedback = self.round_coefficients(name, factor, output.format)
         if node.feedforward is not None:

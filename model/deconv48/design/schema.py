@@ -124,7 +124,7 @@ class DatapathTable(Table):
     sample_bits: WordBits | None = None
     coefficient_bits: WordBits | None = None
     guard_bits: Choice[Annotated[int, Field(ge=0, le=32)] | Literal["auto"]] = "auto"
-    output_bits: Choice[WordBits | Literal["sample"]] = 32
+    output_bits: Choice[WordBits | Literal["sample"]] = 31
     rounding: Choice[Rounding] = "floor"
     overflow: Choice[Overflow] = "wrap"
     stage_register: bool = True
