@@ -149,18 +149,18 @@ class Stream:
                 traces[stage.name] = output.reshape(samples.shape)
             traces[name] = traces[stage.name]
 
-        def work(share: list[_chain.Group]) -> bool:
-            return all(group.run(rows, outputs, self._statistics, last) for group in share)
+        waiting = iter(groups)  # shared, so that a thread that starts late takes fewer
 
-        workers = min(self._threads, len(groups))
-        if workers > 1:
-            others = [
-                _pool(os.getpid(), workers - 1).submit(work, groups[k::workers])
-                for k in range(1, workers)
-            ]
-            in_range = all([work(groups[::workers]), *(other.result() for other in others)])
+        def work() -> bool:
+            return all(group.run(rows, outputs, self._statistics, last) for group in waiting)
+
+        if (helpers := min(self._threads, len(groups)) - 1) > 0:
+            # New threads go to an idle core, where a pool's may wake on this one.
+            with ThreadPoolExecutor(helpers) as pool:
+                others = [pool.submit(work) for _ in range(helpers)]
+                in_range = all([work(), *(other.result() for other in others)])
         else:
-            in_range = work(groups)
+            in_range = work()
         if not in_range:
             check_codes(rows, self._datapath.adc)
             raise InputError("the samples changed during the run; do not write to them meanwhile")
@@ -209,12 +209,6 @@ class Stream:
 
 
 _plan = lru_cache(maxsize=64)(_chain.Plan)
-
-
-@lru_cache(maxsize=2)
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """Starting threads takes as long as a small run. A forked process needs its own."""
-    return ThreadPoolExecutor(threads, "deconv48")
 
 
 def _on_cache_lines(shape: tuple[int, ...], dtype: type[np.signedinteger]) -> Trace:
