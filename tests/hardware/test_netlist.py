@@ -89,6 +89,15 @@ def test_minus_one_times_minus_one_across_two_slices():
     assert model.run([-1] * 3, taps="gain")["gain"][-1] == 2**34 - 2**17 + 1
 
 
+def test_a_product_wholly_above_a_wrapping_word_takes_no_slice():
+    narrow = {"bits": 2, "fraction_bits": 40, "overflow": "wrap"}
+    datapath = deconv48.quantise(
+        small_design(nodes={"section1": narrow}, gain_position="first", differentiator="last")
+    )
+    usual = deconv48.quantise(small_design(gain_position="first", differentiator="last"))
+    assert map_datapath(datapath).dsp_slices == count_slices(datapath) < count_slices(usual)
+
+
 def test_what_does_not_suit_the_device_is_explained():
     settings = {
         "datapath.sample_bits": 48,

@@ -109,7 +109,8 @@ class Builder:
         registered: bool,
     ) -> Term:
         """Return the sum of the products and addends, right in its low ``bits`` bits."""
-        partials = sorted(part for product in products for part in self._split(name, product))
+        parts = (part for product in products for part in self._split(name, product))
+        partials = sorted(part for part in parts if part.shift < bits)
         shifts = {partial.shift for partial in partials}
         if partials:
             lowest = min(shifts)

@@ -44,17 +44,18 @@ def map_datapath(datapath: Datapath) -> Netlist:
 
 def count_slices(datapath: Datapath) -> int:
     """Return the netlist's slice count without building it, for searches."""
-    splits = [
-        split_product(datapath.device, word.bits, tap.stored)
-        for section in datapath.sections
-        for word, taps in (
-            (section.source, section.feedforward),
-            (section.output.format, section.feedback),
-        )
-        for tap in taps
-        if tap.stored.bit_count() > 1
-    ]
-    return sum(len(cuts) * len(pieces) for cuts, pieces, _ in splits)
+    count = 0
+    for section in datapath.sections:
+        x_shift = section.sum_fraction_bits - section.source.fraction_bits
+        for word, taps, shift in (
+            (section.source, section.feedforward, x_shift),
+            (section.output.format, section.feedback, section.drop),
+        ):
+            for tap in (tap for tap in taps if tap.stored.bit_count() > 1):
+                cuts, pieces, _ = split_product(datapath.device, word.bits, tap.stored)
+                room = _needed_bits(section) - (shift - tap.shift)
+                count += sum(cut.low + piece.low < room for cut in cuts for piece, _ in pieces)
+    return count
 
 
 def mapping_warnings(datapath: Datapath) -> list[str]:
