@@ -11,6 +11,7 @@ from deconv48.cli import main
 COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=100, derandomize=True, **COMMON)
 settings.register_profile("thorough", max_examples=3000, **COMMON)
+settings.register_profile("brief", max_examples=40, derandomize=True, **COMMON)
 settings.load_profile("thorough" if os.environ.get("DECONV48_THOROUGH") else "quick")
 
 

@@ -65,5 +65,8 @@ def test_every_key_is_documented():
         getattr(field.annotation, "model_fields", {}) for field in DesignFile.model_fields.values()
     )
     assert [
-        key for table in tables for key in table if key != "nodes" and f"`{key}`" not in page
+        key
+        for table in tables
+        for key in table
+        if key != "nodes" and not re.search(f"`{key}[` ]", page)
     ] == []

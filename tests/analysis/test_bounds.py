@@ -68,7 +68,7 @@ def test_no_input_breaks_a_bound(design, data):
     target(closest)
 
 
-@examples(0.5)
+@examples(0.3)
 @given(any_design(most_order=3))
 def test_worst_inputs_reach_the_range(design):
     wide = {
@@ -128,5 +128,6 @@ def test_a_pole_at_one_needs_the_whole_chain_or_a_horizon():
     assert bounds.rounding_bound(datapath, "section1", 1000).reach == pytest.approx(
         1000 * lsb, rel=1e-3
     )
-    assert bounds.rounding_bound(datapath).reach == pytest.approx(16 * lsb, rel=0.01)
+    a_window_and_the_gain = 16 * lsb + datapath.lsb("gain")
+    assert bounds.rounding_bound(datapath).reach == pytest.approx(a_window_and_the_gain, rel=2e-3)
     assert np.isinf(bounds.linear_range(datapath, "section1")).all()

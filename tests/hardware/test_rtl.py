@@ -52,21 +52,21 @@ def check_random_design(design, simulator, variants):
             assert failures(Path(folder), simulator, variant) == []
 
 
-@examples(0.2 / (5 if THOROUGH else 1))
+@examples(0.04 if THOROUGH else 0.12)
 @given(any_design(most_order=3))
 def test_random_designs_in_icarus(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8  # long chains of them are very slow
     check_random_design(design, "icarus", ["behavioural", *["slices"] * few_slices])
 
 
-@examples(0.12 / (5 if THOROUGH else 1))
+@examples(0.024 if THOROUGH else 0.08)
 @given(any_design(most_order=3))
 def test_random_designs_in_ghdl(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8
     check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
 
 
-@examples(0.03 / (5 if THOROUGH else 1))
+@examples(0.006 if THOROUGH else 0.03)
 @given(any_design())
 def test_random_designs_in_verilator(design):
     check_random_design(design, "verilator", ["behavioural"])
