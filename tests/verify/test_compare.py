@@ -206,3 +206,10 @@ def test_a_lost_sign_among_signed_words_is_no_bit_pattern(cli, case, words):
 def test_another_tools_junit_file_is_kept(cli, built):
     Path("theirs.xml").write_text('<testsuite name="pytest"/>')
     assert cli("check", built / "vectors", "--junit", "theirs.xml").status == 2
+
+
+@pytest.mark.parametrize("flags", [[], ["--signal", "trapezoid"]])
+def test_other_columns_may_hold_text(flags, cli, case, words):
+    rows = (f"{'running' if k else 'n/a'},{word}\n" for k, word in enumerate(words))
+    Path("dump.csv").write_text("state,trapezoid\n" + "".join(rows))
+    assert cli("compare", case, "dump.csv", "--latency", 0, *flags).status == 0

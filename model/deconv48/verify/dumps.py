@@ -73,7 +73,7 @@ def _table_column(
     lines = [(n, text) for n, line in read_lines(path) if (text := _COMMENT.sub("", line)).strip()]
     separator = likely_separator([line for _, line in lines[-50:]])
     rows = [(number, cells) for number, line in lines if (cells := split_cells(line, separator))]
-    start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+    start = _first_data_row([cells for _, cells in rows], node, options.signal)
     if start == len(rows):
         if len(text_lines := [n for n, line in islice(read_lines(path), 100) if line.strip()]) > 5:
             raise InputError(
@@ -100,6 +100,20 @@ def _table_column(
             places.append(f"line {number}")
     radix = BASES.get(radixes[column]) if radixes else None
     return words, places, radix, names[column] if width > 1 else None
+
+
+def _first_data_row(rows: list[list[str]], node: str, signal: str | None) -> int:
+    """Below a header that names the column, the other columns may hold any text."""
+    wanted = [bare_name(signal)] if signal and not signal.isdigit() else _usual_names(node)
+    width = None
+    for index, cells in enumerate(rows):
+        if _is_data(cells):
+            return index
+        if len(cells) > 1 and any(bare_name(cell) in wanted for cell in cells):
+            width = len(cells)
+        elif len(cells) == width and not radixes_in(cells):
+            return index
+    return len(rows)
 
 
 def _is_data(cells: list[str]) -> bool:
