@@ -66,7 +66,7 @@ def test_random_designs_in_ghdl(design):
     check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
 
 
-@examples(0.006 if THOROUGH else 0.03)
+@examples(0.006 if THOROUGH else 0.02)
 @given(any_design())
 def test_random_designs_in_verilator(design):
     check_random_design(design, "verilator", ["behavioural"])
