@@ -55,6 +55,11 @@ class _Stage:
         return self.sum_fraction_bits - self.output.format.fraction_bits
 
     @property
+    def source_shift(self) -> int:
+        """The left shift that aligns the source with the sum."""
+        return self.sum_fraction_bits - self.source.fraction_bits
+
+    @property
     def sum_bits(self) -> int:
         """A width that holds the sum exactly, also while it is being rounded."""
         return signed_bits(self.largest_sum + (1 << max(self.drop, 0)))
@@ -108,7 +113,7 @@ class Section(_Stage):
     @cached_property
     def feedforward_weights(self) -> tuple[int, ...]:
         """The integers that multiply x[n], x[n-1]... in the sum."""
-        shift = self.sum_fraction_bits - self.source.fraction_bits
+        shift = self.source_shift
         return tuple(coefficient.scaled(shift) for coefficient in self.feedforward)
 
     @cached_property

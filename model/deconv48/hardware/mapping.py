@@ -46,14 +46,14 @@ def count_slices(datapath: Datapath) -> int:
     """Return the netlist's slice count without building it, for searches."""
     count = 0
     for section in datapath.sections:
-        x_shift = section.sum_fraction_bits - section.source.fraction_bits
+        bits = _needed_bits(section)
         for word, taps, shift in (
-            (section.source, section.feedforward, x_shift),
+            (section.source, section.feedforward, section.source_shift),
             (section.output.format, section.feedback, section.drop),
         ):
             for tap in (tap for tap in taps if tap.stored.bit_count() > 1):
                 cuts, pieces, _ = split_product(datapath.device, word.bits, tap.stored)
-                room = _needed_bits(section) - (shift - tap.shift)
+                room = bits - (shift - tap.shift)
                 count += sum(cut.low + piece.low < room for cut in cuts for piece, _ in pieces)
     return count
 
@@ -127,9 +127,8 @@ def _map_output(builder: Builder, stage: Stage, total: str, sum_bits: int) -> st
 def _map_section(builder: Builder, section: Section, x: str, bits: int) -> Term:
     """The feedforward half, the optional register, then the feedback half and the sum's."""
     name, y = section.name, f"{section.name}_out"
-    x_shift = section.sum_fraction_bits - section.source.fraction_bits
     forward, forward_addends = _taps(
-        builder, f"{name}_x", x, section.source.bits, section.feedforward, x_shift
+        builder, f"{name}_x", x, section.source.bits, section.feedforward, section.source_shift
     )
     back, back_addends = _taps(
         builder, f"{name}_y", y, section.output.format.bits, section.feedback, section.drop

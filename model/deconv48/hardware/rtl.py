@@ -94,7 +94,7 @@ def write_rtl(datapath: Datapath, name: str, resting_code: int, folder: Path) ->
 
 
 def _forward_taps(section: Section) -> list[Tap]:
-    shift = section.sum_fraction_bits - section.source.fraction_bits
+    shift = section.source_shift
     return _taps(section, "B", "x", 0, section.source.bits, shift)
 
 

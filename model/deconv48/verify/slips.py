@@ -115,7 +115,7 @@ def _dropping_more(stage: Stage, extra: int) -> Stage:
         for weights, shift in (
             (
                 stage.feedforward_weights,
-                stage.sum_fraction_bits - stage.source.fraction_bits + extra,
+                stage.source_shift + extra,
             ),
             (stage.feedback_weights, stage.drop + extra),
         )
