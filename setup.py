@@ -40,8 +40,10 @@ def extension(name: str, folder: str) -> Extension:
             "-std=gnu11",
             "-fno-wrapv",
             "-ffp-contract=off",
+            "-pthread",
             *os.environ.get("DECONV48_CFLAGS", "").split(),
         ],
+        extra_link_args=["-pthread"],
     )
 
 

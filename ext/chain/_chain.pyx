@@ -3,14 +3,19 @@
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer,
 )
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
 
-cdef extern from "chain.h" nogil:
+cdef extern from "Python.h":
+    int PyErr_CheckSignals() noexcept  # leaves the exception pending
+
+
+cdef extern from "crew.h" nogil:
     enum:
-        MAX_STAGES, MAX_ORDER, MAX_COEFFICIENTS, MAX_LANES, MAX_PATHS
+        MAX_STAGES, MAX_ORDER, MAX_LANES, MAX_PATHS
 
     ctypedef struct stage_t:
         int kind, bits, unlimited_bits, drop, rounding, saturate, length
@@ -22,14 +27,6 @@ cdef extern from "chain.h" nogil:
         stage_t stages[MAX_STAGES]
         int64_t code_min, code_max
 
-    ctypedef struct channel_t:
-        int64_t baseline
-        int64_t coefficients[MAX_COEFFICIENTS]
-
-    ctypedef struct trace_t:
-        int type
-        char *rows[MAX_LANES]
-
     ctypedef struct statistics_t:
         pass
 
@@ -38,22 +35,45 @@ cdef extern from "chain.h" nogil:
 
     ctypedef struct kernel_t:
         int lanes
-        chain_t *(*create)(const plan_t *, const channel_t *) noexcept nogil
-        int (*run)(chain_t *, const trace_t *, const trace_t *, size_t) noexcept nogil
-        void (*statistics)(const chain_t *, int, statistics_t *) noexcept nogil
 
     ctypedef struct path_t:
         const char *name
         const kernel_t *single[2]
         const kernel_t *vector[2]
 
+    ctypedef struct group_t:
+        const kernel_t *kernel
+        const plan_t *plan
+        size_t rows[MAX_LANES]
+        const int64_t *coefficients[MAX_LANES]
+        chain_t *chain
+
+    ctypedef struct array_t:
+        char *data
+        int type
+
+    ctypedef struct chunk_t:
+        array_t codes
+        array_t outputs[MAX_STAGES]
+        size_t samples
+        int last
+        const int64_t *baselines
+        statistics_t *statistics
+
+    enum:
+        FINISHED, OUT_OF_MEMORY, INTERRUPTED
+
     int available_paths(path_t *)
+    int run_groups(group_t *, size_t, const chunk_t *, size_t, int (*)() noexcept nogil)
 
 
 # In the order of the enums in chain.h.
 KINDS = ("input", "section", "difference", "average")
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
 SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3}
+
+cdef enum:
+    FEWEST_LANES_WORTH_A_VECTOR = 3
 
 cdef path_t PATHS[MAX_PATHS]
 cdef int PATH_COUNT = available_paths(PATHS)
@@ -64,15 +84,12 @@ def paths():
     return PATH_NAMES
 
 
-def lane_count(str path, bint compact):
-    return PATHS[<int>PATH_NAMES.index(path)].vector[compact].lanes
-
-
 cdef class Plan:
     """The stages that a number of channels have in common."""
 
     cdef plan_t plan
     cdef bint compact
+    cdef Py_ssize_t coefficient_count
 
     def __init__(self, stages, compact, code_min, code_max):
         self.compact = compact
@@ -86,77 +103,93 @@ cdef class Plan:
                 raise ValueError("a section's order is at most 8")
             if stage.kind in ("difference", "average") and stage.length < 1:
                 raise ValueError("a delay line holds at least one sample")
+            self.coefficient_count += stage.forward_count + stage.feedback_count
             fields = stage._asdict()
             fields.update(kind=KINDS.index(stage.kind), rounding=ROUNDINGS.index(stage.rounding))
             self.plan.stages[index] = fields
 
 
-cdef class Group:
-    """The state of channels that run side by side. Spare lanes repeat the last channel."""
+cdef class Channels:
+    """The state of a record's channels, in groups that run side by side."""
 
-    cdef Plan plan
-    cdef const kernel_t *kernel
-    cdef chain_t *chain
-    cdef int used
-    cdef Py_ssize_t rows[MAX_LANES]
-    cdef object coefficients, baselines
+    cdef group_t *groups
+    cdef size_t group_count
+    cdef list pointed_at
+    cdef object baselines, statistics
 
-    def __init__(self, Plan plan, str path, rows, coefficients, baselines):
-        cdef path_t *chosen = &PATHS[<int>PATH_NAMES.index(path)]
-        self.plan, self.coefficients, self.baselines = plan, coefficients, baselines
-        self.used = len(rows)
-        self.kernel = (chosen.single[plan.compact] if self.used == 1 else chosen.vector[plan.compact])
-        if not 0 < self.used <= self.kernel.lanes or len(coefficients[0]) > MAX_COEFFICIENTS:
-            raise ValueError("too many channels or coefficients for one group")
-        for lane in range(self.kernel.lanes):
-            self.rows[lane] = rows[min(lane, self.used - 1)]
+    def __init__(self, baselines, statistics):
+        self.baselines, self.statistics, self.pointed_at = baselines, statistics, []
 
     def __dealloc__(self):
-        free(self.chain)
+        for index in range(self.group_count):
+            free(self.groups[index].chain)
+        PyMem_Free(self.groups)
 
-    def run(self, codes, outputs, int64_t[:, :, ::1] statistics, bint last):
+    def add(self, Plan plan, str path, rows, coefficients):
+        """Deal rows out to SIMD lanes. ``coefficients`` has one row, or one for each."""
+        cdef path_t *chosen = &PATHS[<int>PATH_NAMES.index(path)]
+        cdef const int64_t *first = <int64_t *>data_of(coefficients, 0)
+        cdef Py_ssize_t stride = plan.coefficient_count * (len(coefficients) > 1)
+        cdef Py_ssize_t lanes = chosen.vector[plan.compact].lanes, count = len(rows), dealt = 0, own
+        cdef group_t *group
+        if coefficients.shape not in ((1, plan.coefficient_count), (count, plan.coefficient_count)):
+            raise ValueError("the coefficients do not suit the plan")
+        self.reserve(count // lanes + FEWEST_LANES_WORTH_A_VECTOR)
+        self.pointed_at += plan, coefficients
+        while dealt < count:
+            group = &self.groups[self.group_count]
+            memset(group, 0, sizeof(group_t))
+            self.group_count += 1
+            group.plan = &plan.plan
+            few = count - dealt < FEWEST_LANES_WORTH_A_VECTOR
+            group.kernel = chosen.single[plan.compact] if few else chosen.vector[plan.compact]
+            for lane in range(group.kernel.lanes):
+                own = min(dealt + lane, count - 1)
+                group.rows[lane], group.coefficients[lane] = rows[own], first + own * stride
+            dealt += group.kernel.lanes
+
+    def run(self, codes, outputs, threads, bint last):
         """Run a chunk, and return whether all its codes were in the ADC's range."""
-        cdef trace_t source
-        cdef trace_t targets[MAX_STAGES]
-        cdef size_t samples = codes.shape[1]
-        cdef int in_range
-        self.point_at(&source, codes, 0)
-        for index in range(self.plan.plan.stage_count):
-            targets[index].rows[0] = NULL
-            if outputs[index] is not None:
-                self.point_at(&targets[index], outputs[index], PyBUF_WRITABLE)
-        # The state exists only from the first chunk to the last, so many records need little.
-        if self.chain == NULL:
-            self.create()
+        cdef chunk_t chunk
+        cdef size_t crew = min(threads, self.group_count)
+        memset(&chunk, 0, sizeof(chunk))
+        chunk.codes, chunk.samples, chunk.last = array_of(codes, 0), codes.shape[1], last
+        for index, output in enumerate(outputs):
+            if output is not None:
+                chunk.outputs[index] = array_of(output, PyBUF_WRITABLE)
+        chunk.baselines = <int64_t *>data_of(self.baselines, 0)
+        chunk.statistics = <statistics_t *>data_of(self.statistics, PyBUF_WRITABLE)
         with nogil:
-            in_range = self.kernel.run(self.chain, &source, targets, samples)
-        for lane in range(self.used):
-            self.kernel.statistics(
-                self.chain, lane, <statistics_t *>&statistics[self.rows[lane], 0, 0]
-            )
-        if last:
-            free(self.chain)
-            self.chain = NULL
-        return bool(in_range)
+            outcome = run_groups(self.groups, self.group_count, &chunk, crew, interrupted)
+        return bool(finished(outcome))
 
-    cdef create(self):
-        cdef channel_t channels[MAX_LANES]
-        cdef int lane, index
-        memset(channels, 0, sizeof(channels))
-        for lane in range(self.kernel.lanes):
-            own = min(lane, self.used - 1)
-            channels[lane].baseline = self.baselines[own]
-            for index, coefficient in enumerate(self.coefficients[own]):
-                channels[lane].coefficients[index] = coefficient
-        self.chain = self.kernel.create(&self.plan.plan, channels)
-        if self.chain == NULL:
+    cdef reserve(self, size_t more):
+        cdef void *groups = PyMem_Realloc(self.groups, (self.group_count + more) * sizeof(group_t))
+        if groups == NULL:
             raise MemoryError
+        self.groups = <group_t *>groups
 
-    cdef point_at(self, trace_t *trace, array, int flags):
-        # The caller keeps the array alive, so the pointers outlast the view.
-        cdef Py_buffer view
-        trace.type = SAMPLE_TYPES[array.dtype.kind, array.dtype.itemsize]
-        PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | flags)
-        for lane in range(self.kernel.lanes):
-            trace.rows[lane] = <char *>view.buf + self.rows[lane] * view.shape[1] * view.itemsize
-        PyBuffer_Release(&view)
+
+cdef int interrupted() noexcept with gil:
+    return PyErr_CheckSignals()
+
+
+cdef int finished(int outcome) except -1:
+    if outcome == OUT_OF_MEMORY:
+        raise MemoryError
+    if outcome == INTERRUPTED:
+        return -1  # raises the pending exception
+    return outcome == FINISHED
+
+
+cdef char *data_of(array, int flags) except? NULL:
+    # The caller keeps the array alive, so the pointer outlasts the view.
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | flags)
+    cdef char *data = <char *>view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+cdef array_t array_of(array, int flags) except *:
+    return array_t(data_of(array, flags), SAMPLE_TYPES[array.dtype.kind, array.dtype.itemsize])

@@ -5,11 +5,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_COEFFICIENTS = 64, MAX_LANES = 16 };
+enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_LANES = 16 };
 
 typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
 typedef enum { INT16, UINT16, INT32, INT64 } sample_type_t;
+
+static inline size_t size_of(sample_type_t type) { return type == INT64 ? 8 : type == INT32 ? 4 : 2; }
 
 typedef struct {
     kind_t kind;
@@ -31,7 +33,7 @@ typedef struct {
 
 typedef struct {
     int64_t baseline;
-    int64_t coefficients[MAX_COEFFICIENTS]; /* b, then a, of each section in turn */
+    const int64_t *coefficients; /* b, then a, of each section in turn */
 } channel_t;
 
 /* Where each lane's samples lie. A trace whose first row is NULL is not wanted. */

@@ -6,13 +6,14 @@
  * their binary points, w has the finer one. deconv48.datapath.lowering says what qualifies. */
 
 typedef struct {
-    factor_t dz, dp, x, y;
-    sums_t sums; /* with error feedback, w and its residue */
-    row_t w;
+    factor_t dz, dp;
     count_t up, down;
 } section_t;
 
-INLINE row_t add_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a + (urow_t)b); }
+typedef struct {
+    sums_t sums; /* with error feedback, w and its residue */
+    row_t w;
+} memory_t;
 
 /* Bits by which x's unit is coarser than y's. A gain's coefficient is about 2^lead_shift. */
 INLINE int refinement(const stage_t *stage) {
@@ -20,6 +21,18 @@ INLINE int refinement(const stage_t *stage) {
 }
 INLINE int up_bits(const stage_t *stage) { return refinement(stage) > 0 ? refinement(stage) : 0; }
 INLINE int down_bits(const stage_t *stage) { return up_bits(stage) - refinement(stage); }
+
+/* A gain's rounding bias counts as a shift down. */
+INLINE shifts_t shifts_of(const stage_t *stage) {
+    if (down_bits(stage) || (stage->feedback_count == 0 && stage->rounding != FLOOR))
+        return ANY_SHIFTS;
+    return up_bits(stage) ? UP_SHIFTS : NO_SHIFTS;
+}
+
+INLINE row_t joined(row_t x, row_t w, count_t finer, count_t coarser, shifts_t shifts) {
+    row_t sum = add_wrapping(shifts == NO_SHIFTS ? x : up(x, finer), w);
+    return shifts == ANY_SHIFTS ? down(sum, coarser) : sum;
+}
 
 /* From units of the stage's sum to those of sums_t. */
 INLINE int scale_bits(const stage_t *stage) { return 32 + down_bits(stage) - stage->drop; }
@@ -33,127 +46,98 @@ INLINE sums_t scaled(row_t fraction, int scale) {
     return sums_of(high, scale == 32 ? splat(0) : up(fraction, count_of(scale)));
 }
 
-INLINE section_t open_section(const node_t *node) {
+INLINE section_t section_of(const node_t *node) {
     const stage_t *stage = node->stage;
     const int scale = scale_bits(stage);
-    section_t section = {
+    return (section_t){
         .dz = distance(node->b[1], (uword_t)1 << stage->lead_shift, scale + stage->forward_align),
         .dp = distance(node->a[0], -((uword_t)1 << stage->drop), scale),
-        .x = factor_of(node->past_x[0]),
-        .y = factor_of(node->past_y[0]),
         .up = count_of(up_bits(stage)),
         .down = count_of(down_bits(stage)),
     };
-    section.w = up(node->past_y[0], section.down) - up(node->past_x[0], section.up);
-    section.sums = plus(sums_of(section.w, splat(0)),
-                        scaled(node->residues[0] + node->rounder.bias, scale));
-    return section;
 }
 
-/* Returns y[n] ahead of any overflow, and leaves it to the caller to store x and y. */
-INLINE row_t advance(section_t *section, row_t x, int keeps_residue, int shifts) {
-    sums_t gained = product(section->dz, section->x);
-    if (keeps_residue) {
-        section->sums = plus(plus(section->sums, gained), product(section->dp, section->y));
-        section->w = high_half(section->sums);
-    } else {
-        gained = plus(gained, product(section->dp, section->y));
-        section->w = add_wrapping(section->w, high_half(gained));
+INLINE row_t w_between(const stage_t *stage, row_t x, row_t y) {
+    return up(y, count_of(down_bits(stage))) - up(x, count_of(up_bits(stage)));
+}
+
+INLINE memory_t memory_of(const node_t *node) {
+    const row_t w = w_between(node->stage, node->past_x[0], node->past_y[0]);
+    const sums_t residue = scaled(node->residues[0] + node->rounder.bias, scale_bits(node->stage));
+    return (memory_t){plus(sums_of(w, splat(0)), residue), w};
+}
+
+INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
+    if (delay)
+        to->sums = from->sums;
+    else
+        to->w = from->w;
+}
+
+/* Returns y[n] ahead of any overflow. */
+INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, factor_t past_x,
+                     factor_t past_y, int delay, shifts_t shifts) {
+    sums_t gained = product(section->dz, past_x);
+    if (delay) {
+        memory->sums = plus(plus(memory->sums, gained), product(section->dp, past_y));
+        return joined(x, high_half(memory->sums), section->up, section->down, shifts);
     }
-    return shifts ? down(add_wrapping(up(x, section->up), section->w), section->down)
-                  : add_wrapping(x, section->w);
+    gained = plus(gained, product(section->dp, past_y));
+    memory->w = add_wrapping(memory->w, high_half(gained));
+    return joined(x, memory->w, section->up, section->down, shifts);
 }
 
-INLINE void close_section(node_t *node, const section_t *section, row_t x, row_t y) {
+INLINE void keep_memory(node_t *node, memory_t memory, row_t x, row_t y) {
     const int scale = scale_bits(node->stage);
     node->past_x[0] = x, node->past_y[0] = y;
     if (node->stage->residue_delay) {
-        row_t beyond_y = add_wrapping(up(x, section->up), section->w) - up(y, section->down);
-        urow_t below = (urow_t)low_half(section->sums) >> scale;
+        row_t beyond_y = high_half(memory.sums) - w_between(node->stage, x, y);
+        urow_t below = (urow_t)low_half(memory.sums) >> scale;
         node->residues[0] = (up(beyond_y, count_of(32 - scale)) | (row_t)below) - node->rounder.bias;
     }
 }
 
 FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
-    section_t section = open_section(node);
+    const section_t section = section_of(node);
+    const int delay = node->stage->residue_delay;
+    memory_t memory = memory_of(node);
     limiter_t limiter = open_limiter(node);
+    factor_t past_x = factor_of(node->past_x[0]), past_y = factor_of(node->past_y[0]);
     for (int t = 0; t < count; t++) {
-        row_t unlimited = advance(&section, x[t], node->stage->residue_delay, 1);
+        row_t unlimited = advance(&section, &memory, x[t], past_x, past_y, delay, ANY_SHIFTS);
         y[t] = limit_row(&limiter, unlimited, t);
         row_t lost = up(y[t] - unlimited, section.down);
-        section.w += lost, section.sums = plus(section.sums, sums_of(lost, splat(0)));
-        section.x = factor_of(x[t]), section.y = factor_of(y[t]);
+        if (delay)
+            memory.sums = plus(memory.sums, sums_of(lost, splat(0)));
+        else
+            memory.w += lost;
+        past_x = factor_of(x[t]), past_y = factor_of(y[t]);
     }
-    close_section(node, &section, x[count - 1], y[count - 1]);
+    keep_memory(node, memory, x[count - 1], y[count - 1]);
     close_limiter(node, &limiter, position);
 }
 
-/* Runs several sections in one loop and bets that none overflows; a lost bet changes no state. */
-INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int sections,
-                      int keeps_residue, int shifts, range_t *range) {
-    section_t each[FUSED];
-    range_t ranges[FUSED];
-    row_t *restrict out[FUSED];
-    const row_t *in = buffers[0];
-    for (int k = 0; k < sections; k++)
-        each[k] = open_section(&nodes[k]), ranges[k] = empty_range(), out[k] = buffers[k + 1];
-    for (int t = 0; t < count; t++) {
-        row_t x = in[t];
-        if (LANES > 1)
-            look_ahead(nodes->lookahead, t);
-#pragma GCC unroll 3
-        for (int k = 0; k < sections; k++) {
-            row_t y = out[k][t] = advance(&each[k], x, keeps_residue, shifts);
-            widen_in_recursion(&ranges[k], y);
-            each[k].x = factor_of(x), each[k].y = factor_of(x = y);
-        }
-    }
-    for (int k = 0; k < sections; k++) {
-        ranges[k] = range_after_recursion(ranges[k], out[k], count);
-        if (exceeds(ranges[k], nodes[k].limits))
-            return 0;
-    }
-    for (int k = 0; k < sections; k++) {
-        close_section(&nodes[k], &each[k], buffers[k][count - 1], out[k][count - 1]);
-        record(&nodes[k], ranges[k]);
-    }
-    *range = ranges[sections - 1];
-    return 1;
-}
-
-INLINE int fused_by_options(node_t *nodes, row_t *const *buffers, int count, int sections,
-                            range_t *range) {
-    int shifts = 0;
-    for (int k = 0; k < sections; k++)
-        shifts |= refinement(nodes[k].stage);
-    if (nodes->stage->residue_delay)
-        return fused_loop(nodes, buffers, count, sections, 1, 1, range);
-    return shifts ? fused_loop(nodes, buffers, count, sections, 0, 1, range)
-                  : fused_loop(nodes, buffers, count, sections, 0, 0, range);
-}
+typedef struct {
+    factor_t excess;
+    sums_t bias;
+    count_t up, down;
+} gain_t;
 
 INLINE int is_plain_gain(const node_t *node) { return node->stage->feedback_count == 0; }
 
-INLINE row_t gain_row(row_t x, factor_t excess, sums_t bias, count_t finer, count_t coarser) {
-    return down(up(x, finer) + high_half(plus(product(excess, factor_of(x)), bias)), coarser);
-}
+INLINE gain_t unit_gain(void) { return (gain_t){0}; }
 
-INLINE range_t run_gain(const node_t *node, range_t input, row_t *rows, int count) {
+INLINE gain_t gain_of(const node_t *node) {
     const stage_t *stage = node->stage;
     const int scale = scale_bits(stage);
-    const factor_t excess =
-        distance(node->b[0], -((uword_t)1 << stage->lead_shift), scale + stage->forward_align);
-    const sums_t bias = scaled(node->rounder.bias, scale);
-    const count_t finer = count_of(up_bits(stage)), coarser = count_of(down_bits(stage));
-    if (stage->rounding == FLOOR && refinement(stage) == 0) {
-        UNROLL
-        for (int t = 0; t < count; t++)
-            rows[t] += high_half(product(excess, factor_of(rows[t])));
-    } else {
-        UNROLL
-        for (int t = 0; t < count; t++)
-            rows[t] = gain_row(rows[t], excess, bias, finer, coarser);
-    }
-    return between(gain_row(input.low, excess, bias, finer, coarser),
-                   gain_row(input.high, excess, bias, finer, coarser));
+    return (gain_t){
+        distance(node->b[0], -((uword_t)1 << stage->lead_shift), scale + stage->forward_align),
+        scaled(node->rounder.bias, scale), count_of(up_bits(stage)), count_of(down_bits(stage))};
+}
+
+INLINE row_t gain_row(const gain_t *gain, row_t x, shifts_t shifts) {
+    sums_t excess = product(gain->excess, factor_of(x));
+    if (shifts == ANY_SHIFTS)
+        excess = plus(excess, gain->bias);
+    return joined(x, high_half(excess), gain->up, gain->down, shifts);
 }

@@ -10,23 +10,28 @@ INLINE row_t input_row(row_t code, row_t baseline, int negate, const rounder_t *
 /* The input stage and the gain are monotonic, so the ends of a range map to the ends. */
 INLINE range_t between(row_t a, row_t b) { return (range_t){lesser(a, b), greater(a, b)}; }
 
-INLINE range_t input_loop(const node_t *node, row_t baseline, range_t codes, row_t *rows,
-                          int count, int negate, int exact) {
+INLINE range_t input_range(const node_t *node, row_t baseline, range_t codes) {
+    const int negate = node->stage->length < 0;
+    return between(input_row(codes.low, baseline, negate, &node->rounder, 0),
+                   input_row(codes.high, baseline, negate, &node->rounder, 0));
+}
+
+INLINE void input_loop(const node_t *node, row_t baseline, row_t *rows, int count, int negate,
+                       int exact) {
     const rounder_t rounder = node->rounder;
     UNROLL
     for (int t = 0; t < count; t++)
         rows[t] = input_row(rows[t], baseline, negate, &rounder, exact);
-    return between(input_row(codes.low, baseline, negate, &rounder, exact),
-                   input_row(codes.high, baseline, negate, &rounder, exact));
 }
 
-FUNCTION range_t run_input(const node_t *node, row_t baseline, range_t codes, row_t *rows,
-                           int count) {
+FUNCTION void run_input(const node_t *node, row_t baseline, row_t *rows, int count) {
     int negate = node->stage->length < 0;
     if (node->stage->drop > 0)
-        return input_loop(node, baseline, codes, rows, count, negate, 0);
-    return negate ? input_loop(node, baseline, codes, rows, count, 1, 1)
-                  : input_loop(node, baseline, codes, rows, count, 0, 1);
+        input_loop(node, baseline, rows, count, negate, 0);
+    else if (negate)
+        input_loop(node, baseline, rows, count, 1, 1);
+    else
+        input_loop(node, baseline, rows, count, 0, 1);
 }
 
 typedef enum { KEEP, BIAS_ONLY, ANY_ROUNDING, RAW } finish_t;

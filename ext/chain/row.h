@@ -44,6 +44,7 @@ typedef int count_t;
 typedef word_t row_t __attribute__((vector_size(VECTOR_BITS / 8)));
 typedef uword_t urow_t __attribute__((vector_size(VECTOR_BITS / 8)));
 typedef uint64_t quads_t __attribute__((vector_size(VECTOR_BITS / 8)));
+typedef row_t loose_row_t __attribute__((aligned(1), may_alias)); /* in the caller's arrays */
 typedef row_t count_t;
 #define LANE(row, lane) ((row)[lane])
 #define MASK(condition) ((row_t)(condition))
@@ -58,8 +59,12 @@ typedef row_t count_t;
 /* Stops the compiler from moving earlier terms of a sum behind the one that a recursion awaits. */
 #define KEEP_ORDER(sum) __asm__("" : IN_REGISTER(sum))
 
+/* Stops it from working out each address near a pointer anew, or keeping a register for each. */
+#define KEEP_POINTER(pointer) __asm__("" : "+r"(pointer))
+
 INLINE row_t splat(word_t value) { return (row_t){0} + value; }
 INLINE count_t count_of(int bits) { return (count_t){0} + bits; }
+INLINE row_t add_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a + (urow_t)b); }
 INLINE row_t pick(row_t mask, row_t yes, row_t no) { return (yes & mask) | (no & ~mask); }
 
 #if LANES == 1
@@ -98,6 +103,12 @@ INLINE int any(row_t mask) {
 #endif
 }
 
+#if WORD_BITS > 32 || LANES == 1
+typedef row_t factor_t;
+INLINE factor_t factor_of(row_t row) { return row; }
+INLINE row_t row_of(factor_t factor) { return factor; }
+#endif
+
 #if WORD_BITS > 32
 /* The product of factors that fit 32 bits; of others, garbage. */
 INLINE row_t times32(row_t a, row_t b) {
@@ -121,8 +132,6 @@ INLINE row_t times(row_t a, row_t b, int narrow) {
 #elif LANES == 1
 /* With 32-bit words, sums are 64 bits wide, and so take two vectors: even lanes and odd ones. */
 typedef uint64_t sums_t;
-typedef row_t factor_t;
-INLINE factor_t factor_of(row_t row) { return row; }
 INLINE sums_t product(factor_t a, factor_t b) { return (sums_t)((int64_t)a * b); }
 INLINE sums_t plus(sums_t a, sums_t b) { return a + b; }
 INLINE sums_t sums_of(row_t high, row_t low) { return (sums_t)high << 32 | (urow_t)low; }
@@ -133,6 +142,7 @@ typedef struct {
     quads_t even, odd;
 } sums_t, factor_t;
 INLINE factor_t factor_of(row_t row) { return (factor_t){(quads_t)row, (quads_t)row >> 32}; }
+INLINE row_t row_of(factor_t factor) { return (row_t)factor.even; }
 INLINE sums_t product(factor_t a, factor_t b) {
     return (sums_t){(quads_t)NATIVE(mul_epi32, a.even, b.even),
                     (quads_t)NATIVE(mul_epi32, a.odd, b.odd)};

@@ -1,4 +1,9 @@
-/* Sections in 64 or 128 bits: one loop that does everything, and quick ones for common cases. */
+/* Sections in 64 or 128 bits: one loop that does everything, and the steps of fused.h. */
+
+typedef struct {
+    row_t b0, bias;
+    count_t drop;
+} gain_t;
 
 INLINE int is_plain_gain(const node_t *node) {
     const stage_t *stage = node->stage;
@@ -6,14 +11,15 @@ INLINE int is_plain_gain(const node_t *node) {
            stage->forward_align == 0 && stage->residue_delay == 0 && node->bias_only;
 }
 
-INLINE range_t run_gain(const node_t *node, range_t input, row_t *rows, int count) {
-    const rounder_t rounder = node->rounder;
-    const row_t gain = node->b[0];
-    UNROLL
-    for (int t = 0; t < count; t++)
-        rows[t] = round_row(times32(rows[t], gain), &rounder, 1);
-    return between(round_row(times32(input.low, gain), &rounder, 1),
-                   round_row(times32(input.high, gain), &rounder, 1));
+INLINE gain_t unit_gain(void) { return (gain_t){.b0 = splat(1)}; }
+
+INLINE gain_t gain_of(const node_t *node) {
+    return (gain_t){node->b[0], node->rounder.bias, node->rounder.drop};
+}
+
+INLINE row_t gain_row(const gain_t *gain, row_t x, shifts_t shifts) {
+    (void)shifts;
+    return down(add_wrapping(times32(x, gain->b0), gain->bias), gain->drop);
 }
 
 /* x and y have MAX_ORDER rows of room before them. */
@@ -65,68 +71,57 @@ FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t p
         section_loop(node, x, y, count, position, forward, feedback, 0);
 }
 
-/* Runs first-order sections in one loop, so that their recursions overlap in the processor, and
- * bets that none overflows. A lost bet changes no state and returns 0. After an overflow the sums
- * are garbage, which is why they are unsigned. */
-INLINE int fused_loop(node_t *nodes, row_t *const *buffers, int count, int sections, int delay,
-                      int aligned, range_t *range) {
-    row_t b1[FUSED], a1[FUSED], bias[FUSED], low_bits[FUSED], newer[FUSED], older[FUSED];
-    row_t past[FUSED + 1], *out[FUSED];
-    count_t lead[FUSED], drop[FUSED];
-    range_t ranges[FUSED];
-    const count_t align = count_of(nodes[0].stage->forward_align);
-    const row_t *in = buffers[0];
-    past[0] = nodes[0].past_x[0];
-    for (int k = 0; k < sections; k++) {
-        const node_t *node = &nodes[k];
-        b1[k] = node->b[1], a1[k] = node->a[0], bias[k] = node->rounder.bias;
-        lead[k] = count_of(node->stage->lead_shift), drop[k] = node->rounder.drop;
-        low_bits[k] = up(splat(1), drop[k]) - 1;
-        newer[k] = node->residues[0] + bias[k], older[k] = node->residues[1] + bias[k];
-        past[k + 1] = node->past_y[0], out[k] = buffers[k + 1], ranges[k] = empty_range();
-    }
-#pragma GCC unroll 2
-    for (int t = 0; t < count; t++) {
-        row_t x = in[t];
-        if (LANES > 1)
-            look_ahead(nodes->lookahead, t);
-#pragma GCC unroll 3
-        for (int k = 0; k < sections; k++) {
-            urow_t sum = (urow_t)up(x, lead[k]) + (urow_t)times32(b1[k], past[k]);
-            if (aligned && k == 0)
-                sum = (urow_t)up((row_t)sum, align);
-            sum += (urow_t)(delay == 0 ? bias[k] : delay == 1 ? newer[k] : older[k]);
-            KEEP_ORDER(sum);
-            sum += (urow_t)times32(a1[k], past[k + 1]);
-            if (delay == 2)
-                older[k] = newer[k];
-            if (delay)
-                newer[k] = (row_t)sum & low_bits[k];
-            past[k] = x;
-            x = out[k][t] = down((row_t)sum, drop[k]);
-            widen_in_recursion(&ranges[k], x);
-        }
-        past[sections] = x;
-    }
-    for (int k = 0; k < sections; k++) {
-        ranges[k] = range_after_recursion(ranges[k], out[k], count);
-        if (exceeds(ranges[k], nodes[k].limits))
-            return 0;
-    }
-    for (int k = 0; k < sections; k++)
-        commit_bet(&nodes[k], past[k], past[k + 1], newer[k], older[k], ranges[k]);
-    *range = ranges[sections - 1];
-    return 1;
+typedef struct {
+    row_t b1, a1, bias, low_bits;
+    count_t lead, align, drop;
+} section_t;
+
+/* The residues, with the rounding bias folded in. */
+typedef struct {
+    row_t newer, older;
+} memory_t;
+
+INLINE shifts_t shifts_of(const stage_t *stage) {
+    return stage->forward_align ? UP_SHIFTS : NO_SHIFTS;
 }
 
-INLINE int fused_by_options(node_t *nodes, row_t *const *buffers, int count, int sections,
-                          range_t *range) {
-    const stage_t *stage = nodes[0].stage;
-    if (stage->residue_delay == 0 && stage->forward_align == 0)
-        return fused_loop(nodes, buffers, count, sections, 0, 0, range);
-    switch (stage->residue_delay) {
-    case 0: return fused_loop(nodes, buffers, count, sections, 0, 1, range);
-    case 1: return fused_loop(nodes, buffers, count, sections, 1, 1, range);
-    default: return fused_loop(nodes, buffers, count, sections, 2, 1, range);
-    }
+INLINE section_t section_of(const node_t *node) {
+    return (section_t){
+        .b1 = node->b[1],
+        .a1 = node->a[0],
+        .bias = node->rounder.bias,
+        .low_bits = up(splat(1), node->rounder.drop) - 1,
+        .lead = count_of(node->stage->lead_shift),
+        .align = count_of(node->stage->forward_align),
+        .drop = node->rounder.drop,
+    };
+}
+
+INLINE memory_t memory_of(const node_t *node) {
+    return (memory_t){node->residues[0] + node->rounder.bias, node->residues[1] + node->rounder.bias};
+}
+
+INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
+    if (delay)
+        *to = *from;
+}
+
+/* After an overflow the sum is garbage, which is why it wraps. */
+INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, row_t past_x,
+                     row_t past_y, int delay, shifts_t shifts) {
+    row_t sum = add_wrapping(up(x, section->lead), times32(section->b1, past_x));
+    if (shifts != NO_SHIFTS)
+        sum = up(sum, section->align);
+    sum = add_wrapping(sum, delay == 0 ? section->bias : delay == 1 ? memory->newer : memory->older);
+    KEEP_ORDER(sum);
+    sum = add_wrapping(sum, times32(section->a1, past_y));
+    if (delay == 2)
+        memory->older = memory->newer;
+    if (delay)
+        memory->newer = sum & section->low_bits;
+    return down(sum, section->drop);
+}
+
+INLINE void keep_memory(node_t *node, memory_t memory, row_t x, row_t y) {
+    keep_state(node, x, y, memory.newer, memory.older);
 }

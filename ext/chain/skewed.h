@@ -2,7 +2,7 @@
  *
  * Each lane lags the one above it by a few samples, which gives a result time to cross over. The
  * last stage is in lane 0, and spare lanes at the top pass the input on. Only the low 32 bits of
- * a lane are kept right. Unless ``careful``, it bets like fused_loop() that nothing overflows. */
+ * a lane are kept right. Unless ``careful``, it bets like fused.h that nothing overflows. */
 
 enum { SKEW = 4, TOP = 3, LAG = SKEW * TOP };
 
@@ -74,7 +74,7 @@ INLINE void fill_lane(skewed_taps_t *taps, skewed_state_t *state, int lane, cons
 }
 
 INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                       int stages, int delay, int careful, range_t *range) {
+                       int stages, int delay, int careful, lookahead_t ahead, range_t *range) {
     skewed_taps_t filled = {.b0 = EACH(1), .lowest = EACH(INT32_MIN), .highest = EACH(INT32_MAX)};
     skewed_state_t start = {
         .low = EACH(INT32_MAX), .high = EACH(INT32_MIN), .first_overflow = EACH(INT32_MAX)};
@@ -85,7 +85,7 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
     lanes_t crossing[SKEW] = {0};
     for (ptrdiff_t t = 0; t < count + LAG;) {
         for (; t >= LAG && t + SKEW <= count; t += SKEW) {
-            look_ahead(nodes->lookahead, t);
+            look_ahead(&ahead, SKEW);
 #pragma GCC unroll 4
             for (int k = 0; k < SKEW; k++) {
                 state = skewed_step(&taps, state, crossing[k], in[t + k], t + k, delay, careful);
@@ -116,8 +116,9 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
         tally.overflows = end.overflows[lane];
         tally.first_overflow = (int32_t)end.first_overflow[lane] - (LAG - SKEW * lane);
         close_limiter(node, &tally, position);
-        commit_bet(node, (int32_t)end.x[lane], (int32_t)end.y[lane], end.newer[lane],
-                   end.older[lane], ranges[lane]);
+        keep_state(node, (int32_t)end.x[lane], (int32_t)end.y[lane], end.newer[lane],
+                   end.older[lane]);
+        record(node, ranges[lane]);
     }
     *range = ranges[0];
     return 1;
@@ -130,28 +131,27 @@ INLINE int fits_a_lane(const stage_t *stage) {
 /* Returns how many stages can run skewed: none, or the sections and perhaps a gain after them. */
 INLINE int skewable_run(const node_t *nodes, const trace_t *outputs, int sections) {
     for (int k = 0; k < sections; k++)
-        if (!fits_a_lane(nodes[k].stage) || (k < sections - 1 && outputs[k].rows[0]))
+        if (!fits_a_lane(nodes[k].stage) || (k < sections - 1 && wanted(&outputs[k])))
             return 0;
     if (sections < 2)
         return 0;
-    const node_t *next = &nodes[sections];
-    return sections + (next->stage->kind == SECTION && is_plain_gain(next) &&
-                       next->stage->rounding == FLOOR && fits_a_lane(next->stage) &&
-                       !outputs[sections - 1].rows[0]);
+    const stage_t *next = nodes[sections].stage;
+    return sections +
+           (gain_follows(nodes, outputs, sections) && next->rounding == FLOOR && fits_a_lane(next));
 }
 
 INLINE int skewed_by_delay(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                           int stages, int careful, range_t *range) {
+                           int stages, int careful, lookahead_t ahead, range_t *range) {
     switch (nodes->stage->residue_delay) {
-    case 0: return skewed_loop(nodes, in, out, count, position, stages, 0, careful, range);
-    case 1: return skewed_loop(nodes, in, out, count, position, stages, 1, careful, range);
-    default: return skewed_loop(nodes, in, out, count, position, stages, 2, careful, range);
+    case 0: return skewed_loop(nodes, in, out, count, position, stages, 0, careful, ahead, range);
+    case 1: return skewed_loop(nodes, in, out, count, position, stages, 1, careful, ahead, range);
+    default: return skewed_loop(nodes, in, out, count, position, stages, 2, careful, ahead, range);
     }
 }
 
 FUNCTION void run_skewed(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                         int stages, range_t *range) {
+                         int stages, lookahead_t ahead, range_t *range) {
     if (overflowed_lately(nodes, stages) ||
-        !skewed_by_delay(nodes, in, out, count, position, stages, 0, range))
-        skewed_by_delay(nodes, in, out, count, position, stages, 1, range);
+        !skewed_by_delay(nodes, in, out, count, position, stages, 0, ahead, range))
+        skewed_by_delay(nodes, in, out, count, position, stages, 1, ahead, range);
 }

@@ -3,9 +3,14 @@
 /* Blocks are long enough to repay their set-up, and short enough for the first-level cache. */
 enum { BLOCK = (WORD_BITS == 32 ? 8192 : 4096) / sizeof(row_t), FUSED = 3, BUFFERS = FUSED + 1 };
 
+#define HAS_STRAIGHT (LANES > 1 && WORD_BITS == 32)
+
 typedef struct {
     row_t low, high;
 } range_t;
+
+/* What a quick loop must allow for, so that it can leave out the rest. */
+typedef enum { NO_SHIFTS, UP_SHIFTS, ANY_SHIFTS } shifts_t;
 
 /* Rounding is (sum + bias + (if_negative where sum < 0) + (if_odd & sum >> drop)) >> drop. */
 typedef struct {
@@ -13,15 +18,8 @@ typedef struct {
     count_t drop, lift;
 } rounder_t;
 
-/* Where each lane's next block of codes and of trapezoid lies. */
-typedef struct {
-    uintptr_t codes[LANES], output[LANES];
-    size_t code_size, output_size;
-} lookahead_t;
-
 typedef struct {
     const stage_t *stage;
-    const lookahead_t *lookahead;
     int fusable, bias_only, overflowing;
     rounder_t rounder;
     range_t limits, seen;
@@ -35,23 +33,14 @@ typedef struct {
 struct chain {
     const plan_t *plan;
     int64_t position;
+    size_t calm; /* samples since the last overflow */
+    size_t line_rows;
     row_t baseline;
-    lookahead_t lookahead;
+    range_t code_limits;
     node_t nodes[MAX_STAGES];
     row_t buffers[BUFFERS][MAX_ORDER + BLOCK]; /* each starts with room for a section's past */
-    row_t lines[];
+    row_t lines[]; /* the delay lines, then room for a copy of them */
 };
-
-INLINE size_t size_of(sample_type_t type) { return type == INT64 ? 8 : type == INT32 ? 4 : 2; }
-
-/* The processor does not see short bursts on many channels as streams, so the sections' loops,
- * which leave memory idle, fetch the next block a row at a time. It goes to the second-level
- * cache, since channels a power of two apart compete for one set of the first. */
-INLINE void look_ahead(const lookahead_t *next, size_t t) {
-    size_t lane = t % LANES, sample = t - lane;
-    __builtin_prefetch((const void *)(next->codes[lane] + sample * next->code_size), 0, 2);
-    __builtin_prefetch((const void *)(next->output[lane] + sample * next->output_size), 0, 2);
-}
 
 FUNCTION rounder_t rounder_of(const stage_t *stage) {
     int drop = stage->drop > 0 ? stage->drop : 0;
@@ -84,26 +73,30 @@ FUNCTION void set_up(node_t *node, const stage_t *stage) {
         node->residues[0] = node->residues[1] = splat(((word_t)1 << stage->drop) / 2);
 }
 
+/* A ring has room behind its end for straight.h. */
 INLINE size_t line_length(const stage_t *stage) {
-    return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? (size_t)stage->length : 0;
+    return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? stage->length + 2 * LANES : 0;
 }
 
 FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
-    size_t size = sizeof(chain_t);
+    size_t line_rows = 0;
     for (int index = 0; index < plan->stage_count; index++)
-        size += line_length(&plan->stages[index]) * sizeof(row_t);
+        line_rows += line_length(&plan->stages[index]);
+    const size_t size = sizeof(chain_t) + line_rows * sizeof(row_t);
     chain_t *chain;
-    if (posix_memalign((void **)&chain, 64, size))
+    if (posix_memalign((void **)&chain, 64, size + HAS_STRAIGHT * line_rows * sizeof(row_t)))
         return NULL;
     memset(chain, 0, size);
-    chain->plan = plan;
+    chain->plan = plan, chain->line_rows = line_rows;
+    chain->calm = 8192 + 8 * line_rows; /* a record starts with the benefit of the doubt */
+    chain->code_limits = (range_t){splat(plan->code_min), splat(plan->code_max)};
     row_t *line = chain->lines;
     int taken = 0;
     for (int index = 0; index < plan->stage_count; index++) {
         const stage_t *stage = &plan->stages[index];
         node_t *node = &chain->nodes[index];
         set_up(node, stage);
-        node->lookahead = &chain->lookahead, node->line = line;
+        node->line = line;
         line += line_length(stage);
         for (int lane = 0; lane < LANES; lane++) {
             const int64_t *own = channels[lane].coefficients + taken;

@@ -4,7 +4,7 @@
  *   VECTOR_BITS   optional: puts channels side by side in vectors of this size
  *   INSTRUCTIONS  optional: AVX2 or AVX512
  *
- * A block of samples passes through one stage after another. */
+ * A block of samples passes through one stage after another, unless straight.h takes the chain. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,12 +15,19 @@
 #include "words.h"
 
 #include "feedforward.h"
+#include "transfer.h"
 #if WORD_BITS == 32
 #include "compact.h"
 #else
 #include "sections.h"
 #endif
-#include "transfer.h"
+#include "fused.h"
+
+#if HAS_STRAIGHT
+#include "straight.h"
+#else
+#define run_straight(...) 0
+#endif
 
 #if LANES == 1 && defined(INSTRUCTIONS)
 #include "skewed.h"
@@ -29,86 +36,85 @@
 #define run_skewed(...)
 #endif
 
-FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections,
-                          range_t *range) {
-    switch (sections) {
-    case 1: return fused_by_options(nodes, buffers, count, 1, range);
-    case 2: return fused_by_options(nodes, buffers, count, 2, range);
-    default: return fused_by_options(nodes, buffers, count, 3, range);
-    }
+typedef struct {
+    row_t *buffers[BUFFERS]; /* the first holds the samples, within ``range`` */
+    range_t range;
+    int count;
+    size_t start;     /* in the caller's arrays */
+    int64_t position; /* in the record */
+    lookahead_t ahead;
+} block_t;
+
+INLINE void finish_stage(node_t *node, range_t unlimited, const trace_t *output, block_t *block) {
+    block->range = settle(node, unlimited, block->buffers[0], block->count, block->position);
+    store(output, block->start, block->buffers[0], block->count);
 }
 
-/* How many sections from this one on can share a quick loop. The last stage is never one. */
-INLINE int fusable_run(const node_t *nodes) {
-    int sections = 0;
-    while (sections < FUSED && nodes[sections].fusable &&
-           nodes[sections].stage->residue_delay == nodes[0].stage->residue_delay &&
-           (sections == 0 || WORD_BITS == 32 || nodes[sections].stage->forward_align == 0))
-        sections++;
-    return sections;
-}
-
-/* Runs the stage at ``node``, or several sections from there, and returns how many. Its input is
- * in buffers[0], within ``range``, and so is its output afterwards. */
-INLINE int run_stages(node_t *node, row_t **buffers, range_t *range, int count, int64_t position,
-                      const trace_t *outputs, size_t start) {
-    row_t *rows = buffers[0];
-    kind_t kind = node->stage->kind;
+/* Runs the stage at ``node``, or several from there, and returns how many. */
+INLINE int run_stages(node_t *node, const trace_t *outputs, block_t *block) {
+    row_t **buffers = block->buffers, *rows = buffers[0];
+    const int count = block->count;
+    const kind_t kind = node->stage->kind;
     if (kind != SECTION || is_plain_gain(node)) {
         range_t unlimited = kind == DIFFERENCE ? run_difference(node, rows, count)
                             : kind == AVERAGE  ? run_average(node, rows, count)
-                                               : run_gain(node, *range, rows, count);
-        *range = settle(node, unlimited, rows, count, position);
-        store(outputs, start, rows, count);
+                                               : run_gain(node, block->range, rows, count);
+        finish_stage(node, unlimited, outputs, block);
         return 1;
     }
-    int sections = fusable_run(node), skewed = skewable_run(node, outputs, sections);
+    int sections = fusable_run(node, outputs), skewed = skewable_run(node, outputs, sections);
     if (skewed) {
-        run_skewed(node, rows, buffers[1], count, position, skewed, range);
-        store(&outputs[skewed - 1], start, buffers[1], count);
+        run_skewed(node, rows, buffers[1], count, block->position, skewed, block->ahead,
+                   &block->range);
+        store(&outputs[skewed - 1], block->start, buffers[1], count);
         buffers[0] = buffers[1], buffers[1] = rows;
         return skewed;
     }
     while (sections && overflowed_lately(node, sections))
         sections--;
-    if (!sections || !run_fused(node, buffers, count, sections, range)) {
-        run_section(node, rows, buffers[1], count, position);
-        *range = range_of(buffers[1], count);
-        sections = 1;
+    int gained = LANES > 1 && sections && gain_follows(node, outputs, sections);
+    if (!sections ||
+        !run_fused(node, buffers, count, sections, gained, block->ahead, &block->range)) {
+        run_section(node, rows, buffers[1], count, block->position);
+        block->range = range_of(buffers[1], count);
+        sections = 1, gained = 0;
     }
     for (int k = 0; k < sections; k++)
-        store(&outputs[k], start, buffers[k + 1], count);
+        store(&outputs[k], block->start, buffers[k + 1], count);
     buffers[0] = buffers[sections], buffers[sections] = rows;
-    return sections;
+    if (gained)
+        finish_stage(&node[sections], block->range, &outputs[sections], block);
+    return sections + gained;
 }
 
-INLINE void aim(lookahead_t *next, const trace_t *codes, const trace_t *output, size_t start) {
-    next->code_size = size_of(codes->type), next->output_size = size_of(output->type);
-    for (int lane = 0; lane < LANES; lane++) {
-        next->codes[lane] = (uintptr_t)codes->rows[lane] + start * next->code_size;
-        next->output[lane] = (uintptr_t)output->rows[lane] + start * next->output_size;
-    }
+/* Returns whether all codes were in the ADC's range. */
+INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t start,
+                     int count) {
+    const int stages = chain->plan->stage_count;
+    block_t block = {.count = count, .start = start, .position = chain->position};
+    block.ahead = aim(codes, &outputs[stages - 1], start / BLOCK, start + BLOCK);
+    for (int index = 0; index < BUFFERS; index++)
+        block.buffers[index] = chain->buffers[index] + MAX_ORDER;
+    const range_t range = load(codes, start, block.buffers[0], count);
+    if (exceeds(range, chain->code_limits))
+        return 0;
+    run_input(chain->nodes, chain->baseline, block.buffers[0], count);
+    finish_stage(chain->nodes, input_range(chain->nodes, chain->baseline, range), outputs, &block);
+    for (int index = 1; index < stages;)
+        index += run_stages(&chain->nodes[index], &outputs[index], &block);
+    return 1;
 }
 
 FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples) {
-    const plan_t *plan = chain->plan;
-    const range_t code_limits = {splat(plan->code_min), splat(plan->code_max)};
-    row_t *buffers[BUFFERS];
-    for (int index = 0; index < BUFFERS; index++)
-        buffers[index] = chain->buffers[index] + MAX_ORDER;
-    for (size_t start = 0; start < samples; start += BLOCK) {
-        int count = samples - start < BLOCK ? (int)(samples - start) : BLOCK;
-        aim(&chain->lookahead, codes, &outputs[plan->stage_count - 1], start + BLOCK);
-        range_t range = load(codes, start, buffers[0], count);
-        if (exceeds(range, code_limits))
-            return 0;
-        range = run_input(chain->nodes, chain->baseline, range, buffers[0], count);
-        range = settle(chain->nodes, range, buffers[0], count, chain->position);
-        store(outputs, start, buffers[0], count);
-        for (int index = 1; index < plan->stage_count;)
-            index += run_stages(&chain->nodes[index], buffers, &range, count, chain->position,
-                                &outputs[index], start);
-        chain->position += count;
+    for (size_t start = 0, count; start < samples; start += count) {
+        count = run_straight(chain, codes, outputs, start, samples - start);
+        if (count == 0) {
+            count = samples - start < BLOCK ? samples - start : BLOCK;
+            if (!run_block(chain, codes, outputs, start, (int)count))
+                return 0;
+        }
+        const int overflowed = overflowed_lately(chain->nodes, chain->plan->stage_count);
+        chain->position += count, chain->calm = overflowed ? 0 : chain->calm + count;
     }
     return 1;
 }

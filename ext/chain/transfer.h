@@ -1,5 +1,29 @@
 /* Moves a block between the caller's arrays, one for each channel, and rows. */
 
+INLINE int wanted(const trace_t *trace) { return trace->rows[0] != NULL; }
+
+/* The processor does not see short bursts on many channels as streams. So the sections' loops,
+ * which leave memory idle, each fetch what one channel will need until its next turn. It goes to
+ * the second-level cache, since channels a power of two apart compete for one set of the first. */
+typedef struct {
+    uintptr_t codes, output;
+    size_t code_step, output_step; /* bytes for each row of the loop */
+} lookahead_t;
+
+INLINE lookahead_t aim(const trace_t *codes, const trace_t *output, size_t turn, size_t start) {
+    const size_t code_size = size_of(codes->type), output_size = size_of(output->type);
+    return (lookahead_t){(uintptr_t)codes->rows[turn % LANES] + start * code_size,
+                         (uintptr_t)output->rows[turn % LANES] + start * output_size,
+                         LANES * code_size, LANES * output_size};
+}
+
+INLINE void look_ahead(lookahead_t *next, size_t rows) {
+    __builtin_prefetch((const void *)next->codes, 0, 2);
+    __builtin_prefetch((const void *)next->output, 0, 2);
+    next->codes += rows * next->code_step, next->output += rows * next->output_step;
+    KEEP_POINTER(next->codes);
+}
+
 INLINE int64_t sample_at(const char *channel, sample_type_t type, size_t index) {
     switch (type) {
     case INT16: return ((const int16_t *)channel)[index];
@@ -119,6 +143,6 @@ FUNCTION void store_rows(const trace_t *trace, size_t start, const row_t *rows, 
 }
 
 INLINE void store(const trace_t *trace, size_t start, const row_t *rows, int count) {
-    if (trace->rows[0])
+    if (wanted(trace))
         store_rows(trace, start, rows, count);
 }

@@ -13,6 +13,10 @@ INLINE void widen(range_t *range, row_t value) {
     range->high = greater(range->high, value);
 }
 
+INLINE range_t union_of(range_t a, range_t b) {
+    return (range_t){lesser(a.low, b.low), greater(a.high, b.high)};
+}
+
 INLINE range_t range_of(const row_t *rows, int count) {
     range_t range = empty_range();
     UNROLL
@@ -21,24 +25,11 @@ INLINE range_t range_of(const row_t *rows, int count) {
     return range;
 }
 
-/* Inside a recursion one lane does better to scan the block afterwards, along time. */
-INLINE void widen_in_recursion(range_t *range, row_t value) {
-    if (LANES > 1)
-        widen(range, value);
-}
-
-INLINE range_t range_after_recursion(range_t range, const row_t *rows, int count) {
-    return LANES > 1 ? range : range_of(rows, count);
-}
-
 INLINE int exceeds(range_t range, range_t limits) {
     return any(MASK(range.low < limits.low) | MASK(range.high > limits.high));
 }
 
-INLINE void record(node_t *node, range_t range) {
-    node->seen.low = lesser(node->seen.low, range.low);
-    node->seen.high = greater(node->seen.high, range.high);
-}
+INLINE void record(node_t *node, range_t range) { node->seen = union_of(node->seen, range); }
 
 /* The tally of a block, kept apart from the node so that it stays in registers. */
 typedef struct {
@@ -103,8 +94,7 @@ INLINE int overflowed_lately(const node_t *nodes, int count) {
 }
 
 /* The quick loops keep the rounding bias folded into the residues. */
-INLINE void commit_bet(node_t *node, row_t x, row_t y, row_t newer, row_t older, range_t range) {
+INLINE void keep_state(node_t *node, row_t x, row_t y, row_t newer, row_t older) {
     node->past_x[0] = x, node->past_y[0] = y;
     node->residues[0] = newer - node->rounder.bias, node->residues[1] = older - node->rounder.bias;
-    record(node, range);
 }

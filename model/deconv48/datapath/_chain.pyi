@@ -8,26 +8,17 @@ from deconv48.datapath.lowering import KernelStage
 from deconv48.datapath.result import Trace
 
 def paths() -> tuple[str, ...]: ...
-def lane_count(path: str, compact: bool) -> int: ...
 
 class Plan:
     def __init__(
         self, stages: Sequence[KernelStage], compact: bool, code_min: int, code_max: int
     ) -> None: ...
 
-class Group:
-    def __init__(
-        self,
-        plan: Plan,
-        path: str,
-        rows: Sequence[int],
-        coefficients: Sequence[Sequence[int]],
-        baselines: Sequence[int],
+class Channels:
+    def __init__(self, baselines: NDArray[np.int64], statistics: NDArray[np.int64]) -> None: ...
+    def add(
+        self, plan: Plan, path: str, rows: Sequence[int], coefficients: NDArray[np.int64]
     ) -> None: ...
     def run(
-        self,
-        codes: Integers,
-        outputs: Sequence[Trace | None],
-        statistics: NDArray[np.int64],
-        last: bool,
+        self, codes: Integers, outputs: Sequence[Trace | None], threads: int, last: bool
     ) -> bool: ...

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache
 
@@ -25,7 +24,6 @@ Models = Model | Sequence[Model]
 
 _PATH_VARIABLE = "DECONV48_KERNEL"
 _CACHE_LINE = 64
-_FEWEST_LANES_WORTH_A_VECTOR = 3
 
 
 def kernel_paths() -> tuple[str, ...]:
@@ -94,7 +92,7 @@ class Stream:
 
     def reset(self) -> None:
         """Start a new record."""
-        self._groups: list[_chain.Group] | None = None
+        self._channels: _chain.Channels | None = None
         self._shape: tuple[int, ...] | None = None
         self._held: NDArray[np.number] | None = None
         self._position = 0
@@ -117,7 +115,7 @@ class Stream:
         self._shape = samples.shape[:-1]
         if self._held is not None:
             samples = np.concatenate([self._held, samples], axis=-1)
-        waiting = self._groups is None and samples.shape[-1] < self._samples_for_baseline()
+        waiting = self._channels is None and samples.shape[-1] < self._samples_for_baseline()
         self._held = samples.copy() if waiting else None
         if waiting:
             return simulate(self._datapath, samples[..., :0], taps=self._taps)
@@ -138,7 +136,7 @@ class Stream:
 
     def _run(self, samples: NDArray[np.number], last: bool) -> Result:
         rows = for_kernel(np.atleast_2d(samples), self._datapath.adc)
-        groups = self._start(rows) if self._groups is None else self._groups
+        channels = self._channels or self._start(rows)
         outputs: list[Trace | None] = [None] * len(self._datapath.stages)
         traces: dict[str, Trace] = {}
         for name, node in self._taps.items():
@@ -148,50 +146,33 @@ class Stream:
                 outputs[node] = output = _on_cache_lines(rows.shape, dtype)
                 traces[stage.name] = output.reshape(samples.shape)
             traces[name] = traces[stage.name]
-
-        waiting = iter(groups)  # shared, so that a thread that starts late takes fewer
-
-        def work() -> bool:
-            return all(group.run(rows, outputs, self._statistics, last) for group in waiting)
-
-        if (helpers := min(self._threads, len(groups)) - 1) > 0:
-            # New threads go to an idle core, where a pool's may wake on this one.
-            with ThreadPoolExecutor(helpers) as pool:
-                others = [pool.submit(work) for _ in range(helpers)]
-                in_range = all([work(), *(other.result() for other in others)])
-        else:
-            in_range = work()
-        if not in_range:
+        if not channels.run(rows, outputs, self._threads, last):
             check_codes(rows, self._datapath.adc)
             raise InputError("the samples changed during the run; do not write to them meanwhile")
         self._position += rows.shape[1]
         statistics = self._statistics if last else self._statistics.copy()
         return Result(self._datapath, traces, statistics, self._baseline, self._warnings)
 
-    def _start(self, rows: Integers) -> list[_chain.Group]:
+    def _start(self, rows: Integers) -> _chain.Channels:
         """Fix the baselines, and deal the rows out to groups of SIMD lanes."""
         if self._one_for_each_row and len(self._datapaths) != len(rows):
             raise InputError(f"{len(self._datapaths)} designs for {len(rows)} rows; give one each")
         self._baseline = self._baselines(rows)
         self._statistics = np.zeros((len(rows), len(self._datapath.stages), 4), np.int64)
+        self._channels = _chain.Channels(self._baseline, self._statistics)
         programs = [lower(datapath) for datapath in self._datapaths]
         alike: dict[tuple[tuple[KernelStage, ...], int], list[int]] = {}
-        if self._one_for_each_row:
-            for row, program in enumerate(programs):
-                alike.setdefault((program.stages, program.word_bits), []).append(row)
-        else:
-            alike[programs[0].stages, programs[0].word_bits] = list(range(len(rows)))
-            programs *= len(rows)
+        for index, program in enumerate(programs):
+            alike.setdefault((program.stages, program.word_bits), []).append(index)
         adc = self._datapath.adc
-        self._groups = []
         for (stages, word_bits), members in alike.items():
-            path, compact = "wide" if word_bits > 64 else self._path, word_bits == 32
-            plan = _plan(stages, compact, adc.minimum, adc.maximum)
-            for lanes in _deal(members, _chain.lane_count(path, compact)):
-                coefficients = [programs[row].coefficients for row in lanes]
-                levels = self._baseline[lanes].tolist()
-                self._groups.append(_chain.Group(plan, path, lanes, coefficients, levels))
-        return self._groups
+            self._channels.add(
+                _plan(stages, word_bits == 32, adc.minimum, adc.maximum),
+                "wide" if word_bits > 64 else self._path,
+                members if self._one_for_each_row else range(len(rows)),
+                np.array([programs[index].coefficients for index in members], np.int64),
+            )
+        return self._channels
 
     def _baselines(self, rows: Integers) -> NDArray[np.int64]:
         if self._given_baseline is not None:
@@ -217,13 +198,6 @@ def _on_cache_lines(shape: tuple[int, ...], dtype: type[np.signedinteger]) -> Tr
     buffer = np.empty(size + _CACHE_LINE, np.uint8)
     start = -buffer.ctypes.data % _CACHE_LINE
     return buffer[start : start + size].view(dtype).reshape(shape)
-
-
-def _deal(rows: list[int], lanes: int) -> list[list[int]]:
-    groups = [rows[start : start + lanes] for start in range(0, len(rows), lanes)]
-    if groups and len(groups[-1]) < _FEWEST_LANES_WORTH_A_VECTOR:
-        groups += [[row] for row in groups.pop()]
-    return groups
 
 
 def _as_models(designs: Sequence[Model]) -> list[Model]:

@@ -1,0 +1,183 @@
+/* First-order sections in one loop, so that their recursions overlap in the processor. It only
+ * tracks their ranges, and so bets that none overflows. Until the bet is won, no node changes.
+ * compact.h or sections.h brings the arithmetic. */
+
+/* What changes from row to row. A loop works on its own copy, which stays in registers. */
+typedef struct {
+    memory_t memories[FUSED];
+    factor_t past[FUSED + 1]; /* the last input, and each section's last output */
+    range_t ranges[FUSED];
+} progress_t;
+
+typedef struct {
+    section_t sections[FUSED];
+    gain_t gain;
+    progress_t progress;
+    int variant; /* which of a LOOP_TABLE suits */
+} fused_t;
+
+typedef struct {
+    int sections, delay;
+    shifts_t shifts;
+} options_t;
+
+/* Defines name[], an array of functions that call ``loop`` with each set of options, constant. */
+#define LOOP_TABLE(name, loop, job_t)                                                            \
+    FOR_VARIANTS(DEFINE_VARIANT, loop, job_t)                                                    \
+    static void (*const name[])(job_t *) = {FOR_VARIANTS(LIST_VARIANT, loop, job_t)};
+#define DEFINE_VARIANT(sections, delay, shifts, loop, job_t)                                     \
+    FUNCTION void loop##_##sections##_##delay##_##shifts(job_t *job) {                           \
+        loop(job, (options_t){sections, delay, shifts});                                         \
+    }
+#define LIST_VARIANT(sections, delay, shifts, loop, job_t) loop##_##sections##_##delay##_##shifts,
+#define FOR_SECTIONS(DO, ...) DO(1, __VA_ARGS__) DO(2, __VA_ARGS__) DO(3, __VA_ARGS__)
+#define FOR_VARIANTS(DO, ...)                                                                    \
+    FOR_SECTIONS(DO, 0, NO_SHIFTS, __VA_ARGS__)                                                  \
+    FOR_SECTIONS(DO, 0, ANY_SHIFTS, __VA_ARGS__)                                                 \
+    FOR_SECTIONS(DO, 1, ANY_SHIFTS, __VA_ARGS__) FOR_LAST_VARIANT(DO, __VA_ARGS__)
+#if WORD_BITS == 32 /* has no residue delay of two */
+#define FOR_LAST_VARIANT(DO, ...) FOR_SECTIONS(DO, 1, UP_SHIFTS, __VA_ARGS__)
+#else
+#define FOR_LAST_VARIANT(DO, ...) FOR_SECTIONS(DO, 2, ANY_SHIFTS, __VA_ARGS__)
+#endif
+
+INLINE int variant_for(options_t options) {
+    const int last = WORD_BITS == 32 ? options.shifts != ANY_SHIFTS : options.delay == 2;
+    const int kind = options.delay ? 2 + last : options.shifts != NO_SHIFTS;
+    return kind * FUSED + options.sections - 1;
+}
+
+/* Member by member, since the compiler would keep a whole copy on the stack. */
+INLINE void copy_progress(progress_t *to, const progress_t *from, options_t options) {
+    to->past[0] = factor_of(row_of(from->past[0]));
+#pragma GCC unroll 3
+    for (int k = 0; k < options.sections; k++) {
+        copy_memory(&to->memories[k], &from->memories[k], options.delay);
+        to->ranges[k] = from->ranges[k];
+        to->past[k + 1] = factor_of(row_of(from->past[k + 1]));
+    }
+}
+
+/* Returns the last section's output, in vectors through the gain. One lane does better to have
+ * its ranges and its gain afterwards, along time. */
+INLINE row_t fused_row(const fused_t *fused, progress_t *now, row_t x, options_t options) {
+#pragma GCC unroll 3
+    for (int k = 0; k < options.sections; k++) {
+        row_t y = advance(&fused->sections[k], &now->memories[k], x, now->past[k], now->past[k + 1],
+                          options.delay, options.shifts);
+        now->past[k] = factor_of(x), x = y;
+        if (LANES > 1)
+            widen(&now->ranges[k], y);
+    }
+    now->past[options.sections] = factor_of(x);
+    return LANES > 1 ? gain_row(&fused->gain, x, options.shifts) : x;
+}
+
+FUNCTION void open_fused(fused_t *fused, const node_t *nodes, int sections, int gained) {
+    options_t options = {sections, nodes->stage->residue_delay, NO_SHIFTS};
+    for (int k = 0; k < sections + gained; k++)
+        if (options.shifts < shifts_of(nodes[k].stage))
+            options.shifts = shifts_of(nodes[k].stage);
+    fused->variant = variant_for(options);
+    fused->gain = gained ? gain_of(&nodes[sections]) : unit_gain();
+    progress_t *start = &fused->progress;
+    start->past[0] = factor_of(nodes->past_x[0]);
+    for (int k = 0; k < sections; k++) {
+        fused->sections[k] = section_of(&nodes[k]), start->memories[k] = memory_of(&nodes[k]);
+        start->past[k + 1] = factor_of(nodes[k].past_y[0]), start->ranges[k] = empty_range();
+    }
+}
+
+INLINE int fused_overflowed(const fused_t *fused, const node_t *nodes, int sections) {
+    for (int k = 0; k < sections; k++)
+        if (exceeds(fused->progress.ranges[k], nodes[k].limits))
+            return 1;
+    return 0;
+}
+
+FUNCTION void close_fused(const fused_t *fused, node_t *nodes, int sections) {
+    const progress_t *end = &fused->progress;
+    for (int k = 0; k < sections; k++) {
+        keep_memory(&nodes[k], end->memories[k], row_of(end->past[k]), row_of(end->past[k + 1]));
+        record(&nodes[k], end->ranges[k]);
+    }
+}
+
+INLINE range_t gain_range(const gain_t *gain, range_t input) {
+    return between(gain_row(gain, input.low, ANY_SHIFTS), gain_row(gain, input.high, ANY_SHIFTS));
+}
+
+typedef struct {
+    fused_t fused;
+    row_t *const *buffers;
+    int count;
+    lookahead_t ahead;
+} block_job_t;
+
+/* Section k writes to buffers[k + 1]; in vectors, only the last one does. */
+INLINE void block_loop(block_job_t *job, options_t options) {
+    const size_t count = job->count;
+    const row_t *in = job->buffers[0];
+    row_t *const out[FUSED] = {job->buffers[1], job->buffers[2], job->buffers[3]};
+    lookahead_t ahead = job->ahead;
+    progress_t now;
+    copy_progress(&now, &job->fused.progress, options);
+#pragma GCC unroll 2
+    for (size_t t = 0; t < count; t++) {
+        out[options.sections - 1][t] = fused_row(&job->fused, &now, in[t], options);
+        if (LANES > 1)
+            look_ahead(&ahead, 1);
+        for (int k = 0; LANES == 1 && k < options.sections - 1; k++)
+            out[k][t] = row_of(now.past[k + 1]);
+    }
+    copy_progress(&job->fused.progress, &now, options);
+}
+
+LOOP_TABLE(block_loops, block_loop, block_job_t)
+
+/* Runs a block from buffers[0], and returns whether the bet was won. */
+FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections, int gained,
+                       lookahead_t ahead, range_t *range) {
+    block_job_t job;
+    job.buffers = buffers, job.count = count, job.ahead = ahead;
+    open_fused(&job.fused, nodes, sections, gained);
+    block_loops[job.fused.variant](&job);
+    range_t *ranges = job.fused.progress.ranges;
+    for (int k = 0; LANES == 1 && k < sections; k++)
+        ranges[k] = range_of(buffers[k + 1], count);
+    if (fused_overflowed(&job.fused, nodes, sections))
+        return 0;
+    close_fused(&job.fused, nodes, sections);
+    *range = gained ? gain_range(&job.fused.gain, ranges[sections - 1]) : ranges[sections - 1];
+    return 1;
+}
+
+/* How many sections from this one on can share the loop. The last stage is never one. */
+INLINE int fusable_run(const node_t *nodes, const trace_t *outputs) {
+    int sections = 0;
+    while (sections < FUSED && nodes[sections].fusable &&
+           nodes[sections].stage->residue_delay == nodes[0].stage->residue_delay &&
+           (LANES == 1 || sections == 0 || !wanted(&outputs[sections - 1])))
+        sections++;
+    return sections;
+}
+
+/* Whether a gain after these sections can run with them. */
+INLINE int gain_follows(const node_t *nodes, const trace_t *outputs, int sections) {
+    return nodes[sections].stage->kind == SECTION && is_plain_gain(&nodes[sections]) &&
+           !wanted(&outputs[sections - 1]);
+}
+
+FUNCTION range_t run_gain(const node_t *node, range_t input, row_t *rows, int count) {
+    const gain_t gain = gain_of(node);
+    if (WORD_BITS == 32 && shifts_of(node->stage) == NO_SHIFTS) {
+        UNROLL
+        for (int t = 0; t < count; t++)
+            rows[t] = gain_row(&gain, rows[t], NO_SHIFTS);
+    } else {
+        UNROLL
+        for (int t = 0; t < count; t++)
+            rows[t] = gain_row(&gain, rows[t], ANY_SHIFTS);
+    }
+    return gain_range(&gain, input);
+}
