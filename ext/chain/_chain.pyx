@@ -84,12 +84,15 @@ def paths():
     return PATH_NAMES
 
 
+def address(array):
+    return <size_t>data_of(array, 0)
+
+
 cdef class Plan:
     """The stages that a number of channels have in common."""
 
     cdef plan_t plan
     cdef bint compact
-    cdef Py_ssize_t coefficient_count
 
     def __init__(self, stages, compact, code_min, code_max):
         self.compact = compact
@@ -103,7 +106,6 @@ cdef class Plan:
                 raise ValueError("a section's order is at most 8")
             if stage.kind in ("difference", "average") and stage.length < 1:
                 raise ValueError("a delay line holds at least one sample")
-            self.coefficient_count += stage.forward_count + stage.feedback_count
             fields = stage._asdict()
             fields.update(kind=KINDS.index(stage.kind), rounding=ROUNDINGS.index(stage.rounding))
             self.plan.stages[index] = fields
@@ -126,14 +128,13 @@ cdef class Channels:
         PyMem_Free(self.groups)
 
     def add(self, Plan plan, str path, rows, coefficients):
-        """Deal rows out to SIMD lanes. ``coefficients`` has one row, or one for each."""
+        """Deal rows out to SIMD lanes, with one array of coefficients for all or one for each."""
         cdef path_t *chosen = &PATHS[<int>PATH_NAMES.index(path)]
-        cdef const int64_t *first = <int64_t *>data_of(coefficients, 0)
-        cdef Py_ssize_t stride = plan.coefficient_count * (len(coefficients) > 1)
         cdef Py_ssize_t lanes = chosen.vector[plan.compact].lanes, count = len(rows), dealt = 0, own
+        cdef const int64_t *shared = NULL
         cdef group_t *group
-        if coefficients.shape not in ((1, plan.coefficient_count), (count, plan.coefficient_count)):
-            raise ValueError("the coefficients do not suit the plan")
+        if len(coefficients) == 1:
+            shared = <int64_t *>data_of(coefficients[0], 0)
         self.reserve(count // lanes + FEWEST_LANES_WORTH_A_VECTOR)
         self.pointed_at += plan, coefficients
         while dealt < count:
@@ -145,7 +146,8 @@ cdef class Channels:
             group.kernel = chosen.single[plan.compact] if few else chosen.vector[plan.compact]
             for lane in range(group.kernel.lanes):
                 own = min(dealt + lane, count - 1)
-                group.rows[lane], group.coefficients[lane] = rows[own], first + own * stride
+                group.rows[lane] = rows[own]
+                group.coefficients[lane] = shared or <int64_t *>data_of(coefficients[own], 0)
             dealt += group.kernel.lanes
 
     def run(self, codes, outputs, threads, bint last):

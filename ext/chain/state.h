@@ -82,11 +82,12 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
     size_t line_rows = 0;
     for (int index = 0; index < plan->stage_count; index++)
         line_rows += line_length(&plan->stages[index]);
-    const size_t size = sizeof(chain_t) + line_rows * sizeof(row_t);
+    const size_t line_bytes = line_rows * sizeof(row_t);
     chain_t *chain;
-    if (posix_memalign((void **)&chain, 64, size + HAS_STRAIGHT * line_rows * sizeof(row_t)))
+    if (posix_memalign((void **)&chain, 64, sizeof(chain_t) + (1 + HAS_STRAIGHT) * line_bytes))
         return NULL;
-    memset(chain, 0, size);
+    memset(chain, 0, offsetof(chain_t, nodes) + plan->stage_count * sizeof(node_t));
+    memset(chain->lines, 0, line_bytes);
     chain->plan = plan, chain->line_rows = line_rows;
     chain->calm = 8192 + 8 * line_rows; /* a record starts with the benefit of the doubt */
     chain->code_limits = (range_t){splat(plan->code_min), splat(plan->code_max)};

@@ -8,6 +8,7 @@ from deconv48.datapath.lowering import KernelStage
 from deconv48.datapath.result import Trace
 
 def paths() -> tuple[str, ...]: ...
+def address(array: NDArray[np.generic]) -> int: ...
 
 class Plan:
     def __init__(
@@ -17,7 +18,7 @@ class Plan:
 class Channels:
     def __init__(self, baselines: NDArray[np.int64], statistics: NDArray[np.int64]) -> None: ...
     def add(
-        self, plan: Plan, path: str, rows: Sequence[int], coefficients: NDArray[np.int64]
+        self, plan: Plan, path: str, rows: Sequence[int], coefficients: Sequence[NDArray[np.int64]]
     ) -> None: ...
     def run(
         self, codes: Integers, outputs: Sequence[Trace | None], threads: int, last: bool

@@ -66,7 +66,8 @@ def check_codes(rows: NDArray[np.number], adc: Adc, place: Place = place_in_arra
 def for_kernel(rows: NDArray[np.number], adc: Adc) -> Integers:
     """Return the rows in a type and layout that the kernel reads, copying only if needed."""
     if rows.dtype in _KERNEL_TYPES:
-        return cast(Integers, np.require(rows, requirements=["C", "A"]))
+        usable = rows.flags.c_contiguous and rows.flags.aligned
+        return cast(Integers, rows if usable else rows.copy())
     # A cast could hide a wrong value, so these are checked here and not by the kernel.
     check_codes(rows, adc)
     return rows.astype(np.int32 if adc.bits < 32 else np.int64, order="C")

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +25,7 @@ Models = Model | Sequence[Model]
 
 _PATH_VARIABLE = "DECONV48_KERNEL"
 _CACHE_LINE = 64
+_INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 
 def kernel_paths() -> tuple[str, ...]:
@@ -74,9 +76,10 @@ class Stream:
     ) -> None:
         self._one_for_each_row = not isinstance(design, Design | Datapath)
         models = [design] if isinstance(design, Design | Datapath) else _as_models(design)
-        self._datapaths = [quantise(m) if isinstance(m, Design) else m for m in models]
+        self._prepared = [_prepare(model) for model in models]
+        self._datapaths = [prepared.datapath for prepared in self._prepared]
         self._datapath = _common_datapath(self._datapaths)
-        found = (line for m in models if isinstance(m, Design) for line in design_warnings(m))
+        found = [line for prepared in self._prepared for line in prepared.warnings]
         self._warnings = tuple(dict.fromkeys(found))
         if not isinstance(threads, int | np.integer) or threads < 1:
             raise InputError(f"threads is {threads!r}; give a whole number from 1")
@@ -135,16 +138,15 @@ class Stream:
         return max((adc.baseline_samples for adc in adcs if adc.baseline is None), default=0)
 
     def _run(self, samples: NDArray[np.number], last: bool) -> Result:
-        rows = for_kernel(np.atleast_2d(samples), self._datapath.adc)
+        rows = for_kernel(samples if samples.ndim == 2 else samples[None], self._datapath.adc)
         channels = self._channels or self._start(rows)
         outputs: list[Trace | None] = [None] * len(self._datapath.stages)
         traces: dict[str, Trace] = {}
         for name, node in self._taps.items():
             stage = self._datapath.stages[node]
             if stage.name not in traces:
-                dtype = np.int32 if stage.output.format.bits <= 32 else np.int64
-                outputs[node] = output = _on_cache_lines(rows.shape, dtype)
-                traces[stage.name] = output.reshape(samples.shape)
+                trace = _on_cache_lines(samples.shape, stage.output.format.bits)
+                outputs[node] = traces[stage.name] = trace
             traces[name] = traces[stage.name]
         if not channels.run(rows, outputs, self._threads, last):
             check_codes(rows, self._datapath.adc)
@@ -160,17 +162,16 @@ class Stream:
         self._baseline = self._baselines(rows)
         self._statistics = np.zeros((len(rows), len(self._datapath.stages), 4), np.int64)
         self._channels = _chain.Channels(self._baseline, self._statistics)
-        programs = [lower(datapath) for datapath in self._datapaths]
-        alike: dict[tuple[tuple[KernelStage, ...], int], list[int]] = {}
-        for index, program in enumerate(programs):
-            alike.setdefault((program.stages, program.word_bits), []).append(index)
-        adc = self._datapath.adc
-        for (stages, word_bits), members in alike.items():
+        alike: dict[_chain.Plan, list[int]] = {}
+        for index, prepared in enumerate(self._prepared):
+            alike.setdefault(prepared.plan, []).append(index)
+        for plan, members in alike.items():
+            first = self._prepared[members[0]]
             self._channels.add(
-                _plan(stages, word_bits == 32, adc.minimum, adc.maximum),
-                "wide" if word_bits > 64 else self._path,
+                plan,
+                "wide" if first.needs_wide_words else self._path,
                 members if self._one_for_each_row else range(len(rows)),
-                np.array([programs[index].coefficients for index in members], np.int64),
+                [self._prepared[index].coefficients for index in members],
             )
         return self._channels
 
@@ -189,15 +190,42 @@ class Stream:
         return np.concatenate([baselines(row[None], datapath.adc) for row, datapath in pairs])
 
 
-_plan = lru_cache(maxsize=64)(_chain.Plan)
+class _Prepared(NamedTuple):
+    """All that a run needs of its design, worked out once: short runs would be mostly this."""
+
+    datapath: Datapath
+    warnings: tuple[str, ...]
+    plan: _chain.Plan
+    coefficients: NDArray[np.int64]
+    needs_wide_words: bool
 
 
-def _on_cache_lines(shape: tuple[int, ...], dtype: type[np.signedinteger]) -> Trace:
+@lru_cache(maxsize=256)
+def _prepare(model: Model) -> _Prepared:
+    datapath = quantise(model) if isinstance(model, Design) else model
+    program, adc = lower(datapath), datapath.adc
+    return _Prepared(
+        datapath,
+        design_warnings(model) if isinstance(model, Design) else (),
+        _shared_plan(program.stages, program.word_bits, adc.minimum, adc.maximum),
+        np.array(program.coefficients, np.int64),
+        program.word_bits > 64,
+    )
+
+
+@lru_cache(maxsize=256)
+def _shared_plan(
+    stages: tuple[KernelStage, ...], word_bits: int, code_min: int, code_max: int
+) -> _chain.Plan:
+    """Return the same object for designs that can share SIMD lanes."""
+    return _chain.Plan(stages, word_bits == 32, code_min, code_max)
+
+
+def _on_cache_lines(shape: tuple[int, ...], bits: int) -> Trace:
     """Return an empty array that starts on a cache line, so that no vector store spans two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    buffer = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -buffer.ctypes.data % _CACHE_LINE
-    return buffer[start : start + size].view(dtype).reshape(shape)
+    dtype = _INT32 if bits <= 32 else _INT64
+    buffer = np.empty(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, buffer, -_chain.address(buffer) % _CACHE_LINE)
 
 
 def _as_models(designs: Sequence[Model]) -> list[Model]:

@@ -197,7 +197,7 @@ class Datapath:
     # An exact integrator that may wrap, because the difference after it wraps back.
     modular_integrator: str | None = None
 
-    @property
+    @cached_property
     def nodes(self) -> tuple[str, ...]:
         """The names of the stages' outputs, in order."""
         return tuple(stage.name for stage in self.stages)
