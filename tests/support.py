@@ -54,6 +54,12 @@ def needs(*programs):
     )
 
 
+def assert_same(result, other):
+    assert result.nodes == other.nodes
+    for node, trace in result.traces.items():
+        assert np.array_equal(trace, other.traces[node])
+
+
 def small_design(amplifier=None, adc=None, shaper=None, **datapath):
     return deconv48.Design(
         {

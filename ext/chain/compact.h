@@ -3,13 +3,17 @@
  * With roots close to one, y[n] = x[n] + w[n], where w gains dz x[n-1] + dp y[n-1] each sample and
  * dz and dp are small. Scaled by 2^32 they still fit a word, the high half of the sum is the gain
  * of w with no shift, and the low half is the residue of error feedback. If x and y differ in
- * their binary points, w has the finer one. deconv48.datapath.lowering says what qualifies. */
+ * their binary points, w has the finer one.
+ *
+ * A loop's leading section multiplies x in w's unit, so its dz may be larger. The others multiply
+ * x as it comes, which shares a step with the section before. deconv48.datapath.lowering says what qualifies. */
 
 typedef struct {
     factor_t dz, dp;
-    count_t up, down;
+    count_t up, down, up_for_dz;
 } section_t;
 
+/* It runs a sample ahead, and so needs no x[n-1] or y[n-1]. */
 typedef struct {
     sums_t sums; /* with error feedback, w and its residue */
     row_t w;
@@ -46,25 +50,34 @@ INLINE sums_t scaled(row_t fraction, int scale) {
     return sums_of(high, scale == 32 ? splat(0) : up(fraction, count_of(scale)));
 }
 
-INLINE section_t section_of(const node_t *node) {
+INLINE section_t section_of(const node_t *node, int leads) {
     const stage_t *stage = node->stage;
-    const int scale = scale_bits(stage);
+    const int scale = scale_bits(stage), up_for_dz = leads ? up_bits(stage) : 0;
     return (section_t){
-        .dz = distance(node->b[1], (uword_t)1 << stage->lead_shift, scale + stage->forward_align),
+        .dz = distance(node->b[1], (uword_t)1 << stage->lead_shift,
+                       scale + stage->forward_align - up_for_dz),
         .dp = distance(node->a[0], -((uword_t)1 << stage->drop), scale),
         .up = count_of(up_bits(stage)),
         .down = count_of(down_bits(stage)),
+        .up_for_dz = count_of(up_for_dz),
     };
 }
 
-INLINE row_t w_between(const stage_t *stage, row_t x, row_t y) {
-    return up(y, count_of(down_bits(stage))) - up(x, count_of(up_bits(stage)));
+INLINE row_t w_between(const section_t *section, row_t x, row_t y) {
+    return up(y, section->down) - up(x, section->up);
 }
 
-INLINE memory_t memory_of(const node_t *node) {
-    const row_t w = w_between(node->stage, node->past_x[0], node->past_y[0]);
+INLINE sums_t gain_of_w(const section_t *section, row_t x, row_t y) {
+    return plus(product(section->dz, factor_of(up(x, section->up_for_dz))),
+                product(section->dp, factor_of(y)));
+}
+
+INLINE memory_t memory_of(const node_t *node, const section_t *section) {
+    const row_t x = node->past_x[0], y = node->past_y[0], w = w_between(section, x, y);
     const sums_t residue = scaled(node->residues[0] + node->rounder.bias, scale_bits(node->stage));
-    return (memory_t){plus(sums_of(w, splat(0)), residue), w};
+    const sums_t gained = gain_of_w(section, x, y);
+    return (memory_t){plus(plus(sums_of(w, splat(0)), residue), gained),
+                      add_wrapping(w, high_half(gained))};
 }
 
 INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
@@ -74,46 +87,54 @@ INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
         to->w = from->w;
 }
 
-/* Returns y[n] ahead of any overflow. */
-INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, factor_t past_x,
-                     factor_t past_y, int delay, shifts_t shifts) {
-    sums_t gained = product(section->dz, past_x);
-    if (delay) {
-        memory->sums = plus(plus(memory->sums, gained), product(section->dp, past_y));
-        return joined(x, high_half(memory->sums), section->up, section->down, shifts);
-    }
-    gained = plus(gained, product(section->dp, past_y));
-    memory->w = add_wrapping(memory->w, high_half(gained));
-    return joined(x, memory->w, section->up, section->down, shifts);
-}
-
-INLINE void keep_memory(node_t *node, memory_t memory, row_t x, row_t y) {
+INLINE void keep_memory(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
     const int scale = scale_bits(node->stage);
     node->past_x[0] = x, node->past_y[0] = y;
     if (node->stage->residue_delay) {
-        row_t beyond_y = high_half(memory.sums) - w_between(node->stage, x, y);
-        urow_t below = (urow_t)low_half(memory.sums) >> scale;
+        const sums_t sums = minus(memory.sums, gain_of_w(section, x, y));
+        row_t beyond_y = high_half(sums) - w_between(section, x, y);
+        urow_t below = (urow_t)low_half(sums) >> scale;
         node->residues[0] = (up(beyond_y, count_of(32 - scale)) | (row_t)below) - node->rounder.bias;
     }
 }
 
-FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
-    const section_t section = section_of(node);
-    const int delay = node->stage->residue_delay;
-    memory_t memory = memory_of(node);
-    limiter_t limiter = open_limiter(node);
-    factor_t past_x = factor_of(node->past_x[0]), past_y = factor_of(node->past_y[0]);
-    for (int t = 0; t < count; t++) {
-        row_t unlimited = advance(&section, &memory, x[t], past_x, past_y, delay, ANY_SHIFTS);
-        y[t] = limit_row(&limiter, unlimited, t);
-        row_t lost = up(y[t] - unlimited, section.down);
-        if (delay)
-            memory.sums = plus(memory.sums, sums_of(lost, splat(0)));
-        else
-            memory.w += lost;
-        past_x = factor_of(x[t]), past_y = factor_of(y[t]);
+/* Returns y[n], on the bet that it does not overflow. */
+INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const row_t past[2],
+                     int leads, int delay, shifts_t shifts) {
+    (void)past;
+    const row_t for_dz = leads && shifts != NO_SHIFTS ? up(x, section->up) : x;
+    sums_t sums = product(section->dz, factor_of(for_dz));
+    if (!delay) {
+        const row_t y = joined(x, memory->w, section->up, section->down, shifts);
+        sums = plus(sums, product(section->dp, factor_of(y)));
+        memory->w = add_wrapping(memory->w, high_half(sums));
+        return y;
     }
-    keep_memory(node, memory, x[count - 1], y[count - 1]);
+    sums = plus(sums, memory->sums);
+    put_in_order(&sums, &memory->sums);
+    const row_t y = joined(x, high_half(memory->sums), section->up, section->down, shifts);
+    memory->sums = plus(sums, product(section->dp, factor_of(y)));
+    return y;
+}
+
+FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
+    const section_t section = section_of(node, 1);
+    const int delay = node->stage->residue_delay;
+    memory_t memory = memory_of(node, &section);
+    limiter_t limiter = open_limiter(node);
+    for (int t = 0; t < count; t++) {
+        const row_t w = delay ? high_half(memory.sums) : memory.w;
+        const row_t unlimited = joined(x[t], w, section.up, section.down, ANY_SHIFTS);
+        const row_t kept = limit_row(&limiter, unlimited, t);
+        const row_t lost = up(kept - unlimited, section.down);
+        const sums_t gained = gain_of_w(&section, x[t], kept);
+        if (delay)
+            memory.sums = plus(plus(memory.sums, sums_of(lost, splat(0))), gained);
+        else
+            memory.w = add_wrapping(w + lost, high_half(gained));
+        y[t] = kept;
+    }
+    keep_memory(node, &section, memory, x[count - 1], y[count - 1]);
     close_limiter(node, &limiter, position);
 }
 

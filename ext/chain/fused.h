@@ -5,7 +5,7 @@
 /* What changes from row to row. A loop works on its own copy, which stays in registers. */
 typedef struct {
     memory_t memories[FUSED];
-    factor_t past[FUSED + 1]; /* the last input, and each section's last output */
+    row_t past[FUSED + 1]; /* the last input, and each section's last output */
     range_t ranges[FUSED];
 } progress_t;
 
@@ -49,12 +49,12 @@ INLINE int variant_for(options_t options) {
 
 /* Member by member, since the compiler would keep a whole copy on the stack. */
 INLINE void copy_progress(progress_t *to, const progress_t *from, options_t options) {
-    to->past[0] = factor_of(row_of(from->past[0]));
+    to->past[0] = from->past[0];
 #pragma GCC unroll 3
     for (int k = 0; k < options.sections; k++) {
         copy_memory(&to->memories[k], &from->memories[k], options.delay);
         to->ranges[k] = from->ranges[k];
-        to->past[k + 1] = factor_of(row_of(from->past[k + 1]));
+        to->past[k + 1] = from->past[k + 1];
     }
 }
 
@@ -63,13 +63,16 @@ INLINE void copy_progress(progress_t *to, const progress_t *from, options_t opti
 INLINE row_t fused_row(const fused_t *fused, progress_t *now, row_t x, options_t options) {
 #pragma GCC unroll 3
     for (int k = 0; k < options.sections; k++) {
-        row_t y = advance(&fused->sections[k], &now->memories[k], x, now->past[k], now->past[k + 1],
+        row_t y = advance(&fused->sections[k], &now->memories[k], x, &now->past[k], k == 0,
                           options.delay, options.shifts);
-        now->past[k] = factor_of(x), x = y;
-        if (LANES > 1)
-            widen(&now->ranges[k], y);
+        now->past[k] = x, x = y;
+#if LANES > 1
+        widen(&now->ranges[k], y);
+        DUE(now->ranges[k].low);
+        DUE(now->ranges[k].high);
+#endif
     }
-    now->past[options.sections] = factor_of(x);
+    now->past[options.sections] = x;
     return LANES > 1 ? gain_row(&fused->gain, x, options.shifts) : x;
 }
 
@@ -81,10 +84,11 @@ FUNCTION void open_fused(fused_t *fused, const node_t *nodes, int sections, int 
     fused->variant = variant_for(options);
     fused->gain = gained ? gain_of(&nodes[sections]) : unit_gain();
     progress_t *start = &fused->progress;
-    start->past[0] = factor_of(nodes->past_x[0]);
+    start->past[0] = nodes->past_x[0];
     for (int k = 0; k < sections; k++) {
-        fused->sections[k] = section_of(&nodes[k]), start->memories[k] = memory_of(&nodes[k]);
-        start->past[k + 1] = factor_of(nodes[k].past_y[0]), start->ranges[k] = empty_range();
+        fused->sections[k] = section_of(&nodes[k], k == 0);
+        start->memories[k] = memory_of(&nodes[k], &fused->sections[k]);
+        start->past[k + 1] = nodes[k].past_y[0], start->ranges[k] = empty_range();
     }
 }
 
@@ -98,7 +102,7 @@ INLINE int fused_overflowed(const fused_t *fused, const node_t *nodes, int secti
 FUNCTION void close_fused(const fused_t *fused, node_t *nodes, int sections) {
     const progress_t *end = &fused->progress;
     for (int k = 0; k < sections; k++) {
-        keep_memory(&nodes[k], end->memories[k], row_of(end->past[k]), row_of(end->past[k + 1]));
+        keep_memory(&nodes[k], &fused->sections[k], end->memories[k], end->past[k], end->past[k + 1]);
         record(&nodes[k], end->ranges[k]);
     }
 }
@@ -128,7 +132,7 @@ INLINE void block_loop(block_job_t *job, options_t options) {
         if (LANES > 1)
             look_ahead(&ahead, 1);
         for (int k = 0; LANES == 1 && k < options.sections - 1; k++)
-            out[k][t] = row_of(now.past[k + 1]);
+            out[k][t] = now.past[k + 1];
     }
     copy_progress(&job->fused.progress, &now, options);
 }

@@ -18,6 +18,7 @@
 #endif
 #define INLINE FUNCTION inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 4")
+#define UNROLLED _Pragma("GCC unroll 16") /* wholly */
 
 #if WORD_BITS == 128
 typedef __int128 word_t;
@@ -58,6 +59,9 @@ typedef row_t count_t;
 
 /* Stops the compiler from moving earlier terms of a sum behind the one that a recursion awaits. */
 #define KEEP_ORDER(sum) __asm__("" : IN_REGISTER(sum))
+
+/* Has it work a value out here, and not where that is first used. */
+#define DUE(value) __asm__ volatile("" : : "v"(value))
 
 /* Stops it from working out each address near a pointer anew, or keeping a register for each. */
 #define KEEP_POINTER(pointer) __asm__("" : "+r"(pointer))
@@ -103,12 +107,6 @@ INLINE int any(row_t mask) {
 #endif
 }
 
-#if WORD_BITS > 32 || LANES == 1
-typedef row_t factor_t;
-INLINE factor_t factor_of(row_t row) { return row; }
-INLINE row_t row_of(factor_t factor) { return factor; }
-#endif
-
 #if WORD_BITS > 32
 /* The product of factors that fit 32 bits; of others, garbage. */
 INLINE row_t times32(row_t a, row_t b) {
@@ -132,8 +130,12 @@ INLINE row_t times(row_t a, row_t b, int narrow) {
 #elif LANES == 1
 /* With 32-bit words, sums are 64 bits wide, and so take two vectors: even lanes and odd ones. */
 typedef uint64_t sums_t;
+typedef row_t factor_t;
+INLINE factor_t factor_of(row_t row) { return row; }
 INLINE sums_t product(factor_t a, factor_t b) { return (sums_t)((int64_t)a * b); }
 INLINE sums_t plus(sums_t a, sums_t b) { return a + b; }
+INLINE sums_t minus(sums_t a, sums_t b) { return a - b; }
+INLINE void put_in_order(sums_t *first, sums_t *then) { (void)first, (void)then; }
 INLINE sums_t sums_of(row_t high, row_t low) { return (sums_t)high << 32 | (urow_t)low; }
 INLINE row_t high_half(sums_t sums) { return (row_t)(sums >> 32); }
 INLINE row_t low_half(sums_t sums) { return (row_t)sums; }
@@ -142,12 +144,17 @@ typedef struct {
     quads_t even, odd;
 } sums_t, factor_t;
 INLINE factor_t factor_of(row_t row) { return (factor_t){(quads_t)row, (quads_t)row >> 32}; }
-INLINE row_t row_of(factor_t factor) { return (row_t)factor.even; }
 INLINE sums_t product(factor_t a, factor_t b) {
     return (sums_t){(quads_t)NATIVE(mul_epi32, a.even, b.even),
                     (quads_t)NATIVE(mul_epi32, a.odd, b.odd)};
 }
 INLINE sums_t plus(sums_t a, sums_t b) { return (sums_t){a.even + b.even, a.odd + b.odd}; }
+INLINE sums_t minus(sums_t a, sums_t b) { return (sums_t){a.even - b.even, a.odd - b.odd}; }
+/* high_half() overwrites its operand, which takes a copy unless it is the last use. */
+INLINE void put_in_order(sums_t *first, sums_t *then) {
+    __asm__("" : "+v"(first->even), "+v"(first->odd));
+    __asm__("" : "+v"(then->odd) : "v"(first->odd));
+}
 INLINE sums_t sums_of(row_t high, row_t low) {
     return (sums_t){(quads_t)high << 32 | ((quads_t)low & UINT32_MAX),
                     ((quads_t)high >> 32) << 32 | (quads_t)low >> 32};
@@ -176,29 +183,43 @@ INLINE row_t alternate_words(row_t a, row_t b, int second) {
 #endif
 }
 
-/* Transposes a square of words: within each 128 bits first, then those parts among themselves. */
-INLINE void transpose(row_t *square) {
-    enum { PART = 128 / WORD_BITS };
-#define FOR_PAIRS(distance) \
-    _Pragma("GCC unroll 16") for (int i = 0, j = distance; i < LANES; i++, j++) if (!(i & (distance)))
-#define REPLACE(first, second)                     \
-    {                                              \
-        const row_t a = square[i], b = square[j];  \
-        square[i] = first, square[j] = second;     \
+/* A vector has PARTS parts of 128 bits. A square of words is transposed in two steps, in either
+ * order: the words of each part among neighbouring vectors, and the parts among distant ones. */
+enum { PART_WORDS = 128 / WORD_BITS, PARTS = VECTOR_BITS / 128 };
+
+#define FOR_PAIRS(count, distance, first, second)                \
+    UNROLLED for (int i = 0; i < (count); i++) if (!(i & (distance))) { \
+        const row_t a = rows[i], b = rows[i + (distance)];       \
+        rows[i] = first, rows[i + (distance)] = second;          \
     }
+
+INLINE void transpose_words(row_t rows[PART_WORDS]) {
 #if WORD_BITS == 32
-    FOR_PAIRS(2) REPLACE(NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
-    FOR_PAIRS(1) REPLACE(NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
+    FOR_PAIRS(4, 2, NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
+    FOR_PAIRS(4, 1, NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
 #else
-    FOR_PAIRS(1) REPLACE(NATIVE(unpacklo_epi64, a, b), NATIVE(unpackhi_epi64, a, b))
+    FOR_PAIRS(2, 1, NATIVE(unpacklo_epi64, a, b), NATIVE(unpackhi_epi64, a, b))
 #endif
+}
+
+INLINE void transpose_parts(row_t rows[PARTS]) {
 #if VECTOR_BITS == 512
-#define PARTS(which) (row_t) _mm512_shuffle_i64x2((__m512i)a, (__m512i)b, which)
-    FOR_PAIRS(PART) REPLACE(PARTS(0x88), PARTS(0xDD))
-    FOR_PAIRS(2 * PART) REPLACE(PARTS(0x88), PARTS(0xDD))
+#define SOME_PARTS(which) (row_t) _mm512_shuffle_i64x2((__m512i)a, (__m512i)b, which)
+    FOR_PAIRS(4, 1, SOME_PARTS(0x88), SOME_PARTS(0xDD))
+    FOR_PAIRS(4, 2, SOME_PARTS(0x88), SOME_PARTS(0xDD))
 #else
-#define PARTS(which) (row_t) _mm256_permute2x128_si256((__m256i)a, (__m256i)b, which)
-    FOR_PAIRS(PART) REPLACE(PARTS(0x20), PARTS(0x31))
+#define SOME_PARTS(which) (row_t) _mm256_permute2x128_si256((__m256i)a, (__m256i)b, which)
+    FOR_PAIRS(2, 1, SOME_PARTS(0x20), SOME_PARTS(0x31))
 #endif
+}
+
+INLINE void transpose(row_t square[LANES]) {
+    UNROLLED for (int part = 0; part < PARTS; part++) transpose_words(&square[part * PART_WORDS]);
+    UNROLLED for (int word = 0; word < PART_WORDS; word++) {
+        row_t distant[PARTS];
+        UNROLLED for (int part = 0; part < PARTS; part++) distant[part] = square[part * PART_WORDS + word];
+        transpose_parts(distant);
+        UNROLLED for (int part = 0; part < PARTS; part++) square[part * PART_WORDS + word] = distant[part];
+    }
 }
 #endif

@@ -85,7 +85,8 @@ INLINE shifts_t shifts_of(const stage_t *stage) {
     return stage->forward_align ? UP_SHIFTS : NO_SHIFTS;
 }
 
-INLINE section_t section_of(const node_t *node) {
+INLINE section_t section_of(const node_t *node, int leads) {
+    (void)leads;
     return (section_t){
         .b1 = node->b[1],
         .a1 = node->a[0],
@@ -97,8 +98,8 @@ INLINE section_t section_of(const node_t *node) {
     };
 }
 
-INLINE memory_t memory_of(const node_t *node) {
-    return (memory_t){node->residues[0] + node->rounder.bias, node->residues[1] + node->rounder.bias};
+INLINE memory_t memory_of(const node_t *node, const section_t *section) {
+    return (memory_t){node->residues[0] + section->bias, node->residues[1] + section->bias};
 }
 
 INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
@@ -107,14 +108,15 @@ INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
 }
 
 /* After an overflow the sum is garbage, which is why it wraps. */
-INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, row_t past_x,
-                     row_t past_y, int delay, shifts_t shifts) {
-    row_t sum = add_wrapping(up(x, section->lead), times32(section->b1, past_x));
+INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const row_t past[2],
+                     int leads, int delay, shifts_t shifts) {
+    (void)leads;
+    row_t sum = add_wrapping(up(x, section->lead), times32(section->b1, past[0]));
     if (shifts != NO_SHIFTS)
         sum = up(sum, section->align);
     sum = add_wrapping(sum, delay == 0 ? section->bias : delay == 1 ? memory->newer : memory->older);
     KEEP_ORDER(sum);
-    sum = add_wrapping(sum, times32(section->a1, past_y));
+    sum = add_wrapping(sum, times32(section->a1, past[1]));
     if (delay == 2)
         memory->older = memory->newer;
     if (delay)
@@ -122,6 +124,7 @@ INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, row_t 
     return down(sum, section->drop);
 }
 
-INLINE void keep_memory(node_t *node, memory_t memory, row_t x, row_t y) {
+INLINE void keep_memory(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
+    (void)section;
     keep_state(node, x, y, memory.newer, memory.older);
 }

@@ -4,6 +4,7 @@
 enum { BLOCK = (WORD_BITS == 32 ? 8192 : 4096) / sizeof(row_t), FUSED = 3, BUFFERS = FUSED + 1 };
 
 #define HAS_STRAIGHT (LANES > 1 && WORD_BITS == 32)
+enum { STEP = 16 }; /* rows that it takes from a delay line at a time */
 
 typedef struct {
     row_t low, high;
@@ -73,9 +74,9 @@ FUNCTION void set_up(node_t *node, const stage_t *stage) {
         node->residues[0] = node->residues[1] = splat(((word_t)1 << stage->drop) / 2);
 }
 
-/* A ring has room behind its end for straight.h. */
+/* A ring has room behind its end for ring.h. */
 INLINE size_t line_length(const stage_t *stage) {
-    return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? stage->length + 2 * LANES : 0;
+    return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? stage->length + STEP : 0;
 }
 
 FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
@@ -89,7 +90,7 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
     memset(chain, 0, offsetof(chain_t, nodes) + plan->stage_count * sizeof(node_t));
     memset(chain->lines, 0, line_bytes);
     chain->plan = plan, chain->line_rows = line_rows;
-    chain->calm = 8192 + 8 * line_rows; /* a record starts with the benefit of the doubt */
+    chain->calm = 16384 + 8 * line_rows; /* a record starts with the benefit of the doubt */
     chain->code_limits = (range_t){splat(plan->code_min), splat(plan->code_max)};
     row_t *line = chain->lines;
     int taken = 0;

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.datapath.lowering import lower
 from deconv48.fixed.word import OVERFLOWS
-from support import any_codes, any_design, examples, small_design
+from support import any_codes, any_design, assert_same, examples, small_design
 
 
 def assert_is_reference(result, design, codes, row=0):
@@ -30,12 +30,6 @@ def assert_is_reference(result, design, codes, row=0):
         if len(result.baseline) == 1:
             assert (report.minimum, report.maximum) == (min(traces[node]), max(traces[node]))
             assert report.first_overflow == firsts.get(node)
-
-
-def assert_same(result, other):
-    assert result.nodes == other.nodes
-    for node, trace in result.traces.items():
-        assert np.array_equal(trace, other.traces[node])
 
 
 @st.composite

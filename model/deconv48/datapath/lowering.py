@@ -47,13 +47,21 @@ def lower(datapath: Datapath) -> Program:
     word_bits = 64
     if any(max(stage.sum_bits, stage.unlimited_bits) > 63 for stage in datapath.stages):
         word_bits = 128
-    elif all(map(_is_compact, datapath.stages, stages)):
+    elif all(
+        _is_compact(stage, lowered, leads=not before.feedback_count)
+        for stage, lowered, before in zip(
+            datapath.stages, stages, [stages[0], *stages], strict=False
+        )
+    ):
         word_bits = 32
     return Program(tuple(stages), tuple(coefficients), word_bits)
 
 
-def _is_compact(stage: Stage, lowered: KernelStage) -> bool:
-    """Whether every value of the stage provably fits the 32-bit words of ext/chain/compact.h."""
+def _is_compact(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
+    """Whether every value of the stage provably fits the 32-bit words of ext/chain/compact.h.
+
+    A stage ``leads`` if no recursion comes just before it, so that it is always first in its loop.
+    """
     source, word = stage.source, stage.output
     if max(source.bits, word.format.bits) > 31 or abs(stage.drop) > 30:
         return False
@@ -73,21 +81,25 @@ def _is_compact(stage: Stage, lowered: KernelStage) -> bool:
         return False
     lead = lowered.lead_shift + lowered.forward_align
     down = max(stage.drop - lead, 0)
+    scale = 32 + down - stage.drop
     rounds_simply = word.rounding in ("floor", "half_up")
     if shape == (1, 0):
-        distances = [stage.feedforward_weights[0] - (1 << max(lead, 0))]
+        distances = [(stage.feedforward_weights[0] - (1 << max(lead, 0))) << scale]
         rounds_simply &= not stage.residue_delay
     else:
-        distances = [sum(stage.feedforward_weights), stage.feedback_weights[0] - (1 << stage.drop)]
+        up_for_dz = max(lead - stage.drop, 0) * leads
+        distances = [
+            sum(stage.feedforward_weights) << scale >> up_for_dz,
+            (stage.feedback_weights[0] - (1 << stage.drop)) << scale,
+        ]
         rounds_simply &= stage.residue_delay == 1 or (
             not stage.residue_delay and word.rounding == "floor" and not down
         )
-    scale = 32 + down - stage.drop
     return (
         rounds_simply
         and 0 <= lowered.lead_shift <= 30
         and scale + lowered.forward_align < 32
-        and signed_bits(*(distance << scale for distance in distances)) <= 32
+        and signed_bits(*distances) <= 32
         and max(stage.unlimited_bits, word.format.bits, source.bits + lead - stage.drop) + down
         <= 30
     )

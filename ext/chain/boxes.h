@@ -1,0 +1,91 @@
+/* How samples enter and leave pipeline.h. A box holds a period's samples halfway through their
+ * transpose, so that each half needs only four registers and memory sees an even flow.
+ *
+ * Vector 4 n + k of a box has, in part p, the n-th 128 bits of lane 4 p + k. The lanes with the
+ * same k are a team, and move together. */
+
+enum { TEAMS = PART_WORDS };
+
+/* Moves ``bytes`` of each lane of a team between its arrays, at ``offset``, and a box. */
+INLINE void fill_box(row_t *box, char *const *lanes, size_t offset, int bytes) {
+    UNROLLED
+    for (int done = 0; done < bytes; done += sizeof(row_t), box += LANES) {
+        row_t rows[PARTS];
+        UNROLLED
+        for (int part = 0; part < PARTS; part++) {
+            const char *from = lanes[part * TEAMS] + offset;
+            KEEP_POINTER(from);
+            rows[part] = *(const loose_row_t *)(from + done);
+            KEEP_ORDER(rows[part]);
+        }
+        transpose_parts(rows);
+        UNROLLED
+        for (int part = 0; part < PARTS; part++)
+            box[part * TEAMS] = rows[part];
+    }
+}
+
+INLINE void empty_box(const row_t *box, char *const *lanes, size_t offset, int bytes) {
+    UNROLLED
+    for (int done = 0; done < bytes; done += sizeof(row_t), box += LANES) {
+        row_t rows[PARTS];
+        UNROLLED
+        for (int part = 0; part < PARTS; part++) {
+            rows[part] = box[part * TEAMS];
+            KEEP_ORDER(rows[part]);
+        }
+        transpose_parts(rows);
+        UNROLLED
+        for (int part = 0; part < PARTS; part++)
+            *(loose_row_t *)(lanes[part * TEAMS] + offset + done) = rows[part];
+    }
+}
+
+/* The input stage for 16-bit codes, two to a word: one multiply-add picks a code and scales it. */
+typedef struct {
+    row_t scales[2], offset;
+    range_t seen; /* in pairs, and made signed */
+    int is_unsigned;
+} pairs_t;
+
+enum { MIDDLE_CODE = 1 << 15 };
+INLINE row_t twice(uint16_t code) { return splat((word_t)(code * 0x10001u)); }
+
+INLINE int enters_in_pairs(const node_t *input, sample_type_t type) {
+    return size_of(type) == 2 && -15 < input->stage->drop && input->stage->drop <= 0;
+}
+
+INLINE pairs_t pairs_of(const node_t *input, row_t baseline, sample_type_t type) {
+    const uword_t scale = (uword_t)input->stage->length << -input->stage->drop;
+    const uword_t middle = type == UINT16 ? MIDDLE_CODE : 0;
+    return (pairs_t){{splat(scale & UINT16_MAX), splat(scale << 16)},
+                     (row_t)((middle - (urow_t)baseline) * scale),
+                     {twice(INT16_MAX), twice(INT16_MIN)},
+                     type == UINT16};
+}
+
+/* Finishes the transpose of four vectors from a box, which makes each two rows of codes. */
+INLINE void take_pairs(pairs_t *pairs, const row_t *box, row_t *to, int is_unsigned) {
+    row_t rows[TEAMS];
+    UNROLLED
+    for (int k = 0; k < TEAMS; k++) {
+        rows[k] = is_unsigned ? box[k] ^ twice(MIDDLE_CODE) : box[k];
+        KEEP_ORDER(rows[k]);
+    }
+    transpose_words(rows);
+    range_t seen = pairs->seen;
+    UNROLLED
+    for (int k = 0; k < TEAMS; k++) {
+        seen.low = NATIVE(min_epi16, seen.low, to[k] = rows[k]);
+        seen.high = NATIVE(max_epi16, seen.high, rows[k]);
+    }
+    pairs->seen = seen;
+}
+
+INLINE range_t range_of_codes(const pairs_t *pairs) {
+    const row_t low = pairs->seen.low, high = pairs->seen.high;
+    const word_t middle = pairs->is_unsigned ? MIDDLE_CODE : 0;
+    const count_t half = count_of(16);
+    return (range_t){lesser(down(up(low, half), half), down(low, half)) + middle,
+                     greater(down(up(high, half), half), down(high, half)) + middle};
+}

@@ -1,0 +1,168 @@
+/* The loop of straight.h: every stage and both transposes, four rows at a time. Its speed is set
+ * by its count of instructions, the more so on a core that runs two threads.
+ *
+ * During a period, the next period's codes come into one box and the last one's trapezoid leaves
+ * another, a team of lanes in each step. After an overflow the values are garbage, so sums wrap. */
+
+#include "boxes.h"
+#include "ring.h"
+
+enum { QUAD = PART_WORDS, PERIOD = TEAMS * STEP, CACHE_LINE = 64 };
+
+typedef struct {
+    fused_t fused;
+    pairs_t pairs;
+    count_t drop;                  /* the average's */
+    range_t differences, averages; /* found by the loop */
+    node_t *difference, *average;
+    int differs_first;
+    trace_t codes, output;
+    size_t start, end;
+    row_t step_pairs[STEP / 2], inboxes[2][PERIOD / 2], outboxes[2][PERIOD];
+} pipeline_t;
+
+/* What the loop keeps in registers. */
+typedef struct {
+    progress_t sections;
+    range_t differences, averages;
+    row_t sum; /* the average's, with the rounding bias */
+    ring_t window, line;
+} flow_t;
+
+INLINE void fetch(uintptr_t *ahead, int bytes) {
+    UNROLLED
+    for (int done = 0; done < bytes; done += CACHE_LINE)
+        __builtin_prefetch((const void *)(*ahead + done), 0, 2);
+    *ahead += bytes;
+    KEEP_POINTER(*ahead);
+}
+
+INLINE void take_step(pipeline_t *run, const row_t *box, int is_unsigned) {
+    UNROLLED
+    for (int k = 0; k < STEP / 2; k += TEAMS)
+        take_pairs(&run->pairs, box + k, run->step_pairs + k, is_unsigned);
+}
+
+INLINE void differ(flow_t *flow, row_t rows[QUAD]) {
+    UNROLLED
+    for (int k = 0; k < QUAD; k++)
+        widen(&flow->differences, rows[k] = exchange(rows[k], &flow->window.at[k]));
+}
+
+/* Takes the rows through each stage in turn, which gives results time to arrive. */
+INLINE void run_quad(pipeline_t *run, flow_t *flow, row_t rows[QUAD], options_t options) {
+    if (run->differs_first)
+        differ(flow, rows); /* the offset cancels, so the line is kept without it meanwhile */
+    else {
+        UNROLLED
+        for (int k = 0; k < QUAD; k++)
+            rows[k] = add_wrapping(rows[k], run->pairs.offset);
+    }
+    UNROLLED
+    for (int k = 0; k < QUAD; k++)
+        DUE(rows[k]);
+    UNROLLED
+    for (int k = 0; k < QUAD; k++) {
+        __asm__ volatile("" ::: "memory"); /* coefficients are better read again than held */
+        rows[k] = fused_row(&run->fused, &flow->sections, rows[k], options);
+        DUE(rows[k]);
+    }
+    if (!run->differs_first)
+        differ(flow, rows);
+    UNROLLED
+    for (int k = 0; k < QUAD; k++) {
+        flow->sum = add_wrapping(flow->sum, exchange(rows[k], &flow->line.at[k]));
+        widen(&flow->averages, rows[k] = down(flow->sum, run->drop));
+    }
+    flow->window.at += QUAD, flow->line.at += QUAD;
+}
+
+/* Runs a step's codes into ``out``, while a team's trapezoid goes from its box to its arrays. */
+INLINE void run_step(pipeline_t *run, flow_t *flow, row_t *out, const row_t *going,
+                     char *const *lanes, size_t offset, uintptr_t *ahead, options_t options) {
+    const row_t *pairs = run->step_pairs, *const end = pairs + STEP / 2;
+    prepare_ring(&flow->window, run->difference), prepare_ring(&flow->line, run->average);
+#pragma GCC unroll 1
+    do {
+        KEEP_POINTER(pairs); KEEP_POINTER(out); KEEP_POINTER(going); KEEP_POINTER(offset);
+        KEEP_POINTER(lanes); KEEP_POINTER(flow->window.at); KEEP_POINTER(flow->line.at);
+        row_t rows[QUAD];
+        UNROLLED
+        for (int k = 0; k < QUAD; k++) {
+            row_t pair = pairs[k / 2];
+            KEEP_ORDER(pair);
+            rows[k] = NATIVE(madd_epi16, pair, run->pairs.scales[k % 2]);
+            DUE(rows[k]);
+        }
+        empty_box(going, lanes, offset, STEP * sizeof(word_t));
+        fetch(ahead, sizeof rows);
+        run_quad(run, flow, rows, options);
+        transpose_words(rows);
+        UNROLLED
+        for (int k = 0; k < QUAD; k++)
+            out[k] = rows[k];
+        pairs += QUAD / 2, out += QUAD, going += STEP, offset += STEP * sizeof(word_t);
+    } while (pairs != end);
+}
+
+INLINE void pipeline_loop(pipeline_t *run, options_t options) {
+    const size_t start = run->start, end = run->end;
+    const row_t bias = run->average->rounder.bias;
+    flow_t flow;
+    flow.differences = flow.averages = empty_range(), flow.sum = run->average->sum + bias;
+    flow.window = open_ring(run->difference), flow.line = open_ring(run->average);
+    copy_progress(&flow.sections, &run->fused.progress, options);
+    size_t t = start;
+    do {
+        const int now = (t - start) / PERIOD % 2;
+        /* At the span's ends, data of no use moves to and from this period's own place. */
+        const size_t next = t + PERIOD < end ? t + PERIOD : t, last = t > start ? t - PERIOD : t;
+        const size_t turn = t / PERIOD % LANES;
+        uintptr_t codes_ahead = (uintptr_t)run->codes.rows[turn] + (t + 3 * PERIOD) * sizeof(int16_t);
+        uintptr_t output_ahead = (uintptr_t)run->output.rows[turn] + (t + PERIOD) * sizeof(word_t);
+        row_t *in = run->inboxes[now], *coming = run->inboxes[!now];
+        row_t *out = run->outboxes[now], *going = run->outboxes[!now];
+#pragma GCC unroll 1
+        for (size_t team = 0; team < TEAMS; team++, in += STEP / 2, out += STEP) {
+            row_t *box = coming + team;
+            KEEP_POINTER(box); KEEP_POINTER(in);
+            fill_box(box, run->codes.rows + team, next * sizeof(int16_t), PERIOD * sizeof(int16_t));
+            if (run->pairs.is_unsigned)
+                take_step(run, in, 1);
+            else
+                take_step(run, in, 0);
+            fetch(&codes_ahead, sizeof run->step_pairs);
+            run_step(run, &flow, out, going + team, run->output.rows + team, last * sizeof(word_t),
+                     &output_ahead, options);
+        }
+    } while ((t += PERIOD) < end);
+    copy_progress(&run->fused.progress, &flow.sections, options);
+    close_ring(flow.window, run->difference), close_ring(flow.line, run->average);
+    run->differences = flow.differences, run->averages = flow.averages;
+    run->average->sum = add_wrapping(flow.sum, -bias);
+}
+
+LOOP_TABLE(pipeline_loops, pipeline_loop, pipeline_t)
+
+INLINE void offset_line(const node_t *node, urow_t offset) {
+    for (int k = 0; k < node->stage->length; k++)
+        node->line[k] = add_wrapping(node->line[k], (row_t)offset);
+}
+
+/* Runs whole periods, from ``start`` to ``end``. */
+INLINE void run_pipeline(pipeline_t *run) {
+    const size_t final = run->end - PERIOD;
+    run->drop = run->average->rounder.drop;
+    memset(run->outboxes[1], 0, sizeof run->outboxes[1]);
+    for (int team = 0; team < TEAMS; team++)
+        fill_box(run->inboxes[0] + team, run->codes.rows + team, run->start * sizeof(int16_t),
+                 PERIOD * sizeof(int16_t));
+    if (run->differs_first)
+        offset_line(run->difference, -(urow_t)run->pairs.offset);
+    pipeline_loops[run->fused.variant](run);
+    if (run->differs_first)
+        offset_line(run->difference, (urow_t)run->pairs.offset);
+    for (int team = 0; team < TEAMS; team++)
+        empty_box(run->outboxes[(final - run->start) / PERIOD % 2] + team, run->output.rows + team,
+                  final * sizeof(word_t), PERIOD * sizeof(word_t));
+}

@@ -1,0 +1,162 @@
+"""Long records on many channels: the kernel's bets on whole spans, and its threads.
+
+The "wide" path places no such bets, and test_kernel.py holds it equal to the reference.
+"""
+
+import signal
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import deconv48
+from deconv48.datapath.lowering import lower
+from deconv48.fixed.word import OVERFLOWS
+from support import assert_same, examples, small_design
+
+VECTOR_PATHS = [path for path in deconv48.kernel_paths() if path not in ("portable", "wide")]
+
+
+def is_compact(design):
+    return lower(deconv48.quantise(design)).word_bits == 32
+
+
+@st.composite
+def usual_design(draw):
+    """Mostly what ext/chain/straight.h takes, and sometimes just not."""
+    decays = draw(st.lists(st.integers(40, 50000), min_size=1, max_size=3, unique=True))
+    feeds_back = draw(st.booleans())
+    bits = draw(st.sampled_from([14, 16, 6]))
+    length = st.sampled_from([16, 17, 31, 64, 15]) | st.integers(16, 64)
+    own = st.fixed_dictionaries({"bits": st.integers(20, 25)})
+    nodes = st.sampled_from(["gain", *[f"section{k + 1}" for k in range(len(decays))] * feeds_back])
+    design = small_design(
+        {"decay": [f"{decay} samples" for decay in decays], "weights": [1] * len(decays)},
+        {
+            "bits": bits,
+            "signed": draw(st.booleans()),
+            "polarity": draw(st.sampled_from(["positive", "negative"])),
+            "baseline": "auto",
+        },
+        {"window": draw(length | st.integers(64, 700)), "average": draw(length)},
+        sample_bits=draw(st.integers(19, 24)),
+        guard_bits=draw(st.integers(0, 2)),
+        output_bits="sample",
+        rounding=draw(st.sampled_from(["floor", *["half_up"] * feeds_back])),
+        overflow=draw(st.sampled_from(OVERFLOWS)),
+        error_feedback=feeds_back,
+        differentiator=draw(st.sampled_from(["first", "last"])),
+        nodes=draw(st.dictionaries(nodes, own, max_size=3)),
+    )
+    assume(is_compact(design))
+    return design
+
+
+@st.composite
+def mostly_quiet_codes(draw, adc):
+    """Noise about each channel's own level, and a few stretches of one channel at a rail."""
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    channels, samples = draw(st.sampled_from([3, 9, 19])), draw(st.integers(300, 12000))
+    swing = 2 ** draw(st.integers(0, adc.bits - 4))
+    levels = random.integers(adc.minimum + swing, adc.maximum - swing, (channels, 1))
+    codes = levels + random.integers(-swing, swing + 1, (channels, samples))
+    for _ in range(draw(st.integers(0, 2))):
+        start, rail = random.integers(samples), random.choice([adc.minimum, adc.maximum])
+        codes[random.integers(channels), start : start + random.integers(1, 600)] = rail
+    return codes.astype(np.int16 if adc.signed else np.uint16)
+
+
+@examples(2)
+@given(usual_design(), st.integers(1, 3), st.data())
+def test_bets_won_and_lost_give_the_same_bits(design, threads, data):
+    codes = data.draw(mostly_quiet_codes(design.adc))
+    cuts = sorted(data.draw(st.lists(st.integers(0, codes.shape[1]), max_size=3)))
+    plain = deconv48.simulate(design, codes, kernel="wide")
+    for kernel in VECTOR_PATHS:
+        assert_same(deconv48.simulate(design, codes, threads, kernel=kernel), plain)
+        stream = deconv48.Stream(design, threads, kernel=kernel)
+        results = [stream.feed(codes[:, a:b]) for a, b in pairwise([0, *cuts, None])]
+        results.append(stream.finish())
+        assert np.array_equal(np.hstack([r.trapezoid for r in results]), plain.trapezoid)
+        assert results[-1].nodes == plain.nodes
+
+
+@pytest.mark.parametrize("preset", ["paper-kintex7", "tuned-kintex7"])
+@pytest.mark.parametrize("place", range(7))
+def test_a_late_overflow_of_any_one_node_is_found(preset, place):
+    roomy = deconv48.load(preset)
+    node = deconv48.quantise(roomy).nodes[place]
+    word = deconv48.quantise(roomy).format(node)
+    design = roomy.with_settings(narrowed(roomy, node, word.bits - 5))
+    assert is_compact(design)
+    codes = np.random.default_rng(place).integers(-9, 10, (17, 7000), np.int16)
+    codes[5, 5000:5100] += 1500
+    plain = deconv48.simulate(design, codes, kernel="wide")
+    first = next(report for report in plain.nodes.values() if report.first_overflow)
+    assert (first.name, first.first_overflow[0]) == (node, 5)
+    for kernel in VECTOR_PATHS:
+        assert_same(deconv48.simulate(design, codes, kernel=kernel), plain)
+
+
+def narrowed(design, node, bits):
+    """Return settings that cut one node's top bits and leave all others as they are."""
+    datapath = deconv48.quantise(design)
+    settings = {
+        f"datapath.nodes.{name}.bits": datapath.format(name).bits for name in datapath.nodes
+    }
+    for name in datapath.nodes:
+        settings[f"datapath.nodes.{name}.fraction_bits"] = datapath.format(name).fraction_bits
+    return settings | {f"datapath.nodes.{node}.bits": bits}
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5, 10**30])
+def test_threads_take_turns_at_channels_with_their_own_coefficients(threads):
+    designs = [
+        small_design(
+            {"decay": f"{decay} samples"},
+            {"baseline": decay % 7},
+            {"window": 40, "average": 24},
+            guard_bits=2,
+            output_bits="sample",
+        )
+        for decay in range(400, 450)
+    ]
+    assert all(map(is_compact, designs))
+    codes = np.random.default_rng(5).integers(-99, 100, (len(designs), 20001), np.int16)
+    assert_same(
+        deconv48.simulate(designs, codes, threads), deconv48.simulate(designs, codes, kernel="wide")
+    )
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(("dtype", "wrong"), [("i2", 8192), ("i2", -8193), ("u2", 65535)])
+def test_a_wrong_code_is_found_in_a_long_record(threads, dtype, wrong):
+    # With room for the wrong code in every node, only the check of the codes can find it.
+    design = deconv48.load("paper-kintex7", {"datapath.guard_bits": 5})
+    for sample in (9000, 9001):
+        codes = np.zeros((40, 10000), dtype)
+        codes[21, sample] = wrong
+        with pytest.raises(deconv48.InputError, match=f"row 21, sample {sample}: {wrong} is out"):
+            deconv48.simulate(design, codes, threads)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_signal_stops_a_run(threads):
+    design, codes = deconv48.load("paper-kintex7"), np.zeros((48, 1 << 20), np.int16)
+    deconv48.simulate(design, codes[:, :1])
+
+    def stop(number, frame):
+        raise TimeoutError
+
+    before = signal.signal(signal.SIGVTALRM, stop)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+        with pytest.raises(TimeoutError) as stopped:
+            deconv48.simulate(design, codes, threads, kernel="portable")
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+    # Python would raise it too, but only after the kernel had returned.
+    assert "Channels.run" in " ".join(entry.name for entry in stopped.traceback)
