@@ -74,8 +74,8 @@ class Stream:
         baseline: ArrayLike | None = None,
         kernel: str | None = None,
     ) -> None:
-        self._one_for_each_row = not isinstance(design, Design | Datapath)
-        models = [design] if isinstance(design, Design | Datapath) else _as_models(design)
+        self._one_for_each_row = not isinstance(design, Model)
+        models = [design] if isinstance(design, Model) else _as_models(design)
         self._prepared = [_prepare(model) for model in models]
         self._datapaths = [prepared.datapath for prepared in self._prepared]
         self._datapath = _common_datapath(self._datapaths)
@@ -230,7 +230,7 @@ def _on_cache_lines(shape: tuple[int, ...], bits: int) -> Trace:
 
 def _as_models(designs: Sequence[Model]) -> list[Model]:
     models = list(designs) if isinstance(designs, list | tuple) else []
-    if not models or not all(isinstance(model, Design | Datapath) for model in models):
+    if not models or not all(isinstance(model, Model) for model in models):
         raise InputError("give a design from deconv48.load(), or a list with one for each row")
     return models
 
