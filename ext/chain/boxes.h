@@ -51,12 +51,14 @@ typedef struct {
 enum { MIDDLE_CODE = 1 << 15 };
 INLINE row_t twice(uint16_t code) { return splat((word_t)(code * 0x10001u)); }
 
-INLINE int enters_in_pairs(const node_t *input, sample_type_t type) {
-    return size_of(type) == 2 && -15 < input->stage->drop && input->stage->drop <= 0;
+/* ``shift`` takes the stage's output further up. */
+INLINE int enters_in_pairs(const stage_t *input, int shift, sample_type_t type) {
+    return size_of(type) == 2 && input->drop <= 0 && shift - input->drop < 15 &&
+           input->bits + shift <= 30;
 }
 
-INLINE pairs_t pairs_of(const node_t *input, row_t baseline, sample_type_t type) {
-    const uword_t scale = (uword_t)input->stage->length << -input->stage->drop;
+INLINE pairs_t pairs_of(const stage_t *input, int shift, row_t baseline, sample_type_t type) {
+    const uword_t scale = (uword_t)input->length << (shift - input->drop);
     const uword_t middle = type == UINT16 ? MIDDLE_CODE : 0;
     return (pairs_t){{splat(scale & UINT16_MAX), splat(scale << 16)},
                      (row_t)((middle - (urow_t)baseline) * scale),

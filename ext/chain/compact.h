@@ -5,12 +5,13 @@
  * of w with no shift, and the low half is the residue of error feedback. If x and y differ in
  * their binary points, w has the finer one.
  *
- * A loop's leading section multiplies x in w's unit, so its dz may be larger. The others multiply
- * x as it comes, which shares a step with the section before. deconv48.datapath.lowering says what qualifies. */
+ * A loop's leading section takes x already in w's unit, so its dz may be larger. The others take
+ * x as it comes, and share the work of making it a factor with the section before.
+ * deconv48.datapath.lowering says what qualifies. */
 
 typedef struct {
     factor_t dz, dp;
-    count_t up, down, up_for_dz;
+    count_t up, down;
 } section_t;
 
 /* It runs a sample ahead, and so needs no x[n-1] or y[n-1]. */
@@ -26,16 +27,13 @@ INLINE int refinement(const stage_t *stage) {
 INLINE int up_bits(const stage_t *stage) { return refinement(stage) > 0 ? refinement(stage) : 0; }
 INLINE int down_bits(const stage_t *stage) { return up_bits(stage) - refinement(stage); }
 
+INLINE int leading_shift(const stage_t *stage) { return up_bits(stage); }
+
 /* A gain's rounding bias counts as a shift down. */
 INLINE shifts_t shifts_of(const stage_t *stage) {
     if (down_bits(stage) || (stage->feedback_count == 0 && stage->rounding != FLOOR))
         return ANY_SHIFTS;
     return up_bits(stage) ? UP_SHIFTS : NO_SHIFTS;
-}
-
-INLINE row_t joined(row_t x, row_t w, count_t finer, count_t coarser, shifts_t shifts) {
-    row_t sum = add_wrapping(shifts == NO_SHIFTS ? x : up(x, finer), w);
-    return shifts == ANY_SHIFTS ? down(sum, coarser) : sum;
 }
 
 /* From units of the stage's sum to those of sums_t. */
@@ -52,14 +50,13 @@ INLINE sums_t scaled(row_t fraction, int scale) {
 
 INLINE section_t section_of(const node_t *node, int leads) {
     const stage_t *stage = node->stage;
-    const int scale = scale_bits(stage), up_for_dz = leads ? up_bits(stage) : 0;
+    const int scale = scale_bits(stage), ahead = leads ? leading_shift(stage) : 0;
     return (section_t){
         .dz = distance(node->b[1], (uword_t)1 << stage->lead_shift,
-                       scale + stage->forward_align - up_for_dz),
+                       scale + stage->forward_align - ahead),
         .dp = distance(node->a[0], -((uword_t)1 << stage->drop), scale),
-        .up = count_of(up_bits(stage)),
+        .up = count_of(up_bits(stage) - ahead),
         .down = count_of(down_bits(stage)),
-        .up_for_dz = count_of(up_for_dz),
     };
 }
 
@@ -68,12 +65,11 @@ INLINE row_t w_between(const section_t *section, row_t x, row_t y) {
 }
 
 INLINE sums_t gain_of_w(const section_t *section, row_t x, row_t y) {
-    return plus(product(section->dz, factor_of(up(x, section->up_for_dz))),
-                product(section->dp, factor_of(y)));
+    return plus(product(section->dz, factor_of(x)), product(section->dp, factor_of(y)));
 }
 
-INLINE memory_t memory_of(const node_t *node, const section_t *section) {
-    const row_t x = node->past_x[0], y = node->past_y[0], w = w_between(section, x, y);
+INLINE memory_t memory_of(const node_t *node, const section_t *section, row_t x, row_t y) {
+    const row_t w = w_between(section, x, y);
     const sums_t residue = scaled(node->residues[0] + node->rounder.bias, scale_bits(node->stage));
     const sums_t gained = gain_of_w(section, x, y);
     return (memory_t){plus(plus(sums_of(w, splat(0)), residue), gained),
@@ -87,9 +83,8 @@ INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
         to->w = from->w;
 }
 
-INLINE void keep_memory(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
+INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
     const int scale = scale_bits(node->stage);
-    node->past_x[0] = x, node->past_y[0] = y;
     if (node->stage->residue_delay) {
         const sums_t sums = minus(memory.sums, gain_of_w(section, x, y));
         row_t beyond_y = high_half(sums) - w_between(section, x, y);
@@ -98,43 +93,41 @@ INLINE void keep_memory(node_t *node, const section_t *section, memory_t memory,
     }
 }
 
-/* Returns y[n], on the bet that it does not overflow. */
+/* Returns y[n] ahead of any overflow. */
 INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const row_t past[2],
                      int leads, int delay, shifts_t shifts) {
     (void)past;
-    const row_t for_dz = leads && shifts != NO_SHIFTS ? up(x, section->up) : x;
-    sums_t sums = product(section->dz, factor_of(for_dz));
-    if (!delay) {
-        const row_t y = joined(x, memory->w, section->up, section->down, shifts);
-        sums = plus(sums, product(section->dp, factor_of(y)));
-        memory->w = add_wrapping(memory->w, high_half(sums));
-        return y;
-    }
-    sums = plus(sums, memory->sums);
-    put_in_order(&sums, &memory->sums);
-    const row_t y = joined(x, high_half(memory->sums), section->up, section->down, shifts);
-    memory->sums = plus(sums, product(section->dp, factor_of(y)));
-    return y;
+    const row_t w = delay ? high_half(memory->sums) : memory->w;
+    const row_t sum = add_wrapping(leads || shifts == NO_SHIFTS ? x : up(x, section->up), w);
+    return shifts == ANY_SHIFTS ? down(sum, section->down) : sum;
+}
+
+INLINE void remember(const section_t *section, memory_t *memory, row_t x, row_t y, int delay) {
+    if (delay)
+        memory->sums = plus(memory->sums, gain_of_w(section, x, y));
+    else
+        memory->w = add_wrapping(memory->w, high_half(gain_of_w(section, x, y)));
 }
 
 FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
     const section_t section = section_of(node, 1);
+    const count_t ahead = count_of(leading_shift(node->stage));
     const int delay = node->stage->residue_delay;
-    memory_t memory = memory_of(node, &section);
+    memory_t memory = memory_of(node, &section, up(node->past_x[0], ahead), node->past_y[0]);
     limiter_t limiter = open_limiter(node);
     for (int t = 0; t < count; t++) {
-        const row_t w = delay ? high_half(memory.sums) : memory.w;
-        const row_t unlimited = joined(x[t], w, section.up, section.down, ANY_SHIFTS);
+        const row_t fine = up(x[t], ahead);
+        const row_t unlimited = advance(&section, &memory, fine, NULL, 1, delay, ANY_SHIFTS);
         const row_t kept = limit_row(&limiter, unlimited, t);
         const row_t lost = up(kept - unlimited, section.down);
-        const sums_t gained = gain_of_w(&section, x[t], kept);
         if (delay)
-            memory.sums = plus(plus(memory.sums, sums_of(lost, splat(0))), gained);
+            memory.sums = plus(memory.sums, sums_of(lost, splat(0)));
         else
-            memory.w = add_wrapping(w + lost, high_half(gained));
-        y[t] = kept;
+            memory.w += lost;
+        remember(&section, &memory, fine, y[t] = kept, delay);
     }
-    keep_memory(node, &section, memory, x[count - 1], y[count - 1]);
+    node->past_x[0] = x[count - 1], node->past_y[0] = y[count - 1];
+    keep_residues(node, &section, memory, up(x[count - 1], ahead), y[count - 1]);
     close_limiter(node, &limiter, position);
 }
 
@@ -160,5 +153,6 @@ INLINE row_t gain_row(const gain_t *gain, row_t x, shifts_t shifts) {
     sums_t excess = product(gain->excess, factor_of(x));
     if (shifts == ANY_SHIFTS)
         excess = plus(excess, gain->bias);
-    return joined(x, high_half(excess), gain->up, gain->down, shifts);
+    const row_t sum = add_wrapping(shifts == NO_SHIFTS ? x : up(x, gain->up), high_half(excess));
+    return shifts == ANY_SHIFTS ? down(sum, gain->down) : sum;
 }

@@ -12,6 +12,7 @@ typedef struct {
 typedef struct {
     section_t sections[FUSED];
     gain_t gain;
+    count_t leading_shift;
     progress_t progress;
     int variant; /* which of a LOOP_TABLE suits */
 } fused_t;
@@ -58,21 +59,29 @@ INLINE void copy_progress(progress_t *to, const progress_t *from, options_t opti
     }
 }
 
-/* Returns the last section's output, in vectors through the gain. One lane does better to have
- * its ranges and its gain afterwards, along time. */
+/* Takes x after the leading shift, and returns the last section's output; in vectors, through the
+ * gain. One lane does better to have its ranges and its gain afterwards, along time. */
 INLINE row_t fused_row(const fused_t *fused, progress_t *now, row_t x, options_t options) {
-#pragma GCC unroll 3
+    row_t values[FUSED + 1] = {x};
+    UNROLLED
     for (int k = 0; k < options.sections; k++) {
-        row_t y = advance(&fused->sections[k], &now->memories[k], x, &now->past[k], k == 0,
-                          options.delay, options.shifts);
-        now->past[k] = x, x = y;
-#if LANES > 1
-        widen(&now->ranges[k], y);
-        DUE(now->ranges[k].low);
-        DUE(now->ranges[k].high);
-#endif
+        values[k + 1] = advance(&fused->sections[k], &now->memories[k], values[k], &now->past[k],
+                                k == 0, options.delay, options.shifts);
+        if (LANES > 1)
+            DUE(values[k + 1]);
     }
-    now->past[options.sections] = x;
+    x = values[options.sections];
+    now->past[0] = values[0];
+    UNROLLED
+    for (int k = 0; k < options.sections; k++) {
+        remember(&fused->sections[k], &now->memories[k], values[k], values[k + 1], options.delay);
+        now->past[k + 1] = values[k + 1];
+        if (LANES > 1) {
+            widen(&now->ranges[k], values[k + 1]);
+            DUE(now->ranges[k].low);
+            DUE(now->ranges[k].high);
+        }
+    }
     return LANES > 1 ? gain_row(&fused->gain, x, options.shifts) : x;
 }
 
@@ -84,11 +93,13 @@ FUNCTION void open_fused(fused_t *fused, const node_t *nodes, int sections, int 
     fused->variant = variant_for(options);
     fused->gain = gained ? gain_of(&nodes[sections]) : unit_gain();
     progress_t *start = &fused->progress;
-    start->past[0] = nodes->past_x[0];
+    fused->leading_shift = count_of(leading_shift(nodes->stage));
+    start->past[0] = up(nodes->past_x[0], fused->leading_shift);
     for (int k = 0; k < sections; k++) {
         fused->sections[k] = section_of(&nodes[k], k == 0);
-        start->memories[k] = memory_of(&nodes[k], &fused->sections[k]);
         start->past[k + 1] = nodes[k].past_y[0], start->ranges[k] = empty_range();
+        start->memories[k] =
+            memory_of(&nodes[k], &fused->sections[k], start->past[k], start->past[k + 1]);
     }
 }
 
@@ -102,7 +113,9 @@ INLINE int fused_overflowed(const fused_t *fused, const node_t *nodes, int secti
 FUNCTION void close_fused(const fused_t *fused, node_t *nodes, int sections) {
     const progress_t *end = &fused->progress;
     for (int k = 0; k < sections; k++) {
-        keep_memory(&nodes[k], &fused->sections[k], end->memories[k], end->past[k], end->past[k + 1]);
+        const row_t x = end->past[k], y = end->past[k + 1];
+        nodes[k].past_x[0] = k ? x : down(x, fused->leading_shift), nodes[k].past_y[0] = y;
+        keep_residues(&nodes[k], &fused->sections[k], end->memories[k], x, y);
         record(&nodes[k], end->ranges[k]);
     }
 }
@@ -128,7 +141,9 @@ INLINE void block_loop(block_job_t *job, options_t options) {
     copy_progress(&now, &job->fused.progress, options);
 #pragma GCC unroll 2
     for (size_t t = 0; t < count; t++) {
-        out[options.sections - 1][t] = fused_row(&job->fused, &now, in[t], options);
+        const int shifts = WORD_BITS == 32 && options.shifts != NO_SHIFTS;
+        const row_t x = shifts ? up(in[t], job->fused.leading_shift) : in[t];
+        out[options.sections - 1][t] = fused_row(&job->fused, &now, x, options);
         if (LANES > 1)
             look_ahead(&ahead, 1);
         for (int k = 0; LANES == 1 && k < options.sections - 1; k++)

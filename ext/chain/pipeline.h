@@ -50,9 +50,10 @@ INLINE void differ(flow_t *flow, row_t rows[QUAD]) {
 }
 
 /* Takes the rows through each stage in turn, which gives results time to arrive. */
-INLINE void run_quad(pipeline_t *run, flow_t *flow, row_t rows[QUAD], options_t options) {
-    if (run->differs_first)
-        differ(flow, rows); /* the offset cancels, so the line is kept without it meanwhile */
+INLINE void run_quad(pipeline_t *run, flow_t *flow, row_t rows[QUAD], options_t options,
+                     int differs_first) {
+    if (differs_first)
+        differ(flow, rows); /* the offset cancels */
     else {
         UNROLLED
         for (int k = 0; k < QUAD; k++)
@@ -67,7 +68,7 @@ INLINE void run_quad(pipeline_t *run, flow_t *flow, row_t rows[QUAD], options_t 
         rows[k] = fused_row(&run->fused, &flow->sections, rows[k], options);
         DUE(rows[k]);
     }
-    if (!run->differs_first)
+    if (!differs_first)
         differ(flow, rows);
     UNROLLED
     for (int k = 0; k < QUAD; k++) {
@@ -79,13 +80,14 @@ INLINE void run_quad(pipeline_t *run, flow_t *flow, row_t rows[QUAD], options_t 
 
 /* Runs a step's codes into ``out``, while a team's trapezoid goes from its box to its arrays. */
 INLINE void run_step(pipeline_t *run, flow_t *flow, row_t *out, const row_t *going,
-                     char *const *lanes, size_t offset, uintptr_t *ahead, options_t options) {
+                     char *const *lanes, size_t offset, uintptr_t *ahead, options_t options,
+                     int differs_first) {
     const row_t *pairs = run->step_pairs, *const end = pairs + STEP / 2;
     prepare_ring(&flow->window, run->difference), prepare_ring(&flow->line, run->average);
 #pragma GCC unroll 1
     do {
-        KEEP_POINTER(pairs); KEEP_POINTER(out); KEEP_POINTER(going); KEEP_POINTER(offset);
-        KEEP_POINTER(lanes); KEEP_POINTER(flow->window.at); KEEP_POINTER(flow->line.at);
+        KEEP_POINTER(pairs), KEEP_POINTER(out), KEEP_POINTER(going), KEEP_POINTER(offset);
+        KEEP_POINTER(lanes), KEEP_POINTER(flow->window.at), KEEP_POINTER(flow->line.at);
         row_t rows[QUAD];
         UNROLLED
         for (int k = 0; k < QUAD; k++) {
@@ -96,7 +98,7 @@ INLINE void run_step(pipeline_t *run, flow_t *flow, row_t *out, const row_t *goi
         }
         empty_box(going, lanes, offset, STEP * sizeof(word_t));
         fetch(ahead, sizeof rows);
-        run_quad(run, flow, rows, options);
+        run_quad(run, flow, rows, options, differs_first);
         transpose_words(rows);
         UNROLLED
         for (int k = 0; k < QUAD; k++)
@@ -105,7 +107,7 @@ INLINE void run_step(pipeline_t *run, flow_t *flow, row_t *out, const row_t *goi
     } while (pairs != end);
 }
 
-INLINE void pipeline_loop(pipeline_t *run, options_t options) {
+INLINE void run_periods(pipeline_t *run, options_t options, int differs_first) {
     const size_t start = run->start, end = run->end;
     const row_t bias = run->average->rounder.bias;
     flow_t flow;
@@ -125,7 +127,7 @@ INLINE void pipeline_loop(pipeline_t *run, options_t options) {
 #pragma GCC unroll 1
         for (size_t team = 0; team < TEAMS; team++, in += STEP / 2, out += STEP) {
             row_t *box = coming + team;
-            KEEP_POINTER(box); KEEP_POINTER(in);
+            KEEP_POINTER(box), KEEP_POINTER(in);
             fill_box(box, run->codes.rows + team, next * sizeof(int16_t), PERIOD * sizeof(int16_t));
             if (run->pairs.is_unsigned)
                 take_step(run, in, 1);
@@ -133,7 +135,7 @@ INLINE void pipeline_loop(pipeline_t *run, options_t options) {
                 take_step(run, in, 0);
             fetch(&codes_ahead, sizeof run->step_pairs);
             run_step(run, &flow, out, going + team, run->output.rows + team, last * sizeof(word_t),
-                     &output_ahead, options);
+                     &output_ahead, options, differs_first);
         }
     } while ((t += PERIOD) < end);
     copy_progress(&run->fused.progress, &flow.sections, options);
@@ -142,11 +144,28 @@ INLINE void pipeline_loop(pipeline_t *run, options_t options) {
     run->average->sum = add_wrapping(flow.sum, -bias);
 }
 
+INLINE void pipeline_loop(pipeline_t *run, options_t options) {
+    if (run->differs_first)
+        run_periods(run, options, 1);
+    else
+        run_periods(run, options, 0);
+}
+
 LOOP_TABLE(pipeline_loops, pipeline_loop, pipeline_t)
 
-INLINE void offset_line(const node_t *node, urow_t offset) {
-    for (int k = 0; k < node->stage->length; k++)
-        node->line[k] = add_wrapping(node->line[k], (row_t)offset);
+/* A difference ahead of the sections runs after the leading shift, and without the offset. */
+INLINE void open_early_difference(const pipeline_t *run) {
+    row_t *line = run->difference->line;
+    for (int k = 0; k < run->difference->stage->length; k++)
+        line[k] = (row_t)((urow_t)up(line[k], run->fused.leading_shift) - (urow_t)run->pairs.offset);
+}
+
+INLINE void close_early_difference(pipeline_t *run) {
+    const count_t shift = run->fused.leading_shift;
+    row_t *line = run->difference->line;
+    for (int k = 0; k < run->difference->stage->length; k++)
+        line[k] = down(add_wrapping(line[k], run->pairs.offset), shift);
+    run->differences = (range_t){down(run->differences.low, shift), down(run->differences.high, shift)};
 }
 
 /* Runs whole periods, from ``start`` to ``end``. */
@@ -158,10 +177,10 @@ INLINE void run_pipeline(pipeline_t *run) {
         fill_box(run->inboxes[0] + team, run->codes.rows + team, run->start * sizeof(int16_t),
                  PERIOD * sizeof(int16_t));
     if (run->differs_first)
-        offset_line(run->difference, -(urow_t)run->pairs.offset);
+        open_early_difference(run);
     pipeline_loops[run->fused.variant](run);
     if (run->differs_first)
-        offset_line(run->difference, (urow_t)run->pairs.offset);
+        close_early_difference(run);
     for (int team = 0; team < TEAMS; team++)
         empty_box(run->outboxes[(final - run->start) / PERIOD % 2] + team, run->output.rows + team,
                   final * sizeof(word_t), PERIOD * sizeof(word_t));

@@ -39,7 +39,7 @@ typedef uword_t urow_t;
 typedef int count_t;
 #define LANE(row, lane) (*((void)(lane), &(row)))
 #define MASK(condition) (-(row_t)(condition))
-#define IN_REGISTER "+r"
+#define REGISTER "r"
 #else
 #define LANES (VECTOR_BITS / WORD_BITS)
 typedef word_t row_t __attribute__((vector_size(VECTOR_BITS / 8)));
@@ -49,7 +49,7 @@ typedef row_t loose_row_t __attribute__((aligned(1), may_alias)); /* in the call
 typedef row_t count_t;
 #define LANE(row, lane) ((row)[lane])
 #define MASK(condition) ((row_t)(condition))
-#define IN_REGISTER "+v"
+#define REGISTER "v"
 #if VECTOR_BITS == 512
 #define NATIVE(operation, a, b) (row_t) _mm512_##operation((__m512i)(a), (__m512i)(b))
 #else
@@ -58,13 +58,13 @@ typedef row_t count_t;
 #endif
 
 /* Stops the compiler from moving earlier terms of a sum behind the one that a recursion awaits. */
-#define KEEP_ORDER(sum) __asm__("" : IN_REGISTER(sum))
+#define KEEP_ORDER(sum) __asm__("" : "+" REGISTER(sum))
 
 /* Has it work a value out here, and not where that is first used. */
-#define DUE(value) __asm__ volatile("" : : "v"(value))
+#define DUE(value) __asm__ volatile("" : : REGISTER(value))
 
 /* Stops it from working out each address near a pointer anew, or keeping a register for each. */
-#define KEEP_POINTER(pointer) __asm__("" : "+r"(pointer))
+#define KEEP_POINTER(pointer) ({ __asm__("" : "+r"(pointer)); })
 
 INLINE row_t splat(word_t value) { return (row_t){0} + value; }
 INLINE count_t count_of(int bits) { return (count_t){0} + bits; }
@@ -135,7 +135,6 @@ INLINE factor_t factor_of(row_t row) { return row; }
 INLINE sums_t product(factor_t a, factor_t b) { return (sums_t)((int64_t)a * b); }
 INLINE sums_t plus(sums_t a, sums_t b) { return a + b; }
 INLINE sums_t minus(sums_t a, sums_t b) { return a - b; }
-INLINE void put_in_order(sums_t *first, sums_t *then) { (void)first, (void)then; }
 INLINE sums_t sums_of(row_t high, row_t low) { return (sums_t)high << 32 | (urow_t)low; }
 INLINE row_t high_half(sums_t sums) { return (row_t)(sums >> 32); }
 INLINE row_t low_half(sums_t sums) { return (row_t)sums; }
@@ -150,11 +149,6 @@ INLINE sums_t product(factor_t a, factor_t b) {
 }
 INLINE sums_t plus(sums_t a, sums_t b) { return (sums_t){a.even + b.even, a.odd + b.odd}; }
 INLINE sums_t minus(sums_t a, sums_t b) { return (sums_t){a.even - b.even, a.odd - b.odd}; }
-/* high_half() overwrites its operand, which takes a copy unless it is the last use. */
-INLINE void put_in_order(sums_t *first, sums_t *then) {
-    __asm__("" : "+v"(first->even), "+v"(first->odd));
-    __asm__("" : "+v"(then->odd) : "v"(first->odd));
-}
 INLINE sums_t sums_of(row_t high, row_t low) {
     return (sums_t){(quads_t)high << 32 | ((quads_t)low & UINT32_MAX),
                     ((quads_t)high >> 32) << 32 | (quads_t)low >> 32};

@@ -81,6 +81,8 @@ typedef struct {
     row_t newer, older;
 } memory_t;
 
+#define leading_shift(stage) 0
+
 INLINE shifts_t shifts_of(const stage_t *stage) {
     return stage->forward_align ? UP_SHIFTS : NO_SHIFTS;
 }
@@ -98,7 +100,8 @@ INLINE section_t section_of(const node_t *node, int leads) {
     };
 }
 
-INLINE memory_t memory_of(const node_t *node, const section_t *section) {
+INLINE memory_t memory_of(const node_t *node, const section_t *section, row_t x, row_t y) {
+    (void)x, (void)y;
     return (memory_t){node->residues[0] + section->bias, node->residues[1] + section->bias};
 }
 
@@ -124,7 +127,9 @@ INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const 
     return down(sum, section->drop);
 }
 
-INLINE void keep_memory(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
-    (void)section;
-    keep_state(node, x, y, memory.newer, memory.older);
+#define remember(...) /* advance() has done so */
+
+INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
+    (void)x, (void)y;
+    node->residues[0] = memory.newer - section->bias, node->residues[1] = memory.older - section->bias;
 }

@@ -116,8 +116,9 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
         tally.overflows = end.overflows[lane];
         tally.first_overflow = (int32_t)end.first_overflow[lane] - (LAG - SKEW * lane);
         close_limiter(node, &tally, position);
-        keep_state(node, (int32_t)end.x[lane], (int32_t)end.y[lane], end.newer[lane],
-                   end.older[lane]);
+        node->past_x[0] = (int32_t)end.x[lane], node->past_y[0] = (int32_t)end.y[lane];
+        node->residues[0] = (word_t)end.newer[lane] - node->rounder.bias;
+        node->residues[1] = (word_t)end.older[lane] - node->rounder.bias;
         record(node, ranges[lane]);
     }
     *range = ranges[0];

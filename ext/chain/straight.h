@@ -54,7 +54,7 @@ FUNCTION int bet_on_span(chain_t *chain, layout_t layout, const trace_t *codes,
     run.codes = *codes, run.output = *output, run.start = start, run.end = end;
     run.difference = layout.difference, run.average = layout.average;
     run.differs_first = layout.difference < layout.sections;
-    run.pairs = pairs_of(chain->nodes, chain->baseline, codes->type);
+    run.pairs = pairs_of(chain->nodes->stage, leading_shift(layout.sections->stage), chain->baseline, codes->type);
     open_fused(&run.fused, layout.sections, layout.section_count, layout.gained);
     run_pipeline(&run);
     if (settle_span(chain, &run, layout))
@@ -72,8 +72,8 @@ INLINE size_t run_straight(chain_t *chain, const trace_t *codes, const trace_t *
     const size_t stake = chain->calm / 4;
     const size_t count = (stake + stake / 2 < left ? stake : left) / PERIOD * PERIOD;
     layout_t layout;
-    if (count < chain->line_rows || !enters_in_pairs(chain->nodes, codes->type) ||
-        !find_layout(chain, outputs, &layout))
+    if (count < chain->line_rows || !find_layout(chain, outputs, &layout) ||
+        !enters_in_pairs(chain->nodes->stage, leading_shift(layout.sections->stage), codes->type))
         return 0;
     const trace_t *output = &outputs[chain->plan->stage_count - 1];
     if (bet_on_span(chain, layout, codes, output, start, start + count))

@@ -92,9 +92,3 @@ INLINE int overflowed_lately(const node_t *nodes, int count) {
             return 1;
     return 0;
 }
-
-/* The quick loops keep the rounding bias folded into the residues. */
-INLINE void keep_state(node_t *node, row_t x, row_t y, row_t newer, row_t older) {
-    node->past_x[0] = x, node->past_y[0] = y;
-    node->residues[0] = newer - node->rounder.bias, node->residues[1] = older - node->rounder.bias;
-}
