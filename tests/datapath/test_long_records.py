@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, reject
 from hypothesis import strategies as st
 
 import deconv48
@@ -16,7 +16,16 @@ from deconv48.datapath.lowering import lower
 from deconv48.fixed.word import OVERFLOWS
 from support import assert_same, examples, small_design
 
-VECTOR_PATHS = [path for path in deconv48.kernel_paths() if path not in ("portable", "wide")]
+QUICK_PATHS = [path for path in deconv48.kernel_paths() if path != "wide"]
+TWISTS = [
+    {"nodes.trapezoid.rounding": "half_even"},
+    {"nodes.difference.fraction_bits": -1},
+    {"nodes.input.fraction_bits": -1},
+    {"nodes.input.bits": 9},
+    {"nodes.difference.bits": 9},
+    {"gain_position": "first"},
+    {"differentiator": "modular"},
+]
 
 
 def is_compact(design):
@@ -50,7 +59,12 @@ def usual_design(draw):
         differentiator=draw(st.sampled_from(["first", "last"])),
         nodes=draw(st.dictionaries(nodes, own, max_size=3)),
     )
-    assume(is_compact(design))
+    twist = draw(st.sampled_from([{}] * len(TWISTS) + TWISTS))
+    try:
+        design = design.with_settings({f"datapath.{key}": value for key, value in twist.items()})
+        assume(is_compact(design))
+    except deconv48.InputError:
+        reject()
     return design
 
 
@@ -68,17 +82,18 @@ def mostly_quiet_codes(draw, adc):
     return codes.astype(np.int16 if adc.signed else np.uint16)
 
 
-@examples(2)
+@examples(3)
 @given(usual_design(), st.integers(1, 3), st.data())
 def test_bets_won_and_lost_give_the_same_bits(design, threads, data):
     codes = data.draw(mostly_quiet_codes(design.adc))
     cuts = sorted(data.draw(st.lists(st.integers(0, codes.shape[1]), max_size=3)))
+    types = st.sampled_from([codes.dtype, codes.dtype, np.int32])
+    chunks = [codes[:, a:b].astype(data.draw(types)) for a, b in pairwise([0, *cuts, None])]
     plain = deconv48.simulate(design, codes, kernel="wide")
-    for kernel in VECTOR_PATHS:
+    for kernel in QUICK_PATHS:
         assert_same(deconv48.simulate(design, codes, threads, kernel=kernel), plain)
         stream = deconv48.Stream(design, threads, kernel=kernel)
-        results = [stream.feed(codes[:, a:b]) for a, b in pairwise([0, *cuts, None])]
-        results.append(stream.finish())
+        results = [*map(stream.feed, chunks), stream.finish()]
         assert np.array_equal(np.hstack([r.trapezoid for r in results]), plain.trapezoid)
         assert results[-1].nodes == plain.nodes
 
@@ -96,7 +111,7 @@ def test_a_late_overflow_of_any_one_node_is_found(preset, place):
     plain = deconv48.simulate(design, codes, kernel="wide")
     first = next(report for report in plain.nodes.values() if report.first_overflow)
     assert (first.name, first.first_overflow[0]) == (node, 5)
-    for kernel in VECTOR_PATHS:
+    for kernel in QUICK_PATHS:
         assert_same(deconv48.simulate(design, codes, kernel=kernel), plain)
 
 
@@ -109,6 +124,24 @@ def narrowed(design, node, bits):
     for name in datapath.nodes:
         settings[f"datapath.nodes.{name}.fraction_bits"] = datapath.format(name).fraction_bits
     return settings | {f"datapath.nodes.{node}.bits": bits}
+
+
+@pytest.mark.parametrize("differentiator", ["first", "last"])
+@pytest.mark.parametrize("sample_bits", range(19, 25))
+def test_codes_scaled_by_up_to_and_past_sixteen_bits(sample_bits, differentiator):
+    design = small_design(
+        adc={"bits": 6},
+        shaper={"window": 32, "average": 16},
+        sample_bits=sample_bits,
+        output_bits="sample",
+        differentiator=differentiator,
+        guard_bits=1,
+    )
+    assert is_compact(design)
+    codes = np.random.default_rng(6).integers(-3, 4, (4, 500), np.int16)
+    plain = deconv48.simulate(design, codes, kernel="wide")
+    assert plain.overflow_count == 0
+    assert_same(deconv48.simulate(design, codes), plain)
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5, 10**30])

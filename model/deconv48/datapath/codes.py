@@ -22,7 +22,7 @@ def place_in_array(row: int, sample: int) -> str:
 
 def as_samples(codes: ArrayLike) -> NDArray[np.number]:
     """Return real numbers in one or two dimensions."""
-    if np.ma.is_masked(codes):
+    if type(codes) is not np.ndarray and np.ma.is_masked(codes):
         raise InputError("some samples are masked; fill them or cut them out")
     try:
         samples = whole_numbers(codes) if is_fxp(codes) else np.asarray(codes)

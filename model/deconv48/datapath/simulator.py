@@ -3,29 +3,20 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deconv48.datapath import _chain
-from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.codes import Integers, as_samples, baselines, check_codes, for_kernel
-from deconv48.datapath.lowering import KernelStage, lower
-from deconv48.datapath.quantisation import quantise
+from deconv48.datapath.preparation import Model, prepare
 from deconv48.datapath.result import Result, Trace
-from deconv48.datapath.stages import Datapath
-from deconv48.design import Design
 from deconv48.errors import InputError, suggest
 
-Model = Design | Datapath
 Models = Model | Sequence[Model]
 
 _PATH_VARIABLE = "DECONV48_KERNEL"
 _CACHE_LINE = 64
-_INT32, _INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 
 def kernel_paths() -> tuple[str, ...]:
@@ -75,12 +66,11 @@ class Stream:
         kernel: str | None = None,
     ) -> None:
         self._one_for_each_row = not isinstance(design, Model)
-        models = [design] if isinstance(design, Model) else _as_models(design)
-        self._prepared = [_prepare(model) for model in models]
-        self._datapaths = [prepared.datapath for prepared in self._prepared]
-        self._datapath = _common_datapath(self._datapaths)
-        found = [line for prepared in self._prepared for line in prepared.warnings]
-        self._warnings = tuple(dict.fromkeys(found))
+        models = (design,) if isinstance(design, Model) else _as_models(design)
+        self._taps = (taps,) if isinstance(taps, str) else tuple(taps)
+        self._prepared = prepare(models, self._taps)
+        self._datapaths = self._prepared.datapaths
+        self._datapath = self._datapaths[0]
         if not isinstance(threads, int | np.integer) or threads < 1:
             raise InputError(f"threads is {threads!r}; give a whole number from 1")
         self._threads = int(threads)
@@ -88,8 +78,6 @@ class Stream:
         if self._path not in kernel_paths():
             cure = suggest(self._path, kernel_paths())
             raise InputError(f"this processor has no kernel path {self._path!r}; {cure}")
-        names = self._datapath.tapped(taps)
-        self._taps = {name: self._datapath.index(name) for name in (*names, "trapezoid")}
         self._given_baseline = baseline
         self.reset()
 
@@ -142,18 +130,15 @@ class Stream:
         channels = self._channels or self._start(rows)
         outputs: list[Trace | None] = [None] * len(self._datapath.stages)
         traces: dict[str, Trace] = {}
-        for name, node in self._taps.items():
-            stage = self._datapath.stages[node]
-            if stage.name not in traces:
-                trace = _on_cache_lines(samples.shape, stage.output.format.bits)
-                outputs[node] = traces[stage.name] = trace
-            traces[name] = traces[stage.name]
+        for stage, dtype, names in self._prepared.outputs:
+            outputs[stage] = trace = _on_cache_lines(samples.shape, dtype)
+            traces.update(dict.fromkeys(names, trace))
         if not channels.run(rows, outputs, self._threads, last):
             check_codes(rows, self._datapath.adc)
             raise InputError("the samples changed during the run; do not write to them meanwhile")
         self._position += rows.shape[1]
         statistics = self._statistics if last else self._statistics.copy()
-        return Result(self._datapath, traces, statistics, self._baseline, self._warnings)
+        return Result(self._datapath, traces, statistics, self._baseline, self._prepared.warnings)
 
     def _start(self, rows: Integers) -> _chain.Channels:
         """Fix the baselines, and deal the rows out to groups of SIMD lanes."""
@@ -162,17 +147,10 @@ class Stream:
         self._baseline = self._baselines(rows)
         self._statistics = np.zeros((len(rows), len(self._datapath.stages), 4), np.int64)
         self._channels = _chain.Channels(self._baseline, self._statistics)
-        alike: dict[_chain.Plan, list[int]] = {}
-        for index, prepared in enumerate(self._prepared):
-            alike.setdefault(prepared.plan, []).append(index)
-        for plan, members in alike.items():
-            first = self._prepared[members[0]]
-            self._channels.add(
-                plan,
-                "wide" if first.needs_wide_words else self._path,
-                members if self._one_for_each_row else range(len(rows)),
-                [self._prepared[index].coefficients for index in members],
-            )
+        for plan, needs_wide_words, members, coefficients in self._prepared.batches:
+            own_rows = members if self._one_for_each_row else range(len(rows))
+            path = "wide" if needs_wide_words else self._path
+            self._channels.add(plan, path, own_rows, coefficients)
         return self._channels
 
     def _baselines(self, rows: Integers) -> NDArray[np.int64]:
@@ -190,67 +168,14 @@ class Stream:
         return np.concatenate([baselines(row[None], datapath.adc) for row, datapath in pairs])
 
 
-class _Prepared(NamedTuple):
-    """All that a run needs of its design, worked out once: short runs would be mostly this."""
-
-    datapath: Datapath
-    warnings: tuple[str, ...]
-    plan: _chain.Plan
-    coefficients: NDArray[np.int64]
-    needs_wide_words: bool
-
-
-@lru_cache(maxsize=256)
-def _prepare(model: Model) -> _Prepared:
-    datapath = quantise(model) if isinstance(model, Design) else model
-    program, adc = lower(datapath), datapath.adc
-    return _Prepared(
-        datapath,
-        design_warnings(model) if isinstance(model, Design) else (),
-        _shared_plan(program.stages, program.word_bits, adc.minimum, adc.maximum),
-        np.array(program.coefficients, np.int64),
-        program.word_bits > 64,
-    )
-
-
-@lru_cache(maxsize=256)
-def _shared_plan(
-    stages: tuple[KernelStage, ...], word_bits: int, code_min: int, code_max: int
-) -> _chain.Plan:
-    """Return the same object for designs that can share SIMD lanes."""
-    return _chain.Plan(stages, word_bits == 32, code_min, code_max)
-
-
-def _on_cache_lines(shape: tuple[int, ...], bits: int) -> Trace:
+def _on_cache_lines(shape: tuple[int, ...], dtype: np.dtype[np.signedinteger]) -> Trace:
     """Return an empty array that starts on a cache line, so that no vector store spans two."""
-    dtype = _INT32 if bits <= 32 else _INT64
     buffer = np.empty(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, buffer, -_chain.address(buffer) % _CACHE_LINE)
 
 
-def _as_models(designs: Sequence[Model]) -> list[Model]:
-    models = list(designs) if isinstance(designs, list | tuple) else []
+def _as_models(designs: Sequence[Model]) -> tuple[Model, ...]:
+    models = tuple(designs) if isinstance(designs, list | tuple) else ()
     if not models or not all(isinstance(model, Model) for model in models):
         raise InputError("give a design from deconv48.load(), or a list with one for each row")
     return models
-
-
-def _common_datapath(datapaths: Sequence[Datapath]) -> Datapath:
-    """Return the first datapath, having checked that one Result can describe them all."""
-
-    def words(datapath: Datapath) -> dict[str, object]:
-        codes = replace(datapath.adc, baseline=0, baseline_samples=1)
-        nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in datapath.nodes}
-        layout = datapath.nodes, datapath.modular_nodes
-        return {"the ADC": codes, "their stages": layout} | nodes
-
-    if len(datapaths) > 1:
-        expected = words(datapaths[0])
-        for row, datapath in enumerate(datapaths):
-            for what, found in words(datapath).items():
-                if found != expected[what]:
-                    raise InputError(
-                        f"the designs of rows 0 and {row} differ in {what}, and may differ only in "
-                        "coefficients and baseline; set the same datapath.guard_bits, or run apart"
-                    )
-    return datapaths[0]
