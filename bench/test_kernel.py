@@ -34,9 +34,13 @@ def test_path(ratio, kernel, shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("case", ["direct", "untuned", "int64", "overflowing"])
+@pytest.mark.parametrize("case", ["direct", "untuned", "long_words", "int64", "overflowing"])
 def test_other(ratio, case, shape):
-    settings = {"direct": {"datapath.structure": "direct"}, "untuned": {"datapath": {}}}
+    settings = {
+        "direct": {"datapath.structure": "direct"},
+        "untuned": {"datapath": {}},
+        "long_words": {"datapath.output_bits": 40},
+    }
     design = PAPER.with_settings(settings.get(case, {}))
     codes, peer = noise(shape, np.int64 if case == "int64" else np.int16)
     codes += 8000 * (case == "overflowing")

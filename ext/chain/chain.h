@@ -11,7 +11,9 @@ typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
 typedef enum { INT16, UINT16, INT32, INT64 } sample_type_t;
 
-static inline size_t size_of(sample_type_t type) { return type == INT64 ? 8 : type == INT32 ? 4 : 2; }
+static inline size_t size_of(sample_type_t type) {
+    return type == INT64 ? 8 : type == INT32 ? 4 : 2;
+}
 
 typedef struct {
     kind_t kind;

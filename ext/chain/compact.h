@@ -83,13 +83,15 @@ INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
         to->w = from->w;
 }
 
-INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
+INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x,
+                          row_t y) {
     const int scale = scale_bits(node->stage);
     if (node->stage->residue_delay) {
         const sums_t sums = minus(memory.sums, gain_of_w(section, x, y));
         row_t beyond_y = high_half(sums) - w_between(section, x, y);
         urow_t below = (urow_t)low_half(sums) >> scale;
-        node->residues[0] = (up(beyond_y, count_of(32 - scale)) | (row_t)below) - node->rounder.bias;
+        row_t residue = up(beyond_y, count_of(32 - scale)) | (row_t)below;
+        node->residues[0] = residue - node->rounder.bias;
     }
 }
 

@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-enum { SHORTEST_TURN = 4096, LONGEST_TURN = 1 << 20, SAMPLES_BETWEEN_QUESTIONS = 1 << 24 };
+enum { SHORTEST_TURN = 4096, LONGEST_TURN = 1 << 20, SAMPLES_BETWEEN_QUESTIONS = 1 << 23 };
 
 /* Groups queue for a turn on a thread. */
 typedef struct {
@@ -42,7 +42,8 @@ static outcome_t run_turn(group_t *group, const chunk_t *chunk, size_t count) {
     if ((group->done += count) < chunk->samples)
         return FINISHED;
     for (int lane = 0; lane < group->kernel->lanes; lane++)
-        group->kernel->statistics(group->chain, lane, chunk->statistics + group->rows[lane] * stages);
+        group->kernel->statistics(group->chain, lane,
+                                  &chunk->statistics[group->rows[lane] * stages]);
     if (chunk->last)
         free(group->chain), group->chain = NULL;
     return FINISHED;

@@ -37,7 +37,8 @@ FUNCTION void run_input(const node_t *node, row_t baseline, row_t *rows, int cou
 typedef enum { KEEP, BIAS_ONLY, ANY_ROUNDING, RAW } finish_t;
 
 INLINE row_t finish_row(row_t sum, const rounder_t *rounder, finish_t finish, range_t *range) {
-    row_t value = finish == KEEP || finish == RAW ? sum : round_row(sum, rounder, finish == BIAS_ONLY);
+    row_t value =
+        finish == KEEP || finish == RAW ? sum : round_row(sum, rounder, finish == BIAS_ONLY);
     if (finish != RAW)
         widen(range, value);
     return value;
@@ -99,7 +100,7 @@ INLINE row_t run_up(row_t *rows, int count, row_t sum) {
 INLINE range_t average_loop(node_t *node, row_t *rows, int count, finish_t finish) {
     if (LANES > 1)
         return delay_loop(node, rows, count, 1, finish);
-    /* One lane: the compiler cannot vectorise the running sum along time, so it gets its own pass. */
+    /* One lane: the compiler cannot vectorise the running sum, so that gets its own pass. */
     const rounder_t rounder = node->rounder;
     range_t range = delay_loop(node, rows, count, 0, RAW);
     node->sum = run_up(rows, count, node->sum);

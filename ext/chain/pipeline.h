@@ -7,7 +7,7 @@
 #include "boxes.h"
 #include "ring.h"
 
-enum { QUAD = PART_WORDS, PERIOD = TEAMS * STEP, CACHE_LINE = 64 };
+enum { QUAD = PART_WORDS, PERIOD = TEAMS * STEP, CODE_SIZE = sizeof(int16_t), CACHE_LINE = 64 };
 
 typedef struct {
     fused_t fused;
@@ -52,9 +52,9 @@ INLINE void differ(flow_t *flow, row_t rows[QUAD]) {
 /* Takes the rows through each stage in turn, which gives results time to arrive. */
 INLINE void run_quad(pipeline_t *run, flow_t *flow, row_t rows[QUAD], options_t options,
                      int differs_first) {
-    if (differs_first)
+    if (differs_first) {
         differ(flow, rows); /* the offset cancels */
-    else {
+    } else {
         UNROLLED
         for (int k = 0; k < QUAD; k++)
             rows[k] = add_wrapping(rows[k], run->pairs.offset);
@@ -119,16 +119,17 @@ INLINE void run_periods(pipeline_t *run, options_t options, int differs_first) {
         const int now = (t - start) / PERIOD % 2;
         /* At the span's ends, data of no use moves to and from this period's own place. */
         const size_t next = t + PERIOD < end ? t + PERIOD : t, last = t > start ? t - PERIOD : t;
-        const size_t turn = t / PERIOD % LANES;
-        uintptr_t codes_ahead = (uintptr_t)run->codes.rows[turn] + (t + 3 * PERIOD) * sizeof(int16_t);
-        uintptr_t output_ahead = (uintptr_t)run->output.rows[turn] + (t + PERIOD) * sizeof(word_t);
+        /* One lane in each period, as for lookahead_t. */
+        const size_t lane = t / PERIOD % LANES;
+        uintptr_t codes_ahead = (uintptr_t)run->codes.rows[lane] + (t + 3 * PERIOD) * CODE_SIZE;
+        uintptr_t output_ahead = (uintptr_t)run->output.rows[lane] + (t + PERIOD) * sizeof(word_t);
         row_t *in = run->inboxes[now], *coming = run->inboxes[!now];
         row_t *out = run->outboxes[now], *going = run->outboxes[!now];
 #pragma GCC unroll 1
         for (size_t team = 0; team < TEAMS; team++, in += STEP / 2, out += STEP) {
             row_t *box = coming + team;
             KEEP_POINTER(box), KEEP_POINTER(in);
-            fill_box(box, run->codes.rows + team, next * sizeof(int16_t), PERIOD * sizeof(int16_t));
+            fill_box(box, run->codes.rows + team, next * CODE_SIZE, PERIOD * CODE_SIZE);
             if (run->pairs.is_unsigned)
                 take_step(run, in, 1);
             else
@@ -141,7 +142,7 @@ INLINE void run_periods(pipeline_t *run, options_t options, int differs_first) {
     copy_progress(&run->fused.progress, &flow.sections, options);
     close_ring(flow.window, run->difference), close_ring(flow.line, run->average);
     run->differences = flow.differences, run->averages = flow.averages;
-    run->average->sum = add_wrapping(flow.sum, -bias);
+    run->average->sum = subtract_wrapping(flow.sum, bias);
 }
 
 INLINE void pipeline_loop(pipeline_t *run, options_t options) {
@@ -157,7 +158,7 @@ LOOP_TABLE(pipeline_loops, pipeline_loop, pipeline_t)
 INLINE void open_early_difference(const pipeline_t *run) {
     row_t *line = run->difference->line;
     for (int k = 0; k < run->difference->stage->length; k++)
-        line[k] = (row_t)((urow_t)up(line[k], run->fused.leading_shift) - (urow_t)run->pairs.offset);
+        line[k] = subtract_wrapping(up(line[k], run->fused.leading_shift), run->pairs.offset);
 }
 
 INLINE void close_early_difference(pipeline_t *run) {
@@ -165,7 +166,8 @@ INLINE void close_early_difference(pipeline_t *run) {
     row_t *line = run->difference->line;
     for (int k = 0; k < run->difference->stage->length; k++)
         line[k] = down(add_wrapping(line[k], run->pairs.offset), shift);
-    run->differences = (range_t){down(run->differences.low, shift), down(run->differences.high, shift)};
+    const range_t shifted = run->differences;
+    run->differences = (range_t){down(shifted.low, shift), down(shifted.high, shift)};
 }
 
 /* Runs whole periods, from ``start`` to ``end``. */
@@ -174,8 +176,8 @@ INLINE void run_pipeline(pipeline_t *run) {
     run->drop = run->average->rounder.drop;
     memset(run->outboxes[1], 0, sizeof run->outboxes[1]);
     for (int team = 0; team < TEAMS; team++)
-        fill_box(run->inboxes[0] + team, run->codes.rows + team, run->start * sizeof(int16_t),
-                 PERIOD * sizeof(int16_t));
+        fill_box(run->inboxes[0] + team, run->codes.rows + team, run->start * CODE_SIZE,
+                 PERIOD * CODE_SIZE);
     if (run->differs_first)
         open_early_difference(run);
     pipeline_loops[run->fused.variant](run);

@@ -39,7 +39,7 @@ INLINE void close_ring(ring_t ring, node_t *node) {
 
 /* Returns x less the delayed row, which it replaces. */
 INLINE row_t exchange(row_t x, row_t *delayed) {
-    row_t change = (row_t)((urow_t)x - (urow_t)*delayed);
+    row_t change = subtract_wrapping(x, *delayed);
     KEEP_ORDER(change);
     *delayed = x;
     return change;

@@ -69,6 +69,7 @@ typedef row_t count_t;
 INLINE row_t splat(word_t value) { return (row_t){0} + value; }
 INLINE count_t count_of(int bits) { return (count_t){0} + bits; }
 INLINE row_t add_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a + (urow_t)b); }
+INLINE row_t subtract_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a - (urow_t)b); }
 INLINE row_t pick(row_t mask, row_t yes, row_t no) { return (yes & mask) | (no & ~mask); }
 
 #if LANES == 1
@@ -181,11 +182,13 @@ INLINE row_t alternate_words(row_t a, row_t b, int second) {
  * order: the words of each part among neighbouring vectors, and the parts among distant ones. */
 enum { PART_WORDS = 128 / WORD_BITS, PARTS = VECTOR_BITS / 128 };
 
-#define FOR_PAIRS(count, distance, first, second)                \
-    UNROLLED for (int i = 0; i < (count); i++) if (!(i & (distance))) { \
-        const row_t a = rows[i], b = rows[i + (distance)];       \
-        rows[i] = first, rows[i + (distance)] = second;          \
-    }
+#define FOR_PAIRS(count, distance, first, second)              \
+    UNROLLED                                                   \
+    for (int i = 0; i < (count); i++)                          \
+        if (!(i & (distance))) {                               \
+            const row_t a = rows[i], b = rows[i + (distance)]; \
+            rows[i] = first, rows[i + (distance)] = second;    \
+        }
 
 INLINE void transpose_words(row_t rows[PART_WORDS]) {
 #if WORD_BITS == 32
@@ -208,12 +211,19 @@ INLINE void transpose_parts(row_t rows[PARTS]) {
 }
 
 INLINE void transpose(row_t square[LANES]) {
-    UNROLLED for (int part = 0; part < PARTS; part++) transpose_words(&square[part * PART_WORDS]);
-    UNROLLED for (int word = 0; word < PART_WORDS; word++) {
+    UNROLLED
+    for (int part = 0; part < PARTS; part++)
+        transpose_words(&square[part * PART_WORDS]);
+    UNROLLED
+    for (int word = 0; word < PART_WORDS; word++) {
         row_t distant[PARTS];
-        UNROLLED for (int part = 0; part < PARTS; part++) distant[part] = square[part * PART_WORDS + word];
+        UNROLLED
+        for (int part = 0; part < PARTS; part++)
+            distant[part] = square[part * PART_WORDS + word];
         transpose_parts(distant);
-        UNROLLED for (int part = 0; part < PARTS; part++) square[part * PART_WORDS + word] = distant[part];
+        UNROLLED
+        for (int part = 0; part < PARTS; part++)
+            square[part * PART_WORDS + word] = distant[part];
     }
 }
 #endif

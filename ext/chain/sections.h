@@ -117,7 +117,7 @@ INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const 
     row_t sum = add_wrapping(up(x, section->lead), times32(section->b1, past[0]));
     if (shifts != NO_SHIFTS)
         sum = up(sum, section->align);
-    sum = add_wrapping(sum, delay == 0 ? section->bias : delay == 1 ? memory->newer : memory->older);
+    sum = add_wrapping(sum, !delay ? section->bias : delay == 1 ? memory->newer : memory->older);
     KEEP_ORDER(sum);
     sum = add_wrapping(sum, times32(section->a1, past[1]));
     if (delay == 2)
@@ -129,7 +129,9 @@ INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const 
 
 #define remember(...) /* advance() has done so */
 
-INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x, row_t y) {
+INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x,
+                          row_t y) {
     (void)x, (void)y;
-    node->residues[0] = memory.newer - section->bias, node->residues[1] = memory.older - section->bias;
+    node->residues[0] = memory.newer - section->bias;
+    node->residues[1] = memory.older - section->bias;
 }

@@ -10,9 +10,6 @@ typedef struct {
     row_t low, high;
 } range_t;
 
-/* What a quick loop must allow for, so that it can leave out the rest. */
-typedef enum { NO_SHIFTS, UP_SHIFTS, ANY_SHIFTS } shifts_t;
-
 /* Rounding is (sum + bias + (if_negative where sum < 0) + (if_odd & sum >> drop)) >> drop. */
 typedef struct {
     row_t bias, if_negative, if_odd;

@@ -54,7 +54,8 @@ FUNCTION int bet_on_span(chain_t *chain, layout_t layout, const trace_t *codes,
     run.codes = *codes, run.output = *output, run.start = start, run.end = end;
     run.difference = layout.difference, run.average = layout.average;
     run.differs_first = layout.difference < layout.sections;
-    run.pairs = pairs_of(chain->nodes->stage, leading_shift(layout.sections->stage), chain->baseline, codes->type);
+    run.pairs = pairs_of(chain->nodes->stage, leading_shift(layout.sections->stage),
+                         chain->baseline, codes->type);
     open_fused(&run.fused, layout.sections, layout.section_count, layout.gained);
     run_pipeline(&run);
     if (settle_span(chain, &run, layout))

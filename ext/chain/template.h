@@ -15,6 +15,7 @@
 #include "words.h"
 
 #include "feedforward.h"
+#include "options.h"
 #include "transfer.h"
 #if WORD_BITS == 32
 #include "compact.h"

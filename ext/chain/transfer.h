@@ -56,13 +56,13 @@ INLINE int load_squares(const trace_t *trace, sample_type_t type, size_t start, 
     int t = 0;
     for (; t + LANES * packed <= count; t += LANES * packed) {
         row_t square[LANES];
-#pragma GCC unroll 16
+        UNROLLED
         for (int lane = 0; lane < LANES; lane++)
             square[lane] = read_words(trace->rows[lane] + (start + t) * size_of(type), type);
         transpose(square);
-#pragma GCC unroll 16
+        UNROLLED
         for (int word = 0; word < LANES; word++)
-#pragma GCC unroll 4
+            UNROLLED
             for (int part = 0; part < packed; part++) {
                 urow_t top = (urow_t)square[word] << (WORD_BITS - bits * (part + 1));
                 row_t value = type == UINT16 ? (row_t)(top >> (WORD_BITS - bits))
@@ -79,7 +79,7 @@ INLINE int store_squares(const trace_t *trace, sample_type_t type, size_t start,
     int t = 0;
     for (; t + LANES * packed <= count; t += LANES * packed) {
         row_t square[LANES];
-#pragma GCC unroll 16
+        UNROLLED
         for (int word = 0; word < LANES; word++) {
             const row_t *from = rows + t + word * packed;
             square[word] = packed == 1
@@ -87,7 +87,7 @@ INLINE int store_squares(const trace_t *trace, sample_type_t type, size_t start,
                                : (row_t)(((quads_t)from[0] & UINT32_MAX) | (quads_t)from[1] << 32);
         }
         transpose(square);
-#pragma GCC unroll 16
+        UNROLLED
         for (int lane = 0; lane < LANES; lane++) {
             char *to = trace->rows[lane] + (start + t) * size_of(type);
             memcpy(to, &square[lane], sizeof(row_t));

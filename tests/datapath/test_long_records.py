@@ -176,20 +176,25 @@ def test_a_wrong_code_is_found_in_a_long_record(threads, dtype, wrong):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_signal_stops_a_run(threads):
-    design, codes = deconv48.load("paper-kintex7"), np.zeros((48, 1 << 20), np.int16)
-    deconv48.simulate(design, codes[:, :1])
+def test_a_signal_stops_a_run_and_the_stream_then_refuses_to_go_on(threads):
+    stream = deconv48.Stream(deconv48.load("paper-kintex7"), threads, kernel="wide")
+    codes = np.zeros((64, 1 << 20), np.int16)
 
-    def stop(number, frame):
-        raise TimeoutError
+    def stop_inside_the_kernel(number, frame):
+        if stream._torn:
+            raise TimeoutError
 
-    before = signal.signal(signal.SIGVTALRM, stop)
+    before = signal.signal(signal.SIGVTALRM, stop_inside_the_kernel)
     try:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02, 0.02)
         with pytest.raises(TimeoutError) as stopped:
-            deconv48.simulate(design, codes, threads, kernel="portable")
+            stream.feed(codes)
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, before)
     # Python would raise it too, but only after the kernel had returned.
     assert "Channels.run" in " ".join(entry.name for entry in stopped.traceback)
+    with pytest.raises(deconv48.InputError, match="call reset"):
+        stream.feed(codes[:, :9])
+    stream.reset()
+    assert stream.feed([100]).trapezoid.tolist() == [1603]

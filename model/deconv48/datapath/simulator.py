@@ -87,6 +87,7 @@ class Stream:
         self._shape: tuple[int, ...] | None = None
         self._held: NDArray[np.number] | None = None
         self._position = 0
+        self._torn = False
 
     def feed(self, codes: ArrayLike) -> Result:
         """Run the next chunk, of shape (n,) or (channels, n)."""
@@ -126,6 +127,8 @@ class Stream:
         return max((adc.baseline_samples for adc in adcs if adc.baseline is None), default=0)
 
     def _run(self, samples: NDArray[np.number], last: bool) -> Result:
+        if self._torn:
+            raise InputError("the last chunk was cut short; call reset() to start a new record")
         rows = for_kernel(samples if samples.ndim == 2 else samples[None], self._datapath.adc)
         channels = self._channels or self._start(rows)
         outputs: list[Trace | None] = [None] * len(self._datapath.stages)
@@ -133,9 +136,11 @@ class Stream:
         for stage, dtype, names in self._prepared.outputs:
             outputs[stage] = trace = _on_cache_lines(samples.shape, dtype)
             traces.update(dict.fromkeys(names, trace))
+        self._torn = True  # stays so if an interrupt leaves some channels ahead of others
         if not channels.run(rows, outputs, self._threads, last):
             check_codes(rows, self._datapath.adc)
             raise InputError("the samples changed during the run; do not write to them meanwhile")
+        self._torn = False
         self._position += rows.shape[1]
         statistics = self._statistics if last else self._statistics.copy()
         return Result(self._datapath, traces, statistics, self._baseline, self._prepared.warnings)
