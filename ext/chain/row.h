@@ -16,9 +16,17 @@
 #else
 #define FUNCTION static
 #endif
+#ifdef __SANITIZE_ADDRESS__ /* checks in every copy of every loop would take minutes to compile */
+#define INLINE FUNCTION inline
+#else
 #define INLINE FUNCTION inline __attribute__((always_inline))
+#endif
 #define UNROLL _Pragma("GCC unroll 4")
-#define UNROLLED _Pragma("GCC unroll 16") /* wholly */
+#ifdef __clang__
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#else
+#define UNROLLED _Pragma("GCC unroll 16")
+#endif
 
 #if WORD_BITS == 128
 typedef __int128 word_t;

@@ -182,6 +182,7 @@ def test_a_signal_stops_a_run_and_the_stream_then_refuses_to_go_on(threads):
 
     def stop_inside_the_kernel(number, frame):
         if stream._torn:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             raise TimeoutError
 
     before = signal.signal(signal.SIGVTALRM, stop_inside_the_kernel)
