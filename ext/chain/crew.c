@@ -13,6 +13,8 @@ typedef struct {
     group_t *first, *last;
     size_t waiting;
     outcome_t outcome;
+    size_t helpers_done;
+    pthread_cond_t one_done;
 } crew_t;
 
 static trace_t trace_of(array_t array, const group_t *group, size_t samples) {
@@ -87,28 +89,35 @@ static void work(crew_t *crew, int (*interrupted)(void)) {
     pthread_mutex_unlock(&crew->lock);
 }
 
-static void *help(void *crew) {
+static void *help(void *shared) {
+    crew_t *crew = shared;
     work(crew, NULL);
+    pthread_mutex_lock(&crew->lock);
+    crew->helpers_done++;
+    pthread_cond_signal(&crew->one_done);
+    pthread_mutex_unlock(&crew->lock);
     return NULL;
 }
 
 outcome_t run_groups(group_t *groups, size_t group_count, const chunk_t *chunk, size_t threads,
                      int (*interrupted)(void)) {
-    crew_t crew = {chunk, threads < group_count ? threads : group_count, PTHREAD_MUTEX_INITIALIZER,
-                   .outcome = FINISHED};
+    crew_t crew = {chunk, threads, PTHREAD_MUTEX_INITIALIZER, .outcome = FINISHED,
+                   .one_done = PTHREAD_COND_INITIALIZER};
     for (size_t index = 0; index < group_count; index++)
         groups[index].done = 0, enqueue(&crew, &groups[index]);
-    /* New threads go to an idle core, where a pool's may wake on this one. If the system has none
-     * to give, fewer do the work. */
-    pthread_t *helpers = crew.threads > 1 ? malloc(crew.threads * sizeof *helpers) : NULL;
+    /* A pool would outlive the call, and trouble a fork. Joining would wait for each thread's
+     * teardown too. If the system has no more threads to give, fewer do the work. */
     size_t started = 0;
-    while (helpers && started + 1 < crew.threads &&
-           pthread_create(&helpers[started], NULL, help, &crew) == 0)
-        started++;
+    for (pthread_t helper; started + 1 < threads; started++) {
+        if (pthread_create(&helper, NULL, help, &crew))
+            break;
+        pthread_detach(helper);
+    }
     work(&crew, interrupted);
-    while (started)
-        pthread_join(helpers[--started], NULL);
-    free(helpers);
-    pthread_mutex_destroy(&crew.lock);
+    pthread_mutex_lock(&crew.lock);
+    while (crew.helpers_done < started)
+        pthread_cond_wait(&crew.one_done, &crew.lock);
+    pthread_mutex_unlock(&crew.lock);
+    pthread_cond_destroy(&crew.one_done), pthread_mutex_destroy(&crew.lock);
     return crew.outcome;
 }
