@@ -4,10 +4,11 @@ import statistics
 import time
 
 import pytest
-from ratios import fallen, processor, store, stored_ratios
+from ratios import fallen, processor, seconds_withheld, store, stored_ratios
 
 MEASURED = {}
 RATES = {}
+WITHHELD = {}
 
 
 def pytest_addoption(parser):
@@ -27,8 +28,10 @@ def ratio(benchmark, request):
             peer_times.append(time.perf_counter() - start)
 
         rounds = min(rounds, 7) if request.config.option.short else rounds
+        withheld, began = seconds_withheld(), time.perf_counter()
         benchmark.pedantic(ours, setup=time_peer, rounds=rounds, warmup_rounds=1)
         name = request.node.name.removeprefix("test_")
+        WITHHELD[name] = (seconds_withheld() - withheld) / (time.perf_counter() - began)
         RATES[name] = samples / benchmark.stats["median"]
         MEASURED[name] = RATES[name] * statistics.median(peer_times) / (peer_samples or samples)
         benchmark.extra_info["ratio"] = MEASURED[name]
@@ -55,4 +58,6 @@ def pytest_terminal_summary(terminalreporter):
     for name, ratio in MEASURED.items():
         verdict = "FALLEN from" if name in gated() else "stored"
         before = f"{verdict} {stored[name]:g}" if name in stored else "none stored"
+        if WITHHELD[name] > 0.02:
+            before += f"; the host withheld {WITHHELD[name]:.0%} of the time"
         terminalreporter.line(f"{name:58} {ratio:9.3g}x {RATES[name] / 1e6:9.3g} MS/s  {before}")

@@ -1,6 +1,7 @@
 """Stored speed ratios, for each processor its own, and the rule for a fall."""
 
 import json
+import os
 import platform
 import re
 from pathlib import Path
@@ -15,6 +16,12 @@ def processor() -> str:
     text = info.read_text() if info.exists() else ""
     found = (re.search(rf"^{key}\s*: (.*)", text, re.MULTILINE) for key in ("model name", "model"))
     return ", model ".join(match[1] for match in found if match) or platform.processor()
+
+
+def seconds_withheld() -> float:
+    """Return how long this virtual machine's processors have waited for their host, if known."""
+    stat = Path("/proc/stat")
+    return int(stat.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if stat.exists() else 0.0
 
 
 def stored_ratios() -> dict[str, dict[str, float]]:
