@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import deconv48
 from deconv48.analysis import signals
+from deconv48.datapath.lowering import lower
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.hardware.rtl import write_rtl
 from deconv48.verify.stimuli import synthetic_stimuli
@@ -151,6 +152,33 @@ def any_design(draw, most_order=4):
     except deconv48.InputError:
         reject()
     return design
+
+
+def is_compact(design):
+    return lower(deconv48.quantise(design)).word_bits == 32
+
+
+@st.composite
+def narrow_cascade(draw, most_sections, adc, shaper, gain_position="last"):
+    """Mostly within 32-bit words, with binary points that differ from node to node."""
+    decays = draw(st.lists(st.integers(40, 50000), min_size=1, max_size=most_sections, unique=True))
+    feeds_back = draw(st.booleans())
+    own = st.fixed_dictionaries({"bits": st.integers(20, 25)})
+    nodes = st.sampled_from(["gain", *[f"section{k + 1}" for k in range(len(decays))] * feeds_back])
+    return small_design(
+        {"decay": [f"{decay} samples" for decay in decays], "weights": [1] * len(decays)},
+        adc,
+        shaper,
+        sample_bits=draw(st.integers(19, 24)),
+        guard_bits=draw(st.integers(0, 2)),
+        output_bits="sample",
+        rounding=draw(st.sampled_from(["floor", *["half_up"] * feeds_back])),
+        overflow=draw(st.sampled_from(OVERFLOWS)),
+        error_feedback=feeds_back,
+        differentiator=draw(st.sampled_from(["first", "last"])),
+        gain_position=gain_position,
+        nodes=draw(st.dictionaries(nodes, own, max_size=3)),
+    )
 
 
 @st.composite

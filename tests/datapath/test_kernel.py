@@ -8,9 +8,16 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.datapath.lowering import lower
 from deconv48.fixed.word import OVERFLOWS
-from support import any_codes, any_design, assert_same, examples, small_design
+from support import (
+    any_codes,
+    any_design,
+    assert_same,
+    examples,
+    is_compact,
+    narrow_cascade,
+    small_design,
+)
 
 
 def assert_is_reference(result, design, codes, row=0):
@@ -58,26 +65,12 @@ def quick_path_design(draw):
 
 @st.composite
 def compact_design(draw):
-    """What the 32-bit kernel takes, with binary points that differ from node to node."""
-    decays = draw(st.lists(st.integers(40, 50000), min_size=1, max_size=5, unique=True))
-    feeds_back = draw(st.booleans())
-    own = st.fixed_dictionaries({"bits": st.integers(20, 25)})
-    nodes = st.sampled_from(["gain", *[f"section{k + 1}" for k in range(len(decays))] * feeds_back])
-    design = small_design(
-        {"decay": [f"{decay} samples" for decay in decays], "weights": [1] * len(decays)},
-        {"polarity": draw(st.sampled_from(["positive", "negative"]))},
-        {"window": draw(st.integers(1, 300)), "average": draw(st.integers(1, 64))},
-        sample_bits=draw(st.integers(19, 24)),
-        guard_bits=draw(st.integers(0, 2)),
-        output_bits="sample",
-        rounding=draw(st.sampled_from(["floor", *["half_up"] * feeds_back])),
-        overflow=draw(st.sampled_from(OVERFLOWS)),
-        error_feedback=feeds_back,
-        differentiator=draw(st.sampled_from(["first", "last"])),
-        gain_position=draw(st.sampled_from(["last", "first"])),
-        nodes=draw(st.dictionaries(nodes, own, max_size=3)),
-    )
-    assume(lower(deconv48.quantise(design)).word_bits == 32)
+    """What the 32-bit kernel takes."""
+    adc = {"polarity": draw(st.sampled_from(["positive", "negative"]))}
+    shaper = {"window": draw(st.integers(1, 300)), "average": draw(st.integers(1, 64))}
+    gain_position = draw(st.sampled_from(["last", "first"]))
+    design = draw(narrow_cascade(5, adc, shaper, gain_position))
+    assume(is_compact(design))
     return design
 
 

@@ -12,9 +12,7 @@ from hypothesis import assume, given, reject
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.datapath.lowering import lower
-from deconv48.fixed.word import OVERFLOWS
-from support import assert_same, examples, small_design
+from support import assert_same, examples, is_compact, narrow_cascade, small_design
 
 QUICK_PATHS = [path for path in deconv48.kernel_paths() if path != "wide"]
 TWISTS = [
@@ -28,37 +26,18 @@ TWISTS = [
 ]
 
 
-def is_compact(design):
-    return lower(deconv48.quantise(design)).word_bits == 32
-
-
 @st.composite
 def usual_design(draw):
     """Mostly what ext/chain/straight.h takes, and sometimes just not."""
-    decays = draw(st.lists(st.integers(40, 50000), min_size=1, max_size=3, unique=True))
-    feeds_back = draw(st.booleans())
-    bits = draw(st.sampled_from([14, 16, 6]))
+    adc = {
+        "bits": draw(st.sampled_from([14, 16, 6])),
+        "signed": draw(st.booleans()),
+        "polarity": draw(st.sampled_from(["positive", "negative"])),
+        "baseline": "auto",
+    }
     length = st.sampled_from([16, 17, 31, 64, 15]) | st.integers(16, 64)
-    own = st.fixed_dictionaries({"bits": st.integers(20, 25)})
-    nodes = st.sampled_from(["gain", *[f"section{k + 1}" for k in range(len(decays))] * feeds_back])
-    design = small_design(
-        {"decay": [f"{decay} samples" for decay in decays], "weights": [1] * len(decays)},
-        {
-            "bits": bits,
-            "signed": draw(st.booleans()),
-            "polarity": draw(st.sampled_from(["positive", "negative"])),
-            "baseline": "auto",
-        },
-        {"window": draw(length | st.integers(64, 700)), "average": draw(length)},
-        sample_bits=draw(st.integers(19, 24)),
-        guard_bits=draw(st.integers(0, 2)),
-        output_bits="sample",
-        rounding=draw(st.sampled_from(["floor", *["half_up"] * feeds_back])),
-        overflow=draw(st.sampled_from(OVERFLOWS)),
-        error_feedback=feeds_back,
-        differentiator=draw(st.sampled_from(["first", "last"])),
-        nodes=draw(st.dictionaries(nodes, own, max_size=3)),
-    )
+    shaper = {"window": draw(length | st.integers(64, 700)), "average": draw(length)}
+    design = draw(narrow_cascade(3, adc, shaper))
     twist = draw(st.sampled_from([{}] * len(TWISTS) + TWISTS))
     try:
         design = design.with_settings({f"datapath.{key}": value for key, value in twist.items()})
