@@ -13,12 +13,12 @@ cdef extern from "Python.h":
     int PyErr_CheckSignals() noexcept  # leaves the exception pending
 
 
-cdef extern from "crew.h" nogil:
+cdef extern from "threads.h" nogil:
     enum:
         MAX_STAGES, MAX_ORDER, MAX_LANES, MAX_PATHS
 
     ctypedef struct stage_t:
-        int kind, bits, unlimited_bits, drop, rounding, saturate, length
+        int kind, bits, unlimited_bits, drop, rounding, saturate, polarity, length
         int forward_count, feedback_count, forward_align, feedback_align, residue_delay
         int narrow, lead_shift
 
@@ -92,10 +92,10 @@ cdef class Plan:
     """The stages that a number of channels have in common."""
 
     cdef plan_t plan
-    cdef bint compact
+    cdef bint in_32_bits
 
-    def __init__(self, stages, compact, code_min, code_max):
-        self.compact = compact
+    def __init__(self, stages, in_32_bits, code_min, code_max):
+        self.in_32_bits = in_32_bits
         kinds = [stage.kind for stage in stages]
         if len(stages) > MAX_STAGES or kinds[0] != "input" or kinds[-1] != "average":
             raise ValueError("a chain runs from an input to an average in at most 16 stages")
@@ -116,11 +116,11 @@ cdef class Channels:
 
     cdef group_t *groups
     cdef size_t group_count
-    cdef list pointed_at
+    cdef list kept_alive
     cdef object baselines, statistics
 
     def __init__(self, baselines, statistics):
-        self.baselines, self.statistics, self.pointed_at = baselines, statistics, []
+        self.baselines, self.statistics, self.kept_alive = baselines, statistics, []
 
     def __dealloc__(self):
         for index in range(self.group_count):
@@ -130,20 +130,21 @@ cdef class Channels:
     def add(self, Plan plan, str path, rows, coefficients):
         """Deal rows out to SIMD lanes, with one array of coefficients for all or one for each."""
         cdef path_t *chosen = &PATHS[<int>PATH_NAMES.index(path)]
-        cdef Py_ssize_t lanes = chosen.vector[plan.compact].lanes, count = len(rows), dealt = 0, own
+        cdef bint narrow = plan.in_32_bits
+        cdef Py_ssize_t lanes = chosen.vector[narrow].lanes, count = len(rows), dealt = 0, own
         cdef const int64_t *shared = NULL
         cdef group_t *group
         if len(coefficients) == 1:
             shared = <int64_t *>data_of(coefficients[0], 0)
         self.reserve(count // lanes + FEWEST_LANES_WORTH_A_VECTOR)
-        self.pointed_at += plan, coefficients
+        self.kept_alive += plan, coefficients
         while dealt < count:
             group = &self.groups[self.group_count]
             memset(group, 0, sizeof(group_t))
             self.group_count += 1
             group.plan = &plan.plan
             few = count - dealt < FEWEST_LANES_WORTH_A_VECTOR
-            group.kernel = chosen.single[plan.compact] if few else chosen.vector[plan.compact]
+            group.kernel = chosen.single[narrow] if few else chosen.vector[narrow]
             for lane in range(group.kernel.lanes):
                 own = min(dealt + lane, count - 1)
                 group.rows[lane] = rows[own]
@@ -153,7 +154,7 @@ cdef class Channels:
     def run(self, codes, outputs, threads, bint last):
         """Run a chunk, and return whether all its codes were in the ADC's range."""
         cdef chunk_t chunk
-        cdef size_t crew = min(threads, self.group_count)
+        cdef size_t thread_count = min(threads, self.group_count)
         memset(&chunk, 0, sizeof(chunk))
         chunk.codes, chunk.samples, chunk.last = array_of(codes, 0), codes.shape[1], last
         for index, output in enumerate(outputs):
@@ -162,7 +163,7 @@ cdef class Channels:
         chunk.baselines = <int64_t *>data_of(self.baselines, 0)
         chunk.statistics = <statistics_t *>data_of(self.statistics, PyBUF_WRITABLE)
         with nogil:
-            outcome = run_groups(self.groups, self.group_count, &chunk, crew, interrupted)
+            outcome = run_groups(self.groups, self.group_count, &chunk, thread_count, interrupted)
         return bool(finished(outcome))
 
     cdef reserve(self, size_t more):

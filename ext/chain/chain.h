@@ -20,7 +20,8 @@ typedef struct {
     int bits, unlimited_bits, drop; /* the word's width, and the rounded sum's */
     rounding_t rounding;
     int saturate;
-    int length; /* the delay line's; for INPUT, the polarity */
+    int polarity; /* of INPUT: 1 or -1 */
+    int length;   /* of the delay line */
     /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue. */
     int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
     int narrow;     /* every factor fits 32 bits */
@@ -61,7 +62,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    const kernel_t *single[2], *vector[2]; /* in general, and for compact plans */
+    const kernel_t *single[2], *vector[2]; /* in general, and for plans that fit 32-bit words */
 } path_t;
 
 /* Fills in the paths that this processor runs, the fastest first, and returns their number. */

@@ -4,14 +4,14 @@
 INLINE row_t input_row(row_t code, row_t baseline, int negate, const rounder_t *rounder,
                        int exact) {
     row_t sum = negate ? baseline - code : code - baseline;
-    return exact ? up(sum, rounder->lift) : round_row(sum, rounder, 0);
+    return exact ? shift_left(sum, rounder->lift) : round_row(sum, rounder, 0);
 }
 
 /* The input stage and the gain are monotonic, so the ends of a range map to the ends. */
-INLINE range_t between(row_t a, row_t b) { return (range_t){lesser(a, b), greater(a, b)}; }
+INLINE range_t between(row_t a, row_t b) { return (range_t){min_of(a, b), max_of(a, b)}; }
 
 INLINE range_t input_range(const node_t *node, row_t baseline, range_t codes) {
-    const int negate = node->stage->length < 0;
+    const int negate = node->stage->polarity < 0;
     return between(input_row(codes.low, baseline, negate, &node->rounder, 0),
                    input_row(codes.high, baseline, negate, &node->rounder, 0));
 }
@@ -25,7 +25,7 @@ INLINE void input_loop(const node_t *node, row_t baseline, row_t *rows, int coun
 }
 
 FUNCTION void run_input(const node_t *node, row_t baseline, row_t *rows, int count) {
-    int negate = node->stage->length < 0;
+    int negate = node->stage->polarity < 0;
     if (node->stage->drop > 0)
         input_loop(node, baseline, rows, count, negate, 0);
     else if (negate)
@@ -40,7 +40,7 @@ INLINE row_t finish_row(row_t sum, const rounder_t *rounder, finish_t finish, ra
     row_t value =
         finish == KEEP || finish == RAW ? sum : round_row(sum, rounder, finish == BIAS_ONLY);
     if (finish != RAW)
-        widen(range, value);
+        extend_range(range, value);
     return value;
 }
 
@@ -75,7 +75,7 @@ INLINE range_t run_difference(node_t *node, row_t *rows, int count) {
 }
 
 /* Replaces each row by the running sum, and returns the last. */
-INLINE row_t run_up(row_t *rows, int count, row_t sum) {
+INLINE row_t running_sum(row_t *rows, int count, row_t sum) {
     int t = 0;
 #if LANES == 1 && WORD_BITS == 32
     __m256i before = _mm256_set1_epi32(sum);
@@ -103,7 +103,7 @@ INLINE range_t average_loop(node_t *node, row_t *rows, int count, finish_t finis
     /* One lane: the compiler cannot vectorise the running sum, so that gets its own pass. */
     const rounder_t rounder = node->rounder;
     range_t range = delay_loop(node, rows, count, 0, RAW);
-    node->sum = run_up(rows, count, node->sum);
+    node->sum = running_sum(rows, count, node->sum);
     UNROLL
     for (int t = 0; t < count; t++)
         rows[t] = finish_row(rows[t], &rounder, finish, &range);

@@ -3,8 +3,8 @@
 /* Blocks are long enough to repay their set-up, and short enough for the first-level cache. */
 enum { BLOCK = (WORD_BITS == 32 ? 8192 : 4096) / sizeof(row_t), FUSED = 3, BUFFERS = FUSED + 1 };
 
-#define HAS_STRAIGHT (LANES > 1 && WORD_BITS == 32)
-enum { STEP = 16 }; /* rows that it takes from a delay line at a time */
+#define HAS_FAST_PATH (LANES > 1 && WORD_BITS == 32)
+enum { STEP = 16 }; /* rows that the fast path takes from a delay line at a time */
 
 typedef struct {
     row_t low, high;
@@ -31,13 +31,13 @@ typedef struct {
 struct chain {
     const plan_t *plan;
     int64_t position;
-    size_t calm; /* samples since the last overflow */
+    size_t clean_samples; /* samples since the last overflow */
     size_t line_rows;
     row_t baseline;
     range_t code_limits;
     node_t nodes[MAX_STAGES];
     row_t buffers[BUFFERS][MAX_ORDER + BLOCK]; /* each starts with room for a section's past */
-    row_t lines[]; /* the delay lines, then room for a copy of them */
+    row_t lines[];                             /* the delay lines, then room for a copy of them */
 };
 
 FUNCTION rounder_t rounder_of(const stage_t *stage) {
@@ -71,7 +71,7 @@ FUNCTION void set_up(node_t *node, const stage_t *stage) {
         node->residues[0] = node->residues[1] = splat(((word_t)1 << stage->drop) / 2);
 }
 
-/* A ring has room behind its end for ring.h. */
+/* A ring has room behind its end for delay_line.h. */
 INLINE size_t line_length(const stage_t *stage) {
     return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? stage->length + STEP : 0;
 }
@@ -82,12 +82,12 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
         line_rows += line_length(&plan->stages[index]);
     const size_t line_bytes = line_rows * sizeof(row_t);
     chain_t *chain;
-    if (posix_memalign((void **)&chain, 64, sizeof(chain_t) + (1 + HAS_STRAIGHT) * line_bytes))
+    if (posix_memalign((void **)&chain, 64, sizeof(chain_t) + (1 + HAS_FAST_PATH) * line_bytes))
         return NULL;
     memset(chain, 0, offsetof(chain_t, nodes) + plan->stage_count * sizeof(node_t));
     memset(chain->lines, 0, line_bytes);
     chain->plan = plan, chain->line_rows = line_rows;
-    chain->calm = 16384 + 8 * line_rows; /* a record starts with the benefit of the doubt */
+    chain->clean_samples = 16384 + 8 * line_rows; /* so a record starts on the fast path */
     chain->code_limits = (range_t){splat(plan->code_min), splat(plan->code_max)};
     row_t *line = chain->lines;
     int taken = 0;
@@ -114,8 +114,8 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
 FUNCTION void statistics(const chain_t *chain, int lane, statistics_t *of_each_stage) {
     for (int index = 0; index < chain->plan->stage_count; index++) {
         const node_t *node = &chain->nodes[index];
-        of_each_stage[index] = (statistics_t){
-            (int64_t)LANE(node->seen.low, lane), (int64_t)LANE(node->seen.high, lane),
-            node->overflows[lane], node->first_overflow[lane]};
+        of_each_stage[index] = (statistics_t){(int64_t)LANE(node->seen.low, lane),
+                                              (int64_t)LANE(node->seen.high, lane),
+                                              node->overflows[lane], node->first_overflow[lane]};
     }
 }

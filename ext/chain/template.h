@@ -1,37 +1,37 @@
 /* The kernel, compiled once for each kernel_*.c, which defines:
  *   KERNEL        the name of the instance
- *   WORD_BITS     64; 128 for the widest sums; 32 for compact plans
+ *   WORD_BITS     64; 128 for the widest sums; 32 for plans that fit them
  *   VECTOR_BITS   optional: puts channels side by side in vectors of this size
  *   INSTRUCTIONS  optional: AVX2 or AVX512
  *
- * A block of samples passes through one stage after another, unless straight.h takes the chain. */
+ * A block of samples passes through one stage after another, unless fast_path.h takes the chain. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "chain.h"
 
-#include "row.h"
+#include "simd.h"
 #include "state.h"
-#include "words.h"
+#include "fixed_point.h"
 
 #include "feedforward.h"
-#include "options.h"
-#include "transfer.h"
+#include "loop_variants.h"
+#include "load_store.h"
 #if WORD_BITS == 32
-#include "compact.h"
+#include "sections_32.h"
 #else
-#include "sections.h"
+#include "sections_64.h"
 #endif
-#include "fused.h"
+#include "fused_sections.h"
 
-#if HAS_STRAIGHT
-#include "straight.h"
+#if HAS_FAST_PATH
+#include "fast_path.h"
 #else
-#define run_straight(...) 0
+#define run_fast_path(...) 0
 #endif
 
 #if LANES == 1 && defined(INSTRUCTIONS)
-#include "skewed.h"
+#include "single_channel.h"
 #else
 #define skewable_run(...) 0
 #define run_skewed(...)
@@ -43,11 +43,12 @@ typedef struct {
     int count;
     size_t start;     /* in the caller's arrays */
     int64_t position; /* in the record */
-    lookahead_t ahead;
+    prefetch_t ahead;
 } block_t;
 
 INLINE void finish_stage(node_t *node, range_t unlimited, const trace_t *output, block_t *block) {
-    block->range = settle(node, unlimited, block->buffers[0], block->count, block->position);
+    block->range =
+        apply_overflow(node, unlimited, block->buffers[0], block->count, block->position);
     store(output, block->start, block->buffers[0], block->count);
 }
 
@@ -93,7 +94,7 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
                      int count) {
     const int stages = chain->plan->stage_count;
     block_t block = {.count = count, .start = start, .position = chain->position};
-    block.ahead = aim(codes, &outputs[stages - 1], start / BLOCK, start + BLOCK);
+    block.ahead = plan_prefetch(codes, &outputs[stages - 1], start / BLOCK, start + BLOCK);
     for (int index = 0; index < BUFFERS; index++)
         block.buffers[index] = chain->buffers[index] + MAX_ORDER;
     const range_t range = load(codes, start, block.buffers[0], count);
@@ -108,14 +109,15 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
 
 FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples) {
     for (size_t start = 0, count; start < samples; start += count) {
-        count = run_straight(chain, codes, outputs, start, samples - start);
+        count = run_fast_path(chain, codes, outputs, start, samples - start);
         if (count == 0) {
             count = samples - start < BLOCK ? samples - start : BLOCK;
             if (!run_block(chain, codes, outputs, start, (int)count))
                 return 0;
         }
         const int overflowed = overflowed_lately(chain->nodes, chain->plan->stage_count);
-        chain->position += count, chain->calm = overflowed ? 0 : chain->calm + count;
+        chain->position += count,
+            chain->clean_samples = overflowed ? 0 : chain->clean_samples + count;
     }
     return 1;
 }

@@ -1,6 +1,7 @@
-/* The usual chain, with 16-bit codes in and only the trapezoid out, over a long span on one bet:
- * that no node overflows. A lost bet leaves the chain as it was. */
-#include "pipeline.h"
+/* The usual chain, with 16-bit codes in and only the trapezoid out, over a long span. The loop
+ * skips overflow handling and records each node's range. If a range exceeds its word, the chain is
+ * left as it was, and the samples run again in the exact loops. */
+#include "fast_loop.h"
 
 /* The input, sections, perhaps a gain, and the average, with a difference next to either end. */
 typedef struct {
@@ -24,8 +25,8 @@ INLINE int find_layout(chain_t *chain, const trace_t *outputs, layout_t *layout)
            average->bias_only && average->stage->length >= STEP;
 }
 
-/* Returns whether the bet was won, and if so records the ranges and the sections' state. */
-INLINE int settle_span(chain_t *chain, const pipeline_t *run, layout_t layout) {
+/* Returns whether nothing overflowed, and if so records the ranges and the sections' state. */
+INLINE int commit_span(chain_t *chain, const fast_loop_t *run, layout_t layout) {
     const int count = layout.section_count;
     const range_t codes = range_of_codes(&run->pairs);
     if (exceeds(codes, chain->code_limits) || fused_overflowed(&run->fused, layout.sections, count))
@@ -44,21 +45,21 @@ INLINE int settle_span(chain_t *chain, const pipeline_t *run, layout_t layout) {
     return 1;
 }
 
-FUNCTION int bet_on_span(chain_t *chain, layout_t layout, const trace_t *codes,
-                         const trace_t *output, size_t start, size_t end) {
+FUNCTION int try_span(chain_t *chain, layout_t layout, const trace_t *codes, const trace_t *output,
+                      size_t start, size_t end) {
     const size_t line_bytes = chain->line_rows * sizeof(row_t);
     const int cursors[] = {layout.difference->cursor, layout.average->cursor};
     const row_t sum = layout.average->sum;
     memcpy(chain->lines + chain->line_rows, chain->lines, line_bytes);
-    pipeline_t run;
+    fast_loop_t run;
     run.codes = *codes, run.output = *output, run.start = start, run.end = end;
     run.difference = layout.difference, run.average = layout.average;
     run.differs_first = layout.difference < layout.sections;
     run.pairs = pairs_of(chain->nodes->stage, leading_shift(layout.sections->stage),
                          chain->baseline, codes->type);
     open_fused(&run.fused, layout.sections, layout.section_count, layout.gained);
-    run_pipeline(&run);
-    if (settle_span(chain, &run, layout))
+    run_fast_loop(&run);
+    if (commit_span(chain, &run, layout))
         return 1;
     memcpy(chain->lines, chain->lines + chain->line_rows, line_bytes);
     layout.difference->cursor = cursors[0], layout.average->cursor = cursors[1];
@@ -66,19 +67,20 @@ FUNCTION int bet_on_span(chain_t *chain, layout_t layout, const trace_t *codes,
     return 0;
 }
 
-/* Returns how many samples it ran, if any. It stakes about a quarter of the time since the last
- * overflow, so lost bets cost little; and never so little that copying the delay lines matters. */
-INLINE size_t run_straight(chain_t *chain, const trace_t *codes, const trace_t *outputs,
-                           size_t start, size_t left) {
-    const size_t stake = chain->calm / 4;
-    const size_t count = (stake + stake / 2 < left ? stake : left) / PERIOD * PERIOD;
+/* Returns how many samples it ran, if any. A span is about a quarter of the time since the last
+ * overflow, so that little is run twice; and never so short that copying the delay lines matters.
+ */
+INLINE size_t run_fast_path(chain_t *chain, const trace_t *codes, const trace_t *outputs,
+                            size_t start, size_t left) {
+    const size_t span = chain->clean_samples / 4;
+    const size_t count = (span + span / 2 < left ? span : left) / PERIOD * PERIOD;
     layout_t layout;
     if (count < chain->line_rows || !find_layout(chain, outputs, &layout) ||
         !enters_in_pairs(chain->nodes->stage, leading_shift(layout.sections->stage), codes->type))
         return 0;
     const trace_t *output = &outputs[chain->plan->stage_count - 1];
-    if (bet_on_span(chain, layout, codes, output, start, start + count))
+    if (try_span(chain, layout, codes, output, start, start + count))
         return count;
-    chain->calm = 0;
+    chain->clean_samples = 0;
     return 0;
 }

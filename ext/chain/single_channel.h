@@ -2,7 +2,7 @@
  *
  * Each lane lags the one above it by a few samples, which gives a result time to cross over. The
  * last stage is in lane 0, and spare lanes at the top pass the input on. Only the low 32 bits of
- * a lane are kept right. Unless ``careful``, it bets like fused.h that nothing overflows. */
+ * a lane are kept right. Unless ``checked``, it only records ranges, as fused_sections.h does. */
 
 enum { SKEW = 4, TOP = 3, LAG = SKEW * TOP };
 
@@ -20,7 +20,7 @@ typedef struct {
 } skewed_state_t;
 
 INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now, lanes_t crossing,
-                                  int32_t input, int t, int delay, int careful) {
+                                  int32_t input, int t, int delay, int checked) {
     skewed_state_t next = now;
     __m256i moved = _mm256_permute4x64_epi64((__m256i)crossing, 0xF9);
     next.x = (lanes_t)_mm256_blend_epi32(moved, _mm256_set1_epi32(input), 3 << 2 * TOP);
@@ -29,7 +29,7 @@ INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now,
     __asm__("" : "+x"(sum));
     sum += LANEWISE(mul_epi32, taps->a1, now.y);
     next.y = sum >> taps->drop;
-    if (careful) {
+    if (checked) {
         lanes_t unlimited = next.y, raised = LANEWISE(sllv_epi32, unlimited, taps->spare_bits);
         lanes_t wrapped = LANEWISE(srav_epi32, raised, taps->spare_bits);
         next.y = LANEWISE(min_epi32, LANEWISE(max_epi32, wrapped, taps->lowest), taps->highest);
@@ -74,7 +74,7 @@ INLINE void fill_lane(skewed_taps_t *taps, skewed_state_t *state, int lane, cons
 }
 
 INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                       int stages, int delay, int careful, lookahead_t ahead, range_t *range) {
+                       int stages, int delay, int checked, prefetch_t ahead, range_t *range) {
     skewed_taps_t filled = {.b0 = EACH(1), .lowest = EACH(INT32_MIN), .highest = EACH(INT32_MAX)};
     skewed_state_t start = {
         .low = EACH(INT32_MAX), .high = EACH(INT32_MIN), .first_overflow = EACH(INT32_MAX)};
@@ -85,10 +85,10 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
     lanes_t crossing[SKEW] = {0};
     for (ptrdiff_t t = 0; t < count + LAG;) {
         for (; t >= LAG && t + SKEW <= count; t += SKEW) {
-            look_ahead(&ahead, SKEW);
+            prefetch_rows(&ahead, SKEW);
 #pragma GCC unroll 4
             for (int k = 0; k < SKEW; k++) {
-                state = skewed_step(&taps, state, crossing[k], in[t + k], t + k, delay, careful);
+                state = skewed_step(&taps, state, crossing[k], in[t + k], t + k, delay, checked);
                 crossing[k] = state.y;
                 out[t + k - LAG] = lowest_lane(state.y);
             }
@@ -96,7 +96,7 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
 #pragma GCC unroll 4
         for (int k = 0; k < SKEW; k++, t++) {
             int32_t input = t < count ? in[t] : 0;
-            skewed_state_t next = skewed_step(&taps, state, crossing[k], input, t, delay, careful);
+            skewed_state_t next = skewed_step(&taps, state, crossing[k], input, t, delay, checked);
             state = skewed_edge(next, state, t, count);
             crossing[k] = state.y;
             if (t >= LAG && t < count + LAG)
@@ -142,16 +142,16 @@ INLINE int skewable_run(const node_t *nodes, const trace_t *outputs, int section
 }
 
 INLINE int skewed_by_delay(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                           int stages, int careful, lookahead_t ahead, range_t *range) {
+                           int stages, int checked, prefetch_t ahead, range_t *range) {
     switch (nodes->stage->residue_delay) {
-    case 0: return skewed_loop(nodes, in, out, count, position, stages, 0, careful, ahead, range);
-    case 1: return skewed_loop(nodes, in, out, count, position, stages, 1, careful, ahead, range);
-    default: return skewed_loop(nodes, in, out, count, position, stages, 2, careful, ahead, range);
+    case 0: return skewed_loop(nodes, in, out, count, position, stages, 0, checked, ahead, range);
+    case 1: return skewed_loop(nodes, in, out, count, position, stages, 1, checked, ahead, range);
+    default: return skewed_loop(nodes, in, out, count, position, stages, 2, checked, ahead, range);
     }
 }
 
 FUNCTION void run_skewed(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                         int stages, lookahead_t ahead, range_t *range) {
+                         int stages, prefetch_t ahead, range_t *range) {
     if (overflowed_lately(nodes, stages) ||
         !skewed_by_delay(nodes, in, out, count, position, stages, 0, ahead, range))
         skewed_by_delay(nodes, in, out, count, position, stages, 1, ahead, range);

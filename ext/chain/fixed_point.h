@@ -2,26 +2,26 @@
 
 INLINE row_t round_row(row_t sum, const rounder_t *rounder, int bias_only) {
     if (bias_only)
-        return down(sum + rounder->bias, rounder->drop);
+        return shift_right(sum + rounder->bias, rounder->drop);
     row_t nudge = rounder->bias + (MASK(sum < 0) & rounder->if_negative) +
-                  (down(sum, rounder->drop) & rounder->if_odd);
-    return up(down(sum + nudge, rounder->drop), rounder->lift);
+                  (shift_right(sum, rounder->drop) & rounder->if_odd);
+    return shift_left(shift_right(sum + nudge, rounder->drop), rounder->lift);
 }
 
-INLINE void widen(range_t *range, row_t value) {
-    range->low = lesser(range->low, value);
-    range->high = greater(range->high, value);
+INLINE void extend_range(range_t *range, row_t value) {
+    range->low = min_of(range->low, value);
+    range->high = max_of(range->high, value);
 }
 
 INLINE range_t union_of(range_t a, range_t b) {
-    return (range_t){lesser(a.low, b.low), greater(a.high, b.high)};
+    return (range_t){min_of(a.low, b.low), max_of(a.high, b.high)};
 }
 
 INLINE range_t range_of(const row_t *rows, int count) {
     range_t range = empty_range();
     UNROLL
     for (int t = 0; t < count; t++)
-        widen(&range, rows[t]);
+        extend_range(&range, rows[t]);
     return range;
 }
 
@@ -45,13 +45,13 @@ INLINE limiter_t open_limiter(const node_t *node) {
 INLINE row_t limit_row(limiter_t *limiter, row_t value, int t) {
     range_t limits = limiter->limits;
     row_t kept = limiter->saturate
-                     ? greater(limits.low, lesser(limits.high, value))
+                     ? max_of(limits.low, min_of(limits.high, value))
                      : ((value & limits.high) | (MASK((value & -limits.low) != 0) & limits.low));
     row_t overflowed = MASK(kept != value);
     limiter->overflows -= overflowed;
     limiter->first_overflow =
-        lesser(limiter->first_overflow, pick(overflowed, splat(t), splat(BLOCK)));
-    widen(&limiter->seen, kept);
+        min_of(limiter->first_overflow, blend(overflowed, splat(t), splat(BLOCK)));
+    extend_range(&limiter->seen, kept);
     return kept;
 }
 
@@ -75,7 +75,8 @@ FUNCTION void limit_rows(node_t *node, row_t *rows, int count, int64_t position)
 
 /* Finishes a stage whose output does not feed back, so overflow can be applied afterwards.
  * Takes the block's range before that, and returns it after. */
-INLINE range_t settle(node_t *node, range_t range, row_t *rows, int count, int64_t position) {
+INLINE range_t apply_overflow(node_t *node, range_t range, row_t *rows, int count,
+                              int64_t position) {
     if (exceeds(range, node->limits)) {
         limit_rows(node, rows, count, position);
         return range_of(rows, count);
@@ -85,7 +86,7 @@ INLINE range_t settle(node_t *node, range_t range, row_t *rows, int count, int64
     return range;
 }
 
-/* A node that overflowed in the last block is likely to again, and is not bet on. */
+/* A node that overflowed in the last block is likely to again, so it takes the exact loop. */
 INLINE int overflowed_lately(const node_t *nodes, int count) {
     while (count--)
         if (nodes[count].overflowing)

@@ -1,4 +1,4 @@
-/* Sections in 64 or 128 bits: one loop that does everything, and the steps of fused.h. */
+/* Sections in 64 or 128 bits: one loop that does everything, and the steps of fused_sections.h. */
 
 typedef struct {
     row_t b0, bias;
@@ -19,7 +19,7 @@ INLINE gain_t gain_of(const node_t *node) {
 
 INLINE row_t gain_row(const gain_t *gain, row_t x, shifts_t shifts) {
     (void)shifts;
-    return down(add_wrapping(times32(x, gain->b0), gain->bias), gain->drop);
+    return shift_right(add_wrapping(times32(x, gain->b0), gain->bias), gain->drop);
 }
 
 /* x and y have MAX_ORDER rows of room before them. */
@@ -44,12 +44,12 @@ INLINE void section_loop(node_t *node, row_t *x, row_t *y, int count, int64_t po
             feedback += times(node->a[k], y[t - 1 - k], narrow);
         if (feedback_count)
             feedback += times(node->a[0], last, narrow);
-        row_t sum = up(forward, forward_align) + up(feedback, feedback_align);
+        row_t sum = shift_left(forward, forward_align) + shift_left(feedback, feedback_align);
         if (delay)
             sum += delay == 1 ? newer : older;
         row_t rounded = round_row(sum, &rounder, 0);
         older = newer;
-        newer = sum - up(rounded, rounder.drop);
+        newer = sum - shift_left(rounded, rounder.drop);
         last = y[t] = limit_row(&limiter, rounded, t);
     }
     for (int k = 1; k < forward_count; k++)
@@ -79,7 +79,7 @@ typedef struct {
 /* The residues, with the rounding bias folded in. */
 typedef struct {
     row_t newer, older;
-} memory_t;
+} recursion_t;
 
 #define leading_shift(stage) 0
 
@@ -93,45 +93,47 @@ INLINE section_t section_of(const node_t *node, int leads) {
         .b1 = node->b[1],
         .a1 = node->a[0],
         .bias = node->rounder.bias,
-        .low_bits = up(splat(1), node->rounder.drop) - 1,
+        .low_bits = shift_left(splat(1), node->rounder.drop) - 1,
         .lead = count_of(node->stage->lead_shift),
         .align = count_of(node->stage->forward_align),
         .drop = node->rounder.drop,
     };
 }
 
-INLINE memory_t memory_of(const node_t *node, const section_t *section, row_t x, row_t y) {
+INLINE recursion_t recursion_of(const node_t *node, const section_t *section, row_t x, row_t y) {
     (void)x, (void)y;
-    return (memory_t){node->residues[0] + section->bias, node->residues[1] + section->bias};
+    return (recursion_t){node->residues[0] + section->bias, node->residues[1] + section->bias};
 }
 
-INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
+INLINE void copy_recursion(recursion_t *to, const recursion_t *from, int delay) {
     if (delay)
         *to = *from;
 }
 
 /* After an overflow the sum is garbage, which is why it wraps. */
-INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const row_t past[2],
+INLINE row_t advance(const section_t *section, recursion_t *recursion, row_t x, const row_t past[2],
                      int leads, int delay, shifts_t shifts) {
     (void)leads;
-    row_t sum = add_wrapping(up(x, section->lead), times32(section->b1, past[0]));
+    row_t sum = add_wrapping(shift_left(x, section->lead), times32(section->b1, past[0]));
     if (shifts != NO_SHIFTS)
-        sum = up(sum, section->align);
-    sum = add_wrapping(sum, !delay ? section->bias : delay == 1 ? memory->newer : memory->older);
+        sum = shift_left(sum, section->align);
+    sum = add_wrapping(sum, !delay       ? section->bias
+                            : delay == 1 ? recursion->newer
+                                         : recursion->older);
     KEEP_ORDER(sum);
     sum = add_wrapping(sum, times32(section->a1, past[1]));
     if (delay == 2)
-        memory->older = memory->newer;
+        recursion->older = recursion->newer;
     if (delay)
-        memory->newer = sum & section->low_bits;
-    return down(sum, section->drop);
+        recursion->newer = sum & section->low_bits;
+    return shift_right(sum, section->drop);
 }
 
-#define remember(...) /* advance() has done so */
+#define update_recursion(...) /* advance() has done so */
 
-INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x,
+INLINE void keep_residues(node_t *node, const section_t *section, recursion_t recursion, row_t x,
                           row_t y) {
     (void)x, (void)y;
-    node->residues[0] = memory.newer - section->bias;
-    node->residues[1] = memory.older - section->bias;
+    node->residues[0] = recursion.newer - section->bias;
+    node->residues[1] = recursion.older - section->bias;
 }

@@ -1,9 +1,9 @@
-#include "crew.h"
+#include "threads.h"
 
 #include <pthread.h>
 #include <stdlib.h>
 
-enum { SHORTEST_TURN = 4096, LONGEST_TURN = 1 << 20, SAMPLES_BETWEEN_QUESTIONS = 1 << 23 };
+enum { SHORTEST_TURN = 4096, LONGEST_TURN = 1 << 20, SAMPLES_BETWEEN_POLLS = 1 << 23 };
 
 /* Groups queue for a turn on a thread. */
 typedef struct {
@@ -15,7 +15,7 @@ typedef struct {
     outcome_t outcome;
     size_t helpers_done;
     pthread_cond_t one_done;
-} crew_t;
+} queue_t;
 
 static trace_t trace_of(array_t array, const group_t *group, size_t samples) {
     trace_t trace = {.type = array.type};
@@ -51,73 +51,73 @@ static outcome_t run_turn(group_t *group, const chunk_t *chunk, size_t count) {
     return FINISHED;
 }
 
-static void enqueue(crew_t *crew, group_t *group) {
-    *(crew->waiting++ ? &crew->last->next : &crew->first) = group;
-    crew->last = group;
+static void enqueue(queue_t *queue, group_t *group) {
+    *(queue->waiting++ ? &queue->last->next : &queue->first) = group;
+    queue->last = group;
 }
 
 /* The last few groups take ever shorter turns, so that threads end together even if one started
  * late or runs slower. */
-static size_t turn_length(const crew_t *crew, const group_t *group) {
-    size_t count = crew->chunk->samples - group->done;
-    if (crew->threads > 1 && crew->waiting < 2 * crew->threads && count >= 2 * SHORTEST_TURN)
+static size_t turn_length(const queue_t *queue, const group_t *group) {
+    size_t count = queue->chunk->samples - group->done;
+    if (queue->threads > 1 && queue->waiting < 2 * queue->threads && count >= 2 * SHORTEST_TURN)
         count = count / (2 * SHORTEST_TURN) * SHORTEST_TURN;
     return count < LONGEST_TURN ? count : LONGEST_TURN;
 }
 
-static void work(crew_t *crew, int (*interrupted)(void)) {
-    size_t unasked = 0;
-    pthread_mutex_lock(&crew->lock);
-    while (crew->waiting && crew->outcome == FINISHED) {
-        group_t *group = crew->first;
-        crew->first = group->next, crew->waiting--;
-        const size_t count = turn_length(crew, group);
-        pthread_mutex_unlock(&crew->lock);
-        outcome_t outcome = run_turn(group, crew->chunk, count);
-        unasked += count * group->kernel->lanes;
-        if (interrupted && unasked >= SAMPLES_BETWEEN_QUESTIONS) {
-            unasked = 0;
+static void work(queue_t *queue, int (*interrupted)(void)) {
+    size_t unpolled = 0;
+    pthread_mutex_lock(&queue->lock);
+    while (queue->waiting && queue->outcome == FINISHED) {
+        group_t *group = queue->first;
+        queue->first = group->next, queue->waiting--;
+        const size_t count = turn_length(queue, group);
+        pthread_mutex_unlock(&queue->lock);
+        outcome_t outcome = run_turn(group, queue->chunk, count);
+        unpolled += count * group->kernel->lanes;
+        if (interrupted && unpolled >= SAMPLES_BETWEEN_POLLS) {
+            unpolled = 0;
             if (interrupted())
                 outcome = INTERRUPTED;
         }
-        pthread_mutex_lock(&crew->lock);
-        if (outcome > crew->outcome)
-            crew->outcome = outcome;
-        if (group->done < crew->chunk->samples)
-            enqueue(crew, group);
+        pthread_mutex_lock(&queue->lock);
+        if (outcome > queue->outcome)
+            queue->outcome = outcome;
+        if (group->done < queue->chunk->samples)
+            enqueue(queue, group);
     }
-    pthread_mutex_unlock(&crew->lock);
+    pthread_mutex_unlock(&queue->lock);
 }
 
-static void *help(void *shared) {
-    crew_t *crew = shared;
-    work(crew, NULL);
-    pthread_mutex_lock(&crew->lock);
-    crew->helpers_done++;
-    pthread_cond_signal(&crew->one_done);
-    pthread_mutex_unlock(&crew->lock);
+static void *run_helper(void *shared) {
+    queue_t *queue = shared;
+    work(queue, NULL);
+    pthread_mutex_lock(&queue->lock);
+    queue->helpers_done++;
+    pthread_cond_signal(&queue->one_done);
+    pthread_mutex_unlock(&queue->lock);
     return NULL;
 }
 
 outcome_t run_groups(group_t *groups, size_t group_count, const chunk_t *chunk, size_t threads,
                      int (*interrupted)(void)) {
-    crew_t crew = {chunk, threads, PTHREAD_MUTEX_INITIALIZER, .outcome = FINISHED,
-                   .one_done = PTHREAD_COND_INITIALIZER};
+    queue_t queue = {chunk, threads, PTHREAD_MUTEX_INITIALIZER, .outcome = FINISHED,
+                     .one_done = PTHREAD_COND_INITIALIZER};
     for (size_t index = 0; index < group_count; index++)
-        groups[index].done = 0, enqueue(&crew, &groups[index]);
+        groups[index].done = 0, enqueue(&queue, &groups[index]);
     /* A pool would outlive the call, and trouble a fork. Joining would wait for each thread's
      * teardown too. If the system has no more threads to give, fewer do the work. */
     size_t started = 0;
     for (pthread_t helper; started + 1 < threads; started++) {
-        if (pthread_create(&helper, NULL, help, &crew))
+        if (pthread_create(&helper, NULL, run_helper, &queue))
             break;
         pthread_detach(helper);
     }
-    work(&crew, interrupted);
-    pthread_mutex_lock(&crew.lock);
-    while (crew.helpers_done < started)
-        pthread_cond_wait(&crew.one_done, &crew.lock);
-    pthread_mutex_unlock(&crew.lock);
-    pthread_cond_destroy(&crew.one_done), pthread_mutex_destroy(&crew.lock);
-    return crew.outcome;
+    work(&queue, interrupted);
+    pthread_mutex_lock(&queue.lock);
+    while (queue.helpers_done < started)
+        pthread_cond_wait(&queue.one_done, &queue.lock);
+    pthread_mutex_unlock(&queue.lock);
+    pthread_cond_destroy(&queue.one_done), pthread_mutex_destroy(&queue.lock);
+    return queue.outcome;
 }

@@ -1,6 +1,6 @@
 /* Runs groups of channels over one chunk, on several threads. */
-#ifndef CREW_H
-#define CREW_H
+#ifndef THREADS_H
+#define THREADS_H
 
 #include "chain.h"
 
@@ -31,7 +31,7 @@ typedef struct {
 
 typedef enum { FINISHED, CODE_OUT_OF_RANGE, OUT_OF_MEMORY, INTERRUPTED } outcome_t;
 
-/* The calling thread is one of ``threads``, and asks ``interrupted`` now and then. */
+/* The calling thread is one of ``threads``, and polls ``interrupted`` now and then. */
 outcome_t run_groups(group_t *groups, size_t group_count, const chunk_t *chunk, size_t threads,
                      int (*interrupted)(void));
 

@@ -7,7 +7,7 @@
  *
  * A loop's leading section takes x already in w's unit, so its dz may be larger. The others take
  * x as it comes, and share the work of making it a factor with the section before.
- * deconv48.datapath.lowering says what qualifies. */
+ * deconv48.kernel.lowering says what qualifies. */
 
 typedef struct {
     factor_t dz, dp;
@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
     sums_t sums; /* with error feedback, w and its residue */
     row_t w;
-} memory_t;
+} recursion_t;
 
 /* Bits by which x's unit is coarser than y's. A gain's coefficient is about 2^lead_shift. */
 INLINE int refinement(const stage_t *stage) {
@@ -40,12 +40,12 @@ INLINE shifts_t shifts_of(const stage_t *stage) {
 INLINE int scale_bits(const stage_t *stage) { return 32 + down_bits(stage) - stage->drop; }
 
 INLINE factor_t distance(row_t coefficient, uword_t whole, int scale) {
-    return factor_of(up(add_wrapping(coefficient, splat((word_t)whole)), count_of(scale)));
+    return factor_of(shift_left(add_wrapping(coefficient, splat((word_t)whole)), count_of(scale)));
 }
 
 INLINE sums_t scaled(row_t fraction, int scale) {
     row_t high = scale == 32 ? fraction : (row_t)((urow_t)fraction >> 1 >> (31 - scale));
-    return sums_of(high, scale == 32 ? splat(0) : up(fraction, count_of(scale)));
+    return sums_of(high, scale == 32 ? splat(0) : shift_left(fraction, count_of(scale)));
 }
 
 INLINE section_t section_of(const node_t *node, int leads) {
@@ -61,75 +61,78 @@ INLINE section_t section_of(const node_t *node, int leads) {
 }
 
 INLINE row_t w_between(const section_t *section, row_t x, row_t y) {
-    return up(y, section->down) - up(x, section->up);
+    return shift_left(y, section->down) - shift_left(x, section->up);
 }
 
 INLINE sums_t gain_of_w(const section_t *section, row_t x, row_t y) {
     return plus(product(section->dz, factor_of(x)), product(section->dp, factor_of(y)));
 }
 
-INLINE memory_t memory_of(const node_t *node, const section_t *section, row_t x, row_t y) {
+INLINE recursion_t recursion_of(const node_t *node, const section_t *section, row_t x, row_t y) {
     const row_t w = w_between(section, x, y);
     const sums_t residue = scaled(node->residues[0] + node->rounder.bias, scale_bits(node->stage));
     const sums_t gained = gain_of_w(section, x, y);
-    return (memory_t){plus(plus(sums_of(w, splat(0)), residue), gained),
-                      add_wrapping(w, high_half(gained))};
+    return (recursion_t){plus(plus(sums_of(w, splat(0)), residue), gained),
+                         add_wrapping(w, high_half(gained))};
 }
 
-INLINE void copy_memory(memory_t *to, const memory_t *from, int delay) {
+INLINE void copy_recursion(recursion_t *to, const recursion_t *from, int delay) {
     if (delay)
         to->sums = from->sums;
     else
         to->w = from->w;
 }
 
-INLINE void keep_residues(node_t *node, const section_t *section, memory_t memory, row_t x,
+INLINE void keep_residues(node_t *node, const section_t *section, recursion_t recursion, row_t x,
                           row_t y) {
     const int scale = scale_bits(node->stage);
     if (node->stage->residue_delay) {
-        const sums_t sums = minus(memory.sums, gain_of_w(section, x, y));
+        const sums_t sums = minus(recursion.sums, gain_of_w(section, x, y));
         row_t beyond_y = high_half(sums) - w_between(section, x, y);
         urow_t below = (urow_t)low_half(sums) >> scale;
-        row_t residue = up(beyond_y, count_of(32 - scale)) | (row_t)below;
+        row_t residue = shift_left(beyond_y, count_of(32 - scale)) | (row_t)below;
         node->residues[0] = residue - node->rounder.bias;
     }
 }
 
 /* Returns y[n] ahead of any overflow. */
-INLINE row_t advance(const section_t *section, memory_t *memory, row_t x, const row_t past[2],
+INLINE row_t advance(const section_t *section, recursion_t *recursion, row_t x, const row_t past[2],
                      int leads, int delay, shifts_t shifts) {
     (void)past;
-    const row_t w = delay ? high_half(memory->sums) : memory->w;
-    const row_t sum = add_wrapping(leads || shifts == NO_SHIFTS ? x : up(x, section->up), w);
-    return shifts == ANY_SHIFTS ? down(sum, section->down) : sum;
+    const row_t w = delay ? high_half(recursion->sums) : recursion->w;
+    const row_t sum =
+        add_wrapping(leads || shifts == NO_SHIFTS ? x : shift_left(x, section->up), w);
+    return shifts == ANY_SHIFTS ? shift_right(sum, section->down) : sum;
 }
 
-INLINE void remember(const section_t *section, memory_t *memory, row_t x, row_t y, int delay) {
+INLINE void update_recursion(const section_t *section, recursion_t *recursion, row_t x, row_t y,
+                             int delay) {
     if (delay)
-        memory->sums = plus(memory->sums, gain_of_w(section, x, y));
+        recursion->sums = plus(recursion->sums, gain_of_w(section, x, y));
     else
-        memory->w = add_wrapping(memory->w, high_half(gain_of_w(section, x, y)));
+        recursion->w = add_wrapping(recursion->w, high_half(gain_of_w(section, x, y)));
 }
 
 FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
     const section_t section = section_of(node, 1);
     const count_t ahead = count_of(leading_shift(node->stage));
     const int delay = node->stage->residue_delay;
-    memory_t memory = memory_of(node, &section, up(node->past_x[0], ahead), node->past_y[0]);
+    recursion_t recursion =
+        recursion_of(node, &section, shift_left(node->past_x[0], ahead), node->past_y[0]);
     limiter_t limiter = open_limiter(node);
     for (int t = 0; t < count; t++) {
-        const row_t fine = up(x[t], ahead);
-        const row_t unlimited = advance(&section, &memory, fine, NULL, 1, delay, ANY_SHIFTS);
+        const row_t fine = shift_left(x[t], ahead);
+        const row_t unlimited = advance(&section, &recursion, fine, NULL, 1, delay, ANY_SHIFTS);
         const row_t kept = limit_row(&limiter, unlimited, t);
-        const row_t lost = up(kept - unlimited, section.down);
+        const row_t lost = shift_left(kept - unlimited, section.down);
         if (delay)
-            memory.sums = plus(memory.sums, sums_of(lost, splat(0)));
+            recursion.sums = plus(recursion.sums, sums_of(lost, splat(0)));
         else
-            memory.w += lost;
-        remember(&section, &memory, fine, y[t] = kept, delay);
+            recursion.w += lost;
+        update_recursion(&section, &recursion, fine, y[t] = kept, delay);
     }
     node->past_x[0] = x[count - 1], node->past_y[0] = y[count - 1];
-    keep_residues(node, &section, memory, up(x[count - 1], ahead), y[count - 1]);
+    keep_residues(node, &section, recursion, shift_left(x[count - 1], ahead), y[count - 1]);
     close_limiter(node, &limiter, position);
 }
 
@@ -155,6 +158,7 @@ INLINE row_t gain_row(const gain_t *gain, row_t x, shifts_t shifts) {
     sums_t excess = product(gain->excess, factor_of(x));
     if (shifts == ANY_SHIFTS)
         excess = plus(excess, gain->bias);
-    const row_t sum = add_wrapping(shifts == NO_SHIFTS ? x : up(x, gain->up), high_half(excess));
-    return shifts == ANY_SHIFTS ? down(sum, gain->down) : sum;
+    const row_t sum =
+        add_wrapping(shifts == NO_SHIFTS ? x : shift_left(x, gain->up), high_half(excess));
+    return shifts == ANY_SHIFTS ? shift_right(sum, gain->down) : sum;
 }

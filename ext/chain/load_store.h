@@ -8,16 +8,17 @@ INLINE int wanted(const trace_t *trace) { return trace->rows[0] != NULL; }
 typedef struct {
     uintptr_t codes, output;
     size_t code_step, output_step; /* bytes for each row of the loop */
-} lookahead_t;
+} prefetch_t;
 
-INLINE lookahead_t aim(const trace_t *codes, const trace_t *output, size_t turn, size_t start) {
+INLINE prefetch_t plan_prefetch(const trace_t *codes, const trace_t *output, size_t turn,
+                                size_t start) {
     const size_t code_size = size_of(codes->type), output_size = size_of(output->type);
-    return (lookahead_t){(uintptr_t)codes->rows[turn % LANES] + start * code_size,
-                         (uintptr_t)output->rows[turn % LANES] + start * output_size,
-                         LANES * code_size, LANES * output_size};
+    return (prefetch_t){(uintptr_t)codes->rows[turn % LANES] + start * code_size,
+                        (uintptr_t)output->rows[turn % LANES] + start * output_size,
+                        LANES * code_size, LANES * output_size};
 }
 
-INLINE void look_ahead(lookahead_t *next, size_t rows) {
+INLINE void prefetch_rows(prefetch_t *next, size_t rows) {
     __builtin_prefetch((const void *)next->codes, 0, 2);
     __builtin_prefetch((const void *)next->output, 0, 2);
     next->codes += rows * next->code_step, next->output += rows * next->output_step;
@@ -45,7 +46,7 @@ INLINE row_t read_words(const char *from, sample_type_t type) {
         return words;
     memcpy(&more, from + sizeof more, sizeof more);
     row_t low = alternate_words(words, more, 0), high = alternate_words(words, more, 1);
-    return pick(MASK(high == low >> 31), low, splat(WORD_MAX));
+    return blend(MASK(high == low >> 31), low, splat(WORD_MAX));
 }
 
 /* Narrow samples cross the transpose packed, several to a word. Returns how many rows it did. */
@@ -63,12 +64,12 @@ INLINE int load_squares(const trace_t *trace, sample_type_t type, size_t start, 
         UNROLLED
         for (int word = 0; word < LANES; word++)
             UNROLLED
-            for (int part = 0; part < packed; part++) {
-                urow_t top = (urow_t)square[word] << (WORD_BITS - bits * (part + 1));
-                row_t value = type == UINT16 ? (row_t)(top >> (WORD_BITS - bits))
-                                             : (row_t)top >> (WORD_BITS - bits);
-                widen(range, rows[t + word * packed + part] = value);
-            }
+        for (int part = 0; part < packed; part++) {
+            urow_t top = (urow_t)square[word] << (WORD_BITS - bits * (part + 1));
+            row_t value = type == UINT16 ? (row_t)(top >> (WORD_BITS - bits))
+                                         : (row_t)top >> (WORD_BITS - bits);
+            extend_range(range, rows[t + word * packed + part] = value);
+        }
     }
     return t;
 }
@@ -100,14 +101,14 @@ INLINE int store_squares(const trace_t *trace, sample_type_t type, size_t start,
 #define store_squares(...) 0
 #endif
 
-INLINE range_t load_as(const trace_t *trace, sample_type_t type, size_t start,
-                       row_t *restrict rows, int count) {
+INLINE range_t load_as(const trace_t *trace, sample_type_t type, size_t start, row_t *restrict rows,
+                       int count) {
     range_t range = empty_range();
     for (int t = load_squares(trace, type, start, rows, count, &range); t < count; t++) {
         row_t row = splat(0);
         for (int lane = 0; lane < LANES; lane++)
             LANE(row, lane) = as_word(sample_at(trace->rows[lane], type, start + t));
-        widen(&range, rows[t] = row);
+        extend_range(&range, rows[t] = row);
     }
     return range;
 }

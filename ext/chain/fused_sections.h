@@ -1,10 +1,10 @@
-/* First-order sections in one loop, so that their recursions overlap in the processor. It only
- * tracks their ranges, and so bets that none overflows. Until the bet is won, no node changes.
- * compact.h or sections.h brings the arithmetic. */
+/* First-order sections in one loop, so that their recursions overlap in the processor. It skips
+ * overflow handling and records their ranges. No node changes until those are known to fit.
+ * sections_32.h or sections_64.h brings the arithmetic. */
 
 /* What changes from row to row. A loop works on its own copy, which stays in registers. */
 typedef struct {
-    memory_t memories[FUSED];
+    recursion_t recursions[FUSED];
     row_t past[FUSED + 1]; /* the last input, and each section's last output */
     range_t ranges[FUSED];
 } progress_t;
@@ -22,7 +22,7 @@ INLINE void copy_progress(progress_t *to, const progress_t *from, options_t opti
     to->past[0] = from->past[0];
     UNROLLED
     for (int k = 0; k < options.sections; k++) {
-        copy_memory(&to->memories[k], &from->memories[k], options.delay);
+        copy_recursion(&to->recursions[k], &from->recursions[k], options.delay);
         to->ranges[k] = from->ranges[k];
         to->past[k + 1] = from->past[k + 1];
     }
@@ -34,21 +34,22 @@ INLINE row_t fused_row(const fused_t *fused, progress_t *now, row_t x, options_t
     row_t values[FUSED + 1] = {x};
     UNROLLED
     for (int k = 0; k < options.sections; k++) {
-        values[k + 1] = advance(&fused->sections[k], &now->memories[k], values[k], &now->past[k],
+        values[k + 1] = advance(&fused->sections[k], &now->recursions[k], values[k], &now->past[k],
                                 k == 0, options.delay, options.shifts);
         if (LANES > 1)
-            DUE(values[k + 1]);
+            COMPUTE_NOW(values[k + 1]);
     }
     x = values[options.sections];
     now->past[0] = values[0];
     UNROLLED
     for (int k = 0; k < options.sections; k++) {
-        remember(&fused->sections[k], &now->memories[k], values[k], values[k + 1], options.delay);
+        update_recursion(&fused->sections[k], &now->recursions[k], values[k], values[k + 1],
+                         options.delay);
         now->past[k + 1] = values[k + 1];
         if (LANES > 1) {
-            widen(&now->ranges[k], values[k + 1]);
-            DUE(now->ranges[k].low);
-            DUE(now->ranges[k].high);
+            extend_range(&now->ranges[k], values[k + 1]);
+            COMPUTE_NOW(now->ranges[k].low);
+            COMPUTE_NOW(now->ranges[k].high);
         }
     }
     return LANES > 1 ? gain_row(&fused->gain, x, options.shifts) : x;
@@ -63,12 +64,12 @@ FUNCTION void open_fused(fused_t *fused, const node_t *nodes, int sections, int 
     fused->gain = gained ? gain_of(&nodes[sections]) : unit_gain();
     progress_t *start = &fused->progress;
     fused->leading_shift = count_of(leading_shift(nodes->stage));
-    start->past[0] = up(nodes->past_x[0], fused->leading_shift);
+    start->past[0] = shift_left(nodes->past_x[0], fused->leading_shift);
     for (int k = 0; k < sections; k++) {
         fused->sections[k] = section_of(&nodes[k], k == 0);
         start->past[k + 1] = nodes[k].past_y[0], start->ranges[k] = empty_range();
-        start->memories[k] =
-            memory_of(&nodes[k], &fused->sections[k], start->past[k], start->past[k + 1]);
+        start->recursions[k] =
+            recursion_of(&nodes[k], &fused->sections[k], start->past[k], start->past[k + 1]);
     }
 }
 
@@ -83,8 +84,8 @@ FUNCTION void close_fused(const fused_t *fused, node_t *nodes, int sections) {
     const progress_t *end = &fused->progress;
     for (int k = 0; k < sections; k++) {
         const row_t x = end->past[k], y = end->past[k + 1];
-        nodes[k].past_x[0] = k ? x : down(x, fused->leading_shift), nodes[k].past_y[0] = y;
-        keep_residues(&nodes[k], &fused->sections[k], end->memories[k], x, y);
+        nodes[k].past_x[0] = k ? x : shift_right(x, fused->leading_shift), nodes[k].past_y[0] = y;
+        keep_residues(&nodes[k], &fused->sections[k], end->recursions[k], x, y);
         record(&nodes[k], end->ranges[k]);
     }
 }
@@ -97,7 +98,7 @@ typedef struct {
     fused_t fused;
     row_t *const *buffers;
     int count;
-    lookahead_t ahead;
+    prefetch_t ahead;
 } block_job_t;
 
 /* Section k writes to buffers[k + 1]; in vectors, only the last one does. */
@@ -105,16 +106,16 @@ INLINE void block_loop(block_job_t *job, options_t options) {
     const size_t count = job->count;
     const row_t *in = job->buffers[0];
     row_t *const out[FUSED] = {job->buffers[1], job->buffers[2], job->buffers[3]};
-    lookahead_t ahead = job->ahead;
+    prefetch_t ahead = job->ahead;
     progress_t now;
     copy_progress(&now, &job->fused.progress, options);
 #pragma GCC unroll 2
     for (size_t t = 0; t < count; t++) {
         const int shifts = WORD_BITS == 32 && options.shifts != NO_SHIFTS;
-        const row_t x = shifts ? up(in[t], job->fused.leading_shift) : in[t];
+        const row_t x = shifts ? shift_left(in[t], job->fused.leading_shift) : in[t];
         out[options.sections - 1][t] = fused_row(&job->fused, &now, x, options);
         if (LANES > 1)
-            look_ahead(&ahead, 1);
+            prefetch_rows(&ahead, 1);
         for (int k = 0; LANES == 1 && k < options.sections - 1; k++)
             out[k][t] = now.past[k + 1];
     }
@@ -123,9 +124,9 @@ INLINE void block_loop(block_job_t *job, options_t options) {
 
 LOOP_TABLE(block_loops, block_loop, block_job_t)
 
-/* Runs a block from buffers[0], and returns whether the bet was won. */
+/* Runs a block from buffers[0], and returns whether nothing overflowed. */
 FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sections, int gained,
-                       lookahead_t ahead, range_t *range) {
+                       prefetch_t ahead, range_t *range) {
     block_job_t job;
     job.buffers = buffers, job.count = count, job.ahead = ahead;
     open_fused(&job.fused, nodes, sections, gained);

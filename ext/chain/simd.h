@@ -69,7 +69,7 @@ typedef row_t count_t;
 #define KEEP_ORDER(sum) __asm__("" : "+" REGISTER(sum))
 
 /* Has it work a value out here, and not where that is first used. */
-#define DUE(value) __asm__ volatile("" : : REGISTER(value))
+#define COMPUTE_NOW(value) __asm__ volatile("" : : REGISTER(value))
 
 /* Stops it from working out each address near a pointer anew, or keeping a register for each. */
 #define KEEP_POINTER(pointer) ({ __asm__("" : "+r"(pointer)); })
@@ -78,29 +78,29 @@ INLINE row_t splat(word_t value) { return (row_t){0} + value; }
 INLINE count_t count_of(int bits) { return (count_t){0} + bits; }
 INLINE row_t add_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a + (urow_t)b); }
 INLINE row_t subtract_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a - (urow_t)b); }
-INLINE row_t pick(row_t mask, row_t yes, row_t no) { return (yes & mask) | (no & ~mask); }
+INLINE row_t blend(row_t mask, row_t yes, row_t no) { return (yes & mask) | (no & ~mask); }
 
 #if LANES == 1
-INLINE row_t lesser(row_t a, row_t b) { return a < b ? a : b; }
-INLINE row_t greater(row_t a, row_t b) { return a > b ? a : b; }
-INLINE row_t up(row_t a, count_t n) { return (row_t)((urow_t)a << n); }
-INLINE row_t down(row_t a, count_t n) { return a >> n; }
+INLINE row_t min_of(row_t a, row_t b) { return a < b ? a : b; }
+INLINE row_t max_of(row_t a, row_t b) { return a > b ? a : b; }
+INLINE row_t shift_left(row_t a, count_t n) { return (row_t)((urow_t)a << n); }
+INLINE row_t shift_right(row_t a, count_t n) { return a >> n; }
 #elif WORD_BITS == 32
-INLINE row_t lesser(row_t a, row_t b) { return NATIVE(min_epi32, a, b); }
-INLINE row_t greater(row_t a, row_t b) { return NATIVE(max_epi32, a, b); }
-INLINE row_t up(row_t a, count_t n) { return NATIVE(sllv_epi32, a, n); }
-INLINE row_t down(row_t a, count_t n) { return NATIVE(srav_epi32, a, n); }
+INLINE row_t min_of(row_t a, row_t b) { return NATIVE(min_epi32, a, b); }
+INLINE row_t max_of(row_t a, row_t b) { return NATIVE(max_epi32, a, b); }
+INLINE row_t shift_left(row_t a, count_t n) { return NATIVE(sllv_epi32, a, n); }
+INLINE row_t shift_right(row_t a, count_t n) { return NATIVE(srav_epi32, a, n); }
 #elif VECTOR_BITS == 512
-INLINE row_t lesser(row_t a, row_t b) { return NATIVE(min_epi64, a, b); }
-INLINE row_t greater(row_t a, row_t b) { return NATIVE(max_epi64, a, b); }
-INLINE row_t up(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
-INLINE row_t down(row_t a, count_t n) { return NATIVE(srav_epi64, a, n); }
+INLINE row_t min_of(row_t a, row_t b) { return NATIVE(min_epi64, a, b); }
+INLINE row_t max_of(row_t a, row_t b) { return NATIVE(max_epi64, a, b); }
+INLINE row_t shift_left(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
+INLINE row_t shift_right(row_t a, count_t n) { return NATIVE(srav_epi64, a, n); }
 #else
-INLINE row_t lesser(row_t a, row_t b) { return pick(a < b, a, b); }
-INLINE row_t greater(row_t a, row_t b) { return pick(a > b, a, b); }
-INLINE row_t up(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
+INLINE row_t min_of(row_t a, row_t b) { return blend(a < b, a, b); }
+INLINE row_t max_of(row_t a, row_t b) { return blend(a > b, a, b); }
+INLINE row_t shift_left(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
 /* AVX2 has no arithmetic shift of 64 bits: move the range up, shift in zeros, and move it back. */
-INLINE row_t down(row_t a, count_t n) {
+INLINE row_t shift_right(row_t a, count_t n) {
     row_t sign = splat(INT64_MIN);
     return NATIVE(sub_epi64, NATIVE(srlv_epi64, a ^ sign, n), NATIVE(srlv_epi64, sign, n));
 }

@@ -1,4 +1,4 @@
-/* A delay line for pipeline.h, which wants STEP rows in one piece. Where they would cross the
+/* A delay line for fast_loop.h, which wants STEP rows in one piece. Where they would cross the
  * line's end, its first rows move to the room behind that, and come back afterwards. */
 
 typedef struct {
@@ -38,7 +38,7 @@ INLINE void close_ring(ring_t ring, node_t *node) {
 }
 
 /* Returns x less the delayed row, which it replaces. */
-INLINE row_t exchange(row_t x, row_t *delayed) {
+INLINE row_t delay_difference(row_t x, row_t *delayed) {
     row_t change = subtract_wrapping(x, *delayed);
     KEEP_ORDER(change);
     *delayed = x;
