@@ -1,40 +1,50 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALLED := $(VENV)/.installed
-COMPILED := pyproject.toml setup.py $(wildcard ext/*/*)
+PIP := $(BIN)/python -m pip install --quiet --no-compile $(PIP_FLAGS)
 PRESETS := model/deconv48/design/preset_files
 
-.PHONY: demo test thorough lint sanitize packaging bench bench-short vectors presets
+# Each target installs only what it needs. These files record what is there already.
+INSTALLED := $(VENV)/.installed
+FOR_TESTS := $(INSTALLED) $(VENV)/.with-test+cocotb+dask+legend
+FOR_DEVELOPERS := $(INSTALLED) $(VENV)/.with-dev
+
+.PHONY: demo test thorough lowest lint sanitize packaging bench bench-short vectors presets figures
 
 demo: $(INSTALLED)
+	@echo "== Building the preset paper-kintex7 into demo/"
 	$(BIN)/deconv48 build paper-kintex7 -o demo
 
-test: $(INSTALLED)
+test: $(FOR_TESTS)
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 # Unseeded, with thirty times the examples and every case in every simulator. Takes hours.
-thorough: $(INSTALLED)
+thorough: $(FOR_TESTS)
 	DECONV48_THOROUGH=1 $(BIN)/pytest -q -n auto --dist worksteal
 
-lint: $(INSTALLED)
+# The tests on the oldest version of each dependency that pyproject.toml allows.
+lowest: $(INSTALLED)
+	bash .ci/lowest $(BIN)/python
+
+lint: $(FOR_DEVELOPERS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/public_types.py
 
-sanitize: $(INSTALLED)
+sanitize: $(FOR_DEVELOPERS)
 	bash .ci/sanitize $(BIN)/python
 
-packaging: $(INSTALLED)
+packaging: $(FOR_DEVELOPERS)
 	bash .ci/packaging $(BIN)/python
 
 BENCH := $(BIN)/pytest bench -q -o addopts= --benchmark-quiet
 
 # BENCH_FLAGS=--store keeps the ratios for this processor.
-bench: $(INSTALLED)
+bench: $(INSTALLED) $(VENV)/.with-test
 	$(BENCH) $(BENCH_FLAGS)
 
-bench-short: $(INSTALLED)
+bench-short: $(INSTALLED) $(VENV)/.with-test
 	$(BENCH) --short -k "headline or cycle_true"
 
 vectors: $(INSTALLED)
@@ -48,7 +58,25 @@ presets: $(INSTALLED)
 	$(BIN)/deconv48 optimize paper-spartan6 --set name=tuned-spartan6 -o $(PRESETS)/tuned-spartan6.toml \
 	    --max-error 0.12 --count-rate 50000 --max-stream-error 0.25
 
-$(INSTALLED): $(COMPILED)
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable '.[dev]'
-	touch $@
+figures: $(INSTALLED)
+	$(BIN)/python docs/draw_figures.py
+
+$(BIN)/python:
+	@echo "== Creating $(VENV)"
+	@$(PYTHON) -m venv $(VENV)
+
+# The compiler and the downloads wait for different things, so they run side by side.
+$(INSTALLED): pyproject.toml setup.py $(wildcard ext/*/*) | $(BIN)/python
+	@$(MAKE) --no-print-directory -j2 $(VENV)/.compiled $(VENV)/.with-runtime
+	@touch $@
+
+$(VENV)/.compiled: pyproject.toml setup.py $(wildcard ext/*/*) | $(BIN)/python
+	@echo "== Compiling the kernel, which takes a minute or two"
+	@$(PIP) --no-deps --editable .
+	@touch $@
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	@$(BIN)/python .ci/requirements.py $(subst +, ,$*) >$@.txt
+	@echo "== Installing" $$(sed 's/[[>=].*//' $@.txt)
+	@$(PIP) --requirement $@.txt
+	@mv $@.txt $@
