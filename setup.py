@@ -48,7 +48,7 @@ def extension(name: str, folder: str) -> Extension:
 
 
 MODULES = {
-    "datapath._chain": "chain",
+    "kernel._chain": "chain",
     "filters._recursion": "recursion",
     "hardware._hardware": "hardware",
 }

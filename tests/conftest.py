@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+import deconv48
 from deconv48.cli import main
 
 COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
@@ -54,9 +55,6 @@ def germanium_file(recordings):
 @pytest.fixture(scope="session")
 def built(tmp_path_factory):
     """A build of paper-kintex7, which tests only read."""
-    import deconv48
-    from deconv48.jobs.build import build
-
     folder = tmp_path_factory.mktemp("build") / "paper"
-    build(deconv48.load("paper-kintex7"), folder)
+    deconv48.build("paper-kintex7", folder)
     return folder

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,13 @@ from hypothesis import reject, settings
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.analysis import signals
-from deconv48.datapath.lowering import lower
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.hardware.rtl import write_rtl
-from deconv48.verify.stimuli import synthetic_stimuli
-from deconv48.verify.vectors import write_vector_set
+from deconv48.kernel.lowering import lower
+from deconv48.signals import synthetic
+from deconv48.verification.simulators import SIMULATORS
+from deconv48.verification.stimuli import synthetic_stimuli
+from deconv48.verification.vectors import make_vector_set
 
 ROOT = Path(__file__).resolve().parents[1]
 THOROUGH = bool(os.environ.get("DECONV48_THOROUGH"))
@@ -47,12 +49,22 @@ def examples(share):
     return settings(max_examples=max(1, round(settings().max_examples * share)))
 
 
+slow = pytest.mark.skipif(
+    not (os.environ.get("CI") or THOROUGH), reason="slow, so it runs only with CI=true"
+)
+
+
 def needs(*programs):
     """Skips without a tool, except in CI, where a missing tool must fail."""
     missing = [program for program in programs if not shutil.which(program)]
     return pytest.mark.skipif(
         bool(missing) and not os.environ.get("CI"), reason=f"needs {', '.join(missing)}"
     )
+
+
+each_simulator = pytest.mark.parametrize(
+    "simulator", [pytest.param(name, marks=needs(program)) for name, program in SIMULATORS.items()]
+)
 
 
 def assert_same(result, other):
@@ -75,8 +87,10 @@ def small_design(amplifier=None, adc=None, shaper=None, **datapath):
 def write_vectors_and_rtl(design, folder, names=None, extras=("clock",)):
     """The part of a build that simulators need."""
     stimuli = synthetic_stimuli(design, 0, names)
-    write_vector_set(design, stimuli, folder / "vectors", 0, extras)
-    write_rtl(deconv48.quantise(design), design.name, signals.resting_code(design), folder / "rtl")
+    make_vector_set(design, stimuli, folder / "vectors", 0, extras)
+    write_rtl(
+        deconv48.quantise(design), design.name, synthetic.resting_code(design), folder / "rtl"
+    )
     return folder
 
 
@@ -92,6 +106,22 @@ def _polynomials(draw, most, may_integrate):
         else:
             roots.append(draw(radius) * draw(st.sampled_from([1, 1, 1, -1])))
     return np.atleast_1d(np.poly(roots)).real.tolist()
+
+
+@st.composite
+def _pins(draw, section):
+    """What optimize writes: coefficients near the plain ones, powers of two, or whole numbers."""
+
+    def pin(tap):
+        whole = max(-2, min(2, round(tap.value)))
+        near = st.integers(-3, 3).map(lambda step: (tap.whole, tap.stored + step, tap.shift))
+        power = st.tuples(st.just(whole), st.sampled_from([1, -1, 2]), st.integers(2, 30))
+        choices = st.just(astuple(tap)) | power | st.just((whole, 0, 0))
+        words = draw(near | choices if tap.stored else choices)
+        return dict(zip(("whole", "stored", "shift"), words, strict=True))
+
+    pins = {side: list(map(pin, getattr(section, side))) for side in ("feedforward", "feedback")}
+    return pins | {"error_feedback": draw(st.none() | st.booleans())}
 
 
 @st.composite
@@ -144,10 +174,15 @@ def any_design(draw, most_order=4):
     )
     try:
         design = small_design(amplifier, adc, shaper, **options)
-        nodes = st.sampled_from(deconv48.quantise(design).nodes)
-        design = design.with_settings(
-            {"datapath.nodes": draw(st.dictionaries(nodes, own, max_size=2))}
-        )
+        order = st.none() | st.permutations(range(1, len(design.inverse.sections) + 1))
+        if options["differentiator"] != "modular":  # which needs its integrator last
+            design = design.with_settings({"datapath.section_order": draw(order)})
+        design = design.with_settings({"datapath.zero_order": draw(order)})
+        datapath = deconv48.quantise(design)
+        nodes = draw(st.dictionaries(st.sampled_from(datapath.nodes), own, max_size=2))
+        for section in draw(st.lists(st.sampled_from(datapath.sections), max_size=2)):
+            nodes[section.name] = nodes.get(section.name, {}) | draw(_pins(section))
+        design = design.with_settings({"datapath.nodes": nodes})
         deconv48.quantise(design)
     except deconv48.InputError:
         reject()
@@ -184,7 +219,7 @@ def narrow_cascade(draw, most_sections, adc, shaper, gain_position="last"):
 @st.composite
 def any_codes(draw, design, channels=None, longest=700):
     """Quiet, loud and railed stretches, so that blocks with and without overflow alternate."""
-    adc, rest = design.adc, signals.resting_code(design)
+    adc, rest = design.adc, synthetic.resting_code(design)
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
     pieces = []
     for _ in range(draw(st.integers(1, 3))):

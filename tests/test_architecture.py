@@ -1,3 +1,4 @@
+import ast
 import re
 import subprocess
 import sys
@@ -6,20 +7,58 @@ import deconv48
 from support import ROOT
 
 PACKAGE = ROOT / "model/deconv48"
+PAGE = (ROOT / "docs/architecture.md").read_text()
+
+
+def first_column(heading):
+    section = PAGE.split(f"## {heading}\n")[1].split("\n## ")[0]
+    cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
+    return [name for cell in cells for name in re.findall(r"`(.*?)`", cell)]
+
+
+def parts_used(path):
+    text = path.read_text()
+    found = re.findall(r"^\s*(?:from|import) deconv48\.(\w+)", text, re.MULTILINE)
+    return {*found, *re.findall(r"^\s*from deconv48 import (\w+)", text, re.MULTILINE)}
 
 
 def test_imports_point_only_upwards_in_the_documented_layout():
-    page = (ROOT / "docs/architecture.md").read_text()
-    layers = re.findall(
-        r"^\| `(\w+)(?:/|\.py)` \|", page.split("## Packages")[1].split("\n## ")[0], re.MULTILINE
-    )
-    assert set(layers) == {
-        p.stem for p in PACKAGE.iterdir() if p.suffix in ("", ".py") and p.name[0] != "_"
-    }
+    layers = [name.removesuffix("/").removesuffix(".py") for name in first_column("Packages")]
+    present = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert set(layers) == {name.removesuffix(".py") for name in present if name[0] != "_"}
+    assert set(layers) & set(deconv48.__all__) == set()
     for rank, layer in enumerate(layers):
         for path in [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]:
-            used = set(re.findall(r"^\s*from deconv48\.(\w+)", path.read_text(), re.MULTILINE))
-            assert used <= set(layers[: rank + 1]), path
+            assert parts_used(path) <= set(layers[: rank + 1]), path
+
+
+def test_the_kernels_files_are_the_documented_ones():
+    present = {path.name for path in (ROOT / "ext/chain").glob("*.[ch]")}
+    listed = {
+        p.name for name in first_column("The kernel") for p in (ROOT / "ext/chain").glob(name)
+    }
+    assert present == listed
+
+
+def test_the_command_line_calls_only_the_public_functions():
+    for path in PACKAGE.glob("cli/*.py"):
+        assert parts_used(path) <= {"cli", "errors", "results", "wording"}, path
+
+
+def test_no_match_lets_a_new_stage_or_cell_through():
+    """With ``assert_never`` last, mypy names each place that a new kind must be added to."""
+    kinds = {"Input", "Section", "Difference", "Average", "Register", "Constant", "Add"}
+    matches = [
+        (path, node)
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Match)
+        and kinds
+        & {w for case in node.cases for w in re.findall(r"\w+", ast.unparse(case.pattern))}
+    ]
+    assert len(matches) > 5
+    for path, node in matches:
+        assert "assert_never(" in ast.unparse(node.cases[-1]), f"{path}:{node.lineno}"
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import deconv48
-from deconv48.analysis.sweep.study import read_study
 from deconv48.design.schema import DesignFile
+from deconv48.studies.study import read_study
 from support import ROOT, needs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

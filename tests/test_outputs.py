@@ -32,7 +32,7 @@ def test_earlier_output_is_replaced_and_a_users_files_stay(tmp_path):
 def test_an_edited_file_stops_everything_unless_forced(tmp_path):
     write(tmp_path, {"a": "1", "b": "1"})
     (tmp_path / "b").write_text("edited")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="force=True"):
         write(tmp_path, {"a": "2", "b": "2"})
     assert read(tmp_path) == {"a": "1", "b": "edited"}
     write(tmp_path, {"a": "2", "b": "2"}, force=True)

@@ -2,16 +2,17 @@
 
 import hashlib
 import json
-import math
 import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
+from deconv48.results import to_json
+
+StrPath = str | os.PathLike[str]
 
 _LEDGER = ".deconv48-files.json"
 
@@ -21,33 +22,6 @@ def checksum(path: Path, plain_newlines: bool = False) -> str:
     return hashlib.sha256(
         content.replace(b"\r\n", b"\n") if plain_newlines else content
     ).hexdigest()
-
-
-def to_json(value: Any, levels: int | None = None) -> str:
-    """Return strict JSON, in which a figure that is not finite is null.
-
-    Anything nested deeper than ``levels`` stays on one line.
-    """
-
-    def clean(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: clean(entry) for key, entry in item.items()}
-        if isinstance(item, list | tuple):
-            return [clean(entry) for entry in item]
-        if hasattr(item, "tolist"):
-            return clean(item.tolist())
-        if isinstance(item, float) and not math.isfinite(item):
-            return None
-        return str(item) if isinstance(item, Path) else item
-
-    def outline(item: Any, depth: int) -> str:
-        if depth == levels or not isinstance(item, dict) or not item:
-            return json.dumps(item)
-        indent = "\n" + "  " * depth
-        entries = (f"{indent}  {json.dumps(k)}: {outline(v, depth + 1)}" for k, v in item.items())
-        return "{" + ",".join(entries) + indent + "}"
-
-    return (outline(clean(value), 0) if levels else json.dumps(clean(value), indent=2)) + "\n"
 
 
 def csv_text(text: str) -> str:
@@ -77,7 +51,9 @@ def check_replaceable(
     if not force and not is_ours(target):
         raise InputError(
             f"{target} exists and is not an untouched output of this command; "
-            "choose another name" + ", or pass --force to replace it" * (force is not None)
+            "choose another name"
+            + f", or pass {argument('force', True)} to replace it"
+            * (force is not None)
         )
 
 
@@ -130,7 +106,7 @@ def _merge(
         if os.path.lexists(path) and not force and not ours(name):
             raise InputError(
                 f"{path} was edited, or not written by this command, so nothing was replaced; "
-                "move it, choose another output folder, or pass --force"
+                f"move it, choose another output folder, or pass {argument('force', True)}"
             )
 
     def record(entries: dict[str, list[str]]) -> None:

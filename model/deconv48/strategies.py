@@ -7,27 +7,31 @@ Case('tuned-spartan6', pulse of 100 codes)
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from random import Random
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, find, settings
 from hypothesis import strategies as st
 from hypothesis.errors import NoSuchExample
 from hypothesis.strategies import SearchStrategy
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from deconv48.analysis import signals, tolerances, trapezoid_error
-from deconv48.datapath import Result, simulate
+from deconv48.accuracy.yardstick import trapezoid_error
+from deconv48.api.building import write_case
 from deconv48.design import Design
+from deconv48.design.tables import Tables
 from deconv48.errors import InputError
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
-from deconv48.jobs.build import write_case
+from deconv48.kernel import Result, simulate
+from deconv48.signals import synthetic
+from deconv48.signals.portable_random import PortableRandom
+from deconv48.studies import tolerances
 
 __all__ = [
     "Case",
@@ -57,7 +61,9 @@ class Signal:
     def __repr__(self) -> str:
         return self.description
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> NDArray[np.generic]:
         return np.array(self.codes, dtype, copy=copy)
 
 
@@ -96,7 +102,7 @@ def formats(min_bits: int = 2, max_bits: int = 48) -> SearchStrategy[Format]:
 @st.composite
 def amplifiers(
     draw: st.DrawFn, max_order: int = 3, min_decay: int = 20, max_decay: int = 100_000
-) -> dict[str, Any]:
+) -> Tables:
     """``[amplifier]`` tables: one decay, in samples, and perhaps faster ones of up to 20% each."""
     slowest = draw(st.integers(min_decay, max_decay))
     extra = draw(
@@ -111,7 +117,7 @@ def amplifiers(
 def designs(
     draw: st.DrawFn,
     base: Design | None = None,
-    varied: dict[str, SearchStrategy[Any]] | None = None,
+    varied: Mapping[str, SearchStrategy[object]] | None = None,
 ) -> Design:
     """``base`` with each dotted key of ``varied`` drawn from its strategy.
 
@@ -130,7 +136,7 @@ def designs(
     return base.with_settings({"name": f"{base.name} with {shown}"[:200]} | drawn)
 
 
-def _datapath_options() -> dict[str, SearchStrategy[Any]]:
+def _datapath_options() -> dict[str, SearchStrategy[object]]:
     return {
         "datapath.sample_bits": st.integers(16, 48),
         "datapath.coefficient_bits": st.integers(12, 48),
@@ -184,21 +190,21 @@ def pulse_trains(
 def _physical(
     draw: st.DrawFn, design: Design, starts: list[int], max_height: int | None, max_noise: int
 ) -> Signal:
-    heights = [draw(st.integers(1, max_height or signals.headroom(design))) for _ in starts]
+    heights = [draw(st.integers(1, max_height or synthetic.headroom(design))) for _ in starts]
     rise = draw(st.integers(1, abs(design.window - design.average) + 1))
     noise = draw(st.integers(0, max_noise))
     seed = draw(st.integers(0, 255)) if noise else 0
     placed = [
-        (signals.lead(design) + start, float(h)) for start, h in zip(starts, heights, strict=True)
+        (synthetic.lead(design) + start, float(h)) for start, h in zip(starts, heights, strict=True)
     ]
-    charge = signals.charge(signals.record_length(design) + starts[-1], placed, rise)
+    charge = synthetic.charge(synthetic.record_length(design) + starts[-1], placed, rise)
     text = (
         f"pulse of {heights[0]} codes"
         if len(starts) == 1
         else f"pulses of {heights} codes at {starts}"
     )
     text += f", rise {rise}" * (rise > 1) + f", noise {noise} rms (seed {seed})" * (noise > 0)
-    return Signal(text, signals.record(design, charge, noise, signals.Dice(seed)))
+    return Signal(text, synthetic.record(design, charge, noise, PortableRandom(seed)))
 
 
 @st.composite
@@ -206,7 +212,7 @@ def hostile_signals(
     draw: st.DrawFn, design: Design, max_pieces: int = 6, max_length: int = 4096
 ) -> Signal:
     """What no amplifier gives: levels, square waves and noise, up to both rails."""
-    adc, rest = design.adc, signals.resting_code(design)
+    adc, rest = design.adc, synthetic.resting_code(design)
     offsets = st.integers(adc.minimum - rest, adc.maximum - rest)
     levels = (offsets | st.sampled_from([adc.maximum - rest, adc.minimum - rest])).map(
         lambda o: rest + o
@@ -225,7 +231,7 @@ def hostile_signals(
             low, high = sorted((level, draw(levels)))
             text, piece = (
                 f"noise from {low} to {high}",
-                signals.Dice(len(pieces)).integers(low, high, length),
+                PortableRandom(len(pieces)).integers(low, high, length),
             )
         texts.append(f"{text} for {length} samples")
         pieces.append(piece)

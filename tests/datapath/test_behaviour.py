@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import deconv48
-from deconv48.analysis import signals
-from deconv48.analysis.yardstick import Yardstick
+from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.stages import Coefficient
+from deconv48.signals import synthetic
 from support import small_design
 
 
@@ -36,7 +36,7 @@ def test_overflow_inside_the_chain_is_named():
 def test_any_average_keeps_the_height(average, polarity):
     adc = {"signed": False, "baseline": "auto", "polarity": polarity}
     design = small_design(adc=adc, shaper={"window": 150, "average": average})
-    codes = signals.digitise(design, 5000 * signals.unit_pulse(design))
+    codes = synthetic.digitise(design, 5000 * synthetic.unit_pulse(design))
     assert deconv48.simulate(design, codes).codes().max() == pytest.approx(5000, abs=0.6)
 
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import signal
 
 import deconv48
-from deconv48.analysis.experiments import PUBLISHED_S, deconvolve, from_published_s
 from deconv48.filters import Factor
 from deconv48.filters.response import run_factors
+from deconv48.paper.experiments import PUBLISHED_S, deconvolve, from_published_s
 from support import PAPER_A, PAPER_B, small_design
 
 RINGING = {"s_numerator": [1, 3e6, 4e13, 0], "s_denominator": [1, 5e6, 6e13, 1e19]}
@@ -43,8 +43,8 @@ def test_higher_orders_agree_with_scipy(ours, scipys):
     per_sample = 1e-8 ** np.arange(4)
     system = (RINGING["s_denominator"] * per_sample, RINGING["s_numerator"] * per_sample)
     b, a, _ = signal.cont2discrete(system, 1, scipys)
-    assert design._inverse.direct.numerator == pytest.approx(b[0], abs=1e-12)
-    assert design._inverse.direct.denominator == pytest.approx(a, abs=1e-12)
+    assert design.inverse.direct.numerator == pytest.approx(b[0], abs=1e-12)
+    assert design.inverse.direct.denominator == pytest.approx(a, abs=1e-12)
 
 
 def test_complex_roots_get_a_second_order_section():
@@ -60,13 +60,13 @@ def test_published_roots_and_the_true_gain():
     assert np.real(published.poles) == pytest.approx(
         [0.99997268462, 0.99659000429, 0.97526248255], abs=1e-11
     )
-    assert published._inverse.direct == Factor(tuple(PAPER_B), tuple(PAPER_A))
+    assert published.inverse.direct == Factor(tuple(PAPER_B), tuple(PAPER_A))
     assert from_s.gain == pytest.approx(PAPER_B[0] * PUBLISHED_S[0][0], rel=1e-9)
 
 
 def test_amplifier_and_inverse_forms_agree():
     direct = small_design({"z_numerator": PAPER_A, "z_denominator": PAPER_B})
-    assert direct._inverse == deconv48.load("paper-kintex7")._inverse
+    assert direct.inverse == deconv48.load("paper-kintex7").inverse
 
 
 @pytest.mark.parametrize(

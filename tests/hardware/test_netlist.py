@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.analysis.signals import resting_code
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.mapping import count_slices, map_datapath, mapping_warnings
 from deconv48.hardware.netlist import Slice
+from deconv48.signals.synthetic import resting_code
 from support import any_codes, any_design, examples, small_design
 
 

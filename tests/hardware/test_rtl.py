@@ -12,30 +12,50 @@ import pytest
 from hypothesis import given
 
 import deconv48
+from deconv48 import verify
 from deconv48.hardware.rtl import write_rtl
-from deconv48.jobs.verify import verify
-from deconv48.verify.simulators import SIMULATORS, Bench
-from deconv48.verify.stimuli import stimulus
-from deconv48.verify.vectors import write_vector_set
-from support import THOROUGH, any_design, examples, needs, small_design, write_vectors_and_rtl
-
-pytestmark = needs("ghdl", "iverilog", "verilator", "yosys")
+from deconv48.verification.simulators import Bench
+from deconv48.verification.stimuli import stimulus
+from deconv48.verification.vectors import make_vector_set
+from support import (
+    THOROUGH,
+    any_design,
+    each_simulator,
+    examples,
+    needs,
+    small_design,
+    write_vectors_and_rtl,
+)
 
 
 def failures(folder, simulator, variant="behavioural", names=()):
-    checks = verify(folder, simulator, variant, names)["checks"]
-    return [(check["name"], check["message"]) for check in checks if not check["passed"]]
+    checks = verify(folder, simulator, variant=variant, cases=names).checks
+    return [(check.name, check.message) for check in checks if not check.passed]
 
 
-@pytest.mark.parametrize("simulator", SIMULATORS)
+@each_simulator
 @pytest.mark.parametrize("preset", deconv48.presets())
 def test_presets(preset, simulator, tmp_path):
     # GHDL takes a millisecond for a clock, so the quick run gives it the telling cases only.
     names = ("noise", "overflow", "reset") if simulator == "ghdl" and not THOROUGH else None
     write_vectors_and_rtl(deconv48.load(preset), tmp_path, names)
     assert failures(tmp_path, simulator) == []
-    if THOROUGH or (simulator != "verilator" and preset != "paper-direct"):
-        assert failures(tmp_path, simulator, "slices", () if THOROUGH else ["reset"]) == []
+
+
+@pytest.mark.parametrize(
+    "simulator",
+    [
+        pytest.param("ghdl", marks=needs("ghdl")),
+        pytest.param("icarus", marks=needs("iverilog", "yosys")),
+        *[pytest.param("verilator", marks=needs("verilator", "yosys"))] * THOROUGH,
+    ],
+)
+@pytest.mark.parametrize(
+    "preset", [p for p in deconv48.presets() if THOROUGH or p != "paper-direct"]
+)
+def test_presets_on_instantiated_slices(preset, simulator, tmp_path):
+    write_vectors_and_rtl(deconv48.load(preset), tmp_path, None if THOROUGH else ["reset"])
+    assert failures(tmp_path, simulator, "slices") == []
 
 
 def check_random_design(design, simulator, variants):
@@ -47,11 +67,12 @@ def check_random_design(design, simulator, variants):
         )
         adc = design.adc
         codes = np.random.default_rng(0).integers(adc.minimum, adc.maximum + 1, 200)
-        write_vector_set(design, [stimulus(design, "loud", "", codes)], Path(folder, "vectors"), 0)
+        make_vector_set(design, [stimulus(design, "loud", "", codes)], Path(folder, "vectors"), 0)
         for variant in variants:
             assert failures(Path(folder), simulator, variant) == []
 
 
+@needs("iverilog", "yosys")
 @examples(0.04 if THOROUGH else 0.12)
 @given(any_design(most_order=3))
 def test_random_designs_in_icarus(design):
@@ -59,6 +80,7 @@ def test_random_designs_in_icarus(design):
     check_random_design(design, "icarus", ["behavioural", *["slices"] * few_slices])
 
 
+@needs("ghdl")
 @examples(0.024 if THOROUGH else 0.08)
 @given(any_design(most_order=3))
 def test_random_designs_in_ghdl(design):
@@ -66,13 +88,14 @@ def test_random_designs_in_ghdl(design):
     check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
 
 
+@needs("verilator")
 @examples(0.006 if THOROUGH else 0.02)
 @given(any_design())
 def test_random_designs_in_verilator(design):
     check_random_design(design, "verilator", ["behavioural"])
 
 
-@pytest.mark.parametrize("simulator", SIMULATORS)
+@each_simulator
 def test_wide_negatives_pass_through_the_test_benches(simulator, tmp_path):
     wide = {"bits": 48, "fraction_bits": 40, "overflow": "saturate"}
     design = small_design(
@@ -83,7 +106,7 @@ def test_wide_negatives_pass_through_the_test_benches(simulator, tmp_path):
     assert failures(tmp_path, simulator) == []
 
 
-@pytest.mark.parametrize("simulator", SIMULATORS)
+@each_simulator
 def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
     (tmp_path / "scratch").mkdir()
     bench = Bench(built / "rtl", simulator, "behavioural", tmp_path / "scratch")
@@ -110,6 +133,7 @@ def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
         assert not play(name, edit).passed
 
 
+@needs("yosys")
 @pytest.mark.parametrize("preset", deconv48.presets())
 def test_yosys_counts_the_same_slices(preset, tmp_path):
     design = deconv48.load(preset)
@@ -125,7 +149,8 @@ def test_yosys_counts_the_same_slices(preset, tmp_path):
     assert int(count) == deconv48.CycleModel(design).dsp_slices
 
 
-def test_the_rtl_is_synthesisable_vhdl_and_clean_verilog(built, tmp_path):
+@needs("ghdl")
+def test_the_vhdl_is_synthesisable(built, tmp_path):
     vhdl = sorted((built / "rtl/vhdl").glob("*.vhd"))
     ghdl = subprocess.run(
         ["ghdl", "--synth", "--std=08", *vhdl, "-e", "deconv48_top"],
@@ -134,10 +159,18 @@ def test_the_rtl_is_synthesisable_vhdl_and_clean_verilog(built, tmp_path):
         text=True,
     )
     assert ghdl.returncode == 0, ghdl.stderr
+
+
+@needs("verilator")
+def test_the_verilog_is_clean(built):
     verilog = sorted((built / "rtl/verilog").glob("*.v"))
     subprocess.run(
         ["verilator", "--lint-only", "--default-language", "1364-2005", *verilog], check=True
     )
+
+
+@needs("iverilog")
+def test_the_constants_can_be_included(built, tmp_path):
     (tmp_path / "mine.v").write_text(
         'module mine;\n`include "deconv48_constants.vh"\ninitial '
         '$display("%0d", SECTION1_A1);\nendmodule\n'
@@ -148,14 +181,19 @@ def test_the_rtl_is_synthesisable_vhdl_and_clean_verilog(built, tmp_path):
     assert subprocess.check_output(["vvp", "a.out"], cwd=tmp_path).strip() == b"131068"
 
 
-def test_a_name_stays_a_comment(tmp_path):
+@each_simulator
+def test_a_name_stays_a_comment(simulator, tmp_path):
     design = small_design().with_settings({"name": '*/ `define X "\\ é */ endmodule'})
     write_vectors_and_rtl(design, tmp_path, ["impulse"])
-    assert failures(tmp_path, "icarus") == failures(tmp_path, "ghdl") == []
+    assert failures(tmp_path, simulator) == []
 
 
 @pytest.mark.parametrize(
-    ("simulator", "sources"), [("icarus", "verilog/*.v"), ("ghdl", "vhdl/*.vhd")]
+    ("simulator", "sources"),
+    [
+        pytest.param("icarus", "verilog/*.v", marks=needs("iverilog")),
+        pytest.param("ghdl", "vhdl/*.vhd", marks=needs("ghdl")),
+    ],
 )
 def test_the_cocotb_example_passes_and_can_fail(simulator, sources, built, tmp_path, monkeypatch):
     pytest.importorskip("cocotb")

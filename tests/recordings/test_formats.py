@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import deconv48
+from deconv48.errors import on_command_line
 from deconv48.recordings import ReadOptions, open_recording
 from recordings import writers
-from support import examples
+from support import examples, slow
 
 RECORDS = np.random.default_rng(0).integers(0, 8000, (3, 20))
 matrices = arrays(np.uint16, st.tuples(st.integers(1, 4), st.integers(6, 30)))
@@ -21,7 +22,10 @@ matrices = arrays(np.uint16, st.tuples(st.integers(1, 4), st.integers(6, 30)))
 def read(tmp_path):
     def read(content, **options):
         (tmp_path / "file").write_bytes(content)
-        with open_recording(tmp_path / "file", ReadOptions(**options)) as recording:
+        with (
+            on_command_line(),
+            open_recording(tmp_path / "file", ReadOptions(**options)) as recording,
+        ):
             read.last = recording
             return recording.read()
 
@@ -61,7 +65,7 @@ def test_a_damaged_file_gives_an_error_or_a_result(writer, data, read):
     except deconv48.InputError as error:
         assert "file" in str(error)  # noqa: PT017
     else:
-        assert found.shape == (read.last.records, read.last.samples)
+        assert found.shape == (read.last.record_count, read.last.samples)
 
 
 @pytest.mark.parametrize(
@@ -135,6 +139,7 @@ def test_matlab_7_3(read, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
+@slow
 def test_encoded_lh5(read, tmp_path):
     lh5, lgdo = pytest.importorskip("lh5"), pytest.importorskip("lgdo")
     for group in ("ch001", "ch002"):

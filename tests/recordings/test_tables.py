@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import deconv48
+from deconv48.errors import on_command_line
 from deconv48.recordings import ReadOptions, open_recording
 
 VOLTS = [0.5, -0.25, 0.125, 1.5, 0.0, 2.75]
@@ -56,7 +57,10 @@ LAYOUTS = {
 def read(tmp_path):
     def read(text, encoding="utf-8", newline="\n", **options):
         (tmp_path / "table").write_text(text, encoding=encoding, newline=newline)
-        with open_recording(tmp_path / "table", ReadOptions(**options)) as recording:
+        with (
+            on_command_line(),
+            open_recording(tmp_path / "table", ReadOptions(**options)) as recording,
+        ):
             read.last = recording
             return recording.read().tolist()
 

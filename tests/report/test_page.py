@@ -1,7 +1,7 @@
 import re
 import subprocess
 
-from deconv48.jobs.build import build
+from deconv48 import build
 from support import needs, small_design
 
 NAME = '<script>document.title="hit"</script><b>&amp; $x_{'

@@ -1,6 +1,6 @@
-"""The command line: parsing and printing, and nothing else.
+"""The command line. Each command parses its flags, calls one public function, and prints.
 
-Commands import what they need when they run, so that ``--help`` answers at once.
+Public names load on first use, so ``--help`` answers at once.
 """
 
 import json
@@ -12,7 +12,7 @@ import typer
 
 import deconv48
 from deconv48.cli import checking, designing, recorded, searching
-from deconv48.errors import InputError
+from deconv48.errors import InputError, on_command_line
 
 app = typer.Typer(
     help="A bit-true and cycle-true model of pulse deconvolution on DSP48 slices.",
@@ -64,7 +64,8 @@ def main(arguments: list[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="deconv48")
+        with on_command_line():
+            app(arguments, prog_name="deconv48")
     except (InputError, OSError, MemoryError) as error:
         message = str(error) or "out of memory; give a smaller input"
         if isinstance(error, OSError) and error.strerror:

@@ -1,13 +1,15 @@
 """The commands that hold RTL, or a stored build, against the model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.printing import Summary, finish, progress, table
+from deconv48.cli.printing import finish, progress, table
+from deconv48.cli.settings import parse_settings
 
 BuildFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that build has written.")]
 
@@ -30,27 +32,18 @@ def verify(
     json: arg.Json = False,
 ) -> None:
     """Run a build's RTL against its vectors in an HDL simulator."""
-    from deconv48.jobs.junit import check_junit_target, write_junit
-    from deconv48.jobs.verify import verify
-
-    check_junit_target(junit)
-    with progress("compiling") as meter:
-        summary = verify(
-            folder, sim, variant, case or (), lambda name: meter.describe(f"simulating {name}")
+    with progress() as shown:
+        result = deconv48.verify(
+            folder, sim, variant=variant, cases=case or (), junit=junit, progress=shown
         )
-    if junit:
-        write_junit(junit, f"deconv48.verify.{summary['simulator']}", summary["checks"])
-    finish(summary, json, check_lines, summary["passed"])
+    finish(result, json, _check_lines(result.checks), result.passed)
 
 
-def check_lines(summary: Summary) -> Iterator[str]:
-    checks = summary["checks"]
-    width = max(len(check["name"]) for check in checks)
+def _check_lines(checks: Sequence["deconv48.Check"]) -> Iterator[str]:
+    width = max(len(check.name) for check in checks)
     for check in checks:
-        yield (
-            f"{'pass' if check['passed'] else 'FAIL'}  {check['name']:{width}}  {check['message']}"
-        )
-    passed = sum(check["passed"] for check in checks)
+        yield (f"{'pass' if check.passed else 'FAIL'}  {check.name:{width}}  {check.message}")
+    passed = sum(check.passed for check in checks)
     yield f"\n{passed} of {len(checks)} checks passed."
 
 
@@ -78,45 +71,38 @@ def compare(
     ] = None,
     json: arg.Json = False,
 ) -> None:
-    """Check your own output against a case, and name the slip."""
-    from deconv48.verify.compare import compare
-    from deconv48.verify.dumps import DumpOptions
-    from deconv48.verify.vectors import open_case
-
-    summary = compare(
-        open_case(case), dump, DumpOptions(signal, valid, clock, radix), node, latency
+    """Check your own output against a case, and name the mistake."""
+    result = deconv48.compare(
+        case, dump, signal=signal, node=node, valid=valid, clock=clock, radix=radix, latency=latency
     )
-    finish(summary, json, _compare_lines, summary["passed"])
+    finish(result, json, _compare_lines(result), result.passed)
 
 
-def _compare_lines(summary: Summary) -> Iterator[str]:
-    yield f"{'PASS' if summary['passed'] else 'FAIL'}: {summary['message']}."
-    column = f"column {summary['signal']}" if summary["signal"] else "the dump"
-    yield f"Compared {column} with {summary['node']}, per {summary['unit']}."
-    if summary["latency"] is not None:
-        yield f"Latency: {summary['latency']} words of the dump come ahead of the first result."
-    if summary["context"]:
+def _compare_lines(result: "deconv48.Comparison") -> Iterator[str]:
+    yield f"{'PASS' if result.passed else 'FAIL'}: {result.message}."
+    column = f"column {result.signal}" if result.signal else "the dump"
+    yield f"Compared {column} with {result.node}, per {result.unit}."
+    if result.latency is not None:
+        yield f"Latency: {result.latency} words of the dump come ahead of the first result."
+    if result.context:
         yield ""
         yield from table(
-            ("", summary["unit"], "in the dump", "expected", "got", "expected", "got"),
+            ("", result.unit, "in the dump", "expected", "got", "expected", "got"),
             (
                 (
-                    ">" * (row["index"] == summary["first_mismatch"]),
-                    *(
-                        row[key]
-                        for key in ("index", "place", "expected", "got", "expected_hex", "got_hex")
-                    ),
+                    ">" * (row.index == result.first_mismatch),
+                    *(row.index, row.place, row.expected, row.got, row.expected_hex, row.got_hex),
                 )
-                for row in summary["context"]
+                for row in result.context
             ),
         )
         yield ""
-        for number, cause in enumerate(summary["causes"]):
+        for number, cause in enumerate(result.causes):
             yield (
-                f"{'Or equally' if number else 'This explains every word'}: {cause['description']}."
+                f"{'Or equally' if number else 'This explains every word'}: {cause.description}."
             )
-        if not summary["causes"]:
-            yield "No single usual slip explains the dump. Compare earlier nodes with --node."
+        if not result.causes:
+            yield "No single usual mistake explains the dump. Compare earlier nodes with --node."
 
 
 def trace(
@@ -129,10 +115,8 @@ def trace(
     json: arg.Json = False,
 ) -> None:
     """Write a case's nodes, clock by clock, as a VCD."""
-    from deconv48.jobs.trace import trace
-
-    summary = trace(case, output, node or (), force)
-    finish(summary, json, lambda _: [f"Wrote {output}: {summary['clocks']} clocks."])
+    result = deconv48.trace(case, output, nodes=node or "all", force=force)
+    finish(result, json, [f"Wrote {output}: {result.clocks} clocks."])
 
 
 def check(
@@ -147,21 +131,9 @@ def check(
     json: arg.Json = False,
 ) -> None:
     """Hold a stored build against today's model; exit 1 on drift."""
-    from deconv48.design import Design
-    from deconv48.design.loading import parse_settings
-    from deconv48.jobs.check import check
-    from deconv48.jobs.junit import check_junit_target, write_junit
-    from deconv48.verify.vectors import open_cases
-
-    check_junit_target(junit)
-    is_build = (folder / "vectors").is_dir()
-    cases = open_cases(folder / "vectors" if is_build else folder)
-    if design or is_build:
-        chosen = arg.design_from(design or str(folder / "design.toml"), settings, channel)
-    else:
-        chosen = Design(cases[0].design_tables).with_settings(parse_settings(settings or []))
-    with progress("checking"):
-        summary = check(folder, cases, chosen)
-    if junit:
-        write_junit(junit, "deconv48.check", summary["checks"])
-    finish(summary, json, check_lines, summary["passed"])
+    changes = parse_settings(settings)
+    with progress() as shown:
+        result = deconv48.check(
+            folder, design, channel=channel, settings=changes, junit=junit, progress=shown
+        )
+    finish(result, json, _check_lines(result.checks), result.passed)

@@ -6,8 +6,9 @@ from typing import Annotated
 
 from typer import Option
 
+import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.printing import Summary, finish, progress, table
+from deconv48.cli.printing import finish, paragraphs, progress, table
 from deconv48.cli.reading import Reading, opened, opened_if_given, reads_recordings
 
 
@@ -26,21 +27,19 @@ def build(
     reading: Reading,
 ) -> None:
     """Write a design's report, error budget, vectors and RTL."""
-    from deconv48.jobs.build import build
-
-    chosen, files = arg.design_from(design, settings, channel), arg.extras_from(extras)
+    chosen = arg.design_from(design, settings, channel)
     with (
         opened_if_given(input, reading, channel, chosen.adc.signed) as recording,
-        progress("budget") as meter,
+        progress() as shown,
     ):
-        summary = build(
-            chosen, output, recording, seed=seed, extras=files, force=force, announce=meter.describe
+        result = deconv48.build(
+            chosen, output, recording, seed=seed, extras=extras, force=force, progress=shown
         )
     wrote = (
         f"Wrote {output / 'report.html'}, budget.json, design.toml, rtl/ and "
-        f"{len(summary['cases'])} cases in vectors/."
+        f"{len(result.cases)} cases in vectors/."
     )
-    finish(summary, json, lambda _: [*summary["summary"], "", wrote])
+    finish(result, json, [*paragraphs(result.summary), wrote])
 
 
 @reads_recordings
@@ -67,14 +66,9 @@ def run(
     reading: Reading,
 ) -> None:
     """Run a recording through the bit-true model, into an .npz."""
-    from deconv48.jobs.run import run
-
     chosen = arg.design_from(design, settings, channel)
-    with (
-        opened(file, reading, channel, chosen.adc.signed) as recording,
-        progress("running", recording.records * recording.samples) as meter,
-    ):
-        summary = run(
+    with opened(file, reading, channel, chosen.adc.signed) as recording, progress() as shown:
+        result = deconv48.run(
             chosen,
             recording,
             output,
@@ -83,23 +77,17 @@ def run(
             threshold=threshold,
             threads=threads,
             force=force,
-            advance=meter.advance,
+            progress=shown,
         )
-    finish(summary, json, _run_lines)
+    finish(result, json, _run_lines(result))
 
 
-def _run_lines(summary: Summary) -> Iterator[str]:
-    rows = [
-        (name, n["minimum"], n["maximum"], n["overflow_count"])
-        for name, n in summary["nodes"].items()
-    ]
+def _run_lines(result: "deconv48.Run") -> Iterator[str]:
+    rows = [(name, n.minimum, n.maximum, n.overflow_count) for name, n in result.nodes.items()]
     yield from table(("node", "lowest (codes)", "highest", "overflows"), rows)
-    yield f"\nWrote {summary['output']}: {summary['records']} x {summary['samples']} samples."
-    if found := summary["energies"]:
-        yield (
-            f"Wrote {found['output']}: {found['pulses']} pulses, "
-            f"{found['piled_up']} of them piled up."
-        )
+    yield f"\nWrote {result.output}: {result.records} x {result.samples} samples."
+    if found := result.energies:
+        yield (f"Wrote {found.output}: {found.pulses} pulses, {found.piled_up} of them piled up.")
 
 
 def budget(
@@ -109,46 +97,37 @@ def budget(
     json: arg.Json = False,
 ) -> None:
     """Print the error budget; exit 1 if it misses the tolerance."""
-    from deconv48.analysis.budget import draw_up
-
     chosen = arg.design_from(design, settings, channel)
-    with progress("budget") as meter:
-        figures = draw_up(chosen, announce=meter.describe).figures
-    finish(figures, json, _budget_lines, figures["passed"])
+    with progress() as shown:
+        result = deconv48.budget(chosen, progress=shown)
+    finish(result, json, _budget_lines(result), result.passed)
 
 
-def _budget_lines(figures: Summary) -> Iterator[str]:
-    yield from (*figures["summary"], "")
-    units = list(figures["scales"])
+def _budget_lines(figures: "deconv48.Budget") -> Iterator[str]:
+    yield from paragraphs(figures.summary)
     yield from table(
-        ["source", "measure", "step (codes)", *(f"trapezoid ({unit})" for unit in units)],
+        ["source", "measure", "step (codes)", *(f"trapezoid ({unit})" for unit in figures.scales)],
         (
             [
-                row["source"],
-                row["measure"],
-                row["step"] and row["step"]["codes"],
-                *row["trapezoid"].values(),
+                row.source,
+                row.measure,
+                row.step.get("codes") if row.step else None,
+                *row.trapezoid.values(),
             ]
-            for row in figures["sources"]
+            for row in figures.sources
         ),
     )
     yield ""
     yield from table(
         ("node", "holds (codes)", "worst input", "range"),
-        (
-            (r["node"], -r["word"][0], max(map(abs, r["linear"])), r["verdict"])
-            for r in figures["ranges"]
-        ),
+        ((row.node, -row.word.low, row.linear.reach, row.verdict) for row in figures.ranges),
     )
     yield ""
     yield from table(
         ("structure", "word", "other word", "first to pass", "all pass from"),
         (
-            [
-                scan[key]
-                for key in ("structure", "varied", "other_bits", "first_passing", "all_pass_from")
-            ]
-            for scan in figures["word_lengths"]["scans"]
+            (scan.structure, scan.varied, scan.other_bits, scan.first_passing, scan.all_pass_from)
+            for scan in figures.word_lengths.scans
         ),
     )
 
@@ -168,12 +147,10 @@ def vectors(
     reading: Reading,
 ) -> None:
     """Write the vector cases alone."""
-    from deconv48.jobs.build import vectors
-
-    chosen, files = arg.design_from(design, settings, channel), arg.extras_from(extras)
+    chosen = arg.design_from(design, settings, channel)
     with opened_if_given(input, reading, channel, chosen.adc.signed) as recording:
-        summary = vectors(chosen, output, recording, seed=seed, extras=files, force=force)
-    finish(summary, json, lambda _: [f"Wrote {len(summary['cases'])} cases in {output}."])
+        result = deconv48.vectors(chosen, output, recording, seed=seed, extras=extras, force=force)
+    finish(result, json, [f"Wrote {len(result.cases)} cases in {output}."])
 
 
 def show(
@@ -183,25 +160,12 @@ def show(
     json: arg.Json = False,
 ) -> None:
     """Print a design as a file, with every default written out."""
-    from deconv48.datapath import quantise
-    from deconv48.datapath.checks import design_warnings
-    from deconv48.datapath.description import describe
-
-    chosen = arg.design_from(design, settings, channel)
-    summary = {"design": chosen.to_dict(), "datapath": describe(quantise(chosen))}
-    finish(
-        summary | {"warnings": design_warnings(chosen)},
-        json,
-        lambda _: chosen.to_toml().splitlines(),
-    )
+    result = deconv48.describe(arg.design_from(design, settings, channel))
+    finish(result, json, result.design.to_toml().splitlines())
 
 
 def paper(output: arg.OutputFolder, force: arg.Force = False, json: arg.Json = False) -> None:
     """Recompute the paper's claims and figures."""
-    from deconv48.jobs.paper import paper
-
-    summary = paper(output, force)
-    rows = table(
-        ("result", "claim"), ((claim["status"], claim["claim"]) for claim in summary["claims"])
-    )
-    finish(summary, json, lambda _: [*rows, "", f"Wrote {output / 'report.html'} and claims.json."])
+    result = deconv48.paper_claims(output, force=force)
+    rows = table(("result", "claim"), ((claim.status, claim.claim) for claim in result.claims))
+    finish(result, json, [*rows, "", f"Wrote {output / 'report.html'} and claims.json."])

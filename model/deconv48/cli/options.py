@@ -1,13 +1,13 @@
 """Arguments that several commands share, and what turns them into objects."""
 
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-if TYPE_CHECKING:
-    from deconv48.design import Design
+import deconv48
+from deconv48.cli.printing import warn
+from deconv48.cli.settings import parse_settings
 
 DesignName = Annotated[
     str,
@@ -48,25 +48,12 @@ Force = Annotated[bool, Option("--force", help="Replace files that deconv48 did 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 
-def design_from(name: str, settings: list[str] | None, channel: str | None = None) -> "Design":
-    """``--set`` has the last word, also over the channel's own table."""
-    from deconv48.design.loading import load, parse_settings
-
-    changes = parse_settings(settings or [])
-    design = load(name, changes)
+def design_from(name: str, settings: list[str] | None, channel: str | None) -> "deconv48.Design":
+    changes = parse_settings(settings)
+    design = deconv48.load(name, changes)
     if channel is None or not design.channels:
         return design
     if channel not in design.channels:
         known = ", ".join(design.channels)
-        print(
-            f"warning: the design has tables for channels {known}, and none for {channel}",
-            file=sys.stderr,
-        )
-    own = {key: value for key, value in changes.items() if not key.startswith("channels")}
-    return design.for_channel(channel).with_settings(own)
-
-
-def extras_from(text: str) -> list[str]:
-    from deconv48.verify.vectors import chosen_extras
-
-    return chosen_extras([word.strip().lower() for word in text.split(",")])
+        warn([f"the design has tables for channels {known}, and none for {channel}"])
+    return design.for_channel(channel, changes)

@@ -1,36 +1,41 @@
 """Results to standard output; warnings and progress to standard error."""
 
 import sys
+import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import typer
 
-from deconv48.outputs import to_json
+from deconv48.results import JsonResult, Progress
+from deconv48.wording import figure
 
-Summary = dict[str, Any]
+Cell = str | float | None
 
 _SECONDS_BETWEEN_LINES = 5
+_PARAGRAPH_WIDTH = 96
 
 
-def finish(
-    summary: Summary, as_json: bool, lines: Callable[[Summary], Iterable[str]], passed: bool = True
-) -> None:
-    for warning in summary.get("warnings", ()):
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    sys.stdout.write(
-        to_json(summary) if as_json else "".join(f"{line}\n" for line in lines(summary))
-    )
+
+
+def finish(result: JsonResult, as_json: bool, lines: Iterable[str], passed: bool = True) -> None:
+    warn(getattr(result, "warnings", ()))
+    sys.stdout.write(result.to_json() if as_json else "".join(f"{line}\n" for line in lines))
     if not passed:
         raise typer.Exit(1)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
-    """Return aligned lines: text to the left, and columns that hold numbers to the right."""
-    from deconv48.analysis.wording import figure
+def paragraphs(texts: Iterable[str]) -> Iterator[str]:
+    for text in texts:
+        yield from (*textwrap.wrap(text, _PARAGRAPH_WIDTH), "")
 
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> list[str]:
+    """Return aligned lines: text to the left, and columns that hold numbers to the right."""
     body = [list(row) for row in rows]
     numeric = [any(isinstance(row[k], int | float) for row in body) for k in range(len(header))]
     cells = [list(header)] + [
@@ -46,43 +51,29 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
     ]
 
 
-class Meter:
-    """Progress: a bar on a terminal, and in a log a line every few seconds."""
-
-    def __init__(self, update: Callable[..., None]) -> None:
-        self._update = update
-
-    def advance(self, amount: int = 1) -> None:
-        self._update(advance=amount)
-
-    def describe(self, text: str) -> None:
-        self._update(description=text)
-
-
 @contextmanager
-def progress(description: str, total: int | None = None) -> Iterator[Meter]:
+def progress() -> Iterator[Progress]:
+    """Show a bar on a terminal, and in a log a line every few seconds."""
     if not sys.stderr.isatty():
-        yield Meter(_LogMeter(description, total).update)
+        yield _LoggedProgress()
         return
+    from rich import progress as bars
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    text = TextColumn("{task.description}", markup=False)
-    columns = (text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(description, total=total)
-        yield Meter(lambda **change: bar.update(task, **change))
+    text = bars.TextColumn("{task.description}", markup=False)
+    columns = (text, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn())
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda step, share: bar.update(
+            task, description=step, completed=share, total=None if share is None else 1
+        )
 
 
-class _LogMeter:
-    def __init__(self, description: str, total: int | None) -> None:
-        self._description, self._total, self._done = description, total, 0
+class _LoggedProgress:
+    def __init__(self) -> None:
         self._last_line = time.monotonic()
 
-    def update(self, advance: int = 0, description: str | None = None) -> None:
-        self._done += advance
-        self._description = description or self._description
+    def __call__(self, step: str, share: float | None) -> None:
         if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-            share = f"{100 * self._done // self._total}%" if self._total else "..."
-            print(f"{self._description} {share}", file=sys.stderr, flush=True)
+            print(step, "..." if share is None else f"{share:.0%}", file=sys.stderr, flush=True)
             self._last_line = time.monotonic()

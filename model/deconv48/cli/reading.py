@@ -5,12 +5,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
-if TYPE_CHECKING:
-    from deconv48.recordings import Recording
+import deconv48
 
 Reading = dict[str, Any]
 
@@ -68,13 +67,11 @@ def _annotation(name: str) -> Any:
 
 def opened(
     path: Path, reading: Reading, channel: str | None, signed: bool = False
-) -> AbstractContextManager["Recording"]:
-    from deconv48.recordings import ReadOptions, open_recording
-
-    return open_recording(path, ReadOptions(channel=channel, signed=signed, **reading))
+) -> "deconv48.Recording":
+    return deconv48.read(path, channel=channel, signed=signed, **reading)
 
 
 def opened_if_given(
     path: Path | None, reading: Reading, channel: str | None, signed: bool
-) -> AbstractContextManager["Recording | None"]:
+) -> AbstractContextManager["deconv48.Recording | None"]:
     return nullcontext() if path is None else opened(path, reading, channel, signed)

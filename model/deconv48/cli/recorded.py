@@ -5,9 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
+import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.printing import Summary, finish, progress, table
+from deconv48.cli.printing import finish, progress, table
 from deconv48.cli.reading import Reading, opened, reads_recordings
+from deconv48.cli.settings import parse_settings
+from deconv48.wording import figure, with_unit
 
 
 @reads_recordings
@@ -19,31 +22,33 @@ def inspect(
     reading: Reading,
 ) -> None:
     """Show what a recording holds."""
-    from deconv48.jobs.inspect import inspect
-
-    with (
-        opened(file, reading, channel) as recording,
-        progress("reading", recording.records * recording.samples) as meter,
-    ):
-        summary = inspect(recording, meter.advance)
-    finish(summary, json, _inspect_lines)
+    with opened(file, reading, channel) as recording, progress() as shown:
+        result = deconv48.inspect(recording, progress=shown)
+    finish(result, json, _inspect_lines(result))
 
 
-def _inspect_lines(summary: Summary) -> Iterator[str]:
-    from deconv48.analysis.wording import figure, with_unit
-
+def _inspect_lines(result: "deconv48.Inspection") -> Iterator[str]:
     period, unit = (
-        summary["sample_period"],
-        {"V": " V", "code": " codes", None: ""}[summary["unit"]],
+        result.sample_period,
+        {"V": " V", "code": " codes", None: ""}[result.unit],
     )
-    yield f"format       {summary['format']}"
-    yield f"records      {summary['records']} of {summary['samples']} samples"
+    yield f"format       {result.format}"
+    yield f"records      {result.records} of {result.samples} samples"
     yield f"sample rate  {with_unit(1 / period, 'S/s') if period else 'not stated'}"
-    yield f"range        {figure(summary['minimum'], 6)} to {figure(summary['maximum'], 6)}{unit}\n"
-    keys = ("records", "baseline", "noise", "polarity", "height")
-    rows = summary["channels"] or [summary | {"name": "-"}]
+    yield f"range        {figure(result.minimum, 6)} to {figure(result.maximum, 6)}{unit}\n"
     yield from table(
-        ("channel", *keys), ([row["name"], *(row[key] for key in keys)] for row in rows)
+        ("channel", "records", "baseline", "noise", "polarity", "height"),
+        (
+            (
+                getattr(row, "name", "-"),
+                row.records,
+                row.baseline,
+                row.noise,
+                row.polarity,
+                row.height,
+            )
+            for row in result.channels or [result]
+        ),
     )
 
 
@@ -65,76 +70,66 @@ def fit(
     reading: Reading,
 ) -> None:
     """Make a design from recorded pulses."""
-    from deconv48.design.loading import parse_settings
-    from deconv48.jobs.fit import fit
-
-    changes = parse_settings(settings or [])
-    with (
-        opened(file, reading, channel, changes.get("adc.signed") is True) as recording,
-        progress("fitting") as meter,
-    ):
-        summary = fit(
+    changes = parse_settings(settings)
+    signed = changes.get("adc.signed") is True
+    with opened(file, reading, channel, signed) as recording, progress() as shown:
+        result = deconv48.fit(
             recording,
-            output,
-            changes,
             order=order,
             per_channel=per_channel,
+            settings=changes,
+            output=output,
             force=force,
-            announce=meter.describe,
+            progress=shown,
         )
-    finish(summary, json, _fit_lines)
+    finish(result, json, _fit_lines(result))
 
 
-def _fit_lines(summary: Summary) -> Iterator[str]:
-    from deconv48.analysis.wording import figure, with_unit
-
+def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
     def time(samples: float) -> str:
-        period = summary["sample_period"]
+        period = result.sample_period
         return with_unit(samples * period, "s") if period else f"{figure(samples)} samples"
 
-    left_out = ", ".join(
-        f"{n} {why.replace('_', ' ')}" for why, n in summary["left_out"].items() if n
-    )
-    yield f"Pulses used: {summary['pulses']}; left out: {left_out or 'none'}.\n"
+    left_out = ", ".join(f"{n} {why.replace('_', ' ')}" for why, n in result.left_out.items() if n)
+    yield f"Pulses used: {result.pulses}; left out: {left_out or 'none'}.\n"
     yield from table(
         ("", "order", "decays", "plateau", "fit (%)", "step flat within (%)"),
         (
             (
-                ">" * model["chosen"],
-                model["order"],
-                ", ".join(map(time, model["decay_samples"])),
-                model["plateau"],
-                f"{model['fit_percent']:.2f}",
-                100 * model["flatness"] if model["usable"] else "no usable inverse",
+                ">" * model.chosen,
+                model.order,
+                ", ".join(map(time, model.decay_samples)),
+                model.plateau,
+                f"{model.fit_percent:.2f}",
+                100 * model.flatness if model.usable else "no usable inverse",
             )
-            for model in summary["models"]
+            for model in result.models
         ),
     )
-    pairs = zip(summary["decay_samples"], summary["uncertainty"]["decay_samples"], strict=True)
+    pairs = zip(result.decay_samples, result.uncertainty.decay_samples, strict=True)
     yield (
-        f"\nOrder {summary['order']}: "
-        + ", ".join(f"{time(d)} ± {time(u)}" for d, u in pairs)
-        + "."
+        f"\nOrder {result.order}: " + ", ".join(f"{time(d)} ± {time(u)}" for d, u in pairs) + "."
     )
-    if channels := summary.get("channels"):
+    if channels := result.channels:
         yield ""
         yield from table(
             ("channel", "pulses", "first-order decay", "order", "shared: height (%)", "tail (%)"),
             (
                 [
-                    row["name"],
-                    row["pulses"],
-                    time(row["first_order_decay"]),
-                    row["order"],
-                    *(100 * share for share in row["with_shared"].values()),
+                    row.name,
+                    row.pulses,
+                    time(row.first_order_decay),
+                    row.order,
+                    100 * row.with_shared.height_error,
+                    100 * row.with_shared.tail,
                 ]
-                for row in channels["fitted"]
+                for row in channels.fitted
             ),
         )
         yield from (
             f"Channel {name} keeps the shared filter: {why}."
-            for name, why in channels["skipped"].items()
+            for name, why in channels.skipped.items()
         )
-        if channels["decay_spread"] is not None:
-            yield f"The decays spread by {channels['decay_spread']:.1%} rms."
-    yield f"Wrote {summary['output']} and {summary['report']}."
+        if channels.decay_spread is not None:
+            yield f"The decays spread by {channels.decay_spread:.1%} rms."
+    yield f"Wrote {result.output} and {result.report}."

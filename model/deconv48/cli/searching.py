@@ -6,8 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.printing import Summary, finish, progress, table
+from deconv48.cli.printing import finish, progress, table
+from deconv48.cli.settings import parse_settings
+from deconv48.wording import figure
 
 
 def optimize(
@@ -29,55 +32,55 @@ def optimize(
     json: arg.Json = False,
 ) -> None:
     """Find the cheapest datapath that meets a tolerance."""
-    from deconv48.jobs.optimize import optimize
+    chosen = arg.design_from(design, settings, channel)
+    with progress() as shown:
+        result = deconv48.optimize(
+            chosen,
+            max_error,
+            count_rate=count_rate,
+            max_stream_error=max_stream_error,
+            output=output,
+            force=force,
+            progress=shown,
+        )
+    finish(result, json, _optimize_lines(result), result.met)
 
-    goals = {"tolerance": max_error, "count_rate": count_rate, "stream_tolerance": max_stream_error}
-    stated = {f"budget.{key}": value for key, value in goals.items() if value is not None}
-    chosen = arg.design_from(design, settings, channel).with_settings(stated)
-    with progress("searching") as meter:
-        summary = optimize(chosen, output, force, meter.describe)
-    finish(summary, json, _optimize_lines, summary["met"])
 
-
-def _optimize_lines(summary: Summary) -> Iterator[str]:
-    from deconv48.analysis.wording import figure
-
+def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
     yield from table(
         ("", "slices", "fabric bits", "error (codes)", "words"),
         (
             (
-                ">" * p["chosen"],
-                p["dsp_slices"],
-                p["fabric_bits"],
-                p["error"],
-                " ".join(p["formats"].values()),
+                ">" * p.chosen,
+                p.dsp_slices,
+                p.fabric_bits,
+                p.error,
+                " ".join(p.formats.values()),
             )
-            for p in summary["front"]
+            for p in result.front
         ),
     )
-    best, found = summary["best"], summary["confirmation"]
+    best, found = result.best, result.confirmation
     if best is None:
         yield "\nEvery datapath overflows on these signals; check budget.heights."
         return
-    outcome = "The cheapest that meets" if summary["met"] else "Nothing was found that meets"
+    outcome = "The cheapest that meets" if result.met else "Nothing was found that meets"
+    yield (f"\n{outcome} {figure(result.max_error)} codes, among {result.evaluated} datapaths.")
+    stream = f", and {figure(found.stream_error)} on the stream" if found.count_rate else ""
     yield (
-        f"\n{outcome} {figure(summary['max_error'])} codes, among {summary['evaluated']} datapaths."
+        f"The {'chosen' if result.met else 'closest'} one "
+        f"takes {best.dsp_slices} slices and "
+        f"{best.fabric_bits} fabric bits. On signals that the search did not see, its error is "
+        f"{figure(found.error)} codes{stream}."
     )
-    stream = f", and {figure(found['stream_error'])} on the stream" if found["count_rate"] else ""
-    yield (
-        f"The {'chosen' if summary['met'] else 'closest'} one "
-        f"takes {best['dsp_slices']} slices and "
-        f"{best['fabric_bits']} fabric bits. On signals that the search did not see, its error is "
-        f"{figure(found['error'])} codes{stream}."
-    )
-    if not found["count_rate"]:
+    if not found.count_rate:
         yield "Only single pulses were stated; pass --count-rate to hold it to a stream too."
     yield (
         "No input can overflow it."
-        if found["never_overflows"]
+        if found.never_overflows
         else "It is not proven free of overflow."
     )
-    yield f"Wrote {summary['output']}." if summary["met"] else "Nothing was written."
+    yield f"Wrote {result.output}." if result.met else "Nothing was written."
 
 
 def sweep(
@@ -95,21 +98,16 @@ def sweep(
     json: arg.Json = False,
 ) -> None:
     """Run a quantisation study; after a kill, run it again to resume."""
-    from deconv48.analysis.sweep.study import read_study
-    from deconv48.design.loading import parse_settings
-    from deconv48.jobs.sweep import sweep
-
-    read = read_study(study, parse_settings(settings or []))
-    with progress("sweeping", len(read.points)) as meter:
-        summary = sweep(
-            read,
-            study.parent,
+    with progress() as shown:
+        result = deconv48.sweep(
+            study,
             output,
+            settings=parse_settings(settings),
             workers=workers,
             scheduler=scheduler,
             force=force,
-            advance=meter.advance,
+            progress=shown,
         )
-    resumed = f", {summary['resumed']} of them from an earlier run" * (summary["resumed"] > 0)
-    line = f"Wrote {output / 'results.csv'} and report.html: {summary['points']} points{resumed}."
-    finish(summary, json, lambda _: [line], summary["failed"] < summary["points"])
+    resumed = f", {result.resumed} of them from an earlier run" * (result.resumed > 0)
+    line = f"Wrote {output / 'results.csv'} and report.html: {result.points} points{resumed}."
+    finish(result, json, [line], result.failed < result.points)

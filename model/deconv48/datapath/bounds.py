@@ -4,7 +4,7 @@ The bounds hold as long as no earlier node overflows, which is what makes the ch
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section, Stage
 from deconv48.filters import Factor
@@ -43,8 +43,10 @@ def rounding_noise(stage: Stage) -> RoundingNoise:
             return RoundingNoise(Interval(step - 1, 1 - step), 0, variance + (1 - step) ** 2 / 4)
         case "half_up":
             return RoundingNoise(half, step / 2, variance)
-        case _:
+        case "half_away" | "half_even":
             return RoundingNoise(half, 0, variance + step**2 / 4)
+        case unknown:
+            assert_never(unknown)
 
 
 def signal_response(datapath: Datapath, node: str) -> Response:
@@ -75,6 +77,8 @@ def _response(stages: tuple[Stage, ...], factors: list[Factor], combs: list[int]
                 combs.append(stage.window)
             case Average():
                 mean = stage.length
+            case _:
+                assert_never(stage)
     return response(tuple(factors), tuple(combs), mean)
 
 
@@ -126,8 +130,10 @@ def always_fits(stage: Stage) -> bool:
             sums = (-stage.largest_sum, stage.largest_sum)
         case Average():
             sums = (stage.length * source.minimum, stage.length * source.maximum)
-        case _:
+        case Input() | Section():
             return False
+        case _:
+            assert_never(stage)
     word = stage.output
     return all(word.format.holds(round_off(total, stage.drop, word.rounding)) for total in sums)
 

@@ -9,6 +9,7 @@ from deconv48.datapath.ideal import ideal_factors
 from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.stages import Section
 from deconv48.design import Design
+from deconv48.errors import setting
 from deconv48.filters import Factor
 from deconv48.filters.impulse import is_stable, without_roots_at_one
 
@@ -23,25 +24,31 @@ _SHAPE_COEFFICIENTS = (
 _SHAPE_WORDS = ("adc.bits", "datapath.sample_bits", "datapath.guard_bits", "datapath.output_bits")
 
 
-@lru_cache(maxsize=256)
 def design_warnings(design: Design) -> tuple[str, ...]:
     """Return what a user should know about a design before trusting its output."""
+    release = setting("datapath.nodes")
+    faults = _quantisation_warnings(design, release)
+    return (*design.warnings, *settings_without_effect(design, release), *faults)
+
+
+@lru_cache(maxsize=256)
+def _quantisation_warnings(design: Design, release: str) -> tuple[str, ...]:
     datapath, ideal = quantise(design), ideal_factors(design)
-    warnings = [*design._warnings, *settings_without_effect(design)]
+    warnings = []
     for section in datapath.sections:
-        node = design._file.datapath.nodes.get(section.name)
+        node = design.tables.datapath.nodes.get(section.name)
         if node and (node.feedforward or node.feedback):
-            cure = "its integers are pinned: remove them (--set datapath.nodes=) or renew them"
+            cure = f"its integers are pinned: renew them, or remove them with {release}"
         elif section.name == "direct":
             cure = "raise datapath.coefficient_bits or use the cascade structure"
-        elif design._file.datapath.roots == "plain":
+        elif design.tables.datapath.roots == "plain":
             cure = 'raise datapath.coefficient_bits or set datapath.roots = "distance"'
         else:
             cure = "raise datapath.coefficient_bits"
         faults = _faults(section, ideal[section.name])
         warnings += [f"{section.name}: {fault}; {cure}" for fault in faults]
     for stage in datapath.stages:
-        chosen = design._file.datapath.nodes.get(stage.name)
+        chosen = design.tables.datapath.nodes.get(stage.name)
         if stage.output.format.fraction_bits < 0 and not (chosen and chosen.fraction_bits):
             warnings.append(
                 f"{stage.name} and later nodes resolve only {stage.output.format.lsb:g} codes; "
@@ -68,18 +75,19 @@ def is_usable(section: Section) -> bool:
     return integrators <= 1 and is_stable(rest)
 
 
-def settings_without_effect(design: Design) -> list[str]:
-    nodes = design._file.datapath.nodes.values()
+def settings_without_effect(design: Design, release: str) -> list[str]:
+    """``release`` spells how the user removes the pins."""
+    nodes = design.tables.datapath.nodes.values()
     pinned = {
         "coefficients": (any(node.feedforward for node in nodes), _SHAPE_COEFFICIENTS),
         "word lengths": (any(node.bits for node in nodes), _SHAPE_WORDS),
     }
-    changed = sorted(design._origin.overridden)
+    changed = sorted(design.overridden)
     if any(key.startswith("datapath.nodes") for key in changed):
         return []
     return [
         f"{key} is set, but datapath.nodes pins {what}, which stay as they are; "
-        "add --set datapath.nodes= to release them"
+        f"release them with {release}"
         for what, (present, prefixes) in pinned.items()
         for key in changed
         if present and key.startswith(prefixes)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deconv48.design import Adc
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.fixed.interchange import is_fxp, whole_numbers
 
 Integers = NDArray[np.signedinteger | np.unsignedinteger]
@@ -53,7 +53,7 @@ def check_codes(rows: NDArray[np.number], adc: Adc, place: Place = place_in_arra
     elif value != round(value):
         problem = (
             f"{value} is a fraction, and ADC codes are whole; if "
-            "these are volts, state --volts-per-code"
+            f"these are volts, state {argument('volts_per_code')}"
         )
     else:
         problem = (

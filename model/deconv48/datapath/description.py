@@ -1,22 +1,19 @@
-"""A Datapath as plain data, and back. Vector sets store it, so they outlive any default."""
+"""A Datapath as it is stored: in a manifest, in a budget, and pinned in a design file."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, dataclass
 
 from pydantic import TypeAdapter
 
 from deconv48.datapath.stages import Coefficient, Datapath, Section
+from deconv48.design.tables import Tables
+from deconv48.fixed import Overflow, Rounding
+from deconv48.results import Json
 
 _ADAPTER = TypeAdapter(Datapath)
 
 
-def describe(datapath: Datapath) -> dict[str, Any]:
-    described: dict[str, Any] = _ADAPTER.dump_python(datapath, mode="json")
-    return described
-
-
-def restore(described: Any) -> Datapath:
+def restore(described: Json) -> Datapath:
     """Raises ValueError if the data describe no datapath."""
     datapath = _ADAPTER.validate_python(described)
     stages = datapath.stages
@@ -25,28 +22,37 @@ def restore(described: Any) -> Datapath:
     return datapath
 
 
-def word_formats(datapath: Datapath) -> dict[str, dict[str, Any]]:
-    """Return each node's word, with the ADC codes that one unit is worth."""
+@dataclass(frozen=True)
+class NodeFormat:
+    bits: int
+    fraction_bits: int
+    lsb: float  # the ADC codes that one unit is worth
+    rounding: Rounding
+    overflow: Overflow
+
+
+def word_formats(datapath: Datapath) -> dict[str, NodeFormat]:
+    words = {stage.name: stage.output for stage in datapath.stages}
     return {
-        stage.name: {
-            "bits": stage.output.format.bits,
-            "fraction_bits": stage.output.format.fraction_bits,
-            "lsb": datapath.lsb(stage.name),
-            "rounding": stage.output.rounding,
-            "overflow": stage.output.overflow,
-        }
-        for stage in datapath.stages
+        node: NodeFormat(
+            word.format.bits,
+            word.format.fraction_bits,
+            datapath.lsb(node),
+            word.rounding,
+            word.overflow,
+        )
+        for node, word in words.items()
     }
 
 
 def pinned_nodes(
     datapath: Datapath, instead: Mapping[tuple[str, str, int], Coefficient] | None = None
-) -> dict[str, Any]:
+) -> Tables:
     """Return ``[datapath.nodes]`` tables that fix every word format and coefficient.
 
     ``instead`` replaces coefficients, by node, side and index.
     """
-    nodes: dict[str, Any] = {}
+    nodes: Tables = {}
     for stage in datapath.stages:
         node = nodes[stage.name] = asdict(stage.output.format)
         for side in ("feedforward", "feedback") if isinstance(stage, Section) else ():

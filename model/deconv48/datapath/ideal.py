@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TypeVar
+from typing import TypeVar, assert_never
 
 from numpy.typing import ArrayLike
 
 from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section
 from deconv48.design import Design
+from deconv48.errors import setting
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, average, difference, run_factors
 
@@ -17,7 +18,7 @@ T = TypeVar("T")
 @lru_cache(maxsize=256)
 def ideal_factors(design: Design) -> dict[str, Factor]:
     """Return the transfer function that each section stands for, by name and in order."""
-    options, inverse = design._file.datapath, design._inverse
+    options, inverse = design.tables.datapath, design.inverse
     if options.structure == "direct":
         return {"direct": inverse.direct}
     modular = options.differentiator == "modular"  # needs its integrator at the very end
@@ -38,10 +39,10 @@ def ideal_factors(design: Design) -> dict[str, Factor]:
 def _ordered(design: Design, key: str, order: list[int] | None, items: Sequence[T]) -> list[T]:
     natural = list(range(1, len(items) + 1))
     if order is not None and sorted(order) != natural:
-        raise design._origin.error(
+        raise design.error(
             f"datapath.{key}",
             f"should list {natural} in any order; if the datapath was made for "
-            "another amplifier, drop it with --set datapath=",
+            f"another amplifier, drop it with {setting('datapath')}",
         )
     return [items[number - 1] for number in order or natural]
 
@@ -65,5 +66,7 @@ def run_float(
                 values = difference(values, stage.window)
             case Average():
                 values = average(values, stage.length)
+            case _:
+                assert_never(stage)
         nodes[stage.name] = values
     return nodes

@@ -21,7 +21,7 @@ from deconv48.datapath.stages import (
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, SLICE_SUM_BITS
 from deconv48.design.schema import NodeTable, PinnedCoefficient
-from deconv48.errors import suggest
+from deconv48.errors import setting, suggest
 from deconv48.filters import Factor
 from deconv48.filters.impulse import response
 from deconv48.fixed import Format, Word
@@ -48,7 +48,7 @@ class _Quantiser:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self.options = design._file.datapath
+        self.options = design.tables.datapath
         self.factors = ideal_factors(design)
         self.first = self.options.differentiator == "first"
         modular = self.options.differentiator == "modular"
@@ -85,8 +85,7 @@ class _Quantiser:
             output = self.word("input", bits, exact.bits)
         else:
             output = self.word("input", self.sample_bits, self.integer_bits("input"))
-        polarity: Literal[1, -1] = 1 if self.design._file.adc.polarity == "positive" else -1
-        self.stages.append(Input("input", exact, output, polarity))
+        self.stages.append(Input("input", exact, output, self.design.polarity))
 
     def add_difference(self) -> None:
         growth = 0 if self.modular_integrator else 1
@@ -160,16 +159,16 @@ class _Quantiser:
         self, name: str, side: str, entries: Sequence[PinnedCoefficient], count: int
     ) -> list[Coefficient]:
         if len(entries) != count:
-            raise self.design._origin.error(
+            raise self.design.error(
                 f"datapath.nodes.{name}.{side}",
                 f"pins {len(entries)} coefficients, but the amplifier gives this stage {count}; "
-                "remove the pins (--set datapath.nodes=) or correct them",
+                f"correct the pins, or remove them with {setting('datapath.nodes')}",
             )
         pins = [Coefficient(pin.whole, pin.stored, pin.shift) for pin in entries]
         # The bounds are worked out in floats, which must hold the coefficients exactly.
         finest = max((pin.shift for pin in pins if pin.stored), default=0)
         if any(float(p.value) != p.value or abs(p.value) * 2**finest >= 2**63 for p in pins):
-            raise self.design._origin.error(
+            raise self.design.error(
                 f"datapath.nodes.{name}.{side}", "its bits span too wide a range; lower a shift"
             )
         return pins
@@ -182,7 +181,7 @@ class _Quantiser:
         elif guard == "auto":
             upstream = [self.factors[earlier] for earlier in names[1 : names.index(name) + 1]]
             if name == "direct":
-                upstream = [*self.design._inverse.sections, Factor((self.design.gain,))]
+                upstream = [*self.design.inverse.sections, Factor((self.design.gain,))]
             differenced = self.first or name == self.modular_integrator
             gain = max(response(tuple(upstream), (self.design.window,) * differenced).sums())
             bounded = math.isfinite(gain)
@@ -208,7 +207,7 @@ class _Quantiser:
         return Word(Format(bits, fraction), rounding, self.overflow(name))
 
     def check(self, datapath: Datapath) -> None:
-        error = self.design._origin.error
+        error = self.design.error
         for name, node in self.options.nodes.items():
             if name not in datapath.nodes:
                 cure = suggest(name, datapath.nodes)
@@ -240,4 +239,4 @@ class _Quantiser:
             problem = "needs words that hold any difference; raise datapath.guard_bits"
         else:
             return
-        raise self.design._origin.error("datapath.differentiator", f'"modular" {problem}')
+        raise self.design.error("datapath.differentiator", f'"modular" {problem}')

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 from operator import index
+from typing import assert_never
 
 from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section, Stage
@@ -32,6 +33,10 @@ class StageModel:
                 self.x = _zeros(stage.window + 1)
             case Average():
                 self.x = _zeros(stage.length + 1)
+            case Input():
+                pass
+            case _:
+                assert_never(stage)
 
     def advance(self, x: int) -> int:
         stage = self.stage
@@ -61,6 +66,8 @@ class StageModel:
             case Average():
                 self.x.appendleft(x)
                 return self.total + x - self.x[-1]
+            case _:
+                assert_never(stage)
 
 
 class Reference:

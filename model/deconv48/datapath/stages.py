@@ -29,6 +29,11 @@ class Coefficient:
     def value(self) -> Fraction:
         return self.whole + Fraction(self.stored, 1 << self.shift)
 
+    @property
+    def bits(self) -> int:
+        """The narrowest signed register that holds ``stored``."""
+        return signed_bits(self.stored)
+
     def scaled(self, fraction_bits: int) -> int:
         """Return the value as an integer with at least its own number of fraction bits."""
         return int(self.value * 2**fraction_bits)
@@ -140,6 +145,12 @@ class Section(_Stage):
         return 1 + self.stage_register
 
     @property
+    def coefficients(self) -> dict[str, Coefficient]:
+        """B0, B1... multiply x[n], x[n-1]..., and A1, A2... multiply y[n-1], y[n-2]..."""
+        named = {f"B{age}": b for age, b in enumerate(self.feedforward)}
+        return named | {f"A{age}": a for age, a in enumerate(self.feedback, start=1)}
+
+    @property
     def factor(self) -> Factor:
         """The quantised transfer function."""
         return Factor(
@@ -209,6 +220,15 @@ class Datapath:
     @property
     def sections(self) -> tuple[Section, ...]:
         return tuple(stage for stage in self.stages if isinstance(stage, Section))
+
+    @property
+    def coefficients(self) -> dict[str, Coefficient]:
+        """Every coefficient, by a name such as "section1.A1". All terms of a sum are added."""
+        return {
+            f"{section.name}.{name}": coefficient
+            for section in self.sections
+            for name, coefficient in section.coefficients.items()
+        }
 
     @property
     def modular_nodes(self) -> tuple[str, ...]:

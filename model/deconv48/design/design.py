@@ -1,11 +1,10 @@
 """A checked design: what the user asked for, before any quantisation."""
 
-import copy
 import json
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Literal
 
 import tomlkit
 from pydantic import ValidationError
@@ -16,7 +15,10 @@ from deconv48.design.amplifier import FORMS, read_amplifier
 from deconv48.design.devices import DEVICES
 from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.schema import FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFile
+from deconv48.design.tables import Settings, Tables, plain_copy
 from deconv48.errors import InputError
+from deconv48.filters import InverseFilter
+from deconv48.filters.amplifier import TransferFunction
 
 _DIRECT_COEFFICIENT_BITS = 35  # the most that two slices multiply
 _CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "budget")
@@ -36,9 +38,9 @@ class Design:
     (128, 200)
     """
 
-    def __init__(self, tables: Mapping[str, Any], *, _origin: Origin | None = None) -> None:
-        self._origin = origin = _origin or Origin("design")
-        self._given = {"name": "design"} | _plain(tables)
+    def __init__(self, tables: Settings, *, origin: Origin | None = None) -> None:
+        self._origin = origin = origin or Origin("design")
+        self._given = {"name": "design"} | plain_copy(tables)
         version = self._given.get("version", FORMAT_VERSION)
         if version != FORMAT_VERSION:
             raise origin.error(
@@ -47,21 +49,21 @@ class Design:
                 "upgrade deconv48 or correct the number",
             )
         try:
-            self._file = _with_defaults(DesignFile.model_validate(self._given))
+            self._tables = _with_defaults(DesignFile.model_validate(self._given))
         except ValidationError as error:
             raise explain(error, DesignFile, origin) from None
-        self._period = 1 / units.quantity(self._file.adc.sample_rate, units.RATE)
+        self._period = 1 / units.quantity(self.tables.adc.sample_rate, units.RATE)
         self._warnings: list[str] = []
         self._adc = self._read_adc()
-        self._window = self._samples("shaper.window", self._file.shaper.window)
-        self._average = self._samples("shaper.average", self._file.shaper.average)
-        self._rise = self._samples("budget.rise", self._file.budget.rise)
+        self._window = self._samples("shaper.window", self.tables.shaper.window)
+        self._average = self._samples("shaper.average", self.tables.shaper.average)
+        self._rise = self._samples("budget.rise", self.tables.budget.rise)
         if self._average > self._window:
             self._warnings.append(
                 f"shaper.average ({self._average}) exceeds shaper.window ({self._window}), so "
                 "the trapezoid is lower than the pulse; swap the two to keep its height"
             )
-        self._amplifier, self._inverse = read_amplifier(self._file.amplifier, self._period, origin)
+        self._amplifier, self._inverse = read_amplifier(self.tables.amplifier, self._period, origin)
         self._identity = json.dumps(self.to_dict(), sort_keys=True, default=str)
         for channel in self.channels:
             self.for_channel(channel)
@@ -75,12 +77,12 @@ class Design:
     def __repr__(self) -> str:
         return f"<Design {self.name!r}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Design"], tuple[Tables]]:
         return Design, (self._given,)
 
     @property
     def name(self) -> str:
-        return self._file.name
+        return self.tables.name
 
     @property
     def sample_period(self) -> float:
@@ -102,6 +104,61 @@ class Design:
         return self._average
 
     @property
+    def rise(self) -> int:
+        """The samples that the charge of a synthetic pulse takes to collect."""
+        return self._rise
+
+    @property
+    def polarity(self) -> Literal[1, -1]:
+        """The direction in which pulses move the ADC's codes."""
+        return 1 if self.tables.adc.polarity == "positive" else -1
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """What one code is worth in codes and, where ``[adc]`` says, in mV and keV."""
+        adc, found = self.tables.adc, {"codes": 1.0}
+        if adc.full_scale:
+            found["mV"] = float(units.quantity(adc.full_scale, units.VOLTAGE) * 1000 / 2**adc.bits)
+        if adc.volts_per_code:
+            found["mV"] = float(units.quantity(adc.volts_per_code, units.VOLTAGE) * 1000)
+        if adc.energy_per_code:
+            found["keV"] = float(units.quantity(adc.energy_per_code, units.ENERGY) / 1000)
+        return found
+
+    @property
+    def tables(self) -> DesignFile:
+        """The file's keys as attributes, with the defaults filled in."""
+        return self._tables
+
+    @property
+    def exact_period(self) -> Fraction:
+        return self._period
+
+    @property
+    def amplifier(self) -> TransferFunction | None:
+        """The amplifier in continuous time, unless it was given in z."""
+        return self._amplifier.in_floats() if self._amplifier else None
+
+    @property
+    def inverse(self) -> InverseFilter:
+        """The unquantised filter that undoes the amplifier."""
+        return self._inverse
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was doubtful in the keys themselves."""
+        return tuple(self._warnings)
+
+    @property
+    def overridden(self) -> frozenset[str]:
+        """The dotted keys that were set over the file's."""
+        return self._origin.overridden
+
+    def error(self, key: str, problem: str) -> InputError:
+        """Return an error that names the file and line of a key."""
+        return self._origin.error(key, problem)
+
+    @property
     def zeros(self) -> tuple[complex, ...]:
         """The unquantised inverse filter's zeros in z, slowest first."""
         return self._inverse.zeros
@@ -119,27 +176,32 @@ class Design:
     @property
     def channels(self) -> tuple[str, ...]:
         """The channels that have a table of their own."""
-        return tuple(self._file.channels)
+        return tuple(self.tables.channels)
 
-    def with_settings(self, settings: Mapping[str, Any]) -> "Design":
+    def with_settings(self, settings: Settings) -> "Design":
         """Return a copy with dotted keys changed. A value of ``None`` removes a key."""
         tables, origin = apply_settings(self._given, self._origin, settings)
-        return Design(tables, _origin=origin)
+        return Design(tables, origin=origin)
 
-    def for_channel(self, channel: int | str) -> "Design":
-        """Return the design with that channel's table applied, if it has one."""
-        own = self._file.channels.get(str(channel), {})
+    def for_channel(self, channel: int | str, settings: Settings | None = None) -> "Design":
+        """Return the design with that channel's table applied, if it has one.
+
+        ``settings`` has the last word over that table.
+        """
+        own = self.tables.channels.get(str(channel), {})
         for key in own:
             if key not in _CHANNEL_TABLES:
                 cure = f"a channel can change only {', '.join(_CHANNEL_TABLES)}"
                 raise self._origin.error(f"channels.{channel}.{key}", cure)
         origin = replace(self._origin, label=f"{self._origin.label}, channels.{channel}", text="")
         tables, _ = apply_settings(self._given, origin, {"channels": None} | _dotted(own))
-        return Design(tables, _origin=origin if own else self._origin)
+        design = Design(tables, origin=origin if own else self._origin)
+        last = {k: v for k, v in (settings or {}).items() if not k.startswith("channels")}
+        return design.with_settings(last) if last else design
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Tables:
         """Return the tables of the design file, with every default written out."""
-        tables = self._file.model_dump(exclude_none=True)
+        tables = self.tables.model_dump(exclude_none=True)
         if len(tables["amplifier"].get("decay", ())) == 1:
             (tables["amplifier"]["decay"],) = tables["amplifier"]["decay"]
         for parent, key in ((tables["datapath"], "nodes"), (tables, "channels")):
@@ -156,7 +218,7 @@ class Design:
         return tomlkit.dumps(tables)
 
     def _read_adc(self) -> Adc:
-        table = self._file.adc
+        table = self.tables.adc
         baseline = None if table.baseline == "auto" else table.baseline
         adc = Adc(table.bits, table.signed, baseline, table.baseline_samples)
         if baseline is not None and not adc.minimum <= baseline <= adc.maximum:
@@ -182,11 +244,9 @@ class Design:
         return round(exact)
 
 
-def apply_settings(
-    tables: Mapping[str, Any], origin: Origin, settings: Mapping[str, Any]
-) -> tuple[dict[str, Any], Origin]:
+def apply_settings(tables: Settings, origin: Origin, settings: Settings) -> tuple[Tables, Origin]:
     """Return a copy of the tables with dotted keys set, and an origin that knows of them."""
-    changed = _plain(tables)
+    changed = plain_copy(tables)
     _drop_replaced_amplifier(changed, settings)
     for key, value in settings.items():
         *parents, leaf = key.split(".")
@@ -198,11 +258,11 @@ def apply_settings(
         if value is None:
             table.pop(leaf, None)
         else:
-            table[leaf] = _plain(value)
+            table[leaf] = plain_copy(value)
     return changed, replace(origin, overridden=origin.overridden | set(settings))
 
 
-def _drop_replaced_amplifier(tables: dict[str, Any], settings: Mapping[str, Any]) -> None:
+def _drop_replaced_amplifier(tables: Tables, settings: Settings) -> None:
     """Setting a whole other form of the amplifier replaces the old one instead of clashing."""
     old = tables.get("amplifier")
     for form, optional in FORMS.items():
@@ -224,24 +284,15 @@ def _with_defaults(file: DesignFile) -> DesignFile:
     return file.model_copy(update={"datapath": options.model_copy(update=defaults)})
 
 
-def _plain(value: Any) -> Any:
-    """Copy a value into dicts, lists and Python numbers, so that NumPy's and tuples do too."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else copy.copy(value)
-
-
-def _dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    settings: dict[str, Any] = {}
+def _dotted(tables: Settings, prefix: str = "") -> Tables:
+    settings: Tables = {}
     for key, value in tables.items():
         nested = isinstance(value, Mapping)
         settings |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
     return settings
 
 
-def _inline_tables(entries: list[dict[str, int]]) -> Any:
+def _inline_tables(entries: list[dict[str, int]]) -> tomlkit.items.Array:
     array = tomlkit.array()
     for entry in entries:
         table = tomlkit.inline_table()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -49,7 +49,7 @@ class Origin:
 def explain(error: ValidationError, model: type[BaseModel], origin: Origin) -> InputError:
     """Return one line for each wrong key, misspelt keys first since they cause missing ones."""
     problems: dict[str, list[str]] = {}
-    given: dict[str, Any] = {}
+    given: dict[str, object] = {}
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         key, siblings = _locate(model, fault["loc"])
         match fault["type"]:

@@ -2,12 +2,11 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from deconv48.design.design import Design, apply_settings
 from deconv48.design.diagnostics import Origin
+from deconv48.design.tables import Settings, Tables
 from deconv48.errors import InputError, suggest
 from deconv48.textfile import read_text
 
@@ -20,7 +19,7 @@ def presets() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml")))
 
 
-def load(source: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Design:
+def load(source: str | os.PathLike[str], settings: Settings | None = None) -> Design:
     """Return a preset or the design in a file, with dotted keys changed as ``settings`` says.
 
     >>> load("paper-kintex7", {"shaper.window": 256}).window
@@ -34,10 +33,10 @@ def load(source: str | os.PathLike[str], settings: Mapping[str, Any] | None = No
     name = "".join(filter(str.isprintable, path.stem))[:200] or "design"
     tables = {"name": name} | parse_toml(text, label)
     tables, origin = apply_settings(tables, Origin(label, text), settings or {})
-    return Design(tables, _origin=origin)
+    return Design(tables, origin=origin)
 
 
-def parse_toml(text: str, label: str) -> dict[str, Any]:
+def parse_toml(text: str, label: str) -> Tables:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -45,21 +44,3 @@ def parse_toml(text: str, label: str) -> dict[str, Any]:
             f"{label}: not valid TOML: {error}; a value with a unit goes in straight quotes, "
             'as in decay = "171 us"'
         ) from None
-
-
-def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
-    """Read ``section.key=value`` texts. A value is TOML, or else text; none removes the key.
-
-    >>> parse_settings(["adc.bits=12", "amplifier.decay=5 us", "datapath.nodes="])
-    {'adc.bits': 12, 'amplifier.decay': '5 us', 'datapath.nodes': None}
-    """
-    settings: dict[str, Any] = {}
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not equals or not all(key.split(".")):
-            raise InputError(f"--set {assignment}: write it as section.key=value")
-        try:
-            settings[key] = parse_toml(f"value = {text}", key)["value"]
-        except InputError:
-            settings[key] = text or None
-    return settings

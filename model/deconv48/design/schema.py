@@ -1,7 +1,7 @@
 """The keys of a design file, their types and their limits."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -14,6 +14,7 @@ from pydantic import (
 
 from deconv48 import units
 from deconv48.design.devices import DeviceName
+from deconv48.design.tables import Tables
 from deconv48.errors import InputError
 from deconv48.filters import Method
 from deconv48.filters.inverse import MAX_ORDER
@@ -160,4 +161,4 @@ class DesignFile(Table):
     shaper: ShaperTable
     datapath: DatapathTable = DatapathTable()
     budget: BudgetTable = BudgetTable()
-    channels: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    channels: dict[str, Tables] = Field(default_factory=dict)

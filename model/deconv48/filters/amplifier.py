@@ -1,5 +1,6 @@
 """The amplifier in continuous time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,6 +9,21 @@ from typing import Self
 
 from deconv48.errors import InputError
 from deconv48.filters.roots import Precise, cancel, mp, polynomial_of, precise, roots_of
+
+
+@dataclass(frozen=True)
+class TransferFunction:
+    """H(s) = gain (s - zeros ...) / (s - poles ...), in floats and in radians a second."""
+
+    zeros: tuple[complex, ...]
+    poles: tuple[complex, ...]
+    gain: float
+
+    def response(self, omega: float) -> complex:
+        above, below = (
+            math.prod(1j * omega - r for r in side) for side in (self.zeros, self.poles)
+        )
+        return self.gain * above / below
 
 
 @dataclass(frozen=True)
@@ -77,6 +93,10 @@ class Amplifier:
         if not rates:
             raise InputError("the amplifier has no decay to undo; check its poles")
         return min(rates)
+
+    def in_floats(self) -> TransferFunction:
+        zeros, poles = (tuple(map(complex, side)) for side in (self.zeros, self.poles))
+        return TransferFunction(zeros, poles, float(self.gain))
 
     def response(self, omega: Precise) -> Precise:
         """Return H(j omega)."""

@@ -5,7 +5,7 @@ from typing import Literal
 
 from deconv48.errors import InputError
 from deconv48.filters.amplifier import Amplifier
-from deconv48.filters.inverse import InverseFilter
+from deconv48.filters.inverse import InverseFilter, inverse_from_roots
 from deconv48.filters.roots import Precise, mp, precise
 
 Method = Literal[
@@ -50,14 +50,14 @@ def discretise(
         if len(zeros) != 1 or poles != [0]:
             raise InputError(f"{method} undoes a single decay only; use 'matched_z_gain'")
         k = 1 - mp.exp(zeros[0]) if method == "stein_exact" else -zeros[0]
-        return InverseFilter.from_roots([1 - k], poles=[mp.mpf(1)], gain=gain)
+        return inverse_from_roots([1 - k], poles=[mp.mpf(1)], gain=gain)
     zeros, poles = [mp.exp(zero) for zero in zeros], [mp.exp(pole) for pole in poles]
     if method == "matched_z_gain":
         at = amplifier.corner if omega is None else precise(omega)
         z = mp.expj(at * step)
         unmatched = mp.fprod(z - zero for zero in zeros) / mp.fprod(z - pole for pole in poles)
         gain = mp.sign(gain) / abs(amplifier.response(at) * unmatched)
-    return InverseFilter.from_roots(zeros, poles, gain)
+    return inverse_from_roots(zeros, poles, gain)
 
 
 def _substitute(
@@ -78,4 +78,4 @@ def _substitute(
     spare = len(zeros) - len(poles) if weight else 0
     spare_poles = [1 - 1 / mp.mpf(weight) for _ in range(spare)]
     gain *= scale(zeros) / scale(poles) / mp.mpf(weight) ** spare
-    return InverseFilter.from_roots(mapped(zeros), mapped(poles) + spare_poles, gain)
+    return inverse_from_roots(mapped(zeros), mapped(poles) + spare_poles, gain)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Self
 
 from deconv48.errors import InputError
 from deconv48.filters.roots import Precise, cancel, mp, polynomial_of, precise, roots_of
@@ -33,44 +32,17 @@ class InverseFilter:
     gain: float
     direct: Factor
 
-    @classmethod
-    def from_roots(cls, zeros: Sequence[Precise], poles: Sequence[Precise], gain: Precise) -> Self:
-        above, below = (
-            sorted((r for r in side if abs(r) > 1e-30), key=lambda r: (-abs(r), -mp.im(r)))
-            for side in cancel(zeros, poles)
-        )
-        if not 1 <= max(len(above), len(below)) <= MAX_ORDER:
-            raise InputError(
-                f"the inverse filter has order {max(len(above), len(below))}; "
-                f"give an amplifier of order 1 to {MAX_ORDER}"
-            )
-        if not 1e-6 <= abs(gain) <= 1e6 or any(abs(zero) > 1e6 for zero in above):
-            raise InputError(
-                "the inverse filter's gain lies outside 1e-6 to 1e6, or a zero beyond 1e6; "
-                "scale the amplifier to a gain near one, and check the sample rate"
-            )
-        for pole in below:
-            if abs(pole) > 1 - 1e-15 and pole != 1:
-                raise InputError(
-                    f"the inverse filter is unstable, with a pole of magnitude "
-                    f"{mp.nstr(abs(pole), 12)}; check the signs of the coefficients, the key "
-                    "'inverse', or choose the method 'matched_z_gain'"
-                )
-        direct = Factor(
-            tuple(float(gain * c) for c in polynomial_of(above)),
-            tuple(float(c) for c in polynomial_of(below)),
-        )
-        return cls(tuple(map(complex, above)), tuple(map(complex, below)), float(gain), direct)
-
-    @classmethod
-    def from_polynomials(cls, numerator: Sequence[float], denominator: Sequence[float]) -> Self:
+    @staticmethod
+    def from_polynomials(
+        numerator: Sequence[float], denominator: Sequence[float]
+    ) -> "InverseFilter":
         """Return the filter with these coefficients of 1, 1/z, 1/z^2..., in SciPy's signs."""
         if numerator[0] == 0 or denominator[0] == 0:
             raise InputError(
                 "a first coefficient of zero is a delay, which has no inverse; drop it"
             )
         gain = precise(numerator[0]) / precise(denominator[0])
-        return cls.from_roots(_z_roots(numerator), _z_roots(denominator), gain)
+        return inverse_from_roots(_z_roots(numerator), _z_roots(denominator), gain)
 
     @cached_property
     def sections(self) -> tuple[Factor, ...]:
@@ -81,6 +53,39 @@ class InverseFilter:
             order = max(len(groups[0]) for groups in (zeros, poles) if groups)
             factors.append(Factor(_take(zeros, order), _take(poles, order)))
         return tuple(factors)
+
+
+def inverse_from_roots(
+    zeros: Sequence[Precise], poles: Sequence[Precise], gain: Precise
+) -> InverseFilter:
+    above, below = (
+        sorted((r for r in side if abs(r) > 1e-30), key=lambda r: (-abs(r), -mp.im(r)))
+        for side in cancel(zeros, poles)
+    )
+    if not 1 <= max(len(above), len(below)) <= MAX_ORDER:
+        raise InputError(
+            f"the inverse filter has order {max(len(above), len(below))}; "
+            f"give an amplifier of order 1 to {MAX_ORDER}"
+        )
+    if not 1e-6 <= abs(gain) <= 1e6 or any(abs(zero) > 1e6 for zero in above):
+        raise InputError(
+            "the inverse filter's gain lies outside 1e-6 to 1e6, or a zero beyond 1e6; "
+            "scale the amplifier to a gain near one, and check the sample rate"
+        )
+    for pole in below:
+        if abs(pole) > 1 - 1e-15 and pole != 1:
+            raise InputError(
+                f"the inverse filter is unstable, with a pole of magnitude "
+                f"{mp.nstr(abs(pole), 12)}; check the signs of the coefficients, the key "
+                "'inverse', or choose the method 'matched_z_gain'"
+            )
+    direct = Factor(
+        tuple(float(gain * c) for c in polynomial_of(above)),
+        tuple(float(c) for c in polynomial_of(below)),
+    )
+    return InverseFilter(
+        tuple(map(complex, above)), tuple(map(complex, below)), float(gain), direct
+    )
 
 
 def _z_roots(coefficients: Sequence[float]) -> list[Precise]:

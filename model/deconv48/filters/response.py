@@ -1,7 +1,6 @@
 """Runs chains of factors in float64."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from deconv48.filters._recursion import run_in_place
 from deconv48.filters.inverse import Factor, InverseFilter
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[np.floating]
 
 
 def run_factors(factors: Iterable[Factor], signal: ArrayLike) -> Floats:

@@ -1,7 +1,7 @@
 """Two's-complement words, and the two ways a value loses bits: rounding and overflow."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, assert_never, get_args
 
 from deconv48.errors import InputError, suggest
 
@@ -41,6 +41,8 @@ def round_off(value: int, drop: int, rounding: Rounding) -> int:
             up = rest > half or (rest == half and value > 0)
         case "half_even":
             up = rest > half or (rest == half and below % 2 == 1)
+        case _:
+            assert_never(rounding)
     return below + up
 
 

@@ -1,6 +1,7 @@
 """The cycle-true model: the netlist's slices and registers, clocked in compiled code."""
 
 from collections.abc import Iterable
+from typing import assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,8 +20,10 @@ from deconv48.hardware.netlist import (
     Delay,
     Field,
     Netlist,
+    Port,
     Register,
     Round,
+    Saturate,
     Slice,
 )
 
@@ -144,4 +147,8 @@ def _parameters(cell: Cell) -> list[int]:
             found = [cell.initial]
         case Delay():
             found = [cell.length]
+        case Port() | Saturate() | Slice():
+            pass
+        case _:
+            assert_never(cell)
     return [*found, 0, 0, 0, 0][:4]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import assert_never
 
 from deconv48.datapath.stages import (
     Average,
@@ -94,6 +95,8 @@ def _map_stage(builder: Builder, stage: Stage, x: str) -> str:
         case Section():
             builder.add(Add(total, bits, (_map_section(builder, stage, x, bits),)))
             return _map_output(builder, stage, total, bits)
+        case _:
+            assert_never(stage)
     builder.add(Register(total, bits, builder.sum(f"{name}_add", bits, terms)))
     return _map_output(builder, stage, total, bits)
 

@@ -3,7 +3,7 @@
 import heapq
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, assert_never
 
 from deconv48.design.devices import DeviceName
 from deconv48.errors import InputError
@@ -138,6 +138,19 @@ def holds_state(cell: Cell) -> bool:
 
 
 @dataclass(frozen=True)
+class FabricBits:
+    """The bits outside slices: in flip-flops, in adders and other logic, and in memories."""
+
+    register: int
+    logic: int
+    memory: int
+
+    @property
+    def total(self) -> int:
+        return self.register + self.logic + self.memory
+
+
+@dataclass(frozen=True)
 class Netlist:
     """``cells`` starts with the ports adc and baseline; logic follows the logic that feeds it."""
 
@@ -185,21 +198,25 @@ class Netlist:
         return max(map(behind, self.cells))
 
     @property
-    def fabric_bits(self) -> dict[str, int]:
-        """The bits outside slices: in flip-flops, in adders and other logic, and in memories."""
-        bits = {"register": 0, "logic": 0, "memory": 0}
+    def fabric_bits(self) -> FabricBits:
+        register = logic = memory = 0
         for cell in self.cells:
             match cell:
                 case Register():
-                    bits["register"] += cell.bits
+                    register += cell.bits
                 case Delay():
-                    bits["memory"] += cell.bits * cell.length
+                    memory += cell.bits * cell.length
                 case Round() | Saturate():
-                    bits["logic"] += cell.bits
-                case Add() if not cell.disjoint and cell.terms[0].sign < len(cell.terms):
-                    # Below the higher shift one term passes straight through.
-                    bits["logic"] += max(0, cell.bits - max(term.shift for term in cell.terms))
-        return bits
+                    logic += cell.bits
+                case Add():
+                    if not cell.disjoint and cell.terms[0].sign < len(cell.terms):
+                        # Below the higher shift one term passes straight through.
+                        logic += max(0, cell.bits - max(term.shift for term in cell.terms))
+                case Port() | Constant() | Field() | Slice():
+                    pass
+                case _:
+                    assert_never(cell)
+        return FabricBits(register, logic, memory)
 
 
 def _delays(cell: Cell) -> list[tuple[str, int]]:

@@ -124,11 +124,9 @@ def _pieces(device: DeviceName, tap: Tap) -> list[tuple[Cut, Cut]]:
 
 def _scales(section: Section) -> list[tuple[str, int]]:
     """Return the constants that say what each coefficient's stored integer is worth."""
-    named = [(f"B{age}", b) for age, b in enumerate(section.feedforward)]
-    named += [(f"A{age}", a) for age, a in enumerate(section.feedback, start=1)]
     return [
         (f"{section.name.upper()}_{name}_{part}", value)
-        for name, coefficient in named
+        for name, coefficient in section.coefficients.items()
         for part, value in (("WHOLE", coefficient.whole), ("SHIFT", coefficient.shift))
         if value or (part == "SHIFT" and coefficient.stored)
     ]

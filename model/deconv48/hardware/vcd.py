@@ -1,13 +1,19 @@
 """Writes clock-by-clock traces as a value change dump."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 from vcd import VCDWriter
 
-SIGNATURE = "deconv48 cycle-true model"
+_SIGNATURE = "deconv48 cycle-true model"
+
+
+def is_our_vcd(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _SIGNATURE.encode() in file.read(500)
 
 
 def write_vcd(
@@ -18,7 +24,7 @@ def write_vcd(
 ) -> None:
     """Signals are (bits, a value for each clock). Inputs change while the clock is low."""
     half = max(1, round(period * 1e12 / 2))
-    with VCDWriter(file, timescale="1 ps", date="", version=SIGNATURE) as writer:
+    with VCDWriter(file, timescale="1 ps", date="", version=_SIGNATURE) as writer:
         clock = writer.register_var("deconv48_top", "clk", "wire", 1)
         before, after = (
             [

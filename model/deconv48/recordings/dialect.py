@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.cells import WHITESPACE, likely_separator, split_cells
 from deconv48.recordings.recording import ReadOptions
 
@@ -70,7 +70,8 @@ def detect(
     votes = Counter(columns for line in sample if (columns := dialect.numeric_columns(line)))
     if not votes:
         raise InputError(
-            f"{path} holds no waveforms: no column of numbers was found; check --separator"
+            f"{path} holds no waveforms: no column of numbers was found; "
+            f"check {argument('separator')}"
         )
     return dialect, max(votes, key=lambda columns: (votes[columns], len(columns)))
 
@@ -103,7 +104,8 @@ def _separator(path: Path, head: Sequence[Line], sample: list[str], options: Rea
     if any(re.search(r",0\d", word) for word in words):  # no whole number starts with a zero
         return WHITESPACE
     raise InputError(
-        f"{path}: {data[0]!r} may be two columns or one number; pass --separator , or --decimal ,"
+        f"{path}: {data[0]!r} may be two columns or one number; "
+        f"pass {argument('separator', ',')} or {argument('decimal', ',')}"
     )
 
 
@@ -131,7 +133,7 @@ def _marks(path: Path, separator: str, cells: list[str], stated: str | None) -> 
     if doubtful := next((text for text in numerals if "," in text), None):
         raise InputError(
             f"{path}: in {doubtful!r} the comma may mark decimals or thousands; "
-            "pass --decimal , or --decimal ."
+            f"pass {argument('decimal', ',')} or {argument('decimal', '.')}"
         )
     return Dialect(separator)
 

@@ -7,7 +7,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import reader_at
 from deconv48.recordings.recording import (
     MAX_EVENT_SAMPLES,
@@ -55,7 +55,7 @@ def scan_events(
         if not 0 <= length <= MAX_EVENT_SAMPLES:
             raise InputError(
                 f"{path}: the event at byte {position} claims {length} samples, and the limit is "
-                f"{MAX_EVENT_SAMPLES}; the file is damaged there, or --format is wrong"
+                f"{MAX_EVENT_SAMPLES}; the file is damaged there, or {argument('format')} is wrong"
             )
         stride = header.itemsize + length * sample_bytes
         count = min(batch, (size - position) // stride, _SCAN_BYTES // stride + 1)
@@ -104,7 +104,11 @@ def recording_of(
     rows = np.flatnonzero(filled)
     lengths = np.unique(events.lengths[rows])
     if len(lengths) > 1:
-        cure = "pass --channel" if channel is None and len(names) > 1 else "split the file"
+        cure = (
+            f"pass {argument('channel')}"
+            if channel is None and len(names) > 1
+            else "split the file"
+        )
         listed = ", ".join(map(str, lengths[:5]))
         raise InputError(f"{path} has records of different lengths ({listed}); {cure}")
     all_rows(path, len(rows), int(lengths.sum()))

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import transposing
 from deconv48.recordings.matlab import matlab_layout
 from deconv48.recordings.recording import (
@@ -87,10 +87,11 @@ def _joined(path: Path, parts: list[Recording]) -> Recording:
         names
     ):
         raise InputError(
-            f"{path} has tables that differ; pass --channel, one of {', '.join(names[:40])}, "
-            "or --dataset"
+            f"{path} has tables that differ; pass {argument('channel')}, "
+            f"one of {', '.join(names[:40])}, "
+            f"or {argument('dataset')}"
         )
-    owner = np.repeat(np.arange(len(parts)), [part.records for part in parts])
+    owner = np.repeat(np.arange(len(parts)), [part.record_count for part in parts])
     firsts = np.searchsorted(owner, np.arange(len(parts)))
 
     def read(rows: Rows, start: int, stop: int) -> Samples:

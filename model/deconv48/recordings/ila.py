@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.errors import InputError, suggest
+from deconv48.errors import InputError, argument, suggest
 from deconv48.recordings.cells import find_column, likely_separator, split_cells
 from deconv48.recordings.events import cut_off
 from deconv48.recordings.recording import ReadOptions, Recording, all_rows
@@ -46,11 +46,14 @@ def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     if options.radix:
         if options.radix not in BASES:
             raise InputError(
-                f"--radix {options.radix} is not known; {suggest(options.radix, BASES)}"
+                f"{argument('radix', options.radix)} is not known; {suggest(options.radix, BASES)}"
             )
         radixes = [options.radix] * len(names)
     if radixes is None or len(radixes) != len(names):
-        raise InputError(f"{path} does not state each column's radix; pass --radix hex or decimal")
+        raise InputError(
+            f"{path} does not state each column's radix; "
+            f"pass {argument('radix', 'hex')} or {argument('radix', 'decimal')}"
+        )
 
     def column(index: int) -> list[int]:
         return _numbers(path, rows, names, index, radixes[index], options.signed)
@@ -59,12 +62,12 @@ def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         k for k, name in enumerate(names) if name.lower() not in _COUNTERS and radixes[k] in BASES
     ]
     if options.channel is not None:
-        chosen = [find_column(names, options.channel, str(path), "--channel")]
+        chosen = [find_column(names, options.channel, str(path), argument("channel"))]
     keep = np.ones(len(rows), bool)
-    for flag, name in (("--valid", options.valid), ("--strobe", options.strobe)):
+    for key, name in (("valid", options.valid), ("strobe", options.strobe)):
         if name is not None:
-            high = np.array(column(find_column(names, name, str(path), flag))) != 0
-            keep &= high if flag == "--valid" else np.diff(high, prepend=False) & high
+            high = np.array(column(find_column(names, name, str(path), argument(key)))) != 0
+            keep &= high if key == "valid" else np.diff(high, prepend=False) & high
     values = np.array([column(index) for index in chosen], float).reshape(-1, len(rows))[:, keep]
     numbers = np.array([number for number, _ in rows])[keep]
     return Recording(

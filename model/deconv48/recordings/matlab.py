@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import spool
 from deconv48.recordings.numpy_files import open_array
 from deconv48.recordings.recording import ReadOptions, Recording, choose_dataset
@@ -36,7 +36,9 @@ def open_matlab(path: Path, options: ReadOptions, files: ExitStack) -> Recording
     size = array.seek(0, 2)
     array.seek(0)
     recording = open_array(path, "matlab", array, size, layout)
-    return replace(recording, sample_period=period, warnings=warnings, flat=recording.records == 1)
+    return replace(
+        recording, sample_period=period, warnings=warnings, flat=recording.record_count == 1
+    )
 
 
 def matlab_layout(
@@ -46,10 +48,14 @@ def matlab_layout(
     if layout or min(shape) == 1:
         return layout or "rows", ()
     if shape[0] == shape[1]:
-        raise InputError(f"{path} holds a square matrix; pass --layout rows or columns")
+        raise InputError(
+            f"{path} holds a square matrix; "
+            f"pass {argument('layout', 'rows')} or {argument('layout', 'columns')}"
+        )
     chosen, other = ("columns", "rows") if shape[0] > shape[1] else ("rows", "columns")
     return chosen, (
-        f"{path}: its {min(shape)} {chosen} are taken as records; else pass --layout {other}",
+        f"{path}: its {min(shape)} {chosen} are taken as records; "
+        f"else pass {argument('layout', other)}",
     )
 
 

@@ -1,6 +1,6 @@
 """Tells a file's format from its content, and opens it with that format's reader."""
 
-import os
+import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.errors import InputError, suggest
+from deconv48.errors import InputError, argument, suggest
+from deconv48.outputs import StrPath
 from deconv48.recordings import compass, ila, wavedump
 from deconv48.recordings.events import cut_off
 from deconv48.recordings.recording import ReadOptions, Recording, Rows, Samples, all_rows
@@ -49,16 +50,16 @@ _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon"
 _RATE_TOLERANCE = 1e-3  # time columns are printed with few digits
 
 
-@contextmanager
-def open_recording(
-    source: str | os.PathLike[str], options: ReadOptions | None = None
-) -> Iterator[Recording]:
-    """Yield the recording in a file, or the part of it that ``options`` picks."""
+def open_recording(source: StrPath, options: ReadOptions | None = None) -> Recording:
+    """Return the recording in a file, or the part of it that ``options`` picks."""
     path, options = Path(source), _checked(options or ReadOptions())
     file_size(path)
     format = options.format or _detect(path, options)
     if (options.valid or options.strobe) and format != "ila":
-        raise InputError(f"--valid and --strobe suit ILA exports, and {path} is read as {format}")
+        raise InputError(
+            f"{argument('valid')} and {argument('strobe')} suit ILA exports, "
+            f"and {path} is read as {format}"
+        )
     module, function = _READERS[format]
     reader = getattr(import_module(f"deconv48.recordings.{module}"), function)
     with ExitStack() as files:
@@ -66,13 +67,30 @@ def open_recording(
             whole: Recording = reader(path, options, files)
 
         def read_rows(rows: Rows, start: int, stop: int) -> Samples:
+            if not close.alive:
+                raise InputError(f"{path} has been closed; read it again")
             with _damage_reported(path, format):
                 return whole.read_rows(rows, start, stop)
 
         recording = replace(whole, read_rows=read_rows, volts_per_code=options.volts_per_code)
         if options.channel is not None and format != "ila":  # whose reader has picked the column
             recording = recording.select(options.channel)
-        yield _in_records(_at_rate(recording, options.sample_rate), options.record_length)
+        recording = _in_records(at_rate(recording, options.sample_rate), options.record_length)
+        close = weakref.finalize(read_rows, files.pop_all().close)
+    return replace(recording, close=close)
+
+
+def recording_of(samples: Samples) -> Recording:
+    """Return an array of shape (samples,) or (records, samples) as a recording."""
+    path, rows = Path("the array"), np.atleast_2d(samples)
+    return Recording(
+        path,
+        "array",
+        all_rows(path, *rows.shape),
+        rows.shape[1],
+        lambda wanted, start, stop: rows[wanted, start:stop],
+        flat=samples.ndim == 1,
+    )
 
 
 def same_period(one: float, other: float) -> bool:
@@ -82,10 +100,14 @@ def same_period(one: float, other: float) -> bool:
 def _checked(options: ReadOptions) -> ReadOptions:
     for name, choices in _CHOICES.items():
         if (value := getattr(options, name)) not in (None, *choices):
-            raise InputError(f"--{name} {value} is not known; {suggest(value, choices)}")
+            raise InputError(f"{argument(name, value)} is not known; {suggest(value, choices)}")
+    for name, least in (("header_bytes", 0), ("record_length", 1)):
+        value = getattr(options, name)
+        if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+            raise InputError(f"{argument(name, value)}: give a whole number from {least}")
     separator = _SEPARATORS.get(options.separator or "", options.separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
-        raise InputError(f"--separator {separator!r}: give one character, or tab or space")
+        raise InputError(f"{argument('separator', separator)}: give one character, or tab or space")
     return replace(options, separator=separator)
 
 
@@ -116,18 +138,19 @@ def _detect(path: Path, options: ReadOptions) -> str:
     return found[0] if found else "table"
 
 
-def _at_rate(recording: Recording, rate: str | None) -> Recording:
+def at_rate(recording: Recording, rate: str | None) -> Recording:
     if rate is None:
         return recording
     try:
-        period = float(1 / quantity(rate, RATE))
+        period = float(1 / quantity(str(rate), RATE))
     except InputError as error:
-        raise InputError(f"--sample-rate: {error}") from None
+        raise InputError(f"{argument('sample_rate')}: {error}") from None
     stated = recording.sample_period
     notes = recording.warnings
     if stated and not same_period(stated, period):
         notes += (
-            f"{recording.path} states {1e-6 / stated:.9g} MHz, which --sample-rate overrides",
+            f"{recording.path} states {1e-6 / stated:.9g} MHz, "
+            f"which {argument('sample_rate')} overrides",
         )
     return replace(recording, sample_period=period, warnings=notes)
 
@@ -136,10 +159,10 @@ def _in_records(recording: Recording, length: int | None) -> Recording:
     """Cut one long record into records of a stated length."""
     if length is None or (length == recording.samples and not recording.flat):
         return recording
-    if recording.records > 1:
+    if recording.record_count > 1:
         raise InputError(
             f"{recording.path} has records of {recording.samples} "
-            "samples already; drop --record-length"
+            f"samples already; drop {argument('record_length')}"
         )
     count, rest = divmod(recording.samples, length)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import reader_at
 from deconv48.recordings.events import cut_off
 from deconv48.recordings.recording import ReadOptions, Recording, all_rows
@@ -20,7 +20,7 @@ def sample_type(text: str) -> np.dtype:
         dtype = np.dtype(object)
     if dtype.kind not in "iuf":
         raise InputError(
-            f"--dtype {text} is no type of sample; give one such as uint16 or '>int32'"
+            f"{argument('dtype', text)} is no type of sample; give one such as uint16 or '>int32'"
         )
     return dtype
 
@@ -30,7 +30,8 @@ def open_raw(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     if options.dtype is None:
         raise InputError(
             f"{path} is binary, in no format that can be told from its content; for bare samples "
-            "pass --dtype (WaveDump without headers: uint16) and --record-length"
+            f"pass {argument('dtype')} (WaveDump without headers: "
+            f"uint16) and {argument('record_length')}"
         )
     dtype, skip, size = sample_type(options.dtype), options.header_bytes or 0, path.stat().st_size
     samples = options.record_length or max(size - skip, 0) // dtype.itemsize
@@ -39,7 +40,7 @@ def open_raw(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     rows = all_rows(path, records, samples)
     if rest and not options.record_length:
         raise InputError(
-            f"{path}: {size - skip} bytes are no whole number of {dtype}; check --dtype"
+            f"{path}: {size - skip} bytes are no whole number of {dtype}; check {argument('dtype')}"
         )
     read = reader_at(
         files.enter_context(path.open("rb")), dtype, lambda r: skip + r * stride, str(path)

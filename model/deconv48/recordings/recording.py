@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.errors import InputError
+from deconv48 import units
+from deconv48.errors import InputError, argument
 from deconv48.recordings.cells import bare_name
 
 Samples = NDArray[np.number]
@@ -50,7 +51,7 @@ class Block(NamedTuple):
     ends_record: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Records of ``samples`` samples each. ``rows`` says which of the file's they are."""
 
@@ -68,14 +69,24 @@ class Recording:
     line_of: Callable[[int, int], int] | None = None
     volts_per_code: str | None = None  # as the user stated it
     warnings: tuple[str, ...] = ()
+    close: Callable[[], object] = lambda: None  # the file; that also happens once it is unused
+
+    def __repr__(self) -> str:
+        return f"<Recording {self.path.name}: {self.record_count} x {self.samples} samples>"
+
+    def __enter__(self) -> "Recording":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     @property
-    def records(self) -> int:
+    def record_count(self) -> int:
         return len(self.rows)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (self.samples,) if self.flat else (self.records, self.samples)
+        return (self.samples,) if self.flat else (self.record_count, self.samples)
 
     @property
     def channels(self) -> dict[str, int]:
@@ -90,13 +101,60 @@ class Recording:
             return None
         return self.channel_names[int(self.channel_of_row[self.rows[record]])]
 
-    def select(self, channel: str) -> "Recording":
+    @property
+    def label(self) -> str:
+        """The file's name, and the channel if there is just one."""
+        channels = list(self.channels)
+        text = self.path.name + (f", channel {channels[0]}" if len(channels) == 1 else "")
+        return "".join(filter(str.isprintable, text))
+
+    def records(self, channel: int | str | None = None) -> Samples:
+        """Return all samples, or one channel's, as (records, samples).
+
+        Whole numbers come as integers. Volts become codes if ``volts_per_code`` was stated.
+        """
+        chosen = self if channel is None else self.select(channel)
+        samples = (chosen.in_codes() if chosen.volts_per_code else chosen).read()
+        if samples.dtype.kind == "f" and (chosen.unit != "V" or chosen.volts_per_code):
+            whole = np.abs(samples).max() < 2**53 and np.array_equal(samples, np.rint(samples))
+            return samples.astype(np.int64) if whole else samples
+        return samples
+
+    def in_codes(self, designed_scale: str | None = None) -> "Recording":
+        """Turn volts into codes by the scale that was stated for the recording, or else this."""
+        stated, scale_name = self.volts_per_code or designed_scale, argument("volts_per_code")
+        if self.volts_per_code and self.unit == "code":
+            raise InputError(f"{self.path} holds codes already; drop {scale_name}")
+        if self.unit == "V" and not stated:
+            raise InputError(
+                f"{self.path} holds volts, and the model takes ADC codes; "
+                f"pass {scale_name} or set adc.volts_per_code, such as '0.14 mV'"
+            )
+        if not stated or self.unit == "code":
+            return self
+        if self.unit is None and not self.volts_per_code:
+            start = self.read(1, 1 << 16)
+            if np.array_equal(start, np.rint(start)):
+                return self  # whole numbers without a unit are codes
+        try:
+            scale = float(units.quantity(str(stated), units.VOLTAGE))
+        except InputError as error:
+            raise InputError(f"{scale_name}: {error}") from None
+
+        def read(rows: Rows, start: int, stop: int) -> Samples:
+            with np.errstate(over="ignore"):
+                return np.rint(self.read_rows(rows, start, stop).astype(float) / scale)
+
+        return replace(self, read_rows=read, unit="code", volts_per_code=stated)
+
+    def select(self, channel: int | str) -> "Recording":
         """Return one channel's records. Where the file names none, a row's number does."""
+        channel = str(channel)
         if self.channel_of_row is None:
-            if not (channel.isdecimal() and int(channel) < self.records):
+            if not (channel.isdecimal() and int(channel) < self.record_count):
                 raise InputError(
-                    f"{self.path} names no channels, so --channel picks a row: "
-                    f"give 0 to {self.records - 1}, not {channel!r}"
+                    f"{self.path} names no channels, so {argument('channel')} picks a row: "
+                    f"give 0 to {self.record_count - 1}, not {channel!r}"
                 )
             return replace(self, rows=self.rows[[int(channel)]], flat=True)
         name = find_channel(self.path, list(self.channels), channel)
@@ -110,11 +168,16 @@ class Recording:
     def blocks(self) -> Iterator[Block]:
         """Yield everything in the order of storage, a bounded amount at a time."""
         batch = max(1, BLOCK_SAMPLES // self.samples)
-        for record in range(0, self.records, batch):
+        for record in range(0, self.record_count, batch):
             for start in range(0, self.samples, BLOCK_SAMPLES):
                 stop = min(start + BLOCK_SAMPLES, self.samples)
                 piece = self.read_rows(self.rows[record : record + batch], start, stop)
                 yield Block(record, start, piece, stop == self.samples)
+
+    def share_through(self, block: Block) -> float:
+        """Return the share of the recording that lies up to the end of a block."""
+        done = block.record * self.samples + block.start + block.samples.size
+        return done / (self.record_count * self.samples)
 
     def place(self, record: int, sample: int) -> str:
         """Name a sample so that a user can find it in the file."""
@@ -167,7 +230,9 @@ def choose_dataset(path: Path, names: list[str], wanted: str | None) -> str:
     if wanted is not None and wanted in names:
         return wanted
     problem = "holds several arrays" if wanted is None else f"has no array {wanted!r}"
-    raise InputError(f"{path} {problem}; pass --dataset with one of {', '.join(names[:40])}")
+    raise InputError(
+        f"{path} {problem}; pass {argument('dataset')} with one of {', '.join(names[:40])}"
+    )
 
 
 def label_rows(labels: NDArray[np.generic]) -> tuple[tuple[str, ...], Rows]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import reader_at, spool
 from deconv48.recordings.cells import WHITESPACE
 from deconv48.recordings.dialect import Dialect, Line, detect, value_of
@@ -145,7 +145,7 @@ def _layout(path: Path, rows: int, columns: int, named: bool, axis: TimeAxis) ->
         return "columns"
     raise InputError(
         f"{path}: records may be its {rows} rows or its {columns} "
-        "columns; pass --layout rows or columns"
+        f"columns; pass {argument('layout', 'rows')} or {argument('layout', 'columns')}"
     )
 
 
@@ -252,7 +252,7 @@ class _Parser:
                 raise InputError(
                     f"{self._path}, line {number}: {cell[:40]!r} "
                     f"{problem}; mend or remove the line, "
-                    "or check --separator and --decimal"
+                    f"or check {argument('separator')} and {argument('decimal')}"
                 )
             if len(cells) <= self._columns[-1]:
                 self._broken_off.append(number)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.events import cut_off
 
 _MOST_SEGMENTS = 1 << 20
@@ -50,7 +50,8 @@ class TimeAxis:
         if line := self._uneven_line():
             raise InputError(
                 f"{path}, line {line}: the time does not advance evenly, so rows are missing or "
-                "it has too few digits; mend it, or pass --sample-rate to take the rows as they are"
+                "it has too few digits; mend it, "
+                f"or pass {argument('sample_rate')} to take the rows as they are"
             )
 
     def segment_length(self, path: Path, warnings: list[str]) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.errors import InputError
+from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import spool
 from deconv48.recordings.events import channel_key, cut_off, events_of, recording_of, scan_events
 from deconv48.recordings.raw import open_raw, sample_type
@@ -50,7 +50,7 @@ def open_wavedump(path: Path, options: ReadOptions, files: ExitStack) -> Recordi
     if options.dtype is None and (other := _other_type(recording.read(8, 4096))):
         raise InputError(
             f"{path} does not state its type of sample, and this looks like {other}; "
-            f"pass --dtype {other}, or --dtype uint16 if it is not"
+            f"pass {argument('dtype', other)}, or {argument('dtype', 'uint16')} if it is not"
         )
     return recording
 

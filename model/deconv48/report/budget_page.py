@@ -1,34 +1,35 @@
 """The report of a build."""
 
-from typing import Any
-
 import numpy as np
 
-from deconv48.analysis.budget import Budget
-from deconv48.analysis.measured import Measurement
+from deconv48.accuracy.figures import BudgetFigures
+from deconv48.accuracy.measured import Measurement
+from deconv48.accuracy.spectra import PulseComparison
+from deconv48.accuracy.word_lengths import WordLengths
 from deconv48.datapath import quantise
 from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
 from deconv48.report.page import render
+from deconv48.verification.vectors import VectorSet
 
 _RECORDS_SHOWN = 3
 _MOST_DOTS = 3000
 _KINDS = ("discretisation", "coefficient", "rounding", "noise")
 
 
-def budget_page(design: Design, budget: Budget, vectors: dict[str, Any] | None) -> str:
-    figures = budget.figures
+def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
+    design = budget.design
     plots = {
         "traces": _traces(design, budget.measurement),
-        "sources": _sources(figures),
-        "scans": _scans(figures),
+        "sources": _sources(budget),
+        "scans": _scans(budget.word_lengths),
     }
-    if figures.get("pulses", {}).get("difference"):
-        plots["spectra"] = _spectra(figures["pulses"])
+    if budget.pulses and budget.pulses.difference:
+        plots["spectra"] = _spectra(budget.pulses)
     datapath = quantise(design)
     return render(
-        "budget", b=figures, design=design, datapath=datapath, vectors=vectors, plots=plots
+        "budget", b=budget, design=design, datapath=datapath, vectors=vectors, plots=plots
     )
 
 
@@ -70,8 +71,8 @@ def _step(design: Design, measurement: Measurement, record: int) -> Floats:
     return np.cumsum(padded.reshape(-1, design.window), axis=0).ravel()[: len(difference)]
 
 
-def _spectra(pulses: dict[str, Any]) -> str:
-    fixed, ideal = pulses["fixed"], pulses["float"]
+def _spectra(pulses: PulseComparison) -> str:
+    fixed, ideal = pulses.fixed, pulses.float
     count = int(np.clip(4 * np.sqrt(len(fixed)), 20, 400))
     edges = np.histogram_bin_edges(np.append(fixed, ideal), count)
     with plot(1, 2) as drawn:
@@ -89,17 +90,17 @@ def _spectra(pulses: dict[str, Any]) -> str:
     return drawn.uri
 
 
-def _sources(figures: dict[str, Any]) -> str:
-    rows = figures["sources"]
-    values = positive([row["trapezoid"]["codes"] for row in rows])
+def _sources(figures: BudgetFigures) -> str:
+    rows = figures.sources
+    values = positive([row.trapezoid["codes"] for row in rows])
     floor = max(np.nanmin(values) / 3, np.nanmax(values) * 1e-6)
     with plot(height=0.9 + 0.21 * len(rows), left=0.24) as drawn:
         (axes,) = drawn.axes
-        colours = [COLOURS[(2, 4, 5, 6)[_KINDS.index(row["kind"])]] for row in rows]
-        labels = [f"{row['source']} ({row['measure']})" for row in rows]
+        colours = [COLOURS[(2, 4, 5, 6)[_KINDS.index(row.kind)]] for row in rows]
+        labels = [f"{row.source} ({row.measure})" for row in rows]
         axes.barh(labels, np.fmax(values - floor, 0), left=floor, color=colours, height=0.7)
         logarithmic(axes, "x")
-        if tolerance := figures["verdicts"][figures["device"]]["tolerance"]:
+        if tolerance := figures.verdict.tolerance:
             axes.axvline(tolerance, color=COLOURS[1], linestyle="--")
             axes.set_title("dashed: the tolerance", loc="right", color=COLOURS[1])
         axes.set(title="Error at the trapezoid, by source", xlabel="codes")
@@ -108,15 +109,14 @@ def _sources(figures: dict[str, Any]) -> str:
     return drawn.uri
 
 
-def _scans(figures: dict[str, Any]) -> str:
-    lengths = figures["word_lengths"]
+def _scans(lengths: WordLengths) -> str:
     with plot(1, 2) as drawn:
         for axes, varied in zip(drawn.axes, ("sample_bits", "coefficient_bits"), strict=True):
             other = "coefficients" if varied == "sample_bits" else "samples"
-            for scan in (scan for scan in lengths["scans"] if scan["varied"] == varied):
-                label = f"{scan['structure']}, {scan['other_bits']}-bit {other}"
-                axes.plot(scan["bits"], positive(scan["errors"]), ".-", markersize=4, label=label)
-            axes.axhline(lengths["tolerance"], color=COLOURS[6], linestyle="--", label="tolerance")
+            for scan in (scan for scan in lengths.scans if scan.varied == varied):
+                label = f"{scan.structure}, {scan.other_bits}-bit {other}"
+                axes.plot(scan.bits, positive(scan.errors), ".-", markersize=4, label=label)
+            axes.axhline(lengths.tolerance, color=COLOURS[6], linestyle="--", label="tolerance")
             logarithmic(axes, "y")
             axes.set(xlabel=varied.replace("_", " "), ylabel="trapezoid error (codes)")
             axes.legend(loc="lower left")

@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from deconv48.filters.response import Floats
+
 # Okabe and Ito's colours, which survive colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
 _WIDTH = 9.6
@@ -87,7 +89,7 @@ def logarithmic(axes: Axes, which: str) -> None:
         axis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
 
 
-def positive(values: ArrayLike) -> Any:
+def positive(values: ArrayLike) -> Floats:
     """Blank what a log scale cannot show."""
     array = np.array(values, dtype=float)
     return np.where((array > 0) & (array < 1e30), array, np.nan)

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from deconv48.filters.fitting import Fit
-from deconv48.filters.pulses import Pulses, describe_left_out
 from deconv48.filters.response import Floats
+from deconv48.pulses.figures import FitFigures
+from deconv48.pulses.finding import describe_left_out
 from deconv48.report.canvas import COLOURS, plot, trace
 from deconv48.report.page import render
 
 _POINTS = 120
 
 
-def fit_page(source: str, summary: dict[str, Any], pulses: Pulses, found: Fit) -> str:
+def fit_page(fit: FitFigures) -> str:
+    pulses, found = fit.aligned, fit.fitted
     mean, settled = found.mean_pulse, pulses.settled
     shown = {model.order: model for model in found.models if model.usable}
     shown[found.chosen.order] = found.chosen
@@ -50,8 +51,8 @@ def fit_page(source: str, summary: dict[str, Any], pulses: Pulses, found: Fit) -
         residuals.legend()
     return render(
         "fit",
-        source=source,
-        fit=summary,
+        source=fit.source,
+        fit=fit,
         left_out=describe_left_out(pulses.left_out),
         plot=drawn.uri,
     )

@@ -1,16 +1,15 @@
 """Renders a template into one HTML file that needs no other."""
 
 from pathlib import Path
-from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 import deconv48
-from deconv48.analysis.wording import figure, with_unit
 from deconv48.design.devices import DEVICES
+from deconv48.wording import figure, with_unit
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, **values: object) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     environment = Environment(
         loader=PackageLoader("deconv48.report"),
         autoescape=True,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from deconv48.analysis import experiments
-from deconv48.analysis.claims import ONE_PERCENT, Claim
-from deconv48.analysis.experiments import Experiments
+from deconv48.paper import experiments
+from deconv48.paper.claims import ONE_PERCENT, Claim, needed_bits
+from deconv48.paper.experiments import Experiments
 from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
 from deconv48.report.page import render
 
@@ -14,7 +14,8 @@ _MICROSECONDS = 0.01  # a sample at 100 MS/s
 def paper_page(found: Experiments, claims: list[Claim]) -> str:
     plots = [draw(found) for draw in (_in_time, _in_frequency, _third_order, _structures, _pulses)]
     table = {name: t[[experiments.PULSE_END, -1]] for name, t in found.first_order.items()}
-    return render("paper", claims=claims, plots=plots, first_order=table)
+    bits = {n: needed_bits(errors).all_pass_from for n, errors in found.direct_errors.items()}
+    return render("paper", claims=claims, plots=plots, first_order=table, direct_bits=bits)
 
 
 def _in_time(found: Experiments) -> str:

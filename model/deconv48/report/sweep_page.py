@@ -2,15 +2,15 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from deconv48.analysis.sweep.points import Row
-from deconv48.analysis.sweep.study import Study
+from deconv48.filters.response import Floats
 from deconv48.report.canvas import COLOURS, logarithmic, plot
 from deconv48.report.page import render
+from deconv48.studies.points import Row
+from deconv48.studies.study import Study
 
 _MOST_KEYS = 6
 _MOST_DOTS = 1500
@@ -19,7 +19,7 @@ _IN_CODES = ("max_error", "rms_error", "mean_error", "rounding_bound")
 
 
 def sweep_page(study: Study, rows: list[Row]) -> str:
-    good = [row for row in rows if row["status"] == "ok"]
+    good = [row for row in rows if row.status == "ok"]
     keys = list(study.points[0].columns)
     metrics = list(dict.fromkeys(study.file.metrics)) if good else []
     figures = [
@@ -34,35 +34,35 @@ def sweep_page(study: Study, rows: list[Row]) -> str:
         for metric in metrics
         for signal, values in _by_signal(good, metric).items()
     ]
-    first_rows = [row for row in rows if row["signal"] == rows[0]["signal"]]
+    first_rows = [row for row in rows if row.signal == rows[0].signal]
     return render(
         "sweep",
         study=study,
         keys=keys,
         figures=figures,
-        states=Counter(row["status"] for row in first_rows),
-        failures=Counter(
-            row["message"] for row in first_rows if row["status"] == "failed"
-        ).most_common(20),
-        plots={metric: _plot(good, metric, keys[:_MOST_KEYS]) for metric in metrics if keys},
+        states=Counter(row.status for row in first_rows),
+        failures=Counter(row.message for row in first_rows if row.status == "failed").most_common(
+            20
+        ),
+        plots={metric: _plot(study, good, metric, keys[:_MOST_KEYS]) for metric in metrics if keys},
     )
 
 
-def _by_signal(rows: list[Row], column: str) -> dict[str, list[Any]]:
-    found: dict[str, list[Any]] = {}
+def _by_signal(rows: list[Row], metric: str) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
     for row in rows:
-        found.setdefault(row["signal"], []).append(row[column])
+        found.setdefault(row.signal, []).append(row.metrics[metric])
     return found
 
 
-def _plot(rows: list[Row], metric: str, keys: list[str]) -> str:
-    values = np.array([row[metric] for row in rows], float)
+def _plot(study: Study, rows: list[Row], metric: str, keys: list[str]) -> str:
+    values = np.array([row.metrics[metric] for row in rows], float)
     values[~np.isfinite(values)] = np.nan
-    signals = np.array([row["signal"] for row in rows])
+    signals = np.array([row.signal for row in rows])
     columns = min(len(keys), 3)
     with plot(-(-len(keys) // columns), columns, height=2.8) as drawn:
         for axes, key in zip(drawn.axes, keys, strict=False):
-            places = _places(axes, key, [row[key] for row in rows])
+            places = _places(axes, key, [study.points[row.point].columns[key] for row in rows])
             for number, signal in enumerate(dict.fromkeys(signals.tolist())):
                 x, y = places[signals == signal], values[signals == signal]
                 colour, every = COLOURS[number % len(COLOURS)], -(-len(x) // _MOST_DOTS)
@@ -87,7 +87,7 @@ def _plot(rows: list[Row], metric: str, keys: list[str]) -> str:
     return drawn.uri
 
 
-def _places(axes: Axes, key: str, values: list[Any]) -> np.ndarray:
+def _places(axes: Axes, key: str, values: list[object]) -> Floats:
     """Label the axis, and return where values go: numbers as they are, the rest side by side."""
     parts = [
         re.fullmatch(r"(-?\d+\.?\d*(?:e[+-]?\d+)?) ?([^\d,]*)", str(value)) for value in values

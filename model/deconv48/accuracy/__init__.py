@@ -1,0 +1,1 @@
+"""The error budget: measured errors, bounds, ranges and word lengths."""

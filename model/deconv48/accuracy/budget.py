@@ -1,0 +1,122 @@
+"""Draws up the whole error budget of a design."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from deconv48.accuracy.figures import FORMAT_VERSION, BudgetFigures, MeasuredSignal, Source
+from deconv48.accuracy.measured import measure
+from deconv48.accuracy.physics import physics_budget
+from deconv48.accuracy.places import ByPlace, places
+from deconv48.accuracy.ranges import overflow_onset, range_budget
+from deconv48.accuracy.roots import quiet_behaviour, root_movement
+from deconv48.accuracy.rounding import rounding_budget
+from deconv48.accuracy.sources import coefficient_budget, discretisation_error, noise_budget
+from deconv48.accuracy.spectra import pulse_comparison
+from deconv48.accuracy.summary import summary_sentences
+from deconv48.accuracy.verdict import device_verdicts, working_tolerance
+from deconv48.accuracy.word_lengths import word_length_budget
+from deconv48.datapath import bounds, quantise
+from deconv48.datapath.checks import design_warnings
+from deconv48.datapath.description import word_formats
+from deconv48.design import Design
+from deconv48.hardware.mapping import map_datapath, mapping_warnings
+from deconv48.kernel.result import overflow_warning
+from deconv48.results import Progress, no_progress
+from deconv48.signals import synthetic
+from deconv48.signals.recorded import Excerpt
+
+
+def make_budget(
+    design: Design, recorded: Excerpt | None = None, progress: Progress = no_progress
+) -> BudgetFigures:
+    """``recorded`` replaces the synthetic signal of the measured part."""
+    progress("measuring", None)
+    datapath = quantise(design)
+    netlist = map_datapath(datapath)
+    codes, label, notes = recorded or Excerpt(
+        synthetic.pulse_records(design, synthetic.heights(design), 1, seed=0),
+        "synthetic pulses",
+        [],
+    )
+    measurement, verdicts = measure(design, codes), device_verdicts(design)
+    nodes = measurement.by_node()
+    overflows = [
+        overflow_warning(row.node, row.overflow_count, row.first_overflow)
+        for row in nodes
+        if row.first_overflow
+    ]
+    faults = [*design_warnings(design), *mapping_warnings(datapath), *_clipping(design)]
+    progress("ranges", None)
+    ranges, witnesses = range_budget(datapath)
+    progress("rounding and word lengths", None)
+    # The long signals run mostly without the GIL, and the many short ones mostly with it.
+    with ThreadPoolExecutor(1) as pool:
+        rounding = pool.submit(rounding_budget, design)
+        physics = pool.submit(physics_budget, design)
+        word_lengths = word_length_budget(design, working_tolerance(design))
+    figures = BudgetFigures(
+        format_version=FORMAT_VERSION,
+        name=design.name,
+        device=datapath.device,
+        passed=verdicts[datapath.device].passed,
+        summary=(),
+        dsp_slices=netlist.dsp_slices,
+        latency_cycles=netlist.latency_cycles,
+        rounding_bound=bounds.rounding_bound(datapath).reach,
+        never_overflows=bounds.never_overflows(datapath),
+        fabric_bits=netlist.fabric_bits,
+        scales=design.scales,
+        formats=word_formats(datapath),
+        places=places(datapath),
+        warnings=(*faults, *notes, *overflows),
+        verdicts=verdicts,
+        measured=MeasuredSignal(label, len(codes), codes.shape[1], nodes),
+        discretisation=discretisation_error(design),
+        coefficients=coefficient_budget(design),
+        noise=noise_budget(design),
+        ranges=ranges,
+        overflow_onset=overflow_onset(design),
+        roots=root_movement(design),
+        quiet=quiet_behaviour(datapath),
+        rounding=rounding.result(),
+        physics=physics.result(),
+        sources=(),
+        word_lengths=word_lengths,
+        pulses=pulse_comparison(design, codes, measurement) if recorded else None,
+        design=design,
+        measurement=measurement,
+        witnesses=witnesses,
+    )
+    return replace(figures, sources=tuple(_sources(figures)), summary=summary_sentences(figures))
+
+
+def _clipping(design: Design) -> list[str]:
+    highest, room = synthetic.heights(design)[-1], synthetic.headroom(design)
+    message = f"the ADC clips pulses above {room} codes, so those of {highest:g} are judged clipped"
+    return [f"{message}; check budget.heights"] if highest > room else []
+
+
+def _sources(figures: BudgetFigures) -> Iterator[Source]:
+    """List every source of error side by side, in each unit."""
+
+    def scaled(codes: float) -> dict[str, float]:
+        return {unit: codes * scale for unit, scale in figures.scales.items()}
+
+    def source(kind: str, name: str, how: str, errors: ByPlace[float]) -> Source:
+        return Source(kind, name, how, scaled(errors.step), scaled(errors.trapezoid))
+
+    if figures.discretisation:
+        yield source("discretisation", "discretisation", "largest", figures.discretisation)
+    for tap in figures.coefficients.each:
+        errors = ByPlace(tap.step, tap.trapezoid)
+        yield source("coefficient", f"{tap.node} {tap.name}", "largest", errors)
+    yield source("coefficient", "all coefficients", "largest", figures.coefficients.together)
+    for row in figures.rounding.nodes:
+        step = scaled(row.step.horizon_bound) if row.step else None
+        trapezoid = scaled(row.trapezoid.horizon_bound)
+        yield Source("rounding", f"{row.node} rounding", "bound", step, trapezoid)
+    total = figures.rounding.total.map(lambda error: error.horizon_bound)
+    yield source("rounding", "all rounding", "bound", total)
+    yield source("noise", "ADC quantisation", "rms", figures.noise.adc_quantisation)
+    yield source("noise", "input noise", "rms", figures.noise.input_noise)

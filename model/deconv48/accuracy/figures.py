@@ -1,0 +1,82 @@
+"""The error budget of a design, laid out as ``budget.json`` is. Errors are in ADC codes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from deconv48.accuracy.measured import MeasuredNode, Measurement
+from deconv48.accuracy.physics import Physics
+from deconv48.accuracy.places import ByPlace
+from deconv48.accuracy.ranges import NodeRange, OverflowOnset
+from deconv48.accuracy.roots import QuietBehaviour, RootMovement
+from deconv48.accuracy.rounding import RoundingBudget
+from deconv48.accuracy.sources import CoefficientBudget, NoiseBudget
+from deconv48.accuracy.spectra import PulseComparison
+from deconv48.accuracy.verdict import Verdict
+from deconv48.accuracy.word_lengths import WordLengths
+from deconv48.datapath.description import NodeFormat
+from deconv48.design import Design
+from deconv48.design.devices import DeviceName
+from deconv48.hardware.netlist import FabricBits
+from deconv48.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
+from deconv48.signals.synthetic import Codes
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class MeasuredSignal:
+    signal: str
+    records: int
+    samples: int
+    nodes: tuple[MeasuredNode, ...]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One source of error, in each unit of the budget's ``scales``."""
+
+    kind: str  # "discretisation", "coefficient", "rounding" or "noise"
+    source: str
+    measure: str  # "largest", "bound" or "rms"
+    step: Mapping[str, float] | None
+    trapezoid: Mapping[str, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BudgetFigures(JsonResult):
+    format_version: int
+    name: str
+    device: DeviceName
+    passed: bool
+    summary: tuple[str, ...]
+    dsp_slices: int
+    latency_cycles: int
+    rounding_bound: float
+    never_overflows: bool
+    fabric_bits: FabricBits
+    scales: Mapping[str, float]
+    formats: Mapping[str, NodeFormat]
+    places: ByPlace[str]
+    warnings: tuple[str, ...]
+    verdicts: Mapping[str, Verdict]
+    measured: MeasuredSignal
+    discretisation: ByPlace[float] | None
+    coefficients: CoefficientBudget
+    noise: NoiseBudget
+    ranges: tuple[NodeRange, ...]
+    overflow_onset: OverflowOnset
+    roots: tuple[RootMovement, ...]
+    quiet: tuple[QuietBehaviour, ...]
+    rounding: RoundingBudget
+    physics: Physics
+    sources: tuple[Source, ...]
+    word_lengths: WordLengths
+    pulses: PulseComparison | None = field(metadata=IN_JSON_IF_SET)  # on a recording
+    design: Design = field(metadata=NOT_IN_JSON)
+    measurement: Measurement = field(metadata=NOT_IN_JSON)
+    witnesses: Mapping[str, Codes] = field(metadata=NOT_IN_JSON)  # inputs that overflow, by case
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on the design's own device."""
+        return self.verdicts[self.device]

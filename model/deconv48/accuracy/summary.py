@@ -1,0 +1,165 @@
+"""Says in plain sentences what a budget's figures mean."""
+
+import math
+from collections.abc import Iterator
+
+from deconv48.accuracy.figures import BudgetFigures
+from deconv48.accuracy.verdict import Verdict
+from deconv48.accuracy.word_lengths import WordLengthPoint
+from deconv48.design.devices import DEVICES
+from deconv48.wording import figure, listed, with_unit
+
+
+def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
+    """Return a short paragraph for each finding, the verdict first."""
+    others = [verdict for verdict in figures.verdicts.values() if verdict is not figures.verdict]
+    paragraphs = [
+        f"On {_outcome(figures.verdict)}. {_errors(figures.verdict)}",
+        _largest_source(figures),
+        _overflow(figures),
+        *_on_silent_input(figures),
+        _one_bit(figures),
+        _cost(figures.verdict, figures.latency_cycles),
+        *map(_other_device, others),
+    ]
+    return tuple(filter(None, paragraphs))
+
+
+def _outcome(verdict: Verdict) -> str:
+    if "unstable" in verdict.failures:
+        outcome = "fails, because its quantised filter is unstable"
+    elif "overflow" in verdict.failures:
+        outcome = "fails, because the test signals overflow it"
+    elif verdict.failures:
+        outcome = "is not good enough"
+    elif verdict.tolerance:
+        outcome = "is good enough"
+    else:
+        outcome = "has no budget.tolerance to meet"
+    return f"{DEVICES[verdict.device].title} the datapath {outcome}"
+
+
+def _errors(verdict: Verdict) -> str:
+    def allowed(tolerance: float | None) -> str:
+        return f", where {figure(tolerance)} are allowed." if tolerance else "."
+
+    ends = (verdict.by_height[0].height, verdict.by_height[-1].height)
+    text = (
+        f"On pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes, the trapezoid is "
+        f"off by up to {figure(verdict.error)} codes{allowed(verdict.tolerance)}"
+    )
+    if verdict.stream_error is not None:
+        text += (
+            f" At {_count_rate(verdict.count_rate or 0)} it is off by up to "
+            f"{figure(verdict.stream_error)} codes{allowed(verdict.stream_tolerance)}"
+        )
+    return text
+
+
+def _count_rate(rate: float) -> str:
+    return f"{f'{rate:,.0f}' if rate >= 100 else figure(rate)} pulses a second"
+
+
+def _other_device(verdict: Verdict) -> str:
+    stream = verdict.stream_error
+    return (
+        f"With {verdict.sample_bits}-bit samples on {_outcome(verdict)}. There it is off by up to "
+        f"{figure(verdict.error)} codes"
+        + ("." if stream is None else f" on single pulses, and {figure(stream)} on the stream.")
+    )
+
+
+def _largest_source(figures: BudgetFigures) -> str:
+    if "unstable" in figures.verdict.failures:
+        return ""
+    coefficients, rounding = figures.coefficients, figures.rounding
+    together, total = coefficients.together.trapezoid, rounding.total.trapezoid
+    their_share = f"{figure(together)} codes on a pulse of {figure(coefficients.height)} codes"
+    promise = f"at most {figure(total.bound)} codes on any input, as long as nothing overflows"
+    if math.isinf(total.bound):
+        promise = f"up to {figure(total.horizon_bound)} codes in one record, and more over time"
+    if coefficients.each and together >= total.measured_max:
+        tap = max(coefficients.each, key=lambda row: row.trapezoid)
+        return (
+            f"Most of the error comes from the rounded coefficients: {their_share}. Of those, "
+            f"{tap.node} {tap.name} weighs most. Rounding the samples adds {promise}."
+        )
+    if not rounding.nodes:
+        return "Its arithmetic is exact."
+    worst = max(rounding.nodes, key=lambda row: row.trapezoid.horizon_bound)
+    text = (
+        f"Most of the error comes from rounding the samples, above all in {worst.node}. "
+        f"That adds {promise}. The rounded coefficients add {their_share}."
+    )
+    if worst.step and (bias := abs(worst.step.predicted_bias)) > coefficients.height:
+        word = figures.formats[worst.node]
+        text += (
+            f" The feedback of {worst.node} is cut to {word.bits} bits, which loses half a unit "
+            f"on average. The loop amplifies that loss to {figure(bias / word.lsb)} units."
+        )
+    return text
+
+
+def _overflow(figures: BudgetFigures) -> str:
+    def nodes(verdict: str) -> list[str]:
+        return [row.node for row in figures.ranges if row.verdict == verdict]
+
+    onset = figures.overflow_onset
+    if figures.never_overflows:
+        note = "".join(f" {node} wraps by design, which is harmless." for node in nodes("modular"))
+        return f"No input can overflow any node.{note}"
+    if not nodes("overflows"):
+        unproven = listed(nodes("unproven") or nodes("conditional"))
+        return f"No input was found that overflows, but there is no proof for {unproven}."
+    text = f"Some inputs overflow {listed(nodes('overflows'))}."
+    if onset.pulse_height is not None:
+        return f"{text} One pulse of {figure(onset.pulse_height)} codes is enough."
+    if onset.count_rate is not None:
+        return (
+            f"{text} At {_count_rate(onset.count_rate)} or more, pulses of "
+            f"{figure(onset.train_height)} codes overflow it within "
+            f"{with_unit(onset.seconds, 's')}."
+        )
+    return text
+
+
+def _on_silent_input(figures: BudgetFigures) -> Iterator[str]:
+    bands = [(max(map(abs, row.dead_band)), row) for row in figures.quiet if row.dead_band]
+    if any(units for units, _ in bands):
+        units, row = max(bands, key=lambda band: band[0] * band[1].lsb)
+        yield (
+            f"When the input falls silent, {row.node} can stick {units} units "
+            f"({figure(units * row.lsb)} codes) away from zero. This is called a dead band."
+        )
+    for row in figures.quiet:
+        if cycle := row.limit_cycle:
+            yield (
+                f"When the input falls silent, {row.node} can keep oscillating by "
+                f"{cycle.amplitude} units, with a period of {cycle.period} samples. "
+                "This is called a limit cycle."
+            )
+
+
+def _one_bit(figures: BudgetFigures) -> str:
+    def error(point: WordLengthPoint) -> str:
+        no_figure = {"overflows": "overflow", "unstable": "instability", "impossible": "no filter"}
+        return no_figure.get(point.state) or figure(point.error)
+
+    *neighbours, here = figures.word_lengths.neighbours
+    if here.state not in ("passes", "misses"):
+        return ""
+    shorter, longer, coarser, finer = map(error, neighbours)
+    return (
+        f"With each coefficient rounded on its own, the error is {figure(here.error)} codes. "
+        f"One bit less in the samples gives {shorter}, and one bit more {longer}. "
+        f"One bit less in the coefficients gives {coarser}, and one bit more {finer}."
+    )
+
+
+def _cost(verdict: Verdict, latency: int) -> str:
+    text = (
+        f"One channel takes {verdict.dsp_slices} DSP slices, and its latency is {latency} clocks."
+    )
+    if verdict.channels:
+        text += f" The {verdict.part} has slices for {verdict.channels} channels."
+    return text

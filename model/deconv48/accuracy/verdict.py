@@ -1,0 +1,106 @@
+"""Whether a design meets its tolerance, on its own device and on the other."""
+
+from dataclasses import dataclass
+
+from deconv48.accuracy.word_lengths import unpinned
+from deconv48.accuracy.yardstick import Yardstick
+from deconv48.datapath import Datapath, quantise
+from deconv48.datapath.checks import is_usable
+from deconv48.design import Design
+from deconv48.design.devices import DEVICES, DeviceName
+from deconv48.errors import InputError
+from deconv48.hardware.mapping import count_slices
+from deconv48.signals import synthetic
+
+ASSUMED_TOLERANCE = 0.01  # of the smallest pulse, where word lengths need one and none is set
+
+
+def working_tolerance(design: Design) -> float:
+    return design.tables.budget.tolerance or ASSUMED_TOLERANCE * synthetic.heights(design)[0]
+
+
+@dataclass(frozen=True)
+class ErrorAtHeight:
+    height: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    device: DeviceName
+    passed: bool
+    failures: tuple[str, ...]  # of "unstable", "overflow", "pulse_error" and "stream_error"
+    tolerance: float | None
+    error: float
+    by_height: tuple[ErrorAtHeight, ...]
+    records: int  # for each height
+    samples: int
+    count_rate: float | None
+    stream_tolerance: float | None
+    stream_error: float | None
+    overflow_count: int
+    sample_bits: int
+    dsp_slices: int
+    part: str
+    channels: int | None  # that the part's slices suffice for
+
+
+class Judge:
+    """Holds datapaths against a design's ``[budget]``."""
+
+    def __init__(self, design: Design) -> None:
+        self._table, self._heights = design.tables.budget, synthetic.heights(design)
+        self._pulses = Yardstick.pulses(design)
+        rate = self._table.count_rate
+        self._stream = Yardstick.stream(design, rate) if rate else None
+
+    def verdict(self, datapath: Datapath) -> Verdict:
+        table, pulses = self._table, self._pulses.score(datapath)
+        stream = self._stream.score(datapath) if self._stream else None
+        stream_tolerance = table.stream_tolerance or table.tolerance
+        overflows = pulses.overflow_count + (stream.overflow_count if stream else 0)
+        failures = {
+            "unstable": not all(map(is_usable, datapath.sections)),
+            "overflow": overflows > 0,
+            "pulse_error": table.tolerance is not None and pulses.error > table.tolerance,
+            "stream_error": stream and stream_tolerance and stream.error > stream_tolerance,
+        }
+        by_height = pulses.errors.reshape(len(self._heights), -1).max(axis=1)
+        slices, device = count_slices(datapath), DEVICES[datapath.device]
+        return Verdict(
+            device=datapath.device,
+            passed=not any(failures.values()),
+            failures=tuple(name for name, failed in failures.items() if failed),
+            tolerance=table.tolerance,
+            error=pulses.error,
+            by_height=tuple(map(ErrorAtHeight, self._heights, by_height.tolist())),
+            records=len(pulses.errors) // len(self._heights),
+            samples=self._pulses.codes.shape[1],
+            count_rate=table.count_rate,
+            stream_tolerance=stream_tolerance if stream else None,
+            stream_error=stream.error if stream else None,
+            overflow_count=overflows,
+            sample_bits=max(s.output.format.bits for s in datapath.sections if s.name != "gain"),
+            dsp_slices=slices,
+            part=device.part,
+            channels=device.part_slices // slices if slices else None,
+        )
+
+
+def device_verdicts(design: Design) -> dict[str, Verdict]:
+    """Judge the design as it is, then with the other device's own word lengths."""
+    judge, own = Judge(design), design.tables.datapath
+    verdicts: dict[str, Verdict] = {own.device: judge.verdict(quantise(design))}
+    for name, device in DEVICES.items():
+        if name != own.device:
+            options: dict[str, object] = {"device": name, "sample_bits": device.wide_port_bits}
+            if own.nodes:  # short coefficients may have been good only as pinned
+                options["coefficient_bits"] = max(
+                    own.coefficient_bits or 0, device.narrow_port_bits
+                )
+            try:
+                moved = quantise(unpinned(design, **options))
+            except InputError:  # modular arithmetic may not fit the shorter word
+                moved = quantise(unpinned(design, differentiator="first", **options))
+            verdicts[name] = judge.verdict(moved)
+    return verdicts

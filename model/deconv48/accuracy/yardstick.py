@@ -1,0 +1,98 @@
+"""The signals that a design is judged on, and its trapezoid error on them.
+
+Trapezoid error is the largest difference, in codes, between the bit-true trapezoid and the
+float64 chain with unquantised coefficients, on the same ADC codes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deconv48.datapath import Datapath
+from deconv48.datapath.codes import as_samples, baselines
+from deconv48.design import Design
+from deconv48.filters import Factor
+from deconv48.filters.response import Floats, average, difference, run_factors
+from deconv48.kernel import simulate
+from deconv48.signals import synthetic
+from deconv48.signals.synthetic import Codes
+
+REPEATS = 20
+STREAM_SAMPLES = 1 << 20
+_MOST_PULSE_SAMPLES = 1 << 20
+
+
+class Score(NamedTuple):
+    errors: Floats  # for each record
+    overflow_count: int
+
+    @property
+    def error(self) -> float:
+        return float(self.errors.max())
+
+
+def ideal_trapezoid(design: Design, codes: Codes) -> Floats:
+    """Return the float64 trapezoid of (records, samples), whatever the datapath's options."""
+    signal = (codes - baselines(codes, design.adc)[:, None]) * float(design.polarity)
+    factors = [*design.inverse.sections, Factor((design.gain,))]
+    # With the differentiator first, no intermediate value grows and loses digits.
+    return average(run_factors(factors, difference(signal, design.window)), design.average)
+
+
+def trapezoid_error(design: Design, codes: ArrayLike) -> float:
+    """Return the largest difference, in codes, between the bit-true and the ideal trapezoid.
+
+    >>> import deconv48
+    >>> round(trapezoid_error(deconv48.load("paper-spartan6"), [400] * 200), 1)
+    15.2
+    """
+    result = simulate(design, codes)
+    ideal = ideal_trapezoid(design, np.atleast_2d(as_samples(codes)).astype(np.int64))
+    return float(np.abs(result.codes() - ideal).max(initial=0))
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """Records with their ideal trapezoids, to hold many datapaths against."""
+
+    codes: Codes
+    ideal: Floats
+
+    @classmethod
+    def of(cls, design: Design, codes: Codes) -> Self:
+        rows = np.atleast_2d(codes)
+        compact = rows.astype(np.int32) if design.adc.bits < 32 else rows
+        return cls(compact, ideal_trapezoid(design, rows))  # type: ignore[arg-type]
+
+    @classmethod
+    def pulses(
+        cls,
+        design: Design,
+        heights: Sequence[float] | None = None,
+        repeats: int = REPEATS,
+        seed: int = 0,
+        most_samples: int = _MOST_PULSE_SAMPLES,
+    ) -> Self:
+        """Single pulses: for each height ``repeats`` records, or fewer if they are very long."""
+        levels = heights or synthetic.heights(design)
+        affordable = most_samples // (len(levels) * synthetic.record_length(design))
+        repeats = max(1, min(repeats, affordable))
+        return cls.of(design, synthetic.pulse_records(design, levels, repeats, seed))
+
+    @classmethod
+    def stream(
+        cls, design: Design, rate: float, seed: int = 0, length: int = STREAM_SAMPLES
+    ) -> Self:
+        """A Poisson stream of the smallest stated height."""
+        height = synthetic.heights(design)[0]
+        length = max(length, 2 * synthetic.lead(design))
+        return cls.of(design, synthetic.pulse_stream(design, rate, height, length, seed))
+
+    def score(self, datapath: Datapath) -> Score:
+        result = simulate(datapath, self.codes)
+        error = result.codes()
+        error -= self.ideal
+        return Score(np.maximum(error.max(axis=1), -error.min(axis=1)), result.overflow_count)

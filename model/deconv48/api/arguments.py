@@ -1,0 +1,44 @@
+"""Turns what the public functions accept into the objects that the packages work on."""
+
+import os
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from deconv48.datapath.codes import as_samples
+from deconv48.design import Design, load
+from deconv48.errors import InputError
+from deconv48.outputs import StrPath
+from deconv48.recordings import Recording
+from deconv48.recordings.opening import at_rate, recording_of
+from deconv48.signals.recorded import Excerpt, excerpt
+
+Records = Recording | ArrayLike
+
+
+def as_design(design: Design | StrPath) -> Design:
+    if isinstance(design, str | os.PathLike):
+        return load(design)
+    if not isinstance(design, Design):
+        raise InputError(
+            f"a {type(design).__name__} is no design; give a Design, such as fit(...).design, "
+            "or the name of a preset or a file"
+        )
+    return design
+
+
+def as_recording(
+    records: Records, sample_rate: str | None = None, channel: int | str | None = None
+) -> Recording:
+    if isinstance(records, str | os.PathLike):
+        raise InputError(f"{records} is a file's name; give deconv48.read({str(records)!r})")
+    recording = records if isinstance(records, Recording) else recording_of(as_samples(records))
+    return at_rate(recording if channel is None else recording.select(channel), sample_rate)
+
+
+def optional_excerpt(design: Design, records: Records | None) -> Excerpt | None:
+    return None if records is None else excerpt(design, as_recording(records))
+
+
+def optional_path(path: StrPath | None) -> Path | None:
+    return None if path is None else Path(path)

@@ -1,0 +1,125 @@
+"""``verify``, ``compare``, ``check`` and ``trace``: RTL or a stored build against the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from deconv48 import units
+from deconv48.api.arguments import as_design, optional_path
+from deconv48.design import Design, load
+from deconv48.design.tables import Settings
+from deconv48.hardware.vcd import is_our_vcd, write_vcd
+from deconv48.outputs import StrPath, atomic_file, check_replaceable
+from deconv48.results import JsonResult, Progress, no_progress
+from deconv48.verification.checks import Check
+from deconv48.verification.comparison import Comparison, compare_dump
+from deconv48.verification.dumps import DumpOptions
+from deconv48.verification.junit import check_junit_target, write_junit
+from deconv48.verification.playing import play_build
+from deconv48.verification.simulators import installed_simulator
+from deconv48.verification.stored import open_case, open_cases
+from deconv48.verification.vectors import clocked, port_bits
+
+
+@dataclass(frozen=True)
+class Verification(JsonResult):
+    passed: bool
+    simulator: str
+    variant: str
+    checks: tuple[Check, ...]
+
+
+def verify(
+    folder: StrPath,
+    simulator: str | None = None,
+    *,
+    variant: str = "behavioural",
+    cases: Sequence[str] | str = (),
+    junit: StrPath | None = None,
+    progress: Progress = no_progress,
+) -> Verification:
+    """Play a build's vectors through its RTL in "icarus", "ghdl" or "verilator"."""
+    check_junit_target(report := optional_path(junit))
+    simulator = simulator or installed_simulator()
+    names = [cases] if isinstance(cases, str) else cases
+    checks = play_build(Path(folder), simulator, variant, names, progress)
+    if report:
+        write_junit(report, f"deconv48.verify.{simulator}", checks)
+    return Verification(all(check.passed for check in checks), simulator, variant, tuple(checks))
+
+
+def compare(
+    case: StrPath,
+    dump: StrPath,
+    *,
+    signal: str | None = None,
+    node: str = "trapezoid",
+    valid: str | None = None,
+    clock: str | None = None,
+    radix: str | None = None,
+    latency: int | None = None,
+) -> Comparison:
+    """Hold a dump of your own RTL against a vector case, and name the likely mistake.
+
+    ``latency`` requires that many words of the dump ahead of the first result.
+    """
+    options = DumpOptions(signal, valid, clock, radix)
+    return compare_dump(open_case(Path(case)), Path(dump), options, node, latency)
+
+
+@dataclass(frozen=True)
+class Drift(JsonResult):
+    passed: bool
+    checks: tuple[Check, ...]
+
+
+def check(
+    folder: StrPath,
+    design: Design | StrPath | None = None,
+    *,
+    channel: int | str | None = None,
+    settings: Settings | None = None,
+    junit: StrPath | None = None,
+    progress: Progress = no_progress,
+) -> Drift:
+    """Hold a stored build, or a vector set, against today's model of its design or another."""
+    from deconv48.verification.drift import drift
+
+    check_junit_target(report := optional_path(junit))
+    folder = Path(folder)
+    is_build = (folder / "vectors").is_dir()
+    cases = open_cases(folder / "vectors" if is_build else folder)
+    if design is None:
+        design = load(folder / "design.toml") if is_build else Design(cases[0].design_tables)
+    design = as_design(design).with_settings(settings or {})
+    if channel is not None:
+        design = design.for_channel(channel, settings)
+    checks = drift(folder, cases, design, progress)
+    if report:
+        write_junit(report, "deconv48.check", checks)
+    return Drift(all(check.passed for check in checks), tuple(checks))
+
+
+@dataclass(frozen=True)
+class Waveform(JsonResult):
+    output: Path
+    clocks: int
+    nodes: tuple[str, ...]
+
+
+def trace(
+    case: StrPath, output: StrPath, *, nodes: Sequence[str] | str = "all", force: bool = False
+) -> Waveform:
+    """Write a vector case's ports and nodes, clock by clock, as a VCD."""
+    stored, output = open_case(Path(case)), Path(output)
+    check_replaceable(output, is_our_vcd, force)
+    datapath, clocks = stored.datapath, stored.clocks()
+    traces = clocked(datapath, clocks, nodes)
+    inputs = {
+        port: (port_bits(datapath, port), values) for port, values in clocks._asdict().items()
+    }
+    outputs = {node: (datapath.format(node).bits, values) for node, values in traces.items()}
+    rate = units.quantity(stored.design_tables["adc"]["sample_rate"], units.RATE)
+    with atomic_file(output) as path, path.open("w", encoding="ascii") as file:
+        write_vcd(file, float(1 / rate), inputs, outputs)
+    return Waveform(output, len(clocks.adc), tuple(traces))

@@ -1,0 +1,116 @@
+"""``optimize``: the cheapest datapath that meets a tolerance."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from deconv48.api.arguments import as_design, optional_path
+from deconv48.datapath import quantise
+from deconv48.datapath.checks import design_warnings
+from deconv48.design import Design
+from deconv48.design.saving import check_design_target, write_design
+from deconv48.errors import InputError, argument, spelling
+from deconv48.outputs import StrPath
+from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
+from deconv48.search.candidates import Candidate
+from deconv48.search.walk import Confirmation, find_cheapest
+from deconv48.signals import synthetic
+from deconv48.wording import figure
+
+
+@dataclass(frozen=True)
+class FrontPoint:
+    """A datapath that the search tried, with its cost and its error in codes."""
+
+    dsp_slices: int
+    fabric_bits: int
+    error: float
+    formats: Mapping[str, str]
+    chosen: bool
+    design: Design = field(metadata=NOT_IN_JSON)
+
+
+@dataclass(frozen=True)
+class Optimization(JsonResult):
+    """``best`` is the cheapest that meets the tolerance or, unless ``met``, the closest."""
+
+    met: bool
+    output: Path | None
+    max_error: float
+    heights: tuple[float, ...]
+    best: FrontPoint | None
+    confirmation: Confirmation
+    front: tuple[FrontPoint, ...]
+    evaluated: int
+    warnings: tuple[str, ...]
+
+    @property
+    def design(self) -> Design:
+        """The design that meets the tolerance. Raises InputError if none was found."""
+        if self.best is None:
+            raise InputError("every datapath overflows on these signals; check budget.heights")
+        if not self.met:
+            raise InputError(
+                f"no datapath was found that meets {figure(self.max_error)} codes; allow more, "
+                f"or take .best.design, whose error is {figure(self.confirmation.error)} codes"
+            )
+        return self.best.design
+
+
+def optimize(
+    design: Design | StrPath,
+    max_error: float | None = None,
+    *,
+    count_rate: float | None = None,
+    max_stream_error: float | None = None,
+    output: StrPath | None = None,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Optimization:
+    """Search for the cheapest datapath whose trapezoid error is within ``max_error`` codes.
+
+    With a ``count_rate``, in pulses a second, it must also meet that on a stream, or else
+    ``max_stream_error``. All three default to the design's ``[budget]``. The design is written to
+    ``output`` if that is given and the tolerance is met.
+    """
+    goals = {"tolerance": max_error, "count_rate": count_rate, "stream_tolerance": max_stream_error}
+    stated = {f"budget.{key}": value for key, value in goals.items() if value is not None}
+    design, target = as_design(design).with_settings(stated), optional_path(output)
+    tolerance, heights = design.tables.budget.tolerance, synthetic.heights(design)
+    if tolerance is None:
+        raise InputError(f"there is no tolerance to meet; pass {argument('max_error')}, in codes")
+    if design.channels:
+        cure = spelling("--channel", "design.for_channel(name)")
+        raise InputError(f"the design has a table for each channel; pick one with {cure}")
+    if target:
+        check_design_target(target, force)
+    outcome = find_cheapest(design.with_settings({"budget.heights": heights}), tolerance, progress)
+    front = tuple(_point(candidate, candidate is outcome.best) for candidate in outcome.front)
+    best, met = next((point for point in front if point.chosen), None), outcome.confirmation.passed
+    if best and met and target:
+        comment = (
+            f"Made by deconv48 optimize: {best.dsp_slices} slices, and an error of "
+            f"{figure(outcome.confirmation.error)} codes on the pulses of [budget]."
+        )
+        pins = "Every word and coefficient is pinned in [datapath.nodes]."
+        write_design(target, best.design, [comment, pins])
+    return Optimization(
+        met=met,
+        output=target if met else None,
+        max_error=tolerance,
+        heights=heights,
+        best=best,
+        confirmation=outcome.confirmation,
+        front=front,
+        evaluated=outcome.evaluated,
+        warnings=design_warnings(best.design) if best and met else (),
+    )
+
+
+def _point(candidate: Candidate, chosen: bool) -> FrontPoint:
+    design = Design(candidate.design.to_dict())  # forgets which keys the search has set
+    datapath = quantise(design)
+    formats = {node: str(datapath.format(node)) for node in datapath.nodes}
+    return FrontPoint(
+        candidate.dsp_slices, candidate.fabric_bits, candidate.error, formats, chosen, design
+    )

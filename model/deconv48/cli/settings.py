@@ -1,0 +1,24 @@
+"""Reads ``--set``."""
+
+import tomllib
+from collections.abc import Iterable
+
+from deconv48.errors import InputError
+
+
+def parse_settings(assignments: Iterable[str] | None) -> dict[str, object]:
+    """Read ``section.key=value`` texts. A value is TOML, or else text; none removes the key.
+
+    >>> parse_settings(["adc.bits=12", "amplifier.decay=5 us", "datapath.nodes="])
+    {'adc.bits': 12, 'amplifier.decay': '5 us', 'datapath.nodes': None}
+    """
+    settings: dict[str, object] = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not all(key.split(".")):
+            raise InputError(f"--set {assignment}: write it as section.key=value")
+        try:
+            settings[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            settings[key] = text or None
+    return settings

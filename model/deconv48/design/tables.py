@@ -1,0 +1,18 @@
+"""Keys and values as a user wrote them. Nothing is known of their types until they are checked."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+UserValue: TypeAlias = Any
+Tables: TypeAlias = dict[str, UserValue]  # laid out like a TOML file
+Settings: TypeAlias = Mapping[str, UserValue]  # the same, or by dotted keys
+
+
+def plain_copy(value: UserValue) -> UserValue:
+    """Copy a value into dicts, lists and Python numbers, so that NumPy's and tuples do too."""
+    if isinstance(value, Mapping):
+        return {str(key): plain_copy(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_copy(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else copy.copy(value)

@@ -1,0 +1,96 @@
+"""All that a run needs of its designs, worked out once: a short run would be mostly this."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.datapath.quantisation import quantise
+from deconv48.datapath.stages import Datapath
+from deconv48.design import Design
+from deconv48.errors import InputError
+from deconv48.kernel import _chain
+from deconv48.kernel.lowering import KernelStage, lower
+
+Model = Design | Datapath
+
+
+class Batch(NamedTuple):
+    """Designs that can share SIMD lanes."""
+
+    plan: _chain.Plan
+    needs_wide_words: bool
+    members: list[int]
+    coefficients: list[NDArray[np.int64]]
+
+
+class Output(NamedTuple):
+    """A stage whose trace is wanted, and the names to return it under."""
+
+    stage: int
+    dtype: np.dtype[np.signedinteger]
+    names: tuple[str, ...]
+
+
+class Prepared(NamedTuple):
+    datapaths: list[Datapath]
+    batches: list[Batch]
+    outputs: list[Output]
+
+
+@lru_cache(maxsize=64)
+def prepare(models: tuple[Model, ...], taps: tuple[str, ...]) -> Prepared:
+    datapaths = [quantise(model) if isinstance(model, Design) else model for model in models]
+    _check_alike(datapaths)
+    return Prepared(datapaths, _batches(datapaths), _outputs(datapaths[0], taps))
+
+
+def _batches(datapaths: Sequence[Datapath]) -> list[Batch]:
+    adc = datapaths[0].adc
+    batches: dict[tuple[tuple[KernelStage, ...], int], Batch] = {}
+    for index, program in enumerate(map(lower, datapaths)):
+        key = program.stages, program.word_bits
+        if key not in batches:
+            plan = _chain.Plan(program.stages, program.word_bits == 32, adc.minimum, adc.maximum)
+            batches[key] = Batch(plan, program.word_bits > 64, [], [])
+        batches[key].members.append(index)
+        batches[key].coefficients.append(np.array(program.coefficients, np.int64))
+    return list(batches.values())
+
+
+def _outputs(datapath: Datapath, taps: tuple[str, ...]) -> list[Output]:
+    names: dict[int, list[str]] = {}
+    for name in (*datapath.tapped(taps), "trapezoid"):
+        index = datapath.index(name)
+        names.setdefault(index, [datapath.nodes[index]]).append(name)
+    return [
+        Output(
+            index,
+            np.dtype(np.int32 if datapath.format(own[0]).bits <= 32 else np.int64),
+            tuple(dict.fromkeys(own)),
+        )
+        for index, own in names.items()
+    ]
+
+
+def _check_alike(datapaths: Sequence[Datapath]) -> None:
+    """Check that one Result can describe them all."""
+
+    def words(datapath: Datapath) -> dict[str, object]:
+        codes = replace(datapath.adc, baseline=0, baseline_samples=1)
+        nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in datapath.nodes}
+        layout = datapath.nodes, datapath.modular_nodes
+        return {"the ADC": codes, "their stages": layout} | nodes
+
+    if len(datapaths) > 1:
+        expected = words(datapaths[0])
+        for row, datapath in enumerate(datapaths):
+            for what, found in words(datapath).items():
+                if found != expected[what]:
+                    raise InputError(
+                        f"the designs of rows 0 and {row} differ in {what}, and may differ only in "
+                        "coefficients and baseline; set the same datapath.guard_bits, or run apart"
+                    )

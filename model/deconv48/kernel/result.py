@@ -1,0 +1,145 @@
+"""What a bit-true run returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.datapath.checks import design_warnings
+from deconv48.datapath.stages import Datapath
+from deconv48.design import Design
+from deconv48.errors import InputError
+from deconv48.fixed import Format
+from deconv48.fixed.interchange import to_fxp
+
+if TYPE_CHECKING:
+    from fxpmath.objects import Fxp
+
+Trace = NDArray[np.signedinteger]
+
+
+@dataclass(frozen=True)
+class NodeReport:
+    """One node over all channels. Its range is that of the stored word, in raw integers."""
+
+    name: str
+    format: Format
+    lsb: float
+    minimum: int
+    maximum: int
+    overflow_count: int
+    first_overflow: tuple[int, int] | None  # (channel, sample) of the earliest
+    channel_overflows: tuple[int, ...]
+    harmless_wraps: int  # of modular arithmetic, which are no overflows
+
+
+@dataclass(frozen=True)
+class Position:
+    record: int
+    sample: int
+
+
+def overflow_warning(node: str, count: int, first: Position) -> str:
+    return (
+        f"{node} overflowed {count} times, first in record {first.record} at "
+        f"sample {first.sample}; raise datapath.guard_bits or check adc.baseline"
+    )
+
+
+class Result:
+    """Raw integer traces, int32 where the word fits and int64 otherwise, and each node's record.
+
+    Output n belongs to input n. ``baseline`` has the code that each channel used.
+    """
+
+    def __init__(
+        self,
+        datapath: Datapath,
+        traces: Mapping[str, Trace],
+        statistics: NDArray[np.int64],
+        baseline: NDArray[np.int64],
+        designs: Sequence[Design] = (),
+    ) -> None:
+        self.datapath = datapath
+        self.traces = dict(traces)
+        self.baseline = baseline
+        self._statistics = statistics  # [channel, node, (minimum, maximum, overflows, first)]
+        self._designs = designs
+
+    def __repr__(self) -> str:
+        return f"<Result of shape {self.trapezoid.shape}, {self.overflow_count} overflows>"
+
+    @property
+    def trapezoid(self) -> Trace:
+        return self.traces["trapezoid"]
+
+    @property
+    def trapezoid_lsb(self) -> float:
+        """ADC codes per unit of ``trapezoid``."""
+        return self.datapath.lsb("trapezoid")
+
+    @property
+    def overflow_count(self) -> int:
+        """Samples that wrapped or saturated, over all nodes and channels."""
+        return int(self._overflows.sum())
+
+    @cached_property
+    def _overflows(self) -> NDArray[np.int64]:
+        harmful = [node not in self.datapath.modular_nodes for node in self.datapath.nodes]
+        return self._statistics[:, :, 2] * harmful
+
+    @cached_property
+    def nodes(self) -> dict[str, NodeReport]:
+        return {name: self._report(name) for name in self.datapath.nodes}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Faults of the design, then a line for each node that overflowed."""
+        several = len(self._statistics) > 1
+        overflows = [
+            f"{node.name} ({node.format}) overflowed {node.overflow_count} times, first at "
+            + f"row {node.first_overflow[0]}, " * several
+            + f"sample {node.first_overflow[1]}"
+            for node in self.nodes.values()
+            if node.first_overflow
+        ]
+        faults = (line for design in self._designs for line in design_warnings(design))
+        return (*dict.fromkeys(faults), *overflows)
+
+    def codes(self, node: str = "trapezoid") -> NDArray[np.float64]:
+        """Return a trace as floats, in ADC codes."""
+        return self._trace(node).astype(np.float64) * self.datapath.lsb(node)
+
+    def to_fxp(self, node: str = "trapezoid") -> "Fxp":
+        """Return a trace as an ``fxpmath.Fxp`` with the node's word format."""
+        return to_fxp(self._trace(node), self.datapath.format(node))
+
+    def _trace(self, node: str) -> Trace:
+        name = self.datapath.stage(node).name
+        if name not in self.traces:
+            raise InputError(f"{node} was not recorded; pass taps=[{node!r}]")
+        return self.traces[name]
+
+    def _report(self, name: str) -> NodeReport:
+        index = self.datapath.index(name)
+        minimum, maximum, wraps, firsts = self._statistics[:, index].T
+        counts = self._overflows[:, index]
+        seen = minimum <= maximum
+        first = None
+        if counts.any():
+            channel = int(np.where(counts > 0, firsts, np.iinfo(np.int64).max).argmin())
+            first = channel, int(firsts[channel])
+        return NodeReport(
+            name,
+            self.datapath.format(name),
+            self.datapath.lsb(name),
+            int(minimum[seen].min()) if seen.any() else 0,
+            int(maximum[seen].max()) if seen.any() else 0,
+            int(counts.sum()),
+            first,
+            tuple(counts.tolist()),
+            int(wraps.sum() - counts.sum()),
+        )

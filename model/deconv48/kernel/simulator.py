@@ -1,0 +1,188 @@
+"""The fast bit-true model: the public face of the compiled kernel."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from deconv48.datapath.codes import Integers, as_samples, baselines, check_codes, for_kernel
+from deconv48.design import Design
+from deconv48.errors import InputError, suggest
+from deconv48.kernel import _chain
+from deconv48.kernel.preparation import Model, prepare
+from deconv48.kernel.result import Result, Trace
+
+Models = Model | Sequence[Model]
+
+_PATH_VARIABLE = "DECONV48_KERNEL"
+_CACHE_LINE = 64
+
+
+def kernel_paths() -> tuple[str, ...]:
+    """Return the kernel's code paths that this processor can run, the fastest first."""
+    return _chain.paths()
+
+
+def simulate(
+    design: Models,
+    codes: ArrayLike,
+    threads: int = 1,
+    *,
+    taps: Iterable[str] | str = (),
+    baseline: ArrayLike | None = None,
+    kernel: str | None = None,
+) -> Result:
+    """Run ADC codes of shape (n,) or (channels, n) through the bit-true model.
+
+    ``design`` may be a list with one design for each row. ``taps`` names further nodes to
+    return, or is "all". ``baseline`` replaces the design's, for all rows or for each. ``kernel``
+    forces one of :func:`kernel_paths`; all give the same bits.
+
+    >>> import deconv48
+    >>> result = simulate(deconv48.load("paper-kintex7"), [100, 100, 100], taps=["step"])
+    >>> result.trapezoid.tolist(), result.trapezoid_lsb, result.overflow_count
+    ([1603, 3213, 4830], 0.0009765625, 0)
+    """
+    stream = Stream(design, threads, taps=taps, baseline=baseline, kernel=kernel)
+    return stream._run(as_samples(codes), last=True)
+
+
+class Stream:
+    """The bit-true model for a record that arrives in chunks. Any split gives the same bits.
+
+    Each result has the traces of its chunk, and the ranges and overflows of the record so far.
+    With ``baseline = "auto"`` the first samples are held back until the baseline is known;
+    :meth:`finish` returns them if the record ends before that.
+    """
+
+    def __init__(
+        self,
+        design: Models,
+        threads: int = 1,
+        *,
+        taps: Iterable[str] | str = (),
+        baseline: ArrayLike | None = None,
+        kernel: str | None = None,
+    ) -> None:
+        self._one_for_each_row = not isinstance(design, Model)
+        models = (design,) if isinstance(design, Model) else _as_models(design)
+        self._taps = (taps,) if isinstance(taps, str) else tuple(taps)
+        self._designs = [model for model in models if isinstance(model, Design)]
+        self._prepared = prepare(models, self._taps)
+        self._datapaths = self._prepared.datapaths
+        self._datapath = self._datapaths[0]
+        if not isinstance(threads, int | np.integer) or threads < 1:
+            raise InputError(f"threads is {threads!r}; give a whole number from 1")
+        self._threads = int(threads)
+        self._path = kernel or os.environ.get(_PATH_VARIABLE) or kernel_paths()[0]
+        if self._path not in kernel_paths():
+            cure = suggest(self._path, kernel_paths())
+            raise InputError(f"this processor has no kernel path {self._path!r}; {cure}")
+        self._given_baseline = baseline
+        self.reset()
+
+    def reset(self) -> None:
+        """Start a new record."""
+        self._channels: _chain.Channels | None = None
+        self._shape: tuple[int, ...] | None = None
+        self._held: NDArray[np.number] | None = None
+        self._position = 0
+        self._torn = False
+
+    def feed(self, codes: ArrayLike) -> Result:
+        """Run the next chunk, of shape (n,) or (channels, n)."""
+        samples = as_samples(codes)
+        if self._shape not in (None, samples.shape[:-1]):
+            raise InputError(
+                f"a chunk of shape {samples.shape} has other channels than the first; "
+                "call reset() to start a new record"
+            )
+        # Checked ahead of the kernel, so that a refused chunk leaves the state as it was.
+        offset = self._position + (0 if self._held is None else self._held.shape[-1])
+        check_codes(
+            np.atleast_2d(samples),
+            self._datapath.adc,
+            lambda row, sample: f"row {row}, sample {offset + sample}",
+        )
+        self._shape = samples.shape[:-1]
+        if self._held is not None:
+            samples = np.concatenate([self._held, samples], axis=-1)
+        waiting = self._channels is None and samples.shape[-1] < self._samples_for_baseline()
+        self._held = samples.copy() if waiting else None
+        if waiting:
+            return simulate(self._datapath, samples[..., :0], taps=self._taps)
+        return self._run(samples, last=False)
+
+    def finish(self) -> Result:
+        """End the record, return any samples held back, and reset."""
+        rest = np.zeros((*(self._shape or ()), 0), np.int64) if self._held is None else self._held
+        if self._shape is None:
+            return simulate(self._datapath, rest, taps=self._taps)
+        result = self._run(rest, last=True)
+        self.reset()
+        return result
+
+    def _samples_for_baseline(self) -> int:
+        adcs = [datapath.adc for datapath in self._datapaths if self._given_baseline is None]
+        return max((adc.baseline_samples for adc in adcs if adc.baseline is None), default=0)
+
+    def _run(self, samples: NDArray[np.number], last: bool) -> Result:
+        if self._torn:
+            raise InputError("the last chunk was cut short; call reset() to start a new record")
+        rows = for_kernel(samples if samples.ndim == 2 else samples[None], self._datapath.adc)
+        channels = self._channels or self._start(rows)
+        outputs: list[Trace | None] = [None] * len(self._datapath.stages)
+        traces: dict[str, Trace] = {}
+        for stage, dtype, names in self._prepared.outputs:
+            outputs[stage] = trace = _on_cache_lines(samples.shape, dtype)
+            traces.update(dict.fromkeys(names, trace))
+        self._torn = True  # stays so if an interrupt leaves some channels ahead of others
+        if not channels.run(rows, outputs, self._threads, last):
+            check_codes(rows, self._datapath.adc)
+            raise InputError("the samples changed during the run; do not write to them meanwhile")
+        self._torn = False
+        self._position += rows.shape[1]
+        statistics = self._statistics if last else self._statistics.copy()
+        return Result(self._datapath, traces, statistics, self._baseline, self._designs)
+
+    def _start(self, rows: Integers) -> _chain.Channels:
+        """Fix the baselines, and deal the rows out to groups of SIMD lanes."""
+        if self._one_for_each_row and len(self._datapaths) != len(rows):
+            raise InputError(f"{len(self._datapaths)} designs for {len(rows)} rows; give one each")
+        self._baseline = self._baselines(rows)
+        self._statistics = np.zeros((len(rows), len(self._datapath.stages), 4), np.int64)
+        self._channels = _chain.Channels(self._baseline, self._statistics)
+        for plan, needs_wide_words, members, coefficients in self._prepared.batches:
+            own_rows = members if self._one_for_each_row else range(len(rows))
+            path = "wide" if needs_wide_words else self._path
+            self._channels.add(plan, path, own_rows, coefficients)
+        return self._channels
+
+    def _baselines(self, rows: Integers) -> NDArray[np.int64]:
+        if self._given_baseline is not None:
+            given = as_samples(np.atleast_1d(self._given_baseline))
+            if given.shape not in ((1,), (len(rows),)):
+                raise InputError(
+                    f"{given.size} baselines for {len(rows)} rows; give one, or one each"
+                )
+            check_codes(given[None], self._datapath.adc, lambda _, row: f"baseline {row}")
+            return np.broadcast_to(given, len(rows)).astype(np.int64)
+        if not self._one_for_each_row:
+            return baselines(rows, self._datapath.adc)
+        pairs = zip(rows, self._datapaths, strict=True)
+        return np.concatenate([baselines(row[None], datapath.adc) for row, datapath in pairs])
+
+
+def _on_cache_lines(shape: tuple[int, ...], dtype: np.dtype[np.signedinteger]) -> Trace:
+    """Return an empty array that starts on a cache line, so that no vector store spans two."""
+    buffer = np.empty(math.prod(shape) * dtype.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, buffer, -_chain.address(buffer) % _CACHE_LINE)
+
+
+def _as_models(designs: Sequence[Model]) -> tuple[Model, ...]:
+    models = tuple(designs) if isinstance(designs, list | tuple) else ()
+    if not models or not all(isinstance(model, Model) for model in models):
+        raise InputError("give a design from deconv48.load(), or a list with one for each row")
+    return models

@@ -1,0 +1,1 @@
+"""Finding pulses in records, fitting the amplifier to them, and reading their heights."""

@@ -1,0 +1,170 @@
+"""From a recording to a complete design, with an amplifier for each channel if that is wanted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from deconv48 import units
+from deconv48.datapath import quantise
+from deconv48.datapath.checks import design_warnings
+from deconv48.datapath.codes import check_codes
+from deconv48.design import Adc, Design
+from deconv48.design.design import apply_settings
+from deconv48.design.diagnostics import Origin
+from deconv48.design.tables import Settings
+from deconv48.errors import InputError, argument
+from deconv48.filters.response import Floats
+from deconv48.pulses.figures import ChannelFit, ChannelFits, FitFigures, amplifier_fit
+from deconv48.pulses.finding import find_pulses
+from deconv48.pulses.fitting import FEWEST_TO_CHOOSE, FittedModels, fit_pulses
+from deconv48.pulses.proposal import amplifier_table, design_tables, likely_adc, mismatch
+from deconv48.recordings import Recording
+from deconv48.results import Progress
+from deconv48.signals.recorded import check_sample_rate
+
+_MOST_SAMPLES = 1 << 23
+_POOR_FLATNESS = 0.02
+_PLACEHOLDER_RATE = "100 MHz"
+
+
+def calibrate(
+    recording: Recording,
+    settings: Settings,
+    order: int | None,
+    per_channel: bool,
+    progress: Progress,
+) -> FitFigures:
+    progress("fitting", None)
+    recording = recording.in_codes(settings.get("adc.volts_per_code"))
+    warnings, channels = list(recording.warnings), list(recording.channels)
+    if per_channel and len(channels) < 2:
+        raise InputError(
+            f"{recording.path} has one channel here; "
+            f"drop {argument('per_channel', True)} or {argument('channel')}"
+        )
+    records = _read(recording)
+    adc = _adc(recording, records, settings)
+    rate = settings.get("adc.sample_rate") or (
+        recording.sample_period and f"{1e-6 / recording.sample_period:.9g} MHz"
+    )
+    period = float(1 / units.quantity(str(rate), units.RATE)) if rate else None
+    try:
+        pulses = find_pulses(records, (adc.minimum, adc.maximum))
+        found = fit_pulses(pulses, order)
+    except InputError as error:
+        hint = f" (it holds channels {', '.join(channels[:20])}: try {argument('channel')})"
+        raise InputError(f"{recording.path}: {error}{hint * (len(channels) > 1)}") from None
+
+    tables = design_tables(pulses, found.chosen.shape, adc, period)
+    tables["adc"] |= {
+        "sample_rate": rate or _PLACEHOLDER_RATE,
+        "volts_per_code": recording.volts_per_code,
+    }
+    tables, origin = apply_settings(tables, Origin("the fitted design"), settings)
+    design, each = Design(tables, origin=origin), None
+    check_sample_rate(design, recording)
+    if per_channel:
+        design, each = _fit_channels(recording, design, found, order, period, progress)
+    elif len(channels) > 1:
+        warnings.append(
+            f"{len(channels)} channels share this fit; "
+            f"pass {argument('channel')} or {argument('per_channel', True)}"
+        )
+    return FitFigures(
+        **vars(amplifier_fit(pulses, found, period)),
+        design=design,
+        sample_period=period,
+        channels=each,
+        warnings=(*warnings, *doubts(found, period), *design_warnings(design)),
+        output=None,
+        report=None,
+        source=recording.label,
+        aligned=pulses,
+        fitted=found,
+    )
+
+
+def doubts(found: FittedModels, period: float | None) -> Iterator[str]:
+    """Yield what whoever uses the design later should know too."""
+    if period is None:
+        yield (
+            "the recording states no sample rate, "
+            f"so decays are in samples and {_PLACEHOLDER_RATE} "
+            f"is a placeholder that changes no bit; pass {argument('sample_rate')} for true times"
+        )
+    if found.chosen.flatness > _POOR_FLATNESS:
+        yield (
+            f"the step is flat only within {found.chosen.flatness:.1%}; "
+            "see the residuals on the fit's page"
+        )
+    if not found.held_out:
+        yield (
+            f"with under {FEWEST_TO_CHOOSE} pulses none can be held out, "
+            "so the order was not chosen"
+        )
+
+
+def _read(recording: Recording) -> Floats:
+    records = recording.read(max(1, _MOST_SAMPLES // recording.samples), _MOST_SAMPLES)
+    try:
+        check_codes(records, Adc(33), recording.place)
+    except InputError as error:
+        raise InputError(str(error).replace("signed 33-bit", "32-bit")) from None
+    return records.astype(float)
+
+
+def _adc(recording: Recording, records: Floats, settings: Settings) -> Adc:
+    """Every sample of the file must fit, and not only those that are fitted."""
+    ranges = [(block.samples.min(), block.samples.max()) for block in recording.blocks()]
+    likely = likely_adc(float(np.nanmin(ranges)), float(np.nanmax(ranges)))
+    bits, signed = settings.get("adc.bits", likely.bits), settings.get("adc.signed", likely.signed)
+    if not isinstance(bits, int) or not 2 <= bits <= 32:
+        return likely  # the design will name the wrong key
+    check_codes(records, Adc(bits, bool(signed)), recording.place)
+    return Adc(bits, bool(signed))
+
+
+def _fit_channels(
+    recording: Recording,
+    design: Design,
+    shared: FittedModels,
+    order: int | None,
+    period: float | None,
+    progress: Progress,
+) -> tuple[Design, ChannelFits]:
+    """Give each channel that can be fitted a table of its own; the rest keep the shared filter."""
+    rows, skipped, tables = [], {}, {}
+    for done, name in enumerate(recording.channels):
+        progress(f"channel {name}", done / len(recording.channels))
+        try:
+            pulses = find_pulses(
+                _read(recording.select(name)), (design.adc.minimum, design.adc.maximum)
+            )
+            found = fit_pulses(pulses, order)
+        except InputError as error:
+            skipped[name] = str(error)
+            continue
+        own = design_tables(pulses, found.chosen.shape, design.adc, period)["adc"]
+        amplifier = {"weights": [1.0], "plateau": 0.0} | amplifier_table(found.chosen.shape, period)
+        tables[name] = {
+            "amplifier": amplifier,
+            "adc": {key: own[key] for key in ("polarity", "baseline")},
+        }
+        rows.append(
+            ChannelFit(
+                **vars(amplifier_fit(pulses, found, period)),
+                name=name,
+                first_order_decay=float(found.models[0].shape.decays[0]),
+                with_shared=mismatch(design, found.chosen.shape, shared.chosen.shape),
+            )
+        )
+    design = design.with_settings({"channels": tables})
+    # One run stores all channels in one format, which the most demanding channel sets.
+    paths = [quantise(design.for_channel(name)) for name in ["", *tables]]
+    guard = (
+        max(s.output.format.integer_bits for path in paths for s in path.sections) - design.adc.bits
+    )
+    decays = [row.first_order_decay for row in rows]
+    spread = float(np.std(decays, ddof=1) / np.mean(decays)) if len(rows) > 1 else None
+    fits = ChannelFits(tuple(rows), skipped, spread)
+    return design.with_settings({"datapath.guard_bits": guard}), fits

@@ -1,0 +1,154 @@
+"""The options that the search turns, and what one setting of them costs and achieves."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from itertools import combinations, permutations
+from typing import NamedTuple
+
+from deconv48.accuracy.yardstick import Yardstick
+from deconv48.datapath import quantise
+from deconv48.datapath.description import pinned_nodes
+from deconv48.design import Design
+from deconv48.design.devices import DEVICES
+from deconv48.design.schema import MAX_WORD_BITS
+from deconv48.design.tables import Settings
+from deconv48.errors import InputError
+from deconv48.hardware.mapping import map_datapath
+from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
+
+_SEARCH_SAMPLES = 1 << 16
+_FEWEST_BITS = 6
+
+
+@dataclass(frozen=True)
+class Options:
+    """``bits`` has the word of each section in turn, then the gain's and the trapezoid's."""
+
+    bits: tuple[int, ...]
+    coefficient_bits: int
+    section_order: tuple[int, ...]
+    zero_order: tuple[int, ...]
+    roots: str = "distance"
+    error_feedback: bool = True
+    differentiator: str = "first"
+    gain_position: str = "last"
+    rounding: str = "floor"
+
+    @classmethod
+    def filling(cls, design: Design, wide_cuts: int = 1, narrow_cuts: int = 1) -> "Options":
+        """Return the widest words that take so many pieces of the multiplier's two ports."""
+        device = DEVICES[design.tables.datapath.device]
+        sample = min((device.wide_port_bits - 1) * wide_cuts + 1, MAX_WORD_BITS)
+        coefficient = min((device.narrow_port_bits - 1) * narrow_cuts + 1, MAX_WORD_BITS)
+        order = tuple(range(1, len(design.inverse.sections) + 1))
+        output = min(sample + 7, MAX_WORD_BITS)
+        return cls((*[sample] * len(order), output, output), coefficient, order, order)
+
+    def neighbours(self) -> Iterator["Options"]:
+        for step in (-4, -1, 1):
+            yield replace(self, bits=tuple(bits + step for bits in self.bits))
+            for k, bits in enumerate(self.bits):
+                yield replace(self, bits=(*self.bits[:k], bits + step, *self.bits[k + 1 :]))
+            yield replace(self, coefficient_bits=self.coefficient_bits + step)
+        for down, up in permutations(range(len(self.bits)), 2):
+            traded = (bits + (k == up) - (k == down) for k, bits in enumerate(self.bits))
+            yield replace(self, bits=tuple(traded))
+        for i, j in combinations(range(len(self.section_order)), 2):
+            zeros = _swapped(self.zero_order, i, j)
+            yield replace(self, zero_order=zeros, section_order=_swapped(self.section_order, i, j))
+            yield replace(self, zero_order=zeros)
+        yield replace(self, error_feedback=not self.error_feedback)
+        yield replace(self, roots="plain" if self.roots == "distance" else "distance")
+        yield replace(self, rounding="half_up" if self.rounding == "floor" else "floor")
+        # The gain's word feeds a multiplier when it comes first, so it takes a section's width.
+        moved = (*self.bits[:-2], self.bits[0], self.bits[-1])
+        yield replace(
+            self, gain_position="first" if self.gain_position == "last" else "last", bits=moved
+        )
+        yield replace(
+            self,
+            differentiator="modular" if self.differentiator == "first" else "first",
+            section_order=self.section_order[::-1],
+            zero_order=self.zero_order[::-1],
+            bits=moved,
+        )
+
+    def settings(self) -> Settings:
+        names = [*(f"section{k + 1}" for k in range(len(self.section_order))), "gain", "trapezoid"]
+        options = asdict(self)
+        del options["bits"]
+        options |= {"structure": "cascade", "guard_bits": "auto", "output_bits": self.bits[-1]}
+        options |= {"sample_bits": max(self.bits[:-2]), "overflow": "wrap"}
+        options["nodes"] = {
+            name: {"bits": bits} for name, bits in zip(names, self.bits, strict=True)
+        }
+        return {f"datapath.{key}": value for key, value in options.items()}
+
+
+def _swapped(order: tuple[int, ...], i: int, j: int) -> tuple[int, ...]:
+    return tuple(order[j if k == i else i if k == j else k] for k in range(len(order)))
+
+
+class Candidate(NamedTuple):
+    """``error`` is the larger of the pulses' and the stream's, scaled to the pulses' tolerance."""
+
+    dsp_slices: int
+    fabric_bits: int
+    error: float
+    options: Options
+    design: Design
+
+    @property
+    def cost(self) -> tuple[int, int]:
+        return self.dsp_slices, self.fabric_bits
+
+
+class Evaluator:
+    """Pins the best coefficients for each setting, and measures the result bit-true."""
+
+    def __init__(self, design: Design, model: CoefficientModel) -> None:
+        self._design, self._model = design, model
+        self._pulses = Yardstick.pulses(design, seed=1, most_samples=_SEARCH_SAMPLES)
+        self._known: dict[tuple[int, Options], Candidate | None] = {}
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        return [candidate for candidate in self._known.values() if candidate]
+
+    def evaluate(self, pattern: Pattern, options: Options) -> Candidate | None:
+        key = len(pattern.fixed), options
+        if key not in self._known:
+            try:
+                self._known[key] = self._measure(pattern, options)
+            except InputError:  # words out of bounds, or modular without an integrator
+                self._known[key] = None
+        return self._known[key]
+
+    def _measure(self, pattern: Pattern, options: Options) -> Candidate | None:
+        if min(*options.bits, options.coefficient_bits) < _FEWEST_BITS:
+            return None
+        unpinned = self._design.with_settings(options.settings())
+        plain = quantise(unpinned)
+        places = [_place(options, slot) for slot in self._model.slots]
+        taps = [getattr(plain.stage(node), side)[index] for node, side, index in places]
+        words = self._model.integers(pattern, taps, options.coefficient_bits)
+        design = unpinned.with_settings(
+            {"datapath.nodes": pinned_nodes(plain, dict(zip(places, words, strict=True)))}
+        )
+        datapath = quantise(design)
+        score, netlist = self._pulses.score(datapath), map_datapath(datapath)
+        if score.overflow_count or not math.isfinite(score.error):
+            return None
+        error = max(score.error, self._model.stream_error(words))
+        return Candidate(netlist.dsp_slices, netlist.fabric_bits.total, error, options, design)
+
+
+def _place(options: Options, slot: Slot) -> tuple[str, str, int]:
+    """Return the node, the side and the index at which a coefficient lands."""
+    section, is_denominator = divmod(slot.polynomial, 2)
+    if section == len(options.section_order):
+        return "gain", "feedforward", 0
+    if is_denominator:
+        return f"section{options.section_order.index(section + 1) + 1}", "feedback", slot.power - 1
+    return f"section{options.zero_order.index(section + 1) + 1}", "feedforward", slot.power

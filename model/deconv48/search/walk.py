@@ -1,0 +1,150 @@
+"""Walks the options downhill in error, then in cost, and confirms the winner on new signals."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from deconv48.accuracy.verdict import Judge
+from deconv48.accuracy.yardstick import Yardstick
+from deconv48.datapath import quantise
+from deconv48.datapath.bounds import never_overflows
+from deconv48.design import Design
+from deconv48.results import Progress, no_progress
+from deconv48.search.candidates import Candidate, Evaluator, Options
+from deconv48.search.coefficients import CoefficientModel, Pattern
+from deconv48.signals import synthetic
+
+_MARGINS = (0.9, 0.8, 0.7, 0.55)  # the shares of the tolerance that the search aims at, in turn
+_WORTHWHILE = 0.97  # a step towards accuracy must cut the error to this share
+_WIDER = ((1, 2), (2, 1), (2, 2), (3, 3))  # pieces of the two ports
+_CONFIRMING_HEIGHTS = 9
+_FRONT_STEP = 0.6
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    """A candidate's errors on signals that the search did not see."""
+
+    passed: bool
+    error: float | None = None  # None if every datapath overflowed
+    records: int = 0
+    count_rate: float | None = None
+    stream_error: float | None = None
+    never_overflows: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    best: Candidate | None  # the winner or, if none is met, the closest
+    confirmation: Confirmation
+    front: list[Candidate]
+    evaluated: int
+
+
+def find_cheapest(design: Design, tolerance: float, progress: Progress = no_progress) -> Outcome:
+    """``design`` states the signals in its ``[budget]``. The same input gives the same outcome."""
+    model = CoefficientModel(design, tolerance)
+    evaluator, confirmer = Evaluator(design, model), _Confirmer(design, tolerance)
+    progress("fitting coefficients", None)
+    patterns = list(model.patterns())
+    starts = [(pattern, Options.filling(design)) for pattern in reversed(patterns)]
+    for pattern, options in starts:
+        evaluator.evaluate(pattern, options)  # so that the front has every count of slices
+    starts = [(pattern, options) for pattern, options in starts if pattern.error <= tolerance]
+    starts += [(patterns[0], Options.filling(design, *cuts)) for cuts in _WIDER]
+    for pattern, options in starts:
+        walk = _Walk(evaluator, pattern, progress)
+        # Rounding noise has a longer tail on more records, so a failed confirmation aims lower.
+        for margin in _MARGINS:
+            if not walk.to_cheapest(options, margin * tolerance):
+                break
+            progress("confirming", None)
+            passing = pareto(c for c in evaluator.candidates if c.error <= _MARGINS[0] * tolerance)
+            for candidate in passing:
+                if (found := confirmer.check(candidate)).passed:
+                    return _outcome(candidate, found, evaluator)
+                if candidate.error <= margin * tolerance:
+                    break
+    closest = min(evaluator.candidates, key=lambda c: (c.error, c.cost), default=None)
+    return _outcome(
+        closest, confirmer.check(closest) if closest else Confirmation(False), evaluator
+    )
+
+
+@dataclass(frozen=True)
+class _Walk:
+    evaluator: Evaluator
+    pattern: Pattern
+    progress: Progress
+
+    def to_cheapest(self, start: Options, goal: float) -> bool:
+        """Gain accuracy until the goal is met, then shed cost. Returns whether it was met."""
+
+        def more_accurate(other: Candidate, now: Candidate) -> bool:
+            return other.dsp_slices <= now.dsp_slices and other.error < _WORTHWHILE * now.error
+
+        here = self.evaluator.evaluate(self.pattern, start)
+        while here and here.error > goal:
+            here = self._step(here, more_accurate)
+        met = here is not None
+        while here:
+            here = self._step(
+                here, lambda other, now: other.error <= goal and other.cost < now.cost
+            )
+        return met
+
+    def _step(
+        self, now: Candidate, better: Callable[[Candidate, Candidate], bool]
+    ) -> Candidate | None:
+        self.progress(
+            f"{now.dsp_slices} slices, {now.fabric_bits} fabric bits, {now.error:.3g} codes", None
+        )
+        tried = (self.evaluator.evaluate(self.pattern, o) for o in now.options.neighbours())
+        return next((other for other in tried if other and better(other, now)), None)
+
+
+def pareto(candidates: Iterable[Candidate], step: float = 1.0) -> list[Candidate]:
+    """Return, cheapest first, each that has less than ``step`` times the error of all cheaper."""
+    front: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda c: (c.cost, c.error)):
+        if not front or candidate.error < step * front[-1].error:
+            front.append(candidate)
+    return front
+
+
+def _outcome(best: Candidate | None, confirmation: Confirmation, evaluator: Evaluator) -> Outcome:
+    front = pareto(evaluator.candidates, _FRONT_STEP)
+    if best:
+        unbeaten = [c for c in front if c.cost < best.cost or c.error < best.error]
+        front = sorted([*unbeaten, best], key=lambda c: c.cost)
+    return Outcome(best, confirmation, front, len(evaluator.candidates))
+
+
+class _Confirmer:
+    """Other noise, more heights and another stream than the search saw, and the budget's own."""
+
+    def __init__(self, design: Design, tolerance: float) -> None:
+        self._table, self._tolerance, self._judge = design.tables.budget, tolerance, Judge(design)
+        self._checked: dict[Design, Confirmation] = {}
+        stated = synthetic.heights(design)
+        ladder = {*stated, *np.linspace(stated[0], stated[-1], _CONFIRMING_HEIGHTS).tolist()}
+        self._pulses = Yardstick.pulses(design, sorted(ladder), repeats=100, seed=2)
+        rate = self._table.count_rate
+        self._stream = Yardstick.stream(design, rate, seed=2) if rate else None
+
+    def check(self, candidate: Candidate) -> Confirmation:
+        if candidate.design not in self._checked:
+            self._checked[candidate.design] = self._check(candidate)
+        return self._checked[candidate.design]
+
+    def _check(self, candidate: Candidate) -> Confirmation:
+        datapath = quantise(candidate.design)
+        verdict, proven = self._judge.verdict(datapath), never_overflows(datapath)
+        error = max(self._pulses.score(datapath).error, verdict.error)
+        passed, stream_error = verdict.passed and proven and error <= self._tolerance, None
+        if self._stream:
+            stream_error = max(self._stream.score(datapath).error, verdict.stream_error or 0)
+            passed &= stream_error <= (verdict.stream_tolerance or self._tolerance)
+        records = len(self._pulses.codes)
+        return Confirmation(passed, error, records, self._table.count_rate, stream_error, proven)

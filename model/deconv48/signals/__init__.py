@@ -1,0 +1,1 @@
+"""What goes into the filter: synthetic pulses and streams, and recordings made to suit."""

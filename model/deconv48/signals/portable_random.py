@@ -1,0 +1,30 @@
+"""The random numbers behind every synthetic signal."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.filters.response import Floats
+
+
+class PortableRandom:
+    """Random numbers that are the same on every machine and with every NumPy.
+
+    NumPy promises that of its raw bit streams only, so the rest is integer arithmetic on those.
+    """
+
+    def __init__(self, *seed: int) -> None:
+        self._bits = np.random.PCG64(list(seed))
+
+    def integers(self, low: int, high: int, count: int) -> NDArray[np.int64]:
+        """Return integers from ``low`` to ``high``, both included."""
+        return (self._bits.random_raw(count) >> 1).astype(np.int64) % (high - low + 1) + low
+
+    def normal(self, count: int) -> Floats:
+        """Return noise of unit variance: the sum of twelve uniform draws, so within six sigma."""
+        draws = self._bits.random_raw(3 * count).view(np.uint16).reshape(count, 12)
+        noise: Floats = (np.einsum("ij->i", draws, dtype=np.int32) - 6 * 0xFFFF) / 0x10000
+        return noise
+
+    def arrivals(self, probability: float, count: int) -> NDArray[np.intp]:
+        """Return the samples at which a Poisson stream has a pulse."""
+        return np.flatnonzero(self.integers(0, 2**40 - 1, count) < int(probability * 2**40))

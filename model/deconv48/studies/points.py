@@ -1,0 +1,123 @@
+"""Measures the points of a study. This is what runs in the workers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from deconv48.accuracy.measured import summarise
+from deconv48.accuracy.yardstick import Yardstick
+from deconv48.datapath import Datapath, bounds, quantise
+from deconv48.datapath.checks import is_usable, settings_without_effect
+from deconv48.design import Design
+from deconv48.errors import InputError
+from deconv48.hardware.mapping import count_slices, map_datapath
+from deconv48.kernel import simulate
+from deconv48.signals import synthetic
+from deconv48.signals.portable_random import PortableRandom
+from deconv48.signals.synthetic import Codes
+from deconv48.studies.study import Point, SignalTable
+from deconv48.studies.tolerances import detuned, with_filter_kept
+
+
+@dataclass(frozen=True)
+class Row:
+    """One point of a study on one signal. A point that failed has no ``metrics``."""
+
+    point: int
+    signal: str
+    status: Literal["ok", "unstable", "failed"]
+    message: str
+    metrics: Mapping[str, float]
+
+
+_OF_DATAPATH: dict[str, Callable[[Datapath], float]] = {
+    "rounding_bound": lambda datapath: bounds.rounding_bound(datapath).reach,
+    "never_overflows": lambda datapath: int(bounds.never_overflows(datapath)),
+    "dsp_slices": count_slices,
+    "fabric_bits": lambda datapath: map_datapath(datapath).fabric_bits.total,
+    "latency_cycles": lambda datapath: datapath.latency_cycles,
+}
+
+
+@dataclass(frozen=True)
+class Work:
+    """All that a worker needs, so that it shares no file with the command."""
+
+    base: Design
+    seed: int
+    metrics: Sequence[str]
+    signals: dict[str, SignalTable]
+    recorded: dict[str, Codes]
+    shared_coefficients: bool
+
+    def design_of(self, point: Point) -> Design:
+        settings = dict(point.settings)
+        shared = [
+            key for key in settings if self.shared_coefficients and key.startswith("amplifier")
+        ]
+        drift = {key: settings.pop(key) for key in shared}
+        design = self.base.with_settings(settings)
+        # The base's own pins would make every point the same, which reads like a result.
+        if ignored := settings_without_effect(design, release='"datapath.nodes" = {} under [set]'):
+            raise InputError(f"study: {ignored[0]}")
+        design = with_filter_kept(design, drift) if drift else design
+        return detuned(design, point.factors, self.shared_coefficients) if point.factors else design
+
+    def failed(self, point: Point, reason: str) -> list[Row]:
+        message = " ".join(reason.split())
+        return [Row(point.number, name, "failed", message, {}) for name in self.signals]
+
+
+def measure_points(work: Work, points: Sequence[Point]) -> list[list[Row]]:
+    """Return, for each point, a row for each signal. A point that fails costs only itself."""
+    results = []
+    for point in points:
+        try:
+            results.append(_measure(work, point))
+        except InputError as error:
+            results.append(work.failed(point, str(error).partition(": ")[2] or str(error)))
+        except Exception as error:
+            results.append(work.failed(point, f"{type(error).__name__}: {error}"))
+    return results
+
+
+def _measure(work: Work, point: Point) -> list[Row]:
+    design = work.design_of(point)
+    datapath = quantise(design)
+    figures = {name: _OF_DATAPATH[name](datapath) for name in work.metrics if name in _OF_DATAPATH}
+    stable = all(map(is_usable, datapath.sections))
+    source, rows = design.with_settings({"datapath": {}}), []
+    for name, table in work.signals.items():
+        recorded = work.recorded.get(name)
+        yardstick = (
+            _synthetic(source, table, work.seed)
+            if recorded is None
+            else Yardstick.of(design, recorded)
+        )
+        result = simulate(datapath, yardstick.codes)
+        errors = summarise(result.codes() - yardstick.ideal)
+        found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
+        found["overflow_count"] = result.overflow_count
+        clips = (
+            yardstick.codes.min() == design.adc.minimum
+            or yardstick.codes.max() == design.adc.maximum
+        )
+        metrics = {metric: found[metric] for metric in work.metrics}
+        message = "the ADC clips" if clips else ""
+        rows.append(Row(point.number, name, "ok" if stable else "unstable", message, metrics))
+    return rows
+
+
+@lru_cache(maxsize=8)
+def _synthetic(design: Design, table: SignalTable, seed: int) -> Yardstick:
+    if table.height:
+        design = design.with_settings({"budget.heights": [table.height]})
+    if table.kind == "pulses":
+        return Yardstick.pulses(design, repeats=table.records, seed=seed, most_samples=1 << 24)
+    if table.kind == "stream":
+        return Yardstick.stream(design, table.count_rate, seed, table.samples)
+    noise = table.rms * PortableRandom(seed).normal(table.samples)
+    return Yardstick.of(design, np.atleast_2d(synthetic.digitise(design, noise)))

@@ -1,0 +1,65 @@
+"""Amplifiers whose components are off their nominal values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from deconv48 import units
+from deconv48.datapath import quantise
+from deconv48.datapath.description import pinned_nodes
+from deconv48.design import Design
+from deconv48.design.tables import Tables
+
+
+def time_constant_count(design: Design) -> int:
+    """Return how many factors :func:`detuned` takes: one for each decay, or else for each root."""
+    return len(design.tables.amplifier.decay or _movable(design.zeros) + _movable(design.poles))
+
+
+def detuned(design: Design, factors: Sequence[float], keep_coefficients: bool = False) -> Design:
+    """Return the design for an amplifier whose time constants are multiplied by the factors.
+
+    With ``keep_coefficients`` the datapath stays the nominal one, as when channels share it.
+    """
+    table = design.tables.amplifier
+    settings: Tables
+    if table.decay:
+        decays = [float(units.seconds(decay, design.exact_period)) for decay in table.decay]
+        scaled = [
+            f"{1e6 * decay * factor:.9g} us" for decay, factor in zip(decays, factors, strict=True)
+        ]
+        settings = {"amplifier.decay": scaled}
+    else:
+        remaining = iter(factors)
+        zeros, poles = (
+            [root for root in side if root == 1 or (root.imag == 0 and root.real < 0)]
+            + [r for root in _movable(side) for r in _with_conjugate(root ** (1 / next(remaining)))]
+            for side in (design.zeros, design.poles)
+        )
+        numerator, denominator = (np.atleast_1d(np.poly(side)).real for side in (zeros, poles))
+        amplifier = {"z_numerator": design.gain * numerator, "z_denominator": denominator}
+        settings = {"amplifier": amplifier | {"inverse": True}}
+    if keep_coefficients:
+        return with_filter_kept(design, settings)
+    own = design.to_dict()["datapath"].get("nodes", {})
+    nodes = {name: node | {"feedforward": None, "feedback": None} for name, node in own.items()}
+    return design.with_settings(settings | {"datapath.nodes": nodes})
+
+
+def with_filter_kept(design: Design, settings: Tables) -> Design:
+    """Change the amplifier, and pin the datapath as it was."""
+    own = design.to_dict()["datapath"].get("nodes", {})
+    pins = pinned_nodes(quantise(design))
+    nodes = {name: own.get(name, {}) | pinned for name, pinned in pins.items()}
+    return design.with_settings(settings | {"datapath.nodes": nodes})
+
+
+def _movable(roots: Sequence[complex]) -> list[complex]:
+    """Return the roots that stand for a time constant, and of a conjugate pair only one."""
+    return [
+        root for root in roots if root != 1 and (root.imag > 0 or (not root.imag and root.real > 0))
+    ]
+
+
+def _with_conjugate(root: complex) -> list[complex]:
+    return [root, root.conjugate()] if root.imag else [root]

@@ -1,0 +1,1 @@
+"""Vector sets, dumps, and the simulators that hold RTL against them."""

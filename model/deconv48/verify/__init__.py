@@ -1,1 +1,0 @@
-"""Stimuli, vector sets, simulator runners, and the comparison of a team's own output."""

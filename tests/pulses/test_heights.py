@@ -1,0 +1,75 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import deconv48
+from deconv48.recordings import recording
+from deconv48.signals import synthetic
+from deconv48.signals.portable_random import PortableRandom
+
+DESIGN = deconv48.load("tuned-kintex7")
+# (start, height, piled up)
+PULSES = [
+    (500, 400, 0),
+    (1990, 1500, 0),
+    (4000, 900, 1),
+    (4060, 300, 1),
+    (5000, 50, 0),
+    (6000, 800, 0),
+    (6200, 700, 0),
+]
+
+
+def energies(cli, codes, *flags):
+    np.save("in.npy", codes)
+    assert (
+        cli("run", "tuned-kintex7", "in.npy", "-o", "out.npz", "--energies", "e.csv", *flags).status
+        == 0
+    )
+    with Path("e.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def record(pulses, length=8000):
+    return synthetic.record(DESIGN, synthetic.charge(length, pulses), 2, PortableRandom(0))
+
+
+@pytest.mark.parametrize("block", [1 << 21, 2000, 333])
+def test_heights_and_pile_up_in_any_blocks(block, cli, monkeypatch):
+    monkeypatch.setattr(recording, "BLOCK_SAMPLES", block)
+    rows = energies(
+        cli, np.tile(record([pulse[:2] for pulse in PULSES]), (2, 1)), "--threshold", 10
+    )
+    assert [(int(row["record"]), int(row["pile_up"])) for row in rows] == [
+        (n, p[2]) for n in (0, 1) for p in PULSES
+    ]
+    for row, (start, height, piled_up) in zip(rows, PULSES, strict=False):
+        assert abs(int(row["start"]) - start) <= 1
+        assert piled_up or float(row["height"]) == pytest.approx(height, abs=1.5)
+
+
+def test_flags_and_energies(cli):
+    pulses = [(500, 1000), (525, 1000), (3000, 9000), (7950, 500)]
+    rows = energies(cli, record(pulses), "--set", "adc.energy_per_code=500 eV")
+    assert all(row["pile_up"] == "1" for row in rows[:-2])
+    assert [row["clipped"] for row in rows[-3:]] == ["0", "1", "0"]
+    assert rows[-1]["height"] == rows[-1]["energy_keV"] == ""
+    assert float(rows[0]["energy_keV"]) == pytest.approx(float(rows[0]["height"]) / 2)
+
+
+def test_noise_alone_has_no_pulses(cli):
+    assert energies(cli, record([], 50000)) == []
+
+
+def test_a_list_with_notes_is_kept(cli):
+    assert len(energies(cli, record([(500, 400)]))) == len(energies(cli, record([(600, 400)]))) == 1
+    Path("e.csv").write_text(Path("e.csv").read_text() + "my note\n")
+    assert cli("run", "tuned-kintex7", "in.npy", "-o", "out.npz", "--energies", "e.csv").status == 2
+
+
+def test_a_pulse_inside_the_automatic_baseline_is_flagged(cli):
+    codes = [record([(start, 2000)], 2000) for start in (10, 500, 500, 500)]
+    rows = energies(cli, codes, "--set", "adc.baseline=auto")
+    assert [row["in_baseline"] for row in rows] == ["1", "0", "0", "0"]

@@ -1,0 +1,177 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import deconv48
+from deconv48.accuracy.yardstick import Yardstick
+from deconv48.studies import points, workers
+from deconv48.studies.study import Point
+
+STUDY = """
+base = "paper-kintex7"
+metrics = ["max_error", "dsp_slices", "rounding_bound"]
+[grid]
+datapath.sample_bits = [18, 25, 99]
+"datapath.coefficient_bits" = {from = 16, to = 24, step = 2}
+[monte_carlo]
+draws = 12
+vary.amplifier = {tolerance = 0.05}
+vary.shaper.window = {uniform = [100, 150]}
+[[signals]]
+kind = "stream"
+samples = 200000
+count_rate = 1000
+"""
+
+
+def table(folder):
+    with (folder / "results.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def start(study, output, *flags):
+    command = [sys.executable, "-m", "deconv48", "sweep", study, "-o", output, "--json", *flags]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+
+
+def wait_for_some_points(output):
+    for _ in range(6000):
+        if any(path.stat().st_size > 10 for path in output.glob(".deconv48-sweep-*")):
+            return
+        time.sleep(0.01)
+    pytest.fail("the sweep never wrote a point")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    path = tmp_path_factory.mktemp("study") / "study.toml"
+    path.write_text(STUDY)
+    with start(path, path.parent / "plain", "--workers", "1") as process:
+        assert process.wait() == 0
+    return path
+
+
+def same_as_plain(study, output):
+    return (output / "results.csv").read_bytes() == (
+        study.parent / "plain/results.csv"
+    ).read_bytes()
+
+
+def test_a_failed_point_costs_only_itself(study):
+    rows = table(study.parent / "plain")
+    assert [row["status"] for row in rows] == ["ok"] * 120 + ["failed"] * 60
+    assert "sample_bits" in rows[-1]["message"]
+    assert len({row["time_constant_1"] for row in rows}) == 12
+    assert all(0.95 <= float(row["time_constant_6"]) <= 1.05 for row in rows)
+
+
+def test_a_row_is_the_models_figure(cli):
+    Path("s.toml").write_text('base = "paper-spartan6"\ngrid.name = ["=cmd()"]\n')
+    assert cli("sweep", "s.toml", "-o", "out").status == 0
+    design = deconv48.load("paper-spartan6")
+    (row,) = table(Path("out"))
+    assert float(row["max_error"]) == pytest.approx(
+        Yardstick.pulses(design).score(deconv48.quantise(design)).error
+    )
+    assert row["name"] == "'=cmd()"
+
+
+def test_it_resumes_after_a_kill(study, tmp_path):
+    with start(study, tmp_path, "--workers", "2") as process:
+        wait_for_some_points(tmp_path)
+        process.kill()
+    assert not (tmp_path / "results.csv").exists()
+    with start(study, tmp_path, "--workers", "3") as process:
+        assert '"resumed": 0' not in process.communicate()[0]
+    assert same_as_plain(study, tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
+def test_it_outlives_a_killed_worker(study, tmp_path):
+    with start(study, tmp_path, "--workers", "2") as process:
+        wait_for_some_points(tmp_path)
+        children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        victim = next(
+            pid for pid in children if "spawn_main" in Path(f"/proc/{pid}/cmdline").read_text()
+        )
+        os.kill(int(victim), signal.SIGKILL)
+        assert process.wait() == 0
+    assert same_as_plain(study, tmp_path)
+
+
+class Poison:
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_point_that_kills_its_worker_is_recorded(monkeypatch):
+    monkeypatch.setattr(workers, "_ATTEMPTS", 1)
+    work = points.Work(
+        deconv48.load("paper-kintex7"),
+        0,
+        ["dsp_slices"],
+        {"pulses": points.SignalTable()},
+        {},
+        False,
+    )
+    study = [Point(0, {"name": Poison()}), Point(1, {})]
+    found = {
+        rows[0].point: rows[0].status
+        for batch in workers.run_locally(work, study, 1)
+        for rows in batch
+    }
+    assert found == {0: "failed", 1: "ok"}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_dask_gives_the_same_even_if_a_worker_dies(study, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, processes=True, **options
+        ) as cluster,
+        start(study, tmp_path, "--scheduler", cluster.scheduler_address) as process,
+    ):
+        wait_for_some_points(tmp_path)
+        os.kill(cluster.workers[0].pid, signal.SIGKILL)
+        assert process.wait() == 0
+    assert same_as_plain(study, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("grid.datapath.sample_bit = [18]", "did you mean 'sample_bits'"),
+        ("grid.datapath.sample_bits = 18", "list of values"),
+        ("grid.adc.bits = {from = 1, to = 1e9}", "1000000"),
+        ('metrics = ["error"]', "max_error"),
+        ("[monte_carlo]\ndraws = 2\nvary.adc.bits = {gauss = 1}", "tolerance = 0.05"),
+        ('[[signals]]\nkind = "recording"', "go together"),
+    ],
+)
+def test_a_mistake_in_the_study_is_named(text, words, cli):
+    Path("s.toml").write_text(f'base = "paper-kintex7"\n{text}')
+    result = cli("sweep", "s.toml", "-o", "out")
+    assert (result.status, words in result.err, Path("out").exists()) == (2, True, False)
+
+
+def test_pins_are_not_swept_in_silence(cli):
+    Path("s.toml").write_text('base = "tuned-kintex7"\ngrid.datapath.sample_bits = [12, 25]\n')
+    result = cli("sweep", "s.toml", "-o", "out")
+    assert (result.status, "datapath.nodes pins word lengths" in result.err) == (1, True)
+
+
+def test_shared_coefficients_hold_for_any_key_of_the_amplifier():
+    base = deconv48.load("paper-kintex7", {"amplifier.decay": "20 us"})
+    design = points.Work(base, 0, [], {}, {}, True).design_of(
+        Point(0, {"amplifier.decay": "22 us"})
+    )
+    assert design.zeros != base.zeros
+    assert deconv48.quantise(design) == deconv48.quantise(base)

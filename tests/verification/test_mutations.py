@@ -1,0 +1,288 @@
+"""Plants mistakes in the Verilog. The vectors must catch each, and compare name the usual ones."""
+
+import re
+import shutil
+
+import pytest
+
+import deconv48
+from deconv48 import compare
+from deconv48.verification.simulators import Bench
+from deconv48.verification.stored import open_cases
+from support import needs, write_vectors_and_rtl
+
+pytestmark = needs("iverilog")
+TOP, DELAY = "deconv48_top.v", "deconv48_delay.v"
+
+
+def saturating(node):
+    return (
+        f"{node}_out <= {node}_rounded > 16777215 ? 16777215 : {node}_rounded "
+        f"< -16777216 ? -16777216 : {node}_rounded;"
+    )
+
+
+def swapped(text):
+    roots = {"130548": "127486", "127486": "130548", "130625": "127830", "127830": "130625"}
+    return re.sub("|".join(roots), lambda match: roots[match[0]], text)
+
+
+# name: (design, file, old text or a function, new text, words of the diagnosis or None)
+MISTAKES = {
+    "section rounds half up": (
+        "paper",
+        TOP,
+        "section2_sum >>> 17",
+        "(section2_sum + 65536) >>> 17",
+        "section2 rounds by half_up",
+    ),
+    "gain rounds to zero": (
+        "paper",
+        TOP,
+        "gain_sum >>> 16",
+        "gain_sum / 65536",
+        "gain rounds by toward_zero",
+    ),
+    "average rounds half up": (
+        "paper",
+        TOP,
+        "trapezoid_sum >>> 6",
+        "(trapezoid_sum + 32) >>> 6",
+        "trapezoid rounds by half_up",
+    ),
+    "tie goes up": ("even", TOP, "!section2_sum[17] ?", "0 ?", "section2 rounds by half_up"),
+    "tie goes away": (
+        "even",
+        TOP,
+        "!section1_sum[17] ?",
+        "section1_sum < 0 ?",
+        "section1 rounds by half_away",
+    ),
+    "tie goes to odd": ("even", TOP, "!gain_sum[16] ?", "gain_sum[16] ?", None),
+    "first section saturates": (
+        "paper",
+        TOP,
+        "section1_out <= section1_rounded;",
+        saturating("section1"),
+        "section1 saturates",
+    ),
+    "last section saturates": (
+        "paper",
+        TOP,
+        "section3_out <= section3_rounded;",
+        saturating("section3"),
+        "section3 saturates",
+    ),
+    "gain saturates": (
+        "paper",
+        TOP,
+        "gain_out <= gain_rounded;",
+        saturating("gain"),
+        "gain saturates",
+    ),
+    "section wraps": (
+        "even",
+        TOP,
+        "section3_out <= section3_rounded >",
+        "section3_out <= 1 ? section3_rounded : 0 >",
+        "section3 wraps",
+    ),
+    "upper rail one short": ("even", TOP, "? 26'sd16777215 : gain", "? 26'sd16777214 : gain", None),
+    "pole one low": ("paper", TOP, "131068", "131067", "section1's A1 is 131067"),
+    "zero one high": ("paper", TOP, "127486", "127487", "section3's B1 is -127487"),
+    "gain one high": ("paper", TOP, "65676", "65677", "gain's B0 is 65677"),
+    "section slice high": (
+        "paper",
+        TOP,
+        "section2_sum >>> 17",
+        "section2_sum >>> 18",
+        "section2 takes its word from one bit too high",
+    ),
+    "gain slice low": (
+        "paper",
+        TOP,
+        "gain_sum >>> 16",
+        "gain_sum >>> 15",
+        "gain takes its word from one bit too low",
+    ),
+    "average slice high": (
+        "paper",
+        TOP,
+        "trapezoid_sum >>> 6",
+        "trapezoid_sum >>> 7",
+        "trapezoid takes its word from one bit too high",
+    ),
+    "input shift short": (
+        "paper",
+        TOP,
+        "input_sum <<< 10",
+        "input_sum <<< 9",
+        "input takes its word",
+    ),
+    "adc unsigned": (
+        "paper",
+        TOP,
+        "adc - baseline;",
+        "$signed({1'b0, adc}) - $signed({1'b0, baseline});",
+        "codes are taken as unsigned",
+    ),
+    "gain input unsigned": (
+        "paper",
+        TOP,
+        "* gain_x0",
+        "* $signed({1'b0, gain_x0})",
+        "gain takes section3 as unsigned",
+    ),
+    "feedback unsigned": (
+        "paper",
+        TOP,
+        "* section2_y1",
+        "* $signed({1'b0, section2_y1})",
+        "section2 takes its feedback as unsigned",
+    ),
+    "delayed input unsigned": (
+        "paper",
+        TOP,
+        "* section1_x1",
+        "* $signed({1'b0, section1_x1})",
+        "section1 takes its delayed input as unsigned",
+    ),
+    "difference unsigned": (
+        "paper",
+        TOP,
+        "gain_out - difference_delayed",
+        "$unsigned(gain_out) - difference_delayed",
+        "difference takes gain as unsigned",
+    ),
+    "sections swapped": ("paper", TOP, swapped, None, "section1, section3, section2, gain"),
+    "window long": ("paper", TOP, "WINDOW = 128", "WINDOW = 129", "the window is 129"),
+    "window short": ("paper", TOP, "WINDOW = 128", "WINDOW = 127", "the window is 127"),
+    "average long": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 65", "sums 65 samples"),
+    "average short": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 63", "sums 63 samples"),
+    "polarity": ("paper", TOP, "adc - baseline;", "baseline - adc;", "opposite polarity"),
+    "residue lost": (
+        "default",
+        TOP,
+        " + section2_residue",
+        "",
+        "residue of section2 does not return",
+    ),
+    "residue starts at zero": (
+        "default",
+        TOP,
+        "section1_residue <= 24'sd4194304",
+        "section1_residue <= 0",
+        None,
+    ),
+    "baseline ignored": ("paper", TOP, "adc - baseline;", "adc;", None),
+    "baseline added": ("paper", TOP, "adc - baseline;", "adc + baseline;", None),
+    "difference a bit short": (
+        "paper",
+        TOP,
+        "[26:0] difference_rounded",
+        "[24:0] difference_rounded",
+        None,
+    ),
+    "running sum a bit short": (
+        "paper",
+        TOP,
+        "reg  signed [32:0] trapezoid_running",
+        "reg signed [30:0] trapezoid_running",
+        None,
+    ),
+    "tap not reset": (
+        "paper",
+        TOP,
+        "section2_x1 <= 0;",
+        "if (section2_x1 === 25'bx) section2_x1 <= 0;",
+        None,
+    ),
+    "running sum not reset": (
+        "paper",
+        TOP,
+        "trapezoid_running <= 0;",
+        "if (^trapezoid_running === 1'bx) trapezoid_running <= 0;",
+        None,
+    ),
+    "reset needs ce": ("paper", TOP, "if (rst) begin", "if (rst && ce) begin", None),
+    "stage ignores ce": (
+        "paper",
+        TOP,
+        "end else if (ce) begin\n            gain_out",
+        "end else begin\n            gain_out",
+        None,
+    ),
+    "delay line ignores ce": (
+        "paper",
+        TOP,
+        ".ce(ce), .d(gain_out)",
+        ".ce(1'b1), .d(gain_out)",
+        None,
+    ),
+    "delay line keeps old samples": (
+        "paper",
+        DELAY,
+        "filled <= 1'b0;",
+        "filled <= filled === 1'b1;",
+        None,
+    ),
+    "one clock early": (
+        "paper",
+        TOP,
+        "trapezoid = trapezoid_out",
+        "trapezoid = trapezoid_rounded",
+        None,
+    ),
+    "output bit stuck": (
+        "paper",
+        TOP,
+        "trapezoid = trapezoid_out",
+        "trapezoid = trapezoid_out & ~26'd1",
+        None,
+    ),
+    "top bits shorted": (
+        "paper",
+        TOP,
+        "trapezoid = trapezoid_out",
+        "trapezoid = $signed(trapezoid_out[24:0])",
+        None,
+    ),
+    "feedback bit open": (
+        "paper",
+        TOP,
+        "section3_y1 = section3_out",
+        "section3_y1 = section3_out & ~25'd1",
+        None,
+    ),
+}
+DESIGNS = {
+    "paper": {},
+    "even": {"datapath.rounding": "half_even", "datapath.overflow": "saturate"},
+    "default": {"datapath": {}},
+}
+
+
+@pytest.fixture(scope="module")
+def builds(tmp_path_factory):
+    return {
+        name: write_vectors_and_rtl(
+            deconv48.load("paper-kintex7", settings), tmp_path_factory.mktemp(name), extras=()
+        )
+        for name, settings in DESIGNS.items()
+    }
+
+
+@pytest.mark.parametrize("mistake", MISTAKES)
+def test_caught(mistake, builds, tmp_path):
+    design, file, old, new, diagnosis = MISTAKES[mistake]
+    path = shutil.copytree(builds[design] / "rtl", tmp_path / "planted") / "verilog" / file
+    right = path.read_text()
+    path.write_text(old(right) if callable(old) else right.replace(old, new))
+    assert path.read_text() != right
+    bench = Bench(tmp_path / "planted", "icarus", "behavioural", tmp_path)
+    cases = open_cases(builds[design] / "vectors")
+    caught = next((case for case in cases if not bench.play(case.folder).passed), None)
+    assert caught, "no case notices"
+    if diagnosis:
+        causes = [cause.description for cause in compare(caught.folder, bench.dump).causes]
+        assert any(diagnosis in cause for cause in causes), causes

@@ -1,0 +1,125 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import deconv48
+from deconv48 import vectors
+from deconv48.datapath.description import restore
+from deconv48.datapath.reference import StageModel
+from deconv48.results import to_json
+from deconv48.verification.coverage import is_tie
+from deconv48.verification.stored import open_case, open_cases
+from deconv48.verification.word_files import hex_lines, read_hex
+from support import ROOT, any_codes, any_design, examples
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("[!.]*") if path.is_file())
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+@pytest.mark.parametrize("preset", deconv48.presets())
+def test_golden_sets_are_todays(preset, tmp_path):
+    vectors(deconv48.load(preset), tmp_path / "new", extras=())
+    new, golden = contents(tmp_path / "new"), contents(ROOT / "vectors" / preset)
+    assert [name for name in new | golden if new.get(name) != golden.get(name)] == []
+
+
+def test_golden_sets_are_small():
+    assert sum(map(len, contents(ROOT / "vectors").values())) < 2_000_000
+
+
+def test_every_case_follows_from_its_own_design(built):
+    for case in open_cases(built / "vectors"):
+        design = deconv48.Design(case.design_tables)
+        assert deconv48.Reference(design).run(case.codes().tolist()) == case.expected().tolist()
+        assert case.altered_files() == []
+
+
+def test_the_set_exercises_what_it_says(built):
+    seen = json.loads((built / "vectors/ties/manifest.json").read_text())["set_exercises"]
+    for node in ("section1", "section2", "section3", "gain"):
+        assert seen[node]["toggled"] == 25
+        assert seen[node]["ties"] >= 2
+        assert seen[node]["overflows"] > 0
+    assert seen["input"] == {"bits": 25, "toggled": 15, "ties": 0, "overflows": 0}
+
+
+def test_the_seed_changes_the_noise(built, tmp_path):
+    vectors(deconv48.load("paper-kintex7"), tmp_path / "other", seed=1, extras=())
+    same = {
+        name: (built / f"vectors/{name}/input.hex").read_text()
+        == (tmp_path / f"other/{name}/input.hex").read_text()
+        for name in ("impulse", "noise")
+    }
+    assert same == {"impulse": True, "noise": False}
+
+
+def test_all_forms_hold_the_same_words(built):
+    folder = built / "vectors/noise"
+    expected = open_case(folder).expected().tolist()
+    words = (folder / "expected.hex").read_text().split()
+    assert min(expected) < 0
+    assert list(map(int, (folder / "expected.dec").read_text().split())) == expected
+    with (folder / "samples.csv").open() as file:
+        assert [int(row["trapezoid"]) for row in csv.DictReader(file)] == expected
+    with np.load(folder / "samples.npz") as arrays:
+        assert arrays["trapezoid"].tolist() == expected
+        assert arrays["gain"].tolist() == read_hex(folder / "nodes/gain.hex", 25).tolist()
+        assert arrays["gain"].tolist() == read_hex(folder / "clock/gain.hex", 25)[7:-2].tolist()
+    assert (folder / "expected.fix").read_text().split() == ["(1,15,10)", *words]
+    radix, vector, rest = (folder / "expected.coe").read_text().split(";")
+    assert (radix, rest) == ("memory_initialization_radix=16", "\n")
+    assert vector.replace(",", "").split() == ["memory_initialization_vector=", *words]
+
+
+@pytest.mark.parametrize("bits", range(1, 65))
+def test_every_width_round_trips(bits, tmp_path):
+    words = [-1, 0, -(2 ** (bits - 1)), 2 ** (bits - 1) - 1]
+    text = hex_lines(words, bits)
+    assert text.endswith("\n")
+    (tmp_path / "words.hex").write_text(text.rstrip())
+    assert read_hex(tmp_path / "words.hex", bits).tolist() == words
+
+
+def test_an_over_wide_word_is_refused(tmp_path):
+    (tmp_path / "words.hex").write_text("00001\n7FFFF\n")
+    with pytest.raises(deconv48.InputError, match=r"line 2: '7FFFF' is not a 18-bit word"):
+        read_hex(tmp_path / "words.hex", 18)
+
+
+@examples(0.5)
+@given(any_design(), st.data())
+def test_ties_are_counted_as_the_reference_sees_them(design, data):
+    codes = data.draw(any_codes(design, longest=200))
+    result = deconv48.simulate(design, codes, taps="all")
+    assert restore(json.loads(to_json(result.datapath))) == result.datapath
+    x = codes - result.baseline[0]
+    for stage in result.datapath.stages:
+        model, ties = StageModel(stage), []
+        for value in x.tolist():
+            model.advance(value)
+            ties.append(stage.drop > 0 and model.total % 2**stage.drop == 2 ** (stage.drop - 1))
+        assert is_tie(stage, x, result.traces[stage.name]).tolist() == ties
+        x = result.traces[stage.name]
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda text: text[:200], "damaged"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "upgrade"),
+        (lambda text: text.replace('"stages"', '"stage"'), "damaged"),
+        (lambda text: "[]", "damaged"),
+    ],
+)
+def test_a_bad_manifest_is_refused(edit, words, built, tmp_path):
+    path = shutil.copytree(built / "vectors/impulse", tmp_path / "case") / "manifest.json"
+    path.write_text(edit(path.read_text()))
+    with pytest.raises(deconv48.InputError, match=words):
+        open_case(path.parent)
