@@ -9,9 +9,9 @@ from .api.checking import Drift as Drift
 from .api.checking import Verification as Verification
 from .api.checking import Waveform as Waveform
 from .api.checking import check as check
-from .api.checking import compare as compare
 from .api.checking import trace as trace
 from .api.checking import verify as verify
+from .api.comparing import compare as compare
 from .api.describing import Description as Description
 from .api.describing import describe as describe
 from .api.fitting import Fit as Fit

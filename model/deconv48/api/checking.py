@@ -1,4 +1,4 @@
-"""``verify``, ``compare``, ``check`` and ``trace``: RTL or a stored build against the model."""
+"""``verify``, ``check`` and ``trace``: RTL or a stored build against the model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,8 +12,6 @@ from deconv48.hardware.vcd import is_our_vcd, write_vcd
 from deconv48.outputs import StrPath, atomic_file, check_replaceable
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check
-from deconv48.verification.comparison import Comparison, compare_dump
-from deconv48.verification.dumps import DumpOptions
 from deconv48.verification.junit import check_junit_target, write_junit
 from deconv48.verification.playing import play_build
 from deconv48.verification.simulators import installed_simulator
@@ -46,25 +44,6 @@ def verify(
     if report:
         write_junit(report, f"deconv48.verify.{simulator}", checks)
     return Verification(all(check.passed for check in checks), simulator, variant, tuple(checks))
-
-
-def compare(
-    case: StrPath,
-    dump: StrPath,
-    *,
-    signal: str | None = None,
-    node: str = "trapezoid",
-    valid: str | None = None,
-    clock: str | None = None,
-    radix: str | None = None,
-    latency: int | None = None,
-) -> Comparison:
-    """Hold a dump of your own RTL against a vector case, and name the likely mistake.
-
-    ``latency`` requires that many words of the dump ahead of the first result.
-    """
-    options = DumpOptions(signal, valid, clock, radix)
-    return compare_dump(open_case(Path(case)), Path(dump), options, node, latency)
 
 
 @dataclass(frozen=True)

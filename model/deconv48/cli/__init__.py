@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import deconv48
-from deconv48.cli import checking, designing, recorded, searching
+from deconv48.cli import checking, comparing, designing, recorded, searching
 from deconv48.errors import InputError, on_command_line
 
 app = typer.Typer(
@@ -31,7 +31,7 @@ for _command in (
     recorded.inspect,
     recorded.fit,
     checking.verify,
-    checking.compare,
+    comparing.compare,
     checking.check,
     searching.sweep,
     checking.trace,

@@ -1,6 +1,5 @@
 """Holds a dump against a vector case: finds the latency, the first mismatch, and its cause."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,15 +8,16 @@ import numpy as np
 from deconv48.errors import InputError
 from deconv48.kernel import simulate
 from deconv48.results import JsonResult
+from deconv48.verification.diagnosis import Cause as Cause
+from deconv48.verification.diagnosis import Segment, named_mistakes
 from deconv48.verification.dumps import Dump, DumpOptions, read_dump
-from deconv48.verification.mistakes import Trace, usual_mistakes
+from deconv48.verification.mistakes import Trace
 from deconv48.verification.stored import StoredCase
 from deconv48.verification.vectors import clocked
 from deconv48.verification.word_files import hex_lines
 
 _CONTEXT = 3
 _MOST_STARTS = 64
-_MOST_CAUSES = 4
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,6 @@ class Word:
     got: int | None
     expected_hex: str
     got_hex: str
-
-
-@dataclass(frozen=True)
-class Cause:
-    kind: str
-    description: str
 
 
 @dataclass(frozen=True)
@@ -204,23 +198,17 @@ def _diagnose(
     case: StoredCase, codes: Trace, node: str, dump: Dump, expected: Trace, latency: int | None
 ) -> tuple[list[Cause], int]:
     """Return the mistakes that reproduce every word of the dump, and at which offset."""
-    causes: list[Cause] = []
-    found_at = 0
-    for mistake in usual_mistakes(case.datapath, codes, case.baseline, node):
-        if causes and (mistake.kind == "sign_extension") > (causes[0].kind == "sign_extension"):
-            break  # these are slow, and no longer needed
-        with suppress(OverflowError):  # a mistake can push a word past any limit
-            trace = mistake.predict()
-            for offset in _starts(dump, trace) if latency is None else [latency]:
-                window = np.s_[offset : offset + len(trace)]
-                got, count = dump.values[window], len(dump.values[window])
-                explains = np.array_equal(got, trace[:count]) and dump.defined[window].all()
-                if (
-                    explains
-                    and 2 * count > len(trace)
-                    and not np.array_equal(got, expected[:count])
-                ):
-                    causes.append(Cause(mistake.kind, mistake.description))
-                    found_at = offset
-                    break
-    return causes[:_MOST_CAUSES], found_at
+
+    def offset_of(trace: Trace) -> int | None:
+        for offset in _starts(dump, trace) if latency is None else [latency]:
+            window = np.s_[offset : offset + len(trace)]
+            got, count = dump.values[window], len(dump.values[window])
+            if np.array_equal(got, trace[:count]) and dump.defined[window].all():
+                is_wrong = len(trace) < len(expected) or not np.array_equal(got, expected[:count])
+                if 2 * count > len(trace) and is_wrong:
+                    return offset
+        return None
+
+    segments = [Segment(codes, case.baseline, np.append(case.baseline, codes[:-1]))]
+    named = named_mistakes(case, segments, node, lambda trace: offset_of(trace) is not None)
+    return [cause for cause, _ in named], (offset_of(named[0][1]) or 0) if named else 0

@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.reference import StageModel
 from deconv48.datapath.stages import Average, Coefficient, Difference, Input, Section, Stage
-from deconv48.design import Adc
-from deconv48.fixed import Format, Word
+from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.kernel import simulate
 
@@ -26,16 +24,17 @@ _MOST_SECTIONS_TO_PERMUTE = 4
 class Mistake(NamedTuple):
     kind: str
     description: str
-    predict: Callable[[], Trace]
+    predict: Callable[[int], Trace]  # takes the number of samples
+    slow: bool = False  # it runs in Python, and not in the kernel
 
 
 def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -> Iterator[Mistake]:
-    """Yield every mistake, the quickest to simulate first."""
+    """Yield the mistakes that make another datapath, which the kernel can run."""
     place = datapath.index(node)
 
-    def run(wrong: Datapath, level: int = baseline) -> Trace:
+    def run(wrong: Datapath, count: int, level: int = baseline) -> Trace:
         name = wrong.nodes[place]
-        return simulate(wrong, codes, taps=name, baseline=level).traces[name]
+        return simulate(wrong, codes[:count], taps=name, baseline=level).traces[name]
 
     for changes in (_rules, _coefficients, _bit_slices, _lengths, _orders, _error_feedback):
         for kind, description, wrong in changes(datapath):
@@ -46,8 +45,7 @@ def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -
         inverted = _with(datapath, replace(first, polarity=-1 if first.polarity > 0 else 1))
         yield Mistake("polarity", "the input has the opposite polarity", partial(run, inverted))
     if baseline:
-        yield Mistake("baseline", "the baseline is not subtracted", partial(run, datapath, 0))
-    yield from _sign_mistakes(datapath, codes, baseline, place)
+        yield Mistake("baseline", "the baseline is not subtracted", partial(run, datapath, level=0))
 
 
 def _with(datapath: Datapath, *changed: Stage) -> Datapath:
@@ -168,78 +166,4 @@ def _error_feedback(datapath: Datapath) -> Changed:
                 "error_feedback",
                 f"error feedback: the residue of {who} {text}",
                 _with(datapath, *wrong),
-            )
-
-
-class _ZeroExtending(StageModel):
-    """A stage in which one delayed operand is taken as unsigned."""
-
-    def __init__(self, stage: Stage, operand: str) -> None:
-        super().__init__(stage)
-        self._operand = operand
-
-    def _sum(self, x: int) -> int:
-        total, stage = super()._sum(x), self.stage
-        if not isinstance(stage, Section):
-            total -= (self.x[-1] < 0) << stage.source.bits
-        elif self._operand == "delayed input":
-            taps = list(zip(stage.feedforward_weights, self.x, strict=True))[1:]
-            total += sum(b << stage.source.bits for b, past in taps if past < 0)
-        else:
-            taps = list(zip(stage.feedback_weights, self.y, strict=True))
-            total += sum(a << stage.output.format.bits for a, past in taps if past < 0)
-        return total
-
-
-def _sign_mistakes(
-    datapath: Datapath, codes: Trace, baseline: int, place: int
-) -> Iterator[Mistake]:
-    right = simulate(datapath, codes, taps="all", baseline=baseline).traces
-    stages, bits = datapath.stages, datapath.adc.bits
-
-    def onward(start: int, signal: Trace, width: int) -> Trace:
-        """Run the stages from ``start`` on a signal that need not fit their source word."""
-        if start > place:
-            return signal
-        source = Format(width + 2, stages[start].source.fraction_bits)
-        chain = (replace(stages[start], source=source), *stages[start + 1 :])
-        entry = (Input("entry", source, Word(source)),) * (start > 0)
-        rest = Datapath(Adc(source.bits), datapath.device, (*entry, *chain))
-        return simulate(rest, signal, taps=stages[place].name).traces[stages[place].name]
-
-    def slowly(index: int, operand: str) -> Trace:
-        model = _ZeroExtending(stages[index], operand)
-        trace = np.array([model.advance(x) for x in right[stages[index - 1].name].tolist()])
-        return onward(index + 1, trace, stages[index].output.format.bits)
-
-    def mistake(text: str, predict: Callable[[], Trace]) -> Mistake:
-        return Mistake("sign_extension", f"sign extension: {text}", predict)
-
-    ports = np.append(codes, baseline).astype(np.int64)
-    misread = (
-        ports % 2**bits if datapath.adc.signed else Format(bits).minimum + (ports ^ 2 ** (bits - 1))
-    )
-    other = "unsigned" if datapath.adc.signed else "signed"
-    yield mistake(
-        f"the ADC's codes are taken as {other}",
-        partial(onward, 0, misread[:-1] - misread[-1], bits),
-    )
-    if baseline:
-        yield mistake(
-            f"adc is taken as {other}", partial(onward, 0, misread[:-1] - baseline, bits + 1)
-        )
-    for index, stage in enumerate(stages[: place + 1]):
-        width, trace = stage.output.format.bits, right[stage.name].astype(np.int64)
-        if index < place:
-            text = f"{stages[index + 1].name} takes {stage.name} as unsigned"
-            yield mistake(text, partial(onward, index + 1, trace % 2**width, width))
-        text = f"{stage.name} has a zero for its sign bit"
-        yield mistake(text, partial(onward, index + 1, trace % 2 ** (width - 1), width))
-    for index, stage in enumerate(stages[1 : place + 1], start=1):
-        operands = ["delayed input"]
-        if isinstance(stage, Section):
-            operands = operands * (len(stage.feedforward) > 1) + ["feedback"] * bool(stage.feedback)
-        for operand in operands:
-            yield mistake(
-                f"{stage.name} takes its {operand} as unsigned", partial(slowly, index, operand)
             )

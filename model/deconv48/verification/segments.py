@@ -1,0 +1,38 @@
+"""What a core was given between two resets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.verification.stimuli import Clocks
+
+
+@dataclass(frozen=True)
+class Segment:
+    codes: NDArray[np.int64]  # the samples taken
+    baseline: int
+    before: NDArray[np.int64]  # for each sample, the code on the data port one clock earlier
+    idle: NDArray[np.int64] | None = None  # for each sample, the clocks of the gap ahead of it
+
+    def gaps(self) -> NDArray[np.int64]:
+        """Return ``idle``. Without it, junk on the port shows a gap, which counts as one clock."""
+        if self.idle is not None:
+            return self.idle
+        return np.append(0, self.before[1:] != self.codes[:-1]).astype(np.int64)
+
+
+def segments_of(clocks: Clocks, follows_baseline: bool = True) -> list[Segment]:
+    """Split clocks at their resets.
+
+    A core that ``follows_baseline`` also sees the junk on that port during a gap.
+    """
+    segments = []
+    taken, resets = np.flatnonzero((clocks.ce == 1) & (clocks.rst == 0)), np.cumsum(clocks.rst)
+    for edges in np.split(taken, np.flatnonzero(np.diff(resets[taken])) + 1):
+        baseline = int(clocks.baseline[edges[0]])
+        port = clocks.adc - (clocks.baseline - baseline) * follows_baseline
+        before = np.append(baseline, port)[edges]
+        idle = np.diff(edges, prepend=edges[0] - 1) - 1
+        segments.append(Segment(clocks.adc[edges], baseline, before, idle))
+    return segments
