@@ -125,24 +125,68 @@ def _pins(draw, section):
 
 
 @st.composite
-def any_design(draw, most_order=4):
-    """Every option and width, whether or not it makes a good filter."""
-    gain = draw(st.sampled_from([1.0, 1.002, 0.3, 4.0, -1.1]))
-    amplifier = {
-        "inverse": True,
-        "z_numerator": [gain * c for c in draw(_polynomials(most_order, False))],
-        "z_denominator": draw(_polynomials(most_order, True)),
-    }
+def _adcs(draw):
     bits = draw(st.sampled_from([14, 16, 12]) | st.integers(2, 32))
     signed = draw(st.booleans())
     lowest = -(1 << bits - 1) * signed
-    adc = {
+    return {
         "bits": bits,
         "signed": signed,
         "polarity": draw(st.sampled_from(["positive", "negative"])),
         "baseline": draw(st.integers(lowest, lowest + 2**bits - 1) | st.just("auto")),
         "baseline_samples": draw(st.integers(1, 9)),
     }
+
+
+def any_design(most_order=4):
+    """Every structure, option and width, whether or not it makes a good filter."""
+    kinds = [sectioned_design(most_order)] * 3 + [one_decay_design()]
+    return st.sampled_from(kinds).flatmap(lambda kind: kind)
+
+
+@st.composite
+def one_decay_design(draw):
+    """Jordanov's or Stein's structure, with nodes that are too narrow, very wide, or rounded."""
+    options = {
+        "structure": draw(st.sampled_from(["jordanov", "stein"])),
+        "device": draw(st.sampled_from(["kintex7", "spartan6"])),
+        "sample_bits": draw(st.none() | st.integers(2, 48)),
+        "coefficient_bits": draw(st.none() | st.integers(2, 48)),
+        "multiplier_fraction_bits": draw(st.none() | st.integers(0, 24)),
+        "rounding": draw(st.sampled_from(ROUNDINGS)),
+        "overflow": draw(st.sampled_from(OVERFLOWS)),
+    }
+    decay = draw(st.sampled_from([500, 4.5, 10687.5]) | st.integers(1, 10**6))
+    shaper = {"window": draw(st.integers(1, 70)), "average": draw(st.integers(1, 40))}
+    try:
+        design = small_design({"decay": f"{decay} samples"}, draw(_adcs()), shaper, **options)
+        stages, nodes = deconv48.quantise(design).stages, {}
+        for stage in draw(st.lists(st.sampled_from(stages[::-1]), max_size=3)):
+            word, finer = stage.output.format, 2 * (stage.kind != "accumulator")
+            own = {
+                "bits": st.integers(max(word.bits - 8, 2), word.bits) | st.integers(2, 64),
+                "fraction_bits": st.integers(word.fraction_bits - 12, word.fraction_bits + finer),
+                "rounding": st.sampled_from(ROUNDINGS),
+                "overflow": st.sampled_from(OVERFLOWS),
+            }
+            nodes[stage.name] = draw(st.fixed_dictionaries({}, optional=own))
+        design = design.with_settings({"datapath.nodes": nodes})
+        deconv48.quantise(design)
+    except deconv48.InputError:
+        reject()
+    return design
+
+
+@st.composite
+def sectioned_design(draw, most_order=4):
+    """A Cascade or a Direct Form."""
+    gain = draw(st.sampled_from([1.0, 1.002, 0.3, 4.0, -1.1]))
+    amplifier = {
+        "inverse": True,
+        "z_numerator": [gain * c for c in draw(_polynomials(most_order, False))],
+        "z_denominator": draw(_polynomials(most_order, True)),
+    }
+    adc = draw(_adcs())
     width = st.sampled_from([25, 18]) | st.integers(2, 48)
     rounding = st.just("floor") | st.sampled_from(ROUNDINGS)
     options = {

@@ -68,7 +68,7 @@ cdef extern from "threads.h" nogil:
 
 
 # In the order of the enums in chain.h.
-KINDS = ("input", "section", "difference", "average")
+KINDS = ("input", "section", "difference", "average", "accumulator", "pole_zero")
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
 SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3}
 
@@ -97,8 +97,10 @@ cdef class Plan:
     def __init__(self, stages, in_32_bits, code_min, code_max):
         self.in_32_bits = in_32_bits
         kinds = [stage.kind for stage in stages]
-        if len(stages) > MAX_STAGES or kinds[0] != "input" or kinds[-1] != "average":
-            raise ValueError("a chain runs from an input to an average in at most 16 stages")
+        if len(stages) > MAX_STAGES or kinds[0] != "input" or kinds[-1] == "section":
+            raise ValueError("a chain has at most 16 stages, an input first and no section last")
+        if in_32_bits and "accumulator" in kinds:
+            raise ValueError("an accumulator needs 64-bit words")
         self.plan.stage_count = len(stages)
         self.plan.code_min, self.plan.code_max = code_min, code_max
         for index, stage in enumerate(stages):
@@ -106,6 +108,10 @@ cdef class Plan:
                 raise ValueError("a section's order is at most 8")
             if stage.kind in ("difference", "average") and stage.length < 1:
                 raise ValueError("a delay line holds at least one sample")
+            if stage.kind == "pole_zero" and kinds[index - 1] != "accumulator":
+                raise ValueError("a pole-zero stage follows an accumulator")
+            if stage.kind == "accumulator" and stage.drop < 0:
+                raise ValueError("an accumulator appends no zeros")
             fields = stage._asdict()
             fields.update(kind=KINDS.index(stage.kind), rounding=ROUNDINGS.index(stage.rounding))
             self.plan.stages[index] = fields

@@ -7,7 +7,7 @@
 
 enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_LANES = 16 };
 
-typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE } kind_t;
+typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, POLE_ZERO } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
 typedef enum { INT16, UINT16, INT32, INT64 } sample_type_t;
 
@@ -21,8 +21,9 @@ typedef struct {
     rounding_t rounding;
     int saturate;
     int polarity; /* of INPUT: 1 or -1 */
-    int length;   /* of the delay line */
-    /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue. */
+    int length;   /* of the delay line; of POLE_ZERO, the age of its x: 0 or 1 */
+    /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue.
+     * That of POLE_ZERO has the accumulator's input in place of y. */
     int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
     int narrow;     /* every factor fits 32 bits */
     int lead_shift; /* log2 of b[0], or -1 if that is no power of two; of a gain, the nearest */

@@ -20,6 +20,7 @@
 #if WORD_BITS == 32
 #include "sections_32.h"
 #else
+#include "accumulators.h"
 #include "sections_64.h"
 #endif
 #include "fused_sections.h"
@@ -57,6 +58,18 @@ INLINE int run_stages(node_t *node, const trace_t *outputs, block_t *block) {
     row_t **buffers = block->buffers, *rows = buffers[0];
     const int count = block->count;
     const kind_t kind = node->stage->kind;
+#if WORD_BITS > 32
+    if (kind == ACCUMULATOR) {
+        block->range = run_accumulator(node, rows, buffers[1], count, block->position);
+        store(outputs, block->start, buffers[1], count);
+        buffers[0] = buffers[1], buffers[1] = rows;
+        return 1;
+    }
+    if (kind == POLE_ZERO) {
+        finish_stage(node, run_pole_zero(node, rows, buffers[1], count), outputs, block);
+        return 1;
+    }
+#endif
     if (kind != SECTION || is_plain_gain(node)) {
         range_t unlimited = kind == DIFFERENCE ? run_difference(node, rows, count)
                             : kind == AVERAGE  ? run_average(node, rows, count)

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.accuracy.ranges import range_budget, worst_case_input
 from deconv48.datapath import bounds
-from deconv48.datapath.stages import Average, Difference, Input
+from deconv48.datapath.stages import Accumulator, Average, Difference, Input, PoleZero
 from support import any_codes, any_design, examples, small_design
 
 
@@ -24,9 +25,16 @@ def exact_nodes(datapath, signal):
         elif isinstance(stage, Difference):
             x = [now - then for now, then in zip(x, [0] * stage.window + x, strict=False)]
         elif isinstance(stage, Average):
-            x = [
-                sum(x[max(n + 1 - stage.length, 0) : n + 1]) // stage.length for n in range(len(x))
-            ]
+            sums = (sum(x[max(n + 1 - stage.length, 0) : n + 1]) for n in range(len(x)))
+            x = [Fraction(total, stage.length) for total in sums]
+        elif isinstance(stage, Accumulator):
+            bypass, x = x, [Fraction(total, stage.divisor) for total in accumulate(x)]
+        elif isinstance(stage, PoleZero):
+            k, gain = stage.multiplier.value, Fraction(stage.gain)
+            if stage.form == "stein":
+                x = [gain * (w + k * total) for w, total in zip(bypass, [0, *x], strict=False)]
+            else:
+                x = [gain * (total + k * w) for w, total in zip(bypass, x, strict=True)]
         else:
             b, a = ([c.scaled(64) for c in side] for side in (stage.feedforward, stage.feedback))
             y = []
@@ -43,16 +51,18 @@ def test_no_input_breaks_a_bound(design, data):
     codes = data.draw(any_codes(design, longest=450))
     result = deconv48.simulate(design, codes, taps="all")
     datapath, closest, clean = result.datapath, 0.0, len(codes)
+    scale = Fraction(1)
     for node, ideal in exact_nodes(datapath, (codes - result.baseline[0]).tolist()):
-        report = result.nodes[node]
+        report, stage = result.nodes[node], datapath.stage(node)
+        if isinstance(stage, Average):
+            scale *= Fraction(2**stage.shift, stage.length)
+        scale *= Fraction(getattr(stage, "gain", 1)) / getattr(stage, "divisor", 1)
         if bounds.stays_in_range(datapath, node) and clean == len(codes):
             assert report.overflow_count == 0
         clean = min(clean, report.first_overflow[1] if report.first_overflow else clean)
         if node == datapath.modular_integrator or not clean:
             continue
-        stage = datapath.stage(node)
-        lsb = Fraction(2) ** -report.format.fraction_bits
-        lsb *= Fraction(2**stage.shift, stage.length) if node == "trapezoid" else 1
+        lsb = scale * Fraction(2) ** -report.format.fraction_bits
         values = [Fraction(value, 2**400) for value in ideal[:clean]]
         errors = [
             float(raw * lsb - v)

@@ -23,6 +23,7 @@ from support import (
     each_simulator,
     examples,
     needs,
+    slow,
     small_design,
     write_vectors_and_rtl,
 )
@@ -93,6 +94,26 @@ def test_random_designs_in_ghdl(design):
 @given(any_design())
 def test_random_designs_in_verilator(design):
     check_random_design(design, "verilator", ["behavioural"])
+
+
+@pytest.mark.parametrize(
+    "simulator",
+    [
+        pytest.param("ghdl", marks=needs("ghdl")),
+        pytest.param("icarus", marks=needs("iverilog", "yosys")),
+        pytest.param("verilator", marks=[needs("verilator", "yosys"), slow]),
+    ],
+)
+@pytest.mark.parametrize(
+    ("structure", "nodes"),
+    [
+        ("jordanov", {"p": {"bits": 16, "overflow": "saturate"}, "trapezoid": {"bits": 64}}),
+        ("stein", {"moving_sum": {"bits": 13, "fraction_bits": -3, "rounding": "half_away"}}),
+    ],
+)
+def test_jordanov_and_stein(structure, nodes, simulator):
+    design = small_design(structure=structure, nodes=nodes)
+    check_random_design(design, simulator, ["behavioural", "slices"])
 
 
 @each_simulator

@@ -99,14 +99,14 @@ def test_ties_are_counted_as_the_reference_sees_them(design, data):
     codes = data.draw(any_codes(design, longest=200))
     result = deconv48.simulate(design, codes, taps="all")
     assert restore(json.loads(to_json(result.datapath))) == result.datapath
-    x = codes - result.baseline[0]
+    bypass = x = codes - result.baseline[0]
     for stage in result.datapath.stages:
         model, ties = StageModel(stage), []
-        for value in x.tolist():
-            model.advance(value)
+        for values in zip(x.tolist(), bypass.tolist(), strict=True):
+            model.advance(*values)
             ties.append(stage.drop > 0 and model.total % 2**stage.drop == 2 ** (stage.drop - 1))
-        assert is_tie(stage, x, result.traces[stage.name]).tolist() == ties
-        x = result.traces[stage.name]
+        assert is_tie(stage, x, result.traces[stage.name], bypass).tolist() == ties
+        bypass, x = x, result.traces[stage.name]
 
 
 @pytest.mark.parametrize(

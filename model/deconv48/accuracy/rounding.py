@@ -10,8 +10,16 @@ from deconv48.accuracy.measured import without_wraps
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.bounds import error_of, error_response, rounding_bound, rounding_noise
-from deconv48.datapath.ideal import run_float
-from deconv48.datapath.stages import Average, Difference, Input, Section, Stage
+from deconv48.datapath.ideal import pole_zero_sum, run_float
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Difference,
+    Input,
+    PoleZero,
+    Section,
+    Stage,
+)
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, run_factors
@@ -109,6 +117,13 @@ def _own_error(result: Result, stage: Stage, signal: synthetic.Codes) -> Floats:
             factor = stage.factor
             error = run_factors([Factor(factor.denominator)], y)
             error -= run_factors([Factor(factor.numerator)], x)
+        case PoleZero():
+            error = y - pole_zero_sum(stage, x, result.codes(datapath.nodes[index - 2]))
+        case Accumulator():
+            # In integers, since floats would drift over so long a sum. It may wrap on the way.
+            summed = np.cumsum(result.traces[datapath.nodes[index - 1]], axis=-1, dtype=np.int64)
+            kept = result.traces[stage.name].astype(np.int64) << stage.drop
+            error = (kept - summed) * (datapath.lsb(stage.name) / 2**stage.drop)
         case Input() | Difference() | Average():
             error = y - run_float(replace(datapath, stages=(stage,)), x)[stage.name]
         case _:

@@ -4,12 +4,22 @@ The bounds hold as long as no earlier node overflows, which is what makes the ch
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple, assert_never
 
-from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section, Stage
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Datapath,
+    Difference,
+    Input,
+    PoleZero,
+    Section,
+    Stage,
+)
 from deconv48.filters import Factor
 from deconv48.filters.impulse import Response, response
-from deconv48.fixed import round_off
+from deconv48.fixed import round_off, signed_bits
 
 
 class Interval(NamedTuple):
@@ -77,6 +87,13 @@ def _response(stages: tuple[Stage, ...], factors: list[Factor], combs: list[int]
                 combs.append(stage.window)
             case Average():
                 mean = stage.length
+            case Accumulator():
+                factors.append(Factor((stage.scale,), (1.0, -1.0)))
+            case PoleZero() if stage is stages[0]:  # the accumulator's own error has no bypass
+                weight = float(stage.source_tap.value)
+                factors += [Factor((*[0.0] * stage.source_age, weight)), Factor((stage.gain,))]
+            case PoleZero():
+                factors[-1:] = [stage.unscaled_factor, Factor((stage.gain,))]
             case _:
                 assert_never(stage)
     return response(tuple(factors), tuple(combs), mean)
@@ -126,11 +143,11 @@ def always_fits(stage: Stage) -> bool:
     """Whether the word holds the result even of inputs that have overflowed."""
     source = stage.source
     match stage:
-        case Difference():
+        case Difference() | PoleZero():
             sums = (-stage.largest_sum, stage.largest_sum)
         case Average():
             sums = (stage.length * source.minimum, stage.length * source.maximum)
-        case Input() | Section():
+        case Input() | Section() | Accumulator():
             return False
         case _:
             assert_never(stage)
@@ -150,6 +167,20 @@ def stays_in_range(datapath: Datapath, node: str) -> bool:
     return (
         limits.low - lsb < linear.low + error.low and linear.high + error.high < limits.high + lsb
     )
+
+
+def bits_needed(datapath: Datapath, node: str) -> int:
+    """Return the narrowest width that a bounded node never overflows, on any baseline.
+
+    A rounding error that grows without end fits no width, and is left out.
+    """
+    datapath = replace(datapath, adc=replace(datapath.adc, baseline=None))
+    linear, error = linear_range(datapath, node), rounding_bound(datapath, node)
+    if math.isinf(error.reach):
+        error = Interval(0, 0)
+    lsb = datapath.lsb(node)
+    low, high = (linear.low + error.low) / lsb, (linear.high + error.high) / lsb
+    return max(2, signed_bits(math.ceil(low), math.floor(high)))
 
 
 def never_overflows(datapath: Datapath) -> bool:

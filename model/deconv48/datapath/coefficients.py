@@ -33,6 +33,11 @@ def distances(values: Sequence[float], bits: int, finest: int) -> list[Coefficie
     return [Coefficient(w, s, shift if s else 0) for w, s in zip(wholes, stored, strict=True)]
 
 
+def finest_shift(value: float, bits: int) -> int:
+    """Return the most fraction bits with which a value fits ``bits`` bits."""
+    return _finest_fit([Fraction(value)], bits, _FINEST_BESIDE_A_WHOLE)
+
+
 def _finest_fit(values: Sequence[Fraction], bits: int, finest: int) -> int:
     for shift in range(min(finest, _FINEST_SHIFT), 0, -1):
         if signed_bits(0, *(abs(round(value * 2**shift)) for value in values)) <= bits:

@@ -11,13 +11,23 @@ from deconv48.fixed import Overflow, Rounding
 from deconv48.results import Json
 
 _ADAPTER = TypeAdapter(Datapath)
+_ONE_DECAY_KINDS = (
+    ["input", "difference", "difference", "accumulator", "pole_zero", "accumulator"],
+    ["input", "difference", "accumulator", "pole_zero", "average"],
+)
 
 
 def restore(described: Json) -> Datapath:
     """Raises ValueError if the data describe no datapath."""
     datapath = _ADAPTER.validate_python(described)
     stages = datapath.stages
-    if len(stages) < 4 or stages[0].kind != "input" or stages[-1].kind != "average":
+    kinds = [stage.kind for stage in stages]
+    if datapath.pole_zero or "accumulator" in kinds:
+        if kinds not in _ONE_DECAY_KINDS or any(
+            stage.drop < 0 or stage.divisor < 1 for stage in stages if stage.kind == "accumulator"
+        ):
+            raise ValueError("the stages are neither Jordanov's nor Stein's")
+    elif len(stages) < 4 or kinds[0] != "input" or kinds[-1] != "average":
         raise ValueError("the stages do not run from an input to an average")
     return datapath
 

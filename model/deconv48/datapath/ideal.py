@@ -4,9 +4,19 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeVar, assert_never
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section
+from deconv48.datapath.one_decay import POLE_ZERO_NODES
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Datapath,
+    Difference,
+    Input,
+    PoleZero,
+    Section,
+)
 from deconv48.design import Design
 from deconv48.errors import setting
 from deconv48.filters import Factor
@@ -21,6 +31,8 @@ def ideal_factors(design: Design) -> dict[str, Factor]:
     options, inverse = design.tables.datapath, design.inverse
     if options.structure == "direct":
         return {"direct": inverse.direct}
+    if options.structure in POLE_ZERO_NODES:
+        return {POLE_ZERO_NODES[options.structure]: inverse.direct}
     modular = options.differentiator == "modular"  # needs its integrator at the very end
     natural = inverse.sections[::-1] if modular and not options.section_order else inverse.sections
     pairs = zip(
@@ -52,10 +64,11 @@ def run_float(
 ) -> dict[str, Floats]:
     """Return every node in codes for ``signal`` = code - baseline, with no word limits.
 
-    A section uses its quantised coefficients unless ``factors`` names it.
+    A stage uses its quantised coefficients unless ``factors`` names it.
     """
     nodes = {}
     values = run_factors((), signal)
+    bypass: Floats = np.zeros(())  # an accumulator's input, which a signal that enters later lacks
     for stage in datapath.stages:
         match stage:
             case Input():
@@ -66,7 +79,19 @@ def run_float(
                 values = difference(values, stage.window)
             case Average():
                 values = average(values, stage.length)
+            case Accumulator():
+                bypass, values = values, np.cumsum(values, axis=-1) / stage.divisor
+            case PoleZero() if factors and stage.name in factors:
+                values = run_factors([factors[stage.name]], bypass)
+            case PoleZero():
+                values = pole_zero_sum(stage, values, bypass)
             case _:
                 assert_never(stage)
         nodes[stage.name] = values
     return nodes
+
+
+def pole_zero_sum(stage: PoleZero, x: Floats, bypass: Floats) -> Floats:
+    """Return a pole-zero stage's exact result in codes."""
+    weighted = run_factors([Factor((*[0.0] * stage.source_age, float(stage.source_tap.value)))], x)
+    return (weighted + float(stage.bypass_tap.value) * bypass) * stage.gain

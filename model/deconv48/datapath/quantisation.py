@@ -9,6 +9,7 @@ from typing import Literal
 from deconv48.datapath import coefficients
 from deconv48.datapath.bounds import stays_in_range
 from deconv48.datapath.ideal import ideal_factors
+from deconv48.datapath.one_decay import POLE_ZERO_NODES, one_decay_datapath
 from deconv48.datapath.stages import (
     Average,
     Coefficient,
@@ -20,7 +21,7 @@ from deconv48.datapath.stages import (
 )
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, SLICE_SUM_BITS
-from deconv48.design.schema import NodeTable, PinnedCoefficient
+from deconv48.design.schema import MAX_WORD_BITS, NodeTable, PinnedCoefficient
 from deconv48.errors import setting, suggest
 from deconv48.filters import Factor
 from deconv48.filters.impulse import response
@@ -40,7 +41,35 @@ def quantise(design: Design) -> Datapath:
     >>> quantise(deconv48.load("paper-kintex7")).stage("section1").feedback_weights
     (131068,)
     """
-    return _Quantiser(design).datapath()
+    if design.tables.datapath.structure not in POLE_ZERO_NODES:
+        return _Quantiser(design).datapath()
+    datapath = one_decay_datapath(design)
+    _check(design, datapath)
+    return datapath
+
+
+def _check(design: Design, datapath: Datapath) -> None:
+    error, sections = design.error, [section.name for section in datapath.sections]
+    for name, node in design.tables.datapath.nodes.items():
+        if name not in datapath.nodes:
+            cure = suggest(name, datapath.nodes)
+            raise error(f"datapath.nodes.{name}", f"the datapath has no such node; {cure}")
+        for key in ("error_feedback", "feedforward", "feedback"):
+            if getattr(node, key) is not None and name not in sections:
+                raise error(f"datapath.nodes.{name}.{key}", "suits sections only; remove it")
+        if sections and (node.bits or 0) > MAX_WORD_BITS + 1:
+            raise error(
+                f"datapath.nodes.{name}.bits",
+                f"is too wide for this structure; give at most {MAX_WORD_BITS + 1}",
+            )
+    for stage in datapath.stages:
+        needed = max(stage.sum_bits, stage.unlimited_bits)
+        if needed > MAX_SUM_BITS:
+            raise error(
+                f"datapath.nodes.{stage.name}",
+                f"its sum needs {needed} bits and the limit is {MAX_SUM_BITS}; "
+                "bring the binary points of neighbouring nodes closer together",
+            )
 
 
 class _Quantiser:
@@ -68,7 +97,7 @@ class _Quantiser:
         self.add_average()
         stages = tuple(self.stages)
         datapath = Datapath(self.design.adc, self.options.device, stages, self.modular_integrator)
-        self.check(datapath)
+        _check(self.design, datapath)
         if self.modular_integrator:
             self.check_modular(datapath)
         return datapath
@@ -205,24 +234,6 @@ class _Quantiser:
         fraction = bits - integer_bits if node.fraction_bits is None else node.fraction_bits
         rounding = node.rounding or self.options.rounding
         return Word(Format(bits, fraction), rounding, self.overflow(name))
-
-    def check(self, datapath: Datapath) -> None:
-        error = self.design.error
-        for name, node in self.options.nodes.items():
-            if name not in datapath.nodes:
-                cure = suggest(name, datapath.nodes)
-                raise error(f"datapath.nodes.{name}", f"the datapath has no such node; {cure}")
-            for key in ("error_feedback", "feedforward", "feedback"):
-                if getattr(node, key) is not None and name not in self.factors:
-                    raise error(f"datapath.nodes.{name}.{key}", "suits sections only; remove it")
-        for stage in datapath.stages:
-            needed = max(stage.sum_bits, stage.unlimited_bits)
-            if needed > MAX_SUM_BITS:
-                raise error(
-                    f"datapath.nodes.{stage.name}",
-                    f"its sum needs {needed} bits and the limit is {MAX_SUM_BITS}; "
-                    "bring the binary points of neighbouring nodes closer together",
-                )
 
     def check_modular(self, datapath: Datapath) -> None:
         """Wraps go unreported there, so refuse unless they are provably harmless."""

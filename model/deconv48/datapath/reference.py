@@ -6,7 +6,16 @@ from operator import index
 from typing import assert_never
 
 from deconv48.datapath.quantisation import quantise
-from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section, Stage
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Datapath,
+    Difference,
+    Input,
+    PoleZero,
+    Section,
+    Stage,
+)
 from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.fixed import round_off
@@ -22,7 +31,7 @@ class StageModel:
 
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
-        self.total = 0
+        self.total = self.bypass = 0
         self.overflowed = False
         match stage:
             case Section():
@@ -33,13 +42,18 @@ class StageModel:
                 self.x = _zeros(stage.window + 1)
             case Average():
                 self.x = _zeros(stage.length + 1)
+            case Accumulator():
+                self.register = 0
+            case PoleZero():
+                self.x = _zeros(stage.source_age + 1)
             case Input():
                 pass
             case _:
                 assert_never(stage)
 
-    def advance(self, x: int) -> int:
-        stage = self.stage
+    def advance(self, x: int, bypass: int = 0) -> int:
+        """``bypass`` is the input of the stage before, which only a pole-zero stage reads."""
+        stage, self.bypass = self.stage, bypass
         self.total = self._sum(x)
         rounded = round_off(self.total, stage.drop, stage.output.rounding)
         y = stage.output.limit(rounded)
@@ -47,6 +61,8 @@ class StageModel:
         if isinstance(stage, Section):
             self.y.appendleft(y)
             self.residues.appendleft(self.total - (rounded << stage.drop))
+        if isinstance(stage, Accumulator):
+            self.register = self.total + (y - rounded << stage.drop)
         return y
 
     def _sum(self, x: int) -> int:
@@ -66,6 +82,11 @@ class StageModel:
             case Average():
                 self.x.appendleft(x)
                 return self.total + x - self.x[-1]
+            case Accumulator():
+                return self.register + x
+            case PoleZero():
+                self.x.appendleft(x)
+                return stage.source_weight * self.x[-1] + stage.bypass_weight * self.bypass
             case _:
                 assert_never(stage)
 
@@ -95,9 +116,10 @@ class Reference:
 
     def step(self, code: int) -> int:
         """Take one ADC code and return the trapezoid; ``nodes`` then holds every node."""
-        value = self._code(code) - self.baseline
+        bypass, value = 0, self._code(code) - self.baseline
         for model in self._models:
-            value = self.nodes[model.stage.name] = model.advance(value)
+            bypass, value = value, model.advance(value, bypass)
+            self.nodes[model.stage.name] = value
             if model.overflowed and model.stage.name not in self.datapath.modular_nodes:
                 self.overflow_counts[model.stage.name] += 1
         return value

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from math import prod
 from typing import Literal
 
 from deconv48.design import Adc
@@ -77,6 +78,11 @@ class _Stage:
     @property
     def latency(self) -> int:
         """Clock cycles through the stage's registers."""
+        return 1
+
+    @property
+    def scale(self) -> float:
+        """A factor that the hardware leaves out. It goes into the worth of units from here on."""
         return 1
 
 
@@ -194,8 +200,107 @@ class Average(_Stage):
     def largest_sum(self) -> int:
         return self.length * -self.source.minimum
 
+    @property
+    def scale(self) -> float:
+        return (1 << self.shift) / self.length
 
-Stage = Input | Section | Difference | Average
+
+@dataclass(frozen=True)
+class Accumulator(_Stage):
+    """y[n] = y[n-1] + x[n], where y[n-1] is the word as it wrapped or saturated.
+
+    Bits that rounding drops stay in the register, so the word is the top of a wider accumulator.
+    """
+
+    divisor: int = 1  # N, where the sum stands for a mean
+    kind: Literal["accumulator"] = "accumulator"
+
+    @property
+    def largest_sum(self) -> int:
+        return (1 - self.output.format.minimum << max(self.drop, 0)) - self.source.minimum
+
+    @property
+    def scale(self) -> float:
+        return 1 / self.divisor
+
+
+@dataclass(frozen=True)
+class PoleZero(_Stage):
+    """Undoes one decay, from an accumulator's output x and its input, the ``bypass`` w.
+
+    Jordanov's form is y[n] = x[n] + K w[n], and Stein's y[n] = K x[n-1] + w[n].
+    """
+
+    bypass: Format
+    form: Literal["jordanov", "stein"]
+    multiplier: Coefficient
+    gain: float  # that would bring y to codes
+    kind: Literal["pole_zero"] = "pole_zero"
+
+    @property
+    def source_age(self) -> int:
+        return int(self.form == "stein")
+
+    @property
+    def source_tap(self) -> Coefficient:
+        return self.multiplier if self.form == "stein" else Coefficient(1)
+
+    @property
+    def bypass_tap(self) -> Coefficient:
+        return Coefficient(1) if self.form == "stein" else self.multiplier
+
+    @property
+    def sum_fraction_bits(self) -> int:
+        return max(
+            self.source.fraction_bits + self.source_tap.shift,
+            self.bypass.fraction_bits + self.bypass_tap.shift,
+        )
+
+    @property
+    def bypass_shift(self) -> int:
+        """The left shift that aligns the bypass with the sum."""
+        return self.sum_fraction_bits - self.bypass.fraction_bits
+
+    @cached_property
+    def source_weight(self) -> int:
+        """The integer that multiplies x in the sum."""
+        return self.source_tap.scaled(self.source_shift)
+
+    @cached_property
+    def bypass_weight(self) -> int:
+        """The integer that multiplies w in the sum."""
+        return self.bypass_tap.scaled(self.bypass_shift)
+
+    @property
+    def largest_sum(self) -> int:
+        return (
+            abs(self.source_weight) * -self.source.minimum
+            + abs(self.bypass_weight) * -self.bypass.minimum
+        )
+
+    @property
+    def scale(self) -> float:
+        return self.gain
+
+    @property
+    def coefficients(self) -> dict[str, Coefficient]:
+        return {"K": self.multiplier}
+
+    @property
+    def unscaled_factor(self) -> Factor:
+        """The transfer function from w, through the accumulator and this stage. It is exact."""
+        k = float(self.multiplier.value)
+        numerator = (1.0, k - 1) if self.form == "stein" else (k + 1, -k)
+        return Factor(numerator, (1.0, -1.0))
+
+    @property
+    def factor(self) -> Factor:
+        """The same in codes, which compares with the amplifier's inverse."""
+        unscaled = self.unscaled_factor
+        return Factor(tuple(self.gain * b for b in unscaled.numerator), unscaled.denominator)
+
+
+Stage = Input | Section | Difference | Average | Accumulator | PoleZero
 
 
 @dataclass(frozen=True)
@@ -222,13 +327,40 @@ class Datapath:
         return tuple(stage for stage in self.stages if isinstance(stage, Section))
 
     @property
+    def pole_zero(self) -> PoleZero | None:
+        """The stage with the multiplier of a Jordanov or Stein structure."""
+        return next((stage for stage in self.stages if isinstance(stage, PoleZero)), None)
+
+    @property
+    def deconvolution(self) -> tuple[Section | PoleZero, ...]:
+        """The stages with coefficients. The product of their factors undoes the amplifier."""
+        return tuple(stage for stage in self.stages if isinstance(stage, Section | PoleZero))
+
+    @property
     def coefficients(self) -> dict[str, Coefficient]:
         """Every coefficient, by a name such as "section1.A1". All terms of a sum are added."""
         return {
-            f"{section.name}.{name}": coefficient
-            for section in self.sections
-            for name, coefficient in section.coefficients.items()
+            f"{stage.name}.{name}": coefficient
+            for stage in self.deconvolution
+            for name, coefficient in stage.coefficients.items()
         }
+
+    @property
+    def multiplier(self) -> int | None:
+        """K's stored integer in a Jordanov or Stein structure, and None in any other."""
+        return self.pole_zero.multiplier.stored if self.pole_zero else None
+
+    @property
+    def window(self) -> int:
+        """M, the differentiator's delay in samples."""
+        return next(stage.window for stage in self.stages if isinstance(stage, Difference))
+
+    @property
+    def average(self) -> int:
+        """N, the moving average's length in samples. Jordanov's is his second difference."""
+        if isinstance(last := self.stages[-1], Average):
+            return last.length
+        return [stage.window for stage in self.stages if isinstance(stage, Difference)][-1]
 
     @property
     def modular_nodes(self) -> tuple[str, ...]:
@@ -261,9 +393,8 @@ class Datapath:
 
     def lsb(self, node: str) -> float:
         """Return the ADC codes that one unit of the node is worth."""
-        stage = self.stage(node)
-        scale = (1 << stage.shift) / stage.length if isinstance(stage, Average) else 1
-        return stage.output.format.lsb * scale
+        so_far = self.stages[: self.index(node) + 1]
+        return so_far[-1].output.format.lsb * prod(stage.scale for stage in so_far)
 
 
 def _finest(coefficients: tuple[Coefficient, ...]) -> int:

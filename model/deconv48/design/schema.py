@@ -22,6 +22,7 @@ from deconv48.fixed import Overflow, Rounding
 
 FORMAT_VERSION = 1
 MAX_WORD_BITS = 48
+MAX_NODE_BITS = 64  # of the Jordanov and Stein structures; the others stop at MAX_WORD_BITS + 1
 MAX_ADC_BITS = 32
 MAX_SHAPER_SAMPLES = 65536
 
@@ -106,7 +107,7 @@ class PinnedCoefficient(Table):
 class NodeTable(Table):
     """What one stage does otherwise than ``[datapath]`` says."""
 
-    bits: Annotated[int, Field(ge=2, le=MAX_WORD_BITS + 1)] | None = None
+    bits: Annotated[int, Field(ge=2, le=MAX_NODE_BITS)] | None = None
     fraction_bits: Annotated[int, Field(ge=-32, le=60)] | None = None
     rounding: Choice[Rounding] | None = None
     overflow: Choice[Overflow] | None = None
@@ -121,7 +122,7 @@ class DatapathTable(Table):
     """``None`` stands for a default that depends on the device or the structure."""
 
     device: Choice[DeviceName] = "kintex7"
-    structure: Choice[Literal["cascade", "direct"]] = "cascade"
+    structure: Choice[Literal["cascade", "direct", "jordanov", "stein"]] = "cascade"
     sample_bits: WordBits | None = None
     coefficient_bits: WordBits | None = None
     guard_bits: Choice[Annotated[int, Field(ge=0, le=32)] | Literal["auto"]] = "auto"
@@ -135,6 +136,8 @@ class DatapathTable(Table):
     gain_position: Choice[Literal["first", "last"]] = "last"
     section_order: list[int] | None = None
     zero_order: list[int] | None = None
+    multiplier: Annotated[int, Field(ge=0, lt=1 << MAX_WORD_BITS - 1)] | None = None
+    multiplier_fraction_bits: Annotated[int, Field(ge=0, le=MAX_WORD_BITS)] | None = None
     nodes: dict[str, NodeTable] = Field(default_factory=dict)
 
 

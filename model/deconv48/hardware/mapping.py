@@ -5,15 +5,18 @@ from functools import lru_cache
 from typing import assert_never
 
 from deconv48.datapath.stages import (
+    Accumulator,
     Average,
     Coefficient,
     Datapath,
     Difference,
     Input,
+    PoleZero,
     Section,
     Stage,
 )
 from deconv48.design.devices import DEVICES
+from deconv48.fixed import Format
 from deconv48.hardware.builder import Builder, Product, split_product
 from deconv48.hardware.netlist import (
     Add,
@@ -37,26 +40,38 @@ def map_datapath(datapath: Datapath) -> Netlist:
     code_bits = datapath.adc.bits + (not datapath.adc.signed)
     net = builder.add(Port("adc", code_bits))
     builder.add(Port("baseline", code_bits))
-    node_nets = {}
+    node_nets, bypass = {}, net
     for stage in datapath.stages:
-        net = node_nets[stage.name] = _map_stage(builder, stage, net)
+        bypass, net = net, _map_stage(builder, stage, net, bypass)
+        node_nets[stage.name] = net
     return builder.finish(node_nets)
 
 
 def count_slices(datapath: Datapath) -> int:
     """Return the netlist's slice count without building it, for searches."""
     count = 0
-    for section in datapath.sections:
-        bits = _needed_bits(section)
-        for word, taps, shift in (
-            (section.source, section.feedforward, section.source_shift),
-            (section.output.format, section.feedback, section.drop),
-        ):
+    for stage in datapath.deconvolution:
+        bits = _needed_bits(stage)
+        for word, taps, shift in _operands(stage):
             for tap in (tap for tap in taps if tap.stored.bit_count() > 1):
                 cuts, pieces, _ = split_product(datapath.device, word.bits, tap.stored)
                 room = bits - (shift - tap.shift)
                 count += sum(cut.low + piece.low < room for cut in cuts for piece, _ in pieces)
     return count
+
+
+def _operands(stage: Section | PoleZero) -> list[tuple[Format, Sequence[Coefficient], int]]:
+    """Return each operand's word, its coefficients by age in clocks, and its shift in the sum."""
+    if isinstance(stage, Section):
+        return [
+            (stage.source, stage.feedforward, stage.source_shift),
+            (stage.output.format, stage.feedback, stage.drop),
+        ]
+    # The bypass waits a clock for the accumulator.
+    return [
+        (stage.source, [*[Coefficient()] * stage.source_age, stage.source_tap], stage.source_shift),
+        (stage.bypass, [Coefficient(), stage.bypass_tap], stage.bypass_shift),
+    ]
 
 
 def mapping_warnings(datapath: Datapath) -> list[str]:
@@ -80,7 +95,8 @@ def mapping_warnings(datapath: Datapath) -> list[str]:
     return warnings
 
 
-def _map_stage(builder: Builder, stage: Stage, x: str) -> str:
+def _map_stage(builder: Builder, stage: Stage, x: str, bypass: str) -> str:
+    """``bypass`` is the input of the stage before."""
     name, bits = stage.name, _needed_bits(stage)
     total = f"{name}_sum"
     match stage:
@@ -92,6 +108,14 @@ def _map_stage(builder: Builder, stage: Stage, x: str) -> str:
         case Average():
             oldest = builder.add(Delay(f"{name}_delayed", stage.source.bits, x, stage.length))
             terms = [Term(x), Term(oldest, 0, -1), Term(total)]
+        case Accumulator() if stage.output.overflow == "wrap" and bits < stage.sum_bits:
+            terms = [Term(x), Term(total)]  # the word with its residue below it is the last sum
+        case Accumulator():
+            terms = [Term(x), Term(f"{name}_out", stage.drop)]
+            terms += [_residue(builder, stage, bits)] if stage.drop else []
+        case PoleZero():
+            builder.add(Add(total, bits, (_map_pole_zero(builder, stage, x, bypass, bits),)))
+            return _map_output(builder, stage, total, bits)
         case Section():
             builder.add(Add(total, bits, (_map_section(builder, stage, x, bits),)))
             return _map_output(builder, stage, total, bits)
@@ -155,6 +179,15 @@ def _map_section(builder: Builder, section: Section, x: str, bits: int) -> Term:
     return builder.multiply_add(f"{name}_back", bits, back, [half, *back_addends], registered=True)
 
 
+def _map_pole_zero(builder: Builder, stage: PoleZero, x: str, bypass: str, bits: int) -> Term:
+    products, addends = [], []
+    for letter, net, (word, taps, shift) in zip("xw", (x, bypass), _operands(stage), strict=True):
+        own, terms = _taps(builder, f"{stage.name}_{letter}", net, word.bits, taps, shift)
+        products += own
+        addends += terms
+    return builder.multiply_add(stage.name, bits, products, addends, registered=True)
+
+
 def _taps(
     builder: Builder, name: str, net: str, bits: int, taps: Sequence[Coefficient], shift: int
 ) -> tuple[list[Product], list[Term]]:
@@ -176,7 +209,7 @@ def _taps(
     return products, terms
 
 
-def _residue(builder: Builder, section: Section, bits: int) -> Term:
+def _residue(builder: Builder, section: Section | Accumulator, bits: int) -> Term:
     """Return what rounding took from the registered sum."""
     name, drop, total = section.name, section.drop, f"{section.name}_sum"
     if section.output.rounding == "floor":
@@ -189,9 +222,9 @@ def _residue(builder: Builder, section: Section, bits: int) -> Term:
     )
 
 
-def _started(builder: Builder, section: Section, total: str, bits: int) -> str:
+def _started(builder: Builder, section: Section | Accumulator, total: str, bits: int) -> str:
     """Set the first residue in the sum, which a slice can only reset to zero."""
-    if not section.first_residue:
+    if isinstance(section, Accumulator) or not section.first_residue:
         return total
     fresh = builder.add(Constant(f"{section.name}_stale", 2, 0))
     for _ in range(section.residue_delay):

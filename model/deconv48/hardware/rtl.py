@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from deconv48.datapath.stages import Datapath, Section
+from deconv48.datapath.stages import Datapath, PoleZero, Section
 from deconv48.design.devices import DEVICES, DeviceName
 from deconv48.fixed import signed_bits
 from deconv48.hardware.builder import Cut, split_product
@@ -93,12 +93,23 @@ def write_rtl(datapath: Datapath, name: str, resting_code: int, folder: Path) ->
         write_text(folder / path, environment.get_template(f"{template}.j2").render())
 
 
-def _forward_taps(section: Section) -> list[Tap]:
+def _forward_taps(section: Section | PoleZero) -> list[Tap]:
     shift = section.source_shift
+    if isinstance(section, PoleZero):
+        x = Tap(f"{section.name}_x{section.source_age}", section.source.bits, shift)
+        w = Tap(f"{section.name}_w1", section.bypass.bits, section.bypass_shift)
+        weighted, plain = (x, w) if section.form == "stein" else (w, x)
+        k, constant = section.multiplier, f"{section.name.upper()}_K"
+        product = weighted._replace(
+            shift=weighted.shift - k.shift, constant=constant, value=k.stored
+        )
+        return [product, plain] if k.stored else [plain]
     return _taps(section, "B", "x", 0, section.source.bits, shift)
 
 
-def _feedback_taps(section: Section) -> list[Tap]:
+def _feedback_taps(section: Section | PoleZero) -> list[Tap]:
+    if isinstance(section, PoleZero):
+        return []
     return _taps(section, "A", "y", 1, section.output.format.bits, section.drop)
 
 
@@ -122,7 +133,7 @@ def _pieces(device: DeviceName, tap: Tap) -> list[tuple[Cut, Cut]]:
     return [(cut, ours) for cut, _ in of_constant for ours in of_operand]
 
 
-def _scales(section: Section) -> list[tuple[str, int]]:
+def _scales(section: Section | PoleZero) -> list[tuple[str, int]]:
     """Return the constants that say what each coefficient's stored integer is worth."""
     return [
         (f"{section.name.upper()}_{name}_{part}", value)

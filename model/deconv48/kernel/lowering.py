@@ -4,7 +4,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, assert_never
 
-from deconv48.datapath.stages import Average, Datapath, Difference, Input, Section, Stage
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Datapath,
+    Difference,
+    Input,
+    PoleZero,
+    Section,
+    Stage,
+)
 from deconv48.fixed import Rounding, signed_bits
 
 
@@ -64,6 +73,8 @@ def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
     A stage ``leads`` if no recursion comes just before it, so that it is always first in its loop.
     """
     source, word = stage.source, stage.output
+    if isinstance(stage, Accumulator | PoleZero):
+        return False
     if max(source.bits, word.format.bits) > 31 or abs(stage.drop) > 30:
         return False
     if isinstance(stage, Average):
@@ -125,6 +136,19 @@ def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
             return base._replace(length=stage.window), []
         case Average():
             return base._replace(length=stage.length), []
+        case Accumulator():
+            return base, []
+        case PoleZero():
+            weight, align = _factored((stage.source_weight,))
+            bypass_weight, bypass_align = _factored((stage.bypass_weight,))
+            lowered = base._replace(
+                length=stage.source_age,
+                forward_count=1,
+                feedback_count=1,
+                forward_align=align,
+                feedback_align=bypass_align,
+            )
+            return lowered, weight + bypass_weight
         case Section():
             forward, forward_align = _factored(stage.feedforward_weights)
             feedback, feedback_align = _factored(stage.feedback_weights)

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple, assert_never
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.datapath.stages import Average, Difference, Input, Section, Stage
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Difference,
+    Input,
+    PoleZero,
+    Section,
+    Stage,
+)
 from deconv48.kernel import Result
 
 Integers = NDArray[np.signedinteger]
@@ -32,8 +40,13 @@ class NodeCoverage(NamedTuple):
         return Exercises(self.bits, (self.rose & self.fell).bit_count(), self.ties, self.overflows)
 
 
-def is_tie(stage: Stage, x: Integers, y: Integers) -> NDArray[np.bool_]:
-    """Mark the samples whose sum lies half-way between two words, given the stage's two sides."""
+def is_tie(
+    stage: Stage, x: Integers, y: Integers, bypass: Integers | None = None
+) -> NDArray[np.bool_]:
+    """Mark the samples whose sum lies half-way between two words, given the stage's two sides.
+
+    A pole-zero stage also needs its ``bypass``.
+    """
     if stage.drop <= 0:
         return np.zeros(x.shape, bool)
     # Only the dropped bits matter, so sums may wrap at 64 bits if they fit there.
@@ -53,6 +66,12 @@ def is_tie(stage: Stage, x: Integers, y: Integers) -> NDArray[np.bool_]:
             total = past(x, 0) + past(x, stage.window, -1)
         case Average():
             total = np.cumsum(past(x, 0) + past(x, stage.length, -1), axis=-1)
+        case Accumulator():
+            total = np.cumsum(past(x, 0), axis=-1)
+        case PoleZero():
+            assert bypass is not None
+            total = past(x, stage.source_age, stage.source_weight)
+            total += past(bypass, 0, stage.bypass_weight)
         case Section():
             total = sum(past(x, age, b) for age, b in enumerate(stage.feedforward_weights))
             total += sum(past(y, age, a) for age, a in enumerate(stage.feedback_weights, 1))
@@ -68,7 +87,7 @@ def is_tie(stage: Stage, x: Integers, y: Integers) -> NDArray[np.bool_]:
 def coverage(result: Result, codes: Integers) -> dict[str, NodeCoverage]:
     """Survey one record, run with every node tapped."""
     found = {}
-    x = codes - result.baseline[0]
+    bypass = x = codes - result.baseline[0]
     for stage in result.datapath.stages:
         y, bits = result.traces[stage.name], stage.output.format.bits
         before = np.concatenate([[0], y[:-1]])
@@ -76,11 +95,11 @@ def coverage(result: Result, codes: Integers) -> dict[str, NodeCoverage]:
             int(np.bitwise_or.reduce(a & ~b)) % 2**bits for a, b in ((y, before), (before, y))
         )
         node = result.nodes[stage.name]
-        ties = int(is_tie(stage, x, y).sum())
+        ties = int(is_tie(stage, x, y, bypass).sum())
         found[stage.name] = NodeCoverage(
             bits, rose, fell, ties, node.overflow_count + node.harmless_wraps
         )
-        x = y
+        bypass, x = x, y
     return found
 
 

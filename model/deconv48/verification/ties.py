@@ -46,7 +46,8 @@ def tie_stimulus(design: Design, random: PortableRandom) -> Codes:
             # A section without error feedback remembers no further back than its order.
             short = stage.kind == "section" and not stage.residue_delay
             recent = np.s_[:, -2 * _PIECE :] if short else np.s_[:, :]
-            ties = is_tie(stage, x[recent], y[recent])[:, -_PIECE:]
+            bypass = traces[datapath.nodes[index - 2]] if stage.kind == "pole_zero" else None
+            ties = is_tie(stage, x[recent], y[recent], bypass)[:, -_PIECE:]
             y = y[:, -_PIECE:]
             # Rounding to even hides the parity, and then a tie of the right sign has to do.
             either = stage.output.rounding == "half_even"
