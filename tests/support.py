@@ -15,8 +15,8 @@ from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.hardware.rtl import write_rtl
 from deconv48.kernel.lowering import lower
 from deconv48.signals import synthetic
-from deconv48.verification.simulators import SIMULATORS
 from deconv48.verification.stimuli import synthetic_stimuli
+from deconv48.verification.tools import SIMULATORS
 from deconv48.verification.vectors import make_vector_set
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -6,11 +6,9 @@ from .api.building import Build as Build
 from .api.building import build as build
 from .api.building import vectors as vectors
 from .api.checking import Drift as Drift
-from .api.checking import Verification as Verification
 from .api.checking import Waveform as Waveform
 from .api.checking import check as check
 from .api.checking import trace as trace
-from .api.checking import verify as verify
 from .api.comparing import compare as compare
 from .api.describing import Description as Description
 from .api.describing import describe as describe
@@ -29,6 +27,10 @@ from .api.running import pulse_heights as pulse_heights
 from .api.running import run as run
 from .api.sweeping import Sweep as Sweep
 from .api.sweeping import sweep as sweep
+from .api.verifying import CoreDraft as CoreDraft
+from .api.verifying import Verification as Verification
+from .api.verifying import draft_core as draft_core
+from .api.verifying import verify as verify
 from .datapath import Coefficient as Coefficient
 from .datapath import Datapath as Datapath
 from .datapath import Reference as Reference

@@ -20,6 +20,7 @@ from deconv48.hardware.rtl import write_rtl
 from deconv48.outputs import StrPath, output_folder, write_text
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.signals import synthetic
+from deconv48.verification.harness.bench import write_scoreboard
 from deconv48.verification.stimuli import all_stimuli, stimulus
 from deconv48.verification.vectors import VectorSet, chosen_extras, make_vector_set
 
@@ -118,6 +119,7 @@ def write_case(
 
 def _write_design_and_rtl(design: Design, folder: Path) -> None:
     write_rtl(quantise(design), design.name, synthetic.resting_code(design), folder / "rtl")
+    write_scoreboard("deconv48", folder / "rtl/cocotb")
     write_text(folder / "design.toml", design.to_toml())
 
 

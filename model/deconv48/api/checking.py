@@ -1,4 +1,4 @@
-"""``verify``, ``check`` and ``trace``: RTL or a stored build against the model."""
+"""``check`` and ``trace``: a stored build against today's model, and a case as a waveform."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,37 +13,8 @@ from deconv48.outputs import StrPath, atomic_file, check_replaceable
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check
 from deconv48.verification.junit import check_junit_target, write_junit
-from deconv48.verification.playing import play_build
-from deconv48.verification.simulators import installed_simulator
 from deconv48.verification.stored import open_case, open_cases
 from deconv48.verification.vectors import clocked, port_bits
-
-
-@dataclass(frozen=True)
-class Verification(JsonResult):
-    passed: bool
-    simulator: str
-    variant: str
-    checks: tuple[Check, ...]
-
-
-def verify(
-    folder: StrPath,
-    simulator: str | None = None,
-    *,
-    variant: str = "behavioural",
-    cases: Sequence[str] | str = (),
-    junit: StrPath | None = None,
-    progress: Progress = no_progress,
-) -> Verification:
-    """Play a build's vectors through its RTL in "icarus", "ghdl" or "verilator"."""
-    check_junit_target(report := optional_path(junit))
-    simulator = simulator or installed_simulator()
-    names = [cases] if isinstance(cases, str) else cases
-    checks = play_build(Path(folder), simulator, variant, names, progress)
-    if report:
-        write_junit(report, f"deconv48.verify.{simulator}", checks)
-    return Verification(all(check.passed for check in checks), simulator, variant, tuple(checks))
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ for _command in (
     searching.optimize,
     recorded.inspect,
     recorded.fit,
+    checking.draft,
     checking.verify,
     comparing.compare,
     checking.check,

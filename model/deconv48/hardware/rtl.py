@@ -29,7 +29,6 @@ _FILES = {
     "testbench/deconv48_tb.v": "testbench.v",
     "testbench/deconv48_tb.vhd": "testbench.vhd",
     "testbench/unisim_stand_in.vhd": "stand_in.vhd",
-    "cocotb/scoreboard.py": "scoreboard.py",
 }
 
 # Every port of the primitives, since VHDL wants each input connected: its width, or 0 for a bit.

@@ -17,13 +17,17 @@ def check_junit_target(target: Path | None) -> None:
 
 
 def write_junit(target: Path, suite_name: str, checks: Sequence[Check]) -> None:
-    counts = {"tests": str(len(checks)), "failures": str(sum(not c.passed for c in checks))}
+    statuses = [check.status for check in checks]
+    counts = {"tests": str(len(checks)), "failures": str(statuses.count("failed"))}
+    counts |= {"skipped": str(statuses.count("skipped"))} if "skipped" in statuses else {}
     root = ElementTree.Element("testsuites", counts)
     suite = ElementTree.SubElement(root, "testsuite", counts, name=suite_name, errors="0")
     for check in checks:
         name, time = _text(check.name), f"{check.seconds:.3f}"
         case = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=name, time=time)
-        if not check.passed:
+        if check.skipped:
+            ElementTree.SubElement(case, "skipped", message=_text(check.message))
+        elif not check.passed:
             failure = ElementTree.SubElement(case, "failure", message=_text(check.message))
             failure.text = _text(check.log)
     ElementTree.indent(root)

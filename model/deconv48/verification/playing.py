@@ -1,53 +1,89 @@
-"""Plays a build's vectors through its RTL in an HDL simulator."""
+"""Plays a build's vectors through its own RTL and bench."""
 
-import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from deconv48.errors import InputError
-from deconv48.results import Progress
-from deconv48.verification.checks import Check
+from deconv48.results import Progress, no_progress
+from deconv48.verification.checks import Check, skipped
 from deconv48.verification.comparison import compare_dump
 from deconv48.verification.dumps import DumpOptions
-from deconv48.verification.simulators import Bench, CompileError
-from deconv48.verification.stored import StoredCase, missing_cases, open_cases
-
-_LOG_CHARACTERS = 4000
+from deconv48.verification.harness.core_file import generated_ports
+from deconv48.verification.simulators import Bench
+from deconv48.verification.stored import StoredCase
+from deconv48.verification.tools import LOG_CHARACTERS
 
 
 def play_build(
-    build: Path, simulator: str, variant: str, names: Sequence[str], progress: Progress
-) -> list[Check]:
-    cases = open_cases(build / "vectors", names)
-    missing = () if names else missing_cases(cases)
-    checks = [Check(name, False, "the case is missing") for name in missing]
-    progress("compiling", None)
-    with tempfile.TemporaryDirectory(prefix="deconv48-") as scratch:
-        try:
-            bench = Bench(build / "rtl", simulator, variant, Path(scratch))
-        except CompileError as error:
-            log = str(error)[:_LOG_CHARACTERS]
-            return [*checks, Check("compile", False, log.strip(), log=log)]
-        for done, case in enumerate(cases):
-            progress(f"simulating {case.name}", done / len(cases))
-            checks.append(_check(bench, case))
-    return checks
+    build: Path,
+    cases: Sequence[StoredCase],
+    simulator: str,
+    variant: str,
+    scratch: Path,
+    progress: Progress,
+) -> Iterator[Check]:
+    bench, unplayed = Bench(build / "rtl", simulator, variant, scratch), []
+    for done, case in enumerate(cases):
+        progress(f"simulating {case.name}", done / len(cases))
+        check = _check(bench, case)
+        if check.skipped:
+            unplayed.append(case)
+        else:
+            yield check
+    if unplayed:
+        yield from _as_transactions(bench, unplayed, simulator, scratch / "transactions")
 
 
 def _check(bench: Bench, case: StoredCase) -> Check:
     started = time.perf_counter()
     altered = case.altered_files()
     # Without resets or stalls, the clock-by-clock files would only repeat the same run.
-    outcome = bench.play(case.folder, with_clocks=bool(altered) or case.has_controls())
+    has_controls = bool(altered) or case.has_controls()
+    outcome = bench.play(case.folder, with_clocks=has_controls)
     passed, message = outcome.passed and not altered, outcome.message
     if altered:
         message = f"{', '.join(altered)}: missing or changed since the build; simulation: {message}"
+    elif passed and outcome.words != len(case.codes()) + has_controls * len(case.clocks().adc):
+        if has_controls:
+            return skipped(case.name, "")
+        passed, message = False, f"the bench checked {outcome.words} of {len(case.codes())} words"
     elif not passed and bench.dump.is_file():
         try:
             causes = compare_dump(case, bench.dump, DumpOptions(radix="hex")).causes
         except InputError:  # the RTL's output has another width
             causes = ()
         message += "".join(f"; likely cause: {cause.description}" for cause in causes[:1])
-    log = "" if passed else outcome.log[-_LOG_CHARACTERS:]
+    log = "" if passed else outcome.log[-LOG_CHARACTERS:]
     return Check(case.name, passed, message, time.perf_counter() - started, log)
+
+
+def _as_transactions(
+    bench: Bench, cases: list[StoredCase], simulator: str, scratch: Path
+) -> Iterator[Check]:
+    """With CHECK_CLOCKS off, the bench plays no reset or stall. Transactions suit any latency."""
+    from deconv48.verification.harness.player import CorePlayer
+
+    description = generated_ports(bench.name) | {
+        "sources": [str(path) for path in bench.sources.files],
+        "libraries": {
+            name: list(map(str, paths)) for name, paths in bench.sources.libraries.items()
+        },
+    }
+    reason = "the bench did not play this case's clock-by-clock files, as CHECK_CLOCKS is off"
+    scratch.mkdir()
+    try:
+        checks = CorePlayer(description, cases, simulator, scratch).play(cases, no_progress)
+    except InputError as error:
+        yield from (
+            skipped(case.name, f"{reason}; nor can transactions be played: {error}")
+            for case in cases
+        )
+        return
+    for check in checks:
+        if check.passed:
+            yield skipped(check.name, reason)
+            yield replace(check, name=f"{check.name}_as_transactions")
+        else:
+            yield check

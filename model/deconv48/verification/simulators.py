@@ -1,16 +1,14 @@
-"""Compiles a build's RTL with an HDL simulator, and plays vector cases through it."""
+"""Compiles a build's RTL with the bench that came with it, and plays vector cases through it."""
 
 import re
 import shutil
-import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
 from deconv48.errors import InputError, suggest
+from deconv48.verification.tools import Simulation, Sources, check_simulator
 
-SIMULATORS = {"ghdl": "ghdl", "icarus": "iverilog", "verilator": "verilator"}  # and their programs
 VARIANTS = ("behavioural", "slices")
-_SECONDS_ALLOWED = 1800
 
 
 @dataclass(frozen=True)
@@ -18,17 +16,7 @@ class Outcome:
     passed: bool
     message: str
     log: str
-
-
-class CompileError(Exception):
-    """The RTL did not compile. The argument is the tool's output."""
-
-
-def installed_simulator() -> str:
-    for name in ("icarus", "ghdl", "verilator"):
-        if shutil.which(SIMULATORS[name]):
-            return name
-    raise InputError("no HDL simulator is on the PATH; install iverilog, ghdl or verilator")
+    words: int = 0  # that the bench has checked, if it passed
 
 
 def slice_models() -> str:
@@ -42,34 +30,31 @@ def slice_models() -> str:
 
 
 class Bench:
-    """A compiled test bench. All files are copied to ``scratch``, so a build is only read."""
+    """A compiled test bench. It runs in ``scratch``, so a build is only read.
+
+    ``name`` is the prefix of the build's modules, and ``sources`` is the RTL without the bench.
+    """
 
     def __init__(self, rtl: Path, simulator: str, variant: str, scratch: Path) -> None:
-        for word, known in ((simulator, SIMULATORS), (variant, VARIANTS)):
-            if word not in known:
-                raise InputError(f"{word!r} is not known; {suggest(word, known)}")
-        if not shutil.which(program := SIMULATORS[simulator]):
-            raise InputError(f"{program} is not on the PATH; install it (apt install {program})")
-        self._scratch = scratch
+        check_simulator(simulator)
+        if variant not in VARIANTS:
+            raise InputError(f"{variant!r} is not known; {suggest(variant, VARIANTS)}")
+        self._scratch, self.name = scratch, "deconv48"
         language, suffix = ("vhdl", "vhd") if simulator == "ghdl" else ("verilog", "v")
         folder = rtl / "slices" / language if variant == "slices" else rtl / language
-        bench = rtl / "testbench" / f"deconv48_tb.{suffix}"
-        for needed in (folder / f"deconv48_top.{suffix}", bench):
+        bench = rtl / "testbench" / f"{self.name}_tb.{suffix}"
+        for needed in (folder / f"{self.name}_top.{suffix}", bench):
             if not needed.is_file():
                 raise InputError(f"{needed} is missing; give a folder that build has written")
-        shutil.copytree(folder, scratch / "rtl")
-        shutil.copy(bench, scratch / "rtl")
+        files, libraries = sorted(folder.glob(f"*.{suffix}")), {}
         if variant == "slices" and language == "verilog":
-            (scratch / "rtl/slices.v").write_text(slice_models())
-        sources = sorted(f"rtl/{path.name}" for path in (scratch / "rtl").glob(f"*.{suffix}"))
-        *steps, self._command = _commands(simulator, sources)
+            files.append(scratch / "slices.v")
+            files[-1].write_text(slice_models())
         if variant == "slices" and language == "vhdl":
-            shutil.copy(rtl / "testbench/unisim_stand_in.vhd", scratch)
-            steps.insert(0, ["ghdl", "-a", "--std=08", "--work=unisim", "unisim_stand_in.vhd"])
-        for step in steps:
-            status, log = self._run(step)
-            if status != 0:
-                raise CompileError(log)
+            libraries["unisim"] = [rtl / "testbench/unisim_stand_in.vhd"]
+        self.sources = Sources(files, [folder], libraries=libraries)
+        with_bench = Sources([bench, *files], [folder], libraries=libraries)
+        self._simulation = Simulation(simulator, with_bench, f"{self.name}_tb", scratch)
 
     @property
     def dump(self) -> Path:
@@ -86,43 +71,10 @@ class Bench:
             (self._scratch / "clock").mkdir()
             for words in (case / "clock").glob("*.hex"):
                 shutil.copyfile(words, self._scratch / "clock" / words.name)
-        status, log = self._run(self._command)
-        failures = re.findall(r"^FAIL: (.*)", log, re.MULTILINE)
-        passes = re.findall(r"^PASS: (.*)", log, re.MULTILINE)
-        if status == 0 and passes and not failures:
-            return Outcome(True, passes[0], log)
-        return Outcome(False, "; ".join(failures) or "the simulation ended without a verdict", log)
-
-    def _run(self, command: list[str]) -> tuple[int, str]:
-        try:
-            done = subprocess.run(
-                command,
-                cwd=self._scratch,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                errors="replace",
-                timeout=_SECONDS_ALLOWED,
-            )
-        except subprocess.TimeoutExpired:
-            return 1, f"FAIL: {command[0]} was stopped after {_SECONDS_ALLOWED} s"
-        return done.returncode, done.stdout
-
-
-def _commands(simulator: str, sources: list[str]) -> list[list[str]]:
-    """Return the steps that compile, and last the one that runs."""
-    if simulator == "ghdl":
-        return [
-            ["ghdl", "-i", "--std=08", *sources],
-            ["ghdl", "-m", "--std=08", "deconv48_tb"],
-            ["ghdl", "-r", "--std=08", "deconv48_tb", "-gDUMP=true"],
-        ]
-    if simulator == "icarus":
-        return [
-            ["iverilog", "-g2005", "-Irtl", "-s", "deconv48_tb", "-o", "bench", *sources],
-            ["vvp", "-n", "bench", "+dump"],
-        ]
-    # The cases are short, so compiling quickly beats running quickly.
-    quickly = ["-j", "0", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0"]
-    build = ["verilator", "--binary", "-Wno-fatal", "-Irtl", "--top-module", "deconv48_tb"]
-    return [[*build, *quickly, *sources], ["obj_dir/Vdeconv48_tb", "+dump"]]
+        done = self._simulation.run({"DUMP": "true"})
+        failures = re.findall(r"^FAIL: (.*)", done.output, re.MULTILINE)
+        passed = re.search(r"^PASS: (\d+) words", done.output, re.MULTILINE)
+        if done.status == 0 and passed and not failures:
+            return Outcome(True, f"{passed[1]} words", done.output, int(passed[1]))
+        message = "; ".join(failures) or done.stopped or "the simulation ended without a verdict"
+        return Outcome(False, message, done.output)

@@ -1,0 +1,80 @@
+"""Says why a core failed a scenario: a word lost or added, another latency, or its arithmetic."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from deconv48.signals.synthetic import Codes
+from deconv48.verification.diagnosis import explain
+from deconv48.verification.harness.bench_log import BenchLog, LoggedBurst, Words
+from deconv48.verification.harness.core import Core
+from deconv48.verification.harness.expectation import Expectation
+from deconv48.verification.harness.probing import MOST_FOUND_LATENCY
+from deconv48.verification.harness.scenarios import Scenario
+from deconv48.verification.harness.script import Timing
+
+_WORDS_TO_AGREE = 12
+_MOST_SLIP = 64
+
+
+def likely_cause(
+    core: Core, scenario: Scenario, log: BenchLog, timing: Timing, expectation: Expectation
+) -> str | None:
+    for index, (burst, seen) in enumerate(zip(scenario.bursts, log.bursts, strict=False)):
+        limits = expectation.limits(burst, burst.codes)
+        words = seen.words(timing.discard)
+        wrong = np.flatnonzero(~_within(words, limits))
+        if not len(wrong):
+            continue
+        first = int(wrong[0])
+        if not words.defined[first]:
+            return "a register or a memory that the reset does not clear, or an undriven net"
+        if core.file.output.valid:
+            cause = next(_slips(words, limits, first), None)
+        else:
+            cause = None if burst.gaps else _other_latency(seen, limits, timing)
+        if not cause and expectation.tolerance is None:
+            segments = [earlier.segment() for earlier in scenario.bursts]
+            causes = explain(scenario.case, segments, index, words.values, words.defined)
+            cause = causes[0].description if causes else None
+        if not cause and index > 0:
+            cause = "the first burst was right, so some state may survive the reset"
+        return cause
+    return None
+
+
+def _within(words: Words, limits: tuple[Codes, Codes], skip: int = 0, start: int = 0) -> np.ndarray:
+    """Hold the words from ``skip`` against the limits from ``start``, as far as both go."""
+    count = max(0, min(len(words) - skip, len(limits[0]) - start))
+    values, least, most = (
+        a[k : k + count] for a, k in ((words.values, skip), (limits[0], start), (limits[1], start))
+    )
+    return words.defined[skip : skip + count] & (least <= values) & (values <= most)
+
+
+def _slips(words: Words, limits: tuple[Codes, Codes], first: int) -> Iterator[str]:
+    def agree(skip: int, start: int, count: int | None) -> bool:
+        held = _within(words, limits, skip, start)[:count]
+        changes = len(np.unique(limits[0][start : start + len(held)])) > 2
+        return len(held) >= _WORDS_TO_AGREE and changes and bool(held.all())
+
+    for slip in range(1, _MOST_SLIP):
+        if agree(slip, 0, None):
+            yield (
+                f"every result is right, but {slip} words come ahead of the first; "
+                f"if that is by design, add {slip} to output.discard"
+            )
+    for slip in range(1, _MOST_SLIP):
+        if agree(first, first + slip, _WORDS_TO_AGREE) or agree(first, first + slip, None):
+            yield f"{slip} of the results {'is' if slip == 1 else 'are'} missing there"
+        if agree(first + slip, first, _WORDS_TO_AGREE):
+            yield f"{slip} extra or repeated word{'s' * (slip > 1)} there"
+
+
+def _other_latency(seen: LoggedBurst, limits: tuple[Codes, Codes], timing: Timing) -> str | None:
+    for clocks in range(MOST_FOUND_LATENCY):
+        held = _within(seen.words_at(clocks, 0), limits)
+        if 2 * len(held) > len(limits[0]) and held.all():
+            assumed = timing.clocks + timing.discard
+            return f"every result is right at a latency of {clocks}, not {assumed}"
+    return None
