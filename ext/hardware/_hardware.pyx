@@ -12,7 +12,7 @@ cdef extern from "slices.h" nogil:
             const int64_t *, int64_t *, const int64_t *, int64_t *, size_t, int
         ) noexcept nogil
 
-    const slice_model_t DSP48E1_MODEL, DSP48A1_MODEL
+    const slice_model_t DSP48E1_MODEL, DSP48E2_MODEL, DSP48A1_MODEL
 
 
 cdef extern from "netlist.h" nogil:
@@ -40,6 +40,8 @@ cdef extern from "netlist.h" nogil:
 
 
 cdef const slice_model_t *model_of(str name):
+    if name == "DSP48E2":
+        return &DSP48E2_MODEL
     return &DSP48E1_MODEL if name == "DSP48E1" else &DSP48A1_MODEL
 
 

@@ -1,4 +1,4 @@
-/* What the two slice models share. Attributes, ports and registers are arrays of int64_t. */
+/* What the slice models share. Attributes, ports and registers are arrays of int64_t. */
 #ifndef SLICE_COMMON_H
 #define SLICE_COMMON_H
 
@@ -17,7 +17,7 @@ SLICE_FUNCTION int64_t as_signed(int64_t value, int bits) {
 
 SLICE_FUNCTION int bit(int64_t value, int index) { return (value >> index) & 1; }
 
-/* Reset comes before the clock enable in every register of both slices. */
+/* Reset comes before the clock enable in every register of every slice. */
 SLICE_FUNCTION void clock_register(int64_t *q, int64_t d, int64_t enable, int64_t reset) {
     *q = reset ? 0 : enable ? d : *q;
 }

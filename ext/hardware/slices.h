@@ -12,6 +12,6 @@ typedef struct {
                 int64_t *outputs, size_t cycles, int edge);
 } slice_model_t;
 
-extern const slice_model_t DSP48E1_MODEL, DSP48A1_MODEL;
+extern const slice_model_t DSP48E1_MODEL, DSP48E2_MODEL, DSP48A1_MODEL;
 
 #endif

@@ -42,6 +42,7 @@ from .errors import InputError as InputError
 from .fixed import Format as Format
 from .hardware import DSP48A1 as DSP48A1
 from .hardware import DSP48E1 as DSP48E1
+from .hardware import DSP48E2 as DSP48E2
 from .hardware import CycleModel as CycleModel
 from .kernel import NodeReport as NodeReport
 from .kernel import Result as Result

@@ -1,34 +1,18 @@
 """Corners, refusals, and the features that Yosys's model lacks."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from deconv48 import DSP48A1, DSP48E1, InputError
+from deconv48 import DSP48A1, DSP48E1, DSP48E2, InputError
+from hardware.slice_stimuli import ACCUMULATE, COUNT, EXTENSION, MULTIPLY, ONLY_P_REGISTERED
 
-UNREGISTERED = dict.fromkeys(
-    [
-        f"{name}REG"
-        for name in [
-            "A",
-            "B",
-            "C",
-            "D",
-            "AD",
-            "M",
-            "INMODE",
-            "OPMODE",
-            "ALUMODE",
-            "CARRYIN",
-            "CARRYINSEL",
-        ]
-    ],
-    0,
-)
-MULTIPLY, ACCUMULATE, COUNT = 0b000_01_01, 0b010_01_01, 0b010_00_11
+e1_and_e2 = pytest.mark.parametrize("kind", [DSP48E1, DSP48E2])
 
 
-def plain(**attributes):
-    return DSP48E1(**UNREGISTERED | attributes)
+def plain(kind=DSP48E1, **attributes):
+    return kind(**ONLY_P_REGISTERED | attributes)
 
 
 def test_corners():
@@ -45,14 +29,76 @@ def test_a_multiply_split_over_two_slices(wide, narrow):
     assert (high["P"] << 17) + low["P"] % 2**17 == wide * narrow
 
 
-def test_two_slices_accumulate_96_bits():
+@e1_and_e2
+def test_two_slices_accumulate_96_bits(kind):
     a, b = np.random.default_rng(0).integers([2**23, -(2**17)], [2**24, 2**15], (3000, 2)).T
-    low = plain().run(A=a, B=b, OPMODE=ACCUMULATE)
+    low = plain(kind).run(A=a, B=b, OPMODE=ACCUMULATE)
     carries = {"CARRYCASCIN": low["CARRYCASCOUT"], "MULTSIGNIN": low["MULTSIGNOUT"]}
-    high = plain().run(OPMODE=0b100_10_00, CARRYINSEL=0b010, **carries)
+    high = plain(kind).run(OPMODE=EXTENSION, CARRYINSEL=0b010, **carries)
     assert np.array_equal((high["P"] << 48) + low["P"] % 2**48, np.cumsum(a * b))
     assert high["P"].min() < -1
-    assert np.array_equal(high["MULTSIGNOUT"], low["MULTSIGNOUT"])
+
+
+def test_the_e1_passes_the_products_sign_through_an_extension():
+    outputs = plain().run(OPMODE=EXTENSION, CARRYINSEL=0b010, MULTSIGNIN=[0, 1, 0])
+    assert outputs["MULTSIGNOUT"].tolist() == [0, 1, 0]
+
+
+@e1_and_e2
+@pytest.mark.parametrize(("register", "inmode"), [("AREG", 0b00001), ("BREG", 0b10000)])
+def test_an_absent_first_register_reads_as_zero(kind, register, inmode):
+    ports = {"A": [3, 3], "B": 5, "INMODE": inmode, "OPMODE": MULTIPLY}
+    assert plain(kind).run(**ports)["P"].tolist() == [0, 0]
+    assert plain(kind, **{register: 1}).run(**ports)["P"].tolist() == [0, 15]
+
+
+@pytest.mark.parametrize(("use_mult", "sign"), [("NONE", 0), ("DYNAMIC", 1), ("MULTIPLY", 1)])
+def test_only_a_multiplier_in_use_has_a_sign(use_mult, sign):
+    assert plain(USE_MULT=use_mult).step(A=-1, B=1)["MULTSIGNOUT"] == sign
+
+
+@e1_and_e2
+@pytest.mark.parametrize("preg", [0, 1])
+def test_overflow_and_underflow_pulse(kind, preg):
+    dsp = plain(kind, PREG=preg, USE_PATTERN_DETECT="PATDET", MASK=0b111)
+    outputs = dsp.run(C=[7, 8, 9, -8, -9, -10], OPMODE=0b011_00_00)
+    pulse = int(preg or kind is DSP48E1)
+    assert outputs["OVERFLOW"].tolist() == [0, pulse, 0, 0, 0, 0]
+    assert outputs["UNDERFLOW"].tolist() == [0, 0, 0, 0, pulse, 0]
+
+
+def test_a_forbidden_carry_warns_the_caller_and_still_runs():
+    with pytest.warns(UserWarning, match="DSP48E1: CARRYINSEL = 011 in cycle 1") as caught:
+        outputs = plain().run(A=3, B=5, PCIN=-1, OPMODE=MULTIPLY, CARRYINSEL=[0, 0b011, 0b011])
+    assert outputs["P"].tolist() == [15, 16, 16]
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_forbidden_carry_that_is_never_loaded_draws_no_warning():
+    assert DSP48E1().run(CARRYINSEL=0b001, CECTRL=[0, 1], RSTCTRL=[0, 1])["P"].tolist() == [0, 0]
+
+
+def test_as_many_opmodes_go_with_each_carry_as_in_the_vendors_rules():
+    dsp, quiet, warned = DSP48E1(), [0] * 8, 0
+    for opmode, carry in np.ndindex(128, 8):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                dsp.step(OPMODE=opmode, CARRYINSEL=carry)
+            except InputError:
+                continue
+        quiet[carry] += not caught
+        warned += len(caught)
+    assert (quiet, warned) == ([60, 12, 18, 12, 8, 21, 3, 21], 333)
+
+
+@e1_and_e2
+def test_the_rules_that_both_generations_have(kind):
+    with pytest.warns(UserWarning, match="CARRYCASCIN with a product"):
+        outputs = plain(kind).step(A=3, B=5, OPMODE=MULTIPLY, CARRYINSEL=0b010, CARRYCASCIN=1)
+    assert outputs["P"] == 16
+    with pytest.warns(UserWarning, match="USE_MULT is DYNAMIC or NONE"):
+        assert plain(kind, USE_MULT="MULTIPLY").step(B=5, OPMODE=COUNT)["P"] == 5
+    assert plain(kind, USE_MULT="MULTIPLY", AREG=1).step(B=5, OPMODE=COUNT)["P"] == 5
 
 
 def test_automatic_reset_on_a_match():

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from deconv48 import DSP48A1, DSP48E1, InputError
+from hardware.slice_stimuli import EXTENSION, IGNORE_DESIGN_RULES, legal_ports
 from hardware.yosys_bench import output_bits, play
 from support import THOROUGH, needs
 
-pytestmark = needs("iverilog", "yosys")
+pytestmark = [needs("iverilog", "yosys"), pytest.mark.filterwarnings(IGNORE_DESIGN_RULES)]
 CONFIGURATIONS, CYCLES = (200, 5000) if THOROUGH else (20, 1000)
 NOT_IN_YOSYS = ("SEL_PATTERN", "SEL_MASK", "AUTORESET_PATDET")
-EXTENSION = 0b100_10_00
 
 
 def random_slice(kind, random):
@@ -31,26 +31,7 @@ def random_slice(kind, random):
 
 
 def random_ports(model, random):
-    def draw(count):
-        ports = {}
-        for name, bits in model._INPUT_BITS.items():
-            ports[name] = random.integers(0, 2**bits, count)
-            if name.startswith(("CE", "RST")):
-                ports[name] = 1 * (random.random(count) < (0.85 if name[0] == "C" else 0.03))
-            elif bits >= 18:
-                corners = random.choice(
-                    [0, 1, 2**bits - 1, 2 ** (bits - 1), 2 ** (bits - 1) - 1, 2**24 % 2**bits],
-                    count,
-                )
-                ports[name] = np.where(random.random(count) < 0.3, corners, ports[name])
-        return ports
-
-    ports = draw(20 * CYCLES)
-    illegal = np.any([broken for _, broken, _ in model._violations(ports)], axis=0)
-    ports = {
-        name: values[np.flatnonzero(~illegal | np.zeros(20 * CYCLES, bool))[:CYCLES]]
-        for name, values in ports.items()
-    }
+    ports = legal_ports(model, random, CYCLES)
     for name in ports:  # Yosys starts some registers undefined
         if name.startswith("RST"):
             ports[name][0] = 1
@@ -58,6 +39,9 @@ def random_ports(model, random):
         ports["MULTSIGNIN"][:] = 1  # Yosys ignores this input, and acts as if it were high
         # It also makes the product undefined under this carry, which would hide what follows.
         ports["CARRYINSEL"][(ports["CARRYINSEL"] == 2) & (random.random(CYCLES) < 0.9)] = 0
+        for register, bit in (("AREG", 0), ("BREG", 4)):
+            if model.attributes[register] == 0:  # Yosys bypasses A1 or B1; the vendor reads zero
+                ports["INMODE"] &= ~(1 << bit)
     return ports
 
 
@@ -82,6 +66,8 @@ def test_equal(kind, seed, tmp_path):
     assert np.mean(theirs["P"][1] == 2**48 - 1) > 0.9, "too little is defined to prove much"
     for name, (values, defined) in theirs.items():
         if name == "MULTSIGNOUT":
+            if model.attributes["USE_MULT"] == "NONE":
+                continue  # Yosys gives the sign of A B, though the multiplier is off
             defined = defined * ~in_extension(model, ports)
         differs = (ours[name] % 2 ** output_bits(model, name) ^ values) & defined
         assert not differs.any(), f"{name} differs first in cycle {np.flatnonzero(differs)[0]}"

@@ -3,5 +3,6 @@
 from deconv48.hardware.cycle import CycleModel
 from deconv48.hardware.dsp48a1 import DSP48A1
 from deconv48.hardware.dsp48e1 import DSP48E1
+from deconv48.hardware.dsp48e2 import DSP48E2
 
-__all__ = ["DSP48A1", "DSP48E1", "CycleModel"]
+__all__ = ["DSP48A1", "DSP48E1", "DSP48E2", "CycleModel"]

@@ -1,5 +1,6 @@
-"""What the two slice classes share: checking attributes and ports, and stepping the C model."""
+"""What the slice classes share: checking attributes and ports, and stepping the C model."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
@@ -11,9 +12,14 @@ from deconv48.hardware import _hardware
 
 Setting = int | str
 Words = NDArray[np.int64]
-Violation = tuple[str, NDArray[np.bool_], str]  # the port, the cycles that break a rule, the rule
+Cycles = NDArray[np.bool_]
+Violation = tuple[str, Cycles, str]  # the port, the cycles that break a rule, the rule
 
 FLAG = (0, 1)
+
+
+def _last(traces: Mapping[str, Words]) -> dict[str, int]:
+    return {name: int(trace[-1]) for name, trace in traces.items()}
 
 
 class SliceModel:
@@ -61,11 +67,11 @@ class SliceModel:
 
     def settle(self, **inputs: int) -> dict[str, int]:
         """Set inputs, and return the outputs without a clock edge."""
-        return {name: int(trace[-1]) for name, trace in self._drive(inputs, False).items()}
+        return _last(self._drive(inputs, False))
 
     def step(self, **inputs: int) -> dict[str, int]:
         """Set inputs, give one rising edge, and return the outputs after it."""
-        return {name: int(trace[-1]) for name, trace in self._drive(inputs, True).items()}
+        return _last(self._drive(inputs, True))
 
     def run(self, **inputs: ArrayLike) -> dict[str, Words]:
         """Step once for each element of the inputs; a single number holds for all cycles."""
@@ -75,7 +81,19 @@ class SliceModel:
         """Fill in attributes that follow others, and refuse illegal combinations."""
 
     def _violations(self, ports: Mapping[str, Words]) -> Iterator[Violation]:
+        """Yield the rules whose breach is refused."""
         raise NotImplementedError
+
+    def _cautions(self, ports: Mapping[str, Words]) -> Iterator[Violation]:
+        """Yield the rules whose breach draws a warning, but runs."""
+        return iter(())
+
+    def _breaches(self, rules: Iterator[Violation], ports: Mapping[str, Words]) -> Iterator[str]:
+        for port, broken, rule in rules:
+            if broken.any():
+                cycle = int(broken.argmax())
+                value = format(ports[port][cycle], f"0{self._INPUT_BITS[port]}b")
+                yield f"{self._NAME}: {port} = {value} in cycle {cycle}: {rule}"
 
     def _drive(self, inputs: Mapping[str, ArrayLike], edge: bool) -> dict[str, Words]:
         columns = {name: self._column(name, value) for name, value in inputs.items()}
@@ -86,11 +104,10 @@ class SliceModel:
         ports = dict(zip(self._INPUT_BITS, table.T, strict=True))
         for name, column in columns.items():
             ports[name][:] = column
-        for port, broken, rule in self._violations(ports):
-            if broken.any():
-                cycle = int(broken.argmax())
-                value = format(ports[port][cycle], f"0{self._INPUT_BITS[port]}b")
-                raise InputError(f"{self._NAME}: {port} = {value} in cycle {cycle}: {rule}")
+        for message in self._breaches(self._violations(ports), ports):
+            raise InputError(message)
+        for message in self._breaches(self._cautions(ports), ports):
+            warnings.warn(message, stacklevel=3)
         outputs = np.empty((len(table), len(self._OUTPUTS)), np.int64)
         _hardware.run_slice(self._NAME, self._codes, self._registers, table, outputs, edge)
         if len(table):
