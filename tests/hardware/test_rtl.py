@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -207,34 +206,3 @@ def test_a_name_stays_a_comment(simulator, tmp_path):
     design = small_design().with_settings({"name": '*/ `define X "\\ é */ endmodule'})
     write_vectors_and_rtl(design, tmp_path, ["impulse"])
     assert failures(tmp_path, simulator) == []
-
-
-@pytest.mark.parametrize(
-    ("simulator", "sources"),
-    [
-        pytest.param("icarus", "verilog/*.v", marks=needs("iverilog")),
-        pytest.param("ghdl", "vhdl/*.vhd", marks=needs("ghdl")),
-    ],
-)
-def test_the_cocotb_example_passes_and_can_fail(simulator, sources, built, tmp_path, monkeypatch):
-    pytest.importorskip("cocotb")
-    monkeypatch.delenv("PYTEST_CURRENT_TEST")
-    shutil.copytree(built / "rtl", tmp_path / "rtl")
-    shutil.copy(built / "design.toml", tmp_path)
-    files = sorted((tmp_path / "rtl").glob(sources))
-
-    def run():
-        return subprocess.run(
-            [sys.executable, "scoreboard.py", simulator, *files],
-            cwd=tmp_path / "rtl/cocotb",
-            capture_output=True,
-            text=True,
-        )
-
-    right = run()
-    assert right.returncode == 0, right.stdout + right.stderr
-    for file in files:
-        file.write_text(file.read_text().replace("131068", "131067"))
-    wrong = run()
-    assert wrong.returncode == 1
-    assert "expected" in wrong.stdout

@@ -67,9 +67,8 @@ def verify(
         core = _generated_core(folder, simulator or installed_simulator())
     if core is not None and variant != "behavioural":
         raise InputError(f"{argument('variant')} runs only in the build's own bench; drop it")
-    vector_set = (
-        folder if core is not None and not (folder / "vectors").is_dir() else folder / "vectors"
-    )
+    is_bare_set = core is not None and any(folder.glob("*/manifest.json"))
+    vector_set = folder if is_bare_set else folder / "vectors"
     stored = open_cases(
         vector_set, [name for name in names if name != BACK_PRESSURE or core is None]
     )
