@@ -23,6 +23,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from deconv48.accuracy.yardstick import trapezoid_error
 from deconv48.api.building import write_case
+from deconv48.datapath.one_decay import POLE_ZERO_NODES, has_one_decay
 from deconv48.design import Design
 from deconv48.design.tables import Tables
 from deconv48.errors import InputError
@@ -122,7 +123,8 @@ def designs(
     """``base`` with each dotted key of ``varied`` drawn from its strategy.
 
     Without a base, the ADC, amplifier and shaper vary too; without ``varied``, the word lengths,
-    rounding, overflow rule and structure of the datapath do.
+    rounding, overflow rule and structure of the datapath do. For one decay, the structures
+    include Jordanov's and Stein's.
     """
     if base is None:
         average = draw(st.integers(1, 128))
@@ -131,18 +133,23 @@ def designs(
         base = Design({"adc": adc, "amplifier": draw(amplifiers()), "shaper": shaper})
         label = f"{adc['bits']} bits, {base.to_dict()['amplifier']}, M={base.window}, N={average}"
         base = base.with_settings({"name": label[:200]})
-    drawn = {key: draw(strategy) for key, strategy in (varied or _datapath_options()).items()}
+    drawn = {key: draw(strategy) for key, strategy in (varied or _datapath_options(base)).items()}
     shown = ", ".join(f"{key.rpartition('.')[2]}={value}" for key, value in drawn.items())
     return base.with_settings({"name": f"{base.name} with {shown}"[:200]} | drawn)
 
 
-def _datapath_options() -> dict[str, SearchStrategy[object]]:
+def _datapath_options(base: Design) -> dict[str, SearchStrategy[object]]:
+    structures = ["cascade", "direct", *(POLE_ZERO_NODES if has_one_decay(base) else ())]
+    own = base.tables.datapath
+    if own.nodes or own.multiplier is not None or own.multiplier_fraction_bits is not None:
+        # What is pinned means nothing, or something else, in a structure of another kind.
+        structures = [own.structure] if own.structure in POLE_ZERO_NODES else structures[:2]
     return {
         "datapath.sample_bits": st.integers(16, 48),
         "datapath.coefficient_bits": st.integers(12, 48),
         "datapath.rounding": st.sampled_from(ROUNDINGS),
         "datapath.overflow": st.sampled_from(OVERFLOWS),
-        "datapath.structure": st.sampled_from(["cascade", "direct"]),
+        "datapath.structure": st.sampled_from(structures),
     }
 
 

@@ -13,6 +13,7 @@ from deconv48.accuracy.roots import quiet_behaviour, root_movement
 from deconv48.accuracy.rounding import rounding_budget
 from deconv48.accuracy.sources import coefficient_budget, discretisation_error, noise_budget
 from deconv48.accuracy.spectra import pulse_comparison
+from deconv48.accuracy.structures import compare_structures
 from deconv48.accuracy.summary import summary_sentences
 from deconv48.accuracy.verdict import device_verdicts, working_tolerance
 from deconv48.accuracy.word_lengths import word_length_budget
@@ -42,7 +43,7 @@ def make_budget(
     measurement, verdicts = measure(design, codes), device_verdicts(design)
     nodes = measurement.by_node()
     overflows = [
-        overflow_warning(row.node, row.overflow_count, row.first_overflow)
+        overflow_warning(datapath, row.node, row.overflow_count, row.first_overflow)
         for row in nodes
         if row.first_overflow
     ]
@@ -83,6 +84,7 @@ def make_budget(
         physics=physics.result(),
         sources=(),
         word_lengths=word_lengths,
+        structures=compare_structures(design),
         pulses=pulse_comparison(design, codes, measurement) if recorded else None,
         design=design,
         measurement=measurement,

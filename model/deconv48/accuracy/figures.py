@@ -11,6 +11,7 @@ from deconv48.accuracy.roots import QuietBehaviour, RootMovement
 from deconv48.accuracy.rounding import RoundingBudget
 from deconv48.accuracy.sources import CoefficientBudget, NoiseBudget
 from deconv48.accuracy.spectra import PulseComparison
+from deconv48.accuracy.structures import StructureComparison
 from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.word_lengths import WordLengths
 from deconv48.datapath.description import NodeFormat
@@ -71,6 +72,7 @@ class BudgetFigures(JsonResult):
     physics: Physics
     sources: tuple[Source, ...]
     word_lengths: WordLengths
+    structures: StructureComparison | None = field(metadata=IN_JSON_IF_SET)  # for one decay
     pulses: PulseComparison | None = field(metadata=IN_JSON_IF_SET)  # on a recording
     design: Design = field(metadata=NOT_IN_JSON)
     measurement: Measurement = field(metadata=NOT_IN_JSON)

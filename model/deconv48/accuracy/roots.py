@@ -53,7 +53,7 @@ class QuietBehaviour:
 
 def root_movement(design: Design) -> tuple[RootMovement, ...]:
     """Pair each ideal root with its quantised one."""
-    sections, rows = quantise(design).sections, []
+    sections, rows = quantise(design).deconvolution, []
     for kind, ideal, side in (
         ("zero", design.zeros, "numerator"),
         ("pole", design.poles, "denominator"),

@@ -10,10 +10,11 @@ from deconv48.accuracy.places import ByPlace, places
 from deconv48.datapath import quantise
 from deconv48.datapath.bounds import signal_response
 from deconv48.datapath.ideal import ideal_factors, run_float
+from deconv48.datapath.one_decay import ideal_multiplier
 from deconv48.datapath.stages import Coefficient, Section
 from deconv48.design import Design
 from deconv48.filters import Factor
-from deconv48.filters.response import Floats, difference
+from deconv48.filters.response import Floats
 from deconv48.signals import synthetic
 
 
@@ -66,7 +67,12 @@ def coefficient_budget(design: Design) -> CoefficientBudget:
                 rows.append(
                     CoefficientError(section.name, name, wanted, *words, own.step, own.trapezoid)
                 )
-    return CoefficientBudget(height, tuple(rows), error({}))
+    together = error({})
+    if stage := datapath.pole_zero:
+        k, errors = stage.multiplier, (together.step, together.trapezoid)
+        words = float(k.value), k.whole, k.stored, k.shift
+        rows.append(CoefficientError(stage.name, "K", ideal_multiplier(design), *words, *errors))
+    return CoefficientBudget(height, tuple(rows), together)
 
 
 def _one_at_a_time(
@@ -101,10 +107,8 @@ def discretisation_error(design: Design) -> ByPlace[float] | None:
     collected = synthetic.charge(length, pulse, design.rise)
     sampled = continuous_pulse(design, collected) * design.polarity
     nodes = run_float(datapath, sampled, ideal_factors(design))
-    step = difference(collected, design.window) if datapath.differentiates_first else collected
     nothing = dict.fromkeys(ideal_factors(design), Factor((1.0,)))
-    trapezoid = run_float(datapath, collected * design.polarity, nothing)["trapezoid"]
-    true = {places(datapath).step: step, "trapezoid": trapezoid}
+    true = run_float(datapath, collected * design.polarity, nothing)
     return places(datapath).map(lambda node: float(np.abs(nodes[node] - true[node]).max()))
 
 

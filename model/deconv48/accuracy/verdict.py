@@ -1,6 +1,6 @@
 """Whether a design meets its tolerance, on its own device and on the other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from deconv48.accuracy.word_lengths import unpinned
 from deconv48.accuracy.yardstick import Yardstick
@@ -80,19 +80,31 @@ class Judge:
             stream_tolerance=stream_tolerance if stream else None,
             stream_error=stream.error if stream else None,
             overflow_count=overflows,
-            sample_bits=max(s.output.format.bits for s in datapath.sections if s.name != "gain"),
+            sample_bits=_sample_bits(datapath),
             dsp_slices=slices,
             part=device.part,
             channels=device.part_slices // slices if slices else None,
         )
 
 
+def _sample_bits(datapath: Datapath) -> int:
+    """Return the widest word that feeds a multiplier."""
+    if stage := datapath.pole_zero:
+        return (stage.source if stage.form == "stein" else stage.bypass).bits
+    return max(s.output.format.bits for s in datapath.sections if s.name != "gain")
+
+
 def device_verdicts(design: Design) -> dict[str, Verdict]:
-    """Judge the design as it is, then with the other device's own word lengths."""
+    """Judge the design as it is, then with the other device's own word lengths.
+
+    A Jordanov or Stein structure keeps its words, which stand for a firmware's.
+    """
     judge, own = Judge(design), design.tables.datapath
     verdicts: dict[str, Verdict] = {own.device: judge.verdict(quantise(design))}
     for name, device in DEVICES.items():
-        if name != own.device:
+        if name != own.device and quantise(design).pole_zero:
+            verdicts[name] = judge.verdict(replace(quantise(design), device=name))
+        elif name != own.device:
             options: dict[str, object] = {"device": name, "sample_bits": device.wide_port_bits}
             if own.nodes:  # short coefficients may have been good only as pinned
                 options["coefficient_bits"] = max(

@@ -76,7 +76,8 @@ def thresholds(widths: Sequence[int], passes: Sequence[bool]) -> Thresholds:
 def unpinned(design: Design, **options: object) -> Design:
     """Return the design with other datapath options, and without what was set node by node."""
     settings = {f"datapath.{key}": value for key, value in options.items()}
-    return design.with_settings({"datapath.nodes": None, "channels": None} | settings)
+    pins = ("datapath.nodes", "datapath.multiplier", "datapath.multiplier_fraction_bits")
+    return design.with_settings(dict.fromkeys([*pins, "channels"]) | settings)
 
 
 def word_length_budget(design: Design, tolerance: float) -> WordLengths:
@@ -121,7 +122,9 @@ def word_length_budget(design: Design, tolerance: float) -> WordLengths:
                 structure, varied, held, found.first_passing, found.all_pass_from, _SCANNED, errors
             )
 
-    here = (own.structure, own.sample_bits or 0, own.coefficient_bits or 0)
+    # Neither word length enters Jordanov's structure, so the Cascade is scanned in its place.
+    scanned = "cascade" if own.structure == "jordanov" else own.structure
+    here = (scanned, own.sample_bits or 0, own.coefficient_bits or 0)
     steps = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)]
     return WordLengths(
         tolerance,

@@ -7,6 +7,7 @@ from pathlib import Path
 from deconv48.api.arguments import as_design, optional_path
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
+from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design import Design
 from deconv48.design.saving import check_design_target, write_design
 from deconv48.errors import InputError, argument, spelling
@@ -43,6 +44,7 @@ class Optimization(JsonResult):
     front: tuple[FrontPoint, ...]
     evaluated: int
     warnings: tuple[str, ...]
+    structure: str = "cascade"  # the one that was searched
 
     @property
     def design(self) -> Design:
@@ -71,7 +73,8 @@ def optimize(
 
     With a ``count_rate``, in pulses a second, it must also meet that on a stream, or else
     ``max_stream_error``. All three default to the design's ``[budget]``. The design is written to
-    ``output`` if that is given and the tolerance is met.
+    ``output`` if that is given and the tolerance is met. A Jordanov or Stein design keeps its
+    structure, and any other becomes a Cascade.
     """
     goals = {"tolerance": max_error, "count_rate": count_rate, "stream_tolerance": max_stream_error}
     stated = {f"budget.{key}": value for key, value in goals.items() if value is not None}
@@ -87,12 +90,15 @@ def optimize(
     outcome = find_cheapest(design.with_settings({"budget.heights": heights}), tolerance, progress)
     front = tuple(_point(candidate, candidate is outcome.best) for candidate in outcome.front)
     best, met = next((point for point in front if point.chosen), None), outcome.confirmation.passed
+    structure = design.tables.datapath.structure
     if best and met and target:
         comment = (
             f"Made by deconv48 optimize: {best.dsp_slices} slices, and an error of "
             f"{figure(outcome.confirmation.error)} codes on the pulses of [budget]."
         )
         pins = "Every word and coefficient is pinned in [datapath.nodes]."
+        if structure in POLE_ZERO_NODES:
+            pins = "Every word is pinned in [datapath.nodes], and K as datapath.multiplier."
         write_design(target, best.design, [comment, pins])
     return Optimization(
         met=met,
@@ -104,6 +110,7 @@ def optimize(
         front=front,
         evaluated=outcome.evaluated,
         warnings=design_warnings(best.design) if best and met else (),
+        structure=structure if structure in POLE_ZERO_NODES else "cascade",
     )
 
 

@@ -130,6 +130,21 @@ def _budget_lines(figures: "deconv48.Budget") -> Iterator[str]:
             for scan in figures.word_lengths.scans
         ),
     )
+    if compared := figures.structures:
+        yield ""
+        yield from table(
+            ("structure", "error (codes)", "slices", "fabric bits", "trapezoid bits"),
+            (
+                (p.structure, p.error, p.dsp_slices, p.fabric_bits, p.trapezoid_bits)
+                for p in compared.points
+            ),
+        )
+        if widths := compared.widths.get(figures.design.tables.datapath.structure):
+            yield ""
+            yield from table(
+                ("node", "bits", "for any input", "for the highest pulse"),
+                ((w.node, w.bits, w.for_any_input, w.for_highest_pulse) for w in widths),
+            )
 
 
 @reads_recordings

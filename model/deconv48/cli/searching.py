@@ -66,10 +66,15 @@ def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
         return
     outcome = "The cheapest that meets" if result.met else "Nothing was found that meets"
     yield (f"\n{outcome} {figure(result.max_error)} codes, among {result.evaluated} datapaths.")
+    if result.structure != "cascade":
+        yield (
+            f"All keep the structure {result.structure}, and differ only in fraction bits. "
+            "To search the Cascade, set datapath.structure to cascade."
+        )
     stream = f", and {figure(found.stream_error)} on the stream" if found.count_rate else ""
     yield (
         f"The {'chosen' if result.met else 'closest'} one "
-        f"takes {best.dsp_slices} slices and "
+        f"takes {best.dsp_slices} slice{'s' * (best.dsp_slices != 1)} and "
         f"{best.fabric_bits} fabric bits. On signals that the search did not see, its error is "
         f"{figure(found.error)} codes{stream}."
     )

@@ -1,14 +1,18 @@
 """Reports coefficients that quantisation has made unstable or useless."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
+from deconv48.datapath.bounds import error_of
 from deconv48.datapath.ideal import ideal_factors
 from deconv48.datapath.quantisation import quantise
-from deconv48.datapath.stages import Section
+from deconv48.datapath.stages import Datapath, PoleZero, Section
 from deconv48.design import Design
+from deconv48.design.devices import DEVICES
+from deconv48.design.schema import DatapathTable
 from deconv48.errors import setting
 from deconv48.filters import Factor
 from deconv48.filters.impulse import is_stable, without_roots_at_one
@@ -22,18 +26,51 @@ _SHAPE_COEFFICIENTS = (
     "datapath.roots",
 )
 _SHAPE_WORDS = ("adc.bits", "datapath.sample_bits", "datapath.guard_bits", "datapath.output_bits")
+_SHAPE_MULTIPLIER = ("amplifier", "adc.sample_rate", "datapath.multiplier_fraction_bits")
+_MULTIPLIER_KEYS = ("multiplier", "multiplier_fraction_bits")
+_SECTION_KEYS = (
+    *("guard_bits", "output_bits", "stage_register", "error_feedback", "roots"),
+    *("differentiator", "gain_position", "section_order", "zero_order"),
+)
+_UNUSED_KEYS = {
+    "cascade": _MULTIPLIER_KEYS,
+    "direct": _MULTIPLIER_KEYS,
+    "jordanov": ("sample_bits", "coefficient_bits", *_SECTION_KEYS),
+    "stein": _SECTION_KEYS,
+}
 
 
 def design_warnings(design: Design) -> tuple[str, ...]:
     """Return what a user should know about a design before trusting its output."""
     release = setting("datapath.nodes")
     faults = _quantisation_warnings(design, release)
-    return (*design.warnings, *settings_without_effect(design, release), *faults)
+    return (
+        *design.warnings,
+        *settings_without_effect(design, release),
+        *unused_keys(design),
+        *faults,
+    )
+
+
+def unused_keys(design: Design) -> list[str]:
+    """Name the options that are not at their defaults, though the structure has no use for them."""
+    options = design.tables.datapath
+    device = DEVICES[options.device]
+    usual = DatapathTable(
+        sample_bits=device.wide_port_bits, coefficient_bits=device.narrow_port_bits
+    )
+    return [
+        f'datapath.{key} has no effect on the structure "{options.structure}"'
+        for key in _UNUSED_KEYS[options.structure]
+        if getattr(options, key) != getattr(usual, key)
+    ]
 
 
 @lru_cache(maxsize=256)
 def _quantisation_warnings(design: Design, release: str) -> tuple[str, ...]:
     datapath, ideal = quantise(design), ideal_factors(design)
+    if datapath.pole_zero:
+        return tuple(_one_decay_warnings(design, datapath, datapath.pole_zero))
     warnings = []
     for section in datapath.sections:
         node = design.tables.datapath.nodes.get(section.name)
@@ -65,6 +102,20 @@ def _quantisation_warnings(design: Design, release: str) -> tuple[str, ...]:
     return tuple(warnings)
 
 
+def _one_decay_warnings(design: Design, datapath: Datapath, stage: PoleZero) -> Iterator[str]:
+    cure = "raise datapath.multiplier_fraction_bits"
+    if design.tables.datapath.multiplier is not None:
+        cure = f"correct datapath.multiplier, or remove it with {setting('datapath.multiplier')}"
+    for fault in _moved_roots(stage.factor, ideal_factors(design)[stage.name]):
+        yield f"{stage.name}: {fault}; {cure}"
+    for node in datapath.nodes:
+        if math.isinf(error_of(datapath, node, "trapezoid").reach):
+            yield (
+                f"an accumulator sums the rounding error of {node} without end, so the trapezoid "
+                f"drifts; remove datapath.nodes.{node}.fraction_bits, and round the trapezoid"
+            )
+
+
 def integrates(section: Section) -> bool:
     return without_roots_at_one(section.factor.denominator)[1] > 0
 
@@ -83,9 +134,16 @@ def settings_without_effect(design: Design, release: str) -> list[str]:
         "word lengths": (any(node.bits for node in nodes), _SHAPE_WORDS),
     }
     changed = sorted(design.overridden)
+    fixed_k = design.tables.datapath.multiplier is not None and "datapath.multiplier" not in changed
+    ignored = [
+        f"{key} is set, but datapath.multiplier pins K's integer, which stays as it is; "
+        "remove that key"
+        for key in changed
+        if fixed_k and key.startswith(_SHAPE_MULTIPLIER)
+    ]
     if any(key.startswith("datapath.nodes") for key in changed):
-        return []
-    return [
+        return ignored
+    return ignored + [
         f"{key} is set, but datapath.nodes pins {what}, which stay as they are; "
         f"release them with {release}"
         for what, (present, prefixes) in pinned.items()
@@ -106,6 +164,10 @@ def _faults(section: Section, ideal: Factor) -> Iterator[str]:
     if section.feedback and actual.numerator == actual.denominator:
         yield "quantisation put its zeros on its poles, so it does nothing"
         return
+    yield from _moved_roots(actual, ideal)
+
+
+def _moved_roots(actual: Factor, ideal: Factor) -> Iterator[str]:
     for kind, wanted, got in (
         ("zero", ideal.numerator, actual.numerator),
         ("pole", ideal.denominator, actual.denominator),

@@ -55,6 +55,15 @@ def word_formats(datapath: Datapath) -> dict[str, NodeFormat]:
     }
 
 
+def pinned_settings(datapath: Datapath) -> Tables:
+    """Return the dotted keys that fix every word format and coefficient."""
+    settings: Tables = {"datapath.nodes": pinned_nodes(datapath)}
+    if stage := datapath.pole_zero:
+        settings["datapath.multiplier"] = stage.multiplier.stored
+        settings["datapath.multiplier_fraction_bits"] = stage.multiplier.shift
+    return settings
+
+
 def pinned_nodes(
     datapath: Datapath, instead: Mapping[tuple[str, str, int], Coefficient] | None = None
 ) -> Tables:

@@ -43,7 +43,7 @@ def ideal_multiplier(design: Design) -> float:
     return loss if design.tables.datapath.structure == "stein" else (1 - loss) / loss
 
 
-def one_decay_datapath(design: Design) -> Datapath:
+def check_amplifier(design: Design) -> None:
     structure = design.tables.datapath.structure
     if design.gain < 0:
         raise design.error(
@@ -57,11 +57,15 @@ def one_decay_datapath(design: Design) -> Datapath:
             f'"{structure}" undoes one decay to the baseline and nothing else, and this amplifier '
             'is more than that; give amplifier.decay a single time, or use "cascade"',
         )
-    chain = _Chain(design)
+
+
+def one_decay_datapath(design: Design) -> Datapath:
+    check_amplifier(design)
+    options, chain = design.tables.datapath, _Chain(design)
     chain.add(Input("input", Format(design.adc.bits + 1), _UNSIZED, design.polarity))
     chain.add(Difference("difference", chain.source, _UNSIZED, design.window))
-    (_add_stein if structure == "stein" else _add_jordanov)(chain, design)
-    return Datapath(design.adc, design.tables.datapath.device, chain.stages)
+    (_add_stein if options.structure == "stein" else _add_jordanov)(chain, design)
+    return Datapath(design.adc, options.device, chain.stages)
 
 
 class _Chain:

@@ -23,6 +23,7 @@ from deconv48.fixed import Overflow, Rounding
 FORMAT_VERSION = 1
 MAX_WORD_BITS = 48
 MAX_NODE_BITS = 64  # of the Jordanov and Stein structures; the others stop at MAX_WORD_BITS + 1
+MAX_MULTIPLIER_SHIFT = 51  # so that a float holds 1 + K exactly
 MAX_ADC_BITS = 32
 MAX_SHAPER_SAMPLES = 65536
 
@@ -137,7 +138,7 @@ class DatapathTable(Table):
     section_order: list[int] | None = None
     zero_order: list[int] | None = None
     multiplier: Annotated[int, Field(ge=0, lt=1 << MAX_WORD_BITS - 1)] | None = None
-    multiplier_fraction_bits: Annotated[int, Field(ge=0, le=MAX_WORD_BITS)] | None = None
+    multiplier_fraction_bits: Annotated[int, Field(ge=0, le=MAX_MULTIPLIER_SHIFT)] | None = None
     nodes: dict[str, NodeTable] = Field(default_factory=dict)
 
 

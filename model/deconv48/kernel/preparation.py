@@ -89,6 +89,11 @@ def _check_alike(datapaths: Sequence[Datapath]) -> None:
         expected = words(datapaths[0])
         for row, datapath in enumerate(datapaths):
             for what, found in words(datapath).items():
+                if found != expected[what] and datapaths[0].pole_zero:
+                    raise InputError(
+                        f"the designs of rows 0 and {row} differ in {what}; in this structure the "
+                        "decay sets the words and their worth in codes, so run them apart"
+                    )
                 if found != expected[what]:
                     raise InputError(
                         f"the designs of rows 0 and {row} differ in {what}, and may differ only in "

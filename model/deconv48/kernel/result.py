@@ -42,10 +42,11 @@ class Position:
     sample: int
 
 
-def overflow_warning(node: str, count: int, first: Position) -> str:
+def overflow_warning(datapath: Datapath, node: str, count: int, first: Position) -> str:
+    key = f"nodes.{node}.bits" if datapath.pole_zero else "guard_bits"
     return (
         f"{node} overflowed {count} times, first in record {first.record} at "
-        f"sample {first.sample}; raise datapath.guard_bits or check adc.baseline"
+        f"sample {first.sample}; raise datapath.{key} or check adc.baseline"
     )
 
 

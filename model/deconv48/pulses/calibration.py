@@ -8,6 +8,7 @@ from deconv48 import units
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.codes import check_codes
+from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design import Adc, Design
 from deconv48.design.design import apply_settings
 from deconv48.design.diagnostics import Origin
@@ -48,6 +49,8 @@ def calibrate(
         recording.sample_period and f"{1e-6 / recording.sample_period:.9g} MHz"
     )
     period = float(1 / units.quantity(str(rate), units.RATE)) if rate else None
+    if order is None and str(settings.get("datapath.structure")).lower() in POLE_ZERO_NODES:
+        order = 1  # all that these structures undo
     try:
         pulses = find_pulses(records, (adc.minimum, adc.maximum))
         found = fit_pulses(pulses, order)
@@ -161,10 +164,8 @@ def _fit_channels(
     design = design.with_settings({"channels": tables})
     # One run stores all channels in one format, which the most demanding channel sets.
     paths = [quantise(design.for_channel(name)) for name in ["", *tables]]
-    guard = (
-        max(s.output.format.integer_bits for path in paths for s in path.sections) - design.adc.bits
-    )
+    if widths := [s.output.format.integer_bits for path in paths for s in path.sections]:
+        design = design.with_settings({"datapath.guard_bits": max(widths) - design.adc.bits})
     decays = [row.first_order_decay for row in rows]
     spread = float(np.std(decays, ddof=1) / np.mean(decays)) if len(rows) > 1 else None
-    fits = ChannelFits(tuple(rows), skipped, spread)
-    return design.with_settings({"datapath.guard_bits": guard}), fits
+    return design, ChannelFits(tuple(rows), skipped, spread)

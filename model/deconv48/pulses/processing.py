@@ -80,7 +80,9 @@ class Processor:
                 yield f"the design has a table for channel {name}, which {recording.path} lacks"
         for name, node in self.nodes.items():
             if node.first_overflow:
-                yield overflow_warning(name, node.overflow_count, node.first_overflow)
+                yield overflow_warning(
+                    quantise(self.first_design), name, node.overflow_count, node.first_overflow
+                )
 
     def _design_of(self, record: int) -> Design:
         channel = self.recording.channel_of(record) or str(self.recording.rows[record])
@@ -89,9 +91,10 @@ class Processor:
             found = self._by_channel[key] = self._design.for_channel(channel)
             first = next(iter(self._by_channel.values()))
             if quantise(found).lsb("trapezoid") != quantise(first).lsb("trapezoid"):
+                shared = "amplifier and K" if quantise(first).pole_zero else "datapath.guard_bits"
                 raise InputError(
                     f"channel {channel} has another trapezoid format than the first; set the same "
-                    f"datapath.guard_bits for all, or read it alone with {argument('channel')}"
+                    f"{shared} for all, or read it alone with {argument('channel')}"
                 )
         return self._by_channel[key]
 

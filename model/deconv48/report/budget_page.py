@@ -42,7 +42,7 @@ def _traces(design: Design, measurement: Measurement) -> str:
         for record in shown:
             signals = (
                 result.codes("input")[record],
-                _step(design, measurement, record),
+                _step(measurement, record),
                 result.codes()[record],
             )
             for axes, values in zip(drawn.axes, signals, strict=False):
@@ -60,15 +60,17 @@ def _traces(design: Design, measurement: Measurement) -> str:
     return drawn.uri
 
 
-def _step(design: Design, measurement: Measurement, record: int) -> Floats:
+def _step(measurement: Measurement, record: int) -> Floats:
     """Where no node holds the step, sum it up again from its difference."""
     result = measurement.result
     datapath = result.datapath
     if not datapath.differentiates_first and not datapath.modular_integrator:
         return result.codes("step")[record]
-    difference = result.codes(datapath.nodes[-2])[record]
-    padded = np.append(difference, np.zeros(-len(difference) % design.window))
-    return np.cumsum(padded.reshape(-1, design.window), axis=0).ravel()[: len(difference)]
+    step: Floats = result.codes(datapath.nodes[-2])[record]
+    for window in (stage.window for stage in datapath.stages if stage.kind == "difference"):
+        padded = np.append(step, np.zeros(-len(step) % window))
+        step = np.cumsum(padded.reshape(-1, window), axis=0).ravel()[: len(step)]
+    return step
 
 
 def _spectra(pulses: PulseComparison) -> str:

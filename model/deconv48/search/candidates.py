@@ -17,7 +17,7 @@ from deconv48.errors import InputError
 from deconv48.hardware.mapping import map_datapath
 from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
 
-_SEARCH_SAMPLES = 1 << 16
+SEARCH_SAMPLES = 1 << 16
 _FEWEST_BITS = 6
 
 
@@ -96,7 +96,7 @@ class Candidate(NamedTuple):
     dsp_slices: int
     fabric_bits: int
     error: float
-    options: Options
+    options: Options | None  # of a Cascade
     design: Design
 
     @property
@@ -109,7 +109,7 @@ class Evaluator:
 
     def __init__(self, design: Design, model: CoefficientModel) -> None:
         self._design, self._model = design, model
-        self._pulses = Yardstick.pulses(design, seed=1, most_samples=_SEARCH_SAMPLES)
+        self._pulses = Yardstick.pulses(design, seed=1, most_samples=SEARCH_SAMPLES)
         self._known: dict[tuple[int, Options], Candidate | None] = {}
 
     @property

@@ -9,10 +9,12 @@ from deconv48.accuracy.verdict import Judge
 from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath import quantise
 from deconv48.datapath.bounds import never_overflows
+from deconv48.datapath.one_decay import POLE_ZERO_NODES, check_amplifier
 from deconv48.design import Design
 from deconv48.results import Progress, no_progress
 from deconv48.search.candidates import Candidate, Evaluator, Options
 from deconv48.search.coefficients import CoefficientModel, Pattern
+from deconv48.search.multiplier import multiplier_candidates
 from deconv48.signals import synthetic
 
 _MARGINS = (0.9, 0.8, 0.7, 0.55)  # the shares of the tolerance that the search aims at, in turn
@@ -44,6 +46,8 @@ class Outcome:
 
 def find_cheapest(design: Design, tolerance: float, progress: Progress = no_progress) -> Outcome:
     """``design`` states the signals in its ``[budget]``. The same input gives the same outcome."""
+    if design.tables.datapath.structure in POLE_ZERO_NODES:
+        return _cheapest_multiplier(design, tolerance, progress)
     model = CoefficientModel(design, tolerance)
     evaluator, confirmer = Evaluator(design, model), _Confirmer(design, tolerance)
     progress("fitting coefficients", None)
@@ -63,13 +67,27 @@ def find_cheapest(design: Design, tolerance: float, progress: Progress = no_prog
             passing = pareto(c for c in evaluator.candidates if c.error <= _MARGINS[0] * tolerance)
             for candidate in passing:
                 if (found := confirmer.check(candidate)).passed:
-                    return _outcome(candidate, found, evaluator)
+                    return _outcome(candidate, found, evaluator.candidates)
                 if candidate.error <= margin * tolerance:
                     break
-    closest = min(evaluator.candidates, key=lambda c: (c.error, c.cost), default=None)
-    return _outcome(
-        closest, confirmer.check(closest) if closest else Confirmation(False), evaluator
-    )
+    return _closest(evaluator.candidates, confirmer)
+
+
+def _cheapest_multiplier(design: Design, tolerance: float, progress: Progress) -> Outcome:
+    check_amplifier(design)
+    progress("trying fraction bits", None)
+    candidates = list(multiplier_candidates(design, tolerance))
+    progress("confirming", None)
+    confirmer = _Confirmer(design, tolerance)
+    for candidate in pareto(c for c in candidates if c.error <= tolerance):
+        if (found := confirmer.check(candidate)).passed:
+            return _outcome(candidate, found, candidates)
+    return _closest(candidates, confirmer)
+
+
+def _closest(candidates: list[Candidate], confirmer: "_Confirmer") -> Outcome:
+    best = min(candidates, key=lambda c: (c.error, c.cost), default=None)
+    return _outcome(best, confirmer.check(best) if best else Confirmation(False), candidates)
 
 
 @dataclass(frozen=True)
@@ -100,7 +118,8 @@ class _Walk:
         self.progress(
             f"{now.dsp_slices} slices, {now.fabric_bits} fabric bits, {now.error:.3g} codes", None
         )
-        tried = (self.evaluator.evaluate(self.pattern, o) for o in now.options.neighbours())
+        neighbours = now.options.neighbours() if now.options else ()
+        tried = (self.evaluator.evaluate(self.pattern, o) for o in neighbours)
         return next((other for other in tried if other and better(other, now)), None)
 
 
@@ -113,12 +132,12 @@ def pareto(candidates: Iterable[Candidate], step: float = 1.0) -> list[Candidate
     return front
 
 
-def _outcome(best: Candidate | None, confirmation: Confirmation, evaluator: Evaluator) -> Outcome:
-    front = pareto(evaluator.candidates, _FRONT_STEP)
+def _outcome(best: Candidate | None, confirmation: Confirmation, tried: list[Candidate]) -> Outcome:
+    front = pareto(tried, _FRONT_STEP)
     if best:
         unbeaten = [c for c in front if c.cost < best.cost or c.error < best.error]
         front = sorted([*unbeaten, best], key=lambda c: c.cost)
-    return Outcome(best, confirmation, front, len(evaluator.candidates))
+    return Outcome(best, confirmation, front, len(tried))
 
 
 class _Confirmer:

@@ -10,7 +10,7 @@ import numpy as np
 from deconv48.accuracy.measured import summarise
 from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath import Datapath, bounds, quantise
-from deconv48.datapath.checks import is_usable, settings_without_effect
+from deconv48.datapath.checks import is_usable, settings_without_effect, unused_keys
 from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.hardware.mapping import count_slices, map_datapath
@@ -106,7 +106,7 @@ def _measure(work: Work, point: Point) -> list[Row]:
             or yardstick.codes.max() == design.adc.maximum
         )
         metrics = {metric: found[metric] for metric in work.metrics}
-        message = "the ADC clips" if clips else ""
+        message = "; ".join([*["the ADC clips"] * bool(clips), *unused_keys(design)])
         rows.append(Row(point.number, name, "ok" if stable else "unstable", message, metrics))
     return rows
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from deconv48 import units
 from deconv48.datapath import quantise
-from deconv48.datapath.description import pinned_nodes
+from deconv48.datapath.description import pinned_settings
 from deconv48.design import Design
 from deconv48.design.tables import Tables
 
@@ -43,15 +43,15 @@ def detuned(design: Design, factors: Sequence[float], keep_coefficients: bool = 
         return with_filter_kept(design, settings)
     own = design.to_dict()["datapath"].get("nodes", {})
     nodes = {name: node | {"feedforward": None, "feedback": None} for name, node in own.items()}
-    return design.with_settings(settings | {"datapath.nodes": nodes})
+    return design.with_settings(settings | {"datapath.nodes": nodes, "datapath.multiplier": None})
 
 
 def with_filter_kept(design: Design, settings: Tables) -> Design:
     """Change the amplifier, and pin the datapath as it was."""
     own = design.to_dict()["datapath"].get("nodes", {})
-    pins = pinned_nodes(quantise(design))
-    nodes = {name: own.get(name, {}) | pinned for name, pinned in pins.items()}
-    return design.with_settings(settings | {"datapath.nodes": nodes})
+    pins = pinned_settings(quantise(design))
+    nodes = {name: own.get(name, {}) | pinned for name, pinned in pins["datapath.nodes"].items()}
+    return design.with_settings(settings | pins | {"datapath.nodes": nodes})
 
 
 def _movable(roots: Sequence[complex]) -> list[complex]:
