@@ -159,4 +159,7 @@ def draft_core(
     warnings = [
         f'no port looks like {key}; replace its "?"' for key, port in required.items() if not port
     ]
+    warnings += [
+        f'{p.name} has no default; replace its "?"' for p in found.parameters if p.default is None
+    ]
     return CoreDraft(found.name, text, target, tuple(warnings))

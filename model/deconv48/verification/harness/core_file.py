@@ -67,7 +67,7 @@ class OutputTable(Table):
     valid: Name | None = None
     ready: Name | None = None
     latency: Latency | None = None
-    discard: Latency = 0
+    discard: Latency | None = None
     lsb: FiniteFloat | None = None
 
 

@@ -1,5 +1,6 @@
 """Drafts a core's description from its ports' names."""
 
+import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -75,10 +76,12 @@ def _lines(top: Top, roles: Roles, sources: Sequence[Path], folder: Path) -> Ite
         return f"# {''.join(filter(str.isprintable, text))}"
 
     yield "# Drafted by deconv48 from the names of the ports. Check every line."
-    yield entry("sources", [Path(os.path.relpath(path, folder)).as_posix() for path in sources])
+    yield entry("sources", _patterns(sources, folder))
     yield entry("top", top.name)
-    if top.parameters:
-        defaults = (f"{p.name} = {(p.default or '?')[:24]}" for p in top.parameters)
+    if unset := {parameter.name: "?" for parameter in top.parameters if parameter.default is None}:
+        yield entry("parameters", unset)
+    elif top.parameters:
+        defaults = (f"{p.name} = {str(p.default)[:24]}" for p in top.parameters)
         yield comment(f"parameters = {{ {', '.join(defaults)} }}")
     yield entry("clock", roles.clock or "?")
     if roles.reset:
@@ -90,6 +93,19 @@ def _lines(top: Top, roles: Roles, sources: Sequence[Path], folder: Path) -> Ite
         yield "# A value is an integer, or a name: baseline, window, multiplier, section1.A1..."
         yield entry("tie", {port.name: _likely_value(port.name) for port in roles.others})
         yield "# setup = [{ port = value, ... }, ...]  # register writes after each reset"
+
+
+def _patterns(sources: Sequence[Path], folder: Path) -> list[str]:
+    """Name the files from ``folder``, and by a pattern where that takes just them."""
+
+    def pattern(path: Path) -> str:
+        alike = set(path.parent.glob(f"*{path.suffix}"))
+        relative = Path(os.path.relpath(path, folder))
+        if len(alike) > 1 and alike <= set(sources):
+            return Path(glob.escape(str(relative.parent)), f"*{path.suffix}").as_posix()
+        return relative.as_posix()
+
+    return list(dict.fromkeys(map(pattern, sources)))
 
 
 def _likely_value(name: str) -> int | str:

@@ -114,6 +114,16 @@ class CorePlayer:
                 f"so the core is held to a baseline of {core.baseline}; "
                 'if it has such a port, tie that to "baseline"'
             )
+        if (
+            core.file.output.valid
+            and core.file.output.discard is None
+            and self.timing
+            and self.timing.discard
+        ):
+            yield (
+                f"the core's trapezoid comes {self.timing.discard} valid words late; "
+                "if that is by design, state it as output.discard"
+            )
         if self._pushed and core.file.input.valid:
             yield (
                 "the core's last results come out only when further samples push them; "
@@ -179,8 +189,11 @@ class CorePlayer:
         if error:
             message += f"; {error.describe()}"
         if not is_trapezoid:
-            message = f"the output does not follow the trapezoid at any latency or scale; {message}"
-        if not log.passed and self._diagnoses < _MOST_DIAGNOSES + 9 * scenario.case.has_controls():
+            message = (
+                "the output does not follow the trapezoid at any latency or scale, "
+                f"so check reset.active and the values given to the core; {message}"
+            )
+        if not log.passed and (self._diagnoses < _MOST_DIAGNOSES or scenario.case.has_controls()):
             self._diagnoses += 1
             cause = likely_cause(self.core, scenario, log, self.timing or Timing(), expectation)
             message += f"; likely cause: {cause}" if cause else ""

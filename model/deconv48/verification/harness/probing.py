@@ -44,8 +44,12 @@ def find_timing(
 ) -> Timing | None:
     """Return None if the output never resembles the trapezoid."""
     output, given = core.file.output, core.file.input
-    if output.valid:
-        return Timing(0, output.discard)
+    if output.valid and (tolerance is None or output.discard is not None):
+        return Timing(0, output.discard or 0)
+    if output.valid:  # other arithmetic may also delay the trapezoid by some samples
+        words = probe(_with_tail(scenario)).words(0).values
+        lag = find_lag(words, _target(scenario, tolerance), MOST_FOUND_LATENCY)
+        return None if lag is None else Timing(0, lag)
     if output.latency is not None and not given.valid:
         return Timing(output.latency)
     target = _target(scenario, tolerance)

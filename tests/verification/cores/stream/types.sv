@@ -1,0 +1,3 @@
+package stream_types;
+    localparam int SUM_BITS = 28;
+endpackage

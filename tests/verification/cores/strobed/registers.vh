@@ -1,0 +1,2 @@
+`define GAIN 6
+`define BASELINE 7
