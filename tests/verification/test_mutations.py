@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 
 import pytest
 
@@ -9,7 +10,7 @@ import deconv48
 from deconv48 import compare
 from deconv48.verification.simulators import Bench
 from deconv48.verification.stored import open_cases
-from support import needs, write_vectors_and_rtl
+from support import needs, small_design, write_vectors_and_rtl
 
 pytestmark = needs("iverilog")
 TOP, DELAY = "deconv48_top.v", "deconv48_delay.v"
@@ -160,6 +161,57 @@ MISTAKES = {
     "average long": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 65", "sums 65 samples"),
     "average short": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 63", "sums 63 samples"),
     "polarity": ("paper", TOP, "adc - baseline;", "baseline - adc;", "opposite polarity"),
+    "coefficient unsigned": (
+        "paper",
+        TOP,
+        "signed [17:0] SECTION2_B1",
+        "[17:0] SECTION2_B1",
+        "section2 reads B1 as 18 unsigned bits, and with that the sample",
+    ),
+    "coefficient zero-extended": (
+        "paper",
+        TOP,
+        "= SECTION3_B1 *",
+        "= $signed({1'b0, SECTION3_B1}) *",
+        "section3 reads B1 as 18 unsigned bits",
+    ),
+    "shift of one product": (
+        "paper",
+        TOP,
+        "= section2_sum >>> 17",
+        "= section2_forward + (section2_a1_product >>> 17)",
+        "section2 shifts only the product of A1",
+    ),
+    "shift of the input too": (
+        "paper",
+        TOP,
+        "(section1_x0 <<< 17) +",
+        "section1_x0 +",
+        "section1 also shifts the whole part of B0",
+    ),
+    "shift of the increment": (
+        "paper",
+        TOP,
+        "= trapezoid_sum >>> 6",
+        "= trapezoid_out + (difference_out - trapezoid_delayed >>> 6)",
+        "trapezoid shifts what it adds",
+    ),
+    "stein shifts both terms": (
+        "stein",
+        TOP,
+        "(mwd_w1 <<< 25)",
+        "(mwd_w1 <<< 9)",
+        "mwd also shifts the term without K",
+    ),
+    "stein K low": ("stein", TOP, "sd67042", "sd67041", "K off by one: it is 67041"),
+    "stein N long": ("stein", TOP, "AVERAGE = 8", "AVERAGE = 9", "sums 9 samples"),
+    "jordanov K unsigned": (
+        "jordanov",
+        TOP,
+        "signed [9:0] R_K",
+        "[9:0] R_K",
+        "r reads K as unsigned",
+    ),
     "residue lost": (
         "default",
         TOP,
@@ -256,19 +308,21 @@ MISTAKES = {
     ),
 }
 DESIGNS = {
-    "paper": {},
-    "even": {"datapath.rounding": "half_even", "datapath.overflow": "saturate"},
-    "default": {"datapath": {}},
+    "paper": deconv48.load("paper-kintex7"),
+    "even": deconv48.load(
+        "paper-kintex7", {"datapath.rounding": "half_even", "datapath.overflow": "saturate"}
+    ),
+    "default": deconv48.load("paper-kintex7", {"datapath": {}}),
+    "jordanov": small_design(structure="jordanov"),
+    "stein": small_design(structure="stein"),
 }
 
 
 @pytest.fixture(scope="module")
 def builds(tmp_path_factory):
     return {
-        name: write_vectors_and_rtl(
-            deconv48.load("paper-kintex7", settings), tmp_path_factory.mktemp(name), extras=()
-        )
-        for name, settings in DESIGNS.items()
+        name: write_vectors_and_rtl(design, tmp_path_factory.mktemp(name), extras=())
+        for name, design in DESIGNS.items()
     }
 
 
@@ -286,3 +340,60 @@ def test_caught(mistake, builds, tmp_path):
     if diagnosis:
         causes = [cause.description for cause in compare(caught.folder, bench.dump).causes]
         assert any(diagnosis in cause for cause in causes), causes
+
+
+# Plays clock/ through the Verilog, and dumps the result of each enabled clock since the last reset.
+CLOCK_BENCH = """module bench;
+reg clk = 0, rst = 1, ce = 0;
+reg [13:0] adc = 0, baseline = 0, rsts [1:{n}], ces [1:{n}], adcs [1:{n}], baselines [1:{n}];
+wire signed [25:0] y;
+deconv48_top top (.clk(clk), .rst(rst), .ce(ce), .adc(adc), .baseline(baseline), .trapezoid(y));
+integer n;
+initial begin
+  $readmemh("rst.hex", rsts); $readmemh("ce.hex", ces);
+  $readmemh("adc.hex", adcs); $readmemh("baseline.hex", baselines);
+  for (n = 0; n <= {n}; n = n + 1) begin
+    if (n) {{rst, ce, adc, baseline}} = {{rsts[n][0], ces[n][0], adcs[n], baselines[n]}};
+    #1 clk = 1; #1 clk = 0;
+    if (ce) $display("%0d", y);
+  end
+end
+endmodule
+"""
+
+
+def on_every_clock(register, source):
+    def plant(text):
+        text = text.replace(f"{register} <= {source};", "")
+        return text.replace(
+            "endmodule", f"always @(posedge clk) {register} <= rst ? 0 : {source};\nendmodule"
+        )
+
+    return plant
+
+
+def never_cleared(text):
+    zeros = "integer i; initial for (i = 0; i < LENGTH - 1; i = i + 1) memory[i] = 0;"
+    return text.replace("filled <= 1'b0;", "filled <= 1'b1;").replace(
+        "reg filled;", f"reg filled; {zeros}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "file", "plant", "diagnosis"),
+    [
+        ("stalls", TOP, on_every_clock("section1_x1", "section1_x0"), "section1's delayed input"),
+        ("stalls", TOP, on_every_clock("section3_x1", "section3_x0"), "section3's delayed input"),
+        ("reset", DELAY, never_cleared, "the memory of difference and trapezoid keeps"),
+    ],
+)
+def test_mistakes_of_control_are_named(case, file, plant, diagnosis, builds, tmp_path):
+    rtl = shutil.copytree(builds["paper"] / "rtl/verilog", tmp_path / "rtl")
+    (rtl / file).write_text(plant((rtl / file).read_text()))
+    folder = builds["paper"] / "vectors" / case
+    clocks = len((folder / "clock/ce.hex").read_text().split())
+    (rtl / "bench.v").write_text(CLOCK_BENCH.format(n=clocks))
+    subprocess.run(["iverilog", "-o", tmp_path / "sim", *rtl.glob("*.v")], check=True)
+    with (tmp_path / "dump").open("w") as dump:
+        subprocess.run(["vvp", tmp_path / "sim"], cwd=folder / "clock", stdout=dump, check=True)
+    assert diagnosis in compare(folder, tmp_path / "dump").causes[0].description

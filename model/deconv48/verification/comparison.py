@@ -108,12 +108,15 @@ def compare_dump(
     if tolerance is not None and node != "trapezoid":
         raise InputError(f"{argument('tolerance')} judges the trapezoid; drop {argument('node')}")
     judge = _Judge(case, DumpFile(path, node, options or DumpOptions()), node)
-    found = judge.verdict(latency, tolerance)
-    if latency is not None and not found.passed and len(judge.segments) > 1:
+    if latency is not None and len(judge.segments) > 1:
         # The first result may be that of an earlier segment.
-        free = judge.verdict(None, tolerance)
-        return free if free.latency == latency else found
-    return found
+        found = judge.verdict(None, tolerance)
+        if found.latency == latency:
+            return found
+        if found.passed and found.resets_checked:
+            message = f"the words are right, but {found.latency} come first and not {latency}"
+            return replace(found, passed=False, message=message)
+    return judge.verdict(latency, tolerance)
 
 
 class _Judge:
@@ -126,10 +129,8 @@ class _Judge:
     def _segments(self, follows_baseline: bool) -> list[Segment]:
         *earlier, last = segments_of(self.clocks, follows_baseline)
         count = len(self.codes)  # the clocks go on until the last result is out
-        return [
-            *earlier,
-            Segment(self.codes, last.baseline, last.before[:count], last.gaps()[:count]),
-        ]
+        cut = replace(last, codes=self.codes, before=last.before[:count], idle=last.gaps()[:count])
+        return [*earlier, cut]
 
     def _right(self, segment: Segment) -> Trace:
         result = simulate(

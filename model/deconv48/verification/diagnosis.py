@@ -18,7 +18,7 @@ from deconv48.verification.segments import Segment as Segment
 from deconv48.verification.stored import StoredCase
 
 _MOST_CAUSES = 4
-_FIRST_LOOKS = (24, 400)  # most slow predictions are wrong within so many words
+_FIRST_LOOKS = (4, 40, 500)  # most slow predictions are wrong within so many words
 
 
 @dataclass(frozen=True)

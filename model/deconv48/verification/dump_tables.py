@@ -83,13 +83,15 @@ def read_column(
 
 def _first_data_row(rows: list[list[str]], wanted: list[str], radix: int | None) -> int:
     """Below a header that names the column, the other columns may hold any text."""
-    width = None
+    width = range(0)
     for index, cells in enumerate(rows):
         named = [place for place, cell in enumerate(cells) if bare_name(cell) in wanted]
         if named and len(cells) > 1:
             width = range(named[0] + 1, len(cells) + 1)
-        elif (not named and _is_data(cells, rows[index + 1 : index + 50], radix)) or (width and len(cells) in width and not radixes_in(cells)):
-            return index
+        elif not named:
+            under_header = len(cells) in width and not radixes_in(cells)
+            if under_header or _is_data(cells, rows[index + 1 : index + 50], radix):
+                return index
     return len(rows)
 
 

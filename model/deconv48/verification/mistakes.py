@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.stages import Average, Coefficient, Difference, Input, Section, Stage
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Coefficient,
+    Difference,
+    Input,
+    Section,
+    Stage,
+)
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.kernel import simulate
@@ -36,7 +44,15 @@ def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -
         name = wrong.nodes[place]
         return simulate(wrong, codes[:count], taps=name, baseline=level).traces[name]
 
-    for changes in (_rules, _coefficients, _bit_slices, _lengths, _orders, _error_feedback):
+    for changes in (
+        _rules,
+        _coefficients,
+        _multipliers,
+        _bit_slices,
+        _lengths,
+        _orders,
+        _error_feedback,
+    ):
         for kind, description, wrong in changes(datapath):
             if wrong != datapath:
                 yield Mistake(kind, description, partial(run, wrong))
@@ -96,9 +112,28 @@ def _coefficients(datapath: Datapath) -> Changed:
                     yield "coefficient", text, _with(datapath, changed)
 
 
+def _multipliers(datapath: Datapath) -> Changed:
+    if not (stage := datapath.pole_zero):
+        return
+    right = stage.multiplier.stored
+
+    def with_k(stored: int) -> Datapath:
+        return _with(datapath, replace(stage, multiplier=replace(stage.multiplier, stored=stored)))
+
+    for wrong in (right + 1, right - 1):
+        text = f"K off by one: it is {wrong} instead of {right}"
+        if wrong < right and stage.form == "jordanov" and not stage.multiplier.shift:
+            text += f", or {stage.name} adds the accumulator's value of one sample ago"
+        yield "coefficient", text, with_k(wrong)
+    text = f"K is read as {right.bit_length()} signed bits, which makes it negative"
+    yield "signed_coefficient", text, with_k(right - (1 << right.bit_length()))
+
+
 def _bit_slices(datapath: Datapath) -> Changed:
     for who, stages in _groups(datapath):
         for step, where in ((1, "high"), (-1, "low")):
+            if any(isinstance(s, Accumulator) and s.drop + step < 0 for s in stages):
+                continue  # it has no lower bit
             text = f"slice off by a bit: {who} takes its word from one bit too {where} in the sum"
             yield "slice", text, _with(datapath, *(_dropping_more(s, step) for s in stages))
 
@@ -123,11 +158,16 @@ def _dropping_more(stage: Stage, extra: int) -> Stage:
 
 
 def _lengths(datapath: Datapath) -> Changed:
+    first = next(stage for stage in datapath.stages if isinstance(stage, Difference))
     for stage in datapath.stages:
         for step in (1, -1):
             if isinstance(stage, Difference) and stage.window + step:
-                text = f"M off by one: the window is {stage.window + step}, not {stage.window}"
-                yield "window", text, _with(datapath, replace(stage, window=stage.window + step))
+                # Jordanov's second difference stands for the average.
+                kind, letter = ("window", "M") if stage is first else ("average", "N")
+                text = (
+                    f"{letter} off by one: the {kind} is {stage.window + step}, not {stage.window}"
+                )
+                yield kind, text, _with(datapath, replace(stage, window=stage.window + step))
             if isinstance(stage, Average) and stage.length + step:
                 wrong = replace(stage, length=stage.length + step)
                 text = f"N off by one: the average sums {wrong.length} samples, not {stage.length}"

@@ -1,69 +1,60 @@
 """Mistakes in how a sum's operands are read: as unsigned, or under the wrong shift."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from deconv48.datapath import Datapath
 from deconv48.datapath.reference import StageModel
-from deconv48.datapath.stages import Average, Difference, Input, Section, Stage
-from deconv48.design import Adc
-from deconv48.fixed import Format, Word
-from deconv48.kernel import simulate
+from deconv48.datapath.stages import Average, Coefficient, Difference, PoleZero, Section, Stage
+from deconv48.verification.chains import Chain
 from deconv48.verification.mistakes import Mistake, Trace
 
 # Takes a term's name, its weight and its operand, and returns what enters the sum.
 Term = Callable[[str, int, int], int]
 
+_DIRECT = "the term without K"
 _USUAL_PORTS = (18, 25, 32)
 
 
-class Chain:
-    """The right traces up to a node, and the means to run on from a wrong one."""
+class _Tap(NamedTuple):
+    coefficient: Coefficient
+    shift: int  # aligns the operand with the sum
+    operand_bits: int
 
-    def __init__(self, datapath: Datapath, codes: Trace, baseline: int, node: str) -> None:
-        self.datapath = datapath
-        self.stages = datapath.stages[: datapath.index(node) + 1]
-        traces = simulate(datapath, codes, taps="all", baseline=baseline).traces
-        self.inputs = [codes.astype(np.int64) - baseline]
-        self.inputs += [traces[stage.name].astype(np.int64) for stage in self.stages]
 
-    def onward(self, start: int, signal: Trace, width: int) -> Trace:
-        """Run the stages from ``start`` on a signal that need not fit their source word."""
-        if start == len(self.stages):
-            return signal
-        first, *others = self.datapath.stages[start:]
-        source = Format(width + 2, first.source.fraction_bits)
-        entry = (Input("entry", source, Word(source)),) * (start > 0)
-        chain = (*entry, replace(first, source=source), *others)
-        rest, name = Datapath(Adc(source.bits), self.datapath.device, chain), self.stages[-1].name
-        return simulate(rest, signal, taps=name).traces[name]
-
-    def through(self, start: int, models: Iterable[StageModel], count: int) -> Trace:
-        """Run ``count`` samples, with these models in place of the stages from ``start``."""
-        words = self.inputs[start][:count].tolist()
-        for model in models:
-            words, start = [model.advance(x) for x in words], start + 1
-        return self.after(start - 1, words)
-
-    def after(self, index: int, words: list[int]) -> Trace:
-        """Run on from a stage's wrong output."""
-        return self.onward(index + 1, np.array(words), self.stages[index].output.format.bits)
+def _taps(stage: Stage) -> dict[str, _Tap]:
+    """Return the terms of a stage that multiplies, in the order of their operands."""
+    if isinstance(stage, PoleZero):
+        names = ("K", _DIRECT) if stage.form == "stein" else (_DIRECT, "K")
+        source = _Tap(stage.source_tap, stage.source_shift, stage.source.bits)
+        bypass = _Tap(stage.bypass_tap, stage.bypass_shift, stage.bypass.bits)
+        return dict(zip(names, (source, bypass), strict=True))
+    if not isinstance(stage, Section):
+        return {}
+    forward, back = (stage.source_shift, stage.source.bits), (stage.drop, stage.output.format.bits)
+    return {
+        name: _Tap(tap, *(forward if name[0] == "B" else back))
+        for name, tap in stage.coefficients.items()
+    }
 
 
 class _WrongTerms(StageModel):
-    """A section whose products reach the sum changed."""
+    """A stage whose products reach the sum changed."""
 
-    def __init__(self, stage: Section, term: Term) -> None:
+    def __init__(self, stage: Stage, term: Term) -> None:
         super().__init__(stage)
         self._term = term
-        self._taps = _weights(stage)
+        self._weights = {name: tap.scaled(shift) for name, (tap, shift, _) in _taps(stage).items()}
 
     def _sum(self, x: int) -> int:
         total = super()._sum(x)
-        for (name, weight), operand in zip(self._taps.items(), (*self.x, *self.y), strict=True):
+        is_section = isinstance(self.stage, Section)
+        operands = (*self.x, *self.y) if is_section else (self.x[-1], self.bypass)
+        for (name, weight), operand in zip(self._weights.items(), operands, strict=True):
             total += self._term(name, weight, operand) - weight * operand
         return total
 
@@ -108,21 +99,14 @@ def _with_model(chain: Chain, index: int, make: Callable[[], StageModel], count:
     return chain.through(index, [make()], count)
 
 
-def _weights(section: Section) -> dict[str, int]:
-    weights = (*section.feedforward_weights, *section.feedback_weights)
-    return dict(zip(section.coefficients, weights, strict=True))
-
-
-def _operand_bits(section: Section, name: str) -> int:
-    return (section.source if name[0] == "B" else section.output.format).bits
-
-
 def _unsigned_nodes(chain: Chain, codes: Trace, baseline: int) -> Iterator[Mistake]:
+    slow = chain.datapath.pole_zero is not None
+
     def mistake(text: str, start: int, signal: Trace, width: int) -> Mistake:
         def predict(count: int) -> Trace:
             return chain.onward(start, signal[:count], width)
 
-        return Mistake("sign_extension", f"sign extension: {text}", predict)
+        return Mistake("sign_extension", f"sign extension: {text}", predict, slow)
 
     adc, ports = chain.datapath.adc, np.append(codes, baseline).astype(np.int64)
     half = 2 ** (adc.bits - 1)
@@ -151,9 +135,11 @@ def _unsigned_operands(stage: Stage) -> Models:
     if not isinstance(stage, Section):
         return
 
+    taps = _taps(stage)
+
     def term(letter: str, name: str, weight: int, operand: int) -> int:
         wrong = name[0] == letter and name != "B0"
-        return weight * (operand % 2 ** _operand_bits(stage, name) if wrong else operand)
+        return weight * (operand % 2 ** taps[name].operand_bits if wrong else operand)
 
     for letter, what, present in (
         ("B", "delayed input", stage.feedforward[1:]),
@@ -165,23 +151,22 @@ def _unsigned_operands(stage: Stage) -> Models:
 
 
 def _unsigned_coefficients(widest: int, stage: Stage) -> Models:
-    if not isinstance(stage, Section):
-        return
-    taps = stage.coefficients
+    taps = _taps(stage)
 
     def term(wrong: list[str], bits: int, both: bool, name: str, weight: int, x: int) -> int:
         if name not in wrong:
             return weight * x
-        tap = taps[name]
-        unit = replace(tap, whole=0, stored=1).scaled(
-            stage.source_shift if name[0] == "B" else stage.drop
-        )
-        factor = x % 2 ** _operand_bits(stage, name) if both else x
+        tap = taps[name].coefficient
+        unit = replace(tap, whole=0, stored=1).scaled(taps[name].shift)
+        factor = x % 2 ** taps[name].operand_bits if both else x
         return weight * x + unit * (tap.stored % 2**bits * factor - tap.stored * x)
 
-    negative = [name for name, tap in taps.items() if tap.stored < 0]
+    negative = [name for name, tap in taps.items() if tap.coefficient.stored < 0]
+    if "K" in taps:
+        text = f"{stage.name} reads K as unsigned, and with that the word that it multiplies"
+        yield text, partial(_WrongTerms, stage, partial(term, ["K"], widest, True))
     for wrong in [[name] for name in negative] + [negative] * (len(negative) > 1):
-        needed = max(taps[name].bits for name in wrong)
+        needed = max(taps[name].coefficient.bits for name in wrong)
         for bits in sorted(width for width in {needed, widest, *_USUAL_PORTS} if width >= needed):
             text = f"{stage.name} reads {' and '.join(wrong)} as {bits} unsigned bits"
             # In Verilog, one unsigned factor makes the other one unsigned too.
@@ -195,11 +180,11 @@ def _misplaced_shifts(stage: Stage) -> Models:
         text = f"{stage.name} shifts what it adds to its sum, and not the sum"
         for each in (False, True):
             yield text, partial(_ShiftedIncrements, stage, each)
-    if not isinstance(stage, Section) or drop <= 0 or len(taps := stage.coefficients) < 2:
+    if drop <= 0 or len(taps := _taps(stage)) < 2:
         return
 
     def whole(name: str) -> int:
-        return taps[name].whole << (stage.source_shift if name[0] == "B" else drop)
+        return taps[name].coefficient.whole << taps[name].shift
 
     def also_whole(names: list[str], name: str, weight: int, x: int) -> int:
         return weight * x + ((whole(name) * x >> drop) - whole(name) * x) * (name in names)
@@ -213,13 +198,14 @@ def _misplaced_shifts(stage: Stage) -> Models:
     def each_alone(name: str, weight: int, x: int) -> int:
         return weight * x >> drop << drop
 
-    wholes = [name for name, tap in taps.items() if tap.whole]
+    wholes = [name for name, tap in taps.items() if tap.coefficient.whole]
     for names in [[name] for name in wholes] + [wholes] * (len(wholes) > 1):
-        text = f"{stage.name} also shifts the whole part of {' and '.join(names)}"
+        part = "" if _DIRECT in names else "the whole part of "
+        text = f"{stage.name} also shifts {part}{' and '.join(names)}"
         model = partial(_WrongTerms, stage, partial(also_whole, names))
         yield f"{text}, as in (a + b) >>> n for a + (b >>> n)", model
     for name in taps:
-        text = f"{stage.name} shifts only the product of {name}"
+        text = f"{stage.name} shifts only {'the product of ' * (name != _DIRECT)}{name}"
         for aligned in (False, True):
             model = partial(_WrongTerms, stage, partial(only, [name], aligned))
             yield f"{text}, as in a + (b >>> n) for (a + b) >>> n", model

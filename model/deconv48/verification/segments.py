@@ -14,6 +14,7 @@ class Segment:
     baseline: int
     before: NDArray[np.int64]  # for each sample, the code on the data port one clock earlier
     idle: NDArray[np.int64] | None = None  # for each sample, the clocks of the gap ahead of it
+    junk: NDArray[np.int64] | None = None  # the codes on the data port in those clocks, in order
 
     def gaps(self) -> NDArray[np.int64]:
         """Return ``idle``. Without it, junk on the port shows a gap, which counts as one clock."""
@@ -34,5 +35,7 @@ def segments_of(clocks: Clocks, follows_baseline: bool = True) -> list[Segment]:
         port = clocks.adc - (clocks.baseline - baseline) * follows_baseline
         before = np.append(baseline, port)[edges]
         idle = np.diff(edges, prepend=edges[0] - 1) - 1
-        segments.append(Segment(clocks.adc[edges], baseline, before, idle))
+        span = np.s_[edges[0] : edges[-1]]
+        junk = port[span][clocks.ce[span] == 0]
+        segments.append(Segment(clocks.adc[edges], baseline, before, idle, junk))
     return segments

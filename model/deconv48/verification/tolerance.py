@@ -96,7 +96,11 @@ def likely_lags(words: Floats, ideal: Floats, most: int) -> list[int]:
         got, wanted = (
             _without_jumps(np.diff(x, order, prepend=[0] * order)) for x in (words, ideal)
         )
-        ranked.append(np.argsort(-np.abs(correlation(got, wanted)[: most + 1]))[:_LIKELY_LAGS])
+        alike = correlation(got, wanted)[: most + 1] ** 2
+        # Weighed by the words' own energy, a small pulse is found beside a large one.
+        energy = correlation(got**2, np.ones(len(wanted)))[: most + 1]
+        for score in (alike / (energy + 1e-9 * energy.max()), alike):
+            ranked.append(np.argsort(-score)[:_LIKELY_LAGS])
     lags = [onset, *np.column_stack(ranked).ravel().tolist(), *range(_USUAL_LATENCY)]
     return [lag for lag in dict.fromkeys(lags) if 0 <= lag <= most]
 

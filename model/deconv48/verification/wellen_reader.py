@@ -53,11 +53,11 @@ def _answer(path: str, *codes: str) -> object:
     from pywellen import Waveform
 
     waveform = Waveform(path)
-    first: dict[object, str] = {}
     vectors = [variable for variable in waveform.all_vars() if variable.bitwidth]
-    variables = [(first.setdefault(v.signal_ref, str(k)), v) for k, v in enumerate(vectors)]
     if not codes:
-        return str(waveform.timescale), [(v.full_name, v.bitwidth, code) for code, v in variables]
+        return str(waveform.timescale), [
+            (v.full_name, v.bitwidth, str(k)) for k, v in enumerate(vectors)
+        ]
     found = {}
     for code in codes:
         changes = list(vectors[int(code)].signal)
