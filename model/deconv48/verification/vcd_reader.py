@@ -1,18 +1,19 @@
 """Reads the changes of some variables from a value change dump.
 
 pyvcd's tokenizer refuses the nine-valued logic that VHDL simulators write. pywellen refuses the
-file of a simulation that was stopped in mid-line, and is no quicker for a few variables.
+file of a simulation that was stopped in mid-line, and skips a damaged time step.
 """
 
+import codecs
 from collections.abc import Collection, Iterator
-from itertools import chain, islice, takewhile
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from deconv48.errors import InputError
-from deconv48.textfile import read_lines
+from deconv48.textfile import encoding_of
 
-_LINES_AT_ONCE = 4096
+_BLOCK = 1 << 18
 
 
 class Variable(NamedTuple):
@@ -32,9 +33,7 @@ class VcdFile:
         self.path = path
         self.variables: list[Variable] = []
         self.time_unit = "1 s"
-        lines = read_lines(path)
-        blocks = iter(lambda: [line for _, line in islice(lines, _LINES_AT_ONCE)], [])
-        self._tokens = chain.from_iterable(" ".join(block).split() for block in blocks)
+        self._tokens = chain.from_iterable(_token_blocks(path))
         scopes: list[str] = []
         for keyword in self._tokens:
             body = _until_end(self._tokens)
@@ -58,8 +57,8 @@ class VcdFile:
             first = token[0]
             if first == "#":
                 stamp = token[1:].partition(".")[0]
-                if stamp.isdecimal() and len(stamp) < 19 and int(stamp) >= time:
-                    time = int(stamp)
+                if stamp.isdecimal() and len(stamp) < 19 and (now := int(stamp)) >= time:
+                    time = now
                 elif next(tokens, None):  # the last one may be cut off
                     raise InputError(
                         f"{self.path}: {token[:40]!r} is no time after {time}; dump it again"
@@ -75,6 +74,23 @@ class VcdFile:
             elif token == "$comment":
                 _until_end(tokens)
         return found
+
+
+def _token_blocks(path: Path) -> Iterator[list[str]]:
+    """Split the file in large blocks, since it has millions of lines."""
+    with path.open("rb") as file:
+        start = file.read(_BLOCK)
+    decoder, rest = codecs.getincrementaldecoder(encoding_of(start))("replace"), ""
+    for offset in range(0, path.stat().st_size, _BLOCK):
+        with path.open("rb") as file:  # not held open, as a reader may stop early
+            file.seek(offset)
+            text = rest + decoder.decode(file.read(_BLOCK))
+        tokens = text.split()
+        rest = tokens.pop() if tokens and not text[-1].isspace() else ""
+        if "\0" in text or len(rest) > _BLOCK:
+            raise InputError(f"{path} holds data that is no part of a VCD; dump it again")
+        yield tokens
+    yield rest.split()
 
 
 def _until_end(tokens: Iterator[str]) -> list[str]:
