@@ -11,6 +11,13 @@ import pytest
 import deconv48
 from deconv48.design.schema import DesignFile
 from deconv48.studies.study import read_study
+from deconv48.verification.harness.core_file import (
+    CoreFile,
+    InputTable,
+    OutputTable,
+    ResetTable,
+    read_core_file,
+)
 from support import ROOT, needs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,15 +35,20 @@ def having(language):
 
 @needs("iverilog")
 @having("console")
-def test_commands(page, cli):
+def test_commands_give_the_output_shown(page, cli):
+    """Below a command, a line of three dots stands for any lines."""
     Path("examples").symlink_to(ROOT / "examples")
-    for line in "".join(blocks(page, "console")).splitlines():
+    before, *commands = re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)
+    assert before == ""
+    for line, *shown in map(str.splitlines, commands):
         program, *arguments = shlex.split(line, comments=True)
         if program == "python":
             runpy.run_path(*arguments)
-        else:
-            result = cli(*arguments)
-            assert (program, result.status) == ("deconv48", 0), line + result.out + result.err
+            continue
+        result = cli(*arguments)
+        assert (program, result.status) == ("deconv48", 0), line + result.out + result.err
+        lines = ("(.*\n)*?" if text == "..." else re.escape(text) + "\n" for text in shown)
+        assert not shown or re.fullmatch("".join(lines), result.out), result.out
 
 
 @having("python")
@@ -49,8 +61,12 @@ def test_python(page, cli):
 def test_files(page, tmp_path):
     for block in blocks(page, "toml"):
         (tmp_path / "shown.toml").write_text(block)
-        reader = read_study if "base" in tomllib.loads(block) else deconv48.load
-        assert reader(tmp_path / "shown.toml").name == "shown"
+        keys = tomllib.loads(block)
+        if "sources" in keys:
+            assert read_core_file(tmp_path / "shown.toml")[0].top == keys["top"]
+        else:
+            reader = read_study if "base" in keys else deconv48.load
+            assert reader(tmp_path / "shown.toml").name == "shown"
 
 
 def test_links_lead_somewhere():
@@ -70,3 +86,13 @@ def test_every_key_is_documented():
         for key in table
         if key != "nodes" and not re.search(f"`{key}[` ]", page)
     ] == []
+
+
+def test_every_key_of_a_core_is_documented():
+    page = (ROOT / "docs/your-core.md").read_text()
+    keys = [
+        key
+        for table in (CoreFile, ResetTable, InputTable, OutputTable)
+        for key in table.model_fields
+    ]
+    assert [key for key in keys if key != "version" and not re.search(f"[`.]{key}`", page)] == []

@@ -12,7 +12,12 @@ import tomlkit
 from deconv48.verification.harness.ports import Port, Top
 
 _ACTIVE_LOW = r"(rst|reset)_?(n|b|l)(_?i|_in)?$|^(i_)?n_?(rst|reset)"
-_TIES = {"baseline": r"baseline|pedestal|offset", "window": r"window", "average": r"average|avg"}
+_TIES = {
+    "baseline": r"baseline|pedestal|offset",
+    "window": r"window",
+    "average": r"average|avg",
+    "multiplier": r"mult",
+}
 
 
 @dataclass(frozen=True)
