@@ -48,15 +48,15 @@ def block_diagram() -> Figure:
     axes.annotate("", (0, 0), (-0.43, 0), arrowprops=ARROW)
     for x, node in enumerate(datapath.nodes):
         style = {"boxstyle": "square,pad=0", "facecolor": "#e8f2f9", "edgecolor": BLUE}
-        axes.add_patch(FancyBboxPatch((x, -0.5), 0.74, 1, **style))
-        axes.text(x + 0.37, 0.27, node, ha="center", va="center", weight="bold")
+        axes.add_patch(FancyBboxPatch((x, -0.5), 0.7, 1, **style))
+        axes.text(x + 0.35, 0.27, node, ha="center", va="center", weight="bold")
         equation = sums.get(node, "x[n] + B1 x[n-1]\n+ A1 y[n-1]")
-        axes.text(x + 0.37, -0.15, equation, ha="center", va="center", size=8.5)
-        axes.annotate("", (x + 1, 0), (x + 0.74, 0), arrowprops=ARROW)
-        axes.text(x + 0.87, 0.12, datapath.format(node), ha="center", size=8, color=ORANGE)
-    axes.plot([2, 2, 5.74, 5.74], [-0.6, -0.7, -0.7, -0.6], color=GREY, linewidth=0.8)
+        axes.text(x + 0.35, -0.15, equation, ha="center", va="center", size=8.5)
+        axes.annotate("", (x + 1, 0), (x + 0.7, 0), arrowprops=ARROW)
+        axes.text(x + 0.85, 0.12, datapath.format(node), ha="center", size=8, color=ORANGE)
+    axes.plot([2, 2, 5.7, 5.7], [-0.6, -0.7, -0.7, -0.6], color=GREY, linewidth=0.8)
     caption = "deconvolution: the inverse of the amplifier, on DSP slices"
-    axes.text(3.87, -0.95, caption, ha="center", va="center")
+    axes.text(3.85, -0.95, caption, ha="center", va="center")
     return figure
 
 
@@ -90,7 +90,7 @@ def timing_diagram() -> Figure:
     _bus(axes, 1, words["adc"], -0.5)
     _bus(axes, 0, words["trapezoid"], 0.1)
     axes.set_yticks(np.arange(5) + 0.3, ["trapezoid", "adc", "ce", "rst", "clk"])
-    axes.set(xticks=edges, xlabel="rising edge", xlim=(-0.5, 12.5), axisbelow=True)
+    axes.set(xticks=edges, xlabel="rising edge", xlim=(-0.5, 13.15), axisbelow=True)
     axes.tick_params(length=0)
     axes.grid(axis="x", color="#cccccc", linestyle=":")
     axes.spines[:].set_visible(False)

@@ -54,7 +54,7 @@ def test_no_match_lets_a_new_stage_or_cell_through():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Match)
         and kinds
-        & {w for case in node.cases for w in re.findall(r"\w+", ast.unparse(case.pattern))}
+        & {w for case in node.cases for w in re.findall(r"[\w.]+", ast.unparse(case.pattern))}
     ]
     assert len(matches) > 5
     for path, node in matches:

@@ -268,16 +268,30 @@ def test_words_ahead_of_the_first_result_must_be_stated(vectors_for, copy_of):
         ("        late <= s;", "        late <= s;\n        {rdy, nds} <= rst ? 0 : {nds, nd};"),
     ]
 
-    def verify(more):
-        description = copy_of("pushed", *strobe, ('"dout" }', f'"dout", valid = "rdy"{more} }}'))
+    def verify(more, *fault):
+        description = copy_of(
+            "pushed", *strobe, *fault, ('"dout" }', f'"dout", valid = "rdy"{more} }}')
+        )
         return deconv48.verify(vectors_for("pushed"), core=description, cases=CONTROL)
 
     assert "add 2 to output.discard" in outcome(verify(""))["noise"]
+    also_wrong = outcome(verify("", ("(K + 1)", "K")))["noise"]
+    assert "2 words come ahead of the first result, and " in also_wrong
     loose = copy_of("pushed", *strobe, ('"dout" }', '"dout", valid = "rdy" }'))
     found = deconv48.verify(vectors_for("pushed"), core=loose, tolerance=9, cases="stalls")
     assert (found.passed, "2 valid words late" in found.warnings[0]) == (True, True)
     stated = verify(", discard = 2")
     assert (stated.passed, "further samples push them" in stated.warnings[0]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "simulator",
+    [pytest.param("icarus", marks=ICARUS), pytest.param("verilator", marks=[VERILATOR, slow])],
+)
+@pytest.mark.parametrize("line", ["wire bit;", "int unused; initial if (0) $fatal;"])
+def test_a_v_file_may_be_old_verilog_or_systemverilog(simulator, line, vectors_for, copy_of):
+    core = copy_of("pushed", ("    integer i;", f"    integer i;\n    {line}"))
+    assert deconv48.verify(vectors_for("pushed"), simulator, core=core, cases="impulse").passed
 
 
 @ICARUS

@@ -18,6 +18,11 @@ LOG_CHARACTERS = 4000
 _SECONDS_ALLOWED = 1800
 _SECONDS_WITHOUT_A_CLOCK = 30
 _MOST_OUTPUT = 1 << 28
+_VERILATOR_FLAGS = (
+    *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--timescale", "1ns/1ps"),
+    # The cases are short, so compiling quickly beats running quickly.
+    *("-j", "0", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0"),
+)
 _VHDL_2008 = ["--std=08", "-fsynopsys", "-frelaxed"]
 _VHDL_93 = ["--std=93c", "-fsynopsys", "-fexplicit", "-frelaxed"]
 
@@ -88,15 +93,8 @@ class Simulation:
                 name: list(map(self._link, paths)) for name, paths in sources.libraries.items()
             }
             self._compile_vhdl(libraries | {"work": files})
-        elif simulator == "icarus":
-            standard = "-g2012" if system_verilog else "-g2005"
-            self._compile(["iverilog", standard, *flags, "-s", top, "-o", "bench", *files])
         else:
-            # The cases are short, so compiling quickly beats running quickly.
-            flags += ["-j", "0", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0"]
-            flags += ["--default-language", "1364-2005"] * (not system_verilog)
-            flags += ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--timescale", "1ns/1ps"]
-            self._compile(["verilator", "--binary", *flags, "--top-module", top, *files])
+            self._compile_verilog([*flags, *files], system_verilog)
 
     def run(
         self,
@@ -131,6 +129,22 @@ class Simulation:
         (self.scratch / name).symlink_to(path.resolve())
         self._real_names[name] = str(path)
         return name
+
+    def _compile_verilog(self, arguments: list[str], system_verilog: bool) -> None:
+        if self.simulator == "icarus":
+            command = ["iverilog", "-s", self._top, "-o", "bench"]
+            standards = ["-g2005", "-g2012"]
+        else:
+            command = ["verilator", "--binary", "--top-module", self._top, *_VERILATOR_FLAGS]
+            standards = ["+1364-2005ext+v", "+1800-2017ext+v"]
+        # Old .v files use SystemVerilog's keywords as names, and new ones use its features.
+        errors = []
+        for standard in standards[system_verilog:]:
+            try:
+                return self._compile([*command, standard, *arguments])
+            except CompileError as error:
+                errors.append(str(error))
+        raise CompileError("\nAnd as SystemVerilog:\n".join(dict.fromkeys(errors)))
 
     def _compile_vhdl(self, libraries: Mapping[str, list[str]]) -> None:
         errors = []

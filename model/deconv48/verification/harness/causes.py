@@ -12,9 +12,11 @@ from deconv48.verification.harness.expectation import Expectation
 from deconv48.verification.harness.probing import MOST_FOUND_LATENCY
 from deconv48.verification.harness.scenarios import Scenario
 from deconv48.verification.harness.script import Timing
+from deconv48.verification.tolerance import likely_lags
 
 _WORDS_TO_AGREE = 12
 _MOST_SLIP = 64
+_LAGS_TO_EXPLAIN = 3
 
 
 def likely_cause(
@@ -37,6 +39,8 @@ def likely_cause(
             segments = [earlier.segment() for earlier in scenario.bursts]
             causes = explain(scenario.case, segments, index, words.values, words.defined)
             cause = causes[0].description if causes else None
+            if not cause and core.file.output.valid and core.file.output.discard is None:
+                cause = _late_and_wrong(scenario, index, words, limits)
         if not cause and index > 0:
             cause = "the first burst was right, so some state may survive the reset"
         return cause
@@ -69,6 +73,19 @@ def _slips(words: Words, limits: tuple[Codes, Codes], first: int) -> Iterator[st
             yield f"{slip} of the results {'is' if slip == 1 else 'are'} missing there"
         if agree(first + slip, first, _WORDS_TO_AGREE):
             yield f"{slip} extra or repeated word{'s' * (slip > 1)} there"
+
+
+def _late_and_wrong(
+    scenario: Scenario, index: int, words: Words, limits: tuple[Codes, Codes]
+) -> str | None:
+    """A core that passes valid straight through is late, and may have a mistake besides."""
+    segments = [burst.segment() for burst in scenario.bursts]
+    lags = likely_lags(words.values.astype(float), limits[0].astype(float), _MOST_SLIP)
+    for lag in filter(None, lags[:_LAGS_TO_EXPLAIN]):
+        late = words.values[lag:], words.defined[lag:]
+        if causes := explain(scenario.case, segments, index, *late):
+            return f"{lag} words come ahead of the first result, and {causes[0].description}"
+    return None
 
 
 def _other_latency(seen: LoggedBurst, limits: tuple[Codes, Codes], timing: Timing) -> str | None:

@@ -23,6 +23,8 @@ def matching_files(patterns: Iterable[str], folder: Path) -> list[Path]:
         if "\0" not in pattern and not (folder / pattern).exists():
             names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
         files = [folder / name for name in names if "\0" not in name and (folder / name).is_file()]
+        if not files and "\0" not in pattern and (folder / pattern).is_dir():
+            raise InputError(f"{pattern!r} is a folder; name its files, as in '{pattern}/*.v'")
         if not files:
             raise InputError(f"no file matches {pattern!r} in {folder.resolve()}; check the path")
         found |= dict.fromkeys(path.absolute() for path in files)
