@@ -294,6 +294,16 @@ def test_a_v_file_may_be_old_verilog_or_systemverilog(simulator, line, vectors_f
     assert deconv48.verify(vectors_for("pushed"), simulator, core=core, cases="impulse").passed
 
 
+@GHDL
+def test_a_core_that_stops_the_simulator_is_quoted(vectors_for, copy_of):
+    stop = "assert now < 200 ns or Clock = '0' report \"on purpose\" severity failure;"
+    core = copy_of("gated", ("end architecture", f"{stop}\nend architecture"))
+    message = outcome(deconv48.verify(vectors_for("gated"), core=core, cases="noise"))["noise"]
+    assert message.startswith("the simulation ended without a verdict: ")
+    assert "gated.vhd:" in message
+    assert "on purpose" in message
+
+
 @ICARUS
 def test_a_latency_is_found_for_a_core_that_needs_spacing(vectors_for, copy_of):
     spaced = copy_of("pushed", ('valid = "nd"', 'valid = "nd", spacing = 3'))

@@ -154,8 +154,10 @@ class Simulation:
                     self._compile(["ghdl", "-i", *self._standard, f"--work={library}", *files])
                 return self._compile(["ghdl", "-m", *self._standard, self._top])
             except CompileError as error:
-                errors.append(error)
-        raise errors[0]
+                errors.append(str(error))
+        cure = "Add the library to `libraries`, or take the file out of `sources` if it is unused."
+        lacks_library = "cannot find resource library" in errors[0]
+        raise CompileError(f"{errors[0]}\n{cure}" if lacks_library else errors[0])
 
     def _compile(self, command: list[str]) -> None:
         done = self._run(command)

@@ -1,5 +1,6 @@
 """Plays vector cases through a team's core, and keeps the bench that did so."""
 
+import re
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -39,6 +40,13 @@ _MOST_DIAGNOSES = 3  # each simulates hundreds of mistakes
 
 class _HungError(Exception):
     pass
+
+
+def _complaint(output: str) -> str:
+    """Return the simulator's first error, or else its last line."""
+    lines = output.strip().splitlines() or [""]
+    errors = (line for line in lines if re.search("error|failure|fatal", line, re.IGNORECASE))
+    return next(errors, lines[-1])[:300]
 
 
 class CorePlayer:
@@ -180,7 +188,7 @@ class CorePlayer:
         log, output = self._run(self._script([scenario]))
         self._played.append(scenario)
         self._pushed += log.pushed * log.passed
-        message = log.message or f"the simulation ended without a verdict: {output.strip()[-300:]}"
+        message = log.message or f"the simulation ended without a verdict: {_complaint(output)}"
         # What has no latency or scale is no trapezoid, even if a tolerance is wide enough for it.
         is_trapezoid = self.timing is not None and (
             self._tolerance is None or self.scale is not None
@@ -188,7 +196,7 @@ class CorePlayer:
         error = self._error(scenario, log, expectation) if self.scale else None
         if error:
             message += f"; {error.describe()}"
-        if not is_trapezoid:
+        if log.message and not is_trapezoid:
             message = (
                 "the output does not follow the trapezoid at any latency or scale, "
                 f"so check reset.active and the values given to the core; {message}"
