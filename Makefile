@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --no-compile $(PIP_FLAGS)
+PIP := $(BIN)/python -m pip install --quiet --no-compile
 PRESETS := model/deconv48/design/preset_files
 
 # Each target installs only what it needs. These files record what is there already.
