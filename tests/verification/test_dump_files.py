@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import deconv48
 from deconv48 import InputError, compare
 from deconv48.verification.stored import open_case
 from deconv48.verification.tolerance import float_trapezoid
-from support import needs, slow, small_design, write_vectors_and_rtl
+from support import any_design, examples, needs, slow, small_design, write_vectors_and_rtl
 
 DESIGN = small_design(output_bits="sample")
 
@@ -68,7 +70,7 @@ def test_a_header_is_no_word(case, words, header):
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
-@pytest.mark.parametrize("row", ["{n},{w},", "{n},{w},{note}", ",{w},", "{n},{w},,"])
+@pytest.mark.parametrize("row", ["{n},{w},", "#N/A,{w},", "{n},{w},{note}", ",{w},", "{n},{w},,"])
 def test_the_header_decides_where_cells_are_empty(case, words, row, separator):
     rows = [row.format(n=n, w=w, note="late" * (n == 9)) for n, w in enumerate(words)]
     dump = written(line.replace(",", separator) for line in ["time,trapezoid,note", *rows])
@@ -271,3 +273,17 @@ def test_resets_that_were_not_played_are_not_claimed(vectors, cli):
 def test_bad_arguments_are_named(case, options):
     with pytest.raises(InputError, match=f"{next(iter(options))}="):
         deconv48.compare(case, case / "expected.hex", **options)
+
+
+@examples(0.04)
+@given(design=any_design(), name=st.sampled_from(["reset", "stalls"]), place=st.integers(0, 99))
+def test_one_wrong_word_fails_in_any_design(design, name, place, tmp_path_factory):
+    folder = write_vectors_and_rtl(design, tmp_path_factory.mktemp("any"), [name])
+    case, dump = open_case(folder / "vectors" / name), folder / "dump"
+    words = case.expected()
+    np.savetxt(dump, words, "%d")
+    assert compare(case.folder, dump, latency=0).passed
+    words[place] ^= 1
+    np.savetxt(dump, words, "%d")
+    assert not compare(case.folder, dump, latency=0).passed
+    assert compare(case.folder, dump, tolerance=1).tolerance == 1

@@ -19,7 +19,7 @@ from deconv48.textfile import read_lines
 
 WORD = re.compile(r"[+-]?(0x|\d*'s?[hbd])?[0-9a-fxzuw_-]+(\.0*)?", re.IGNORECASE)
 _TIME = re.compile(r"[\d.eE+-]+\s*[fpnum]?s?|[fpnum]s")
-_COMMENT = re.compile(r"(//|#|^\s*--\s).*")
+_COMMENT = re.compile(r"(//|#(?!N/A|[A-Z/0]+[!?])|^\s*--\s).*")  # #REF! is a spreadsheet's cell
 _HIGH = ("1", "'1'", "1'b1", "1'h1", "true")
 _NAMES_IN_HEX_DIGITS = ("adc", "dac", "acc", "ce", "dec")
 

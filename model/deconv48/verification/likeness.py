@@ -21,6 +21,7 @@ _NO_DECAY = 1e-7
 class Likeness(NamedTuple):
     description: str
     misfit: float  # as a share of the largest value
+    is_another: bool = False  # it has other lengths or another decay
 
 
 class _Fit(NamedTuple):
@@ -54,7 +55,7 @@ def likeness(
         closer = [fit for fit in others if _BETTER * fit.error < best.error]
         best = min(closer, key=lambda fit: fit.error, default=best)
     if _holds(best, lsb):
-        return Likeness(_describe(best), best.error / best.peak)
+        return Likeness(_describe(best), best.error / best.peak, best.what != right)
     scale = fit_scale(words, ideal)
     if scale and (end := float_error(words, ideal, scale).first_overflow):
         start = _fit(right, words[:end], ideal[:end], lsb)
