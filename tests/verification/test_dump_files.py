@@ -275,6 +275,7 @@ def test_bad_arguments_are_named(case, options):
         deconv48.compare(case, case / "expected.hex", **options)
 
 
+@slow
 @examples(0.04)
 @given(design=any_design(), name=st.sampled_from(["reset", "stalls"]), place=st.integers(0, 99))
 def test_one_wrong_word_fails_in_any_design(design, name, place, tmp_path_factory):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import deconv48
-from support import needs, small_design, write_vectors_and_rtl
+from support import needs, slow, small_design, write_vectors_and_rtl
 
 pytestmark = needs("iverilog")
 SOURCES = sorted((Path(__file__).parent / "dumped").glob("*.v"))
@@ -39,7 +39,9 @@ def simulated(vectors, tmp_path):
 
 
 @pytest.mark.parametrize("tolerance", [None, 2])
-@pytest.mark.parametrize(("enable", "extra"), [(0, 0), (0, 23), (1, 0), (1, 11)])
+@pytest.mark.parametrize(
+    ("enable", "extra"), [(0, 23), (1, 11), *(pytest.param(e, 0, marks=slow) for e in (0, 1))]
+)
 @pytest.mark.parametrize("case", ["reset", "stalls"])
 def test_any_pipeline_passes(simulated, case, enable, extra, tolerance):
     compare = simulated(case, ENABLE=enable, EXTRA=extra)
@@ -58,9 +60,13 @@ def test_any_pipeline_passes(simulated, case, enable, extra, tolerance):
     ("case", "parameters", "cause"),
     [
         ("reset", {"FAULT": "first ring"}, "the memory of difference keeps"),
-        ("reset", {"FAULT": "second ring"}, "the memory of d keeps"),
-        ("reset", {"FAULT": "rings"}, "the memory of difference and d keeps"),
-        ("reset", {"FAULT": "lines"}, "the memory of difference and d keeps"),
+        pytest.param("reset", {"FAULT": "second ring"}, "the memory of d keeps", marks=slow),
+        pytest.param(
+            "reset", {"FAULT": "rings"}, "the memory of difference and d keeps", marks=slow
+        ),
+        pytest.param(
+            "reset", {"FAULT": "lines"}, "the memory of difference and d keeps", marks=slow
+        ),
         ("reset", {"FAULT": "baseline"}, None),
         ("stalls", {"FAULT": "line runs"}, "difference's delay line moves on every clock"),
         ("stalls", {"FAULT": "line runs", "ENABLE": 1}, "difference's delay line moves"),
