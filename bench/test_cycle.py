@@ -49,7 +49,7 @@ CLOCKS = {"icarus": 30_000, "verilator": 3_000_000, "ghdl": 3000}
 
 
 def compiled(simulator, folder):
-    write_rtl(deconv48.quantise(DESIGN), DESIGN.name, 0, folder)
+    write_rtl(DESIGN, folder)
     name, text, language = (
         ("bench.vhd", VHDL, "vhdl") if simulator == "ghdl" else ("bench.v", VERILOG, "verilog")
     )

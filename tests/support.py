@@ -88,9 +88,7 @@ def write_vectors_and_rtl(design, folder, names=None, extras=("clock",)):
     """The part of a build that simulators need."""
     stimuli = synthetic_stimuli(design, 0, names)
     make_vector_set(design, stimuli, folder / "vectors", 0, extras)
-    write_rtl(
-        deconv48.quantise(design), design.name, synthetic.resting_code(design), folder / "rtl"
-    )
+    write_rtl(design, folder / "rtl")
     return folder
 
 

@@ -23,8 +23,8 @@ cdef extern from "netlist.h" nogil:
         pass
 
     ctypedef struct stimulus_t:
-        const int64_t *adc
-        const int64_t *baseline
+        const int64_t *ports
+        size_t port_count
         const uint8_t *rst
         const uint8_t *ce
         size_t cycles
@@ -86,19 +86,19 @@ cdef class Machine:
 
     def run(
         self,
-        const int64_t[::1] adc,
-        const int64_t[::1] baseline,
+        const int64_t[:, ::1] ports,
         const uint8_t[::1] rst,
         const uint8_t[::1] ce,
         const int64_t[::1] taps,
         int64_t[:, ::1] traces,
     ):
         cdef stimulus_t stimulus
-        if {len(baseline), len(rst), len(ce), traces.shape[1]} != {len(adc)}:
+        if {ports.shape[1], len(ce), traces.shape[1]} != {len(rst)}:
             raise ValueError("the ports and traces differ in length")
-        if len(adc):
+        if len(rst):
             stimulus = stimulus_t(
-                &adc[0], &baseline[0], &rst[0], &ce[0], len(adc), &taps[0], len(traces), &traces[0, 0]
+                &ports[0, 0], len(ports), &rst[0], &ce[0], len(rst),
+                &taps[0], len(traces), &traces[0, 0],
             )
             with nogil:
                 self.engine.run(self.machine, &stimulus)

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "dsp48a1.h"
-#include "dsp48e1.h"
+#include "dsp48e.h"
 #include "netlist.h"
 
 #if NET_BITS == 64
@@ -17,7 +17,7 @@ typedef unsigned __int128 unet_t;
 typedef struct {
     cell_t cell;
     net_t value, next;
-    const net_t *in[3];
+    const net_t *in[4];
     int64_t a, b;          /* a slice's input registers */
     int64_t *line, cursor; /* a delay's memory, which a reset does not clear but masks */
     int filled;
@@ -32,26 +32,34 @@ static inline net_t wrap(unet_t value, int bits) {
     return (net_t)(value << (NET_BITS - bits)) >> (NET_BITS - bits);
 }
 
-/* A slice in the one role that netlists give it: P = Z + A B. Returns P, after an edge if asked. */
+SLICE_FUNCTION int64_t run_dsp48e(e_generation_t generation, part_t *part, int edge, int rst, int ce) {
+    const int64_t *p = part->cell.p, w_and_z = generation == GENERATION_E2 ? 0x1F0 : 0x70;
+    const e_attributes_t set = {.AREG = p[1] != 0, .BREG = p[2] != 0, .PREG = edge};
+    const e_inputs_t in = {.A = (int64_t)*part->in[0], .B = (int64_t)*part->in[1],
+                           .C = (int64_t)*part->in[2], .PCIN = (int64_t)*part->in[3],
+                           .OPMODE = (p[0] & w_and_z) | 5, .CEA2 = ce, .CEB2 = ce, .CEP = ce,
+                           .RSTA = rst, .RSTB = rst, .RSTP = rst};
+    e_registers_t q = {.a2 = part->a, .b2 = part->b, .result.p = (int64_t)part->value}, d;
+    e_outputs_t out;
+    e_evaluate(generation, &set, &in, &q, &d, &out);
+    if (!edge)
+        return out.P;
+    e_clock(&set, &in, &q, &d);
+    part->a = q.a2, part->b = q.b2;
+    return q.result.p;
+}
+
+/* A slice in the one role that netlists give it: P = W + Z + A B. Returns P, after an edge if asked. */
 SLICE_FUNCTION int64_t run_slice(part_t *part, int edge, int rst, int ce) {
+    if (part->cell.kind == E1)
+        return run_dsp48e(GENERATION_E1, part, edge, rst, ce);
+    if (part->cell.kind == E2)
+        return run_dsp48e(GENERATION_E2, part, edge, rst, ce);
     const int64_t *p = part->cell.p;
-    int64_t a = (int64_t)*part->in[0], b = (int64_t)*part->in[1], z = (int64_t)*part->in[2];
-    if (part->cell.kind == E1) {
-        const e1_attributes_t set = {.AREG = p[1] != 0, .BREG = p[2] != 0, .PREG = edge};
-        const e1_inputs_t in = {.A = a, .B = b, .C = z, .PCIN = z, .OPMODE = (p[0] & 0x70) | 5,
-                                .CEA2 = ce, .CEB2 = ce, .CEP = ce,
-                                .RSTA = rst, .RSTB = rst, .RSTP = rst};
-        e1_registers_t q = {.a2 = part->a, .b2 = part->b, .result.p = (int64_t)part->value}, d;
-        e1_outputs_t out;
-        e1_evaluate(&set, &in, &q, &d, &out);
-        if (!edge)
-            return out.P;
-        e1_clock(&set, &in, &q, &d);
-        part->a = q.a2, part->b = q.b2;
-        return q.result.p;
-    }
+    int64_t a = (int64_t)*part->in[0], b = (int64_t)*part->in[1];
+    int64_t c = (int64_t)*part->in[2], pcin = (int64_t)*part->in[3];
     const a1_attributes_t set = {.A1REG = p[1] != 0, .B1REG = p[2] != 0, .PREG = edge};
-    const a1_inputs_t in = {.A = a, .B = b, .C = z, .PCIN = z, .OPMODE = (p[0] & 0xC) | 1,
+    const a1_inputs_t in = {.A = a, .B = b, .C = c, .PCIN = pcin, .OPMODE = (p[0] & 0xC) | 1,
                             .CEA = ce, .CEB = ce, .CEP = ce, .RSTA = rst, .RSTB = rst, .RSTP = rst};
     a1_registers_t q = {.a1 = part->a, .b1 = part->b, .p = (int64_t)part->value}, d;
     a1_outputs_t out;
@@ -66,6 +74,7 @@ SLICE_FUNCTION int64_t run_slice(part_t *part, int edge, int rst, int ce) {
 static inline net_t rounded(net_t value, int drop, int rounding) {
     net_t half = (net_t)1 << (drop - 1), below = value >> drop, rest = value & (2 * half - 1);
     switch (rounding) {
+    case 0: return below;
     case 1: return below + (value < 0 && rest > 0);
     case 2: return below + (rest >= half);
     case 3: return below + (rest >= half + (value < 0));
@@ -86,11 +95,9 @@ static inline void settle(part_t *part) {
         part->value = wrap(((unet_t)x << p[0]) * p[1] + ((unet_t)*part->in[1] << p[2]) * p[3], bits);
         break;
     case ROUND: part->value = wrap(rounded(x, p[0], p[1]), bits); break;
-    case SATURATE: {
-        net_t reach = (net_t)1 << (bits - 1);
-        part->value = x < -reach ? -reach : x >= reach ? reach - 1 : x;
-        break;
-    }
+    case MULTIPLY: part->value = wrap((unet_t)x * (unet_t)*part->in[1], bits); break;
+    case COMPARE: part->value = -(x == *part->in[1]); break;
+    case MUX: part->value = wrap(x ? *part->in[1] : *part->in[2], bits); break;
     default: part->value = run_slice(part, 0, 0, 0);
     }
 }
@@ -106,7 +113,7 @@ static inline net_t shift_delay(part_t *part) {
 static inline void rising_edge(machine_t *machine, int rst, int ce) {
     for (part_t **each = machine->clocked, *part; (part = *each); each++) {
         if (part->cell.kind == REGISTER)
-            part->next = rst ? part->cell.p[0] : ce ? *part->in[0] : part->value;
+            part->next = rst ? part->cell.p[0] : ce ? wrap(*part->in[0], part->cell.bits) : part->value;
         else if (part->cell.kind != DELAY)
             part->next = run_slice(part, 1, rst, ce);
         else if (rst)
@@ -134,10 +141,9 @@ static machine_t *create(const cell_t *cells, int count) {
         const cell_t *cell = &cells[k];
         part->cell = *cell, part->line = line;
         line += cell->kind == DELAY ? cell->p[0] : 0;
-        for (int input = 0; input < 3; input++)
+        for (int input = 0; input < 4; input++)
             part->in[input] = &machine->parts[cell->in[input]].value;
-        int slice = cell->kind == E1 || cell->kind == A1, stores = cell->kind == REGISTER ||
-                                                                   cell->kind == DELAY;
+        int slice = cell->kind >= E1, stores = cell->kind == REGISTER || cell->kind == DELAY;
         if (cell->kind == CONSTANT)
             part->value = cell->p[0];
         if (stores || (slice && (cell->p[1] || cell->p[2] || cell->p[3])))
@@ -152,10 +158,8 @@ static machine_t *create(const cell_t *cells, int count) {
 static void run(machine_t *machine, const stimulus_t *stimulus) {
     /* The logic settles once per clock: that shows the last edge's result and prepares the next. */
     for (size_t cycle = 0;; cycle++) {
-        if (cycle < stimulus->cycles) {
-            machine->parts[0].value = stimulus->adc[cycle];
-            machine->parts[1].value = stimulus->baseline[cycle];
-        }
+        for (size_t port = 0; cycle < stimulus->cycles && port < stimulus->port_count; port++)
+            machine->parts[port].value = stimulus->ports[port * stimulus->cycles + cycle];
         for (part_t **each = machine->logic; *each; each++)
             settle(*each);
         for (size_t tap = 0; cycle > 0 && tap < stimulus->tap_count; tap++)

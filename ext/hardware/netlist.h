@@ -5,15 +5,19 @@
 #include <stddef.h>
 #include <stdint.h>
 
-typedef enum { PORT, CONSTANT, FIELD, ADD, ROUND, SATURATE, REGISTER, DELAY, E1, A1 } cell_kind_t;
+typedef enum {
+    PORT, CONSTANT, FIELD, ADD, MULTIPLY, COMPARE, MUX, ROUND, REGISTER, DELAY,
+    E1, E2, A1 /* the slices */
+} cell_kind_t;
 
-/* What p[] means for each kind is in deconv48.hardware.cycle, which fills it in. */
+/* What p[] means for each kind is in deconv48.hardware.engine, which fills it in. */
 typedef struct {
-    int64_t kind, bits, in[3], p[4];
+    int64_t kind, bits, in[4], p[4];
 } cell_t;
 
 typedef struct {
-    const int64_t *adc, *baseline;
+    const int64_t *ports; /* as ports[port][cycle] */
+    size_t port_count;
     const uint8_t *rst, *ce;
     size_t cycles;
     const int64_t *taps; /* nets to record after each edge, as traces[tap][cycle] */
@@ -23,7 +27,7 @@ typedef struct {
 
 typedef struct machine machine_t;
 
-/* Cells come in the order of their logic; nets 0 and 1 are adc and baseline. A machine is one
+/* Cells come in the order of their logic; the first of them are the ports. A machine is one
  * allocation, which free() releases, and starts as after a reset. */
 typedef struct {
     machine_t *(*create)(const cell_t *cells, int count);

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 import deconv48
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.mapping import count_slices, map_datapath, mapping_warnings
-from deconv48.hardware.netlist import Slice
+from deconv48.hardware.engine import Engine
+from deconv48.hardware.mapping import arranged_netlist, map_datapath, mapping_warnings
+from deconv48.hardware.netlist import Register, Slice
 from deconv48.signals.synthetic import resting_code
 from support import any_codes, any_design, examples, small_design
 
@@ -34,13 +35,47 @@ def test_cycle_true_is_bit_true_through_stalls_and_a_reset(design, data):
 def test_the_netlist_fits_real_slices(design):
     datapath = deconv48.quantise(design)
     netlist, device = map_datapath(datapath), DEVICES[datapath.device]
-    assert netlist.dsp_slices == count_slices(datapath)
-    if deconv48.Reference(design, design.adc.minimum).step(design.adc.maximum):
-        assert netlist.latency_cycles == datapath.latency_cycles
-    for cell in (cell for cell in netlist.cells if isinstance(cell, Slice)):
+    slices = [cell for cell in netlist.cells if isinstance(cell, Slice)]
+    assert len(slices) == netlist.dsp_slices == arranged_netlist(datapath).dsp_slices
+    for cell in slices:
         assert netlist.by_name[cell.a].bits <= device.wide_port_bits
         assert netlist.by_name[cell.b].bits <= device.narrow_port_bits
-        assert "pcin" not in cell.z_input or isinstance(netlist.by_name[cell.z], Slice)
+    cascaded = [netlist.by_name[cell.pcin] for cell in slices if cell.pcin]
+    assert len(set(cascaded)) == len(cascaded)
+    assert set(cascaded) <= set(slices)
+
+
+@examples(0.4)
+@given(any_design(), st.data())
+def test_mapping_keeps_every_register_and_its_value(design, data):
+    datapath, codes = deconv48.quantise(design), data.draw(any_codes(design, longest=200))
+    before, after = arranged_netlist(datapath), map_datapath(datapath)
+    random = np.random.default_rng(len(codes)).random((2, len(codes)))
+    inputs = {"adc": codes, "baseline": codes[::-1], "rst": random[0] < 0.02, "ce": random[1] < 0.8}
+    registers = {cell.name for cell in before.cells if isinstance(cell, Register)}
+    kept = sorted(registers & set(after.by_name))
+    assert np.array_equal(Engine(before).run(inputs, kept), Engine(after).run(inputs, kept))
+    slices = [cell for cell in after.cells if isinstance(cell, Slice)]
+    held = {net for cell in slices for net in (cell.a_register, cell.b_register) if net}
+    pieces_of = {before.by_name[net].source for net in held - registers}
+    assert registers == {*kept, *held & registers, *pieces_of}
+
+
+def test_the_latency_is_that_of_the_stages_even_if_the_first_coefficient_is_zero():
+    pin = {"feedforward": [{"whole": 0}, {"whole": 1}]}
+    design = small_design(nodes={"section1": pin})
+    made = deconv48.quantise(design).latency_cycles
+    assert deconv48.CycleModel(design).latency_cycles == made
+    assert made == deconv48.quantise(small_design()).latency_cycles
+
+
+@pytest.mark.parametrize(
+    ("window", "storage"),
+    [(1, "shift_register"), (33, "shift_register"), (34, "lut_ram"), (1100, "block_ram")],
+)
+def test_a_delay_line_is_stored_as_its_size_suits(window, storage):
+    datapath = deconv48.quantise(small_design(shaper={"window": window, "average": 1}))
+    assert map_datapath(datapath).by_name["difference_delayed"].storage == storage
 
 
 @pytest.mark.parametrize(
@@ -95,7 +130,7 @@ def test_a_product_wholly_above_a_wrapping_word_takes_no_slice():
         small_design(nodes={"section1": narrow}, gain_position="first", differentiator="last")
     )
     usual = deconv48.quantise(small_design(gain_position="first", differentiator="last"))
-    assert map_datapath(datapath).dsp_slices == count_slices(datapath) < count_slices(usual)
+    assert map_datapath(datapath).dsp_slices < map_datapath(usual).dsp_slices
 
 
 def test_what_does_not_suit_the_device_is_explained():

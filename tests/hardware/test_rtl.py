@@ -1,6 +1,5 @@
 """The generated RTL, in real simulators and in Yosys."""
 
-import re
 import shutil
 import subprocess
 import tempfile
@@ -12,10 +11,13 @@ from hypothesis import given
 
 import deconv48
 from deconv48 import verify
+from deconv48.design.devices import DEVICES
+from deconv48.hardware.instances import control_pins
 from deconv48.hardware.rtl import write_rtl
-from deconv48.verification.simulators import Bench
+from deconv48.verification.simulators import VARIANTS, Bench
 from deconv48.verification.stimuli import stimulus
 from deconv48.verification.vectors import make_vector_set
+from hardware.synthesis import synthesise
 from support import (
     THOROUGH,
     any_design,
@@ -26,6 +28,12 @@ from support import (
     small_design,
     write_vectors_and_rtl,
 )
+
+
+def run(command, folder):
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 def failures(folder, simulator, variant="behavioural", names=()):
@@ -157,16 +165,20 @@ def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
 @pytest.mark.parametrize("preset", deconv48.presets())
 def test_yosys_counts_the_same_slices(preset, tmp_path):
     design = deconv48.load(preset)
-    datapath = deconv48.quantise(design)
-    write_rtl(datapath, preset, 0, tmp_path)
-    family = {"kintex7": "xc7", "spartan6": "xc6s"}[datapath.device]
-    stop = "" if THOROUGH else "-run :map_memory"
-    script = f"synth_xilinx -family {family} -flatten -top deconv48_top {stop}; tee -o cells stat"
-    subprocess.run(
-        ["yosys", "-q", "-p", script, *(tmp_path / "verilog").glob("*.v")], cwd=tmp_path, check=True
-    )
-    (count,) = re.findall(r"DSP48[AE]1\s+(\d+)", (tmp_path / "cells").read_text())
-    assert int(count) == deconv48.CycleModel(design).dsp_slices
+    found = synthesise(design, tmp_path, options="" if THOROUGH else "-run :map_memory")
+    assert found.slices == deconv48.CycleModel(design).dsp_slices
+
+
+@slow
+@needs("yosys")
+@pytest.mark.parametrize("device", ["kintex7", "spartan6"])
+@pytest.mark.parametrize("tuning", ["paper", "tuned"])
+def test_synthesis_infers_the_circuit_that_is_instantiated(tuning, device, tmp_path):
+    design, timed = deconv48.load(f"{tuning}-{device}"), device == "kintex7"
+    inferred, instantiated = (synthesise(design, tmp_path, v, timed) for v in VARIANTS)
+    assert inferred.slices == instantiated.slices == 7
+    assert 0 < inferred.luts <= 1.5 * instantiated.luts
+    assert not timed or inferred.path <= 1.3 * instantiated.path
 
 
 @needs("ghdl")
@@ -181,12 +193,51 @@ def test_the_vhdl_is_synthesisable(built, tmp_path):
     assert ghdl.returncode == 0, ghdl.stderr
 
 
+def check_lint(design):
+    with tempfile.TemporaryDirectory() as name:
+        folder, device = Path(name), DEVICES[design.tables.datapath.device]
+        write_rtl(design, folder)
+        # The ports of the slice alone, which is not ours to lint.
+        pins = {"A": device.primitive.a_bits, "B": 18, "C": 48, "PCIN": 48}
+        pins |= {"OPMODE": device.primitive.opmode_bits} | dict.fromkeys(control_pins(device), 1)
+        ports = [f"input [{n - 1}:0] {p}" for p, n in (pins | device.primitive.idle_inputs).items()]
+        used = sum(device.primitive.register_attributes.values(), device.primitive.idle_registers)
+        (folder / f"{device.slice_name}.v").write_text(
+            f"/* verilator lint_off UNUSED */ /* verilator lint_off UNDRIVEN */\n"
+            f"module {device.slice_name} #(parameter {', '.join(f'{a} = 0' for a in used)})"
+            f"({', '.join(ports)}, output [47:0] P, PCOUT);\nendmodule\n"
+        )
+        for variant in (".", "slices"):
+            files = sorted((folder / variant / "verilog").glob("*.v"))
+            assert not any("WIDTH" in file.read_text() for file in files)
+            flags = ["--lint-only", "-Wall", "--default-language", "1364-2005"]
+            run(["verilator", *flags, *files], folder)
+
+
 @needs("verilator")
-def test_the_verilog_is_clean(built):
-    verilog = sorted((built / "rtl/verilog").glob("*.v"))
-    subprocess.run(
-        ["verilator", "--lint-only", "--default-language", "1364-2005", *verilog], check=True
-    )
+@pytest.mark.parametrize("preset", deconv48.presets())
+def test_the_presets_lint_clean(preset):
+    check_lint(deconv48.load(preset))
+
+
+@needs("verilator")
+@examples(0.1)
+@given(any_design())
+def test_random_designs_lint_clean(design):
+    check_lint(design)
+
+
+@needs("ghdl")
+@pytest.mark.parametrize("variant", [".", "slices"])
+def test_the_vhdl_passes_as_vhdl_93(variant, tmp_path):
+    settings = {"datapath.rounding": "half_even", "datapath.overflow": "saturate"}
+    design = small_design(device="spartan6", coefficient_bits=34).with_settings(settings)
+    rtl = write_vectors_and_rtl(design, tmp_path, ["stalls"]) / "rtl"
+    run(["ghdl", "-a", "--std=93", "--work=unisim", rtl / "testbench/unisim_stand_in.vhd"], rtl)
+    sources = [*sorted((rtl / variant / "vhdl").iterdir()), rtl / "testbench/deconv48_tb.vhd"]
+    run(["ghdl", "-a", "--std=93", *sources], rtl)
+    bench = ["deconv48_tb", "-gCASE_FOLDER=../vectors/stalls", "--ieee-asserts=disable"]
+    assert "PASS" in run(["ghdl", "--elab-run", "--std=93c", *bench], rtl)
 
 
 @needs("iverilog")

@@ -14,13 +14,12 @@ from support import needs, small_design, write_vectors_and_rtl
 
 pytestmark = needs("iverilog")
 TOP, DELAY = "deconv48_top.v", "deconv48_delay.v"
+INPUT = "{adc[13], adc} - {baseline[13], baseline};"
 
 
-def saturating(node):
-    return (
-        f"{node}_out <= {node}_rounded > 16777215 ? 16777215 : {node}_rounded "
-        f"< -16777216 ? -16777216 : {node}_rounded;"
-    )
+def saturating(node, drop):
+    rounded = f"({node}_sum_q >>> {drop})"
+    return f"{rounded} > 16777215 ? 16777215 : {rounded} < -16777216 ? -16777216 : {rounded};"
 
 
 def swapped(text):
@@ -33,98 +32,92 @@ MISTAKES = {
     "section rounds half up": (
         "paper",
         TOP,
-        "section2_sum >>> 17",
+        "section2_sum[41:17]",
         "(section2_sum + 65536) >>> 17",
         "section2 rounds by half_up",
     ),
     "gain rounds to zero": (
         "paper",
         TOP,
-        "gain_sum >>> 16",
-        "gain_sum / 65536",
+        "gain_sum[40:16]",
+        "$signed(gain_sum_q) / 65536",
         "gain rounds by toward_zero",
     ),
     "average rounds half up": (
         "paper",
         TOP,
-        "trapezoid_sum >>> 6",
+        "trapezoid_sum[31:6]",
         "(trapezoid_sum + 32) >>> 6",
         "trapezoid rounds by half_up",
     ),
-    "tie goes up": ("even", TOP, "!section2_sum[17] ?", "0 ?", "section2 rounds by half_up"),
+    "tie goes up": ("even", TOP, "(section2_sum[17] ||", "(1 ||", "section2 rounds by half_up"),
     "tie goes away": (
         "even",
         TOP,
-        "!section1_sum[17] ?",
-        "section1_sum < 0 ?",
+        "(section1_sum[17] ||",
+        "(section1_sum >= 0 ||",
         "section1 rounds by half_away",
     ),
-    "tie goes to odd": ("even", TOP, "!gain_sum[16] ?", "gain_sum[16] ?", None),
+    "tie goes to odd": ("even", TOP, "(gain_sum[16] ||", "(!gain_sum[16] ||", None),
     "first section saturates": (
         "paper",
         TOP,
-        "section1_out <= section1_rounded;",
-        saturating("section1"),
+        "section1_sum[41:17];",
+        saturating("section1", 17),
         "section1 saturates",
     ),
     "last section saturates": (
         "paper",
         TOP,
-        "section3_out <= section3_rounded;",
-        saturating("section3"),
+        "section3_sum[41:17];",
+        saturating("section3", 17),
         "section3 saturates",
     ),
-    "gain saturates": (
-        "paper",
-        TOP,
-        "gain_out <= gain_rounded;",
-        saturating("gain"),
-        "gain saturates",
-    ),
-    "section wraps": (
+    "gain saturates": ("paper", TOP, "gain_sum[40:16];", saturating("gain", 16), "gain saturates"),
+    "section wraps": ("even", TOP, "= section3_fits ?", "= 1 ?", "section3 wraps"),
+    "upper rail one short": (
         "even",
         TOP,
-        "section3_out <= section3_rounded >",
-        "section3_out <= 1 ? section3_rounded : 0 >",
-        "section3 wraps",
+        "GAIN_MAX = 25'sd16777215",
+        "GAIN_MAX = 25'sd16777214",
+        None,
     ),
-    "upper rail one short": ("even", TOP, "? 26'sd16777215 : gain", "? 26'sd16777214 : gain", None),
     "pole one low": ("paper", TOP, "131068", "131067", "section1's A1 is 131067"),
     "zero one high": ("paper", TOP, "127486", "127487", "section3's B1 is -127487"),
     "gain one high": ("paper", TOP, "65676", "65677", "gain's B0 is 65677"),
     "section slice high": (
         "paper",
         TOP,
-        "section2_sum >>> 17",
-        "section2_sum >>> 18",
+        "section2_sum[41:17]",
+        "section2_sum_q[42:18]",
         "section2 takes its word from one bit too high",
     ),
     "gain slice low": (
         "paper",
         TOP,
-        "gain_sum >>> 16",
-        "gain_sum >>> 15",
+        "gain_sum[40:16]",
+        "gain_sum[39:15]",
         "gain takes its word from one bit too low",
     ),
     "average slice high": (
         "paper",
         TOP,
-        "trapezoid_sum >>> 6",
+        "trapezoid_sum[31:6]",
         "trapezoid_sum >>> 7",
         "trapezoid takes its word from one bit too high",
     ),
     "input shift short": (
         "paper",
         TOP,
-        "input_sum <<< 10",
+        "{input_sum, 10'd0}",
         "input_sum <<< 9",
         "input takes its word",
     ),
     "adc unsigned": (
         "paper",
         TOP,
-        "adc - baseline;",
-        "$signed({1'b0, adc}) - $signed({1'b0, baseline});",
+        INPUT,
+        "{1'b0, adc} - {1'b0, baseline};",
         "codes are taken as unsigned",
     ),
     "gain input unsigned": (
@@ -151,7 +144,7 @@ MISTAKES = {
     "difference unsigned": (
         "paper",
         TOP,
-        "gain_out - difference_delayed",
+        "{gain_out[24], gain_out} - {difference_delayed[24], difference_delayed}",
         "$unsigned(gain_out) - difference_delayed",
         "difference takes gain as unsigned",
     ),
@@ -160,7 +153,7 @@ MISTAKES = {
     "window short": ("paper", TOP, "WINDOW = 128", "WINDOW = 127", "the window is 127"),
     "average long": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 65", "sums 65 samples"),
     "average short": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 63", "sums 63 samples"),
-    "polarity": ("paper", TOP, "adc - baseline;", "baseline - adc;", "opposite polarity"),
+    "polarity": ("paper", TOP, INPUT, "baseline - adc;", "opposite polarity"),
     "coefficient unsigned": (
         "paper",
         TOP,
@@ -178,29 +171,29 @@ MISTAKES = {
     "shift of one product": (
         "paper",
         TOP,
-        "= section2_sum >>> 17",
-        "= section2_forward + (section2_a1_product >>> 17)",
+        "= section2_forward_q + section2_a1_product",
+        "= section2_forward_q + (section2_a1_product >>> 17) <<< 17",
         "section2 shifts only the product of A1",
     ),
     "shift of the input too": (
         "paper",
         TOP,
-        "(section1_x0 <<< 17) +",
-        "section1_x0 +",
+        "{section1_x0, 17'd0}",
+        "section1_x0",
         "section1 also shifts the whole part of B0",
     ),
     "shift of the increment": (
         "paper",
         TOP,
-        "= trapezoid_sum >>> 6",
-        "= trapezoid_out + (difference_out - trapezoid_delayed >>> 6)",
+        "= trapezoid_next_part + trapezoid_sum",
+        "= trapezoid_out + (trapezoid_next_part >>> 6) <<< 6",
         "trapezoid shifts what it adds",
     ),
     "stein shifts both terms": (
         "stein",
         TOP,
-        "(mwd_w1 <<< 25)",
-        "(mwd_w1 <<< 9)",
+        "{mwd_w1[14], mwd_w1, 25'd0}",
+        "mwd_w1 <<< 9",
         "mwd also shifts the term without K",
     ),
     "stein K low": ("stein", TOP, "sd67042", "sd67041", "K off by one: it is 67041"),
@@ -215,53 +208,53 @@ MISTAKES = {
     "residue lost": (
         "default",
         TOP,
-        " + section2_residue",
-        "",
+        " + section2_started",
+        " + (section2_y1 <<< 23)",
         "residue of section2 does not return",
     ),
     "residue starts at zero": (
         "default",
         TOP,
-        "section1_residue <= 24'sd4194304",
-        "section1_residue <= 0",
+        "section1_fresh <= 2'sd1",
+        "section1_fresh <= 0",
         None,
     ),
-    "baseline ignored": ("paper", TOP, "adc - baseline;", "adc;", None),
-    "baseline added": ("paper", TOP, "adc - baseline;", "adc + baseline;", None),
+    "baseline ignored": ("paper", TOP, INPUT, "adc;", None),
+    "baseline added": ("paper", TOP, INPUT, "adc + baseline;", None),
     "difference a bit short": (
         "paper",
         TOP,
-        "[26:0] difference_rounded",
-        "[24:0] difference_rounded",
+        "difference_out = difference_sum",
+        "difference_out = $signed(difference_sum[24:0])",
         None,
     ),
     "running sum a bit short": (
         "paper",
         TOP,
-        "reg  signed [32:0] trapezoid_running",
-        "reg signed [30:0] trapezoid_running",
+        " + trapezoid_sum;",
+        " + $signed(trapezoid_sum[30:0]);",
         None,
     ),
     "tap not reset": (
         "paper",
         TOP,
-        "section2_x1 <= 0;",
+        "section2_x1 <= 25'sd0;",
         "if (section2_x1 === 25'bx) section2_x1 <= 0;",
         None,
     ),
     "running sum not reset": (
         "paper",
         TOP,
-        "trapezoid_running <= 0;",
-        "if (^trapezoid_running === 1'bx) trapezoid_running <= 0;",
+        "trapezoid_sum <= 32'sd0;",
+        "if (^trapezoid_sum === 1'bx) trapezoid_sum <= 0;",
         None,
     ),
     "reset needs ce": ("paper", TOP, "if (rst) begin", "if (rst && ce) begin", None),
     "stage ignores ce": (
         "paper",
         TOP,
-        "end else if (ce) begin\n            gain_out",
-        "end else begin\n            gain_out",
+        "end else if (ce) begin\n            gain_sum_q",
+        "end else begin\n            gain_sum_q",
         None,
     ),
     "delay line ignores ce": (
@@ -282,7 +275,7 @@ MISTAKES = {
         "paper",
         TOP,
         "trapezoid = trapezoid_out",
-        "trapezoid = trapezoid_rounded",
+        "trapezoid = trapezoid_next[31:6]",
         None,
     ),
     "output bit stuck": (
@@ -375,7 +368,7 @@ def on_every_clock(register, source):
 def never_cleared(text):
     zeros = "integer i; initial for (i = 0; i < LENGTH - 1; i = i + 1) memory[i] = 0;"
     return text.replace("filled <= 1'b0;", "filled <= 1'b1;").replace(
-        "reg filled;", f"reg filled; {zeros}"
+        "[0:LAST];", f"[0:LAST]; {zeros}"
     )
 
 

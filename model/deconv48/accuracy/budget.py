@@ -21,7 +21,7 @@ from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
 from deconv48.design import Design
-from deconv48.hardware.mapping import map_datapath, mapping_warnings
+from deconv48.hardware.mapping import check_signal_path, map_datapath, mapping_warnings
 from deconv48.kernel.result import overflow_warning
 from deconv48.results import Progress, no_progress
 from deconv48.signals import synthetic
@@ -47,6 +47,7 @@ def make_budget(
         for row in nodes
         if row.first_overflow
     ]
+    check_signal_path(netlist)
     faults = [*design_warnings(design), *mapping_warnings(datapath), *_clipping(design)]
     progress("ranges", None)
     ranges, witnesses = range_budget(datapath)
@@ -63,7 +64,7 @@ def make_budget(
         passed=verdicts[datapath.device].passed,
         summary=(),
         dsp_slices=netlist.dsp_slices,
-        latency_cycles=netlist.latency_cycles,
+        latency_cycles=datapath.latency_cycles,
         rounding_bound=bounds.rounding_bound(datapath).reach,
         never_overflows=bounds.never_overflows(datapath),
         fabric_bits=netlist.fabric_bits,

@@ -9,7 +9,7 @@ from deconv48.datapath.checks import is_usable
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import count_slices
+from deconv48.hardware.mapping import arranged_netlist
 from deconv48.signals import synthetic
 
 ASSUMED_TOLERANCE = 0.01  # of the smallest pulse, where word lengths need one and none is set
@@ -66,7 +66,7 @@ class Judge:
             "stream_error": stream and stream_tolerance and stream.error > stream_tolerance,
         }
         by_height = pulses.errors.reshape(len(self._heights), -1).max(axis=1)
-        slices, device = count_slices(datapath), DEVICES[datapath.device]
+        slices, device = arranged_netlist(datapath).dsp_slices, DEVICES[datapath.device]
         return Verdict(
             device=datapath.device,
             passed=not any(failures.values()),

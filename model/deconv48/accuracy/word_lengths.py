@@ -13,7 +13,7 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import count_slices
+from deconv48.hardware.mapping import arranged_netlist
 
 STRUCTURES = ("cascade", "direct")
 _SAMPLE_GRID = (16, 18, 20, 22, 25, 28, 32, 35, 40, 48)
@@ -105,7 +105,9 @@ def word_length_budget(design: Design, tolerance: float) -> WordLengths:
     def point(structure: str, sample_bits: int, coefficient_bits: int) -> WordLengthPoint:
         datapath = datapath_of(structure, sample_bits, coefficient_bits)
         slices: dict[str, int | None] = {
-            device: count_slices(replace(datapath, device=device)) if datapath else None
+            device: arranged_netlist(replace(datapath, device=device)).dsp_slices
+            if datapath
+            else None
             for device in DEVICES
         }
         return WordLengthPoint(sample_bits, coefficient_bits, *outcome(datapath), slices)

@@ -118,8 +118,8 @@ def write_case(
 
 
 def _write_design_and_rtl(design: Design, folder: Path) -> None:
-    write_rtl(quantise(design), design.name, synthetic.resting_code(design), folder / "rtl")
-    write_scoreboard("deconv48", folder / "rtl/cocotb")
+    write_rtl(design, folder / "rtl")
+    write_scoreboard(design.hardware_name, folder / "rtl/cocotb")
     write_text(folder / "design.toml", design.to_toml())
 
 

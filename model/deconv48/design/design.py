@@ -55,6 +55,12 @@ class Design:
         self._period = 1 / units.quantity(self.tables.adc.sample_rate, units.RATE)
         self._warnings: list[str] = []
         self._adc = self._read_adc()
+        if self.clock < float(1 / self._period):
+            raise origin.error(
+                "hardware.clock",
+                f"is below the sample rate, {self.tables.adc.sample_rate}, and the filter takes "
+                "one sample in a clock; give that rate or more",
+            )
         self._window = self._samples("shaper.window", self.tables.shaper.window)
         self._average = self._samples("shaper.average", self.tables.shaper.average)
         self._rise = self._samples("budget.rise", self.tables.budget.rise)
@@ -88,6 +94,21 @@ class Design:
     def sample_period(self) -> float:
         """Seconds from one sample to the next."""
         return float(self._period)
+
+    @property
+    def hardware_name(self) -> str:
+        """The prefix of the RTL's modules, packages and files."""
+        return self.tables.hardware.name or "deconv48"
+
+    @property
+    def clock(self) -> float:
+        """The RTL's clock in Hz: ``hardware.clock``, or else the sample rate."""
+        stated = self.tables.hardware.clock
+        return float(units.quantity(stated, units.FREQUENCY) if stated else 1 / self._period)
+
+    @property
+    def clock_is_stated(self) -> bool:
+        return self.tables.hardware.clock is not None
 
     @property
     def adc(self) -> Adc:
@@ -204,7 +225,11 @@ class Design:
         tables = self.tables.model_dump(exclude_none=True)
         if len(tables["amplifier"].get("decay", ())) == 1:
             (tables["amplifier"]["decay"],) = tables["amplifier"]["decay"]
-        for parent, key in ((tables["datapath"], "nodes"), (tables, "channels")):
+        for parent, key in (
+            (tables["datapath"], "nodes"),
+            (tables, "hardware"),
+            (tables, "channels"),
+        ):
             if not parent[key]:
                 del parent[key]
         return tables

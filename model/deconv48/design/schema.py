@@ -1,5 +1,6 @@
 """The keys of a design file, their types and their limits."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Literal, TypeVar
 
@@ -49,6 +50,15 @@ def _with_unit(known: units.Units) -> Callable[[str], str]:
 def _one_line(text: str) -> str:
     if not text.isprintable():
         raise InputError("holds a line break or control character; keep it to one line of text")
+    return text
+
+
+def _identifier(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", text):
+        raise InputError(
+            f"{text!r} cannot begin a name in VHDL and Verilog; start with a letter, and go on "
+            "with letters, digits and single underscores between them"
+        )
     return text
 
 
@@ -157,6 +167,11 @@ class BudgetTable(Table):
     stream_tolerance: Positive | None = None
 
 
+class HardwareTable(Table):
+    name: Annotated[str, Field(max_length=64), AfterValidator(_identifier)] | None = None
+    clock: Annotated[str, AfterValidator(_with_unit(units.FREQUENCY))] | None = None
+
+
 class DesignFile(Table):
     version: int = FORMAT_VERSION
     name: Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_line)]
@@ -165,4 +180,5 @@ class DesignFile(Table):
     shaper: ShaperTable
     datapath: DatapathTable = DatapathTable()
     budget: BudgetTable = BudgetTable()
+    hardware: HardwareTable = HardwareTable()
     channels: dict[str, Tables] = Field(default_factory=dict)

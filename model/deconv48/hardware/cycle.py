@@ -1,7 +1,6 @@
 """The cycle-true model: the netlist's slices and registers, clocked in compiled code."""
 
 from collections.abc import Iterable
-from typing import assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,25 +9,8 @@ from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.codes import as_samples, check_codes
 from deconv48.design import Design
 from deconv48.errors import InputError
-from deconv48.fixed.word import ROUNDINGS
-from deconv48.hardware import _hardware
+from deconv48.hardware.engine import Engine
 from deconv48.hardware.mapping import map_datapath
-from deconv48.hardware.netlist import (
-    Add,
-    Cell,
-    Constant,
-    Delay,
-    Field,
-    Netlist,
-    Port,
-    Register,
-    Round,
-    Saturate,
-    Slice,
-)
-
-# In the order of cell_kind_t in ext/hardware/netlist.h.
-_KINDS = "port constant field add round saturate register delay kintex7 spartan6"
 
 
 class CycleModel:
@@ -48,11 +30,7 @@ class CycleModel:
         self.datapath = quantise(design) if isinstance(design, Design) else design
         self._baseline = self.datapath.adc.baseline if baseline is None else baseline
         self._netlist = map_datapath(self.datapath)
-        self._numbers = {cell.name: number for number, cell in enumerate(self._netlist.cells)}
-        self._table = np.array(
-            [_row(cell, self._netlist, self._numbers) for cell in self._netlist.cells], np.int64
-        )
-        self.reset()
+        self._engine = Engine(self._netlist)
 
     @property
     def dsp_slices(self) -> int:
@@ -60,13 +38,11 @@ class CycleModel:
 
     @property
     def latency_cycles(self) -> int:
-        return self._netlist.latency_cycles
+        return self.datapath.latency_cycles
 
     def reset(self) -> None:
         """Return to the state after a clock with ``rst`` high."""
-        wide = any(stage.sum_bits > 62 for stage in self.datapath.stages)
-        wide |= any(max(cell.bits, *_parameters(cell)[::2]) > 62 for cell in self._shifting())
-        self._machine = _hardware.Machine(self._table, wide)
+        self._engine.reset()
 
     def step(
         self, adc: int, *, rst: bool = False, ce: bool = True, baseline: int | None = None
@@ -95,19 +71,7 @@ class CycleModel:
         values = {name: self._port(name, value, len(codes)) for name, value in ports.items()}
         names = list(dict.fromkeys([*self.datapath.tapped(taps), "trapezoid"]))
         nets = [self._netlist.node_nets[self.datapath.stage(name).name] for name in names]
-        traces = np.empty((len(names), len(codes)), np.int64)
-        self._machine.run(
-            values["adc"],
-            values["baseline"],
-            values["rst"].astype(np.uint8),
-            values["ce"].astype(np.uint8),
-            np.array([self._numbers[net] for net in nets], np.int64),
-            traces,
-        )
-        return dict(zip(names, traces, strict=True))
-
-    def _shifting(self) -> list[Cell]:
-        return [cell for cell in self._netlist.cells if isinstance(cell, Add | Field | Round)]
+        return dict(zip(names, self._engine.run(values, nets), strict=True))
 
     def _port(self, name: str, value: ArrayLike, cycles: int) -> NDArray[np.int64]:
         given = np.atleast_1d(value)
@@ -121,34 +85,3 @@ class CycleModel:
         elif not np.all((given == 0) | (given == 1)):
             raise InputError(f"{name} is one bit; give 0 or 1")
         return np.ascontiguousarray(np.broadcast_to(given, cycles), np.int64)
-
-
-def _row(cell: Cell, netlist: Netlist, numbers: dict[str, int]) -> list[int]:
-    kind, parameters = cell.kind, _parameters(cell)
-    if isinstance(cell, Slice):
-        kind = netlist.device
-        parameters = [cell.opmode(kind), cell.a_register, cell.b_register, cell.p_register]
-    inputs = [numbers[net] for net in cell.inputs]
-    return [_KINDS.split().index(kind), cell.bits, *[*inputs, 0, 0, 0][:3], *parameters]
-
-
-def _parameters(cell: Cell) -> list[int]:
-    found: list[int] = []
-    match cell:
-        case Constant():
-            found = [cell.value]
-        case Field():
-            found = [cell.low, cell.unsigned]
-        case Add():
-            found = [number for term in cell.terms for number in (term.shift, term.sign)]
-        case Round():
-            found = [cell.drop, ROUNDINGS.index(cell.rounding)]
-        case Register():
-            found = [cell.initial]
-        case Delay():
-            found = [cell.length]
-        case Port() | Saturate() | Slice():
-            pass
-        case _:
-            assert_never(cell)
-    return [*found, 0, 0, 0, 0][:4]

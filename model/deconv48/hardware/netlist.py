@@ -1,13 +1,21 @@
-"""A circuit of slices, fabric adders and registers. Every net is signed and has one driver."""
+"""The Netlist: the one description of the circuit. Every net is signed and has one driver.
 
-import heapq
+All registers share one clock, a synchronous reset, and a clock enable that the reset overrides.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, assert_never
+from graphlib import TopologicalSorter
+from typing import Literal, NamedTuple, assert_never
 
-from deconv48.design.devices import DeviceName
-from deconv48.errors import InputError
+from deconv48.design.devices import Device, WInput, ZInput
 from deconv48.fixed import Rounding
+
+Storage = Literal["shift_register", "lut_ram", "block_ram"]
+
+_SHIFT_REGISTER_LENGTH = 33  # one LUT for each bit, and the flip-flop behind it
+_LUT_RAM_BITS = 8192  # 128 LUTs
 
 
 class Term(NamedTuple):
@@ -25,20 +33,16 @@ class _Cell:
     name: str
     bits: int
 
-    clocked: ClassVar[bool] = False
-
     @property
     def inputs(self) -> tuple[str, ...]:
         return ()
 
-    @property
-    def kind(self) -> str:
-        return type(self).__name__.lower()
-
 
 @dataclass(frozen=True)
 class Port(_Cell):
-    pass
+    """An input. ``signed`` only says how to declare it; a Field reads it as unsigned."""
+
+    signed: bool = True
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Field(_Unary):
 
 @dataclass(frozen=True)
 class Add(_Cell):
-    """One or two terms. If ``disjoint`` they share no set bit, and join without an adder."""
+    """One or two terms in the fabric. If ``disjoint`` they share no set bit, and need no adder."""
 
     terms: tuple[Term, ...]
     disjoint: bool = False
@@ -76,65 +80,108 @@ class Add(_Cell):
 
 
 @dataclass(frozen=True)
+class Sum(Add):
+    """Any number of terms, which ``arrange`` has yet to share out among adders."""
+
+
+@dataclass(frozen=True)
+class PostAdd(Add):
+    """The adder inside a slice. No term is shifted or negated, and the last is the product."""
+
+
+@dataclass(frozen=True)
+class _Binary(_Cell):
+    a: str
+    b: str
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (self.a, self.b)
+
+
+@dataclass(frozen=True)
+class Multiply(_Binary):
+    """The coefficient ``a`` times the sample ``b``."""
+
+
+@dataclass(frozen=True)
+class Compare(_Binary):
+    """One bit, which is set if ``a`` equals ``b``."""
+
+
+@dataclass(frozen=True)
+class Mux(_Cell):
+    """Chooses by the one bit of ``select``."""
+
+    select: str
+    if_set: str
+    if_clear: str
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (self.select, self.if_set, self.if_clear)
+
+
+@dataclass(frozen=True)
 class Round(_Unary):
     drop: int
     rounding: Rounding
 
 
 @dataclass(frozen=True)
-class Saturate(_Unary):
-    pass
-
-
-@dataclass(frozen=True)
 class Register(_Unary):
     initial: int = 0
-
-    clocked: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)
 class Delay(_Unary):
-    """``length`` registers in a row, built as a memory."""
+    """``length`` registers in a row, without flip-flops. ``symbol`` names the length in RTL."""
 
     length: int
+    symbol: str
 
-    clocked: ClassVar[bool] = True
-
-
-ZInput = Literal["zero", "c", "pcin", "pcin_shifted"]
-_OPMODES: dict[DeviceName, dict[ZInput, int]] = {
-    "kintex7": {"zero": 0x05, "pcin": 0x15, "c": 0x35, "pcin_shifted": 0x55},
-    "spartan6": {"zero": 0x01, "pcin": 0x05, "c": 0x0D},
-}
+    @property
+    def storage(self) -> Storage:
+        """What the RTL asks synthesis to build the line from."""
+        if self.length <= _SHIFT_REGISTER_LENGTH:
+            return "shift_register"
+        return "lut_ram" if self.bits * self.length <= _LUT_RAM_BITS else "block_ram"
 
 
 @dataclass(frozen=True)
 class Slice(_Cell):
-    """P = Z + A B, with the M register off so that a loop can close in one clock."""
+    """P = W + Z + A B, with the M register off so that a loop can close in one clock.
+
+    It records what it absorbed, by the names in the netlist before mapping. ``product`` is the
+    Multiply. ``a_register`` and ``b_register`` are the nets whose values the input registers
+    hold, if these are on. With ``p_register``, the slice has the name of that Register.
+    """
 
     a: str
     b: str
-    z: str | None
+    c: str | None
+    pcin: str | None
     z_input: ZInput
-    a_register: bool = False
-    b_register: bool = False
+    w_input: WInput
+    product: str
+    a_register: str | None = None
+    b_register: str | None = None
     p_register: bool = False
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return (self.a, self.b) if self.z is None else (self.a, self.b, self.z)
+        return tuple(net for net in (self.a, self.b, self.c, self.pcin) if net)
 
-    def opmode(self, device: DeviceName) -> int:
-        return _OPMODES[device][self.z_input]
+    def opmode(self, device: Device) -> int:
+        return device.z_opmodes[self.z_input] + device.w_opmodes[self.w_input]
 
 
-Cell = Port | Constant | Field | Add | Round | Saturate | Register | Delay | Slice
+Cell = Port | Constant | Field | Add | Multiply | Compare | Mux | Round | Register | Delay | Slice
 
 
 def holds_state(cell: Cell) -> bool:
     """Whether the cell's net changes at clock edges only."""
-    return cell.p_register if isinstance(cell, Slice) else cell.clocked
+    return cell.p_register if isinstance(cell, Slice) else isinstance(cell, Register | Delay)
 
 
 @dataclass(frozen=True)
@@ -152,38 +199,69 @@ class FabricBits:
 
 @dataclass(frozen=True)
 class Netlist:
-    """``cells`` starts with the ports adc and baseline; logic follows the logic that feeds it."""
+    """``cells`` are in the order of reading, stage by stage."""
 
-    device: DeviceName
+    device: Device
     cells: tuple[Cell, ...]
-    node_nets: dict[str, str]
+    stage_of: Mapping[str, str]  # for each cell
+    node_nets: Mapping[str, str]
+    outputs: Mapping[str, str]  # each output port's net
 
     @cached_property
     def by_name(self) -> dict[str, Cell]:
         return {cell.name: cell for cell in self.cells}
 
     @property
-    def dsp_slices(self) -> int:
-        return sum(isinstance(cell, Slice) for cell in self.cells)
+    def ports(self) -> tuple[Port, ...]:
+        return tuple(cell for cell in self.cells if isinstance(cell, Port))
+
+    @cached_property
+    def readers(self) -> dict[str, list[Cell]]:
+        found: dict[str, list[Cell]] = {cell.name: [] for cell in self.cells}
+        for cell in self.cells:
+            for net in cell.inputs:
+                found[net].append(cell)
+        return found
+
+    @cached_property
+    def in_logic_order(self) -> tuple[Cell, ...]:
+        """The cells, with all logic behind the logic that feeds it."""
+        graph = {cell.name: () if holds_state(cell) else cell.inputs for cell in self.cells}
+        return tuple(self.by_name[name] for name in TopologicalSorter(graph).static_order())
+
+    def cells_of(self, stage: str) -> list[Cell]:
+        return [cell for cell in self.cells if self.stage_of[cell.name] == stage]
+
+    def constant(self, net: str) -> int | None:
+        """Return the value of a Constant, or of a Field of one."""
+        cell = self.by_name[net]
+        if isinstance(cell, Field) and (whole := self.constant(cell.source)) is not None:
+            half = 1 << cell.bits - 1
+            value = whole >> cell.low
+            return value % half if cell.unsigned else (value + half) % (2 * half) - half
+        return cell.value if isinstance(cell, Constant) else None
+
+    def low_zeros(self, net: str, seen: tuple[str, ...] = ()) -> int:
+        """Return how many of a net's lowest bits are wired to zero, ahead of any adder."""
+        cell, seen, zeros = self.by_name[net], (*seen, net), 0
+        if value := self.constant(net):
+            zeros = (value & -value).bit_length() - 1
+        elif net in seen[:-1]:
+            pass
+        elif isinstance(cell, Field):
+            zeros = self.low_zeros(cell.source, seen) - cell.low
+        elif isinstance(cell, Register) and not cell.initial:
+            zeros = self.low_zeros(cell.source, seen)
+        elif isinstance(cell, Add) and len(cell.terms) == 1 and cell.terms[0].sign > 0:
+            zeros = self.low_zeros(cell.terms[0].net, seen) + cell.terms[0].shift
+        elif isinstance(cell, Multiply):
+            zeros = self.low_zeros(cell.a, seen) + self.low_zeros(cell.b, seen)
+        return max(0, min(zeros, cell.bits - 1))
 
     @property
-    def latency_cycles(self) -> int:
-        return self.latency_of("trapezoid")
-
-    def latency_of(self, node: str) -> int:
-        """Return the fewest registers on any path from the ADC to a node."""
-        queue, done = [(0, self.node_nets[node])], set()
-        while queue:
-            clocks, net = heapq.heappop(queue)
-            if net == "adc":
-                return clocks
-            if net not in done:
-                done.add(net)
-                for source, delay in _delays(self.by_name[net]):
-                    heapq.heappush(queue, (clocks + delay, source))
-        raise InputError(
-            f"no bit of the ADC reaches {node}; check the word formats and coefficient_bits"
-        )
+    def dsp_slices(self) -> int:
+        """Once the netlist is arranged, each Multiply stands for one slice."""
+        return sum(isinstance(cell, Slice | Multiply) for cell in self.cells)
 
     @property
     def slices_in_one_clock(self) -> int:
@@ -193,7 +271,7 @@ class Netlist:
         def behind(cell: Cell) -> int:
             return isinstance(cell, Slice) + max((depth.get(n, 0) for n in cell.inputs), default=0)
 
-        for cell in self.cells:
+        for cell in self.in_logic_order:
             depth[cell.name] = 0 if holds_state(cell) else behind(cell)
         return max(map(behind, self.cells))
 
@@ -206,22 +284,27 @@ class Netlist:
                     register += cell.bits
                 case Delay():
                     memory += cell.bits * cell.length
-                case Round() | Saturate():
+                case Round():
                     logic += cell.bits
+                case Mux():
+                    if None in (self.constant(cell.if_set), self.constant(cell.if_clear)):
+                        logic += cell.bits
+                case Port() | Constant() | Field() | Compare() | Multiply() | PostAdd() | Slice():
+                    pass
                 case Add():
                     if not cell.disjoint and cell.terms[0].sign < len(cell.terms):
                         # Below the higher shift one term passes straight through.
                         logic += max(0, cell.bits - max(term.shift for term in cell.terms))
-                case Port() | Constant() | Field() | Slice():
-                    pass
                 case _:
                     assert_never(cell)
         return FabricBits(register, logic, memory)
 
 
-def _delays(cell: Cell) -> list[tuple[str, int]]:
-    if isinstance(cell, Slice):
-        ahead = (cell.a_register, cell.b_register, False)
-        return [(net, own + cell.p_register) for net, own in zip(cell.inputs, ahead, strict=False)]
-    clocks = cell.length if isinstance(cell, Delay) else int(cell.clocked)
-    return [(net, clocks) for net in cell.inputs]
+def fan_in(cells: Mapping[str, Cell], nets: list[str]) -> set[str]:
+    """Return the nets, and all that they depend on."""
+    found, pending = set(), list(nets)
+    while pending:
+        if (net := pending.pop()) not in found:
+            found.add(net)
+            pending += cells[net].inputs
+    return found

@@ -254,14 +254,16 @@ def _hardware(found: Experiments) -> Iterator[Claim]:
         "slices alone",
         fits[0] > _CHANNELS_WANTED >= fits[1],
     )
-    without = map_datapath(quantise(load("paper-kintex7", {"datapath.stage_register": False})))
+    with_it, without = (
+        quantise(load("paper-kintex7", {"datapath.stage_register": used})).latency_cycles
+        for used in (True, False)
+    )
     yield Claim(
         "stage_register",
         "The optional register delays a section by one clock.",
-        f"{cascade.latency_cycles} clocks with it in three sections, "
-        f"{without.latency_cycles} without",
-        "counted in the netlist",
-        cascade.latency_cycles - without.latency_cycles == 3,
+        f"{with_it} clocks with it in three sections, {without} without",
+        "counted over the stages",
+        with_it - without == 3,
     )
 
 

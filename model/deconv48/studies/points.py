@@ -13,7 +13,7 @@ from deconv48.datapath import Datapath, bounds, quantise
 from deconv48.datapath.checks import is_usable, settings_without_effect, unused_keys
 from deconv48.design import Design
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import count_slices, map_datapath
+from deconv48.hardware.mapping import arranged_netlist, map_datapath
 from deconv48.kernel import simulate
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
@@ -36,7 +36,7 @@ class Row:
 _OF_DATAPATH: dict[str, Callable[[Datapath], float]] = {
     "rounding_bound": lambda datapath: bounds.rounding_bound(datapath).reach,
     "never_overflows": lambda datapath: int(bounds.never_overflows(datapath)),
-    "dsp_slices": count_slices,
+    "dsp_slices": lambda datapath: arranged_netlist(datapath).dsp_slices,
     "fabric_bits": lambda datapath: map_datapath(datapath).fabric_bits.total,
     "latency_cycles": lambda datapath: datapath.latency_cycles,
 }

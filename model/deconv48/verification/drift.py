@@ -11,7 +11,6 @@ from deconv48.accuracy.budget import make_budget
 from deconv48.datapath import Datapath, quantise
 from deconv48.design import Design
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import map_datapath
 from deconv48.kernel import simulate
 from deconv48.results import Json, Progress
 from deconv48.textfile import read_text
@@ -30,10 +29,9 @@ def drift(folder: Path, cases: list[StoredCase], design: Design, progress: Progr
     datapath = quantise(design)
     found = {f"vectors/{case.name}": _vector_drift(case, datapath) for case in cases}
     found |= {f"vectors/{name}": "the case is missing" for name in missing_cases(cases)}
-    netlist = map_datapath(datapath)
     stored_latency = cases[0].latency_cycles
     found["latency_cycles"] = next(
-        _differences("latency_cycles", stored_latency, netlist.latency_cycles), None
+        _differences("latency_cycles", stored_latency, datapath.latency_cycles), None
     )
     if any((folder / name).exists() for name in ("budget.json", "report.html")):
         found |= _budget_drift(folder / "budget.json", design, progress)

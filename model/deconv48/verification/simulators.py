@@ -29,6 +29,12 @@ def slice_models() -> str:
     return "\n".join(re.findall(pattern, library.read_text(), re.MULTILINE | re.DOTALL)) + "\n"
 
 
+def hardware_name(rtl: Path) -> str:
+    """Return the prefix of a build's modules and files."""
+    benches = sorted(rtl.glob("testbench/*_tb.v*"))
+    return benches[0].stem.removesuffix("_tb") if benches else "deconv48"
+
+
 class Bench:
     """A compiled test bench. It runs in ``scratch``, so a build is only read.
 
@@ -39,7 +45,7 @@ class Bench:
         check_simulator(simulator)
         if variant not in VARIANTS:
             raise InputError(f"{variant!r} is not known; {suggest(variant, VARIANTS)}")
-        self._scratch, self.name = scratch, "deconv48"
+        self._scratch, self.name = scratch, hardware_name(rtl)
         language, suffix = ("vhdl", "vhd") if simulator == "ghdl" else ("verilog", "v")
         folder = rtl / "slices" / language if variant == "slices" else rtl / language
         bench = rtl / "testbench" / f"{self.name}_tb.{suffix}"

@@ -1,0 +1,196 @@
+"""The pass that gives products and sums the shape of a device's slices.
+
+Afterwards each Multiply fits one multiplier, and each Sum has become fabric adders and a chain
+of PostAdds. Synthesis finds the slices in that shape, and so does ``map_slices``.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from deconv48.design.devices import SLICE_SUM_BITS
+from deconv48.hardware.builder import Builder
+from deconv48.hardware.netlist import (
+    Add,
+    Constant,
+    Field,
+    Multiply,
+    Netlist,
+    PostAdd,
+    Register,
+    Sum,
+    Term,
+)
+
+
+class _Cut(NamedTuple):
+    """A piece of a factor. Only the top one has the sign; the others' top bit is an added zero."""
+
+    low: int
+    bits: int
+    unsigned: bool
+
+    def of(self, value: int) -> int:
+        return (value >> self.low) % (1 << self.bits - 1) if self.unsigned else value >> self.low
+
+
+class _Partial(NamedTuple):
+    """A product that fits one multiplier."""
+
+    shift: int
+    name: str
+    coefficient: str
+    sample: str
+
+
+def arrange(netlist: Netlist) -> Netlist:
+    return _Arranger(netlist).run()
+
+
+class _Arranger(Builder):
+    def __init__(self, netlist: Netlist) -> None:
+        super().__init__(netlist.device)
+        self.old = netlist
+        self.scaled: dict[str, Term] = {}  # sums that are now held without their low zeros
+
+    def run(self) -> Netlist:
+        old = self.old
+        registers = {cell.source: cell for cell in old.cells if isinstance(cell, Register)}
+        for cell in old.cells:
+            self.stage = old.stage_of[cell.name]
+            if isinstance(cell, Sum):
+                register = registers.get(cell.name)
+                name = register.name if register else cell.name
+                self.scaled[name] = term = self.arrange_sum(cell, register)
+                if term.net != name:
+                    self.add(Add(name, cell.bits, (term,)))
+            elif not isinstance(cell, Multiply) and cell.name not in self.scaled:
+                self.add(cell)
+        return self.finish(old.node_nets, old.outputs)
+
+    def arrange_sum(self, cell: Sum, register: Register | None) -> Term:
+        """Return a term that equals the sum, or its register, in the sum's bits."""
+        bits, partials, addends = cell.bits, [], []
+        name = cell.name if register else f"{cell.name}_part"
+        for term in cell.terms:
+            source = self.old.by_name[term.net]
+            if isinstance(source, Multiply):
+                partials += [part for part in self.split(source, term.shift) if part.shift < bits]
+            elif term.net in self.scaled and source.bits + term.shift >= bits:
+                net, shift, _ = self.scaled[term.net]
+                addends.append(Term(net, shift + term.shift, term.sign))
+            else:
+                addends.append(term)
+        if partials:
+            partials.sort()
+            lowest = partials[0].shift
+            fits_c_port = (
+                lowest == partials[-1].shift
+                and all(term.shift >= lowest for term in addends)
+                and bits - lowest <= SLICE_SUM_BITS
+            )
+            if fits_c_port or not addends:
+                rest = f"{cell.name.removesuffix('_next')}_rest"
+                addends = _lowered(addends, lowest)
+                inputs = [self.sum(rest, bits - lowest, addends)] if addends else []
+                return self.chain(name, bits, partials, inputs, register)
+            # Products alone never overflow a slice, so the rest can join them in the fabric.
+            addends.append(self.chain(f"{name}_products", bits, partials, [], None))
+        lowest = min((term.shift for term in addends if term.shift < bits), default=0)
+        net = self.sum(name, bits - lowest, _lowered(addends, lowest))
+        if register:
+            net = self.add(Register(register.name + "_q" * (lowest > 0), bits - lowest, net))
+        return Term(net, lowest)
+
+    def sum(self, name: str, bits: int, terms: Sequence[Term]) -> str:
+        """Add terms in the fabric, modulo 2**bits."""
+        # Terms of like weight first, which keeps the early adders short.
+        pending = sorted((term for term in terms if term.shift < bits), key=lambda t: -t.shift)
+        if not pending:
+            return self.add(Constant(name, bits, 0))
+        total, *others = pending
+        for left, term in zip(range(len(others), 0, -1), others, strict=True):
+            low = self.cells.get(term.net)
+            beneath = isinstance(low, Field) and low.unsigned and term.shift + low.bits - 1
+            disjoint = bool(beneath) and beneath <= total.shift and total.sign == term.sign == 1
+            pair = tuple(_lowered([total, term], term.shift))
+            own = name if left == 1 and not term.shift else self.unused(f"{name}_part")
+            total = Term(self.add(Add(own, bits - term.shift, pair, disjoint)), term.shift)
+        return total.net if total == Term(total.net) else self.add(Add(name, bits, (total,)))
+
+    def chain(
+        self,
+        name: str,
+        bits: int,
+        partials: list[_Partial],
+        inputs: list[str],
+        register: Register | None,
+    ) -> Term:
+        """Cascade slices from the lowest weight up. Bits that a shift passes over are final."""
+        finished: list[Term] = []
+        shift, net = partials[0].shift, ""
+        for next_shift, group in groupby(partials, key=lambda partial: partial.shift):
+            if step := next_shift - shift:
+                low = self.add(Field(f"{net}_low", step + 1, net, 0, unsigned=True))
+                if register:
+                    low = self.add(Register(f"{low}_q", step + 1, low))
+                finished.append(Term(low, shift))
+                inputs = [self.add(Field(f"{net}_high", SLICE_SUM_BITS, net, step))]
+            for shift, product, coefficient, sample in group:  # noqa: B007
+                net = self.add(Multiply(product, SLICE_SUM_BITS, coefficient, sample))
+                if inputs:
+                    own = name if product == partials[-1].name else f"{product}_sum"
+                    net = self.add(PostAdd(own, SLICE_SUM_BITS, tuple(map(Term, [*inputs, net]))))
+                inputs = [net]
+        if register:
+            net = self.add(Register(f"{register.name}_q", SLICE_SUM_BITS, net))
+        total = Term(net, shift)
+        for low_bits in reversed(finished):
+            pair = tuple(_lowered([total, low_bits], low_bits.shift))
+            joined = self.unused(f"{register.name if register else name}_joined")
+            self.add(Add(joined, max(bits - low_bits.shift, 1), pair, disjoint=True))
+            total = Term(joined, low_bits.shift)
+        return total
+
+    def split(self, product: Multiply, shift: int) -> list[_Partial]:
+        """Cut both factors to the multiplier's ports, whichever way round takes fewer slices."""
+        ports = (self.device.wide_port_bits, self.device.narrow_port_bits)
+        a, b, value = self.cells[product.a], self.cells[product.b], self.old.constant(product.a)
+        ways = [
+            (
+                [c for c in _cuts(a.bits, theirs) if value is None or c.of(value)],
+                _cuts(b.bits, ours),
+            )
+            for ours, theirs in (ports, ports[::-1])
+        ]
+        a_cuts, b_cuts = min(ways, key=lambda way: len(way[0]) * len(way[1]))
+        pairs = [(a_cut, b_cut) for b_cut in b_cuts for a_cut in a_cuts]
+        return [
+            _Partial(
+                shift + a_cut.low + b_cut.low,
+                f"{product.name}{number}" if len(pairs) > 1 else product.name,
+                self.piece(product.a, a_cut),
+                self.piece(product.b, b_cut),
+            )
+            for number, (a_cut, b_cut) in enumerate(pairs, start=1)
+        ]
+
+    def piece(self, net: str, cut: _Cut) -> str:
+        if not cut.low and not cut.unsigned:
+            return net
+        name = f"{net.lower()}_{cut.low + cut.bits - 1 - cut.unsigned}_{cut.low}"
+        if name not in self.cells:
+            self.add(Field(name, cut.bits, net, cut.low, cut.unsigned))
+        return name
+
+
+def _lowered(terms: Sequence[Term], by: int) -> list[Term]:
+    return [Term(net, shift - by, sign) for net, shift, sign in terms]
+
+
+def _cuts(bits: int, port: int) -> list[_Cut]:
+    cuts, low = [], 0
+    while bits - low > port:
+        cuts.append(_Cut(low, port, True))
+        low += port - 1
+    return [*cuts, _Cut(low, bits - low, False)]

@@ -1,0 +1,84 @@
+"""What the RTL tells a reader about each stage: its comments and its named constants."""
+
+from typing import NamedTuple, assert_never
+
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Difference,
+    Input,
+    PoleZero,
+    Section,
+    Stage,
+)
+
+
+class Symbol(NamedTuple):
+    """A signed word of ``bits`` bits, or else a plain integer."""
+
+    name: str
+    value: int
+    bits: int | None = None
+
+
+def coefficient_symbol(stage: Section | PoleZero, label: str) -> str:
+    return f"{stage.name.upper()}_{label}"
+
+
+def length_symbol(stage: Difference | Average) -> str:
+    return "WINDOW" if stage.name == "difference" else "AVERAGE"
+
+
+def symbols(stage: Stage) -> list[Symbol]:
+    """Return the constants that a build publishes for a stage."""
+    name, form = stage.name.upper(), stage.output.format
+    found = [Symbol(f"{name}_BITS", form.bits), Symbol(f"{name}_FRACTION_BITS", form.fraction_bits)]
+    match stage:
+        case Difference():
+            found.append(Symbol(length_symbol(stage), stage.window))
+        case Average():
+            found.append(Symbol(length_symbol(stage), stage.length))
+        case Section() | PoleZero():
+            for label, tap in stage.coefficients.items():
+                symbol = coefficient_symbol(stage, label)
+                if tap.whole:
+                    found.append(Symbol(f"{symbol}_WHOLE", tap.whole))
+                if tap.stored:
+                    found.append(Symbol(symbol, tap.stored, tap.bits))
+                    found.append(Symbol(f"{symbol}_SHIFT", tap.shift))
+        case Input() | Accumulator():
+            pass
+        case _:
+            assert_never(stage)
+    return found
+
+
+def comments(stage: Stage) -> tuple[str, str]:
+    """Return a stage's equation, and its format and rules."""
+    word = stage.output
+    rules = f"{word.format}, {word.rounding}, {word.overflow}"
+    if isinstance(stage, Section) and (delay := stage.residue_delay):
+        rules += f"; what rounding drops returns after {delay} sample{'s' * (delay > 1)}"
+    return f"{stage.name}: {_equation(stage)}", rules
+
+
+def _equation(stage: Stage) -> str:
+    match stage:
+        case Input():
+            return "adc - baseline" if stage.polarity > 0 else "baseline - adc"
+        case Difference():
+            return f"x[n] - x[n-{stage.window}]"
+        case Average():
+            return f"the sum of the last {stage.length} samples"
+        case Accumulator():
+            return "y[n] = y[n-1] + x[n]"
+        case PoleZero():
+            form = "K x[n-1] + w[n]" if stage.form == "stein" else "x[n] + K w[n]"
+            k = float(stage.multiplier.value)
+            return f"{form}, where w is the accumulator's input and K = {k:.12g}"
+        case Section():
+            taps = [(b, f"x[n{-age or ''}]") for age, b in enumerate(stage.feedforward)]
+            taps += [(a, f"y[n-{age}]") for age, a in enumerate(stage.feedback, start=1)]
+            return "y[n] = " + " ".join(f"{float(tap.value):+.9g} {net}" for tap, net in taps)
+        case _:
+            assert_never(stage)
