@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 DeviceName = Literal["kintex7", "spartan6"]
 ZInput = Literal["zero", "c", "pcin", "pcin_shifted"]
@@ -21,6 +21,13 @@ class Primitive:
     enables: Mapping[str, str]  # of the same registers
     idle_registers: tuple[str, ...]
     idle_inputs: Mapping[str, int]  # and their widths
+
+
+class Calibration(NamedTuple):
+    """The clock's period over the longest path in 7-series delays, and where that ratio is from."""
+
+    derating: float
+    basis: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +51,8 @@ class Device:
     part_flip_flops: int
     part_block_rams: int
     block_ram_bits: int
+
+    calibration: Calibration | None = None  # without one, no clock rate is estimated
 
 
 def _single_bits(prefix: str, names: str) -> dict[str, int]:
@@ -96,6 +105,7 @@ DEVICES: dict[DeviceName, Device] = {
         part_flip_flops=407_600,
         part_block_rams=445,
         block_ram_bits=36 * 1024,
+        calibration=Calibration(1.11, "the paper's two figures for Kintex-7, 217 and 295 MHz"),
     ),
     "spartan6": Device(
         title="Spartan-6",
@@ -114,5 +124,6 @@ DEVICES: dict[DeviceName, Device] = {
         part_flip_flops=54_576,
         part_block_rams=116,
         block_ram_bits=18 * 1024,
+        calibration=Calibration(1.95, "a single figure, the paper's 167 MHz for Spartan-6"),
     ),
 }
