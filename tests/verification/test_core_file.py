@@ -159,3 +159,10 @@ def test_a_draft_says_what_it_cannot_tell(cli):
     assert "no port looks like clock" in cli("draft", "two.v", "--top", "a").err
     Path("both.vhd").write_text("entity e is end;")
     assert "either VHDL or Verilog" in cli("draft", "two.v", "both.vhd").err
+
+
+def test_sources_that_no_simulator_reads_are_refused(cli):
+    Path("rtl").mkdir()
+    Path("rtl/wide.v").write_text("module wide(input clk); endmodule", encoding="utf-16")
+    assert "save it as UTF-8" in cli("draft", "rtl/wide.v").err
+    assert "is a folder; name its files" in cli("draft", "rtl").err

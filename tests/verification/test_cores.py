@@ -99,7 +99,7 @@ FAULTS = {
     "a coefficient is unsigned": (
         "strobed",
         "noise",
-        "unsigned",
+        "every section reads B1 as 18 unsigned bits",
         "b1 * x1",
         "$signed({1'b0, b1}) * x1",
     ),

@@ -17,6 +17,7 @@ from deconv48.verification.checks import Check, all_passed
 from deconv48.verification.harness.core_file import generated_ports
 from deconv48.verification.harness.drafting import draft_text, guess_roles
 from deconv48.verification.harness.player import CorePlayer
+from deconv48.verification.harness.ports import UnknownTopError
 from deconv48.verification.harness.scenarios import BACK_PRESSURE
 from deconv48.verification.harness.sources import hdl_sources, matching_files, read_top
 from deconv48.verification.junit import check_junit_target, write_junit
@@ -143,7 +144,7 @@ def draft_core(
     files, target = hdl_sources(listed), optional_path(output)
     try:
         found = read_top(files, top, {}, [path.parent for path in listed], {}, [])
-    except InputError as error:
+    except UnknownTopError as error:
         raise InputError(f"{argument('top')}: {error}") from None
     roles = guess_roles(found)
     text = draft_text(found, roles, files, target.parent if target else Path())

@@ -1,6 +1,6 @@
 """Mistakes in how a sum's operands are read: as unsigned, or under the wrong shift."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +18,9 @@ Term = Callable[[str, int, int], int]
 
 _DIRECT = "the term without K"
 _USUAL_PORTS = (18, 25, 32)
+
+MakeModel = Callable[[], StageModel]
+Models = Iterator[tuple[str, MakeModel]]
 
 
 class _Tap(NamedTuple):
@@ -89,14 +92,30 @@ def operand_mistakes(
         ("unsigned_coefficient", "unsigned coefficient", partial(_unsigned_coefficients, widest)),
         ("shift", "a shift binds to the wrong operand", _misplaced_shifts),
     ):
-        for index, stage in enumerate(chain.stages):
-            for text, make in models(stage):
-                predict = partial(_with_model, chain, index, make)
-                yield Mistake(kind, f"{title}: {text}", predict, slow=True)
+        for text, start, makes in _placements(chain.stages, models):
+            predict = partial(_with_models, chain, start, makes)
+            yield Mistake(kind, f"{title}: {text}", predict, slow=True)
 
 
-def _with_model(chain: Chain, index: int, make: Callable[[], StageModel], count: int) -> Trace:
-    return chain.through(index, [make()], count)
+def _placements(
+    stages: Sequence[Stage], models: Callable[[Stage], Models]
+) -> Iterator[tuple[str, int, list[MakeModel]]]:
+    """Put each mistake into one stage, and into all sections, since they often share a module."""
+    for index, stage in enumerate(stages):
+        for text, make in models(stage):
+            yield text, index, [make]
+    sections = [stage for stage in stages if stage.name.startswith("section")]
+    alike = [
+        {text.replace(stage.name, "every section"): make for text, make in models(stage)}
+        for stage in sections
+    ]
+    for text in alike[0] if len(alike) > 1 else ():
+        if all(text in own for own in alike):
+            yield text, stages.index(sections[0]), [own[text] for own in alike]
+
+
+def _with_models(chain: Chain, start: int, makes: list[MakeModel], count: int) -> Trace:
+    return chain.through(start, [make() for make in makes], count)
 
 
 def _unsigned_nodes(chain: Chain, codes: Trace, baseline: int) -> Iterator[Mistake]:
@@ -124,9 +143,6 @@ def _unsigned_nodes(chain: Chain, codes: Trace, baseline: int) -> Iterator[Mista
             yield mistake(text, after, trace % 2**width, width)
         text = f"{stage.name} has a zero for its sign bit"
         yield mistake(text, after, trace % 2 ** (width - 1), width)
-
-
-Models = Iterator[tuple[str, Callable[[], StageModel]]]
 
 
 def _unsigned_operands(stage: Stage) -> Models:

@@ -1,6 +1,6 @@
 """What a core's sources say of its top."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -55,10 +55,11 @@ class Top:
 
 
 class UnknownTopError(InputError):
-    def __init__(self, wanted: str | None, candidates: Mapping[str, object] | list[str]) -> None:
+    def __init__(self, wanted: str | None, candidates: Collection[str], cause: str = "") -> None:
         if not candidates:
-            super().__init__("the sources hold no module or entity that has ports")
+            message = "the sources hold no module or entity that has ports"
         elif wanted is None:
-            super().__init__(f"the sources have several tops; choose from {', '.join(candidates)}")
+            message = f"the sources have several tops; choose from {', '.join(candidates)}"
         else:
-            super().__init__(f"the sources have no {wanted!r}; {suggest(wanted, candidates)}")
+            message = f"the sources have no {wanted!r}; {suggest(wanted, candidates)}"
+        super().__init__(message + cause)

@@ -30,9 +30,11 @@ class Burst:
 
     def segment(self) -> Segment:
         before = np.append(self.baseline, self.codes[:-1])
+        idle = np.zeros(len(self.codes), np.int64)
         for sample, junk in self.gaps.items():
-            before[sample] = junk[-1]
-        return Segment(self.codes, self.baseline, before)
+            before[sample], idle[sample] = junk[-1], len(junk)
+        in_order = [code for sample in sorted(self.gaps) for code in self.gaps[sample]]
+        return Segment(self.codes, self.baseline, before, idle, np.array(in_order, np.int64))
 
 
 @dataclass(frozen=True)

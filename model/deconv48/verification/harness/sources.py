@@ -1,5 +1,6 @@
 """The files that a core is made of."""
 
+import codecs
 import glob
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -38,6 +39,11 @@ def hdl_sources(files: Sequence[Path]) -> list[Path]:
     sources = [path for path in files if path.suffix.lower() not in _HEADERS]
     for path in sources:
         file_size(path)
+        with path.open("rb") as file:
+            if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+                raise InputError(
+                    f"{path} is UTF-16, which simulators cannot read; save it as UTF-8"
+                )
         if path.suffix.lower() not in _IS_VHDL:
             raise InputError(f"{path} is not HDL; give files that end in {', '.join(_IS_VHDL)}")
     if len({_IS_VHDL[path.suffix.lower()] for path in sources}) != 1:

@@ -89,9 +89,7 @@ def read_top(
             raise InputError(
                 f"{name} has no ports, or a parameter without a value{parsed.first_error()}"
             )
-        raise InputError(
-            f"{UnknownTopError(name, modules if name else tops)}{parsed.first_error()}"
-        )
+        raise UnknownTopError(name, modules if name else tops, parsed.first_error())
     ((name, body),) = tops.items()
     own = (p for p in body.parameters if isinstance(p, ast.ParameterSymbol) and not p.isLocalParam)
     return Top(
