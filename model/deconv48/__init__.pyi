@@ -18,6 +18,8 @@ from .api.optimizing import Optimization as Optimization
 from .api.optimizing import optimize as optimize
 from .api.paper import PaperClaims as PaperClaims
 from .api.paper import paper_claims as paper_claims
+from .api.proving import Proof as Proof
+from .api.proving import prove as prove
 from .api.reading import Inspection as Inspection
 from .api.reading import inspect as inspect
 from .api.reading import read as read

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import deconv48
-from deconv48.cli import checking, comparing, designing, recorded, searching
+from deconv48.cli import checking, comparing, designing, proving, recorded, searching
 from deconv48.errors import InputError, on_command_line
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ for _command in (
     recorded.fit,
     checking.draft,
     checking.verify,
+    proving.prove,
     comparing.compare,
     checking.check,
     searching.sweep,

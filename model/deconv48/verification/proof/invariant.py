@@ -1,0 +1,134 @@
+"""Says where the RTL keeps each register of the equations.
+
+Only this part of the proof knows the netlist, and none of it is trusted: the induction checks
+every claim, so a wrong one ends in "unproven".
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from deconv48.datapath.stages import Datapath, Section
+from deconv48.hardware.arranging import arrange
+from deconv48.hardware.elaboration import elaborate
+from deconv48.hardware.mapping import arranged_netlist, map_datapath
+from deconv48.hardware.netlist import Add, Field, Register, Slice
+from deconv48.verification.proof.circuit import Frame
+from deconv48.verification.proof.equations import Line, Registers
+from deconv48.verification.proof.logic import ONE, ZERO, Bit, Word, constant, resized, unsigned
+from deconv48.verification.proof.reading import UnprovenError
+
+# Behind the A and B pins, in Yosys's models.
+SLICE_REGISTERS = {"DSP48E1": ("Ar2", "Br2"), "DSP48A1": ("A1_REG", "B1_REG")}
+
+
+class Invariant:
+    def __init__(self, datapath: Datapath, on_slices: bool) -> None:
+        self._datapath = datapath
+        self._printed = map_datapath(datapath) if on_slices else arranged_netlist(datapath)
+        # Arranging splits and scales the sums. This copy keeps the nets that put them together.
+        whole = elaborate(datapath)
+        kept = {cell.name: cell.name for cell in whole.cells if isinstance(cell, Register)}
+        self._cells = arrange(replace(whole, outputs=kept)).by_name
+
+    def equalities(self, frame: Frame, registers: Registers) -> Iterator[tuple[str, Word, Word]]:
+        """Yield a net's name, its word, and the word whose low bits it has."""
+        for name, word in registers.items():
+            if (found := self._held(frame, name)) is not None:
+                yield name, found[: len(word)], word
+        for _, fresh in self._fresh():
+            yield fresh, frame.net(fresh)[1:], constant(0)
+        for cell in self._printed.cells:
+            if isinstance(cell, Slice):
+                pins = SLICE_REGISTERS[self._printed.device.slice_name]
+                for pin, net in zip(pins, (cell.a_register, cell.b_register), strict=True):
+                    if net:
+                        name = f"{cell.name}_slice.{pin}"
+                        yield name, frame.net(name), self._piece(net, registers)
+
+    def conditions(self, frame: Frame) -> Iterator[tuple[str, Bit]]:
+        """Yield a net's name, and a bit that is set if its value is a possible one."""
+        for stage in self._datapath.sections:
+            if stage.residue_delay == 2 and (fresh := f"{stage.name}_fresh") in self._cells:
+                names = ["sum", "forward", *(f"y{n + 1}" for n in range(1, len(stage.feedback)))]
+                words = (self._net(frame, f"{stage.name}_{name}") or () for name in names)
+                cleared = frame.logic.invert(frame.logic.any(b for word in words for b in word))
+                yield fresh, frame.logic.implies(frame.net(fresh)[0], cleared)
+
+    def _held(self, frame: Frame, name: str) -> Word | None:
+        """The RTL resets to zero, and sets the first residue from its ``fresh`` flags."""
+        word = self._net(frame, name)
+        for stage, fresh in self._fresh():
+            if name == f"{stage.name}_sum" and f"{stage.name}_started" in self._printed.by_name:
+                return frame.net(f"{stage.name}_started")
+            if word and name == f"{stage.name}_forward" and stage.residue_delay == 2:
+                half = frame.logic.either(word[stage.drop - 1], frame.net(fresh)[0])
+                return (*word[: stage.drop - 1], half, *word[stage.drop :])
+        return word
+
+    def _net(self, frame: Frame, name: str) -> Word | None:
+        """Return None for a register that nothing reads."""
+        if name in self._printed.by_name:
+            return frame.net(name)
+        if isinstance(cell := self._cells.get(name), Add):
+            net, shift, _ = cell.terms[0]
+            return resized((ZERO,) * shift + (self._net(frame, net) or (ZERO,)), cell.bits)
+        return None
+
+    def _fresh(self) -> Iterator[tuple[Section, str]]:
+        for stage in self._datapath.sections:
+            for name in (f"{stage.name}_fresh", f"{stage.name}_fresh_2"):
+                if name in self._printed.by_name:
+                    yield stage, name
+
+    def _piece(self, net: str, registers: Registers) -> Word:
+        if not isinstance(cell := self._cells[net], Field):
+            return registers[net]
+        word = resized(registers[cell.source][cell.low :], cell.bits - cell.unsigned)
+        return unsigned(word) if cell.unsigned else word
+
+
+class HeldLine:
+    """A delay line as the RTL holds it in one frame."""
+
+    def __init__(self, frame: Frame, line: Line) -> None:
+        self._frame, self._line = frame, line
+        self.name = f"{line.stage}_line"
+        self.output = frame.net(f"{line.stage}_delayed")
+
+    def is_consistent(self) -> Bit:
+        if self._line.length == 1:
+            return ONE
+        return self._frame.logic.less(
+            unsigned(self._net("cursor")), constant(self._line.length - 1)
+        )
+
+    def sample(self, age: Word) -> Word:
+        """Return the sample that entered ``age`` enabled clocks ago, from 1 to the length."""
+        logic, length, bits = self._frame.logic, self._line.length, len(self.output)
+        if length == 1:
+            return self.output
+        cursor = unsigned(self._net("cursor"))
+        memories = [cell for cell in self._frame.module.memories if self._has(cell.name)]
+        if memories:
+            behind = logic.sum((1, cursor), (-1, age))
+            address = logic.sum((1, behind), (length - 1, (behind[-1], ZERO)))
+            stored = self._frame.read(memories[0], address)
+        else:
+            stored, words = constant(0), self._net("words")
+            for place, low in enumerate(range(0, len(words), bits), start=1):
+                stored = logic.mux(
+                    logic.equal(age, constant(place)), words[low : low + bits], stored
+                )
+        written = logic.implies(logic.less(cursor, age), self._net("filled")[0])
+        inside = logic.mux(written, stored, constant(0))
+        return logic.mux(logic.equal(age, constant(length)), self.output, inside)
+
+    def _has(self, name: str) -> bool:
+        return name.startswith(f"{self.name}.")
+
+    def _net(self, name: str) -> Word:
+        """Versions of Yosys name the generate blocks in between differently."""
+        for net in self._frame.module.nets:
+            if self._has(net) and net.endswith(f".{name}"):
+                return self._frame.net(net)
+        raise UnprovenError(f"the proof needs {name} in {self.name}, as today's build writes it")
