@@ -24,6 +24,8 @@ def test_paper(cli):
         "tilt",
     }
     assert status["kintex7"] == status["spartan6"] == "reproduced"
+    (clocks,) = (claim for claim in found["claims"] if claim["status"] == "calibration")
+    assert (clocks["holds"], clocks["ours"]) == (None, "estimates of 219, 294 and 167 MHz")
 
 
 def test_the_decay_is_read_off_the_circuits_response():

@@ -15,12 +15,13 @@ from deconv48.accuracy.sources import coefficient_budget, discretisation_error, 
 from deconv48.accuracy.spectra import pulse_comparison
 from deconv48.accuracy.structures import compare_structures
 from deconv48.accuracy.summary import summary_sentences
-from deconv48.accuracy.verdict import device_verdicts, working_tolerance
+from deconv48.accuracy.verdict import clock_warnings, device_verdicts, working_tolerance
 from deconv48.accuracy.word_lengths import word_length_budget
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
 from deconv48.design import Design
+from deconv48.hardware.estimate import estimate
 from deconv48.hardware.mapping import check_signal_path, map_datapath, mapping_warnings
 from deconv48.kernel.result import overflow_warning
 from deconv48.results import Progress, no_progress
@@ -34,7 +35,7 @@ def make_budget(
     """``recorded`` replaces the synthetic signal of the measured part."""
     progress("measuring", None)
     datapath = quantise(design)
-    netlist = map_datapath(datapath)
+    netlist, circuit = map_datapath(datapath), estimate(datapath)
     codes, label, notes = recorded or Excerpt(
         synthetic.pulse_records(design, synthetic.heights(design), 1, seed=0),
         "synthetic pulses",
@@ -49,6 +50,7 @@ def make_budget(
     ]
     check_signal_path(netlist)
     faults = [*design_warnings(design), *mapping_warnings(datapath), *_clipping(design)]
+    faults += clock_warnings(design)
     progress("ranges", None)
     ranges, witnesses = range_budget(datapath)
     progress("rounding and word lengths", None)
@@ -68,6 +70,11 @@ def make_budget(
         rounding_bound=bounds.rounding_bound(datapath).reach,
         never_overflows=bounds.never_overflows(datapath),
         fabric_bits=netlist.fabric_bits,
+        clock_estimate=circuit.clock,
+        critical_path=circuit.path,
+        resources=circuit.resources,
+        channels_per_part=circuit.part_fit.channels,
+        scarcest_resource=circuit.part_fit.limited_by,
         scales=design.scales,
         formats=word_formats(datapath),
         places=places(datapath),

@@ -17,7 +17,9 @@ from deconv48.accuracy.word_lengths import WordLengths
 from deconv48.datapath.description import NodeFormat
 from deconv48.design import Design
 from deconv48.design.devices import DeviceName
+from deconv48.hardware.estimate import CriticalPath
 from deconv48.hardware.netlist import FabricBits
+from deconv48.hardware.resources import Resources
 from deconv48.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
 from deconv48.signals.synthetic import Codes
 
@@ -55,6 +57,11 @@ class BudgetFigures(JsonResult):
     rounding_bound: float
     never_overflows: bool
     fabric_bits: FabricBits
+    clock_estimate: float | None  # in Hz; None on a device for which nothing calibrates it
+    critical_path: CriticalPath | None
+    resources: Resources
+    channels_per_part: int
+    scarcest_resource: str
     scales: Mapping[str, float]
     formats: Mapping[str, NodeFormat]
     places: ByPlace[str]

@@ -8,6 +8,7 @@ from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.word_lengths import WordLengthPoint
 from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design.devices import DEVICES
+from deconv48.hardware.resources import RESOURCE_TITLES
 from deconv48.wording import figure, listed, with_unit
 
 
@@ -23,6 +24,7 @@ def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
         _whole_multiplier(figures),
         _one_bit(figures),
         _cost(figures.verdict, figures.latency_cycles),
+        _clock(figures),
         _beside_the_cascade(figures),
         *map(_same_words if _has_multiplier(figures) else _other_device, others),
     ]
@@ -34,6 +36,10 @@ def _outcome(verdict: Verdict) -> str:
         outcome = "fails, because its quantised filter is unstable"
     elif "overflow" in verdict.failures:
         outcome = "fails, because the test signals overflow it"
+    elif verdict.failures == ("clock",):
+        outcome = f"is too slow, at {_clock_missed(verdict)}"
+    elif "clock" in verdict.failures:
+        outcome = f"is not good enough, and too slow at {_clock_missed(verdict)}"
     elif verdict.failures:
         outcome = "is not good enough"
     elif verdict.tolerance:
@@ -41,6 +47,11 @@ def _outcome(verdict: Verdict) -> str:
     else:
         outcome = "has no budget.tolerance to meet"
     return f"{DEVICES[verdict.device].title} the datapath {outcome}"
+
+
+def _clock_missed(verdict: Verdict) -> str:
+    rates = (verdict.clock_estimate or 0, verdict.required_clock or 0)
+    return "an estimated {} where {} are needed".format(*(with_unit(r, "Hz") for r in rates))
 
 
 def _errors(verdict: Verdict) -> str:
@@ -219,7 +230,33 @@ def _one_bit(figures: BudgetFigures) -> str:
 
 
 def _cost(verdict: Verdict, latency: int) -> str:
-    text = f"One channel takes {_slices(verdict.dsp_slices)}, and its latency is {latency} clocks."
-    if verdict.channels:
-        text += f" The {verdict.part} has slices for {verdict.channels} channels."
-    return text
+    used = verdict.resources
+    others = [f"{used.luts} LUTs", f"{used.flip_flops} flip-flops"]
+    if used.block_rams:
+        others.append(f"{used.block_rams:g} block RAM{'s' * (used.block_rams != 1)}")
+    channels = f"{verdict.channels_per_part} channel{'s' * (verdict.channels_per_part != 1)}"
+    return (
+        f"One channel takes {_slices(verdict.dsp_slices)} and an estimated {listed(others)}. "
+        f"Its latency is {latency} clocks. The {verdict.part} has "
+        f"{RESOURCE_TITLES[verdict.scarcest_resource]} for {channels}, and runs out of those first."
+    )
+
+
+def _clock(figures: BudgetFigures) -> str:
+    path, rate = figures.critical_path, figures.clock_estimate
+    if not path or not rate:
+        title = DEVICES[figures.device].title
+        return (
+            f"No clock rate is estimated for {title}, since we have no figure to calibrate it on."
+        )
+    text = f"The clock rate is estimated at {with_unit(rate, 'Hz')}"
+    needed = with_unit(figures.design.clock, "Hz")
+    if figures.design.clock_is_stated:
+        text += f", where hardware.clock asks for {needed}"
+    elif rate < figures.design.clock:
+        text += f", which is below the sample rate of {needed}"
+    first, last = path.steps[0].cell, path.steps[-1].cell
+    route = f"from {first} back to itself" if first == last else f"from {first} to {last}"
+    return (
+        f"{text}. The longest path leads {route}. The estimate is calibrated on {path.calibration}."
+    )

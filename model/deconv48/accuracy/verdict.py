@@ -1,4 +1,4 @@
-"""Whether a design meets its tolerance, on its own device and on the other."""
+"""Whether a design meets its tolerance and its clock, on its own device and on the other."""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +9,8 @@ from deconv48.datapath.checks import is_usable
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import arranged_netlist
+from deconv48.hardware.estimate import estimate
+from deconv48.hardware.resources import Resources
 from deconv48.signals import synthetic
 
 ASSUMED_TOLERANCE = 0.01  # of the smallest pulse, where word lengths need one and none is set
@@ -17,6 +18,17 @@ ASSUMED_TOLERANCE = 0.01  # of the smallest pulse, where word lengths need one a
 
 def working_tolerance(design: Design) -> float:
     return design.tables.budget.tolerance or ASSUMED_TOLERANCE * synthetic.heights(design)[0]
+
+
+def required_clock(design: Design) -> float | None:
+    """Only a stated clock is judged: an estimate must not fail a design unasked."""
+    return design.clock if design.clock_is_stated else None
+
+
+def clock_warnings(design: Design) -> list[str]:
+    device = DEVICES[design.tables.datapath.device]
+    message = f"hardware.clock is not checked, since no clock rate is estimated for {device.title}"
+    return [message] if design.clock_is_stated and not device.calibration else []
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,7 @@ class ErrorAtHeight:
 class Verdict:
     device: DeviceName
     passed: bool
-    failures: tuple[str, ...]  # of "unstable", "overflow", "pulse_error" and "stream_error"
+    failures: tuple[str, ...]  # of "unstable", "overflow", "pulse_error", "stream_error", "clock"
     tolerance: float | None
     error: float
     by_height: tuple[ErrorAtHeight, ...]
@@ -43,14 +55,19 @@ class Verdict:
     dsp_slices: int
     part: str
     channels: int | None  # that the part's slices suffice for
+    required_clock: float | None  # in Hz, if hardware.clock is stated
+    clock_estimate: float | None
+    resources: Resources
+    channels_per_part: int  # that its scarcest resource suffices for
+    scarcest_resource: str
 
 
 class Judge:
-    """Holds datapaths against a design's ``[budget]``."""
+    """Holds datapaths against a design's ``[budget]`` and ``hardware.clock``."""
 
     def __init__(self, design: Design) -> None:
         self._table, self._heights = design.tables.budget, synthetic.heights(design)
-        self._pulses = Yardstick.pulses(design)
+        self._pulses, self._clock = Yardstick.pulses(design), required_clock(design)
         rate = self._table.count_rate
         self._stream = Yardstick.stream(design, rate) if rate else None
 
@@ -59,14 +76,16 @@ class Judge:
         stream = self._stream.score(datapath) if self._stream else None
         stream_tolerance = table.stream_tolerance or table.tolerance
         overflows = pulses.overflow_count + (stream.overflow_count if stream else 0)
+        circuit = estimate(datapath)
         failures = {
             "unstable": not all(map(is_usable, datapath.sections)),
             "overflow": overflows > 0,
             "pulse_error": table.tolerance is not None and pulses.error > table.tolerance,
             "stream_error": stream and stream_tolerance and stream.error > stream_tolerance,
+            "clock": circuit.misses(self._clock),
         }
         by_height = pulses.errors.reshape(len(self._heights), -1).max(axis=1)
-        slices, device = arranged_netlist(datapath).dsp_slices, DEVICES[datapath.device]
+        slices, device = circuit.resources.dsp_slices, DEVICES[datapath.device]
         return Verdict(
             device=datapath.device,
             passed=not any(failures.values()),
@@ -84,6 +103,11 @@ class Judge:
             dsp_slices=slices,
             part=device.part,
             channels=device.part_slices // slices if slices else None,
+            required_clock=self._clock,
+            clock_estimate=circuit.clock,
+            resources=circuit.resources,
+            channels_per_part=circuit.part_fit.channels,
+            scarcest_resource=circuit.part_fit.limited_by,
         )
 
 

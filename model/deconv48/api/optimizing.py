@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from deconv48.accuracy.verdict import clock_warnings, required_clock
 from deconv48.api.arguments import as_design, optional_path
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
@@ -11,12 +12,13 @@ from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design import Design
 from deconv48.design.saving import check_design_target, write_design
 from deconv48.errors import InputError, argument, spelling
+from deconv48.hardware.estimate import estimate
 from deconv48.outputs import StrPath
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.search.candidates import Candidate
 from deconv48.search.walk import Confirmation, find_cheapest
 from deconv48.signals import synthetic
-from deconv48.wording import figure
+from deconv48.wording import figure, with_unit
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class FrontPoint:
     formats: Mapping[str, str]
     chosen: bool
     design: Design = field(metadata=NOT_IN_JSON)
+    luts: int = 0  # an estimate
+    clock_estimate: float | None = None  # in Hz
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,24 @@ class Optimization(JsonResult):
     evaluated: int
     warnings: tuple[str, ...]
     structure: str = "cascade"  # the one that was searched
+    required_clock: float | None = None  # in Hz, if hardware.clock is stated
+
+    @property
+    def misses_clock(self) -> bool:
+        """Whether even the fastest datapath found is estimated to miss ``hardware.clock``."""
+        fastest = self.best and self.best.clock_estimate
+        return bool(fastest and self.required_clock and fastest < self.required_clock)
 
     @property
     def design(self) -> Design:
         """The design that meets the tolerance. Raises InputError if none was found."""
         if self.best is None:
             raise InputError("every datapath overflows on these signals; check budget.heights")
+        if self.misses_clock:
+            raise InputError(
+                "no datapath was found that meets hardware.clock; lower it, or take .best.design, "
+                f"which is estimated at {with_unit(self.best.clock_estimate or 0, 'Hz')}"
+            )
         if not self.met:
             raise InputError(
                 f"no datapath was found that meets {figure(self.max_error)} codes; allow more, "
@@ -74,7 +90,8 @@ def optimize(
     With a ``count_rate``, in pulses a second, it must also meet that on a stream, or else
     ``max_stream_error``. All three default to the design's ``[budget]``. The design is written to
     ``output`` if that is given and the tolerance is met. A Jordanov or Stein design keeps its
-    structure, and any other becomes a Cascade.
+    structure, and any other becomes a Cascade. With ``hardware.clock`` stated, the estimated clock
+    rate must reach it, and LUTs count in the cost.
     """
     goals = {"tolerance": max_error, "count_rate": count_rate, "stream_tolerance": max_stream_error}
     stated = {f"budget.{key}": value for key, value in goals.items() if value is not None}
@@ -109,8 +126,9 @@ def optimize(
         confirmation=outcome.confirmation,
         front=front,
         evaluated=outcome.evaluated,
-        warnings=design_warnings(best.design) if best and met else (),
+        warnings=(*design_warnings(best.design), *clock_warnings(design)) if best and met else (),
         structure=structure if structure in POLE_ZERO_NODES else "cascade",
+        required_clock=required_clock(design),
     )
 
 
@@ -118,6 +136,14 @@ def _point(candidate: Candidate, chosen: bool) -> FrontPoint:
     design = Design(candidate.design.to_dict())  # forgets which keys the search has set
     datapath = quantise(design)
     formats = {node: str(datapath.format(node)) for node in datapath.nodes}
+    circuit = estimate(datapath)
     return FrontPoint(
-        candidate.dsp_slices, candidate.fabric_bits, candidate.error, formats, chosen, design
+        dsp_slices=candidate.dsp_slices,
+        fabric_bits=candidate.fabric_bits,
+        error=candidate.error,
+        formats=formats,
+        chosen=chosen,
+        design=design,
+        luts=circuit.resources.luts,
+        clock_estimate=circuit.clock,
     )

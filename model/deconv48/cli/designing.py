@@ -96,7 +96,7 @@ def budget(
     settings: arg.Settings = None,
     json: arg.Json = False,
 ) -> None:
-    """Print the error budget; exit 1 if it misses the tolerance."""
+    """Print the error budget; exit 1 if it misses the tolerance or the clock."""
     chosen = arg.design_from(design, settings, channel)
     with progress() as shown:
         result = deconv48.budget(chosen, progress=shown)
@@ -130,6 +130,12 @@ def _budget_lines(figures: "deconv48.Budget") -> Iterator[str]:
             for scan in figures.word_lengths.scans
         ),
     )
+    if path := figures.critical_path:
+        yield ""
+        yield from table(
+            ("longest path", "through", "estimate (ns)", "so far"),
+            ((step.cell, step.through, step.delay, step.arrival) for step in path.steps),
+        )
     if compared := figures.structures:
         yield ""
         yield from table(
@@ -183,4 +189,9 @@ def paper(output: arg.OutputFolder, force: arg.Force = False, json: arg.Json = F
     """Recompute the paper's claims and figures."""
     result = deconv48.paper_claims(output, force=force)
     rows = table(("result", "claim"), ((claim.status, claim.claim) for claim in result.claims))
-    finish(result, json, [*rows, "", f"Wrote {output / 'report.html'} and claims.json."])
+    fitted = [
+        f"The clock rates calibrate our {claim.ours}, so they are not reproduced."
+        for claim in result.claims
+        if claim.is_calibration
+    ]
+    finish(result, json, [*rows, "", *fitted, f"Wrote {output / 'report.html'} and claims.json."])

@@ -10,7 +10,7 @@ import deconv48
 from deconv48.cli import options as arg
 from deconv48.cli.printing import finish, progress, table
 from deconv48.cli.settings import parse_settings
-from deconv48.wording import figure
+from deconv48.wording import figure, with_unit
 
 
 def optimize(
@@ -31,7 +31,7 @@ def optimize(
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
-    """Find the cheapest datapath that meets a tolerance."""
+    """Find the cheapest datapath that meets a tolerance, and hardware.clock if stated."""
     chosen = arg.design_from(design, settings, channel)
     with progress() as shown:
         result = deconv48.optimize(
@@ -48,12 +48,14 @@ def optimize(
 
 def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
     yield from table(
-        ("", "slices", "fabric bits", "error (codes)", "words"),
+        ("", "slices", "fabric bits", "est. LUTs", "est. MHz", "error (codes)", "words"),
         (
             (
                 ">" * p.chosen,
                 p.dsp_slices,
                 p.fabric_bits,
+                p.luts,
+                p.clock_estimate and p.clock_estimate / 1e6,
                 p.error,
                 " ".join(p.formats.values()),
             )
@@ -65,7 +67,15 @@ def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
         yield "\nEvery datapath overflows on these signals; check budget.heights."
         return
     outcome = "The cheapest that meets" if result.met else "Nothing was found that meets"
-    yield (f"\n{outcome} {figure(result.max_error)} codes, among {result.evaluated} datapaths.")
+    goal = f"{figure(result.max_error)} codes"
+    if result.required_clock and best.clock_estimate:
+        goal += f" at {with_unit(result.required_clock, 'Hz')}"
+    yield f"\n{outcome} {goal}, among {result.evaluated} datapaths."
+    if result.misses_clock:
+        yield (
+            f"The fastest is estimated at {with_unit(best.clock_estimate or 0, 'Hz')}; "
+            "deconv48 budget spells out a design's longest path."
+        )
     if result.structure != "cascade":
         yield (
             f"All keep the structure {result.structure}, and differ only in fraction bits. "

@@ -14,6 +14,7 @@ from deconv48.accuracy.word_lengths import Thresholds, thresholds
 from deconv48.datapath import quantise
 from deconv48.design import load
 from deconv48.design.devices import DEVICES
+from deconv48.hardware.estimate import estimate
 from deconv48.hardware.mapping import map_datapath
 from deconv48.paper import experiments
 from deconv48.paper.experiments import Experiments
@@ -30,17 +31,19 @@ class Claim:
     ours: str
     criterion: str
     holds: bool | None  # None if it cannot be checked here
+    is_calibration: bool = False  # our figure was fitted to the claim, so it checks nothing
     status: str = field(init=False)
 
     def __post_init__(self) -> None:
         status = {True: "reproduced", False: "differs", None: "cannot be checked here"}[self.holds]
-        object.__setattr__(self, "status", status)
+        object.__setattr__(self, "status", "calibration" if self.is_calibration else status)
 
 
 def claims(found: Experiments) -> list[Claim]:
     groups = (_first_order, _third_order, _word_lengths, _hardware, _shaping)
     checked = [claim for group in groups for claim in group(found)]
-    return [Claim(c.key, c.claim, c.ours, c.criterion, bool(c.holds)) for c in checked] + _UNCHECKED
+    judged = [Claim(c.key, c.claim, c.ours, c.criterion, bool(c.holds)) for c in checked]
+    return [*judged, _clock_rates(), *_UNCHECKED]
 
 
 def _first_order(found: Experiments) -> Iterator[Claim]:
@@ -296,14 +299,25 @@ def _shaping(found: Experiments) -> Iterator[Claim]:
     )
 
 
-_UNCHECKED = [
-    Claim(
+def _clock_rates() -> Claim:
+    designs = (
+        load("paper-kintex7", {"datapath.stage_register": False}),
+        load("paper-kintex7"),
+        load("paper-spartan6"),
+    )
+    rates = [figure((estimate(quantise(design)).clock or 0) / 1e6) for design in designs]
+    return Claim(
         "clock_rates",
         "Clock rates of 217 and 295 MHz on Kintex-7, and 167 MHz on Spartan-6.",
-        "none",
-        "needs the vendor's tools",
+        f"estimates of {listed(rates)} MHz",
+        "none: the estimate is calibrated on these figures, with one factor for each device, so "
+        "it does not reproduce them; that needs the vendor's tools",
         None,
-    ),
+        is_calibration=True,
+    )
+
+
+_UNCHECKED = [
     Claim(
         "fit",
         "Models of order 1, 3 and 4 fit the measured pulse by 93.09%, 96.47% and 96.48%.",

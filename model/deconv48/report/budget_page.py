@@ -8,7 +8,9 @@ from deconv48.accuracy.spectra import PulseComparison
 from deconv48.accuracy.word_lengths import WordLengths
 from deconv48.datapath import quantise
 from deconv48.design import Design
+from deconv48.design.devices import DEVICES
 from deconv48.filters.response import Floats
+from deconv48.hardware.resources import RESOURCE_TITLES, part_capacity
 from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
 from deconv48.report.page import render
 from deconv48.verification.vectors import VectorSet
@@ -27,9 +29,15 @@ def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
     }
     if budget.pulses and budget.pulses.difference:
         plots["spectra"] = _spectra(budget.pulses)
-    datapath = quantise(design)
     return render(
-        "budget", b=budget, design=design, datapath=datapath, vectors=vectors, plots=plots
+        "budget",
+        b=budget,
+        design=design,
+        datapath=quantise(design),
+        vectors=vectors,
+        plots=plots,
+        resource_titles=RESOURCE_TITLES,
+        capacity=part_capacity(DEVICES[budget.device]),
     )
 
 

@@ -6,14 +6,16 @@ from dataclasses import asdict, dataclass, replace
 from itertools import combinations, permutations
 from typing import NamedTuple
 
+from deconv48.accuracy.verdict import required_clock
 from deconv48.accuracy.yardstick import Yardstick
-from deconv48.datapath import quantise
+from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.description import pinned_nodes
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.design.tables import Settings
 from deconv48.errors import InputError
+from deconv48.hardware.estimate import estimate
 from deconv48.hardware.mapping import map_datapath
 from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
 
@@ -45,6 +47,19 @@ class Options:
         output = min(sample + 7, MAX_WORD_BITS)
         return cls((*[sample] * len(order), output, output), coefficient, order, order)
 
+    def on_slices_alone(self) -> "Options":
+        """Return the form whose sections need no adder in the fabric, which is the fastest.
+
+        With the gain first, every section's input has the fraction bits of its output. The
+        residue then fits below the input, and both enter a slice as mere wiring.
+        """
+        return replace(self, roots="plain", gain_position="first", bits=self._gain_like_sections)
+
+    @property
+    def _gain_like_sections(self) -> tuple[int, ...]:
+        """The gain's word feeds a multiplier when it comes first, so it takes a section's width."""
+        return (*self.bits[:-2], self.bits[0], self.bits[-1])
+
     def neighbours(self) -> Iterator["Options"]:
         for step in (-4, -1, 1):
             yield replace(self, bits=tuple(bits + step for bits in self.bits))
@@ -61,8 +76,7 @@ class Options:
         yield replace(self, error_feedback=not self.error_feedback)
         yield replace(self, roots="plain" if self.roots == "distance" else "distance")
         yield replace(self, rounding="half_up" if self.rounding == "floor" else "floor")
-        # The gain's word feeds a multiplier when it comes first, so it takes a section's width.
-        moved = (*self.bits[:-2], self.bits[0], self.bits[-1])
+        moved = self._gain_like_sections
         yield replace(
             self, gain_position="first" if self.gain_position == "last" else "last", bits=moved
         )
@@ -98,10 +112,25 @@ class Candidate(NamedTuple):
     error: float
     options: Options | None  # of a Cascade
     design: Design
+    luts: int | None = None  # estimated only where a clock is stated
+    lateness: float = 0  # the share by which the estimated period exceeds that clock's
+
+    @classmethod
+    def priced(
+        cls, design: Design, datapath: Datapath, error: float, options: Options | None = None
+    ) -> "Candidate":
+        netlist = map_datapath(datapath)
+        found = cls(netlist.dsp_slices, netlist.fabric_bits.total, error, options, design)
+        if not (clock := required_clock(design)):
+            return found
+        circuit = estimate(datapath)
+        lateness = max(0, clock / (circuit.clock or clock) - 1)
+        return found._replace(luts=circuit.resources.luts, lateness=lateness)
 
     @property
-    def cost(self) -> tuple[int, int]:
-        return self.dsp_slices, self.fabric_bits
+    def cost(self) -> tuple[int, ...]:
+        luts = () if self.luts is None else (self.luts,)
+        return self.dsp_slices, *luts, self.fabric_bits
 
 
 class Evaluator:
@@ -137,11 +166,11 @@ class Evaluator:
             {"datapath.nodes": pinned_nodes(plain, dict(zip(places, words, strict=True)))}
         )
         datapath = quantise(design)
-        score, netlist = self._pulses.score(datapath), map_datapath(datapath)
+        score = self._pulses.score(datapath)
         if score.overflow_count or not math.isfinite(score.error):
             return None
         error = max(score.error, self._model.stream_error(words))
-        return Candidate(netlist.dsp_slices, netlist.fabric_bits.total, error, options, design)
+        return Candidate.priced(design, datapath, error, options)
 
 
 def _place(options: Options, slot: Slot) -> tuple[str, str, int]:

@@ -12,7 +12,6 @@ from deconv48.datapath.description import pinned_settings
 from deconv48.design import Design
 from deconv48.design.tables import Settings
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import map_datapath
 from deconv48.search.candidates import SEARCH_SAMPLES, Candidate
 
 _JORDANOV_FRACTION_BITS = range(25)
@@ -33,8 +32,7 @@ def multiplier_candidates(design: Design, tolerance: float) -> Iterator[Candidat
         except InputError:  # a word passes the limit
             continue
         error = max(signal.score(datapath).error * weight for signal, weight in yardsticks)
-        netlist, pinned = map_datapath(datapath), unpinned.with_settings(pinned_settings(datapath))
-        yield Candidate(netlist.dsp_slices, netlist.fabric_bits.total, error, None, pinned)
+        yield Candidate.priced(unpinned.with_settings(pinned_settings(datapath)), datapath, error)
 
 
 def _options(design: Design) -> Iterator[Settings]:

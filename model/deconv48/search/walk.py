@@ -1,4 +1,4 @@
-"""Walks the options downhill in error, then in cost, and confirms the winner on new signals."""
+"""Walks the options downhill in delay, error and cost, and confirms the winner on new signals."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -57,6 +57,8 @@ def find_cheapest(design: Design, tolerance: float, progress: Progress = no_prog
         evaluator.evaluate(pattern, options)  # so that the front has every count of slices
     starts = [(pattern, options) for pattern, options in starts if pattern.error <= tolerance]
     starts += [(patterns[0], Options.filling(design, *cuts)) for cuts in _WIDER]
+    if design.clock_is_stated:
+        starts = [(pattern, form) for pattern, o in starts for form in (o.on_slices_alone(), o)]
     for pattern, options in starts:
         walk = _Walk(evaluator, pattern, progress)
         # Rounding noise has a longer tail on more records, so a failed confirmation aims lower.
@@ -64,7 +66,7 @@ def find_cheapest(design: Design, tolerance: float, progress: Progress = no_prog
             if not walk.to_cheapest(options, margin * tolerance):
                 break
             progress("confirming", None)
-            passing = pareto(c for c in evaluator.candidates if c.error <= _MARGINS[0] * tolerance)
+            passing = _passing(evaluator.candidates, _MARGINS[0] * tolerance)
             for candidate in passing:
                 if (found := confirmer.check(candidate)).passed:
                     return _outcome(candidate, found, evaluator.candidates)
@@ -79,14 +81,18 @@ def _cheapest_multiplier(design: Design, tolerance: float, progress: Progress) -
     candidates = list(multiplier_candidates(design, tolerance))
     progress("confirming", None)
     confirmer = _Confirmer(design, tolerance)
-    for candidate in pareto(c for c in candidates if c.error <= tolerance):
+    for candidate in _passing(candidates, tolerance):
         if (found := confirmer.check(candidate)).passed:
             return _outcome(candidate, found, candidates)
     return _closest(candidates, confirmer)
 
 
+def _passing(candidates: list[Candidate], most_error: float) -> list[Candidate]:
+    return pareto(c for c in candidates if c.error <= most_error and not c.lateness)
+
+
 def _closest(candidates: list[Candidate], confirmer: "_Confirmer") -> Outcome:
-    best = min(candidates, key=lambda c: (c.error, c.cost), default=None)
+    best = min(candidates, key=lambda c: (c.lateness, c.error, c.cost), default=None)
     return _outcome(best, confirmer.check(best) if best else Confirmation(False), candidates)
 
 
@@ -97,12 +103,18 @@ class _Walk:
     progress: Progress
 
     def to_cheapest(self, start: Options, goal: float) -> bool:
-        """Gain accuracy until the goal is met, then shed cost. Returns whether it was met."""
+        """Reach the clock, then the goal, then shed cost. Returns whether both were reached."""
 
         def more_accurate(other: Candidate, now: Candidate) -> bool:
             return other.dsp_slices <= now.dsp_slices and other.error < _WORTHWHILE * now.error
 
+        def faster(other: Candidate, now: Candidate) -> bool:
+            # Short words are fast, but the walk would not win back the accuracy that they lose.
+            return other.lateness < now.lateness and other.error <= max(goal, now.error)
+
         here = self.evaluator.evaluate(self.pattern, start)
+        while here and here.lateness:
+            here = self._step(here, faster)
         while here and here.error > goal:
             here = self._step(here, more_accurate)
         met = here is not None
@@ -120,7 +132,8 @@ class _Walk:
         )
         neighbours = now.options.neighbours() if now.options else ()
         tried = (self.evaluator.evaluate(self.pattern, o) for o in neighbours)
-        return next((other for other in tried if other and better(other, now)), None)
+        no_slower = (other for other in tried if other and other.lateness <= now.lateness)
+        return next((other for other in no_slower if better(other, now)), None)
 
 
 def pareto(candidates: Iterable[Candidate], step: float = 1.0) -> list[Candidate]:
@@ -133,7 +146,7 @@ def pareto(candidates: Iterable[Candidate], step: float = 1.0) -> list[Candidate
 
 
 def _outcome(best: Candidate | None, confirmation: Confirmation, tried: list[Candidate]) -> Outcome:
-    front = pareto(tried, _FRONT_STEP)
+    front = pareto((c for c in tried if best and c.lateness <= best.lateness), _FRONT_STEP)
     if best:
         unbeaten = [c for c in front if c.cost < best.cost or c.error < best.error]
         front = sorted([*unbeaten, best], key=lambda c: c.cost)
