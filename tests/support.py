@@ -11,6 +11,7 @@ from hypothesis import reject, settings
 from hypothesis import strategies as st
 
 import deconv48
+from deconv48.design.devices import DEVICES
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.hardware.rtl import write_rtl
 from deconv48.kernel.lowering import lower
@@ -140,6 +141,16 @@ def any_design(most_order=4):
     """Every structure, option and width, whether or not it makes a good filter."""
     kinds = [sectioned_design(most_order)] * 3 + [one_decay_design()]
     return st.sampled_from(kinds).flatmap(lambda kind: kind)
+
+
+@st.composite
+def on_any_device(draw, designs):
+    design = draw(designs).with_settings({"datapath.device": draw(st.sampled_from([*DEVICES]))})
+    try:
+        deconv48.quantise(design)
+    except deconv48.InputError:
+        reject()
+    return design
 
 
 @st.composite

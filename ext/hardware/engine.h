@@ -94,6 +94,9 @@ static inline void settle(part_t *part) {
     case ADD:
         part->value = wrap(((unet_t)x << p[0]) * p[1] + ((unet_t)*part->in[1] << p[2]) * p[3], bits);
         break;
+    case POST_ADD:
+        part->value = wrap((unet_t)x + (unet_t)*part->in[1] + (unet_t)*part->in[2] * p[2], bits);
+        break;
     case ROUND: part->value = wrap(rounded(x, p[0], p[1]), bits); break;
     case MULTIPLY: part->value = wrap((unet_t)x * (unet_t)*part->in[1], bits); break;
     case COMPARE: part->value = -(x == *part->in[1]); break;

@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 typedef enum {
-    PORT, CONSTANT, FIELD, ADD, MULTIPLY, COMPARE, MUX, ROUND, REGISTER, DELAY,
+    PORT, CONSTANT, FIELD, ADD, POST_ADD, MULTIPLY, COMPARE, MUX, ROUND, REGISTER, DELAY,
     E1, E2, A1 /* the slices */
 } cell_kind_t;
 

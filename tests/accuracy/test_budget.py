@@ -44,6 +44,7 @@ def test_the_papers_budget(figures):
     assert {name: (v["passed"], v["channels"]) for name, v in figures["verdicts"].items()} == {
         "kintex7": (True, 120),
         "spartan6": (False, 8),
+        "ultrascale": (True, 274),
     }
     assert "section1 A1 weighs most" in figures["summary"][1]
     assert figures["rounding"]["nodes"][0]["step"]["white_noise_holds"] is False

@@ -7,13 +7,13 @@ import deconv48
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.engine import Engine
 from deconv48.hardware.mapping import arranged_netlist, map_datapath, mapping_warnings
-from deconv48.hardware.netlist import Register, Slice
+from deconv48.hardware.netlist import Add, Register, Slice
 from deconv48.signals.synthetic import resting_code
-from support import any_codes, any_design, examples, small_design
+from support import any_codes, any_design, examples, on_any_device, small_design
 
 
 @examples(3)
-@given(any_design(), st.data())
+@given(on_any_device(any_design()), st.data())
 def test_cycle_true_is_bit_true_through_stalls_and_a_reset(design, data):
     datapath, baseline = deconv48.quantise(design), resting_code(design)
     model = deconv48.CycleModel(design, baseline)
@@ -31,7 +31,7 @@ def test_cycle_true_is_bit_true_through_stalls_and_a_reset(design, data):
 
 
 @examples(1)
-@given(any_design())
+@given(on_any_device(any_design()))
 def test_the_netlist_fits_real_slices(design):
     datapath = deconv48.quantise(design)
     netlist, device = map_datapath(datapath), DEVICES[datapath.device]
@@ -46,7 +46,7 @@ def test_the_netlist_fits_real_slices(design):
 
 
 @examples(0.4)
-@given(any_design(), st.data())
+@given(on_any_device(any_design()), st.data())
 def test_mapping_keeps_every_register_and_its_value(design, data):
     datapath, codes = deconv48.quantise(design), data.draw(any_codes(design, longest=200))
     before, after = arranged_netlist(datapath), map_datapath(datapath)
@@ -86,6 +86,8 @@ def test_a_delay_line_is_stored_as_its_size_suits(window, storage):
         ("paper-direct", {}, 14),
         ("paper-spartan6", {"datapath.sample_bits": 25}, 14),
         ("paper-kintex7", {"datapath": {}}, 7),
+        ("paper-kintex7", {"datapath.sample_bits": 27}, 14),
+        ("paper-kintex7", {"datapath.sample_bits": 27, "datapath.device": "ultrascale"}, 7),
         ("paper-kintex7", {"datapath": {"device": "spartan6"}}, 7),
     ],
 )
@@ -101,6 +103,27 @@ def test_the_stage_register_adds_a_clock_for_each_section_and_changes_no_value(s
     without = deconv48.CycleModel(design.with_settings({"datapath.stage_register": False}))
     assert with_it.latency_cycles - without.latency_cycles == 3
     assert np.array_equal(with_it.run(codes)["trapezoid"][3:], without.run(codes)["trapezoid"][:-3])
+
+
+@pytest.mark.parametrize(
+    ("preset", "settings", "w_input"),
+    [
+        ("tuned-kintex7", {}, "p"),
+        ("paper-kintex7", {"datapath": {"error_feedback": False}}, "c"),
+    ],
+)
+def test_the_w_input_takes_the_loops_fabric_adder(preset, settings, w_input):
+    def loop_of_section2(device):
+        design = deconv48.load(preset, settings | {"datapath.device": device})
+        netlist = map_datapath(deconv48.quantise(design))
+        loop = netlist.by_name["section2_sum_q"]
+        feeding = netlist.by_name[loop.c]
+        while isinstance(feeding, Add) and len(feeding.terms) == 1:
+            feeding = netlist.by_name[feeding.inputs[0]]
+        return loop.w_input, isinstance(feeding, Add) and not feeding.disjoint
+
+    assert loop_of_section2("kintex7") == ("zero", True)
+    assert loop_of_section2("ultrascale") == (w_input, False)
 
 
 def test_error_feedback_has_its_true_delay():

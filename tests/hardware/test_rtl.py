@@ -1,5 +1,6 @@
 """The generated RTL, in real simulators and in Yosys."""
 
+import re
 import shutil
 import subprocess
 import tempfile
@@ -24,9 +25,19 @@ from support import (
     each_simulator,
     examples,
     needs,
+    on_any_device,
     slow,
     small_design,
     write_vectors_and_rtl,
+)
+
+quick_simulators = pytest.mark.parametrize(
+    "simulator",
+    [
+        pytest.param("ghdl", marks=needs("ghdl")),
+        pytest.param("icarus", marks=needs("iverilog")),
+        pytest.param("verilator", marks=[needs("verilator"), slow]),
+    ],
 )
 
 
@@ -82,7 +93,7 @@ def check_random_design(design, simulator, variants):
 
 @needs("iverilog", "yosys")
 @examples(0.04 if THOROUGH else 0.12)
-@given(any_design(most_order=3))
+@given(on_any_device(any_design(most_order=3)))
 def test_random_designs_in_icarus(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8  # long chains of them are very slow
     check_random_design(design, "icarus", ["behavioural", *["slices"] * few_slices])
@@ -90,7 +101,7 @@ def test_random_designs_in_icarus(design):
 
 @needs("ghdl")
 @examples(0.024 if THOROUGH else 0.08)
-@given(any_design(most_order=3))
+@given(on_any_device(any_design(most_order=3)))
 def test_random_designs_in_ghdl(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8
     check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
@@ -98,7 +109,7 @@ def test_random_designs_in_ghdl(design):
 
 @needs("verilator")
 @examples(0.006 if THOROUGH else 0.02)
-@given(any_design())
+@given(on_any_device(any_design()))
 def test_random_designs_in_verilator(design):
     check_random_design(design, "verilator", ["behavioural"])
 
@@ -121,6 +132,80 @@ def test_random_designs_in_verilator(design):
 def test_jordanov_and_stein(structure, nodes, simulator):
     design = small_design(structure=structure, nodes=nodes)
     check_random_design(design, simulator, ["behavioural", "slices"])
+
+
+@quick_simulators
+@pytest.mark.parametrize("options", [{}, {"error_feedback": False, "sample_bits": 20}])
+def test_ultrascale(options, simulator, tmp_path):
+    amplifier = {"decay": ["500 samples", "50 samples"], "weights": [3, 1]}
+    design = small_design(amplifier, device="ultrascale", **options)
+    write_vectors_and_rtl(design, tmp_path, ["reset"])
+    assert failures(tmp_path, simulator, "slices") == []
+
+
+@quick_simulators
+def test_two_builds_in_one_project(simulator, tmp_path):
+    """The second has delay lines in block RAM and LUT RAM, and the first shift registers."""
+    designs = {
+        "Pixels_1": small_design(),
+        "strips": small_design(shaper={"window": 600, "average": 40}),
+    }
+    language = "vhdl" if simulator == "ghdl" else "verilog"
+    for name, design in designs.items():
+        named = design.with_settings({"hardware.name": name})
+        write_vectors_and_rtl(named, tmp_path / name, ["reset"], extras=())
+        files = list((tmp_path / name / "rtl").rglob("*.*"))
+        assert {f.stem for f in files if not f.name.startswith(name)} == {"unisim_stand_in"}
+        assert not any("deconv48_" in path.read_text() for path in files)
+    for path in (tmp_path / "Pixels_1/rtl" / language).iterdir():
+        shutil.copy(path, tmp_path / "strips/rtl" / language)
+    assert failures(tmp_path / "strips", simulator) == []
+    assert simulator == "verilator" or failures(tmp_path / "Pixels_1", simulator) == []
+
+
+@pytest.mark.parametrize("name", ["", "1st", "a__b", "a_", "a-b", "é", "a\n", "a" * 65])
+def test_a_name_that_either_language_refuses_is_refused(name):
+    with pytest.raises(deconv48.InputError, match=r"hardware\.name"):
+        small_design().with_settings({"hardware.name": name})
+
+
+@pytest.mark.parametrize(
+    ("settings", "file", "text"),
+    [
+        ({}, "deconv48.xdc", "-period 10.000 [get_ports clk]"),
+        ({"hardware.clock": "150 MHz"}, "deconv48.xdc", "-period 6.666 "),
+        ({"datapath.device": "spartan6"}, "deconv48.ucf", 'PERIOD "deconv48_clk" 10.000 ns'),
+    ],
+)
+def test_the_clock_is_constrained(settings, file, text, tmp_path):
+    write_rtl(small_design().with_settings(settings), tmp_path)
+    assert text in (tmp_path / "constraints" / file).read_text()
+    listed = re.findall(r"^ +- ([\w/]+\.\w+)", (tmp_path / "deconv48.core").read_text(), re.M)
+    assert f"constraints/{file}" in listed
+    assert all((tmp_path / path).is_file() for path in listed)
+
+
+def test_the_hardware_table_is_stored_only_if_given():
+    plain = small_design()
+    assert ("hardware" in plain.to_dict(), plain.clock, plain.clock_is_stated) == (
+        False,
+        1e8,
+        False,
+    )
+    fast = deconv48.Design(plain.with_settings({"hardware.clock": "300 MHz"}).to_dict())
+    assert (fast.clock, fast.clock_is_stated) == (3e8, True)
+    with pytest.raises(deconv48.InputError, match="below the sample rate"):
+        plain.with_settings({"hardware.clock": "99 MHz"})
+
+
+@slow
+@needs("yosys")
+@pytest.mark.parametrize(
+    ("window", "primitive"), [(33, r"SRLC?\d+E"), (200, r"RAM\d+\w+"), (1100, r"RAMB\w+")]
+)
+def test_synthesis_stores_a_delay_line_as_the_netlist_says(window, primitive, tmp_path):
+    found = synthesise(small_design(shaper={"window": window, "average": 1}), tmp_path)
+    assert found.count(primitive) == found.count(r"(SRL|RAM)\w+") > 0
 
 
 @each_simulator
@@ -222,7 +307,7 @@ def test_the_presets_lint_clean(preset):
 
 @needs("verilator")
 @examples(0.1)
-@given(any_design())
+@given(on_any_device(any_design()))
 def test_random_designs_lint_clean(design):
     check_lint(design)
 

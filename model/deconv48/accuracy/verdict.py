@@ -1,4 +1,4 @@
-"""Whether a design meets its tolerance and its clock, on its own device and on the other."""
+"""Whether a design meets its tolerance and its clock, on its own device and on the others."""
 
 from dataclasses import dataclass, replace
 
@@ -119,7 +119,7 @@ def _sample_bits(datapath: Datapath) -> int:
 
 
 def device_verdicts(design: Design) -> dict[str, Verdict]:
-    """Judge the design as it is, then with the other device's own word lengths.
+    """Judge the design as it is, then with each other device's own word lengths.
 
     A Jordanov or Stein structure keeps its words, which stand for a firmware's.
     """

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
@@ -13,7 +13,7 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import arranged_netlist
+from deconv48.hardware.mapping import slices_by_device
 
 STRUCTURES = ("cascade", "direct")
 _SAMPLE_GRID = (16, 18, 20, 22, 25, 28, 32, 35, 40, 48)
@@ -104,12 +104,7 @@ def word_length_budget(design: Design, tolerance: float) -> WordLengths:
 
     def point(structure: str, sample_bits: int, coefficient_bits: int) -> WordLengthPoint:
         datapath = datapath_of(structure, sample_bits, coefficient_bits)
-        slices: dict[str, int | None] = {
-            device: arranged_netlist(replace(datapath, device=device)).dsp_slices
-            if datapath
-            else None
-            for device in DEVICES
-        }
+        slices = slices_by_device(datapath) if datapath else dict.fromkeys(map(str, DEVICES))
         return WordLengthPoint(sample_bits, coefficient_bits, *outcome(datapath), slices)
 
     def scans(structure: str, sample_bits: int, coefficient_bits: int) -> Iterator[Scan]:

@@ -70,6 +70,7 @@ def trace(
     }
     outputs = {node: (datapath.format(node).bits, values) for node, values in traces.items()}
     rate = units.quantity(stored.design_tables["adc"]["sample_rate"], units.RATE)
+    name = stored.design_tables.get("hardware", {}).get("name", "deconv48")
     with atomic_file(output) as path, path.open("w", encoding="ascii") as file:
-        write_vcd(file, float(1 / rate), inputs, outputs)
+        write_vcd(file, f"{name}_top", float(1 / rate), inputs, outputs)
     return Waveform(output, len(clocks.adc), tuple(traces))

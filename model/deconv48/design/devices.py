@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-DeviceName = Literal["kintex7", "spartan6"]
+DeviceName = Literal["kintex7", "spartan6", "ultrascale"]
 ZInput = Literal["zero", "c", "pcin", "pcin_shifted"]
 WInput = Literal["zero", "c", "p"]
 
@@ -34,6 +34,7 @@ class Calibration(NamedTuple):
 class Device:
     title: str
     yosys_family: str
+    yosys_simulates_slice: bool
     constraint_format: Literal["xdc", "ucf"]
 
     slice_name: str
@@ -91,6 +92,7 @@ DEVICES: dict[DeviceName, Device] = {
     "kintex7": Device(
         title="Kintex-7",
         yosys_family="xc7",
+        yosys_simulates_slice=True,
         constraint_format="xdc",
         slice_name="DSP48E1",
         primitive=_dsp48e(d_bits=25, opmode_bits=7),
@@ -110,6 +112,7 @@ DEVICES: dict[DeviceName, Device] = {
     "spartan6": Device(
         title="Spartan-6",
         yosys_family="xc6s",
+        yosys_simulates_slice=True,
         constraint_format="ucf",
         slice_name="DSP48A1",
         primitive=_DSP48A1,
@@ -125,5 +128,24 @@ DEVICES: dict[DeviceName, Device] = {
         part_block_rams=116,
         block_ram_bits=18 * 1024,
         calibration=Calibration(1.95, "a single figure, the paper's 167 MHz for Spartan-6"),
+    ),
+    "ultrascale": Device(
+        title="UltraScale",
+        yosys_family="xcu",
+        yosys_simulates_slice=False,
+        constraint_format="xdc",
+        slice_name="DSP48E2",
+        primitive=_dsp48e(d_bits=27, opmode_bits=9),
+        wide_port_bits=27,
+        narrow_port_bits=18,
+        z_opmodes={"zero": 0x05, "pcin": 0x15, "c": 0x35, "pcin_shifted": 0x55},
+        w_opmodes={"zero": 0, "p": 0x80, "c": 0x180},
+        cascade_shift=17,
+        part="XCKU040",
+        part_slices=1920,
+        part_luts=242_400,
+        part_flip_flops=484_800,
+        part_block_rams=600,
+        block_ram_bits=36 * 1024,
     ),
 }

@@ -51,6 +51,7 @@ class _Arranger(Builder):
     def __init__(self, netlist: Netlist) -> None:
         super().__init__(netlist.device)
         self.old = netlist
+        self.slice_outputs: set[str] = set()
         self.scaled: dict[str, Term] = {}  # sums that are now held without their low zeros
 
     def run(self) -> Netlist:
@@ -90,10 +91,12 @@ class _Arranger(Builder):
                 and bits - lowest <= SLICE_SUM_BITS
             )
             if fits_c_port or not addends:
+                addends, feedback = _lowered(addends, lowest), None
+                if register and not lowest and "p" in self.device.w_opmodes:
+                    addends, feedback = self.without_own_sum(addends, register)
                 rest = f"{cell.name.removesuffix('_next')}_rest"
-                addends = _lowered(addends, lowest)
-                inputs = [self.sum(rest, bits - lowest, addends)] if addends else []
-                return self.chain(name, bits, partials, inputs, register)
+                inputs = self.slice_inputs(rest, bits - lowest, addends, w_is_free=not feedback)
+                return self.chain(name, bits, partials, inputs, register, feedback)
             # Products alone never overflow a slice, so the rest can join them in the fabric.
             addends.append(self.chain(f"{name}_products", bits, partials, [], None))
         lowest = min((term.shift for term in addends if term.shift < bits), default=0)
@@ -101,6 +104,46 @@ class _Arranger(Builder):
         if register:
             net = self.add(Register(register.name + "_q" * (lowest > 0), bits - lowest, net))
         return Term(net, lowest)
+
+    def without_own_sum(
+        self, addends: list[Term], register: Register
+    ) -> tuple[list[Term], str | None]:
+        """Take an accumulator's last sum out of its addends, and return it as P for the W input."""
+        own = Term(register.name)
+        opened: list[Term] = []
+        for term in addends:
+            cell = self.old.by_name.get(term.net)
+            parts = cell.terms if isinstance(cell, Add) and cell.disjoint else ()
+            opened += parts if own in parts and term == Term(term.net) else [term]
+        if own not in opened:
+            return addends, None
+        opened.remove(own)
+        return opened, f"{register.name}_q"
+
+    def slice_inputs(self, name: str, bits: int, addends: list[Term], w_is_free: bool) -> list[str]:
+        """Add the addends in the fabric, but for one that can come down the cascade beside them."""
+        cascaded = [t for t in addends if t == Term(t.net) and t.net in self.slice_outputs][:1]
+        if not (w_is_free and "c" in self.device.w_opmodes):
+            cascaded = []
+        rest = [term for term in addends if term not in cascaded]
+        return [term.net for term in cascaded] + ([self.sum(name, bits, rest)] if rest else [])
+
+    def are_disjoint(self, high: Term, low: Term) -> bool:
+        """Whether two terms never share a set bit."""
+        above, below = self.cells.get(high.net), self.cells.get(low.net)
+        if high.sign < 0 or low.sign < 0:
+            return False
+        if isinstance(above, Register) and isinstance(below, Register):
+            # One is zero but on the first clock after a reset, and the other is zero then.
+            pairs = ((above, below), (below, above))
+            return any(a.initial and self.is_zero(a.source) and not b.initial for a, b in pairs)
+        return (
+            isinstance(below, Field) and below.unsigned and low.shift + below.bits <= high.shift + 1
+        )
+
+    def is_zero(self, net: str) -> bool:
+        cell = self.old.by_name.get(net)
+        return isinstance(cell, Constant) and cell.value == 0
 
     def sum(self, name: str, bits: int, terms: Sequence[Term]) -> str:
         """Add terms in the fabric, modulo 2**bits."""
@@ -110,9 +153,7 @@ class _Arranger(Builder):
             return self.add(Constant(name, bits, 0))
         total, *others = pending
         for left, term in zip(range(len(others), 0, -1), others, strict=True):
-            low = self.cells.get(term.net)
-            beneath = isinstance(low, Field) and low.unsigned and term.shift + low.bits - 1
-            disjoint = bool(beneath) and beneath <= total.shift and total.sign == term.sign == 1
+            disjoint = self.are_disjoint(total, term)
             pair = tuple(_lowered([total, term], term.shift))
             own = name if left == 1 and not term.shift else self.unused(f"{name}_part")
             total = Term(self.add(Add(own, bits - term.shift, pair, disjoint)), term.shift)
@@ -125,6 +166,7 @@ class _Arranger(Builder):
         partials: list[_Partial],
         inputs: list[str],
         register: Register | None,
+        feedback: str | None = None,
     ) -> Term:
         """Cascade slices from the lowest weight up. Bits that a shift passes over are final."""
         finished: list[Term] = []
@@ -136,14 +178,19 @@ class _Arranger(Builder):
                     low = self.add(Register(f"{low}_q", step + 1, low))
                 finished.append(Term(low, shift))
                 inputs = [self.add(Field(f"{net}_high", SLICE_SUM_BITS, net, step))]
-            for shift, product, coefficient, sample in group:  # noqa: B007
+            shift = next_shift
+            for _, product, coefficient, sample in group:
                 net = self.add(Multiply(product, SLICE_SUM_BITS, coefficient, sample))
+                is_last = product == partials[-1].name
+                if feedback and is_last:
+                    inputs = [*inputs, feedback]
                 if inputs:
-                    own = name if product == partials[-1].name else f"{product}_sum"
+                    own = name if is_last else f"{product}_sum"
                     net = self.add(PostAdd(own, SLICE_SUM_BITS, tuple(map(Term, [*inputs, net]))))
                 inputs = [net]
         if register:
             net = self.add(Register(f"{register.name}_q", SLICE_SUM_BITS, net))
+        self.slice_outputs.add(net)
         total = Term(net, shift)
         for low_bits in reversed(finished):
             pair = tuple(_lowered([total, low_bits], low_bits.shift))

@@ -19,6 +19,7 @@ from deconv48.hardware.netlist import (
     Mux,
     Netlist,
     Port,
+    PostAdd,
     Register,
     Round,
     Slice,
@@ -27,7 +28,8 @@ from deconv48.hardware.netlist import (
 Words = NDArray[np.int64]
 
 # In the order of cell_kind_t in ext/hardware/netlist.h.
-_KINDS = "port constant field add multiply compare mux round register delay DSP48E1 DSP48E2 DSP48A1"
+_KINDS = "port constant field add postadd multiply compare mux round register delay"
+_SLICES = "DSP48E1 DSP48E2 DSP48A1"
 _NARROW_BITS = 62
 
 
@@ -75,9 +77,13 @@ class Engine:
                 numbers = [cell.value]
             case Field():
                 numbers = [cell.low, cell.unsigned]
+            case PostAdd():
+                numbers = [1] * len(cell.terms)
             case Add():
                 if len(cell.terms) > 2:
-                    raise ValueError(f"{cell.name} has more than two terms; map the netlist first")
+                    raise ValueError(
+                        f"{cell.name} has more than two terms; arrange the netlist first"
+                    )
                 kind, numbers = "add", [n for term in cell.terms for n in (term.shift, term.sign)]
             case Round():
                 numbers = [cell.drop, ROUNDINGS.index(cell.rounding)]
@@ -95,7 +101,12 @@ class Engine:
             case _:
                 assert_never(cell)
         inputs = [self._numbers[net] for net in nets]
-        return [_KINDS.split().index(kind), cell.bits, *_four(inputs), *_four(numbers)]
+        return [
+            f"{_KINDS} {_SLICES}".split().index(kind),
+            cell.bits,
+            *_four(inputs),
+            *_four(numbers),
+        ]
 
 
 def _four(numbers: list[int]) -> list[int]:

@@ -1,8 +1,10 @@
 """From a Datapath to its netlists: elaboration, then the passes in their order."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from deconv48.datapath.stages import Datapath
+from deconv48.design.devices import DEVICES
 from deconv48.errors import InputError
 from deconv48.hardware.arranging import arrange
 from deconv48.hardware.elaboration import elaborate
@@ -22,6 +24,15 @@ def arranged_netlist(datapath: Datapath) -> Netlist:
 def map_datapath(datapath: Datapath) -> Netlist:
     """Return the same circuit on slices."""
     return map_slices(arranged_netlist(datapath))
+
+
+def slices_by_device(datapath: Datapath) -> dict[str, int]:
+    """Return the slices that the same words take on each device."""
+    netlist = elaborate(datapath)
+    return {
+        name: arrange(replace(netlist, device=device)).dsp_slices
+        for name, device in DEVICES.items()
+    }
 
 
 def check_signal_path(netlist: Netlist) -> None:

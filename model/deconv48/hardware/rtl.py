@@ -1,5 +1,6 @@
 """Writes a design's RTL in both languages and both variants, with the files that go with it."""
 
+import math
 import re
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,7 @@ _ONCE = {
     "testbench/{}_tb.v": "testbench.v",
     "testbench/{}_tb.vhd": "testbench.vhd",
     "testbench/unisim_stand_in.vhd": "stand_in.vhd",
+    "{}.core": "fusesoc.core",
 }
 
 
@@ -40,6 +42,11 @@ def write_rtl(design: Design, folder: Path) -> None:
     write(_EACH_VARIANT, folder, netlist=arranged_netlist(datapath), instantiated=False)
     write(_EACH_VARIANT, folder / "slices", netlist=map_datapath(datapath), instantiated=True)
     write(_ONCE, folder)
+    device = DEVICES[datapath.device]
+    suffix = device.constraint_format
+    write({f"constraints/{{}}.{suffix}": f"clock.{suffix}"}, folder)
+    if not device.yosys_simulates_slice:
+        write({"testbench/unisim_stand_in.v": "stand_in.v"}, folder)
 
 
 def _environment(design: Design) -> Environment:
@@ -57,6 +64,8 @@ def _environment(design: Design) -> Environment:
         # In a comment, anything beyond these characters could end it or read as a directive.
         title=re.sub(r"[^A-Za-z0-9 _.,:+()-]", "_", design.name),
         prefix=prefix,
+        # Rounded down, so that the constraint is never the looser one.
+        period=f"{math.floor(round(1e12 / design.clock, 3)) / 1000:.3f}",
         datapath=datapath,
         adc=datapath.adc,
         trapezoid_bits=datapath.format("trapezoid").bits,

@@ -84,14 +84,15 @@ class _Slicer(Builder):
 
     def cascade(self, net: str) -> tuple[str, ZInput] | None:
         """Take a net from a neighbour's PCOUT, if it is to be had there."""
-        cell, found = self.old.by_name[net], None
-        if net in self.open_cascades:
-            self.open_cascades.remove(net)
-            return net, "pcin"
-        if isinstance(cell, Field) and cell.source in self.open_cascades:
-            shifted = Field(net, SLICE_SUM_BITS, cell.source, self.device.cascade_shift or 0)
-            found = cell.source if cell == shifted and cell.low else None
-        if not found:
+        cell, shift = self.old.by_name[net], self.device.cascade_shift
+        z_input: ZInput = "pcin"
+        if (
+            shift
+            and isinstance(cell, Field)
+            and cell == Field(net, SLICE_SUM_BITS, cell.source, shift)
+        ):
+            net, z_input = cell.source, "pcin_shifted"
+        if net not in self.open_cascades:
             return None
-        self.open_cascades.remove(found)
-        return found, "pcin_shifted"
+        self.open_cascades.remove(net)
+        return net, z_input

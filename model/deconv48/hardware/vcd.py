@@ -18,6 +18,7 @@ def is_our_vcd(path: Path) -> bool:
 
 def write_vcd(
     file: IO[str],
+    top: str,
     period: float,
     inputs: Mapping[str, tuple[int, NDArray[np.integer]]],
     outputs: Mapping[str, tuple[int, NDArray[np.integer]]],
@@ -25,10 +26,10 @@ def write_vcd(
     """Signals are (bits, a value for each clock). Inputs change while the clock is low."""
     half = max(1, round(period * 1e12 / 2))
     with VCDWriter(file, timescale="1 ps", date="", version=_SIGNATURE) as writer:
-        clock = writer.register_var("deconv48_top", "clk", "wire", 1)
+        clock = writer.register_var(top, "clk", "wire", 1)
         before, after = (
             [
-                (writer.register_var("deconv48_top", name, "wire", bits), trace.tolist())
+                (writer.register_var(top, name, "wire", bits), trace.tolist())
                 for name, (bits, trace) in signals.items()
             ]
             for signals in (inputs, outputs)

@@ -20,7 +20,7 @@ class Outcome:
 
 
 def slice_models() -> str:
-    """Return the Verilog of both slices from Yosys's simulation library."""
+    """Return the Verilog of the DSP48E1 and the DSP48A1 from Yosys's simulation library."""
     yosys = shutil.which("yosys")
     library = Path(yosys or ".").resolve().parent.parent / "share/yosys/xilinx/cells_sim.v"
     if not yosys or not library.is_file():
@@ -53,11 +53,14 @@ class Bench:
             if not needed.is_file():
                 raise InputError(f"{needed} is missing; give a folder that build has written")
         files, libraries = sorted(folder.glob(f"*.{suffix}")), {}
-        if variant == "slices" and language == "verilog":
+        stand_in = rtl / "testbench" / f"unisim_stand_in.{suffix}"
+        if variant == "slices" and language == "vhdl":
+            libraries["unisim"] = [stand_in]
+        elif variant == "slices" and stand_in.is_file():
+            files.append(stand_in)
+        elif variant == "slices":
             files.append(scratch / "slices.v")
             files[-1].write_text(slice_models())
-        if variant == "slices" and language == "vhdl":
-            libraries["unisim"] = [rtl / "testbench/unisim_stand_in.vhd"]
         self.sources = Sources(files, [folder], libraries=libraries)
         with_bench = Sources([bench, *files], [folder], libraries=libraries)
         self._simulation = Simulation(simulator, with_bench, f"{self.name}_tb", scratch)
