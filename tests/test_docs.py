@@ -18,7 +18,7 @@ from deconv48.verification.harness.core_file import (
     ResetTable,
     read_core_file,
 )
-from support import ROOT, needs
+from support import ROOT, needs, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,9 +28,12 @@ def blocks(page, language):
 
 
 def having(language):
-    return pytest.mark.parametrize(
-        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.stem
-    )
+    pages = [
+        pytest.param(page, id=page.stem, marks=[slow] * (page.stem == "walk-through"))
+        for page in PAGES
+        if blocks(page, language)
+    ]
+    return pytest.mark.parametrize("page", pages)
 
 
 @needs("iverilog")

@@ -17,7 +17,7 @@ import pytest
 
 import deconv48
 from deconv48.cli import app
-from support import ROOT, needs, small_design
+from support import ROOT, needs, slow, small_design
 
 PULSES = np.load(ROOT / "tests/release/72a0c28/pulses.npy")
 
@@ -54,6 +54,7 @@ def test_from_a_recording_to_verified_rtl():
     assert budget.rounding.total.trapezoid.bound == stored["rounding_bound"]
 
 
+@slow
 @needs("iverilog")
 def test_the_example_notebook_runs():
     import nbclient

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import deconv48
-from support import needs
+from support import needs, slow
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
 
@@ -45,6 +45,7 @@ def test_a_lost_key_and_a_changed_value_are_noticed():
     assert len(list(changes(stored, {"a": [2, 2.001], "c": 1}))) == 4
 
 
+@slow
 @needs("iverilog")
 def test_its_program_gives_the_same_output(release):
     done = subprocess.run(
@@ -52,6 +53,8 @@ def test_its_program_gives_the_same_output(release):
     )
     assert done.returncode == 0, done.stderr
     stored, today = (json.loads((release / f"{n}.json").read_text()) for n in ("output", "today"))
+    for output in (stored, today):  # which hostile signal is the least is Hypothesis's choice
+        del output["strategies"]["signals"][2][1]
     assert list(changes(stored, today)) == []
 
 

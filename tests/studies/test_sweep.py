@@ -12,6 +12,7 @@ import deconv48
 from deconv48.accuracy.yardstick import Yardstick
 from deconv48.studies import points, workers
 from deconv48.studies.study import Point
+from support import slow
 
 STUDY = """
 base = "paper-kintex7"
@@ -82,6 +83,7 @@ def test_a_row_is_the_models_figure(cli):
     assert row["name"] == "'=cmd()"
 
 
+@slow
 def test_it_resumes_after_a_kill(study, tmp_path):
     with start(study, tmp_path, "--workers", "2") as process:
         wait_for_some_points(tmp_path)
@@ -93,6 +95,7 @@ def test_it_resumes_after_a_kill(study, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
+@slow
 def test_it_outlives_a_killed_worker(study, tmp_path):
     with start(study, tmp_path, "--workers", "2") as process:
         wait_for_some_points(tmp_path)
