@@ -5,7 +5,7 @@ import deconv48
 from deconv48.accuracy.verdict import Judge
 from deconv48.hardware.estimate import estimate
 from deconv48.wording import figure
-from support import GERMANIUM, ROOT
+from support import GERMANIUM, ROOT, slow, small_design
 
 
 def test_only_a_stated_clock_is_judged():
@@ -33,6 +33,18 @@ def test_a_missed_clock_fails_the_budget_and_long_lines_limit_the_channels(cli):
     assert not re.search("420 (channels|in the)", page)
     assert all(step.cell in page for step in budget.critical_path.steps)
     assert "calibrated on the paper" in page
+
+
+@slow
+def test_an_uncalibrated_device_gets_resources_but_no_clock_rate():
+    design = small_design(structure="jordanov", device="ultrascale")
+    design = design.with_settings({"hardware.clock": "900 MHz"})
+    budget, found = deconv48.budget(design), deconv48.optimize(design, max_error=5)
+    assert (budget.clock_estimate, budget.critical_path, found.best.clock_estimate) == (None,) * 3
+    assert budget.resources.luts > 0
+    assert "No clock rate is estimated for UltraScale" in budget.to_html()
+    for result in (budget, found):
+        assert "hardware.clock is not checked" in result.warnings[-1]
 
 
 def test_the_readme_has_each_presets_clock_and_luts():

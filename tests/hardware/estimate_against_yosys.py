@@ -22,7 +22,7 @@ from deconv48.hardware.mapping import map_datapath
 from deconv48.hardware.rtl import write_rtl
 
 PRESETS = ("paper-kintex7", "tuned-kintex7", "paper-direct")
-SEEDS = range(20)  # the estimate's rules were tuned on seeds from 1000 up, never on these
+SEEDS = range(20)  # the estimate's rules were tuned on seeds 1000 to 1023, never on these
 PATH_TOLERANCE, LUT_TOLERANCE = 0.15, 0.3
 
 _LUTS_IN_MEMORY = {"RAM32M": 4, "RAM64M": 4, "RAM64X1S": 1, "RAM128X1S": 2, "RAM256X1S": 4}
