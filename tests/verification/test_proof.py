@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 
 import deconv48
+from deconv48.design.devices import DEVICES
 from deconv48.hardware.rtl import write_rtl
 from support import THOROUGH, any_design, needs, slow, small_design, write_vectors_and_rtl
 from verification.test_mutations import DELAY, DESIGNS, MISTAKES, TOP, never_cleared
@@ -20,7 +21,10 @@ pytestmark = [
     pytest.mark.skipif(not (find_spec("bitwuzla") or os.getenv("CI")), reason="needs bitwuzla"),
 ]
 SMALL = small_design(shaper={"window": 40, "average": 3})
-ONE_SECTION = small_design({"z_numerator": [1, -0.9], "z_denominator": [1, -0.7]}, roots="plain")
+ON_DEVICE = {
+    device: small_design({"z_numerator": [1, -0.9], "z_denominator": [1, -0.7]}, device=device)
+    for device in DEVICES
+}
 OUTPUT = "assign trapezoid = trapezoid_out;"
 
 
@@ -64,8 +68,12 @@ def outcome(build, variant="behavioural"):
 @pytest.mark.parametrize(
     "preset",
     [
-        "tuned-kintex7",
-        *(pytest.param(name, marks=slow) for name in deconv48.presets() if name != "tuned-kintex7"),
+        "tuned-spartan6",
+        *(
+            pytest.param(name, marks=slow)
+            for name in deconv48.presets()
+            if name != "tuned-spartan6"
+        ),
     ],
 )
 def test_presets_are_proved(preset, build_of, cli):
@@ -77,12 +85,12 @@ def test_presets_are_proved(preset, build_of, cli):
     ]
 
 
-@slow
-@settings(max_examples=300 if THOROUGH else 4)
+@pytest.mark.skipif(not THOROUGH, reason="slow, so it runs only with DECONV48_THOROUGH")
+@settings(max_examples=300)
 @given(any_design())
 def test_any_design_is_proved(tmp_path_factory, design):
     proof = deconv48.prove(write_build(design, tmp_path_factory.mktemp("any")))
-    assert [v.unproven for v in proof.variants if v.status not in ("proved", "skipped")] == []
+    assert [v.unproven for v in proof.variants if v.status != "proved"] == []
 
 
 @pytest.mark.parametrize(
@@ -92,6 +100,14 @@ def test_any_design_is_proved(tmp_path_factory, design):
 def test_each_kind_of_delay_line_is_proved(structure, window, average, build_of):
     design = small_design(shaper={"window": window, "average": average}, structure=structure)
     assert outcome(build_of(design)).status == "proved"
+
+
+def test_a_residue_that_waits_two_samples_is_proved(build_of):
+    ringing = {"inverse": True, "z_numerator": [1, -0.3], "z_denominator": [1, -0.45, 0.3]}
+    options = {"roots": "plain", "error_feedback": True, "sample_bits": 18, "coefficient_bits": 12}
+    design = small_design(ringing, device="spartan6", **options)
+    assert deconv48.quantise(design).sections[0].residue_delay == 2
+    assert outcome(build_of(design), "slices").status == "proved"
 
 
 def test_other_words_for_the_same_are_proved(planted):
@@ -162,11 +178,25 @@ def test_the_delay_line_is_part_of_the_proof(old, new, planted, no_search):
 
 
 @pytest.mark.parametrize(
-    ("old", "new"), [(".CEP(ce)", ".CEP(1'b1)"), (".RSTA(rst)", ".RSTA(1'b0)")]
+    ("device", "old", "new", "reason"),
+    [
+        ("spartan6", ".CEP(ce)", ".CEP(1'b1)", "after a stall"),
+        ("spartan6", ".RSTA(rst)", ".RSTA(1'b0)", "A1_REG is right after a reset"),
+        ("kintex7", ".MREG(0)", ".MREG(0), .IS_CLK_INVERTED(1)", "an attribute"),
+        pytest.param("ultrascale", ".MREG(0)", ".MREG(1)", "enabled clock", marks=slow),
+        pytest.param("ultrascale", ".ALUMODE(4'd0)", ".ALUMODE(4'd3)", "enabled clock", marks=slow),
+    ],
 )
-def test_the_slices_are_part_of_the_proof(old, new, planted, no_search):
-    build = planted(old, new, design=ONE_SECTION, folder="slices/verilog")
-    assert outcome(build, "slices").status == "unproven"
+def test_the_slices_are_part_of_the_proof(device, old, new, reason, planted, no_search):
+    build = planted(old, new, design=ON_DEVICE[device], folder="slices/verilog")
+    assert reason in outcome(build, "slices").unproven[0]
+
+
+@slow
+def test_ultrascale_is_proved_on_a_stand_in_and_says_so(build_of, cli):
+    result = cli("prove", build_of(ON_DEVICE["ultrascale"]))
+    assert result.status == 0
+    assert "slices: proved, on deconv48's stand-in for the DSP48E2" in result.out
 
 
 def test_a_contradictory_invariant_proves_nothing(build_of, monkeypatch, no_search):
@@ -231,11 +261,12 @@ def test_the_time_limit_ends_in_unproven(build_of):
     assert not proof.proved
 
 
-def test_skipped_is_not_proved(build_of, monkeypatch, cli):
-    monkeypatch.setattr("deconv48.verification.proof.proving.SLICE_REGISTERS", {})
-    result = cli("prove", build_of(SMALL), "--json")
+@slow
+def test_one_variant_is_not_enough(planted, cli, no_search):
+    build = planted(OUTPUT, "assign trapezoid = 0;", design=ON_DEVICE["spartan6"])
+    result = cli("prove", build, "--json")
     assert result.status == 1
-    assert [v["status"] for v in result.json["variants"]] == ["proved", "skipped"]
+    assert [v["status"] for v in result.json["variants"]] == ["unproven", "proved"]
 
 
 def test_bad_input_names_the_cure(build_of, cli, monkeypatch, tmp_path):

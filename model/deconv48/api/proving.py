@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from deconv48.datapath import quantise
 from deconv48.design import load
 from deconv48.errors import InputError, argument, suggest
 from deconv48.outputs import StrPath
@@ -17,7 +16,7 @@ from deconv48.verification.simulators import VARIANTS
 
 @dataclass(frozen=True)
 class Proof(JsonResult):
-    """It is ``proved`` only if each of the ``variants`` is; one that was skipped is not."""
+    """It is ``proved`` only if each of the ``variants`` is."""
 
     proved: bool
     name: str
@@ -53,10 +52,9 @@ def prove(
         raise InputError('the proof needs Bitwuzla; install it (pip install "deconv48[prove]")')
     from deconv48.verification.proof.proving import prove_variant
 
-    # A limit past any wait would overflow the timers.
-    datapath, seconds = quantise(design), min(time_limit, 1e6)
+    seconds = min(time_limit, 1e6)  # more would overflow the timers
     variants = tuple(
-        prove_variant(folder, name, files[name], top, datapath, seconds, progress) for name in files
+        prove_variant(folder, design, name, files[name], seconds, progress) for name in files
     )
     return Proof(all(v.status == "proved" for v in variants), design.name, variants)
 

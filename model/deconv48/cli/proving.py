@@ -29,8 +29,8 @@ def prove(
 
 def _lines(proof: "deconv48.Proof") -> Iterator[str]:
     for variant in proof.variants:
-        claims = f", {variant.claims_proved} claims" * (variant.status == "proved")
-        yield f"{variant.variant}: {variant.status}{claims}"
+        model = f", on {variant.slice_model}" if variant.slice_model else ""
+        yield f"{variant.variant}: {variant.status}{model}"
         yield from (f"  not proved: {reason}" for reason in variant.unproven)
         if found := variant.counterexample:
             yield f"  counterexample: {found.description}"

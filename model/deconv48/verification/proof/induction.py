@@ -43,8 +43,8 @@ class Induction:
             found = self._now.net(f"{name}_out")
             holds = len(found) == len(word) and self._solver.always(logic.equal(found, word))
             yield f"{name}_out is its sum, rounded and limited", holds
-            if holds:
-                self._solver.assume_equal(found, word)
+            # Even if it failed, so that one fault does not fail the claims behind it as well.
+            self._solver.assume_equal(found, word)
         output = self._now.output("trapezoid", len(nodes["trapezoid"]))
         holds = self._solver.always(logic.equal(output, nodes["trapezoid"]))
         yield "the port trapezoid is the last node", holds
@@ -69,7 +69,7 @@ class Induction:
     def _assume_invariant(self) -> None:
         for _, found, word in self._invariant.equalities(self._now, self._registers):
             self._solver.assume_equal(found, word)
-        for _, bit in self._invariant.conditions(self._now):
+        for _, bit in self._invariant.conditions(self._now, self._registers):
             self._solver.assume(bit)
         for line in self._ages:
             self._solver.assume(HeldLine(self._now, line).is_consistent())
@@ -84,7 +84,7 @@ class Induction:
         after = self._frame(Frame(logic, self._module, self._state, inputs).next_state())
         for name, found, word in self._invariant.equalities(after, registers):
             yield f"{name} is right after {event}", solver.always_equal(found, word)
-        for name, bit in self._invariant.conditions(after):
+        for name, bit in self._invariant.conditions(after, registers):
             yield f"{name} is possible after {event}", solver.always(bit)
         for line, age in self._ages.items():
             held = HeldLine(after, line)

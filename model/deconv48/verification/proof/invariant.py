@@ -7,7 +7,7 @@ every claim, so a wrong one ends in "unproven".
 from collections.abc import Iterator
 from dataclasses import replace
 
-from deconv48.datapath.stages import Datapath, Section
+from deconv48.datapath.stages import Datapath
 from deconv48.hardware.arranging import arrange
 from deconv48.hardware.elaboration import elaborate
 from deconv48.hardware.mapping import arranged_netlist, map_datapath
@@ -16,9 +16,7 @@ from deconv48.verification.proof.circuit import Frame
 from deconv48.verification.proof.equations import Line, Registers
 from deconv48.verification.proof.logic import ONE, ZERO, Bit, Word, constant, resized, unsigned
 from deconv48.verification.proof.reading import UnprovenError
-
-# Behind the A and B pins, in Yosys's models.
-SLICE_REGISTERS = {"DSP48E1": ("Ar2", "Br2"), "DSP48A1": ("A1_REG", "B1_REG")}
+from deconv48.verification.proof.slices import INPUT_REGISTERS
 
 
 class Invariant:
@@ -29,40 +27,47 @@ class Invariant:
         whole = elaborate(datapath)
         kept = {cell.name: cell.name for cell in whole.cells if isinstance(cell, Register)}
         self._cells = arrange(replace(whole, outputs=kept)).by_name
+        # The RTL resets its sums to zero, and a flag stands for the bit of the first residue.
+        self._flags: dict[str, tuple[str, int]] = {}
+        for stage in datapath.sections:
+            passed = ("forward", "sum") if stage.residue_delay == 2 else ("sum",)
+            for register, flag in zip(passed, ("fresh", "fresh_2"), strict=False):
+                if (net := f"{stage.name}_{flag}") in self._printed.by_name:
+                    self._flags[f"{stage.name}_{register}"] = net, stage.drop - 1
 
     def equalities(self, frame: Frame, registers: Registers) -> Iterator[tuple[str, Word, Word]]:
         """Yield a net's name, its word, and the word whose low bits it has."""
         for name, word in registers.items():
             if (found := self._held(frame, name)) is not None:
                 yield name, found[: len(word)], word
-        for _, fresh in self._fresh():
-            yield fresh, frame.net(fresh)[1:], constant(0)
+        for flag, _ in self._flags.values():
+            yield flag, frame.net(flag)[1:], constant(0)
         for cell in self._printed.cells:
             if isinstance(cell, Slice):
-                pins = SLICE_REGISTERS[self._printed.device.slice_name]
+                pins = INPUT_REGISTERS[self._printed.device.slice_name]
                 for pin, net in zip(pins, (cell.a_register, cell.b_register), strict=True):
                     if net:
                         name = f"{cell.name}_slice.{pin}"
                         yield name, frame.net(name), self._piece(net, registers)
 
-    def conditions(self, frame: Frame) -> Iterator[tuple[str, Bit]]:
+    def conditions(self, frame: Frame, registers: Registers) -> Iterator[tuple[str, Bit]]:
         """Yield a net's name, and a bit that is set if its value is a possible one."""
         for stage in self._datapath.sections:
-            if stage.residue_delay == 2 and (fresh := f"{stage.name}_fresh") in self._cells:
-                names = ["sum", "forward", *(f"y{n + 1}" for n in range(1, len(stage.feedback)))]
-                words = (self._net(frame, f"{stage.name}_{name}") or () for name in names)
+            if (fresh := f"{stage.name}_fresh") in self._printed.by_name:
+                sums = ["sum", *["forward"] * stage.stage_register]
+                words = [self._net(frame, f"{stage.name}_{name}") or () for name in sums]
+                words += [
+                    registers[f"{stage.name}_y{n + 1}"] for n in range(1, len(stage.feedback))
+                ]
                 cleared = frame.logic.invert(frame.logic.any(b for word in words for b in word))
                 yield fresh, frame.logic.implies(frame.net(fresh)[0], cleared)
 
     def _held(self, frame: Frame, name: str) -> Word | None:
-        """The RTL resets to zero, and sets the first residue from its ``fresh`` flags."""
         word = self._net(frame, name)
-        for stage, fresh in self._fresh():
-            if name == f"{stage.name}_sum" and f"{stage.name}_started" in self._printed.by_name:
-                return frame.net(f"{stage.name}_started")
-            if word and name == f"{stage.name}_forward" and stage.residue_delay == 2:
-                half = frame.logic.either(word[stage.drop - 1], frame.net(fresh)[0])
-                return (*word[: stage.drop - 1], half, *word[stage.drop :])
+        if word and name in self._flags:
+            flag, place = self._flags[name]
+            half = frame.logic.either(word[place], frame.net(flag)[0])
+            return (*word[:place], half, *word[place + 1 :])
         return word
 
     def _net(self, frame: Frame, name: str) -> Word | None:
@@ -73,12 +78,6 @@ class Invariant:
             net, shift, _ = cell.terms[0]
             return resized((ZERO,) * shift + (self._net(frame, net) or (ZERO,)), cell.bits)
         return None
-
-    def _fresh(self) -> Iterator[tuple[Section, str]]:
-        for stage in self._datapath.sections:
-            for name in (f"{stage.name}_fresh", f"{stage.name}_fresh_2"):
-                if name in self._printed.by_name:
-                    yield stage, name
 
     def _piece(self, net: str, registers: Registers) -> Word:
         if not isinstance(cell := self._cells[net], Field):

@@ -74,6 +74,8 @@ def read_module(files: Sequence[Path], models: str, top: str, deadline: float) -
 
     if done.returncode:
         last_line = (text.strip().splitlines() or ["it stopped"])[-1]
+        if models and "defparam" in last_line:  # its words for setting a localparam
+            raise UnprovenError("a slice has an attribute that its model may ignore")
         raise UnprovenError(f"Yosys cannot read the files: {named(last_line)}")
     found, cells = json.loads(text)["modules"][top], []
     for name, cell in found["cells"].items():

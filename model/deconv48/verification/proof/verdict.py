@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-Status = Literal["proved", "refuted", "unproven", "skipped"]
+Status = Literal["proved", "refuted", "unproven"]
 
 
 @dataclass(frozen=True)
@@ -37,4 +37,5 @@ class VariantProof:
     unproven: tuple[str, ...]
     counterexample: Counterexample | None
     files: tuple[Path, ...]
+    slice_model: str | None  # that the slices are assumed to behave like
     seconds: float
