@@ -56,9 +56,13 @@ def find_cheapest(design: Design, tolerance: float, progress: Progress = no_prog
     for pattern, options in starts:
         evaluator.evaluate(pattern, options)  # so that the front has every count of slices
     starts = [(pattern, options) for pattern, options in starts if pattern.error <= tolerance]
-    starts += [(patterns[0], Options.filling(design, *cuts)) for cuts in _WIDER]
+    wider = [Options.filling(design, *cuts) for cuts in _WIDER]
     if design.clock_is_stated:
         starts = [(pattern, form) for pattern, o in starts for form in (o.on_slices_alone(), o)]
+        # From a wide start that is too slow, the walk would only lead back to the narrow words.
+        tried = (evaluator.evaluate(patterns[0], options) for options in wider)
+        wider = [c.options for c in tried if c and c.options and not c.lateness]
+    starts += [(patterns[0], options) for options in wider]
     for pattern, options in starts:
         walk = _Walk(evaluator, pattern, progress)
         # Rounding noise has a longer tail on more records, so a failed confirmation aims lower.
