@@ -357,7 +357,8 @@ endmodule
 
 def on_every_clock(register, source):
     def plant(text):
-        text = text.replace(f"{register} <= {source};", "")
+        text, count = re.subn(rf"\b{register} <= [^;]+;", "", text)
+        assert count == 2  # the reset's and the enabled clock's
         return text.replace(
             "endmodule", f"always @(posedge clk) {register} <= rst ? 0 : {source};\nendmodule"
         )
@@ -372,14 +373,14 @@ def never_cleared(text):
     )
 
 
-@pytest.mark.parametrize(
-    ("case", "file", "plant", "diagnosis"),
-    [
-        ("stalls", TOP, on_every_clock("section1_x1", "section1_x0"), "section1's delayed input"),
-        ("stalls", TOP, on_every_clock("section3_x1", "section3_x0"), "section3's delayed input"),
-        ("reset", DELAY, never_cleared, "the memory of difference and trapezoid keeps"),
-    ],
-)
+MISTAKES_OF_CONTROL = [
+    ("stalls", TOP, on_every_clock("section1_x1", "section1_x0"), "section1's delayed input"),
+    ("stalls", TOP, on_every_clock("section3_x1", "section3_x0"), "section3's delayed input"),
+    ("reset", DELAY, never_cleared, "the memory of difference and trapezoid keeps"),
+]
+
+
+@pytest.mark.parametrize(("case", "file", "plant", "diagnosis"), MISTAKES_OF_CONTROL)
 def test_mistakes_of_control_are_named(case, file, plant, diagnosis, builds, tmp_path):
     rtl = shutil.copytree(builds["paper"] / "rtl/verilog", tmp_path / "rtl")
     (rtl / file).write_text(plant((rtl / file).read_text()))

@@ -14,7 +14,14 @@ import deconv48
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.rtl import write_rtl
 from support import THOROUGH, any_design, needs, slow, small_design, write_vectors_and_rtl
-from verification.test_mutations import DELAY, DESIGNS, MISTAKES, TOP, never_cleared
+from verification.test_mutations import (
+    DELAY,
+    DESIGNS,
+    MISTAKES,
+    MISTAKES_OF_CONTROL,
+    TOP,
+    never_cleared,
+)
 
 pytestmark = [
     needs("yosys"),
@@ -120,6 +127,12 @@ def test_other_words_for_the_same_are_proved(planted):
 def test_no_mistake_is_proved(mistake, planted, no_search):
     design, file, old, new, _ = MISTAKES[mistake]
     assert outcome(planted(old, new, file, DESIGNS[design])).status == "unproven"
+
+
+@slow
+@pytest.mark.parametrize(("file", "plant"), [mistake[1:3] for mistake in MISTAKES_OF_CONTROL])
+def test_no_mistake_of_control_is_proved(file, plant, planted, no_search):
+    assert outcome(planted(plant, None, file, DESIGNS["paper"])).status == "unproven"
 
 
 def after_output(text):
