@@ -3,7 +3,7 @@
 import deconv48
 from deconv48 import strategies as ds
 
-mine = deconv48.load("tuned-spartan6")
+mine = deconv48.load("tuned-kintex7")
 cases = ds.cases(ds.designs_near(mine, 0.05), ds.pulses)
 found = ds.counterexample(cases, lambda case: case.error < 1)
 print("It holds." if found is None else f"It fails for {found}, saved in {found.save('failure')}")
