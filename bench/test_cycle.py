@@ -45,7 +45,7 @@ begin
   end process;
 end;
 """
-CLOCKS = {"icarus": 30_000, "verilator": 3_000_000, "ghdl": 3000}
+CLOCKS = {"icarus": 10_000, "verilator": 3_000_000, "ghdl": 3000}
 
 
 def compiled(simulator, folder):

@@ -28,14 +28,12 @@ def blocks(page, language):
 
 
 def having(language):
-    pages = [
-        pytest.param(page, id=page.stem, marks=[slow] * (page.stem == "walk-through"))
-        for page in PAGES
-        if blocks(page, language)
-    ]
-    return pytest.mark.parametrize("page", pages)
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.stem
+    )
 
 
+@slow
 @needs("iverilog")
 @having("console")
 def test_commands_give_the_output_shown(page, cli):
@@ -54,6 +52,7 @@ def test_commands_give_the_output_shown(page, cli):
         assert not shown or re.fullmatch("".join(lines), result.out), result.out
 
 
+@slow
 @having("python")
 def test_python(page, cli):
     for block in blocks(page, "python"):

@@ -10,7 +10,7 @@ from deconv48.accuracy.sources import discretisation_error
 from deconv48.datapath.reference import StageModel
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
-from support import small_design
+from support import slow, small_design
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +105,7 @@ def test_discretisation_error_is_the_first_order_tables():
     assert discretisation_error(design).step == pytest.approx(1000 - 980.163, abs=1e-3)
 
 
+@slow
 @pytest.mark.parametrize(
     "design",
     [

@@ -32,6 +32,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@slow
 @needs("iverilog")
 def test_from_a_recording_to_verified_rtl():
     runpy.run_path(ROOT / "examples/make_recording.py")

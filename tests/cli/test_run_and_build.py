@@ -7,7 +7,7 @@ import pytest
 
 import deconv48
 from deconv48.recordings import recording
-from support import GERMANIUM
+from support import GERMANIUM, slow
 
 CODES = np.random.default_rng(0).integers(-500, 500, (5, 300))
 PAPER = deconv48.load("paper-kintex7")
@@ -128,6 +128,7 @@ def test_a_build_has_the_fixed_layout(built):
     assert nodes[-1]["coefficient_error"]["max"] == pytest.approx(3.44, abs=0.01)
 
 
+@slow
 def test_the_germanium_recording(cli, germanium_file):
     Path("ge.toml").write_text(GERMANIUM)
     built = cli(

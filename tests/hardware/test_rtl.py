@@ -53,7 +53,9 @@ def failures(folder, simulator, variant="behavioural", names=()):
 
 
 @each_simulator
-@pytest.mark.parametrize("preset", deconv48.presets())
+@pytest.mark.parametrize(
+    "preset", [pytest.param(p, marks=[slow] * (p != "tuned-kintex7")) for p in deconv48.presets()]
+)
 def test_presets(preset, simulator, tmp_path):
     # GHDL takes a millisecond for a clock, so the quick run gives it the telling cases only.
     names = ("noise", "overflow", "reset") if simulator == "ghdl" and not THOROUGH else None
@@ -99,6 +101,7 @@ def test_random_designs_in_icarus(design):
     check_random_design(design, "icarus", ["behavioural", *["slices"] * few_slices])
 
 
+@slow
 @needs("ghdl")
 @examples(0.024 if THOROUGH else 0.08)
 @given(on_any_device(any_design(most_order=3)))
@@ -107,6 +110,7 @@ def test_random_designs_in_ghdl(design):
     check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
 
 
+@slow
 @needs("verilator")
 @examples(0.006 if THOROUGH else 0.02)
 @given(on_any_device(any_design()))
@@ -246,6 +250,7 @@ def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
         assert not play(name, edit).passed
 
 
+@slow
 @needs("yosys")
 @pytest.mark.parametrize("preset", deconv48.presets())
 def test_yosys_counts_the_same_slices(preset, tmp_path):

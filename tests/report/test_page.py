@@ -2,7 +2,7 @@ import re
 import subprocess
 
 from deconv48 import build
-from support import needs, small_design
+from support import needs, slow, small_design
 
 NAME = '<script>document.title="hit"</script><b>&amp; $x_{'
 
@@ -38,6 +38,7 @@ def test_the_page_needs_no_other_file(built):
     assert page.index("is good enough") < page.index("s25.10") < page.index("<img")
 
 
+@slow
 @needs("chromium")
 def test_a_browser_shows_every_plot_and_markup_stays_text(tmp_path):
     build(small_design().with_settings({"name": NAME}), tmp_path / "out", extras=())

@@ -8,7 +8,7 @@ from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath.bounds import never_overflows
 from deconv48.kernel.lowering import lower
 from deconv48.search.coefficients import _closest_points
-from support import GERMANIUM, small_design
+from support import GERMANIUM, slow, small_design
 
 PAPER = deconv48.load("paper-kintex7")
 
@@ -70,6 +70,7 @@ def test_an_impossible_tolerance_shows_the_closest(cli):
     assert cli("optimize", "ge.toml", "--max-error", "nan", "-o", "new.toml").status == 2
 
 
+@slow
 @pytest.mark.parametrize(
     "amplifier",
     [

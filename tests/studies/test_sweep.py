@@ -132,6 +132,7 @@ def test_a_point_that_kills_its_worker_is_recorded(monkeypatch):
     assert found == {0: "failed", 1: "ok"}
 
 
+@slow
 @pytest.mark.filterwarnings("ignore")
 def test_dask_gives_the_same_even_if_a_worker_dies(study, tmp_path):
     distributed = pytest.importorskip("distributed")

@@ -10,7 +10,7 @@ import deconv48
 from deconv48 import compare
 from deconv48.verification.simulators import Bench
 from deconv48.verification.stored import open_cases
-from support import needs, small_design, write_vectors_and_rtl
+from support import needs, slow, small_design, write_vectors_and_rtl
 
 pytestmark = needs("iverilog")
 TOP, DELAY = "deconv48_top.v", "deconv48_delay.v"
@@ -319,6 +319,7 @@ def builds(tmp_path_factory):
     }
 
 
+@slow
 @pytest.mark.parametrize("mistake", MISTAKES)
 def test_caught(mistake, builds, tmp_path):
     design, file, old, new, diagnosis = MISTAKES[mistake]

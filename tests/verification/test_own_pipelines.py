@@ -56,6 +56,7 @@ def test_any_pipeline_passes(simulated, case, enable, extra, tolerance):
         assert not compare("valids", latency=1, tolerance=tolerance).passed
 
 
+@slow
 @pytest.mark.parametrize(
     ("case", "parameters", "cause"),
     [
