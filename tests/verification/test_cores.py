@@ -10,7 +10,7 @@ import pytest
 
 import deconv48
 from deconv48.verification import tools
-from support import needs, slow
+from support import ROOT, needs, slow
 
 ICARUS, GHDL, VERILATOR = needs("iverilog"), needs("ghdl"), needs("verilator")
 CONTROL = ["noise", "reset", "stalls"]
@@ -397,8 +397,14 @@ def test_the_cocotb_scoreboard_takes_the_same_description(
 
 @slow
 @ICARUS
-def test_the_scoreboard_runs_unedited(built, copy_of):
+def test_the_scoreboard_runs_unedited(tmp_path):
     pytest.importorskip("cocotb")
+    built, shaper, description = (tmp_path / name for name in ("build", "shaper.v", "core.toml"))
+    deconv48.build(ROOT / "examples/core/design.toml", built)
+    shaper.write_text(
+        (ROOT / "examples/core/shaper.v").read_text().replace("if (in_valid) begin", "begin")
+    )
+    deconv48.draft_core(shaper, output=description)
 
     def run(*sources):
         command = [sys.executable, built / "rtl/cocotb/scoreboard.py", "icarus", *sources]
@@ -406,7 +412,7 @@ def test_the_scoreboard_runs_unedited(built, copy_of):
 
     own = run(*built.glob("rtl/verilog/*.v"))
     assert own.returncode == 0, own.stdout + own.stderr
-    wrong = run(copy_of("strobed", ("if (x_valid) x1 <= x;", "x1 <= x;")))
+    wrong = run(description)
     assert (
         wrong.returncode,
         "failed  stalls" in wrong.stdout,
