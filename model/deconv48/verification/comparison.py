@@ -92,7 +92,7 @@ class _Search:
     def _segments(self, follows_baseline: bool) -> list[Segment]:
         *earlier, last = segments_of(self.clocks, follows_baseline)
         count = len(self.codes)  # the clocks go on until the last result is out
-        cut = replace(last, codes=self.codes, before=last.before[:count], idle=last.gaps()[:count])
+        cut = replace(last, codes=self.codes, before=last.before[:count], idle=last.idle[:count])
         return [*earlier, cut]
 
     def _right(self, segment: Segment) -> Trace:
@@ -104,7 +104,7 @@ class _Search:
     def _readings(self, dumps: list[Dump], latency: int | None) -> Iterator[_Reading]:
         for dump in dumps:
             yield _Reading(dump, latency)
-        for dump in dumps if self.segments[-1].gaps().any() else ():
+        for dump in dumps if self.segments[-1].idle.any() else ():
             for words, offset in alignment.between_stalls(dump, self.clocks, self.expected):
                 if latency in (None, offset):
                     yield _Reading(words, offset)
@@ -178,7 +178,7 @@ class _Search:
             return None
 
         histories = [self.segments]
-        if self.segments[-1].gaps().any():
+        if self.segments[-1].idle.any():
             histories.append(self._segments(follows_baseline=False))
         for segments in histories:
             named = named_mistakes(self.case, segments, self.node, lambda t: bool(place(t)))

@@ -28,7 +28,7 @@ def control_mistakes(
     """Yield the traces for the last of the segments."""
     recent = segments[-1 - _REMEMBERED_SEGMENTS :]
     *earlier, chain = (Chain(datapath, part.codes, part.baseline, node) for part in recent)
-    if segments[-1].gaps().any():
+    if segments[-1].idle.any():
         yield from _ignoring_valid(chain, segments[-1])
     if earlier:
         yield from _surviving_reset(earlier, chain)
@@ -40,9 +40,8 @@ def _line_length(stage: Stage) -> int:
 
 
 def _ignoring_valid(chain: Chain, segment: Segment) -> Iterator[Mistake]:
-    gaps, entry = segment.gaps(), StageModel(chain.stages[0])
-    port = np.repeat(segment.before, gaps) if segment.junk is None else segment.junk
-    junk = [entry.advance(code - segment.baseline) for code in port.tolist()]
+    gaps, entry = segment.idle, StageModel(chain.stages[0])
+    junk = [entry.advance(code - segment.baseline) for code in segment.junk.tolist()]
 
     def predict(index: int, idle: list[int], seen: list[int], all_state: bool, count: int) -> Trace:
         model, words, in_gaps = StageModel(chain.stages[index]), [], iter(seen)

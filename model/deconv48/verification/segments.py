@@ -13,14 +13,8 @@ class Segment:
     codes: NDArray[np.int64]  # the samples taken
     baseline: int
     before: NDArray[np.int64]  # for each sample, the code on the data port one clock earlier
-    idle: NDArray[np.int64] | None = None  # for each sample, the clocks of the gap ahead of it
-    junk: NDArray[np.int64] | None = None  # the codes on the data port in those clocks, in order
-
-    def gaps(self) -> NDArray[np.int64]:
-        """Return ``idle``. Without it, junk on the port shows a gap, which counts as one clock."""
-        if self.idle is not None:
-            return self.idle
-        return np.append(0, self.before[1:] != self.codes[:-1]).astype(np.int64)
+    idle: NDArray[np.int64]  # for each sample, the clocks of the gap ahead of it
+    junk: NDArray[np.int64]  # the codes on the data port in those clocks, in order
 
 
 def segments_of(clocks: Clocks, follows_baseline: bool = True) -> list[Segment]:
