@@ -2,20 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.signal import sosfilt, zpk2sos
+from noise import PAPER, noise
 
 import deconv48
 
-PAPER = deconv48.load("paper-kintex7")
-SOS = zpk2sos(PAPER.zeros, PAPER.poles, PAPER.gain)
-SHAPES = {"stream": (1 << 22,), "64ch": (64, 65536)}
+SHAPES = ["stream", "64ch"]
 HEADLINES = [("stream", 1), ("64ch", 1), ("64ch", 2)]
-
-
-def noise(shape, dtype=np.int16):
-    """Return synthetic noise as codes, and a call of the peer on it, already in float64."""
-    floats = np.rint(np.random.default_rng(0).normal(0, 20, SHAPES[shape]))
-    return floats.astype(dtype), lambda: sosfilt(SOS, floats)
 
 
 @pytest.mark.parametrize(("shape", "threads"), HEADLINES)

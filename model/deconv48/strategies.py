@@ -163,12 +163,11 @@ def designs_near(
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance}; give a share, such as 0.05 for 5%")
-    count = tolerances.time_constant_count(design)
-    steps = draw(st.lists(st.integers(-_STEPS, _STEPS), min_size=count, max_size=count))
-    changes = [tolerance * step / _STEPS for step in steps]
-    near = tolerances.detuned(design, [1 + change for change in changes], keep_coefficients)
+    count, steps = tolerances.time_constant_count(design), st.integers(-_STEPS, _STEPS)
+    changes = [tolerance * draw(steps) / _STEPS for _ in range(count)]
     shown = ", ".join(f"{change:+.3%}" if change else "0" for change in changes)
-    return near.with_settings({"name": f"{design.name}, time constants off by {shown}"[:200]})
+    name = f"{design.name}, time constants off by {shown}"[:200]
+    return tolerances.detuned(design, [1 + change for change in changes], keep_coefficients, name)
 
 
 @st.composite
@@ -176,7 +175,7 @@ def pulses(
     draw: st.DrawFn, design: Design, max_height: int | None = None, max_noise: int = 4
 ) -> Signal:
     """One pulse through the design's amplifier, of any height up to the ADC's rail."""
-    return draw(_physical(design, [0], max_height, max_noise))
+    return _physical(draw, design, [0], max_height, max_noise)
 
 
 @st.composite
@@ -190,10 +189,9 @@ def pulse_trains(
     """Several pulses, from piled up to well apart. What passes the ADC's rail is clipped."""
     gaps = st.integers(1, 4 * (design.window + design.average))
     starts = np.cumsum([0, *draw(st.lists(gaps, max_size=max_pulses - 1))]).tolist()
-    return draw(_physical(design, starts, max_height, max_noise))
+    return _physical(draw, design, starts, max_height, max_noise)
 
 
-@st.composite
 def _physical(
     draw: st.DrawFn, design: Design, starts: list[int], max_height: int | None, max_noise: int
 ) -> Signal:
@@ -211,7 +209,8 @@ def _physical(
         else f"pulses of {heights} codes at {starts}"
     )
     text += f", rise {rise}" * (rise > 1) + f", noise {noise} rms (seed {seed})" * (noise > 0)
-    return Signal(text, synthetic.record(design, charge, noise, PortableRandom(seed)))
+    random = PortableRandom(seed) if noise else None
+    return Signal(text, synthetic.record(design, charge, noise, random))
 
 
 @st.composite
@@ -250,8 +249,13 @@ def cases(
     signal: Callable[[Design], SearchStrategy[Signal]] = pulses,
 ) -> SearchStrategy[Case]:
     """Designs, each with a signal made for it by a function such as :func:`pulses`."""
-    drawn = st.just(design) if isinstance(design, Design) else design
-    return drawn.flatmap(lambda one: st.builds(Case, st.just(one), signal(one)))
+
+    @st.composite
+    def case(draw: st.DrawFn) -> Case:
+        one = design if isinstance(design, Design) else draw(design)
+        return Case(one, draw(signal(one)))
+
+    return case()
 
 
 def counterexample(

@@ -45,9 +45,9 @@ def quantity(text: str, units: Units) -> Fraction:
     if not scales:
         problem = f"the unknown unit {unit!r}" if unit else "no unit"
         raise InputError(f"{text!r} has {problem}; use one of {names}")
-    if Fraction(number) <= 0:
+    if (amount := Fraction(number)) <= 0:
         raise InputError(f"{text!r} must be greater than zero")
-    return Fraction(number) * scales[0]
+    return amount * scales[0]
 
 
 def seconds(text: str, period: Fraction) -> Fraction:

@@ -1,7 +1,9 @@
-"""Rounds coefficients to the words that a multiplier takes."""
+"""Rounds coefficients to the words that a multiplier takes.
+
+A float scales by a power of two, and loses a nearby whole number, without any error.
+"""
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 from deconv48.datapath.stages import Coefficient
 from deconv48.fixed import signed_bits
@@ -12,22 +14,22 @@ _FINEST_BESIDE_A_WHOLE = 51  # so that a float holds the sum exactly
 
 def plain(values: Sequence[float], bits: int) -> list[Coefficient]:
     """Round values to ``bits`` bits with one binary point. Exact 0 and ±1 need no multiplier."""
-    multiplied = [Fraction(value) for value in values if value not in (0, 1, -1)]
+    multiplied = [value for value in values if value not in (0, 1, -1)]
     # A fraction just under one stays in a word without integer bits, and may round up to one.
-    reach = max((abs(value) for value in multiplied), default=Fraction(0))
+    reach = max((abs(value) for value in multiplied), default=0.0)
     shift = max(0, bits - 1 - int(reach).bit_length())
-    return [_rounded(Fraction(value), shift, bits) for value in values]
+    return [_rounded(value, shift, bits) for value in values]
 
 
 def plain_gain(value: float, bits: int) -> Coefficient:
     """Round a lone coefficient, whose binary point can follow its size."""
-    return _rounded(Fraction(value), _finest_fit([Fraction(value)], bits, _FINEST_SHIFT), bits)
+    return _rounded(value, _finest_fit([value], bits, _FINEST_SHIFT), bits)
 
 
 def distances(values: Sequence[float], bits: int, finest: int) -> list[Coefficient]:
     """Round each value's distance from a whole number, with at most ``finest`` fraction bits."""
     wholes = [max(-2, min(2, round(value))) for value in values]
-    rests = [Fraction(value) - whole for value, whole in zip(values, wholes, strict=True)]
+    rests = [value - whole for value, whole in zip(values, wholes, strict=True)]
     shift = _finest_fit(rests, bits, min(finest, _FINEST_BESIDE_A_WHOLE))
     stored = [round(rest * 2**shift) for rest in rests]
     return [Coefficient(w, s, shift if s else 0) for w, s in zip(wholes, stored, strict=True)]
@@ -35,17 +37,17 @@ def distances(values: Sequence[float], bits: int, finest: int) -> list[Coefficie
 
 def finest_shift(value: float, bits: int) -> int:
     """Return the most fraction bits with which a value fits ``bits`` bits."""
-    return _finest_fit([Fraction(value)], bits, _FINEST_BESIDE_A_WHOLE)
+    return _finest_fit([value], bits, _FINEST_BESIDE_A_WHOLE)
 
 
-def _finest_fit(values: Sequence[Fraction], bits: int, finest: int) -> int:
+def _finest_fit(values: Sequence[float], bits: int, finest: int) -> int:
     for shift in range(min(finest, _FINEST_SHIFT), 0, -1):
         if signed_bits(0, *(abs(round(value * 2**shift)) for value in values)) <= bits:
             return shift
     return 0
 
 
-def _rounded(value: Fraction, shift: int, bits: int) -> Coefficient:
+def _rounded(value: float, shift: int, bits: int) -> Coefficient:
     stored = round(value * 2**shift)
     whole, rest = divmod(stored, 1 << shift)
     if rest == 0 and abs(whole) <= 1:

@@ -31,6 +31,7 @@ MAX_SUM_BITS = 127
 _FINEST_DISTANCE = 30  # resolves 0.1% of a decay of 10^6 samples, and keeps 1.0 within int32
 _GUARD_BITS_IF_UNBOUNDED = 2
 _RANGE_MARGIN = 1.01  # for coefficients that are not yet rounded
+_NOTHING_PINNED = NodeTable()
 
 
 @lru_cache(maxsize=256)
@@ -205,6 +206,8 @@ class _Quantiser:
     def integer_bits(self, name: str) -> int:
         """Return a node's integer bits: the ADC's and the guard bits."""
         guard, names = self.options.guard_bits, ["input", *self.factors]
+        if self.node(name).fraction_bits is not None:
+            return 0  # its binary point is pinned, which spares the search for its range
         if guard == "auto" and name == "input":
             guard = 1
         elif guard == "auto":
@@ -222,7 +225,7 @@ class _Quantiser:
         return self.design.adc.bits + guard
 
     def node(self, name: str) -> NodeTable:
-        return self.options.nodes.get(name, NodeTable())
+        return self.options.nodes.get(name, _NOTHING_PINNED)
 
     def overflow(self, name: str) -> Literal["wrap", "saturate"]:
         must_wrap = self.modular_integrator and name in (self.modular_integrator, "difference")

@@ -37,7 +37,7 @@ class Coefficient:
 
     def scaled(self, fraction_bits: int) -> int:
         """Return the value as an integer with at least its own number of fraction bits."""
-        return int(self.value * 2**fraction_bits)
+        return (self.whole << fraction_bits) + (self.stored << fraction_bits >> self.shift)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Stage:
         """A bound on the magnitude of the sum, whatever the words that feed it."""
         raise NotImplementedError
 
-    @property
+    @cached_property
     def drop(self) -> int:
         """The bits rounded off the sum. If negative, zeros are appended."""
         return self.sum_fraction_bits - self.output.format.fraction_bits
@@ -65,12 +65,12 @@ class _Stage:
         """The left shift that aligns the source with the sum."""
         return self.sum_fraction_bits - self.source.fraction_bits
 
-    @property
+    @cached_property
     def sum_bits(self) -> int:
         """A width that holds the sum exactly, also while it is being rounded."""
         return signed_bits(self.largest_sum + (1 << max(self.drop, 0)))
 
-    @property
+    @cached_property
     def unlimited_bits(self) -> int:
         """A width that holds the rounded sum before it wraps or saturates."""
         return signed_bits(round_off(self.largest_sum, self.drop, "floor") + 1)
@@ -156,7 +156,7 @@ class Section(_Stage):
         named = {f"B{age}": b for age, b in enumerate(self.feedforward)}
         return named | {f"A{age}": a for age, a in enumerate(self.feedback, start=1)}
 
-    @property
+    @cached_property
     def factor(self) -> Factor:
         """The quantised transfer function."""
         return Factor(

@@ -8,9 +8,13 @@ UserValue: TypeAlias = Any
 Tables: TypeAlias = dict[str, UserValue]  # laid out like a TOML file
 Settings: TypeAlias = Mapping[str, UserValue]  # the same, or by dotted keys
 
+_IMMUTABLE = {str, int, float, bool, type(None)}
+
 
 def plain_copy(value: UserValue) -> UserValue:
     """Copy a value into dicts, lists and Python numbers, so that NumPy's and tuples do too."""
+    if type(value) in _IMMUTABLE:
+        return value
     if isinstance(value, Mapping):
         return {str(key): plain_copy(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -85,6 +85,8 @@ _UNKNOWN = Response(np.zeros(1), 0.0, math.inf)
 
 def is_stable(denominator: Sequence[float]) -> bool:
     """Decide exactly, by the Schur-Cohn recursion, whether all roots lie inside the unit circle."""
+    if len(denominator) <= 2:
+        return all(abs(a) < abs(denominator[0]) for a in denominator[1:])
     rest = [Fraction(a) for a in denominator]
     while len(rest) > 1:
         reflection = rest[-1] / rest[0]
@@ -96,6 +98,8 @@ def is_stable(denominator: Sequence[float]) -> bool:
 
 def without_roots_at_one(polynomial: Sequence[float]) -> tuple[tuple[float, ...], int]:
     """Divide out every exact factor 1 - 1/z, and return the rest and their number."""
+    if math.fsum(polynomial):  # which is zero only if the exact sum is
+        return tuple(map(float, polynomial)), 0
     rest, count = [Fraction(c) for c in polynomial], 0
     while len(rest) > 1 and sum(rest) == 0:
         rest, count = list(accumulate(rest[:-1])), count + 1
@@ -119,10 +123,10 @@ def response(factors: tuple[Factor, ...], combs: tuple[int, ...] = (), mean: int
         return _UNKNOWN
     start = np.ones(1, np.int64)
     for length in (*combs, mean):
-        padded = np.concatenate([start, np.zeros(length, np.int64)])
-        start = np.cumsum(padded - np.roll(padded, length))[:-1]
+        zeros = np.zeros(length, np.int64)
+        start = np.cumsum(np.concatenate([start, zeros]) - np.concatenate([zeros, start]))[:-1]
     for _ in range(-integrators):
-        start = np.diff(start, prepend=0, append=0)
+        start = np.convolve(start, (1, -1))
 
     parts.sort(key=lambda part: _radius(part.denominator))
     if integrators == 1:
@@ -186,7 +190,9 @@ def _recursion_gain(denominator: tuple[float, ...]) -> float:
 
 
 def _radius(denominator: Sequence[float]) -> float:
-    return float(np.abs(np.roots(denominator)).max(initial=0))
+    if len(denominator) <= 2:
+        return sum(abs(a / denominator[0]) for a in denominator[1:])
+    return float(np.abs(np.roots(denominator)).max())
 
 
 def _settling(denominator: Sequence[float]) -> int:

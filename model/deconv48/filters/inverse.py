@@ -10,6 +10,7 @@ from deconv48.errors import InputError
 from deconv48.filters.roots import Precise, cancel, mp, polynomial_of, precise, roots_of
 
 MAX_ORDER = 8
+_AT_ORIGIN, _ON_THE_CIRCLE = mp.mpf(1e-30), mp.mpf(1 - 1e-15)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def inverse_from_roots(
     zeros: Sequence[Precise], poles: Sequence[Precise], gain: Precise
 ) -> InverseFilter:
     above, below = (
-        sorted((r for r in side if abs(r) > 1e-30), key=lambda r: (-abs(r), -mp.im(r)))
+        sorted((r for r in side if abs(r) > _AT_ORIGIN), key=lambda r: (-abs(r), -r.imag))
         for side in cancel(zeros, poles)
     )
     if not 1 <= max(len(above), len(below)) <= MAX_ORDER:
@@ -73,7 +74,7 @@ def inverse_from_roots(
             "scale the amplifier to a gain near one, and check the sample rate"
         )
     for pole in below:
-        if abs(pole) > 1 - 1e-15 and pole != 1:
+        if abs(pole) > _ON_THE_CIRCLE and pole != 1:
             raise InputError(
                 f"the inverse filter is unstable, with a pole of magnitude "
                 f"{mp.nstr(abs(pole), 12)}; check the signs of the coefficients, the key "
@@ -91,7 +92,7 @@ def inverse_from_roots(
 def _z_roots(coefficients: Sequence[float]) -> list[Precise]:
     """Find roots; one that misses 1 only by the coefficients' own rounding is put on 1."""
     rest = [precise(c) for c in coefficients]
-    noise = sys.float_info.epsilon * sum(map(abs, rest))
+    noise = sum(sys.float_info.epsilon * abs(c) for c in coefficients)
     at_one = []
     while len(rest) > 1 and abs(sum(rest)) <= noise:
         rest = list(accumulate(rest[:-1]))  # divides by z - 1
@@ -110,4 +111,6 @@ def _take(groups: list[list[complex]], order: int) -> tuple[float, ...]:
         if len(roots) + len(group) <= order:
             roots += group
             groups.remove(group)
+    if len(roots) == 1:
+        return 1.0, -roots[0].real
     return tuple(float(c) for c in polynomial_of([mp.mpc(root) for root in roots]))

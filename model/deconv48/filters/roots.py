@@ -5,7 +5,9 @@ digits. Software arithmetic also gives the same coefficients on every machine.
 """
 
 from collections.abc import Sequence
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,15 +17,17 @@ Precise = Any  # an mpmath number; the library has no types
 
 mp = MPContext()
 mp.dps = 120  # a root of multiplicity 8 keeps 15 digits
+_DECIMALS = Context(mp.dps)
 
 _SAME_ROOT = 1e-13
 _NEWTON_STEPS = 9
 
 
-def precise(value: Fraction | float) -> Precise:
+def precise(value: Fraction | Decimal | float) -> Precise:
     """Read a float as the decimal that was typed, so that 1 - 1.99 + 0.99 is zero."""
-    exact = value if isinstance(value, Fraction) else Fraction(repr(float(value)))
-    return mp.mpf(exact.numerator) / exact.denominator
+    exact = value if isinstance(value, Fraction | Decimal) else Decimal(repr(float(value)))
+    numerator, denominator = exact.as_integer_ratio()
+    return mp.mpf(numerator) / denominator
 
 
 def roots_of(coefficients: Sequence[Precise]) -> list[Precise]:
@@ -37,6 +41,8 @@ def roots_of(coefficients: Sequence[Precise]) -> list[Precise]:
     if order < 2:
         return [-last / rest[0] for last in rest[1:]] + at_origin
     found = _polished(rest) or _eigenvalues(rest)
+    if not any(root.imag for root in found):
+        return [root.real for root in found] + at_origin
     real = [mp.re(root) for root in found if abs(mp.im(root)) <= _SAME_ROOT * abs(root)]
     upper = [root for root in found if mp.im(root) > _SAME_ROOT * abs(root)]
     return real + upper + [mp.conj(root) for root in upper] + at_origin
@@ -44,28 +50,45 @@ def roots_of(coefficients: Sequence[Precise]) -> list[Precise]:
 
 def _polished(coefficients: list[Precise]) -> list[Precise] | None:
     """Refine float64's roots by Newton's method, which is quick but can fail on close roots."""
-    with np.errstate(all="ignore"):
-        monic = np.array([float(c / coefficients[0]) for c in coefficients])
-    if not np.isfinite(monic).all():
+    companion = np.eye(len(coefficients) - 1, k=-1)
+    companion[0] = [-float(c / coefficients[0]) for c in coefficients[1:]]
+    if not np.isfinite(companion).all():
         return None
-    roots: list[Precise] = []
-    for guess in np.roots(monic).tolist():
-        root = mp.mpmathify(guess)
-        for _ in range(_NEWTON_STEPS):
-            value, slope = mp.mpf(0), mp.mpf(0)
-            for coefficient in coefficients:
-                value, slope = value * root + coefficient, slope * root + value
-            if not slope:
-                return None
-            root -= (step := value / slope)
-            if abs(step) <= 1e-50 * abs(root):
-                break
-        else:
+    guesses = np.linalg.eigvals(companion).tolist()
+    if isinstance(guesses[0], float) and min(guesses) * max(guesses) > 0:
+        # Decimal is many times as quick. Among other roots two can have one magnitude, and then
+        # the last digit orders them, and with them the sections.
+        scale = mp.prec - min(mp.mag(c) for c in coefficients if c)
+        whole = [Decimal(int(mp.ldexp(c, scale))) for c in coefficients]
+        with localcontext(_DECIMALS):
+            found = [_newton(whole, Decimal(guess)) for guess in guesses]
+        roots = [root and precise(root) for root in found]
+    else:
+        roots = [_newton(coefficients, mp.mpmathify(guess)) for guess in guesses]
+    if any(root is None for root in roots):
+        return None
+    return None if any(_coincide(*pair, 1e-30) for pair in combinations(roots, 2)) else roots
+
+
+def _newton(coefficients: Sequence[Precise | Decimal], root: Precise | Decimal) -> Precise | None:
+    for _ in range(_NEWTON_STEPS):
+        value = slope = 0 * root
+        for coefficient in coefficients:
+            value, slope = value * root + coefficient, slope * root + value
+        if not slope:
             return None
-        if any(abs(root - other) <= 1e-30 * abs(root) for other in roots):
-            return None
-        roots.append(root)
-    return roots
+        root -= (step := value / slope)
+        if abs(step) * 10**50 <= abs(root):
+            return root
+    return None
+
+
+def _coincide(root: Precise, other: Precise, share: float) -> bool:
+    """Whether two roots differ by at most this tiny share. Floats rule out most pairs."""
+    rough = complex(root)
+    if abs(rough - complex(other)) > 1e-9 * abs(rough) > 0:
+        return False
+    return bool(abs(root - other) <= share * abs(root))
 
 
 def _eigenvalues(coefficients: list[Precise]) -> list[Precise]:
@@ -79,10 +102,10 @@ def _eigenvalues(coefficients: list[Precise]) -> list[Precise]:
 
 def polynomial_of(roots: Sequence[Precise]) -> list[Precise]:
     """Return the real, monic polynomial with these roots, from its highest power down."""
-    product = [mp.mpf(1)]
+    product = [mp.one]
     for root in roots:
-        product = [a - root * b for a, b in zip([*product, 0], [0, *product], strict=True)]
-    return [mp.re(coefficient) for coefficient in product]
+        product = [mp.one, *(a - root * b for b, a in pairwise(product)), -root * product[-1]]
+    return [coefficient.real for coefficient in product]
 
 
 def cancel(
@@ -91,7 +114,7 @@ def cancel(
     """Remove every zero that lies on a pole, and that pole."""
     kept_zeros, kept_poles = [], list(poles)
     for zero in zeros:
-        twins = [pole for pole in kept_poles if abs(pole - zero) <= _SAME_ROOT * abs(zero)]
+        twins = [pole for pole in kept_poles if _coincide(zero, pole, _SAME_ROOT)]
         if twins:
             kept_poles.remove(twins[0])
         else:

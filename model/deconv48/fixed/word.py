@@ -17,7 +17,7 @@ def signed_bits(*values: int) -> int:
     >>> signed_bits(131071), signed_bits(-131072), signed_bits(131072)
     (18, 18, 19)
     """
-    return 1 + max((~value if value < 0 else value).bit_length() for value in values)
+    return 1 + max(max(values), ~min(values)).bit_length()
 
 
 def round_off(value: int, drop: int, rounding: Rounding) -> int:

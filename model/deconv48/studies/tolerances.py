@@ -16,7 +16,9 @@ def time_constant_count(design: Design) -> int:
     return len(design.tables.amplifier.decay or _movable(design.zeros) + _movable(design.poles))
 
 
-def detuned(design: Design, factors: Sequence[float], keep_coefficients: bool = False) -> Design:
+def detuned(
+    design: Design, factors: Sequence[float], keep_coefficients: bool = False, name: str = ""
+) -> Design:
     """Return the design for an amplifier whose time constants are multiplied by the factors.
 
     With ``keep_coefficients`` the datapath stays the nominal one, as when channels share it.
@@ -39,11 +41,12 @@ def detuned(design: Design, factors: Sequence[float], keep_coefficients: bool = 
         numerator, denominator = (np.atleast_1d(np.poly(side)).real for side in (zeros, poles))
         amplifier = {"z_numerator": design.gain * numerator, "z_denominator": denominator}
         settings = {"amplifier": amplifier | {"inverse": True}}
+    settings |= {"name": name} if name else {}
     if keep_coefficients:
         return with_filter_kept(design, settings)
-    own = design.to_dict()["datapath"].get("nodes", {})
-    nodes = {name: node | {"feedforward": None, "feedback": None} for name, node in own.items()}
-    return design.with_settings(settings | {"datapath.nodes": nodes, "datapath.multiplier": None})
+    for node in design.tables.datapath.nodes:
+        settings |= {f"datapath.nodes.{node}.{side}": None for side in ("feedforward", "feedback")}
+    return design.with_settings(settings | {"datapath.multiplier": None})
 
 
 def with_filter_kept(design: Design, settings: Tables) -> Design:

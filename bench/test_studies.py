@@ -1,0 +1,29 @@
+"""What a study of quantisation waits for, against ``sosfilt``."""
+
+from itertools import count
+
+from noise import noise
+
+import deconv48
+from deconv48 import strategies as ds
+
+TUNED = deconv48.load("tuned-kintex7")
+EXAMPLES = 200
+
+
+def test_counterexample(ratio):
+    """The ratio is the examples tried in the time that the peer takes for 2^22 samples."""
+    cases, seeds = ds.cases(ds.designs_near(TUNED, 0.05), ds.pulses), count()
+
+    def search():
+        tried = []
+
+        def holds(case):
+            tried.append(case.error)
+            return case.error < 1
+
+        # With the same seed again, every design would be remembered.
+        assert ds.counterexample(cases, holds, EXAMPLES, next(seeds)) is None
+        assert len(tried) == EXAMPLES
+
+    ratio(search, noise("stream")[1], EXAMPLES, 1, rounds=9)

@@ -1,0 +1,19 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from deconv48.filters.roots import mp, polynomial_of, roots_of
+from support import examples, small_design
+
+
+@examples(0.3)
+@given(st.sets(st.integers(1, 10**6), min_size=2, max_size=4), st.sampled_from([1, -1e9, 1e-9]))
+def test_close_real_roots_keep_sixty_digits(gaps, scale):
+    roots = sorted(scale * (1 - mp.mpf(gap) / 10**7) for gap in gaps)
+    for found, root in zip(sorted(roots_of(polynomial_of(roots))), roots, strict=True):
+        assert abs(found / root - 1) < 1e-60
+
+
+def test_roots_of_one_magnitude_keep_the_order_that_stored_designs_have():
+    amplifier = {"inverse": True, "z_numerator": [1, -0.5], "z_denominator": np.poly([0.9, -0.9])}
+    assert small_design(amplifier).poles == (-0.9, 0.9)
