@@ -15,6 +15,7 @@ from deconv48.pulses.finding import describe_left_out
 from deconv48.pulses.fitting import MOST_TERMS
 from deconv48.report.page import is_our_page
 from deconv48.results import Progress, no_progress
+from deconv48.signals.cropping import Crop, cropped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +36,7 @@ def fit(
     *,
     sample_rate: str | None = None,
     channel: int | str | None = None,
+    crop: Crop = None,
     order: int | None = None,
     per_channel: bool = False,
     settings: Settings | None = None,
@@ -50,7 +52,8 @@ def fit(
     """
     if order not in (None, *range(1, MOST_TERMS + 1)):
         raise InputError(f"{argument('order', order)}: give 1 to {MOST_TERMS}")
-    recording, target = as_recording(recording, sample_rate, channel), optional_path(output)
+    recording = cropped(as_recording(recording, sample_rate, channel), crop)
+    target = optional_path(output)
     page = target and target.with_name(f"{target.stem}.fit.html")
     if target and page:
         check_design_target(target, force, [recording.path])

@@ -10,6 +10,7 @@ from deconv48.outputs import StrPath
 from deconv48.pulses.survey import survey
 from deconv48.recordings import ReadOptions, Recording, open_recording
 from deconv48.results import JsonResult, Progress, no_progress
+from deconv48.signals.cropping import Crop, cropped, trimmed
 
 _SURVEYED_SAMPLES = 1 << 20
 _MOST_CHANNELS = 256
@@ -33,11 +34,13 @@ def read(
     valid: str | None = None,
     strobe: str | None = None,
     signed: bool = False,
+    crop: Crop = None,
 ) -> Recording:
     """Open a recording, whose format is told from its content. Samples are read on demand.
 
     The arguments say what a file cannot say about itself, as the flags of the same names do.
-    ``signed`` takes the bit patterns of an ILA export as two's complement.
+    ``signed`` takes the bit patterns of an ILA export as two's complement. ``crop`` keeps a
+    slice of each record, such as "0:-2".
     """
     options = ReadOptions(
         channel=None if channel is None else str(channel),
@@ -56,7 +59,7 @@ def read(
         volts_per_code=volts_per_code,
         signed=signed,
     )
-    return open_recording(path, options)
+    return cropped(open_recording(path, options), crop)
 
 
 @dataclass(frozen=True)
@@ -91,9 +94,11 @@ class Inspection(JsonResult):
     warnings: tuple[str, ...]
 
 
-def inspect(recording: Records, *, progress: Progress = no_progress) -> Inspection:
+def inspect(
+    recording: Records, *, crop: Crop = None, progress: Progress = no_progress
+) -> Inspection:
     """Return a recording's size, range, baseline, polarity and noise."""
-    recording = as_recording(recording)
+    recording = trimmed(cropped(as_recording(recording), crop))
     lowest, highest, undefined = np.inf, -np.inf, 0
     for block in recording.blocks():
         values = block.samples

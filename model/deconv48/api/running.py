@@ -17,6 +17,7 @@ from deconv48.pulses.heights import HeightFinder, PulseTable, joined
 from deconv48.pulses.processing import NodeTally, Processor
 from deconv48.recordings.npz_output import NpzWriter, is_untouched_npz
 from deconv48.results import JsonResult, Progress, no_progress
+from deconv48.signals.cropping import Crop, cropped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,7 @@ def pulse_heights(
     codes: Records,
     *,
     threshold: float | None = None,
+    crop: Crop = None,
     threads: int = 1,
     progress: Progress = no_progress,
 ) -> PulseHeights:
@@ -50,7 +52,7 @@ def pulse_heights(
     [1000.0]
     """
     design = as_design(design)
-    processor = Processor(design, as_recording(codes))
+    processor = Processor(design, cropped(as_recording(codes), crop))
     finder = HeightFinder(design, processor.recording, threshold)
     parts = [
         finder.find(block, processor.designs_of(block), result)
@@ -92,6 +94,7 @@ def run(
     taps: Sequence[str] | str = (),
     energies: StrPath | None = None,
     threshold: float | None = None,
+    crop: Crop = None,
     threads: int = 1,
     force: bool = False,
     progress: Progress = no_progress,
@@ -101,7 +104,7 @@ def run(
     Memory stays bounded whatever the recording's size. Each record gets its channel's design.
     """
     design, output, listing = as_design(design), Path(output), optional_path(energies)
-    processor = Processor(design, as_recording(recording))
+    processor = Processor(design, cropped(as_recording(recording), crop))
     recording = processor.recording
     check_replaceable(output, is_untouched_npz, force, [recording.path])
     if listing:

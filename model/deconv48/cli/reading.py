@@ -25,6 +25,7 @@ _FLAGS: dict[str, tuple[str, str]] = {
     "dtype": ("TYPE", "Of raw samples, such as uint16 or '>int32'."),
     "header_bytes": ("N", "Bytes to skip ahead of each raw record."),
     "record_length": ("N", "Samples in each record, where the file does not say."),
+    "crop": ("START:END", "Python's slice of each record; by default, all but padding."),
     "layout": ("rows|columns", "What a record is in a table or matrix."),
     "separator": ("CHARACTER", "Between a table's cells; also tab or space."),
     "decimal": (".|,", "A table's decimal mark."),

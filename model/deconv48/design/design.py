@@ -115,6 +115,12 @@ class Design:
         return self._adc
 
     @property
+    def rails(self) -> tuple[int, int]:
+        """The lowest and highest code of the signal, at which a pulse counts as clipped."""
+        low, high = self.tables.adc.rails or (self._adc.minimum, self._adc.maximum)
+        return max(low, self._adc.minimum), min(high, self._adc.maximum)
+
+    @property
     def window(self) -> int:
         """M, the differentiator's delay in samples."""
         return self._window
@@ -251,6 +257,8 @@ class Design:
                 "adc.baseline",
                 f"{baseline} is no code of a {adc} ADC; give {adc.minimum} to {adc.maximum}",
             )
+        if table.rails and table.rails[0] >= table.rails[1]:
+            raise self._origin.error("adc.rails", "give the lower code first, then the higher")
         return adc
 
     def _samples(self, key: str, length: int | str) -> int:

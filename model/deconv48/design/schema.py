@@ -81,6 +81,7 @@ class AdcTable(Table):
     polarity: Choice[Literal["positive", "negative"]] = "positive"
     baseline: Choice[int | Literal["auto"]] = 0
     baseline_samples: Annotated[int, Field(ge=1, le=1 << 20)] = 32
+    rails: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
     full_scale: Annotated[str, AfterValidator(_with_unit(units.VOLTAGE))] | None = None
     volts_per_code: Annotated[str, AfterValidator(_with_unit(units.VOLTAGE))] | None = None
     energy_per_code: Annotated[str, AfterValidator(_with_unit(units.ENERGY))] | None = None

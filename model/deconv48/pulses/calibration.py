@@ -21,6 +21,7 @@ from deconv48.pulses.fitting import FEWEST_TO_CHOOSE, FittedModels, fit_pulses
 from deconv48.pulses.proposal import amplifier_table, design_tables, likely_adc, mismatch
 from deconv48.recordings import Recording
 from deconv48.results import Progress
+from deconv48.signals.cropping import trimmed
 from deconv48.signals.recorded import check_sample_rate
 
 _MOST_SAMPLES = 1 << 23
@@ -36,7 +37,7 @@ def calibrate(
     progress: Progress,
 ) -> FitFigures:
     progress("fitting", None)
-    recording = recording.in_codes(settings.get("adc.volts_per_code"))
+    recording = trimmed(recording).in_codes(settings.get("adc.volts_per_code"))
     warnings, channels = list(recording.warnings), list(recording.channels)
     if per_channel and len(channels) < 2:
         raise InputError(

@@ -69,6 +69,7 @@ class Recording:
     line_of: Callable[[int, int], int] | None = None
     volts_per_code: str | None = None  # as the user stated it
     warnings: tuple[str, ...] = ()
+    cropped_from: int | None = None  # the file's sample that is first here, once a crop is settled
     close: Callable[[], object] = lambda: None  # the file; that also happens once it is unused
 
     def __repr__(self) -> str:
@@ -185,6 +186,7 @@ class Recording:
         if self.line_of:
             return f"{self.path}, line {self.line_of(row, sample)}"
         one = self.flat and row == 0
+        sample += self.cropped_from or 0
         return f"{self.path}, {'' if one else f'record {row}, '}sample {sample}"
 
 

@@ -11,6 +11,7 @@ from deconv48.errors import InputError, argument, setting
 from deconv48.recordings import Recording
 from deconv48.recordings.opening import same_period
 from deconv48.recordings.recording import Samples
+from deconv48.signals.cropping import trimmed
 
 _MOST_EXCERPT_SAMPLES = 1 << 21
 
@@ -42,8 +43,8 @@ def checked(
 
 
 def suited(design: Design, recording: Recording) -> Recording:
-    """Return the recording in codes, having checked that it has the design's sample rate."""
-    converted = recording.in_codes(design.tables.adc.volts_per_code)
+    """Return the recording in codes and without padding, if it has the design's sample rate."""
+    converted = trimmed(recording).in_codes(design.tables.adc.volts_per_code)
     check_sample_rate(design, recording)
     return converted
 

@@ -1,0 +1,118 @@
+"""Cuts off the ends of records: as the user says, or where they hold padding or stale samples."""
+
+import re
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.errors import InputError, argument
+from deconv48.filters.response import Floats
+from deconv48.recordings import Recording
+
+Crop: TypeAlias = "str | slice[int | None, int | None, int | None] | None"
+
+_MOST_RECORDS = 2048
+_MOST_SAMPLES = 1 << 20
+_FEWEST_SAMPLES = 64
+_MOST_STALE = 4  # samples at one end
+_INNER = 8  # samples inside a jump, which show how the signal itself moves
+_SIGMAS_OF_A_JUMP = 12
+
+
+def cropped(recording: Recording, crop: Crop) -> Recording:
+    """Return Python's slice of each record. It is final: no padding is looked for after it."""
+    if crop is None:
+        return recording
+    text = f"{crop.start}:{crop.stop}".replace("None", "") if isinstance(crop, slice) else str(crop)
+    ends = re.fullmatch(r"\s*(-?\d{1,18})?\s*:\s*(-?\d{1,18})?\s*", text)
+    if not ends or getattr(crop, "step", None) not in (None, 1):
+        raise InputError(f"{argument('crop', crop)}: give START:END in samples, such as 0:-2")
+    kept = range(recording.samples)[slice(*(int(end) if end else None for end in ends.groups()))]
+    if not kept:
+        raise InputError(
+            f"{argument('crop', crop)} leaves none of the {recording.samples} samples of a record"
+        )
+    read, line_of, first = recording.read_rows, recording.line_of, kept.start
+    return replace(
+        recording,
+        samples=len(kept),
+        read_rows=lambda rows, start, stop: read(rows, first + start, first + stop),
+        line_of=line_of and (lambda row, sample: line_of(row, first + sample)),
+        cropped_from=first + (recording.cropped_from or 0),
+    )
+
+
+def trimmed(recording: Recording) -> Recording:
+    """Leave out padding and stale samples, with a warning, unless the records are cropped."""
+    length = recording.samples
+    if recording.cropped_from is not None or length < _FEWEST_SAMPLES:
+        return recording
+    rows = recording.rows[: max(1, min(_MOST_RECORDS, _MOST_SAMPLES // min(length, 1 << 14)))]
+    span = min(length, _MOST_SAMPLES // len(rows))
+    head = recording.read_rows(rows, 0, span)
+    tail = head if span == length else recording.read_rows(rows, length - span, length)
+    with np.errstate(all="ignore"):
+        start, end = _false_samples(head.astype(float)), _false_samples(tail[:, ::-1].astype(float))
+    if not (start[0] or end[0]) or length - start[0] - end[0] < 2 * _INNER:
+        return cropped(recording, ":")
+    crop = f"{start[0]}:{length - end[0]}"
+    found = " and ".join(
+        f"{verb} with {count} sample{'s' * (count > 1)} of {kind}"
+        for verb, (count, kind) in (("start", start), ("end", end))
+        if count
+    )
+    warning = (
+        f"the records of {recording.path} {found}, so they are read as with "
+        f"{argument('crop', crop)}; {argument('crop', ':')} keeps every sample"
+    )
+    return replace(cropped(recording, crop), warnings=(*recording.warnings, warning))
+
+
+def _false_samples(records: Floats) -> tuple[int, str]:
+    """Return how many of each row's first samples are no signal, and what they are instead.
+
+    They end in a jump that neither the noise nor a pulse's rise explains. A signal without
+    noise, such as a test pattern, is never cut.
+    """
+    places = np.linspace(1, records.shape[1] - 1, 64).astype(int)
+    moves = np.abs(records[:, places] - records[:, places - 1])
+    if not np.mean(moves > 0) > 0.2:
+        return 0, ""
+    least = _SIGMAS_OF_A_JUMP * float(np.nanmedian(moves[moves > 0]))
+    if padding := _padding(records, least):
+        return padding, f"padding ({np.median(records[:, 0]):g})"
+    return _stale(records, least), "stale data"
+
+
+def _jumps(records: Floats, at: int | NDArray[np.intp], least: float) -> NDArray[np.bool_]:
+    """Mark the rows that jump between the sample ahead of ``at`` and a noisy signal from it."""
+    columns = np.reshape(at, (-1, 1)) + np.arange(-1, _INNER)
+    moves = np.abs(np.diff(np.take_along_axis(records, columns, axis=1)))
+    inner = moves[:, 1:].max(axis=1)
+    return np.asarray((moves[:, 0] > np.maximum(least, 4 * inner)) & (inner > 0))
+
+
+def _padding(records: Floats, least: float) -> int:
+    """Padding is one value in most records. In a few records, only zeros are believed."""
+    value = np.median(records[:, 0])
+    runs = np.argmax(records != value, axis=1)
+    runs[runs > records.shape[1] - _INNER] = 0
+    padded = (runs > 0) & _jumps(records, np.maximum(runs, 1), least)
+    if 2 * padded.sum() <= len(records) or (value != 0 and len(records) < 4):
+        return 0
+    return int(np.percentile(runs[padded], 90, method="higher"))
+
+
+def _stale(records: Floats, least: float) -> int:
+    """Stale samples make far more jumps at an end than pulses make further in."""
+    counts = [_jumps(records, at, least).sum() for at in range(1, 8 * _MOST_STALE)]
+    by_chance = np.mean(counts[_MOST_STALE:])
+    for at in range(_MOST_STALE, 0, -1):
+        if counts[at - 1] >= 2 + by_chance + 5 * np.sqrt(by_chance):
+            outer = records[_jumps(records, at, least), :at]
+            # An early trigger leaves the same baseline ahead of every pulse.
+            is_baseline = 2 * len(outer) > len(records) and np.ptp(outer) < least
+            return 0 if is_baseline else at
+    return 0
