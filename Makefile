@@ -6,7 +6,7 @@ PRESETS := model/deconv48/design/preset_files
 
 # Each target installs only what it needs. These files record what is there already.
 INSTALLED := $(VENV)/.installed
-FOR_TESTS := $(INSTALLED) $(VENV)/.with-test+cocotb+dask+legend+prove
+FOR_TESTS := $(INSTALLED) $(VENV)/.with-test+cocotb+dask+legend+prove+root
 FOR_DEVELOPERS := $(INSTALLED) $(VENV)/.with-dev
 
 .PHONY: demo test thorough lowest lint sanitize packaging bench bench-short vectors presets figures

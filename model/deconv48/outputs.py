@@ -1,5 +1,7 @@
 """Writes results so that an interrupted run leaves no half file, and no user's file is lost."""
 
+import errno
+import fcntl
 import hashlib
 import json
 import os
@@ -11,10 +13,15 @@ from pathlib import Path
 
 from deconv48.errors import InputError, argument
 from deconv48.results import to_json
+from deconv48.textfile import link_problem
 
 StrPath = str | os.PathLike[str]
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 _LEDGER = ".deconv48-files.json"
+_SCRATCH, _LOCK = ".deconv48-", "in-use.lock"
+_LEAST_ROOM = 1 << 20  # bytes
 
 
 def checksum(path: Path, plain_newlines: bool = False) -> str:
@@ -42,11 +49,12 @@ def check_replaceable(
 
     ``force`` is None where the command has no such flag.
     """
+    _check_path(target)
     if not target.exists():
         return
     if not target.is_file():
         raise InputError(f"{target} is not a regular file; give a file name for the output")
-    if any(source.exists() and target.samefile(source) for source in inputs):
+    if is_among(target, inputs):
         raise InputError(f"{target} is also an input; choose another name for the output")
     if not force and not is_ours(target):
         raise InputError(
@@ -57,9 +65,35 @@ def check_replaceable(
         )
 
 
+def check_folder(target: Path) -> None:
+    _check_path(target)
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{target} is a file; give a folder for the output")
+
+
+def is_among(path: Path, files: Iterable[Path]) -> bool:
+    return path.exists() and any(file.exists() and path.samefile(file) for file in files)
+
+
+def no_temporary_room() -> InputError:
+    return InputError(
+        f"the temporary folder {tempfile.tempdir or 'of this system'} is full; "
+        "make room there, or name another in TMPDIR"
+    )
+
+
+def _check_path(target: Path) -> None:
+    for path in (*reversed(target.parents), target):
+        if problem := link_problem(path):
+            raise InputError(f"{path} {problem}; remove the link, or choose another output")
+        if path != target and path.is_file():
+            raise InputError(f"{path} is a file, so nothing can be written in it; choose another")
+
+
 @contextmanager
 def atomic_file(target: Path) -> Iterator[Path]:
     """Yield a path to write to, which becomes ``target`` if the block succeeds."""
+    _check_path(target)
     target = target.resolve()
     with _scratch(target.parent) as scratch:
         yield scratch / "file"
@@ -67,14 +101,34 @@ def atomic_file(target: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def output_folder(target: Path, command: str, force: bool = False) -> Iterator[Path]:
+def temporary_folder() -> Iterator[Path]:
+    """Yield a folder for tools to work in. On a full disk they fail in ways that look like bugs."""
+
+    def check_room(folder: Path) -> None:
+        if shutil.disk_usage(folder).free < _LEAST_ROOM:
+            raise no_temporary_room()
+
+    check_room(root := Path(tempfile.gettempdir()))
+    with _scratch(root) as scratch:
+        (scratch / "work").mkdir()
+        try:
+            yield scratch / "work"
+        finally:
+            check_room(scratch)
+
+
+@contextmanager
+def output_folder(
+    target: Path, command: str, force: bool = False, inputs: Iterable[Path] = ()
+) -> Iterator[Path]:
     """Yield an empty folder whose files go to ``target`` if the block succeeds.
 
     A ledger of checksums tells this command's earlier output, which is replaced, from all other
     files. Those stay, and if one is in the way nothing is written unless ``force`` is set.
+    Not even that replaces one of the ``inputs``, which are listed when the block ends.
     """
-    if target.exists() and not target.is_dir():
-        raise InputError(f"{target} is a file; give a folder for the output")
+    check_folder(target)
+    _remove_abandoned(target.parent)
     with _scratch(target if target.exists() else target.parent) as scratch:
         staged = scratch / "new"
         staged.mkdir()
@@ -82,14 +136,19 @@ def output_folder(target: Path, command: str, force: bool = False) -> Iterator[P
         files = (path for path in sorted(staged.rglob("*")) if path.is_file())
         new = {path.relative_to(staged).as_posix(): [checksum(path)] for path in files}
         if target.exists():
-            _merge(staged, new, target, command, force)
+            _merge(staged, new, target, command, force, list(inputs))
         else:
             write_text(staged / _LEDGER, to_json({command: new}))
             staged.rename(target)
 
 
 def _merge(
-    staged: Path, new: dict[str, list[str]], target: Path, command: str, force: bool
+    staged: Path,
+    new: dict[str, list[str]],
+    target: Path,
+    command: str,
+    force: bool,
+    inputs: list[Path],
 ) -> None:
     ledgers = _read_ledgers(target)
     old = ledgers.get(command, {})
@@ -100,9 +159,11 @@ def _merge(
         return path.is_file() and not path.is_symlink() and checksum(path) in both[name]
 
     for name in new:
-        path = target / name
-        if path.is_dir() or any(parent.is_file() for parent in path.parents):
+        _check_path((path := target / name).parent)
+        if path.is_dir():
             raise InputError(f"{path} cannot be written as a file; choose another output folder")
+        if is_among(path, inputs) and not ours(name):
+            raise InputError(f"{path} is also an input; move it, or choose another output folder")
         if os.path.lexists(path) and not force and not ours(name):
             raise InputError(
                 f"{path} was edited, or not written by this command, so nothing was replaced; "
@@ -119,7 +180,7 @@ def _merge(
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         (staged / name).replace(target / name)
     for name in old.keys() - new.keys():
-        if ours(name):
+        if ours(name) and not is_among(target / name, inputs):
             (target / name).unlink()
             with suppress(OSError):  # stops at the first folder that still holds something
                 os.removedirs((target / name).parent)
@@ -144,13 +205,35 @@ def _read_ledgers(folder: Path) -> dict[str, dict[str, list[str]]]:
 
 @contextmanager
 def _scratch(beside: Path) -> Iterator[Path]:
-    """Yield a temporary folder on the same file system, so that a rename is atomic."""
+    """Yield a temporary folder on the same file system, so that a rename is atomic.
+
+    It holds a lock, which dies with the process. So the next run can tell that it is abandoned.
+    """
+    _remove_abandoned(beside)
     try:
         beside.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".deconv48-", dir=beside))
+        scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=beside))
     except OSError as error:
         raise InputError(f"cannot write in {beside}: {error.strerror}; choose another") from None
     try:
-        yield scratch
+        with (scratch / "lock").open("w") as lock:
+            with suppress(OSError):  # a file system without locks keeps what a kill leaves
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                (scratch / "lock").rename(scratch / _LOCK)
+            yield scratch
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        raise InputError(
+            f"cannot write in {beside}: {error.strerror}; make room, or choose another"
+        ) from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _remove_abandoned(folder: Path) -> None:
+    with suppress(OSError):
+        for path in list(folder.glob(f"{_SCRATCH}*/{_LOCK}")):
+            with suppress(OSError), path.open("r+") as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(path.parent, ignore_errors=True)

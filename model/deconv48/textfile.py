@@ -1,6 +1,7 @@
 """The one place where a user's text file is decoded."""
 
 import codecs
+import errno
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,10 +22,24 @@ class BinaryDataError(InputError):
     """What should be text is not."""
 
 
+def link_problem(path: Path) -> str | None:
+    """Say why a symbolic link leads nowhere, if it is one that does."""
+    if not path.is_symlink():
+        return None
+    try:
+        path.stat()
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            return "is a symbolic link that leads in a loop"
+        return f"is a symbolic link to {path.readlink()}, which does not exist"
+    return None
+
+
 def file_size(path: Path) -> int:
     """Return the size of a regular, readable, non-empty file."""
     if not path.is_file():
         problem = "is not a regular file" if path.exists() else "does not exist"
+        problem = link_problem(path) or problem
         raise InputError(f"{path} {problem}; give the path of a file")
     size = path.stat().st_size
     if size == 0:
@@ -37,11 +52,11 @@ def encoding_of(start: bytes) -> str:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
-    even, odd = start[0:64:2], start[1:64:2]
-    if even and odd and all(even) and not any(odd):
-        return "utf-16-le"
-    if even and odd and all(odd) and not any(even):
-        return "utf-16-be"
+    # In UTF-16, every other byte is zero but for the few characters beyond Latin.
+    even, odd = start[0:512:2], start[1:512:2]
+    for low, high, name in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if low and all(low) and 4 * high.count(0) >= 3 * len(high) > 0:
+            return name
     return "utf-8"
 
 
@@ -68,13 +83,18 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 def read_text(path: Path, limit: int) -> str:
     """Return a file of at most ``limit`` bytes as text with plain newlines."""
+    return decode(path, limit)[0]
+
+
+def decode(path: Path, limit: int) -> tuple[str, bool]:
+    """Return what :func:`read_text` does, and whether its code page had to be guessed."""
     if (size := file_size(path)) > limit:
         raise InputError(f"{path} has {size} bytes; the limit for this kind of file is {limit}")
     data = path.read_bytes()
     try:
-        text = data.decode(encoding_of(data))
+        text, guessed = data.decode(encoding_of(data)), False
     except UnicodeDecodeError:
-        text = data.decode(_FALLBACK, errors="replace")
+        text, guessed = data.decode(_FALLBACK, errors="replace"), True
     if "\0" in text:
         raise InputError(f"{path} holds binary data where text was expected; check the path")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), guessed

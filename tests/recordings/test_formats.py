@@ -1,4 +1,6 @@
+import io
 import struct
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -41,6 +43,7 @@ def test_round_trip(writer, records, read):
 
 
 @pytest.mark.parametrize("writer", writers.QUICK)
+@examples(0.5)
 @given(records=matrices, data=st.data())
 def test_a_cut_file_gives_an_error_or_only_true_samples(writer, records, data, read):
     whole = writer(records)
@@ -54,6 +57,7 @@ def test_a_cut_file_gives_an_error_or_only_true_samples(writer, records, data, r
 
 
 @pytest.mark.parametrize("writer", writers.QUICK)
+@examples(0.7)
 @given(data=st.data())
 def test_a_damaged_file_gives_an_error_or_a_result(writer, data, read):
     content = bytearray(writer(RECORDS))
@@ -166,12 +170,163 @@ def test_volts_become_codes_only_by_a_stated_scale(cli):
             assert (stored["input"] >> 10).tolist() == list(range(0, 18, 2))
 
 
-@pytest.mark.parametrize(("dtype", "name"), [("u1", "uint8"), ("<f4", "float32")])
-def test_wavedump_of_another_type_is_not_misread(dtype, name, read):
-    samples = (
-        30 + 120 * (np.arange(400) > 99) + np.random.default_rng(0).normal(0, 2, (2, 400))
-    ).astype(dtype)
-    content = writers.wavedump(samples.view("<u2"))
-    with pytest.raises(deconv48.InputError, match=f"--dtype {name}"):
+def test_wavedump_of_bytes_is_not_misread(read):
+    samples = writers.noisy_pulses(2, 400) // 8 - 1000
+    content = writers.wavedump(samples.astype("u1").view("<u2"))
+    with pytest.raises(deconv48.InputError, match="--dtype uint8"):
         read(content)
-    assert np.array_equal(read(content, dtype=name), samples)
+    assert np.array_equal(read(content, dtype="uint8"), samples)
+
+
+@pytest.mark.parametrize("options", [{}, {"dtype": "float32"}])
+@pytest.mark.parametrize("more_words", [[], [0x7FFF, 517], [0, 0]])
+@pytest.mark.parametrize(("fraction", "baseline"), [(0, 500), (0.3, 500), (0.3, 0)])
+def test_the_742_writes_floats(fraction, baseline, more_words, options, read):
+    codes = writers.noisy_pulses(3, 1024) - 8200 + baseline
+    words = np.tile(np.array(more_words, "<u4").view("<u2"), (3, 1))
+    content = writers.wavedump(np.hstack([words, (codes + fraction).astype("<f4").view("<u2")]))
+    assert np.array_equal(read(content, **options), codes)
+    assert ["rounded" in warning for warning in read.last.warnings] == [True] * (fraction > 0)
+
+
+def test_the_742_names_its_trigger_channels(read):
+    content = writers.wavedump_ascii(RECORDS + 0.25).replace(b"Channel: 0", b"Channel: TR_0_0")
+    assert np.array_equal(read(content, channel="TR_0_0"), RECORDS)
+
+
+@pytest.mark.parametrize("fields", range(8, 16))
+def test_a_later_compass_file_has_no_header(fields, read):
+    assert np.array_equal(read(writers.compass(RECORDS, fields)[2:]), RECORDS)
+
+
+@pytest.mark.parametrize(
+    ("ahead", "channel"),
+    [
+        ("0;4;14000000000000;1700;1300;0x4000;1", "4"),
+        ("0;4;14000000000000;1700;0x4000", "4"),
+        ("0;4;14000000000000;1700;661.7keV;1300;0x0;1", "4"),
+        ("14000000000000;1700;1300;0x4000", "0"),
+    ],
+)
+def test_a_later_compass_csv_has_no_heading(ahead, channel, read):
+    text = "".join(f"{ahead};{';'.join(map(str, row))}\n" for row in RECORDS)
+    assert np.array_equal(read(text.encode()), RECORDS)
+    assert read.last.channels == {channel: 3}
+    with pytest.raises(deconv48.InputError, match="no waveforms"):
+        read(f"{ahead}\n".encode() * 9)
+
+
+def in_hdf5(**arrays):
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
+        file.update(arrays)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("write", [lambda events: in_hdf5(events=events), writers.npy])
+def test_a_table_with_a_row_for_each_event(write, read):
+    events = np.zeros(3, [("event", "u4"), ("channel", "i4"), ("samples", "u2", (20,))])
+    events["samples"], events["channel"] = RECORDS, [5, 7, 5]
+    assert np.array_equal(read(write(events)), RECORDS)
+    assert np.array_equal(read(write(events), channel="5", dataset="samples"), RECORDS[::2])
+    with pytest.raises(deconv48.InputError, match="no waveforms"):
+        read(write(np.zeros(3, [("event", "u4"), ("energy", "f4")])))
+
+
+def test_an_array_of_energies_is_no_waveform(read):
+    with pytest.raises(deconv48.InputError, match="no waveforms"):
+        read(in_hdf5(energy=RECORDS[0], timestamp=RECORDS[1]))
+    assert np.array_equal(read(in_hdf5(energy=RECORDS[0]), dataset="energy"), RECORDS[:1])
+
+
+def test_each_window_of_an_ila_is_a_record(read):
+    head = "Sample in Buffer,Sample in Window,TRIGGER,adc[13:0],on\n"
+    head += "Radix - UNSIGNED,UNSIGNED,HEX,HEX,HEX\n"
+    rows = (f"{n},{n % 20},0,{v:04x},{n % 2}\n" for n, v in enumerate(RECORDS.ravel()))
+    content = (head + "".join(rows)).encode()
+    assert np.array_equal(read(content, channel="adc"), RECORDS)
+    assert read.last.place(2, 1).endswith("line 44")
+    assert np.array_equal(read(content, channel="adc", valid="on"), RECORDS[:, 1::2])
+    assert (len(read(content)), read.last.channels) == (6, {"adc[13:0]": 3, "on": 3})
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(
+    "writer", [writers.lecroy, *(partial(writers.tektronix, version=v) for v in (1, 2, 3))]
+)
+def test_oscilloscopes_scale_their_codes(writer, order, read):
+    assert np.array_equal(read(writer(RECORDS / 4, order, 0.25, 1001.5)), RECORDS / 4)
+    assert (read.last.sample_period, read.last.unit) == (1e-9, "V")
+
+
+@pytest.mark.parametrize("version", [b"10", b"03"])
+def test_keysight_segments_and_channels(version, read):
+    content = writers.keysight(RECORDS, [b"1", b"2", b"1"], version)
+    assert np.array_equal(read(content, channel="1"), RECORDS[::2])
+    assert (read.last.sample_period, read.last.unit) == (1e-9, "V")
+
+
+def test_wavedump2_in_millivolts(tmp_path):
+    codes = writers.noisy_pulses(6, 200)
+    (path := tmp_path / "run.bin").write_bytes(writers.wavedump2(codes * 0.064, channels=3))
+    with deconv48.read(path) as recording:
+        assert (recording.unit, recording.sample_period) == ("mV", 8e-9)
+        with pytest.raises(deconv48.InputError, match=r"'0\.06[34]\d* mV', the step"):
+            recording.in_codes()
+    with deconv48.read(path, volts_per_code="0.064 mV") as recording:
+        assert np.array_equal(recording.records(channel=1), codes[1::3])
+
+
+@pytest.mark.parametrize("kind", ["mktree", "mkrntuple"])
+def test_root(kind, read, tmp_path):
+    uproot, ak = pytest.importorskip("uproot"), pytest.importorskip("awkward")
+
+    def root(**branches):
+        with uproot.recreate(tmp_path / "in.root") as file:
+            getattr(file, kind)("Data_R", branches)
+        return (tmp_path / "in.root").read_bytes()
+
+    events = {"Channel": np.array([4, 5, 4], "u2"), "Energy": np.arange(3)}
+    content = root(**events, Samples=ak.values_astype(ak.Array(RECORDS.tolist()), "i2"))
+    assert np.array_equal(read(content), RECORDS)
+    assert np.array_equal(read(content, channel="4"), RECORDS[::2])
+    with pytest.raises(deconv48.InputError, match="no waveforms"):
+        read(root(**events))
+    content = root(one=RECORDS, both=np.stack([RECORDS, RECORDS + 1], axis=1), time=RECORDS)
+    with pytest.raises(deconv48.InputError, match=r"--dataset with one of Data_R/\w+, Data_R/\w+$"):
+        read(content)
+    assert np.array_equal(read(content, dataset="one"), RECORDS)
+    assert np.array_equal(read(content, dataset="Data_R/both", channel="1"), RECORDS + 1)
+
+
+def test_compass_keeps_its_samples_in_a_tarray(read, tmp_path, monkeypatch):
+    """uproot cannot write one, so this writes its bytes and tells uproot what they are."""
+    uproot, ak = pytest.importorskip("uproot"), pytest.importorskip("awkward")
+    counted = ak.values_astype(ak.Array([[0, len(row), *row] for row in RECORDS]), "i2")
+    with uproot.recreate(tmp_path / "in.root") as file:
+        file.mktree("Data_R", {"Channel": np.array([4, 5, 4], "u2"), "Samples": counted})
+    own = uproot.interpretation.identify.interpretation_of
+
+    def interpretation_of(branch, *rest):
+        as_array = uproot.AsObjects(uproot.models.TArray.Model_TArrayS, branch).simplify()
+        return as_array if branch.name == "Samples" else own(branch, *rest)
+
+    monkeypatch.setattr(uproot.interpretation.identify, "interpretation_of", interpretation_of)
+    assert np.array_equal(read((tmp_path / "in.root").read_bytes(), channel="4"), RECORDS[::2])
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("a.csv.gz", b"\x1f\x8b\x08\0", "unpack it"),
+        ("a.isf", b":WFMPRE:BYT_NR 2;BIT_NR 16;:CURVE #14\0\1\0\1", "Tektronix .isf"),
+        ("a.wfm", b"\xa5\xa5\0\0" * 9, "RigolWFM"),
+        ("a.tdms", b"TDSm\x0e\0\0\0", "npTDMS"),
+        ("a.xlsx", b"PK\x03\x04[Content_Types].xml", "sheet as CSV"),
+        ("a.ila", b"PK\x03\x04waveform.csv", "write_hw_ila_data"),
+        ("a.Spe", b"$SPEC_ID:\n$DATA:\n0 3\n0\n5\n9\n2\n", "is a spectrum"),
+    ],
+)
+def test_a_format_without_a_reader_is_named(name, content, words, tmp_path):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(deconv48.InputError, match=words):
+        deconv48.read(tmp_path / name)

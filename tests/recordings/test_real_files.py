@@ -50,6 +50,18 @@ def inspect(cli, recordings, pattern, *flags):
             [],
             {"records": 1, "samples": 50000, "sample_period": 4e-11, "unit": "V"},
         ),
+        (
+            "lecroy_trc/pulse_sequence.trc",
+            [],
+            {"records": 20, "samples": 502, "sample_period": 1e-9},
+        ),
+        (
+            "wavedump2_bin",
+            ["--channel", 2],
+            {"records": 82, "samples": 1000, "sample_period": 8e-9},
+        ),
+        ("tektronix_wfm/*.wfm", [], {"records": 1, "samples": 7250, "unit": "V"}),
+        ("keysight_bin/*.bin", [], {"records": 1, "samples": 1953, "sample_period": 1.024e-6}),
         ("plain_text/sipmt.txt", [], {"samples": 374, "baseline": 173, "height": 381}),
         ("plain_text/sipmt_pileup.txt", [], {"samples": 129}),
     ],

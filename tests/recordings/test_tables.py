@@ -6,6 +6,7 @@ import pytest
 import deconv48
 from deconv48.errors import on_command_line
 from deconv48.recordings import ReadOptions, open_recording
+from recordings.writers import noisy_pulses
 
 VOLTS = [0.5, -0.25, 0.125, 1.5, 0.0, 2.75]
 
@@ -126,3 +127,71 @@ def test_what_is_ambiguous_names_its_flag(text, flag, options, values, read):
 def test_a_stray_line_is_never_skipped(text, words, read):
     with pytest.raises(deconv48.InputError, match=words):
         read(text)
+
+
+def as_text(matrix, heading=""):
+    return heading + "".join(",".join(map(str, row)) + "\n" for row in np.asarray(matrix).tolist())
+
+
+@pytest.mark.parametrize("shape", [(300, 100), (100, 300), (100, 100)])
+@pytest.mark.parametrize("layout", ["rows", "columns"])
+def test_the_smoother_direction_of_a_large_table_is_time(layout, shape, read):
+    records = noisy_pulses(*shape)
+    assert read(as_text(records if layout == "rows" else records.T)) == records.tolist()
+    assert f"{shape[0]} {layout} are taken as records; else pass --layout" in read.last.warnings[0]
+
+
+def test_a_few_of_many_columns(read):
+    records = noisy_pulses(600, 30)
+    assert read(as_text(records.T), layout="columns", channel="411") == [records[411].tolist()]
+
+
+@pytest.mark.parametrize("above", ["200\n", "1\n200\n", "1e-08\n", "Run 5\n1700000000\n"])
+def test_a_number_above_the_data_is_left_out(above, read):
+    records = noisy_pulses(1, 200)
+    assert read(as_text(records.T, above)) == records.tolist()
+    assert f"{above.split()[-1]!r} is no sample" in read.last.warnings[-1]
+
+
+def test_numbers_above_a_time_column_are_left_out(read):
+    (record,) = noisy_pulses(1, 200)
+    assert read(as_text(np.c_[np.arange(200), record], "200,14\n")) == [record.tolist()]
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        [1000] + [0] * 99,
+        [0, *noisy_pulses(1, 99)[0]],
+        noisy_pulses(1, 200)[0, 46:],
+        [5, *np.random.default_rng(0).binomial(1, 0.2, 99)],
+    ],
+    ids=["impulse", "padding", "early edge", "noise below a code"],
+)
+def test_an_odd_first_sample_is_kept(record, read):
+    assert (read(as_text(np.c_[record])), read.last.warnings) == ([list(record)], ())
+
+
+@pytest.mark.parametrize(
+    "heading", ["", "event,timestamp," + ",".join(f"s{k}" for k in range(100))]
+)
+def test_columns_ahead_of_each_records_samples_are_left_out(heading, read):
+    records = noisy_pulses(30, 100)
+    events = np.c_[np.arange(30), 10**6 * np.arange(30) ** 2, records]
+    assert read(as_text(events, heading + "\n")) == records.tolist()
+    assert "first 2 columns are no samples" in read.last.warnings[-1]
+
+
+@pytest.mark.parametrize("heading", ["", "t,a,b", "Timestamp,Energy (keV),PSD", "n,qlong,qshort"])
+def test_a_list_of_events_is_refused(heading, read):
+    random = np.random.default_rng(0)
+    events = np.c_[np.cumsum(random.exponential(1e6, 99)), random.uniform(0, 4000, (99, 2))]
+    with pytest.raises(deconv48.InputError, match="holds no waveforms"):
+        read(as_text(events.astype(int), heading + "\n"))
+
+
+def test_a_spectrum_is_refused(read):
+    text = as_text(np.c_[np.arange(9), np.arange(9) % 4], "Channel,Counts\n")
+    with pytest.raises(deconv48.InputError, match="holds no waveforms"):
+        read(text)
+    assert read(text, layout="columns")[-1] == [0, 1, 2, 3, 0, 1, 2, 3, 0]

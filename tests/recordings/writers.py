@@ -86,4 +86,77 @@ def lh5(records):
     return _in_memory(write)
 
 
+def wavedump2(records, channels=1):
+    count = struct.pack("<i", channels) * (channels > 1)
+    return b"".join(
+        struct.pack("<IQIQ", n, 99 * n, event.shape[1], 8) + count + event.astype("<f4").tobytes()
+        for n, event in enumerate(records.reshape(-1, channels, records.shape[1]))
+    )
+
+
+def _packed(size, order, fields):
+    header = bytearray(size)
+    for offset, (kind, *values) in fields.items():
+        struct.pack_into(order + kind, header, offset, *values)
+    return bytes(header)
+
+
+def lecroy(records, order="<", gain=1.0, offset=2.0**15, source=1):
+    records = (records - offset) / gain
+    times = bytes(16 * len(records) * (len(records) > 1))
+    fields = {
+        0: ("16s16s2h", b"WAVEDESC", b"LECROY_2_3", 1, order == "<"),
+        36: ("7i", 346, 0, 0, len(times), 0, 0, 2 * records.size),
+        116: ("i", records.size),
+        144: ("i", len(records)),
+        156: ("2f", gain, -offset),
+        176: ("f", 1e-9),
+        196: ("48s48s", b"V", b"S"),
+        344: ("h", source),
+    }
+    body = _packed(346, order, fields) + times + records.astype(f"{order}i2").tobytes()
+    return b"#9%09d" % len(body) + body
+
+
+def tektronix(records, order="<", gain=1.0, offset=2.0**15, version=3):
+    records = (records - offset) / gain
+    frames = np.pad(records, [(0, 0), (16, 16)], constant_values=77).astype(f"{order}i2")
+    vertical = 166 + 2 * (version > 1)
+    time = vertical + 2 * (156 + 4 * (version == 3))
+    curve = time + 2 * (132 + 4 * (version == 3)) + 24 + 24
+    first, stride = curve + 30 + 54 * (len(records) - 1), frames[0].nbytes
+    fields = {
+        0: ("H8s", 0x0F0F if order == "<" else 0xF0F0, b":WFM#00%d" % version),
+        15: ("Bi", 2, first),
+        72: ("I", len(records) - 1),
+        122: ("i", 2),
+        vertical: ("2dI20s", gain, offset, 0, b"V"),
+        time: ("2dI20s", 1e-9, 0, frames.shape[1], b"s"),
+        curve + 10: ("5I", 0, 32, stride - 32, stride, stride),
+    }
+    return _packed(first, order, fields) + frames.tobytes() + bytes(8)
+
+
+def keysight(records, labels=None, version=b"10"):
+    count, body = "Q" if version == b"03" else "I", b""
+    for row, label in zip(records, labels or [b"1"] * len(records), strict=True):
+        fields = {0: ("4I", 140, 1, 1, len(row)), 32: ("2d2I", 1e-9, 0, 2, 1), 112: ("16s", label)}
+        body += _packed(140, "<", fields)
+        body += struct.pack(f"<I2H{count}", 8 + struct.calcsize(count), 1, 4, 4 * len(row))
+        body += row.astype("<f4").tobytes()
+    return b"AG" + version + struct.pack(f"<{count}I", 12 + len(body), len(records)) + body
+
+
+def column(record, above=""):
+    return (above + "".join(f"{value}\n" for value in np.ravel(record))).encode()
+
+
+def noisy_pulses(records, samples, seed=0):
+    """Synthetic pulses of random heights on a baseline of 8200."""
+    random, time = np.random.default_rng(seed), np.arange(samples) - samples // 4
+    pulses = random.uniform(200, 1200, (records, 1)) * (time >= 0) * np.exp(-time / (4 * samples))
+    return np.round(8200 + pulses + random.normal(0, 4, pulses.shape)).astype(int)
+
+
 QUICK = [wavedump, wavedump_ascii, compass, compass_csv, ila, table, npy, npz]
+QUICK += [wavedump2, lecroy, tektronix, keysight]

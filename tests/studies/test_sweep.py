@@ -108,6 +108,21 @@ def test_it_outlives_a_killed_worker(study, tmp_path):
     assert same_as_plain(study, tmp_path)
 
 
+def test_points_whose_workers_died_run_again(tmp_path, monkeypatch):
+    def killed(work, todo, count):
+        yield points.measure_points(work, todo[:1])
+        yield [work.failed(todo[1], "its worker died")]
+        raise KeyboardInterrupt
+
+    study = {"base": "paper-kintex7", "grid": {"datapath.sample_bits": [20, 25]}}
+    with monkeypatch.context() as patched:
+        patched.setattr("deconv48.studies.running.run_locally", killed)
+        with pytest.raises(KeyboardInterrupt):
+            deconv48.sweep(study, tmp_path)
+    result = deconv48.sweep(study, tmp_path, workers=1)
+    assert (result.resumed, result.failed) == (1, 0)
+
+
 class Poison:
     def __reduce__(self):
         return os._exit, (1,)

@@ -40,5 +40,9 @@ def optional_excerpt(design: Design, records: Records | None) -> Excerpt | None:
     return None if records is None else excerpt(design, as_recording(records))
 
 
+def input_files(design: Design, records: Records | None) -> tuple[Path, ...]:
+    return design.files + (records.files if isinstance(records, Recording) else ())
+
+
 def optional_path(path: StrPath | None) -> Path | None:
     return None if path is None else Path(path)

@@ -10,7 +10,7 @@ import numpy as np
 
 from deconv48.accuracy.budget import make_budget
 from deconv48.accuracy.ranges import range_budget
-from deconv48.api.arguments import Records, as_design, optional_excerpt, optional_path
+from deconv48.api.arguments import Records, as_design, input_files, optional_excerpt, optional_path
 from deconv48.api.budgeting import Budget
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
@@ -60,7 +60,7 @@ def build(
 
     design, files = as_design(design), chosen_extras(extras)
     recorded, seed = optional_excerpt(design, recording), _checked_seed(seed)
-    with output_folder(Path(output), "build", force) as folder:
+    with output_folder(Path(output), "build", force, input_files(design, recording)) as folder:
         budget = Budget(**vars(make_budget(design, recorded, progress)))
         progress("vectors", None)
         stimuli = all_stimuli(design, seed, budget.witnesses, recorded)
@@ -97,7 +97,8 @@ def vectors(
     design, files, target = as_design(design), chosen_extras(extras), optional_path(output)
     recorded, seed = optional_excerpt(design, recording), _checked_seed(seed)
     _, witnesses = range_budget(quantise(design))
-    with output_folder(target, "vectors", force) if target else nullcontext() as folder:
+    inputs = input_files(design, recording)
+    with output_folder(target, "vectors", force, inputs) if target else nullcontext() as folder:
         stimuli = all_stimuli(design, seed, witnesses, recorded)
         made = make_vector_set(design, stimuli, folder, seed, files)
     warnings = (*design_warnings(design), *(recorded.warnings if recorded else ()))

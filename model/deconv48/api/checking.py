@@ -62,7 +62,7 @@ def trace(
 ) -> Waveform:
     """Write a vector case's ports and nodes, clock by clock, as a VCD."""
     stored, output = open_case(Path(case)), Path(output)
-    check_replaceable(output, is_our_vcd, force)
+    check_replaceable(output, is_our_vcd, force, _read_with(Path(case)))
     datapath, clocks = stored.datapath, stored.clocks()
     traces = clocked(datapath, clocks, nodes)
     inputs = {
@@ -74,3 +74,8 @@ def trace(
     with atomic_file(output) as path, path.open("w", encoding="ascii") as file:
         write_vcd(file, f"{name}_top", float(1 / rate), inputs, outputs)
     return Waveform(output, len(clocks.adc), tuple(traces))
+
+
+def _read_with(case: Path) -> list[Path]:
+    folder = case if case.is_dir() else case.parent
+    return [path for path in folder.rglob("*") if path.suffix != ".vcd"]

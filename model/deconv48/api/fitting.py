@@ -56,8 +56,8 @@ def fit(
     target = optional_path(output)
     page = target and target.with_name(f"{target.stem}.fit.html")
     if target and page:
-        check_design_target(target, force, [recording.path])
-        check_replaceable(page, is_our_page, force, [recording.path])
+        check_design_target(target, "fit", force, recording.files)
+        check_replaceable(page, is_our_page, force, recording.files)
     name = "".join(filter(str.isprintable, target.stem if target else ""))[:200] or "fit"
     figures = calibrate(recording, {"name": name, **(settings or {})}, order, per_channel, progress)
     result = replace(Fit(**vars(figures)), output=target, report=page)

@@ -103,7 +103,7 @@ def optimize(
         cure = spelling("--channel", "design.for_channel(name)")
         raise InputError(f"the design has a table for each channel; pick one with {cure}")
     if target:
-        check_design_target(target, force)
+        check_design_target(target, "optimize", force, start=design.files)
     outcome = find_cheapest(design.with_settings({"budget.heights": heights}), tolerance, progress)
     front = tuple(_point(candidate, candidate is outcome.best) for candidate in outcome.front)
     best, met = next((point for point in front if point.chosen), None), outcome.confirmation.passed

@@ -35,9 +35,11 @@ def read(
     strobe: str | None = None,
     signed: bool = False,
     crop: Crop = None,
+    progress: Progress = no_progress,
 ) -> Recording:
     """Open a recording, whose format is told from its content. Samples are read on demand.
 
+    A folder, or a pattern such as ``run/*.trc``, is one recording of its files in natural order.
     The arguments say what a file cannot say about itself, as the flags of the same names do.
     ``signed`` takes the bit patterns of an ILA export as two's complement. ``crop`` keeps a
     slice of each record, such as "0:-2".
@@ -59,7 +61,7 @@ def read(
         volts_per_code=volts_per_code,
         signed=signed,
     )
-    return cropped(open_recording(path, options), crop)
+    return cropped(open_recording(path, options, progress), crop)
 
 
 @dataclass(frozen=True)

@@ -106,9 +106,10 @@ def run(
     design, output, listing = as_design(design), Path(output), optional_path(energies)
     processor = Processor(design, cropped(as_recording(recording), crop))
     recording = processor.recording
-    check_replaceable(output, is_untouched_npz, force, [recording.path])
+    inputs = (*design.files, *recording.files)
+    check_replaceable(output, is_untouched_npz, force, inputs)
     if listing:
-        check_replaceable(listing, is_earlier_list, force, [recording.path])
+        check_replaceable(listing, is_earlier_list, force, inputs)
         if listing.resolve() == output.resolve():
             raise InputError(
                 f"{output} is named for both outputs; give {argument('energies')} another name"

@@ -7,7 +7,7 @@ from pathlib import Path
 from deconv48.api.arguments import optional_path
 from deconv48.design.tables import Settings, UserValue
 from deconv48.errors import InputError, argument
-from deconv48.outputs import StrPath, output_folder, write_text
+from deconv48.outputs import StrPath, check_folder, output_folder, write_text
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.studies.running import columns_of, journal, run_points, work_of, write_csv
 from deconv48.studies.study import read_study
@@ -43,17 +43,17 @@ def sweep(
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"{argument('workers', workers)}: give a whole number from 1")
     read = read_study(study if isinstance(study, Mapping) else Path(study), settings)
-    work, warnings = work_of(read)
+    work, warnings, inputs = work_of(read)
     folder = optional_path(output)
-    if folder and folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; give a folder for the output")
+    if folder:
+        check_folder(folder)
     with journal(read, work, folder) as (done, keep):
         rows = run_points(read, work, done, keep, workers, scheduler, progress)
         columns = columns_of(read, rows)
         if folder:
             from deconv48.report.sweep_page import sweep_page
 
-            with output_folder(folder, "sweep", force) as staged:
+            with output_folder(folder, "sweep", force, inputs) as staged:
                 write_csv(staged / "results.csv", columns)
                 write_text(staged / "report.html", sweep_page(read, rows))
     failed = {row.point: row.message for row in rows if row.status == "failed"}

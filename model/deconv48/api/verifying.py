@@ -2,16 +2,22 @@
 
 import math
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 from deconv48.api.arguments import optional_path
 from deconv48.design.tables import Settings
 from deconv48.errors import InputError, argument
-from deconv48.outputs import StrPath, atomic_file, check_replaceable, output_folder, write_text
+from deconv48.outputs import (
+    StrPath,
+    atomic_file,
+    check_replaceable,
+    output_folder,
+    temporary_folder,
+    write_text,
+)
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check, all_passed
 from deconv48.verification.harness.core_file import generated_ports
@@ -80,8 +86,10 @@ def verify(
     player = None
     progress("compiling", None)
     with ExitStack() as files:
-        kept = files.enter_context(output_folder(Path(keep), "bench", force)) if keep else None
-        scratch = Path(files.enter_context(tempfile.TemporaryDirectory(prefix="deconv48-")))
+        inputs = [Path(file) for file in (core, scoreboard) if isinstance(file, str | os.PathLike)]
+        bench = output_folder(Path(keep), "bench", force, inputs) if keep else nullcontext()
+        kept = files.enter_context(bench)
+        scratch = files.enter_context(temporary_folder())
         try:
             if core is None:
                 simulator = simulator or installed_simulator()
@@ -93,6 +101,7 @@ def verify(
                     described, whole, simulator, scratch, tolerance, optional_path(scoreboard)
                 )
                 simulator = player.simulator
+                inputs += player.core.sources.files
                 checks += player.play(stored, progress, not names or BACK_PRESSURE in names)
         except CompileError as error:
             checks.append(Check("compile", False, str(error), log=str(error)))

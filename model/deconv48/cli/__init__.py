@@ -12,6 +12,7 @@ import typer
 
 import deconv48
 from deconv48.cli import checking, comparing, designing, proving, recorded, searching
+from deconv48.cli.printing import printable
 from deconv48.errors import InputError, on_command_line
 
 app = typer.Typer(
@@ -62,7 +63,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     # As an exception, a request to stop lets temporary files be removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stop in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
+            signal.signal(stop, lambda number, _: sys.exit(128 + number))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -72,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
         message = str(error) or "out of memory; give a smaller input"
         if isinstance(error, OSError) and error.strerror:
             message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-        print(f"error: {message}", file=sys.stderr)
+        print(printable(f"error: {message}"), file=sys.stderr)
         if "--json" in arguments:
             print(json.dumps({"error": message}))
         sys.exit(2)

@@ -17,7 +17,9 @@ DesignName = Annotated[
         "tuned-kintex7, tuned-spartan6.",
     ),
 ]
-RecordingFile = Annotated[Path, Argument(metavar="FILE", help="A recording.")]
+RecordingFile = Annotated[
+    Path, Argument(metavar="FILE", help="A recording: a file, a folder, or a pattern in quotes.")
+]
 CaseFolder = Annotated[Path, Argument(metavar="CASE", help="A case, such as DIR/vectors/impulse.")]
 OutputFolder = Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write.")]
 OutputFile = Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")]

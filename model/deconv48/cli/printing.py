@@ -1,5 +1,6 @@
 """Results to standard output; warnings and progress to standard error."""
 
+import re
 import sys
 import textwrap
 import time
@@ -15,16 +16,27 @@ Cell = str | float | None
 
 _SECONDS_BETWEEN_LINES = 5
 _PARAGRAPH_WIDTH = 96
+_CONTROL = re.compile(r"[\0-\b\v-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    r"""Keep text from a user's file from acting on the terminal.
+
+    >>> print(printable("CH1\x1b[2J"))
+    CH1\x1b[2J
+    """
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(printable(f"warning: {warning}"), file=sys.stderr)
 
 
 def finish(result: JsonResult, as_json: bool, lines: Iterable[str], passed: bool = True) -> None:
     warn(getattr(result, "warnings", ()))
-    sys.stdout.write(result.to_json() if as_json else "".join(f"{line}\n" for line in lines))
+    text = result.to_json() if as_json else printable("".join(f"{line}\n" for line in lines))
+    sys.stdout.write(text)
     if not passed:
         raise typer.Exit(1)
 
@@ -39,7 +51,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> list[str]:
     body = [list(row) for row in rows]
     numeric = [any(isinstance(row[k], int | float) for row in body) for k in range(len(header))]
     cells = [list(header)] + [
-        [str(cell) if isinstance(cell, str | int) else figure(cell) for cell in row] for row in body
+        [printable(str(cell)) if isinstance(cell, str | int) else figure(cell) for cell in row]
+        for row in body
     ]
     widths = [max(len(row[k]) for row in cells) for k in range(len(header))]
     return [
@@ -65,7 +78,7 @@ def progress() -> Iterator[Progress]:
     with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda step, share: bar.update(
-            task, description=step, completed=share, total=None if share is None else 1
+            task, description=printable(step), completed=share, total=None if share is None else 1
         )
 
 
@@ -75,5 +88,6 @@ class _LoggedProgress:
 
     def __call__(self, step: str, share: float | None) -> None:
         if time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-            print(step, "..." if share is None else f"{share:.0%}", file=sys.stderr, flush=True)
+            done = "..." if share is None else f"{share:.0%}"
+            print(printable(step), done, file=sys.stderr, flush=True)
             self._last_line = time.monotonic()

@@ -10,16 +10,17 @@ from typing import Annotated, Any
 from typer import Option
 
 import deconv48
+from deconv48.cli.printing import progress
 
 Reading = dict[str, Any]
 
 _FLAGS: dict[str, tuple[str, str]] = {
     "format": (
         "NAME",
-        "npy, npz, hdf5, matlab, wavedump, wavedump-ascii, compass, compass-csv, ila, table or "
-        "raw; by default, told from the content.",
+        "npy, npz, hdf5, matlab, root, wavedump, wavedump-ascii, wavedump2, compass, compass-csv, "
+        "lecroy, tektronix, keysight, ila, table or raw; by default, told from the content.",
     ),
-    "dataset": ("NAME", "The array to read, where a file holds several."),
+    "dataset": ("NAME", "The array or branch to read, where a file holds several."),
     "sample_rate": ("RATE", "The recording's, such as '250 MHz'."),
     "volts_per_code": ("VOLTS", "Turns volts into codes, such as '0.14 mV'."),
     "dtype": ("TYPE", "Of raw samples, such as uint16 or '>int32'."),
@@ -69,7 +70,8 @@ def _annotation(name: str) -> Any:
 def opened(
     path: Path, reading: Reading, channel: str | None, signed: bool = False
 ) -> "deconv48.Recording":
-    return deconv48.read(path, channel=channel, signed=signed, **reading)
+    with progress() as shown:
+        return deconv48.read(path, channel=channel, signed=signed, progress=shown, **reading)
 
 
 def opened_if_given(

@@ -30,7 +30,7 @@ def inspect(
 def _inspect_lines(result: "deconv48.Inspection") -> Iterator[str]:
     period, unit = (
         result.sample_period,
-        {"V": " V", "code": " codes", None: ""}[result.unit],
+        {"V": " V", "mV": " mV", "code": " codes", None: ""}[result.unit],
     )
     yield f"format       {result.format}"
     yield f"records      {result.records} of {result.samples} samples"

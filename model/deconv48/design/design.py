@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Literal
 
 import tomlkit
@@ -53,7 +54,7 @@ class Design:
         except ValidationError as error:
             raise explain(error, DesignFile, origin) from None
         self._period = 1 / units.quantity(self.tables.adc.sample_rate, units.RATE)
-        self._warnings: list[str] = []
+        self._warnings = list(origin.warnings)
         self._adc = self._read_adc()
         if self.clock < float(1 / self._period):
             raise origin.error(
@@ -89,6 +90,11 @@ class Design:
     @property
     def name(self) -> str:
         return self.tables.name
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The file that it was loaded from, if any. No output may replace that."""
+        return (self._origin.file,) if self._origin.file else ()
 
     @property
     def sample_period(self) -> float:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import get_args
 
 from pydantic import BaseModel, ValidationError
@@ -18,9 +19,11 @@ class Origin:
     label: str
     text: str = ""
     overridden: frozenset[str] = frozenset()
+    file: Path | None = None
+    warnings: tuple[str, ...] = ()  # on how the text was read, which may explain an error too
 
     def error(self, key: str, problem: str) -> InputError:
-        return InputError(f"{self._place(key)}: {key}: {problem}")
+        return InputError("; ".join([f"{self._place(key)}: {key}: {problem}", *self.warnings]))
 
     @contextmanager
     def blame(self, key: str) -> Iterator[None]:

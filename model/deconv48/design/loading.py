@@ -1,17 +1,21 @@
 """Finds and parses design files and presets."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 
 from deconv48.design.design import Design, apply_settings
 from deconv48.design.diagnostics import Origin
 from deconv48.design.tables import Settings, Tables
 from deconv48.errors import InputError, suggest
-from deconv48.textfile import read_text
+from deconv48.textfile import decode
 
 _PRESET_FOLDER = Path(__file__).with_name("preset_files")
 _LARGEST_FILE = 1 << 20
+_ODD_SPACE = re.compile(r"[^\S \t\n]")
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 
 
 def presets() -> tuple[str, ...]:
@@ -29,18 +33,42 @@ def load(source: str | os.PathLike[str], settings: Settings | None = None) -> De
     path = _PRESET_FOLDER / f"{source}.toml" if source in presets() else Path(source)
     if not path.exists():
         raise InputError(f"{label} is neither a file nor a preset; {suggest(label, presets())}")
-    text = read_text(path, _LARGEST_FILE)
+    tables, origin = read_toml(path, label)
     name = "".join(filter(str.isprintable, path.stem))[:200] or "design"
-    tables = {"name": name} | parse_toml(text, label)
-    tables, origin = apply_settings(tables, Origin(label, text), settings or {})
+    tables, origin = apply_settings({"name": name} | tables, origin, settings or {})
     return Design(tables, origin=origin)
 
 
-def parse_toml(text: str, label: str) -> Tables:
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{label}: not valid TOML: {error}; a value with a unit goes in straight quotes, "
-            'as in decay = "171 us"'
-        ) from None
+def read_toml(path: Path, label: str | None = None) -> tuple[Tables, Origin]:
+    """Return the tables of a design, a study or a core's description."""
+    text, guessed = decode(path, _LARGEST_FILE)
+    label = label or str(path)
+    doubt = f"{label} is not UTF-8, and is read as Western European text; save it as UTF-8"
+    # Text pasted from a page or a mail has spaces that look right, and that TOML refuses.
+    for attempt in (text, _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))):
+        try:
+            tables = tomllib.loads(attempt)
+        except (ValueError, RecursionError) as error:
+            problem = str(error)
+            continue
+        # The micro sign is the one character that a unit needs, and comments do not matter.
+        matters = guessed and not repr(tables).replace("\N{MICRO SIGN}", "").isascii()
+        return tables, Origin(label, attempt, file=path, warnings=(doubt,) * matters)
+    place = re.search(r"line (\d+), column (\d+)", problem)
+    line = attempt.split("\n")[int(place[1]) - 1] if place else ""
+    cure = doubt if guessed and not line.isascii() else _cure(line, int(place[2]) if place else 0)
+    raise InputError(f"{label}: not valid TOML: {problem}; {cure}")
+
+
+def _cure(line: str, column: int) -> str:
+    odd = line[column - 1 : column]
+    if odd and not (odd.isascii() and odd.isprintable()) and not odd.isalpha() and odd != "\t":
+        name = unicodedata.name(odd, "a control character").lower()
+        return f"replace U+{ord(odd):04X} ({name}) with a plain character"
+    if re.search(r"=\s*[+-]?\d+,\d", line):
+        return "write a decimal point, and no digit groups"
+    if re.search(r'=\s*\[?\s*"[^"]*\\', line):
+        return "write a path with / or in single quotes"
+    if re.search(r"=\s*\[?\s*[\w.+-]", line):
+        return 'text, or a value with a unit, goes in straight quotes, as in decay = "171 us"'
+    return "mend that line"

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import IO
 
 import numpy as np
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from deconv48.errors import InputError
 from deconv48.recordings.recording import BLOCK_SAMPLES, Read, Rows, Samples
+
+_LEAST_SKIPPED = 256
 
 
 def reader_at(
@@ -36,9 +38,13 @@ def transposing(read_stored: Read, records: int) -> Read:
     """Read records from storage in which each row holds one sample of every record."""
 
     def read(rows: Rows, start: int, stop: int) -> Samples:
-        step = max(1, BLOCK_SAMPLES // records)
+        # Passing over the other records pays only where they are many.
+        first, end = int(rows[0]), int(rows[-1]) + 1
+        if records - (end - first) < _LEAST_SKIPPED:
+            first, end = 0, records
+        step = max(1, BLOCK_SAMPLES // (end - first))
         pieces = [
-            read_stored(np.arange(at, min(at + step, stop)), 0, records)[:, rows]
+            read_stored(np.arange(at, min(at + step, stop)), first, end)[:, rows - first]
             for at in range(start, stop, step)
         ]
         return np.concatenate(pieces).T
@@ -48,4 +54,11 @@ def transposing(read_stored: Read, records: int) -> Read:
 
 def spool(files: ExitStack) -> IO[bytes]:
     """Return a temporary file, to hold parsed text that may not fit in memory."""
-    return files.enter_context(tempfile.TemporaryFile())
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+
+    @files.callback
+    def close() -> None:
+        with suppress(OSError):  # on a full disk, closing tries the failed write again
+            file.close()
+
+    return file

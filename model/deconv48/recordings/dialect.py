@@ -5,12 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 from deconv48.errors import InputError, argument
 from deconv48.recordings.cells import WHITESPACE, likely_separator, split_cells
-from deconv48.recordings.recording import ReadOptions
+from deconv48.recordings.recording import NoWaveformsError, ReadOptions
 
 Line = tuple[int, str]
 
@@ -20,6 +20,7 @@ _SPELLINGS = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{INFINITY}": "inf", "'": "", "\N{RIGHT SINGLE QUOTATION MARK}": ""}
 )
 _SPACED_GROUP = re.compile(r"(?<=\d)[ \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}](?=\d{3}(?!\d))")
+_DIGIT = re.compile(r"\d")
 _NUMERAL = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
 
 
@@ -30,6 +31,8 @@ class Dialect:
     grouped: bool = False  # the other of point and comma groups digits
 
     def number(self, cell: str) -> float | None:
+        if self.decimal == "." and _NUMBER.fullmatch(cell):
+            return float(cell)
         text = _SPACED_GROUP.sub("", cell).translate(_SPELLINGS)
         other = "," if self.decimal == "." else "."
         if other in text:
@@ -60,18 +63,21 @@ def detect(
     path: Path, head: Sequence[Line], options: ReadOptions
 ) -> tuple[Dialect, tuple[int, ...]]:
     """Return the dialect and the data's columns, judging by the last lines of the file's start."""
-    lines = [line for _, line in head if re.search(r"\d", line) and not is_comment(line)]
-    sample = lines[-_SAMPLED_LINES:]
+    numeric = (line for _, line in head[::-1] if _DIGIT.search(line) and not is_comment(line))
+    sample = list(islice(numeric, _SAMPLED_LINES))[::-1]
     separator = options.separator or _separator(path, head, sample, options)
+    # A point alone is a decimal mark. Only a comma within a cell calls for more evidence.
+    lines = [line for _, line in head[-10 * _SAMPLED_LINES :]]
+    if not any("," in line and (separator != "," or '"' in line) for line in lines):
+        lines = sample[-_SAMPLED_LINES // 10 :]
     cells = [
-        c for line in lines[-10 * _SAMPLED_LINES :] for c in split_cells(line, separator)[:200]
+        c for line in lines if not is_comment(line) for c in split_cells(line, separator)[:200]
     ]
     dialect = _marks(path, separator, cells, options.decimal)
     votes = Counter(columns for line in sample if (columns := dialect.numeric_columns(line)))
     if not votes:
-        raise InputError(
-            f"{path} holds no waveforms: no column of numbers was found; "
-            f"check {argument('separator')}"
+        raise NoWaveformsError(
+            path, f"no column of numbers was found; check {argument('separator')}"
         )
     return dialect, max(votes, key=lambda columns: (votes[columns], len(columns)))
 

@@ -1,6 +1,6 @@
 """What digitizers' files share: a sequence of events, each with a channel and its samples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -11,6 +11,7 @@ from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import reader_at
 from deconv48.recordings.recording import (
     MAX_EVENT_SAMPLES,
+    NoWaveformsError,
     Recording,
     all_rows,
     find_channel,
@@ -25,6 +26,7 @@ class Events(NamedTuple):
     lengths: NDArray[np.int64]
     channels: NDArray[np.int64]  # from channel_key
     warnings: tuple[str, ...] = ()
+    named: Mapping[int, str] = {}  # the channels that are not called by their number
 
 
 def channel_key(board: Any, channel: Any) -> Any:
@@ -80,9 +82,13 @@ def scan_events(
     )
 
 
-def events_of(rows: Sequence[tuple[int, int, int]], warnings: tuple[str, ...] = ()) -> Events:
+def events_of(
+    rows: Sequence[tuple[int, int, int]],
+    warnings: tuple[str, ...] = (),
+    named: Mapping[int, str] | None = None,
+) -> Events:
     offsets, lengths, channels = np.array(rows, np.int64).reshape(-1, 3).T
-    return Events(offsets, lengths, channels, warnings)
+    return Events(offsets, lengths, channels, warnings, named or {})
 
 
 def recording_of(
@@ -92,12 +98,13 @@ def recording_of(
     filled = events.lengths > 0
     if not filled.any():
         reason = "its only event is cut off" if events.warnings else "it is a list of events only"
-        raise InputError(f"{path} holds no waveforms: {reason}; record it with waveforms on")
+        raise NoWaveformsError(path, f"{reason}; record it with waveforms on")
     keys, index = np.unique(events.channels, return_inverse=True)
     boards, numbers = np.divmod(keys, _BOARD)
     several_boards = len(set(boards.tolist())) > 1
     names = tuple(
-        f"{b}:{n}" if several_boards else str(n) for b, n in zip(boards, numbers, strict=True)
+        f"{board}:" * several_boards + events.named.get(number, str(number))
+        for board, number in zip(boards.tolist(), numbers.tolist(), strict=True)
     )
     if channel is not None:
         filled &= index == names.index(find_channel(path, list(names), channel))
@@ -123,4 +130,5 @@ def recording_of(
         index,
         unit="code",
         warnings=events.warnings,
+        board=None if several_boards else int(boards[0]),
     )

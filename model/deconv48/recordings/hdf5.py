@@ -2,7 +2,6 @@
 
 import re
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import transposing
 from deconv48.recordings.matlab import matlab_layout
+from deconv48.recordings.names import may_hold_samples
 from deconv48.recordings.recording import (
     MAX_EVENT_SAMPLES,
     Read,
@@ -20,11 +20,14 @@ from deconv48.recordings.recording import (
     Rows,
     Samples,
     all_rows,
+    channel_field,
     choose_dataset,
     find_channel,
     label_rows,
     records_and_samples,
+    sample_fields,
 )
+from deconv48.recordings.sets import joined
 
 _SECONDS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12}
 _CHANNEL_GROUP = re.compile(r"(?:^|/)ch(\d+)/")
@@ -37,6 +40,8 @@ def open_hdf5(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
 
 
 def _open_array(path: Path, file: Any, name: str, options: ReadOptions) -> Recording:
+    if name not in file:
+        return _open_field(path, file, name)
     values, flat = file[name], False
     warnings: tuple[str, ...] = ()
     if isinstance(values, h5py.Dataset):
@@ -56,6 +61,21 @@ def _open_array(path: Path, file: Any, name: str, options: ReadOptions) -> Recor
     return Recording(
         path, "hdf5", rows, samples, read, names, index, period, flat=flat, warnings=warnings
     )
+
+
+def _open_field(path: Path, file: Any, name: str) -> Recording:
+    """Open the field that holds the samples, in a table with a row for each event."""
+    table_name, _, field = name.rpartition("/")
+    table = file[table_name]
+    (samples,), label = table.dtype[field].shape, channel_field(table.dtype)
+    rows = all_rows(path, len(table), samples)
+
+    def read(wanted: Rows, start: int, stop: int) -> Samples:
+        pieces = [table.fields(field)[run] for run in _runs(wanted)]
+        return np.concatenate(pieces)[:, start:stop]
+
+    names, index = label_rows(table.fields(label)[:]) if label else ((), None)
+    return Recording(path, "hdf5", rows, samples, read, names, index)
 
 
 def _decoder(path: Path, name: str, values: Any) -> tuple[int, int, Read]:
@@ -91,40 +111,30 @@ def _joined(path: Path, parts: list[Recording]) -> Recording:
             f"one of {', '.join(names[:40])}, "
             f"or {argument('dataset')}"
         )
-    owner = np.repeat(np.arange(len(parts)), [part.record_count for part in parts])
-    firsts = np.searchsorted(owner, np.arange(len(parts)))
-
-    def read(rows: Rows, start: int, stop: int) -> Samples:
-        mine = ((k, rows[owner[rows] == k] - firsts[k]) for k in np.unique(owner[rows]))
-        return np.concatenate([parts[k].read_rows(own, start, stop) for k, own in mine])
-
-    return replace(
-        parts[0],
-        rows=np.arange(len(owner)),
-        read_rows=read,
-        channel_names=names,
-        channel_of_row=owner,
-    )
+    return joined(path, parts)
 
 
 def _choose(path: Path, file: Any, options: ReadOptions) -> list[str]:
     tables: list[str] = []
     arrays: list[str] = []
+    fields: list[str] = []
 
     def visit(name: str, item: Any) -> None:
         if name.rpartition("/")[2] == "values" and "dt" in item.parent:
             tables.append(name)
         elif isinstance(item, h5py.Dataset) and item.ndim in (1, 2) and item.dtype.kind in "iuf":
             arrays.append(name)
+        elif isinstance(item, h5py.Dataset) and item.ndim == 1:
+            fields.extend(f"{name}/{field}" for field in sample_fields(item.dtype))
 
     file.visititems(visit)
     if options.dataset is not None:
         wanted = options.dataset.strip("/")
-        if wanted in tables + arrays:
+        if wanted in tables + arrays + fields:
             return [wanted]
-        tables = [name for name in tables if f"/{wanted}/" in f"/{name}/"]
+        tables = [name for name in tables + fields if f"/{wanted}/" in f"/{name}/"]
         if not tables:
-            return [choose_dataset(path, arrays, wanted)]
+            return [choose_dataset(path, arrays + fields, wanted)]
     numbers = {name: str(_group_number(name)) for name in tables}
     if len(set(numbers.values())) > 1 and "None" not in numbers.values():
         if options.channel is not None:
@@ -135,7 +145,8 @@ def _choose(path: Path, file: Any, options: ReadOptions) -> list[str]:
     matrices = [name for name in arrays if file[name].ndim == 2 and file[name].size > 1]
     # In a table of events with no waveform column, the other columns are not samples.
     loose = [name for name in arrays if "datatype" not in file[name].parent.attrs]
-    return [choose_dataset(path, tables or matrices or loose, None)]
+    loose = list(filter(may_hold_samples, loose))
+    return [choose_dataset(path, tables or matrices + fields or loose, None)]
 
 
 def _group_number(name: str) -> int | None:
@@ -169,8 +180,12 @@ def _reader(values: Any, flat: bool) -> Read:
     def read(rows: Rows, start: int, stop: int) -> Samples:
         if flat:
             return np.asarray(values[start:stop]).reshape(1, -1)
-        # HDF5 reads a range far faster than a list of rows.
-        runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
-        return np.concatenate([values[run[0] : run[-1] + 1, start:stop] for run in runs])
+        return np.concatenate([values[run, start:stop] for run in _runs(rows)])
 
     return read
+
+
+def _runs(rows: Rows) -> list[slice]:
+    """HDF5 reads a range far faster than a list of rows."""
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+    return [slice(run[0], run[-1] + 1) for run in runs]

@@ -9,7 +9,7 @@ import numpy as np
 from deconv48.errors import InputError, argument, suggest
 from deconv48.recordings.cells import find_column, likely_separator, split_cells
 from deconv48.recordings.events import cut_off
-from deconv48.recordings.recording import ReadOptions, Recording, all_rows
+from deconv48.recordings.recording import ReadOptions, Recording, Rows, all_rows
 from deconv48.textfile import read_lines
 
 BASES = {"hex": 16, "signed": 10, "unsigned": 10, "decimal": 10, "binary": 2, "octal": 8}
@@ -68,8 +68,13 @@ def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         if name is not None:
             high = np.array(column(find_column(names, name, str(path), argument(key)))) != 0
             keep &= high if key == "valid" else np.diff(high, prepend=False) & high
-    values = np.array([column(index) for index in chosen], float).reshape(-1, len(rows))[:, keep]
-    numbers = np.array([number for number, _ in rows])[keep]
+    values = np.array([column(index) for index in chosen], float).reshape(-1, len(rows))
+    numbers = np.array([number for number, _ in rows])
+    counter = next((k for k, name in enumerate(names) if name.lower() == _COUNTERS[1]), None)
+    starts = np.flatnonzero(np.diff([0] if counter is None else column(counter)) < 0) + 1
+    windows = [at[keep[at]] for at in np.split(np.arange(len(rows)), starts)]
+    kept, notes = _of_one_length(path, windows)
+    values = values[:, kept].reshape(len(chosen) * len(kept), kept.shape[1])
     return Recording(
         path,
         "ila",
@@ -77,13 +82,24 @@ def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         values.shape[1],
         lambda records, start, stop: values[records, start:stop],
         tuple(names[index] for index in chosen),
-        np.arange(len(chosen)),
+        np.repeat(np.arange(len(chosen)), len(kept)),
         unit="code",
-        flat=len(chosen) == 1,
+        flat=len(values) == 1,
         flat_channels=True,
-        line_of=lambda _, sample: int(numbers[sample]),
-        warnings=warnings,
+        line_of=lambda row, sample: int(numbers[kept[row % len(kept), sample]]),
+        warnings=warnings + notes,
     )
+
+
+def _of_one_length(path: Path, windows: list[Rows]) -> tuple[Rows, tuple[str, ...]]:
+    """Each trigger's window is a record. A strobe leaves them of unequal lengths."""
+    notes: tuple[str, ...] = ()
+    if len(windows) > 1 and len(windows[-1]) < min(map(len, windows[:-1])) - 1:
+        windows = windows[:-1]
+        notes += cut_off(path, len(windows))
+    if (length := min(map(len, windows))) < max(map(len, windows)):
+        notes += (f"{path}: its windows differ in length, and are cut to {length} samples",)
+    return np.array([window[:length] for window in windows]), notes
 
 
 def _numbers(

@@ -10,19 +10,43 @@ from numpy.lib import format as npy
 
 from deconv48.errors import InputError
 from deconv48.recordings.binary import reader_at, transposing
+from deconv48.recordings.names import may_hold_samples
 from deconv48.recordings.recording import (
+    Read,
     ReadOptions,
     Recording,
     all_rows,
+    channel_field,
     choose_dataset,
+    label_rows,
     records_and_samples,
+    sample_fields,
 )
 
 
 def open_npy(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
-    return open_array(
-        path, "npy", files.enter_context(path.open("rb")), path.stat().st_size, options.layout
-    )
+    file = files.enter_context(path.open("rb"))
+    shape, _, dtype = _header(file)
+    if dtype.names and len(shape) == 1 and not dtype.hasobject:
+        return _open_field(path, file, shape[0], dtype, options.dataset)
+    file.seek(0)
+    return open_array(path, "npy", file, path.stat().st_size, options.layout)
+
+
+def _open_field(
+    path: Path, file: IO[bytes], events: int, dtype: np.dtype, wanted: str | None
+) -> Recording:
+    """Open the field that holds the samples, in a structured array of events."""
+    first = file.tell()
+
+    def reader(field: str) -> Read:
+        start = first + (dtype.fields[field][1] if dtype.fields else 0)
+        return reader_at(file, dtype[field].base, lambda r: start + r * dtype.itemsize, str(path))
+
+    field, label = choose_dataset(path, sample_fields(dtype), wanted), channel_field(dtype)
+    rows = all_rows(path, events, samples := dtype[field].shape[0])
+    names, index = label_rows(reader(label)(rows, 0, 1)[:, 0]) if label else ((), None)
+    return Recording(path, "npy", rows, samples, reader(field), names, index)
 
 
 def open_npz(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
@@ -30,10 +54,11 @@ def open_npz(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
     names = list(members)
     if options.dataset is None and len(names) > 1:
-        # Scalars beside the samples, such as a rate or a gain, are no rivals.
+        # What stands beside the samples, such as a rate or each event's energy, is no rival.
         for name, member in members.items():
             with archive.open(member) as file:
-                if np.prod(_header(file)[0]) == 1:
+                shape = _header(file)[0]
+                if np.prod(shape) == 1 or (len(shape) == 1 and not may_hold_samples(name)):
                     names.remove(name)
     member = members[choose_dataset(path, names, options.dataset)]
     return open_array(

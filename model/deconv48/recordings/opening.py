@@ -1,21 +1,33 @@
-"""Tells a file's format from its content, and opens it with that format's reader."""
+"""Opens a file, or a set of files, with the reader for its format."""
 
+import errno
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from deconv48.errors import InputError, argument, suggest
-from deconv48.outputs import StrPath
-from deconv48.recordings import compass, ila, wavedump
+from deconv48.outputs import NO_ROOM, StrPath, no_temporary_room
+from deconv48.recordings.compass import later_files
+from deconv48.recordings.detection import detect
 from deconv48.recordings.events import cut_off
-from deconv48.recordings.recording import ReadOptions, Recording, Rows, Samples, all_rows
-from deconv48.textfile import BinaryDataError, file_size, read_lines
+from deconv48.recordings.recording import (
+    NoWaveformsError,
+    ReadOptions,
+    Recording,
+    Rows,
+    Samples,
+    all_rows,
+    same_period,
+)
+from deconv48.recordings.sets import is_set, open_set
+from deconv48.results import Progress, no_progress
+from deconv48.textfile import file_size
 from deconv48.units import RATE, quantity
 
 # Imported on use, since some need heavy libraries.
@@ -24,6 +36,11 @@ _READERS = {
     "npz": ("numpy_files", "open_npz"),
     "hdf5": ("hdf5", "open_hdf5"),
     "matlab": ("matlab", "open_matlab"),
+    "root": ("root", "open_root"),
+    "lecroy": ("oscilloscopes", "open_lecroy"),
+    "tektronix": ("oscilloscopes", "open_tektronix"),
+    "keysight": ("oscilloscopes", "open_keysight"),
+    "wavedump2": ("wavedump2", "open_wavedump2"),
     "wavedump": ("wavedump", "open_wavedump"),
     "wavedump-ascii": ("wavedump", "open_wavedump_ascii"),
     "compass": ("compass", "open_compass"),
@@ -32,29 +49,42 @@ _READERS = {
     "table": ("table", "open_table"),
     "raw": ("raw", "open_raw"),
 }
-_SIGNATURES = {
-    b"\x93NUMPY": "npy",
-    b"PK\x03\x04": "npz",
-    b"PK\x05\x06": "npz",
-    b"\x89HDF": "hdf5",
-    b"MATLAB 7.3": "hdf5",
-    b"MATLAB 5": "matlab",
-}
-_HEADINGS = {
-    "wavedump-ascii": wavedump.starts_ascii_event,
-    "compass-csv": compass.is_csv_header,
-    "ila": ila.is_header,
-}
 _CHOICES = {"format": tuple(_READERS), "layout": ("rows", "columns"), "decimal": (".", ",")}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_RATE_TOLERANCE = 1e-3  # time columns are printed with few digits
 
 
-def open_recording(source: StrPath, options: ReadOptions | None = None) -> Recording:
-    """Return the recording in a file, or the part of it that ``options`` picks."""
+def open_recording(
+    source: StrPath, options: ReadOptions | None = None, progress: Progress = no_progress
+) -> Recording:
+    """Return the recording in a file, a folder or a pattern, or the part that ``options`` picks."""
     path, options = Path(source), _checked(options or ReadOptions())
+    if not is_set(path):
+        recording = at_rate(_open_file(path, options), options.sample_rate)
+        notes = later_files(path) if recording.format.startswith("compass") else ()
+        return replace(recording, warnings=recording.warnings + notes)
+    with _damage_reported(path, "a set of files"), ExitStack() as files:
+        open_part = partial(_open_part, options=options)
+        whole = open_set(path, open_part, options.channel, files, progress)
+        if options.channel is not None and not whole.channel_names:
+            whole = whole.select(options.channel)
+        return _owning(at_rate(whole, options.sample_rate), files)
+
+
+def _open_part(path: Path, options: ReadOptions) -> Recording:
+    """Open a set's file with all its channels, unless it can only be read by channel."""
+    if options.channel is not None and (options.format or detect(path, options)) == "ila":
+        return _open_file(path, options)
+    try:
+        return _open_file(path, replace(options, channel=None))
+    except InputError as error:
+        if options.channel is None or isinstance(error, NoWaveformsError):
+            raise
+    return _open_file(path, options)
+
+
+def _open_file(path: Path, options: ReadOptions) -> Recording:
     file_size(path)
-    format = options.format or _detect(path, options)
+    format = options.format or detect(path, options)
     if (options.valid or options.strobe) and format != "ila":
         raise InputError(
             f"{argument('valid')} and {argument('strobe')} suit ILA exports, "
@@ -62,22 +92,25 @@ def open_recording(source: StrPath, options: ReadOptions | None = None) -> Recor
         )
     module, function = _READERS[format]
     reader = getattr(import_module(f"deconv48.recordings.{module}"), function)
-    with ExitStack() as files:
-        with _damage_reported(path, format):
-            whole: Recording = reader(path, options, files)
-
-        def read_rows(rows: Rows, start: int, stop: int) -> Samples:
-            if not close.alive:
-                raise InputError(f"{path} has been closed; read it again")
-            with _damage_reported(path, format):
-                return whole.read_rows(rows, start, stop)
-
-        recording = replace(whole, read_rows=read_rows, volts_per_code=options.volts_per_code)
+    with _damage_reported(path, format), ExitStack() as files:
+        recording: Recording = reader(path, options, files)
+        recording = replace(recording, volts_per_code=options.volts_per_code, files=(path,))
         if options.channel is not None and format != "ila":  # whose reader has picked the column
             recording = recording.select(options.channel)
-        recording = _in_records(at_rate(recording, options.sample_rate), options.record_length)
-        close = weakref.finalize(read_rows, files.pop_all().close)
-    return replace(recording, close=close)
+        return _owning(_in_records(recording, options.record_length), files)
+
+
+def _owning(recording: Recording, files: ExitStack) -> Recording:
+    """Hand the open files to the recording, which closes them at the latest when it is unused."""
+
+    def read_rows(rows: Rows, start: int, stop: int) -> Samples:
+        if not close.alive:
+            raise InputError(f"{recording.path} has been closed; read it again")
+        with _damage_reported(recording.path, recording.format):
+            return recording.read_rows(rows, start, stop)
+
+    close = weakref.finalize(read_rows, files.pop_all().close)
+    return replace(recording, read_rows=read_rows, close=close)
 
 
 def recording_of(samples: Samples) -> Recording:
@@ -93,10 +126,6 @@ def recording_of(samples: Samples) -> Recording:
     )
 
 
-def same_period(one: float, other: float) -> bool:
-    return abs(one / other - 1) <= _RATE_TOLERANCE
-
-
 def _checked(options: ReadOptions) -> ReadOptions:
     for name, choices in _CHOICES.items():
         if (value := getattr(options, name)) not in (None, *choices):
@@ -109,33 +138,6 @@ def _checked(options: ReadOptions) -> ReadOptions:
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise InputError(f"{argument('separator', separator)}: give one character, or tab or space")
     return replace(options, separator=separator)
-
-
-def _detect(path: Path, options: ReadOptions) -> str:
-    with path.open("rb") as file:
-        start = file.read(512)
-    for mark, name in _SIGNATURES.items():
-        if start.startswith(mark):
-            return name
-    if wavedump.has_binary_header(path):
-        return "wavedump"
-    if options.dtype:
-        return "raw"
-    if compass.has_binary_header(start):
-        return "compass"
-    try:
-        lines = [line for _, line in islice(read_lines(path), 30)]
-    except BinaryDataError:
-        lines = None
-    if lines is None or any(
-        char < " " and char not in "\t\f\x1a\x1b" for char in "".join(lines)[:4096]
-    ):
-        return "matlab" if path.suffix.lower() == ".mat" else "raw"  # version 4 has no signature
-    found = [name for name, is_heading in _HEADINGS.items() if any(map(is_heading, lines))]
-    # Some oscilloscopes state a record length too, but none numbers its events.
-    if found == ["wavedump-ascii"] and not any("event number" in line.lower() for line in lines):
-        return "table"
-    return found[0] if found else "table"
 
 
 def at_rate(recording: Recording, rate: str | None) -> Recording:
@@ -193,6 +195,11 @@ def _damage_reported(path: Path, format: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
+        number = getattr(error, "errno", None)
+        if number in NO_ROOM:  # a reader writes nowhere else
+            raise no_temporary_room() from error
+        if isinstance(error, MemoryError) or number in (errno.EACCES, errno.EMFILE):
+            raise
         reason = str(error)[:200] or type(error).__name__
         raise InputError(
             f"{path} cannot be read as {format}: {reason}; if it is damaged, copy it again"

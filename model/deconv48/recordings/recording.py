@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from deconv48 import units
 from deconv48.errors import InputError, argument
 from deconv48.recordings.cells import bare_name
+from deconv48.recordings.names import may_hold_samples
 
 Samples = NDArray[np.number]
 Rows = NDArray[np.intp]
@@ -19,6 +20,8 @@ Read = Callable[[Rows, int, int], Samples]  # (rows in rising order, first sampl
 BLOCK_SAMPLES = 1 << 21
 MAX_RECORDS = 50_000_000
 MAX_EVENT_SAMPLES = 1 << 27  # in a length field
+_RATE_TOLERANCE = 1e-3  # time columns are printed with few digits
+_VOLTS = {"V": 1.0, "mV": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,13 @@ class ReadOptions:
     signed: bool = False  # how to read bit patterns
 
 
+class NoWaveformsError(InputError):
+    """A file is sound, but has no samples. Among others it is left out."""
+
+    def __init__(self, path: Path | str, reason: str | None = None) -> None:
+        super().__init__(f"{path} holds no waveforms: {reason}" if reason else path)
+
+
 class Block(NamedTuple):
     """Whole records, or a piece of one long record."""
 
@@ -63,7 +73,7 @@ class Recording:
     channel_names: tuple[str, ...] = ()
     channel_of_row: Rows | None = None  # an index into channel_names for each of the file's rows
     sample_period: float | None = None
-    unit: str | None = None  # "code", "V", or not stated
+    unit: str | None = None  # "code", "V", "mV", or not stated
     flat: bool = False  # one record that has no axis of records
     flat_channels: bool = False  # the same for each channel alone
     line_of: Callable[[int, int], int] | None = None
@@ -71,6 +81,9 @@ class Recording:
     warnings: tuple[str, ...] = ()
     cropped_from: int | None = None  # the file's sample that is first here, once a crop is settled
     close: Callable[[], object] = lambda: None  # the file; that also happens once it is unused
+    files: tuple[Path, ...] = ()  # all that it is read from
+    file_of: Callable[[int], tuple[Path, int]] | None = None  # in a set: a row's file and row there
+    board: int | None = None  # the digitizer's number, if the channels' names leave it out
 
     def __repr__(self) -> str:
         return f"<Recording {self.path.name}: {self.record_count} x {self.samples} samples>"
@@ -116,7 +129,7 @@ class Recording:
         """
         chosen = self if channel is None else self.select(channel)
         samples = (chosen.in_codes() if chosen.volts_per_code else chosen).read()
-        if samples.dtype.kind == "f" and (chosen.unit != "V" or chosen.volts_per_code):
+        if samples.dtype.kind == "f" and (chosen.unit not in _VOLTS or chosen.volts_per_code):
             whole = np.abs(samples).max() < 2**53 and np.array_equal(samples, np.rint(samples))
             return samples.astype(np.int64) if whole else samples
         return samples
@@ -126,19 +139,17 @@ class Recording:
         stated, scale_name = self.volts_per_code or designed_scale, argument("volts_per_code")
         if self.volts_per_code and self.unit == "code":
             raise InputError(f"{self.path} holds codes already; drop {scale_name}")
-        if self.unit == "V" and not stated:
+        if self.unit in _VOLTS and not stated:
             raise InputError(
                 f"{self.path} holds volts, and the model takes ADC codes; "
-                f"pass {scale_name} or set adc.volts_per_code, such as '0.14 mV'"
+                f"pass {scale_name} or set adc.volts_per_code, such as {self._likely_scale()}"
             )
         if not stated or self.unit == "code":
             return self
-        if self.unit is None and not self.volts_per_code:
-            start = self.read(1, 1 << 16)
-            if np.array_equal(start, np.rint(start)):
-                return self  # whole numbers without a unit are codes
+        if self.unit is None and not self.volts_per_code and self.starts_with_whole_numbers():
+            return self  # whole numbers without a unit are codes
         try:
-            scale = float(units.quantity(str(stated), units.VOLTAGE))
+            scale = float(units.quantity(str(stated), units.VOLTAGE)) / self._volts
         except InputError as error:
             raise InputError(f"{scale_name}: {error}") from None
 
@@ -147,6 +158,21 @@ class Recording:
                 return np.rint(self.read_rows(rows, start, stop).astype(float) / scale)
 
         return replace(self, read_rows=read, unit="code", volts_per_code=stated)
+
+    def starts_with_whole_numbers(self) -> bool:
+        start = self.read(max(1, (1 << 16) // self.samples), 1 << 16)
+        return np.array_equal(start, np.rint(start))
+
+    @property
+    def _volts(self) -> float:
+        return _VOLTS.get(self.unit or "V", 1.0)
+
+    def _likely_scale(self) -> str:
+        levels = np.unique(self.read(1, 1 << 16)).astype(float)
+        steps = np.diff(levels[np.isfinite(levels)])
+        if len(steps) < 8 or np.median(steps) > 1.5 * steps.min():
+            return "'0.14 mV'"
+        return f"'{1e3 * self._volts * np.median(steps):.4g} mV', the step between its values"
 
     def select(self, channel: int | str) -> "Recording":
         """Return one channel's records. Where the file names none, a row's number does."""
@@ -183,11 +209,16 @@ class Recording:
     def place(self, record: int, sample: int) -> str:
         """Name a sample so that a user can find it in the file."""
         row = int(self.rows[record])
+        path, own_row = self.file_of(row) if self.file_of else (self.path, row)
         if self.line_of:
-            return f"{self.path}, line {self.line_of(row, sample)}"
+            return f"{path}, line {self.line_of(row, sample)}"
         one = self.flat and row == 0
         sample += self.cropped_from or 0
-        return f"{self.path}, {'' if one else f'record {row}, '}sample {sample}"
+        return f"{path}, {'' if one else f'record {own_row}, '}sample {sample}"
+
+
+def same_period(one: float, other: float) -> bool:
+    return abs(one / other - 1) <= _RATE_TOLERANCE
 
 
 def find_channel(path: Path, names: list[str], wanted: str) -> str:
@@ -209,7 +240,7 @@ def _channel_number(name: str) -> str:
 
 def all_rows(path: Path, records: int, samples: int) -> Rows:
     if records == 0 or samples == 0:
-        raise InputError(f"{path} holds no waveforms; give a file with samples")
+        raise NoWaveformsError(path, "it has no samples; give a file with some")
     if records > MAX_RECORDS:
         raise InputError(f"{path} has {records} records; the limit is {MAX_RECORDS}, so split it")
     return np.arange(records)
@@ -224,9 +255,20 @@ def records_and_samples(label: str, shape: tuple[int, ...], dtype: np.dtype) -> 
     return (1, shape[0]) if len(shape) == 1 or shape[1] == 1 else (shape[0], shape[1])
 
 
+def sample_fields(dtype: np.dtype) -> list[str]:
+    """Return the fields of a table of events that hold an array of samples."""
+    arrays = [n for n in dtype.names or () if dtype[n].ndim == 1 and dtype[n].base.kind in "iuf"]
+    return list(filter(may_hold_samples, arrays))
+
+
+def channel_field(dtype: np.dtype) -> str | None:
+    named = (name for name in dtype.names or () if name.lower() in ("channel", "channels", "ch"))
+    return next((name for name in named if not dtype[name].shape), None)
+
+
 def choose_dataset(path: Path, names: list[str], wanted: str | None) -> str:
     if not names:
-        raise InputError(f"{path} holds no waveforms; give a file with an array of samples")
+        raise NoWaveformsError(path, "it has no array of samples; give a file with one")
     if wanted is None and len(names) == 1:
         return names[0]
     if wanted is not None and wanted in names:

@@ -1,30 +1,42 @@
 """One tolerant reader for the text tables of oscilloscopes, spreadsheets and scripts."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from deconv48.errors import InputError, argument
-from deconv48.recordings.binary import reader_at, spool
-from deconv48.recordings.cells import WHITESPACE
-from deconv48.recordings.dialect import Dialect, Line, detect, value_of
+from deconv48.recordings.binary import reader_at, spool, transposing
+from deconv48.recordings.dialect import Dialect, Line, detect
 from deconv48.recordings.headings import SECONDS, VOLTS, Column, Headings, read_headings
-from deconv48.recordings.recording import Read, ReadOptions, Recording, Rows, Samples, all_rows
+from deconv48.recordings.names import describes_events, is_event_list, may_hold_samples
+from deconv48.recordings.recording import (
+    NoWaveformsError,
+    Read,
+    ReadOptions,
+    Recording,
+    Rows,
+    Samples,
+    all_rows,
+)
+from deconv48.recordings.strays import (
+    JUDGED_SAMPLES,
+    MOST_LEADING,
+    holds_arrival_times,
+    leading_strays,
+    time_runs_down,
+)
+from deconv48.recordings.table_lines import Parser
 from deconv48.recordings.time_axis import TimeAxis
 from deconv48.textfile import read_lines
 
-Floats = NDArray[np.float64]
-
 _HEAD_LINES, _HEAD_CHARACTERS = 3000, 1 << 20
-_CHUNK_CELLS = 1 << 18
 _METADATA_LINES = 40
 _MOST_CHANNEL_COLUMNS = 64
+_JUDGED_ROWS = 200
 
 
 def open_table(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
@@ -35,13 +47,25 @@ def open_table(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     above = [line for _, line in head[:start] if line.strip()]
     beside = [line for _, line in head[start : start + _METADATA_LINES]]
     headings = read_headings(dialect, above, beside, columns)
+    names = [column.name for column in headings.columns if column.name]
+    if not options.layout and is_event_list(names):
+        raise _event_list(path, f"its columns are {', '.join(map(repr, names[:6]))}")
+    parser = Parser(path, dialect, columns, above)
+    left_out = [] if names else [line for line in head[:start] if _all_numbers(dialect, line[1])]
+    if not options.layout and len(columns) <= _MOST_CHANNEL_COLUMNS:
+        strays = _stray_lines(dialect, head[start:], columns)
+        left_out, start = left_out + head[start : start + strays], start + strays
+    notes = [
+        f"{path}, line {number}: {line.strip()[:40]!r} is no sample, and is left out"
+        for number, line in left_out[:MOST_LEADING]
+    ]
 
     # Each row of the spool is the line's number, then its values, with any time column first.
     timed = _axis_column(headings.columns)
     order = sorted(range(len(columns)), key=lambda k: k != timed)
     headings = replace(headings, columns=[headings.columns[k] for k in order])
     stored, width, count = spool(files), len(columns) + 1, 0
-    parser, axis = _Parser(path, dialect, columns, above), TimeAxis()
+    axis = TimeAxis()
     for parsed in parser.chunks(chain(head[start:], lines)):
         chunk = parsed[:, [0, *(k + 1 for k in order)]]
         stored.write(chunk.tobytes())
@@ -53,25 +77,31 @@ def open_table(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     def line_of_row(row: int) -> int:
         return int(read_stored(np.array([row]), 0, 1)[0, 0])
 
-    named = any(column.name for column in headings.columns)
-    if (options.layout or _layout(path, count, len(columns), named, axis)) == "rows":
+    notes += parser.warnings
+    if (options.layout or _layout(path, read_stored, count, headings, axis, notes)) == "rows":
+        skip = 0 if options.layout and not names else _event_columns(read_stored, count, headings)
+        if skip:
+            notes.append(f"{path}: its first {skip} columns are no samples, and are left out")
         return Recording(
             path,
             "table",
-            all_rows(path, count, len(columns)),
-            len(columns),
-            lambda rows, first, stop: read_stored(rows, first + 1, stop + 1),
+            all_rows(path, count, len(columns) - skip),
+            len(columns) - skip,
+            lambda rows, first, stop: read_stored(rows, first + 1 + skip, stop + 1 + skip),
             flat=count == 1,
             line_of=lambda row, _: line_of_row(row),
-            warnings=tuple(parser.warnings),
+            warnings=tuple(notes),
         )
+    if not options.layout and not options.sample_rate and 1 < len(columns) <= _MOST_CHANNEL_COLUMNS:
+        top = read_stored(np.arange(min(count, _JUDGED_ROWS)), 1, width)
+        if any(map(holds_arrival_times, top.T)):
+            raise _event_list(path, "a column rises in random steps, as the times of events do")
 
     first = headings.columns[0]
     has_axis = len(columns) > 1 and (
         first.is_time or (axis.is_even() and (first.is_index or not first.name))
     )
-    length, notes = count, list(parser.warnings)
-    period = headings.period
+    length, period = count, headings.period
     if has_axis:
         length = axis.segment_length(path, notes)
         if not options.sample_rate:
@@ -129,20 +159,75 @@ def _first_data_line(dialect: Dialect, head: Sequence[Line], columns: tuple[int,
     return len(head)
 
 
-def _layout(path: Path, rows: int, columns: int, named: bool, axis: TimeAxis) -> str:
+def _all_numbers(dialect: Dialect, line: str) -> bool:
+    cells = dialect.cells(line)
+    return bool(cells) and all(dialect.number(cell) is not None for cell in cells)
+
+
+def _stray_lines(dialect: Dialect, lines: Sequence[Line], columns: tuple[int, ...]) -> int:
+    """Return how many of the first lines have the data's form, but are no samples."""
+    rows = [
+        (index, [dialect.number(cells[k]) for k in columns])
+        for index, (_, line) in enumerate(lines[: 2 * (MOST_LEADING + JUDGED_SAMPLES)])
+        if len(cells := dialect.cells(line)) > columns[-1]
+    ][: MOST_LEADING + JUDGED_SAMPLES]
+    series = np.array([values for _, values in rows], float, ndmin=2).T
+    if len(series) > 1:  # a row that has its place in time is a sample, however odd
+        (axis := TimeAxis()).extend(series[0], np.arange(1.0, 1 + len(rows)))
+        if axis.is_even() and axis.is_unbroken:
+            return 0
+    strays = leading_strays(series)
+    return rows[strays - 1][0] + 1 if strays else 0
+
+
+def _event_columns(read_stored: Read, rows: int, headings: Headings) -> int:
+    """Return how many columns ahead of each row's samples say something about its event."""
+    names = [column.name or "" for column in headings.columns[:MOST_LEADING]]
+    named = [k + 1 for k, name in enumerate(names) if not may_hold_samples(name)]
+    width = min(len(headings.columns), MOST_LEADING + JUDGED_SAMPLES)
+    top = read_stored(np.arange(min(rows, _JUDGED_ROWS)), 1, 1 + width)
+    return max(named, default=0) or leading_strays(top)
+
+
+def _event_list(path: Path, sign: str) -> NoWaveformsError:
+    return NoWaveformsError(
+        path,
+        f"{sign}; record it with waveforms on, "
+        f"or if these are samples pass {argument('layout', 'columns')}",
+    )
+
+
+def _layout(
+    path: Path, read_stored: Read, rows: int, headings: Headings, axis: TimeAxis, notes: list[str]
+) -> str:
     """Tell whether records run down the columns or along the rows."""
+    columns, first = len(headings.columns), headings.columns[0]
+    named, is_wide = any(c.name for c in headings.columns), columns > _MOST_CHANNEL_COLUMNS
     if columns > 1 and rows == 1 and not named:
         return "rows"
-    if (
-        columns == 1
-        or (axis.is_even() and rows > 2)
-        or (rows > columns and (named or columns <= _MOST_CHANNEL_COLUMNS))
-    ):
-        return "columns"
-    if columns > max(rows, _MOST_CHANNEL_COLUMNS):
+    if is_wide and describes_events(first.name or ""):
         return "rows"
-    if named:
+    has_axis = axis.is_even() and rows > 2
+    if not is_wide and (columns == 1 or has_axis or named or rows > columns):
         return "columns"
+    if has_axis and (first.is_time or not axis.counts_samples):
+        return "columns"
+    if is_wide and rows <= _MOST_CHANNEL_COLUMNS and not has_axis:
+        return "rows"
+    if is_wide:
+        # By their numbers alone, many short records look just like a few long ones.
+        upper = np.unique(np.linspace(0, rows - 2, _JUDGED_ROWS, dtype=int))
+        span = (1 + has_axis, 1 + min(columns, 4096))
+        down = time_runs_down(read_stored(upper, *span), read_stored(upper + 1, *span))
+        if down is None and (has_axis or named or columns > rows):
+            down = has_axis or rows >= columns
+        if down is not None:
+            chosen, other = ("columns", "rows") if down else ("rows", "columns")
+            notes.append(
+                f"{path}: its {columns - has_axis if down else rows} {chosen} are taken as "
+                f"records; else pass {argument('layout', other)}"
+            )
+            return chosen
     raise InputError(
         f"{path}: records may be its {rows} rows or its {columns} "
         f"columns; pass {argument('layout', 'rows')} or {argument('layout', 'columns')}"
@@ -177,89 +262,15 @@ def _channel_names(channels: Sequence[Column]) -> tuple[str, ...]:
 def _column_reader(
     read_stored: Read, width: int, first: int, scales: list[float], segments: int, length: int
 ) -> Read:
-    def read_one(row: int, start: int, stop: int) -> Samples:
-        channel, segment = divmod(row, segments)
-        step, top = max(1, _CHUNK_CELLS // width), segment * length
-        pieces = [
-            read_stored(np.arange(at, min(at + step, top + stop)), 0, width)[
-                :, first + channel
-            ].copy()
-            for at in range(top + start, top + stop, step)
-        ]
-        return np.concatenate(pieces) * scales[channel]
+    read_columns, factors = transposing(read_stored, width), np.array(scales)[:, None]
 
     def read(rows: Rows, start: int, stop: int) -> Samples:
-        return np.array([read_one(row, start, stop) for row in rows.tolist()])
+        channels, parts = np.divmod(rows, segments)
+        samples = np.empty((len(rows), stop - start))
+        order = np.argsort(parts, kind="stable")
+        for same in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
+            top, own = int(parts[same[0]]) * length, channels[same]
+            samples[same] = read_columns(first + own, top + start, top + stop) * factors[own]
+        return samples
 
     return read
-
-
-class _Parser:
-    """Turns data lines into numbers. Once the data have begun, a stray line is an error."""
-
-    def __init__(
-        self, path: Path, dialect: Dialect, columns: tuple[int, ...], above: Sequence[str]
-    ) -> None:
-        self._path, self._dialect, self._columns = path, dialect, columns
-        self._repeats = {cells[0] for line in above if (cells := dialect.cells(line))}
-        self._repeats = {cell for cell in self._repeats if cell and dialect.number(cell) is None}
-        self._broken_off: list[int] = []
-        self.warnings: list[str] = []
-
-    def chunks(self, lines: Iterator[Line]) -> Iterator[Floats]:
-        size = max(1, _CHUNK_CELLS // (len(self._columns) + 3))
-        while chunk := list(islice(lines, size)):
-            quick = None if self._broken_off else self._quickly(chunk)
-            rows = self._carefully(chunk) if quick is None else quick
-            if len(rows):
-                yield rows
-        if self._broken_off:
-            self.warnings.append(
-                f"{self._path}: from line {self._broken_off[0]} the rows are cut off, and left out"
-            )
-
-    def _quickly(self, chunk: list[Line]) -> Floats | None:
-        """Let NumPy parse lines that hold nothing but plain numbers."""
-        dialect = self._dialect
-        if dialect.decimal != "." or self._columns != tuple(range(len(self._columns))):
-            return None
-        separator = None if dialect.separator == WHITESPACE else dialect.separator
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                texts = [line.rstrip(separator) for _, line in chunk]
-                values = np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        if values.shape != (len(chunk), len(self._columns)):
-            return None
-        return np.column_stack([[number for number, _ in chunk], values])
-
-    def _carefully(self, chunk: list[Line]) -> Floats:
-        rows, dialect = [], self._dialect
-        for number, line in chunk:
-            cells = dialect.cells(line)
-            if not cells or (cells[0] in self._repeats and self._columns[0] == 0):
-                continue  # blank, or a heading again between segments
-            values = [
-                value_of(dialect, cells[k]) if k < len(cells) else np.nan for k in self._columns
-            ]
-            beyond = [
-                cell for cell in cells[self._columns[-1] + 1 :] if dialect.number(cell) is not None
-            ]
-            if None in values or beyond:
-                cell = beyond[0] if beyond else cells[self._columns[values.index(None)]]
-                problem = "is one column too many" if beyond else "is not a number"
-                raise InputError(
-                    f"{self._path}, line {number}: {cell[:40]!r} "
-                    f"{problem}; mend or remove the line, "
-                    f"or check {argument('separator')} and {argument('decimal')}"
-                )
-            if len(cells) <= self._columns[-1]:
-                self._broken_off.append(number)
-            elif self._broken_off:
-                raise InputError(
-                    f"{self._path}, line {self._broken_off[0]}: a value is missing; mend the line"
-                )
-            else:
-                rows.append([number, *values])
-        return np.array(rows, float)

@@ -39,6 +39,10 @@ class TimeAxis:
     def step(self) -> float | None:
         return self._span / self._steps if self._steps and 0 < self._span < np.inf else None
 
+    @property
+    def is_unbroken(self) -> bool:
+        return not self._restarts
+
     def is_even(self) -> bool:
         return (
             self._uneven_line() is None

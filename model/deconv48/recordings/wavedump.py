@@ -4,7 +4,7 @@ import re
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,15 @@ from deconv48.errors import InputError, argument
 from deconv48.recordings.binary import spool
 from deconv48.recordings.events import channel_key, cut_off, events_of, recording_of, scan_events
 from deconv48.recordings.raw import open_raw, sample_type
-from deconv48.recordings.recording import MAX_EVENT_SAMPLES, ReadOptions, Recording
+from deconv48.recordings.recording import MAX_EVENT_SAMPLES, ReadOptions, Recording, Rows, Samples
 from deconv48.textfile import read_lines
 
 _HEADER_BYTES = 24
+_LONG_HEADER_BYTES = 32  # the 742 family may add the DC offset and the first cell
+_DRS4_LENGTHS = (136, 256, 520, 1024)
 _MOST_CHANNELS = 128
+# The 742 family counts channels within each group of eight, so only the name tells them apart.
+_DRS4_FILE = re.compile(r"wave_(\d+)|TR_\d_\d")
 _KEY = re.compile(r'"?\s*([a-z][a-z ()]*?)\s*:\s*([^\s",;]*)', re.IGNORECASE)
 
 
@@ -37,22 +41,65 @@ def open_wavedump(path: Path, options: ReadOptions, files: ExitStack) -> Recordi
     dtype = sample_type(options.dtype or "uint16")
     if options.record_length and not has_binary_header(path):
         return open_raw(path, replace(options, dtype=dtype.str), files)
-    skip = max(options.header_bytes or 0, _HEADER_BYTES)
+    file, skip = files.enter_context(path.open("rb")), options.header_bytes or 0
+    other = None if options.dtype else _other_type(_first_words(file))
+    if other == "uint8":
+        raise InputError(
+            f"{path} does not state its type of sample, and this looks like {other}; "
+            f"pass {argument('dtype', other)}, or {argument('dtype', 'uint16')} if it is not"
+        )
+    dtype = sample_type(other) if other else dtype
+    if dtype.kind != "f":
+        return _events(path, file, dtype, max(skip, _HEADER_BYTES), options.channel)
+    skip = max(skip, _HEADER_BYTES) if skip else _float_header_bytes(file)
+    return _rounded(_events(path, file, dtype, skip, options.channel))
+
+
+def _float_header_bytes(file: IO[bytes]) -> int:
+    """Two more header words are small integers, which as floats would be next to nothing."""
+    file.seek(0)
+    size, *_, offset, cell = np.frombuffer(file.read(32).ljust(32), "<u4").tolist()
+    fits = offset or cell or (size - _LONG_HEADER_BYTES) // 4 in _DRS4_LENGTHS
+    return _LONG_HEADER_BYTES if max(offset, cell) < 1 << 20 and fits else _HEADER_BYTES
+
+
+def _rounded(recording: Recording) -> Recording:
+    """The 742 family corrects each cell of its DRS4, which leaves fractions of a code."""
+
+    def read(rows: Rows, start: int, stop: int) -> Samples:
+        return np.rint(recording.read_rows(rows, start, stop))
+
+    note = f"{recording.path} holds fractions of a code, which are rounded to whole codes"
+    notes = () if recording.starts_with_whole_numbers() else (note,)
+    return replace(recording, read_rows=read, warnings=recording.warnings + notes)
+
+
+def _events(
+    path: Path, file: IO[bytes], dtype: np.dtype, skip: int, channel: str | None
+) -> Recording:
     fields = {"names": ["size", "board", "channel"], "formats": ["<u4"] * 3, "offsets": [0, 4, 12]}
     header = np.dtype(fields | {"itemsize": skip})  # type: ignore[call-overload]
 
     def length_of(headers: NDArray[Any]) -> NDArray[np.int64]:
         return (headers["size"].astype(np.int64) - skip) // dtype.itemsize
 
-    file = files.enter_context(path.open("rb"))
     events = scan_events(path, file, 0, header, length_of, dtype.itemsize)
-    recording = recording_of(path, "wavedump", file, dtype, events, options.channel)
-    if options.dtype is None and (other := _other_type(recording.read(8, 4096))):
-        raise InputError(
-            f"{path} does not state its type of sample, and this looks like {other}; "
-            f"pass {argument('dtype', other)}, or {argument('dtype', 'uint16')} if it is not"
-        )
-    return recording
+    if dtype.kind == "f" and (own := _DRS4_FILE.match(path.name)) and len(events.channels):
+        number = int(events.channels[0] % (1 << 32))
+        if number == (int(own[1]) % 8 if own[1] else 8):
+            events = events._replace(named={number: own[1] or own[0]})
+    return recording_of(path, "wavedump", file, dtype, events, channel)
+
+
+def _first_words(file: IO[bytes]) -> NDArray[np.uint16]:
+    """Return the start of the first events, in which either header would be over."""
+    size = int.from_bytes(file.read(4), "little")
+    length, rows = 4 * (min(size - _LONG_HEADER_BYTES, 8192) // 4), []
+    for event in range(8 * (length > 0)):
+        file.seek(event * size + _LONG_HEADER_BYTES)
+        if len(data := file.read(length)) == length:
+            rows.append(np.frombuffer(data, "<u2"))
+    return np.array(rows, np.uint16, ndmin=2)
 
 
 def _other_type(words: NDArray[Any]) -> str | None:
@@ -63,11 +110,10 @@ def _other_type(words: NDArray[Any]) -> str | None:
     if np.median(np.abs(low - high)) < 4 and low.std() < 2 * high.std() < 4 * low.std():
         return "uint8"
     # A float's upper half holds its exponent, and for codes from 1 to 8191 so lies in this range.
-    upper, lower = words[:, 1::2], words[:, 0:-1:2]
-    exponents = np.mean((upper >= 0x3F80) & (upper < 0x4600)) > 0.9
-    return (
-        "float32" if exponents and np.median(np.abs(upper - lower.astype(float))) > 2000 else None
-    )
+    upper, lower = words[:, 1::2] & 0x7FFF, words[:, 0:-1:2]
+    exponents = np.mean((upper >= 0x3F80) & (upper < 0x4600)) > 0.7 and upper.max() < 0x4600
+    unlike = np.median(np.abs(words[:, 1::2] - lower.astype(float))) > 2000
+    return "float32" if exponents and unlike else None
 
 
 def starts_ascii_event(line: str) -> bool:
@@ -79,6 +125,7 @@ def open_wavedump_ascii(path: Path, options: ReadOptions, files: ExitStack) -> R
     events: list[tuple[int, int, int]] = []
     keys: dict[str, int] = {}
     values: list[float] = []
+    numbers: dict[str, int] = {}  # for channels with a name, such as the 742's TR_0_0
     started, damaged = 0, None
 
     def close_event() -> bool:
@@ -104,7 +151,9 @@ def open_wavedump_ascii(path: Path, options: ReadOptions, files: ExitStack) -> R
                     keys, values, started = {}, [], number
                 if values:
                     raise ValueError
-                if name in ("record length", "boardid", "channel"):
+                if name == "channel" and re.fullmatch(r"[A-Za-z]\w*", value):
+                    keys[name] = numbers.setdefault(value, (1 << 16) + len(numbers))
+                elif name in ("record length", "boardid", "channel"):
                     keys[name] = int(value)
         except InputError:
             raise
@@ -118,13 +167,9 @@ def open_wavedump_ascii(path: Path, options: ReadOptions, files: ExitStack) -> R
         raise _miscounted(path, started, len(values), keys.get("record length", 0))
     whole = "record length" in keys and close_event() and not damaged
     warnings = () if whole else cut_off(path, len(events))
-    return recording_of(
-        path,
-        "wavedump-ascii",
-        samples,
-        np.dtype(float),
-        events_of(events, warnings),
-        options.channel,
+    found = events_of(events, warnings, {number: name for name, number in numbers.items()})
+    return _rounded(
+        recording_of(path, "wavedump-ascii", samples, np.dtype(float), found, options.channel)
     )
 
 

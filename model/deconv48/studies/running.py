@@ -47,9 +47,10 @@ def run_points(
     return [row for point in study.points for row in done[point.number]]
 
 
-def work_of(study: Study) -> tuple[Work, list[str]]:
-    """Return what the workers need, and the warnings from reading its recordings."""
-    file, recorded, warnings = study.file, {}, []
+def work_of(study: Study) -> tuple[Work, list[str], list[Path]]:
+    """Return what the workers need, the warnings from reading it, and the files that were read."""
+    file, recorded, warnings = study.file, {}, list(study.origin.warnings)
+    inputs = [path for path in (study.origin.file, *study.base.files) if path]
     names = [table.name or table.kind for table in file.signals]
     names = [name if names.count(name) == 1 else f"{name}_{k + 1}" for k, name in enumerate(names)]
     tables = dict(zip(names, file.signals, strict=True))
@@ -60,10 +61,10 @@ def work_of(study: Study) -> tuple[Work, list[str]]:
             with open_recording(study.folder / table.file, options) as recording:
                 recorded[name], _, notes = excerpt(study.base, recording)
             warnings += notes
+            inputs += recording.files
     shared = bool(file.monte_carlo and file.monte_carlo.shared_coefficients)
-    return Work(
-        study.base, file.seed, tuple(dict.fromkeys(file.metrics)), tables, recorded, shared
-    ), warnings
+    metrics = tuple(dict.fromkeys(file.metrics))
+    return Work(study.base, file.seed, metrics, tables, recorded, shared), warnings, inputs
 
 
 def _fingerprint(study: Study, work: Work) -> str:
@@ -96,7 +97,8 @@ def journal(study: Study, work: Work, folder: Path | None) -> Iterator[tuple[Don
                 rows = [Row(**row) for row in json.loads(line)]
             except (ValueError, TypeError):
                 continue  # the line that was being written at the kill
-            done[rows[0].point] = rows
+            if rows[0].status != "failed":  # the fault may have been the machine's
+                done[rows[0].point] = rows
 
         def keep(batch: list[list[Row]]) -> None:
             file.write("".join(json.dumps([vars(row) for row in rows]) + "\n" for rows in batch))

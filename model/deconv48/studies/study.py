@@ -12,14 +12,13 @@ from pydantic import Field, FiniteFloat, ValidationError
 
 from deconv48.design import Design, load, presets
 from deconv48.design.diagnostics import Origin, explain
-from deconv48.design.loading import parse_toml
+from deconv48.design.loading import read_toml
 from deconv48.design.schema import Choice, DesignFile, Positive, Table
 from deconv48.design.tables import Settings, Tables, UserValue, plain_copy
 from deconv48.errors import InputError, suggest
 from deconv48.filters.response import Floats
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.studies.tolerances import time_constant_count
-from deconv48.textfile import read_text
 
 MAX_POINTS = 1_000_000
 AMPLIFIER = "amplifier"  # under monte_carlo.vary: all its time constants, each on its own
@@ -99,16 +98,15 @@ class Study:
     base: Design
     points: list[Point]
     folder: Path  # from which it names recordings
+    origin: Origin
 
 
 def read_study(given: Path | Settings, settings: Settings | None = None) -> Study:
     """Take a study file, or its tables."""
     if isinstance(given, Path):
-        path, text = given, read_text(given, 1 << 20)
-        tables = parse_toml(text, str(path))
+        path, (tables, origin) = given, read_toml(given)
     else:
-        path, text, tables = Path("study"), "", plain_copy(given)
-    origin = Origin(str(path), text)
+        path, tables, origin = Path("study"), plain_copy(given), Origin("study")
     own_base = tables.get("base")
     if isinstance(own_base, Design):
         tables["base"] = own_base.name
@@ -143,7 +141,7 @@ def read_study(given: Path | Settings, settings: Settings | None = None) -> Stud
         Point(number, dict(zip(grid, values, strict=True)) | settings, factors)
         for number, (values, (settings, factors)) in enumerate(combinations)
     ]
-    return Study(file.name or path.stem, file, base, points, path.parent)
+    return Study(file.name or path.stem, file, base, points, path.parent, origin)
 
 
 def _flattened(

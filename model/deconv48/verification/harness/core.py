@@ -33,6 +33,7 @@ class Core:
 
     def __init__(self, given: Path | Settings, datapath: Datapath, typical_baseline: int) -> None:
         self.file, self._origin, folder = read_core_file(given)
+        self.warnings = self._origin.warnings
         self.datapath, self._names = datapath, named_values(datapath)
         self.baseline = datapath.adc.baseline or 0
         self._check_handshakes()

@@ -8,11 +8,10 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, ValidationError
 
 from deconv48.design.diagnostics import Origin, explain
-from deconv48.design.loading import parse_toml
+from deconv48.design.loading import read_toml
 from deconv48.design.schema import Choice, Table
 from deconv48.design.tables import Settings, Tables, plain_copy
 from deconv48.errors import InputError
-from deconv48.textfile import read_text
 
 MOST_LATENCY = 4096
 SLICED = re.compile(r"(\w[\w$]*)(?:\[(\d{1,4}):(\d{1,4})\])?", re.ASCII)
@@ -91,12 +90,7 @@ class CoreFile(Table):
 def read_core_file(given: Path | Settings) -> tuple[CoreFile, Origin, Path]:
     """Return a description, its place for messages, and the folder that its paths start from."""
     if isinstance(given, Path):
-        text = read_text(given, 1 << 20)
-        tables, origin, folder = (
-            parse_toml(text, str(given)),
-            Origin(str(given), text),
-            given.parent,
-        )
+        (tables, origin), folder = read_toml(given), given.parent
     else:
         tables, origin, folder = plain_copy(given), Origin("core"), Path()
     if "generics" in tables and "parameters" not in tables:

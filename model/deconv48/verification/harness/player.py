@@ -114,6 +114,7 @@ class CorePlayer:
 
     def warnings(self) -> Iterator[str]:
         core = self.core
+        yield from core.warnings
         if names := [port.name for port in core.unmentioned_inputs]:
             yield f"the description does not mention {listed(names)}, which the bench holds at 0"
         if core.datapath.adc.baseline is None and not core.takes_baseline:

@@ -5,12 +5,12 @@ reset to a wrong output are a counterexample.
 """
 
 import shutil
-import tempfile
 import time
 from pathlib import Path
 
 from deconv48.datapath.stages import Datapath
 from deconv48.errors import InputError
+from deconv48.outputs import temporary_folder
 from deconv48.verification.proof.circuit import Frame, Inputs, State
 from deconv48.verification.proof.equations import Equations, Specification
 from deconv48.verification.proof.logic import ONE, Logic, Word, unsigned, value_of
@@ -30,10 +30,10 @@ def failing_case(
     """Play the build's vectors, as far as they are intact and belong to this datapath."""
     if not shutil.which("iverilog"):
         return None
-    with tempfile.TemporaryDirectory(prefix="deconv48-") as scratch:
+    with temporary_folder() as scratch:
         try:
             cases = open_cases(build / "vectors")
-            bench = Bench(build / "rtl", "icarus", variant, Path(scratch))
+            bench = Bench(build / "rtl", "icarus", variant, scratch)
         except (InputError, CompileError):
             return None
         for case in cases:

@@ -4,11 +4,12 @@ as a circuit on one clock."""
 import json
 import re
 import subprocess
-import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+from deconv48.outputs import temporary_folder
 
 Wire = int | str  # Yosys's number for one bit, or "0", "1", "x" or "z"
 Wires = tuple[Wire, ...]
@@ -48,9 +49,9 @@ class Module:
 
 def read_module(files: Sequence[Path], models: str, top: str, deadline: float) -> Module:
     """``models`` is the Verilog of the slices."""
-    with tempfile.TemporaryDirectory(prefix="deconv48-") as name:
+    with temporary_folder() as scratch:
         # Yosys splits its script at blanks and semicolons, so it sees only our own file names.
-        scratch, links = Path(name), {f"source{n}.v": path for n, path in enumerate(files)}
+        links = {f"source{n}.v": path for n, path in enumerate(files)}
         for link, path in (links | {"folder": files[0].parent}).items():
             (scratch / link).symlink_to(path.resolve())
         (scratch / "slices.v").write_text(models)

@@ -5,13 +5,13 @@ the model does not follow is refused, or makes the slice's result an X.
 """
 
 import re
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 from deconv48.design import Design
 from deconv48.design.devices import Device
 from deconv48.hardware.rtl import write_rtl
+from deconv48.outputs import temporary_folder
 from deconv48.verification.simulators import slice_models
 
 # The names, in each model, of the registers behind the A and B pins.
@@ -32,8 +32,8 @@ def slice_model(design: Design, device: Device) -> SliceModel:
         # Only the attributes that choose registers stay open.
         verilog = re.sub(r"\bparameter\b(?![^=]*REG\b)", "localparam", slice_models())
         return SliceModel(f"Yosys's model of the {device.slice_name}", verilog)
-    with tempfile.TemporaryDirectory(prefix="deconv48-") as scratch:
-        write_rtl(design, Path(scratch))  # the copy in the build may have been edited
+    with temporary_folder() as scratch:
+        write_rtl(design, scratch)  # the copy in the build may have been edited
         stand_in = Path(scratch, "testbench/unisim_stand_in.v").read_text()
     (before, after), primitive = stand_in.split("assign p_d ="), device.primitive
     used = [f"{name} > 1" for names in primitive.register_attributes.values() for name in names]
