@@ -18,6 +18,13 @@ def test_headline(ratio, preset, shape, threads):
     ratio(lambda: deconv48.simulate(design, codes, threads), peer, codes.size)
 
 
+@pytest.mark.parametrize("shape", ["1024", "128"])
+def test_short_records(ratio, shape):
+    # The peer has its long records here too, since short ones would slow it.
+    design, codes, peer = deconv48.load("tuned-kintex7"), noise(shape)[0], noise("64ch")[1]
+    ratio(lambda: deconv48.simulate(design, codes), peer, codes.size)
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("kernel", deconv48.kernel_paths()[1:])
 def test_path(ratio, kernel, shape):

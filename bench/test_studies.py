@@ -2,6 +2,7 @@
 
 from itertools import count
 
+import pytest
 from noise import noise
 
 import deconv48
@@ -9,6 +10,12 @@ from deconv48 import strategies as ds
 
 TUNED = deconv48.load("tuned-kintex7")
 EXAMPLES = 200
+
+
+@pytest.mark.parametrize("shape", ["stream", "64ch"])
+def test_trapezoid_error(ratio, shape):
+    codes, peer = noise(shape)
+    ratio(lambda: deconv48.trapezoid_error(TUNED, codes), peer, codes.size, rounds=15)
 
 
 def test_counterexample(ratio):

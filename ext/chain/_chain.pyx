@@ -33,8 +33,28 @@ cdef extern from "threads.h" nogil:
     ctypedef struct chain_t:
         pass
 
+    ctypedef struct trace_t:
+        pass
+
+    ctypedef struct float_section_t:
+        int order
+        double b[2]
+        double a[2]
+
+    ctypedef struct float_plan_t:
+        int window, average, section_count
+        float_section_t sections[MAX_ORDER]
+        double gain, lsb
+
+    ctypedef struct float_job_t:
+        trace_t codes, trapezoid
+        size_t samples
+        int64_t baselines[MAX_LANES]
+        double errors[MAX_LANES]
+
     ctypedef struct kernel_t:
         int lanes
+        int (*run_floats)(const float_plan_t *, float_job_t *) noexcept nogil
 
     ctypedef struct path_t:
         const char *name
@@ -64,13 +84,14 @@ cdef extern from "threads.h" nogil:
         FINISHED, OUT_OF_MEMORY, INTERRUPTED
 
     int available_paths(path_t *)
+    void find_rows(trace_t *, array_t, const group_t *, size_t)
     int run_groups(group_t *, size_t, const chunk_t *, size_t, int (*)() noexcept nogil)
 
 
 # In the order of the enums in chain.h.
 KINDS = ("input", "section", "difference", "average", "accumulator", "pole_zero")
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
-SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3}
+SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3, ("f", 8): 4}
 
 cdef enum:
     FEWEST_LANES_WORTH_A_VECTOR = 3
@@ -106,6 +127,8 @@ cdef class Plan:
         for index, stage in enumerate(stages):
             if stage.forward_count > MAX_ORDER + 1 or stage.feedback_count > MAX_ORDER:
                 raise ValueError("a section's order is at most 8")
+            if in_32_bits and (stage.forward_count > 2 or stage.feedback_count > 1):
+                raise ValueError("a section of higher order needs 64-bit words")
             if stage.kind in ("difference", "average") and stage.length < 1:
                 raise ValueError("a delay line holds at least one sample")
             if stage.kind == "pole_zero" and kinds[index - 1] != "accumulator":
@@ -133,11 +156,12 @@ cdef class Channels:
             free(self.groups[index].chain)
         PyMem_Free(self.groups)
 
-    def add(self, Plan plan, str path, rows, coefficients):
+    def add(self, Plan plan, str path, const Py_ssize_t[::1] rows, coefficients):
         """Deal rows out to SIMD lanes, with one array of coefficients for all or one for each."""
         cdef path_t *chosen = &PATHS[<int>PATH_NAMES.index(path)]
         cdef bint narrow = plan.in_32_bits
-        cdef Py_ssize_t lanes = chosen.vector[narrow].lanes, count = len(rows), dealt = 0, own
+        cdef Py_ssize_t lanes = chosen.vector[narrow].lanes, count = rows.shape[0], dealt = 0
+        cdef Py_ssize_t lane, own
         cdef const int64_t *shared = NULL
         cdef group_t *group
         if len(coefficients) == 1:
@@ -177,6 +201,44 @@ cdef class Channels:
         if groups == NULL:
             raise MemoryError
         self.groups = <group_t *>groups
+
+
+def run_floats(
+    str path, sections, double gain, int window, int average, codes, baselines, trapezoid,
+    double lsb, double[::1] errors,
+):
+    """Run the float chain. Write ``trapezoid`` if it holds floats, and else each row's error."""
+    cdef float_plan_t plan
+    cdef float_job_t job
+    cdef group_t group
+    cdef const kernel_t *vector = PATHS[<int>PATH_NAMES.index(path)].vector[0]
+    cdef const kernel_t *single = PATHS[<int>PATH_NAMES.index("portable")].single[0]
+    cdef Py_ssize_t count = errors.shape[0], dealt = 0, lane
+    cdef const int64_t *levels = <int64_t *>data_of(baselines, 0)
+    cdef array_t given = array_of(codes, 0), other = array_of(trapezoid, PyBUF_WRITABLE)
+    if len(sections) > MAX_ORDER or min(window, average) < 1:
+        raise ValueError("a float chain has at most 8 sections, and no empty delay line")
+    if not codes.shape == trapezoid.shape == (count, codes.shape[1]) or len(baselines) != count:
+        raise ValueError("the arrays differ in shape")
+    plan.window, plan.average, plan.gain, plan.lsb = window, average, gain, lsb
+    plan.section_count, job.samples = len(sections), codes.shape[1]
+    for index, section in enumerate(sections):
+        plan.sections[index] = section
+    memset(&group, 0, sizeof(group))
+    while dealt < count:
+        few = count - dealt < FEWEST_LANES_WORTH_A_VECTOR
+        group.kernel = single if few or vector.run_floats == NULL else vector
+        for lane in range(group.kernel.lanes):
+            group.rows[lane] = min(dealt + lane, count - 1)
+            job.baselines[lane] = levels[group.rows[lane]]
+        find_rows(&job.codes, given, &group, job.samples)
+        find_rows(&job.trapezoid, other, &group, job.samples)
+        with nogil:
+            ran = group.kernel.run_floats(&plan, &job)
+        finished(OUT_OF_MEMORY if not ran else INTERRUPTED if PyErr_CheckSignals() else FINISHED)
+        for lane in range(group.kernel.lanes):
+            errors[group.rows[lane]] = job.errors[lane]
+        dealt += group.kernel.lanes
 
 
 cdef int interrupted() noexcept with gil:

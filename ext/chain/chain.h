@@ -9,10 +9,10 @@ enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_LANES = 16 };
 
 typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, POLE_ZERO } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
-typedef enum { INT16, UINT16, INT32, INT64 } sample_type_t;
+typedef enum { INT16, UINT16, INT32, INT64, FLOAT64 } sample_type_t;
 
 static inline size_t size_of(sample_type_t type) {
-    return type == INT64 ? 8 : type == INT32 ? 4 : 2;
+    return type >= INT64 ? 8 : type == INT32 ? 4 : 2;
 }
 
 typedef struct {
@@ -44,11 +44,32 @@ typedef struct {
 typedef struct {
     sample_type_t type;
     char *rows[MAX_LANES];
+    uintptr_t next_group; /* if not 0, where the samples lie that are likely to run next */
 } trace_t;
 
 typedef struct {
     int64_t minimum, maximum, overflows, first_overflow;
 } statistics_t;
+
+/* (1 + b[0]/z + b[1]/z^2) / (1 + a[0]/z + a[1]/z^2) */
+typedef struct {
+    int order;
+    double b[2], a[2];
+} float_section_t;
+
+typedef struct {
+    int window, average, section_count;
+    float_section_t sections[MAX_ORDER];
+    double gain, lsb; /* with the polarity; the worth of a bit-true trapezoid's unit */
+} float_plan_t;
+
+/* A trapezoid of FLOAT64 is written. Any other is read, and gives each lane's largest error. */
+typedef struct {
+    trace_t codes, trapezoid;
+    size_t samples;
+    int64_t baselines[MAX_LANES];
+    double errors[MAX_LANES];
+} float_job_t;
 
 typedef struct chain chain_t;
 
@@ -58,7 +79,10 @@ typedef struct {
     chain_t *(*create)(const plan_t *plan, const channel_t *channels);
     /* Returns 0, leaving the chain unusable, at a code outside the ADC's range. */
     int (*run)(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples);
-    void (*statistics)(const chain_t *chain, int lane, statistics_t *of_each_stage);
+    /* Fills in these rows of a table that has a column for each stage. */
+    void (*statistics)(const chain_t *chain, const size_t *rows, statistics_t *table);
+    /* Returns 0 if memory ran out. Only some instances with 64-bit words have it. */
+    int (*run_floats)(const float_plan_t *plan, float_job_t *job);
 } kernel_t;
 
 typedef struct {
@@ -67,7 +91,7 @@ typedef struct {
 } path_t;
 
 /* Fills in the paths that this processor runs, the fastest first, and returns their number. */
-enum { MAX_PATHS = 4 };
+enum { MAX_PATHS = 5 };
 int available_paths(path_t *paths);
 
 #endif

@@ -94,7 +94,7 @@ INLINE void run_step(fast_loop_t *run, loop_state_t *state, row_t *out, const ro
         for (int k = 0; k < QUAD; k++) {
             row_t pair = pairs[k / 2];
             KEEP_ORDER(pair);
-            rows[k] = NATIVE(madd_epi16, pair, run->pairs.scales[k % 2]);
+            rows[k] = dot_of_halves(pair, run->pairs.scales[k % 2]);
             COMPUTE_NOW(rows[k]);
         }
         store_tile(last_output, lanes, offset, STEP * sizeof(word_t));
@@ -120,10 +120,8 @@ INLINE void run_periods(fast_loop_t *run, options_t options, int differs_first) 
         const int now = (t - start) / PERIOD % 2;
         /* At the span's ends, data of no use moves to and from this period's own place. */
         const size_t next = t + PERIOD < end ? t + PERIOD : t, last = t > start ? t - PERIOD : t;
-        /* One lane in each period, as for prefetch_t. */
-        const size_t lane = t / PERIOD % LANES;
-        uintptr_t codes_ahead = (uintptr_t)run->codes.rows[lane] + (t + 3 * PERIOD) * CODE_SIZE;
-        uintptr_t output_ahead = (uintptr_t)run->output.rows[lane] + (t + PERIOD) * sizeof(word_t);
+        uintptr_t codes_ahead = upcoming(&run->codes, t / PERIOD, t, 3 * PERIOD);
+        uintptr_t output_ahead = upcoming(&run->output, t / PERIOD, t, PERIOD);
         row_t *in = run->input_tiles[now], *next_input = run->input_tiles[!now];
         row_t *out = run->output_tiles[now], *last_output = run->output_tiles[!now];
 #pragma GCC unroll 1
@@ -147,7 +145,9 @@ INLINE void run_periods(fast_loop_t *run, options_t options, int differs_first) 
 }
 
 INLINE void fast_loop(fast_loop_t *run, options_t options) {
-    if (run->differs_first)
+    if (VECTOR_BITS == 128) /* a branch costs these little, and halves their time to compile */
+        run_periods(run, options, run->differs_first);
+    else if (run->differs_first)
         run_periods(run, options, 1);
     else
         run_periods(run, options, 0);
@@ -157,17 +157,19 @@ LOOP_TABLE(fast_loops, fast_loop, fast_loop_t)
 
 /* A difference ahead of the sections runs after the leading shift, and without the offset. */
 INLINE void open_early_difference(const fast_loop_t *run) {
-    row_t *line = run->difference->line;
-    for (int k = 0; k < run->difference->stage->length; k++)
-        line[k] =
-            subtract_wrapping(shift_left(line[k], run->fused.leading_shift), run->pairs.offset);
+    const count_t shift = run->fused.leading_shift;
+    const row_t offset = run->pairs.offset;
+    const ring_t ring = open_ring(run->difference);
+    for (row_t *row = run->difference->line; row < ring.end; row++)
+        *row = subtract_wrapping(shift_left(*row, shift), offset);
 }
 
 INLINE void close_early_difference(fast_loop_t *run) {
     const count_t shift = run->fused.leading_shift;
-    row_t *line = run->difference->line;
-    for (int k = 0; k < run->difference->stage->length; k++)
-        line[k] = shift_right(add_wrapping(line[k], run->pairs.offset), shift);
+    const row_t offset = run->pairs.offset;
+    const ring_t ring = open_ring(run->difference);
+    for (row_t *row = run->difference->line; row < ring.end; row++)
+        *row = shift_right(add_wrapping(*row, offset), shift);
     const range_t shifted = run->differences;
     run->differences = (range_t){shift_right(shifted.low, shift), shift_right(shifted.high, shift)};
 }

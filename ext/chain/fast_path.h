@@ -50,7 +50,8 @@ FUNCTION int try_span(chain_t *chain, layout_t layout, const trace_t *codes, con
     const size_t line_bytes = chain->line_rows * sizeof(row_t);
     const int cursors[] = {layout.difference->cursor, layout.average->cursor};
     const row_t sum = layout.average->sum;
-    memcpy(chain->lines + chain->line_rows, chain->lines, line_bytes);
+    if (chain->position)
+        memcpy(chain->lines + chain->line_rows, chain->lines, line_bytes);
     fast_loop_t run;
     run.codes = *codes, run.output = *output, run.start = start, run.end = end;
     run.difference = layout.difference, run.average = layout.average;
@@ -61,7 +62,10 @@ FUNCTION int try_span(chain_t *chain, layout_t layout, const trace_t *codes, con
     run_fast_loop(&run);
     if (commit_span(chain, &run, layout))
         return 1;
-    memcpy(chain->lines, chain->lines + chain->line_rows, line_bytes);
+    if (chain->position)
+        memcpy(chain->lines, chain->lines + chain->line_rows, line_bytes);
+    else
+        memset(chain->lines, 0, line_bytes);
     layout.difference->cursor = cursors[0], layout.average->cursor = cursors[1];
     layout.average->sum = sum;
     return 0;
@@ -69,13 +73,14 @@ FUNCTION int try_span(chain_t *chain, layout_t layout, const trace_t *codes, con
 
 /* Returns how many samples it ran, if any. A span is about a quarter of the time since the last
  * overflow, so that little is run twice; and never so short that copying the delay lines matters.
- */
+ * At the start of a record they are empty, and need no copy. */
 INLINE size_t run_fast_path(chain_t *chain, const trace_t *codes, const trace_t *outputs,
                             size_t start, size_t left) {
     const size_t span = chain->clean_samples / 4;
     const size_t count = (span + span / 2 < left ? span : left) / PERIOD * PERIOD;
     layout_t layout;
-    if (count < chain->line_rows || !find_layout(chain, outputs, &layout) ||
+    if (count < (chain->position ? chain->line_rows : PERIOD) ||
+        !find_layout(chain, outputs, &layout) ||
         !enters_in_pairs(chain->nodes->stage, leading_shift(layout.sections->stage), codes->type))
         return 0;
     const trace_t *output = &outputs[chain->plan->stage_count - 1];

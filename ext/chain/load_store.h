@@ -10,12 +10,17 @@ typedef struct {
     size_t code_step, output_step; /* bytes for each row of the loop */
 } prefetch_t;
 
-INLINE prefetch_t plan_prefetch(const trace_t *codes, const trace_t *output, size_t turn,
-                                size_t start) {
-    const size_t code_size = size_of(codes->type), output_size = size_of(output->type);
-    return (prefetch_t){(uintptr_t)codes->rows[turn % LANES] + start * code_size,
-                        (uintptr_t)output->rows[turn % LANES] + start * output_size,
-                        LANES * code_size, LANES * output_size};
+/* Where to fetch from in this turn, at sample t. Short records fetch the next group's instead. */
+INLINE uintptr_t upcoming(const trace_t *trace, size_t turn, size_t t, size_t lead) {
+    const size_t size = size_of(trace->type);
+    return trace->next_group ? trace->next_group + t * LANES * size
+                             : (uintptr_t)trace->rows[turn % LANES] + (t + lead) * size;
+}
+
+INLINE prefetch_t plan_prefetch(const trace_t *codes, const trace_t *output, size_t start) {
+    return (prefetch_t){upcoming(codes, start / BLOCK, start, BLOCK),
+                        upcoming(output, start / BLOCK, start, BLOCK),
+                        LANES * size_of(codes->type), LANES * size_of(output->type)};
 }
 
 INLINE void prefetch_rows(prefetch_t *next, size_t rows) {

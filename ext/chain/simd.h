@@ -1,9 +1,15 @@
-/* A row is one sample of every lane. This file is all that differs between instruction sets.
+/* A row is one sample of every lane. This file, with simd_x86.h or simd_neon.h, is all that
+ * differs between instruction sets.
  *
  * With one lane a row is a plain integer, and the compiler vectorises the loops that have no
  * recursion along time instead. */
 #ifdef INSTRUCTIONS
+#if VECTOR_BITS == 128
+#include <smmintrin.h> /* which is seconds quicker to compile */
+#else
 #include <immintrin.h>
+#endif
+#define SSE4 "sse4.1"
 #define AVX2 "avx2,bmi2"
 #define AVX512 "avx2,bmi2,avx512f,avx512dq,avx512vl,avx512bw"
 #if defined(VECTOR_BITS) || defined(__clang__)
@@ -57,11 +63,10 @@ typedef row_t loose_row_t __attribute__((aligned(1), may_alias)); /* in the call
 typedef row_t count_t;
 #define LANE(row, lane) ((row)[lane])
 #define MASK(condition) ((row_t)(condition))
+#ifdef __x86_64__
 #define REGISTER "v"
-#if VECTOR_BITS == 512
-#define NATIVE(operation, a, b) (row_t) _mm512_##operation((__m512i)(a), (__m512i)(b))
 #else
-#define NATIVE(operation, a, b) (row_t) _mm256_##operation((__m256i)(a), (__m256i)(b))
+#define REGISTER "w"
 #endif
 #endif
 
@@ -75,57 +80,52 @@ typedef row_t count_t;
 #define KEEP_POINTER(pointer) ({ __asm__("" : "+r"(pointer)); })
 
 INLINE row_t splat(word_t value) { return (row_t){0} + value; }
-INLINE count_t count_of(int bits) { return (count_t){0} + bits; }
 INLINE row_t add_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a + (urow_t)b); }
 INLINE row_t subtract_wrapping(row_t a, row_t b) { return (row_t)((urow_t)a - (urow_t)b); }
 INLINE row_t blend(row_t mask, row_t yes, row_t no) { return (yes & mask) | (no & ~mask); }
 
+/* With 32-bit words, sums are 64 bits wide, and so take two vectors. */
 #if LANES == 1
-INLINE row_t min_of(row_t a, row_t b) { return a < b ? a : b; }
-INLINE row_t max_of(row_t a, row_t b) { return a > b ? a : b; }
+typedef uint64_t sums_t;
+INLINE sums_t plus(sums_t a, sums_t b) { return a + b; }
+INLINE sums_t minus(sums_t a, sums_t b) { return a - b; }
+#else
+typedef struct {
+    quads_t first, second;
+} sums_t;
+INLINE sums_t plus(sums_t a, sums_t b) { return (sums_t){a.first + b.first, a.second + b.second}; }
+INLINE sums_t minus(sums_t a, sums_t b) { return (sums_t){a.first - b.first, a.second - b.second}; }
+#endif
+
+/* Vectors have what one lane has below, and also:
+ *   zip_low, zip_high   words of two vectors in turn, from one half of each 128 bits
+ *   alternate_words     every second 32 bits of two vectors, from the first or the second on
+ *   ..._of_halves       for words that hold two 16-bit numbers each */
+#if LANES > 1 && defined(__x86_64__)
+#include "simd_x86.h"
+#elif LANES > 1
+#include "simd_neon.h"
+#else
+INLINE count_t count_of(int bits) { return bits; }
 INLINE row_t shift_left(row_t a, count_t n) { return (row_t)((urow_t)a << n); }
 INLINE row_t shift_right(row_t a, count_t n) { return a >> n; }
-#elif WORD_BITS == 32
-INLINE row_t min_of(row_t a, row_t b) { return NATIVE(min_epi32, a, b); }
-INLINE row_t max_of(row_t a, row_t b) { return NATIVE(max_epi32, a, b); }
-INLINE row_t shift_left(row_t a, count_t n) { return NATIVE(sllv_epi32, a, n); }
-INLINE row_t shift_right(row_t a, count_t n) { return NATIVE(srav_epi32, a, n); }
-#elif VECTOR_BITS == 512
-INLINE row_t min_of(row_t a, row_t b) { return NATIVE(min_epi64, a, b); }
-INLINE row_t max_of(row_t a, row_t b) { return NATIVE(max_epi64, a, b); }
-INLINE row_t shift_left(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
-INLINE row_t shift_right(row_t a, count_t n) { return NATIVE(srav_epi64, a, n); }
+INLINE int any(row_t mask) { return mask != 0; }
+INLINE row_t min_of(row_t a, row_t b) { return a < b ? a : b; }
+INLINE row_t max_of(row_t a, row_t b) { return a > b ? a : b; }
+#if WORD_BITS == 32
+typedef row_t factor_t;
+INLINE factor_t factor_of(row_t row) { return row; }
+INLINE sums_t product(factor_t a, factor_t b) { return (sums_t)((int64_t)a * b); }
+INLINE sums_t sums_of(row_t high, row_t low) { return (sums_t)high << 32 | (urow_t)low; }
+INLINE row_t high_half(sums_t sums) { return (row_t)(sums >> 32); }
+INLINE row_t low_half(sums_t sums) { return (row_t)sums; }
 #else
-INLINE row_t min_of(row_t a, row_t b) { return blend(a < b, a, b); }
-INLINE row_t max_of(row_t a, row_t b) { return blend(a > b, a, b); }
-INLINE row_t shift_left(row_t a, count_t n) { return NATIVE(sllv_epi64, a, n); }
-/* AVX2 has no arithmetic shift of 64 bits: move the range up, shift in zeros, and move it back. */
-INLINE row_t shift_right(row_t a, count_t n) {
-    row_t sign = splat(INT64_MIN);
-    return NATIVE(sub_epi64, NATIVE(srlv_epi64, a ^ sign, n), NATIVE(srlv_epi64, sign, n));
-}
+/* The product of factors that fit 32 bits; of others, garbage. */
+INLINE row_t times32(row_t a, row_t b) { return (row_t)((urow_t)a * (urow_t)b); }
 #endif
-
-INLINE int any(row_t mask) {
-#if LANES == 1
-    return mask != 0;
-#elif VECTOR_BITS == 512
-    return _mm512_test_epi64_mask((__m512i)mask, (__m512i)mask);
-#else
-    return !_mm256_testz_si256((__m256i)mask, (__m256i)mask);
 #endif
-}
 
 #if WORD_BITS > 32
-/* The product of factors that fit 32 bits; of others, garbage. */
-INLINE row_t times32(row_t a, row_t b) {
-#if LANES == 1
-    return (row_t)((urow_t)a * (urow_t)b);
-#else
-    return NATIVE(mul_epi32, a, b);
-#endif
-}
-
 /* Both factors are words or coefficients, so they fit 64 bits even where the product does not. */
 INLINE row_t times(row_t a, row_t b, int narrow) {
 #if WORD_BITS == 128
@@ -135,57 +135,9 @@ INLINE row_t times(row_t a, row_t b, int narrow) {
     return narrow ? times32(a, b) : a * b;
 #endif
 }
-
-#elif LANES == 1
-/* With 32-bit words, sums are 64 bits wide, and so take two vectors: even lanes and odd ones. */
-typedef uint64_t sums_t;
-typedef row_t factor_t;
-INLINE factor_t factor_of(row_t row) { return row; }
-INLINE sums_t product(factor_t a, factor_t b) { return (sums_t)((int64_t)a * b); }
-INLINE sums_t plus(sums_t a, sums_t b) { return a + b; }
-INLINE sums_t minus(sums_t a, sums_t b) { return a - b; }
-INLINE sums_t sums_of(row_t high, row_t low) { return (sums_t)high << 32 | (urow_t)low; }
-INLINE row_t high_half(sums_t sums) { return (row_t)(sums >> 32); }
-INLINE row_t low_half(sums_t sums) { return (row_t)sums; }
-#else
-typedef struct {
-    quads_t even, odd;
-} sums_t, factor_t;
-INLINE factor_t factor_of(row_t row) { return (factor_t){(quads_t)row, (quads_t)row >> 32}; }
-INLINE sums_t product(factor_t a, factor_t b) {
-    return (sums_t){(quads_t)NATIVE(mul_epi32, a.even, b.even),
-                    (quads_t)NATIVE(mul_epi32, a.odd, b.odd)};
-}
-INLINE sums_t plus(sums_t a, sums_t b) { return (sums_t){a.even + b.even, a.odd + b.odd}; }
-INLINE sums_t minus(sums_t a, sums_t b) { return (sums_t){a.even - b.even, a.odd - b.odd}; }
-INLINE sums_t sums_of(row_t high, row_t low) {
-    return (sums_t){(quads_t)high << 32 | ((quads_t)low & UINT32_MAX),
-                    ((quads_t)high >> 32) << 32 | (quads_t)low >> 32};
-}
-INLINE row_t low_half(sums_t sums) { return (row_t)((sums.even & UINT32_MAX) | sums.odd << 32); }
-INLINE row_t high_half(sums_t sums) {
-#if VECTOR_BITS == 512
-    return (row_t)_mm512_mask_shuffle_epi32((__m512i)sums.odd, 0x5555, (__m512i)sums.even, 0xF5);
-#else
-    return (row_t)_mm256_blend_epi32((__m256i)(sums.even >> 32), (__m256i)sums.odd, 0xAA);
-#endif
-}
 #endif
 
 #if LANES > 1
-/* Every second 32-bit word of two vectors, from the first or the second on. */
-INLINE row_t alternate_words(row_t a, row_t b, int second) {
-#if VECTOR_BITS == 512
-    __m512i even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
-    __m512i index = _mm512_add_epi32(even, _mm512_set1_epi32(second));
-    return (row_t)_mm512_permutex2var_epi32((__m512i)a, index, (__m512i)b);
-#else
-    __m256 mixed = second ? _mm256_shuffle_ps((__m256)a, (__m256)b, 0xDD)
-                          : _mm256_shuffle_ps((__m256)a, (__m256)b, 0x88);
-    return (row_t)_mm256_permute4x64_epi64((__m256i)mixed, 0xD8);
-#endif
-}
-
 /* A vector has PARTS parts of 128 bits. A square of words is transposed in two steps, in either
  * order: the words of each part among neighbouring vectors, and the parts among distant ones. */
 enum { PART_WORDS = 128 / WORD_BITS, PARTS = VECTOR_BITS / 128 };
@@ -200,21 +152,18 @@ enum { PART_WORDS = 128 / WORD_BITS, PARTS = VECTOR_BITS / 128 };
 
 INLINE void transpose_words(row_t rows[PART_WORDS]) {
 #if WORD_BITS == 32
-    FOR_PAIRS(4, 2, NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
-    FOR_PAIRS(4, 1, NATIVE(unpacklo_epi32, a, b), NATIVE(unpackhi_epi32, a, b))
-#else
-    FOR_PAIRS(2, 1, NATIVE(unpacklo_epi64, a, b), NATIVE(unpackhi_epi64, a, b))
+    FOR_PAIRS(4, 2, zip_low(a, b), zip_high(a, b))
 #endif
+    FOR_PAIRS(PART_WORDS, 1, zip_low(a, b), zip_high(a, b))
 }
 
 INLINE void transpose_parts(row_t rows[PARTS]) {
+    (void)rows;
+#if VECTOR_BITS >= 256
+    FOR_PAIRS(PARTS, 1, ALTERNATE_PARTS(a, b, 0), ALTERNATE_PARTS(a, b, 1))
+#endif
 #if VECTOR_BITS == 512
-#define SOME_PARTS(which) (row_t) _mm512_shuffle_i64x2((__m512i)a, (__m512i)b, which)
-    FOR_PAIRS(4, 1, SOME_PARTS(0x88), SOME_PARTS(0xDD))
-    FOR_PAIRS(4, 2, SOME_PARTS(0x88), SOME_PARTS(0xDD))
-#else
-#define SOME_PARTS(which) (row_t) _mm256_permute2x128_si256((__m256i)a, (__m256i)b, which)
-    FOR_PAIRS(2, 1, SOME_PARTS(0x20), SOME_PARTS(0x31))
+    FOR_PAIRS(PARTS, 2, ALTERNATE_PARTS(a, b, 0), ALTERNATE_PARTS(a, b, 1))
 #endif
 }
 

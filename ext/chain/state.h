@@ -3,6 +3,8 @@
 /* Blocks are long enough to repay their set-up, and short enough for the first-level cache. */
 enum { BLOCK = (WORD_BITS == 32 ? 8192 : 4096) / sizeof(row_t), FUSED = 3, BUFFERS = FUSED + 1 };
 
+enum { ORDER = WORD_BITS == 32 ? 1 : MAX_ORDER }; /* the highest of a section */
+
 #define HAS_FAST_PATH (LANES > 1 && WORD_BITS == 32)
 enum { STEP = 16 }; /* rows that the fast path takes from a delay line at a time */
 
@@ -19,13 +21,14 @@ typedef struct {
 typedef struct {
     const stage_t *stage;
     int fusable, bias_only, overflowing;
+    int cursor;
+    row_t *line; /* a delay line, as a ring */
     rounder_t rounder;
     range_t limits, seen;
     int64_t overflows[LANES], first_overflow[LANES];
-    row_t b[MAX_ORDER + 1], a[MAX_ORDER];
-    row_t past_x[MAX_ORDER], past_y[MAX_ORDER], residues[2]; /* the newest first */
-    row_t *line, sum;                                        /* a delay line, as a ring */
-    int cursor;
+    row_t b[ORDER + 1], a[ORDER];
+    row_t past_x[ORDER], past_y[ORDER], residues[2]; /* the newest first */
+    row_t sum;
 } node_t;
 
 struct chain {
@@ -76,6 +79,13 @@ INLINE size_t line_length(const stage_t *stage) {
     return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? stage->length + STEP : 0;
 }
 
+INLINE row_t coefficient_row(const channel_t *channels, int index, int shared) {
+    row_t row = splat(channels->coefficients[index]);
+    for (int lane = 1; lane < LANES && !shared; lane++)
+        LANE(row, lane) = channels[lane].coefficients[index];
+    return row;
+}
+
 FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
     size_t line_rows = 0;
     for (int index = 0; index < plan->stage_count; index++)
@@ -90,32 +100,32 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
     chain->clean_samples = 16384 + 8 * line_rows; /* so a record starts on the fast path */
     chain->code_limits = (range_t){splat(plan->code_min), splat(plan->code_max)};
     row_t *line = chain->lines;
-    int taken = 0;
+    int taken = 0, shared = 1;
+    for (int lane = 0; lane < LANES; lane++) {
+        LANE(chain->baseline, lane) = channels[lane].baseline;
+        shared &= channels[lane].coefficients == channels->coefficients;
+    }
     for (int index = 0; index < plan->stage_count; index++) {
         const stage_t *stage = &plan->stages[index];
         node_t *node = &chain->nodes[index];
         set_up(node, stage);
         node->line = line;
         line += line_length(stage);
-        for (int lane = 0; lane < LANES; lane++) {
-            const int64_t *own = channels[lane].coefficients + taken;
-            for (int k = 0; k < stage->forward_count; k++)
-                LANE(node->b[k], lane) = *own++;
-            for (int k = 0; k < stage->feedback_count; k++)
-                LANE(node->a[k], lane) = *own++;
-        }
-        taken += stage->forward_count + stage->feedback_count;
+        for (int k = 0; k < stage->forward_count; k++)
+            node->b[k] = coefficient_row(channels, taken++, shared);
+        for (int k = 0; k < stage->feedback_count; k++)
+            node->a[k] = coefficient_row(channels, taken++, shared);
     }
-    for (int lane = 0; lane < LANES; lane++)
-        LANE(chain->baseline, lane) = channels[lane].baseline;
     return chain;
 }
 
-FUNCTION void statistics(const chain_t *chain, int lane, statistics_t *of_each_stage) {
-    for (int index = 0; index < chain->plan->stage_count; index++) {
-        const node_t *node = &chain->nodes[index];
-        of_each_stage[index] = (statistics_t){(int64_t)LANE(node->seen.low, lane),
-                                              (int64_t)LANE(node->seen.high, lane),
-                                              node->overflows[lane], node->first_overflow[lane]};
+FUNCTION void statistics(const chain_t *chain, const size_t *rows, statistics_t *table) {
+    const int stages = chain->plan->stage_count;
+    for (int lane = 0; lane < LANES; lane++) {
+        statistics_t *to = table + rows[lane] * stages;
+        for (const node_t *node = chain->nodes; node < chain->nodes + stages; node++)
+            *to++ = (statistics_t){(int64_t)LANE(node->seen.low, lane),
+                                   (int64_t)LANE(node->seen.high, lane), node->overflows[lane],
+                                   node->first_overflow[lane]};
     }
 }

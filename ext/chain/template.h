@@ -2,7 +2,7 @@
  *   KERNEL        the name of the instance
  *   WORD_BITS     64; 128 for the widest sums; 32 for plans that fit them
  *   VECTOR_BITS   optional: puts channels side by side in vectors of this size
- *   INSTRUCTIONS  optional: AVX2 or AVX512
+ *   INSTRUCTIONS  optional: SSE4, AVX2 or AVX512; NEON needs none
  *
  * A block of samples passes through one stage after another, unless fast_path.h takes the chain. */
 #include <stdlib.h>
@@ -29,6 +29,12 @@
 #include "fast_path.h"
 #else
 #define run_fast_path(...) 0
+#endif
+
+#if WORD_BITS == 64 && (LANES > 1 || !defined(INSTRUCTIONS))
+#include "float_chain.h"
+#else
+#define run_floats NULL
 #endif
 
 #if LANES == 1 && defined(INSTRUCTIONS)
@@ -107,7 +113,7 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
                      int count) {
     const int stages = chain->plan->stage_count;
     block_t block = {.count = count, .start = start, .position = chain->position};
-    block.ahead = plan_prefetch(codes, &outputs[stages - 1], start / BLOCK, start + BLOCK);
+    block.ahead = plan_prefetch(codes, &outputs[stages - 1], start);
     for (int index = 0; index < BUFFERS; index++)
         block.buffers[index] = chain->buffers[index] + MAX_ORDER;
     const range_t range = load(codes, start, block.buffers[0], count);
@@ -135,4 +141,4 @@ FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, s
     return 1;
 }
 
-const kernel_t KERNEL = {LANES, create, run, statistics};
+const kernel_t KERNEL = {LANES, create, run, statistics, run_floats};

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 
 enum { SHORTEST_TURN = 4096, LONGEST_TURN = 1 << 20, SAMPLES_BETWEEN_POLLS = 1 << 23 };
+/* Two groups of short records fit the second-level cache, and a thread takes several at once. */
+enum { SHORT_RECORD = 2048, MOST_GROUPS_AT_ONCE = 32 };
 
 /* Groups queue for a turn on a thread. */
 typedef struct {
@@ -17,12 +19,15 @@ typedef struct {
     pthread_cond_t one_done;
 } queue_t;
 
-static trace_t trace_of(array_t array, const group_t *group, size_t samples) {
-    trace_t trace = {.type = array.type};
-    for (int lane = 0; array.data && lane < group->kernel->lanes; lane++)
-        trace.rows[lane] =
-            array.data + (group->rows[lane] * samples + group->done) * size_of(array.type);
-    return trace;
+void find_rows(trace_t *trace, array_t array, const group_t *group, size_t samples) {
+    const size_t size = size_of(array.type), lanes = group->kernel->lanes;
+    trace->type = array.type, trace->rows[0] = NULL, trace->next_group = 0;
+    if (!array.data)
+        return;
+    for (size_t lane = 0; lane < lanes; lane++)
+        trace->rows[lane] = array.data + (group->rows[lane] * samples + group->done) * size;
+    if (samples <= SHORT_RECORD)
+        trace->next_group = (uintptr_t)trace->rows[lanes - 1] + samples * size;
 }
 
 static chain_t *create_chain(const group_t *group, const int64_t *baselines) {
@@ -36,16 +41,15 @@ static outcome_t run_turn(group_t *group, const chunk_t *chunk, size_t count) {
     if (!group->chain && !(group->chain = create_chain(group, chunk->baselines)))
         return OUT_OF_MEMORY;
     const int stages = group->plan->stage_count;
-    trace_t codes = trace_of(chunk->codes, group, chunk->samples), outputs[MAX_STAGES];
+    trace_t codes, outputs[MAX_STAGES];
+    find_rows(&codes, chunk->codes, group, chunk->samples);
     for (int index = 0; index < stages; index++)
-        outputs[index] = trace_of(chunk->outputs[index], group, chunk->samples);
+        find_rows(&outputs[index], chunk->outputs[index], group, chunk->samples);
     if (!group->kernel->run(group->chain, &codes, outputs, count))
         return CODE_OUT_OF_RANGE;
     if ((group->done += count) < chunk->samples)
         return FINISHED;
-    for (int lane = 0; lane < group->kernel->lanes; lane++)
-        group->kernel->statistics(group->chain, lane,
-                                  &chunk->statistics[group->rows[lane] * stages]);
+    group->kernel->statistics(group->chain, group->rows, chunk->statistics);
     if (chunk->last)
         free(group->chain), group->chain = NULL;
     return FINISHED;
@@ -65,16 +69,31 @@ static size_t turn_length(const queue_t *queue, const group_t *group) {
     return count < LONGEST_TURN ? count : LONGEST_TURN;
 }
 
+/* How many groups a thread takes beyond the first. They all end in their one turn. */
+static size_t more_groups(const queue_t *queue) {
+    const size_t share = queue->waiting / (2 * queue->threads);
+    if (queue->chunk->samples > SHORT_RECORD)
+        return 0;
+    return share < MOST_GROUPS_AT_ONCE ? share : MOST_GROUPS_AT_ONCE - 1;
+}
+
 static void work(queue_t *queue, int (*interrupted)(void)) {
     size_t unpolled = 0;
     pthread_mutex_lock(&queue->lock);
     while (queue->waiting && queue->outcome == FINISHED) {
-        group_t *group = queue->first;
+        group_t *group = queue->first, *const first = group;
+        for (size_t more = more_groups(queue); more; more--)
+            group = group->next, queue->waiting--;
         queue->first = group->next, queue->waiting--;
         const size_t count = turn_length(queue, group);
         pthread_mutex_unlock(&queue->lock);
-        outcome_t outcome = run_turn(group, queue->chunk, count);
-        unpolled += count * group->kernel->lanes;
+        outcome_t outcome;
+        for (group_t *next = first;; next = next->next) {
+            outcome = run_turn(next, queue->chunk, count);
+            unpolled += count * next->kernel->lanes;
+            if (next == group || outcome != FINISHED)
+                break;
+        }
         if (interrupted && unpolled >= SAMPLES_BETWEEN_POLLS) {
             unpolled = 0;
             if (interrupted())

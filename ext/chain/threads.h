@@ -31,6 +31,9 @@ typedef struct {
 
 typedef enum { FINISHED, CODE_OUT_OF_RANGE, OUT_OF_MEMORY, INTERRUPTED } outcome_t;
 
+/* Points a trace at the group's rows of an array that has ``samples`` in each. */
+void find_rows(trace_t *trace, array_t array, const group_t *group, size_t samples);
+
 /* The calling thread is one of ``threads``, and polls ``interrupted`` now and then. */
 outcome_t run_groups(group_t *groups, size_t group_count, const chunk_t *chunk, size_t threads,
                      int (*interrupted)(void));

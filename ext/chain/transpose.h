@@ -78,8 +78,8 @@ INLINE void take_pairs(pairs_t *pairs, const row_t *tile, row_t *to, int is_unsi
     range_t seen = pairs->seen;
     UNROLLED
     for (int k = 0; k < LANE_SETS; k++) {
-        seen.low = NATIVE(min_epi16, seen.low, to[k] = rows[k]);
-        seen.high = NATIVE(max_epi16, seen.high, rows[k]);
+        seen.low = min_of_halves(seen.low, to[k] = rows[k]);
+        seen.high = max_of_halves(seen.high, rows[k]);
     }
     pairs->seen = seen;
 }

@@ -4,7 +4,7 @@ The "wide" path has no fast path, and test_kernel.py holds it equal to the refer
 """
 
 import signal
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -140,6 +140,23 @@ def test_threads_take_turns_at_channels_with_their_own_coefficients(threads):
     assert_same(
         deconv48.simulate(designs, codes, threads), deconv48.simulate(designs, codes, kernel="wide")
     )
+
+
+@pytest.mark.parametrize("preset", ["paper-kintex7", "tuned-kintex7"])
+@pytest.mark.parametrize("samples", [64, 150])
+def test_many_records_shorter_than_the_delay_lines(preset, samples):
+    roomy = deconv48.load(preset)
+    bits = deconv48.quantise(roomy).format("section2").bits
+    design = roomy.with_settings(narrowed(roomy, "section2", bits - 5))
+    codes = np.random.default_rng(7).integers(-99, 100, (1201, samples), np.int16)
+    codes[::100, 20:] += 4000
+    plain = deconv48.simulate(design, codes, kernel="wide")
+    assert np.count_nonzero(plain.nodes["section2"].channel_overflows) == 13
+    for kernel, threads in product(QUICK_PATHS, (1, 3)):
+        assert_same(deconv48.simulate(design, codes, threads, kernel=kernel), plain)
+    codes[700, 9] = 8192
+    with pytest.raises(deconv48.InputError, match="row 700, sample 9: 8192 is out"):
+        deconv48.simulate(design, codes, 2)
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import deconv48
-from deconv48.accuracy.yardstick import ideal_trapezoid
+from deconv48.kernel.float_chain import ideal_trapezoid
 from deconv48.verification.diagnosis import explain
 from deconv48.verification.segments import segments_of
 from deconv48.verification.stored import open_case

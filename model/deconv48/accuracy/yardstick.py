@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.codes import as_samples, baselines
+from deconv48.datapath.codes import as_samples, for_kernel
 from deconv48.design import Design
-from deconv48.filters import Factor
-from deconv48.filters.response import Floats, average, difference, run_factors
+from deconv48.filters.response import Floats
 from deconv48.kernel import simulate
+from deconv48.kernel.float_chain import ideal_trapezoid, largest_errors
 from deconv48.signals import synthetic
 from deconv48.signals.synthetic import Codes
 
@@ -34,14 +34,6 @@ class Score(NamedTuple):
         return float(self.errors.max())
 
 
-def ideal_trapezoid(design: Design, codes: Codes) -> Floats:
-    """Return the float64 trapezoid of (records, samples), whatever the datapath's options."""
-    signal = (codes - baselines(codes, design.adc)[:, None]) * float(design.polarity)
-    factors = [*design.inverse.sections, Factor((design.gain,))]
-    # With the differentiator first, no intermediate value grows and loses digits.
-    return average(run_factors(factors, difference(signal, design.window)), design.average)
-
-
 def trapezoid_error(design: Design, codes: ArrayLike) -> float:
     """Return the largest difference, in codes, between the bit-true and the ideal trapezoid.
 
@@ -49,9 +41,8 @@ def trapezoid_error(design: Design, codes: ArrayLike) -> float:
     >>> round(trapezoid_error(deconv48.load("paper-spartan6"), [400] * 200), 1)
     15.2
     """
-    result = simulate(design, codes)
-    ideal = ideal_trapezoid(design, np.atleast_2d(as_samples(codes)).astype(np.int64))
-    return float(np.abs(result.codes() - ideal).max(initial=0))
+    rows = for_kernel(np.atleast_2d(as_samples(codes)), design.adc)
+    return float(largest_errors(design, rows, simulate(design, rows)).max(initial=0))
 
 
 @dataclass(frozen=True)

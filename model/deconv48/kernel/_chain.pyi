@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,18 @@ from deconv48.kernel.result import Trace
 
 def paths() -> tuple[str, ...]: ...
 def address(array: NDArray[np.generic]) -> int: ...
+def run_floats(
+    path: str,
+    sections: Sequence[Mapping[str, object]],
+    gain: float,
+    window: int,
+    average: int,
+    codes: Integers,
+    baselines: NDArray[np.int64],
+    trapezoid: Trace | NDArray[np.float64],
+    lsb: float,
+    errors: NDArray[np.float64],
+) -> None: ...
 
 class Plan:
     def __init__(
@@ -18,7 +30,11 @@ class Plan:
 class Channels:
     def __init__(self, baselines: NDArray[np.int64], statistics: NDArray[np.int64]) -> None: ...
     def add(
-        self, plan: Plan, path: str, rows: Sequence[int], coefficients: Sequence[NDArray[np.int64]]
+        self,
+        plan: Plan,
+        path: str,
+        rows: NDArray[np.intp],
+        coefficients: Sequence[NDArray[np.int64]],
     ) -> None: ...
     def run(
         self, codes: Integers, outputs: Sequence[Trace | None], threads: int, last: bool

@@ -25,6 +25,15 @@ def kernel_paths() -> tuple[str, ...]:
     return _chain.paths()
 
 
+def chosen_path(kernel: str | None = None) -> str:
+    """Return the path that the caller or the environment asks for, or else the fastest."""
+    path = kernel or os.environ.get(_PATH_VARIABLE) or kernel_paths()[0]
+    if path not in kernel_paths():
+        cure = suggest(path, kernel_paths())
+        raise InputError(f"this processor has no kernel path {path!r}; {cure}")
+    return path
+
+
 def simulate(
     design: Models,
     codes: ArrayLike,
@@ -76,10 +85,7 @@ class Stream:
         if not isinstance(threads, int | np.integer) or threads < 1:
             raise InputError(f"threads is {threads!r}; give a whole number from 1")
         self._threads = int(threads)
-        self._path = kernel or os.environ.get(_PATH_VARIABLE) or kernel_paths()[0]
-        if self._path not in kernel_paths():
-            cure = suggest(self._path, kernel_paths())
-            raise InputError(f"this processor has no kernel path {self._path!r}; {cure}")
+        self._path = chosen_path(kernel)
         self._given_baseline = baseline
         self.reset()
 
@@ -152,10 +158,10 @@ class Stream:
         if self._one_for_each_row and len(self._datapaths) != len(rows):
             raise InputError(f"{len(self._datapaths)} designs for {len(rows)} rows; give one each")
         self._baseline = self._baselines(rows)
-        self._statistics = np.zeros((len(rows), len(self._datapath.stages), 4), np.int64)
+        self._statistics = np.empty((len(rows), len(self._datapath.stages), 4), np.int64)
         self._channels = _chain.Channels(self._baseline, self._statistics)
         for plan, needs_wide_words, members, coefficients in self._prepared.batches:
-            own_rows = members if self._one_for_each_row else range(len(rows))
+            own_rows = np.array(members) if self._one_for_each_row else np.arange(len(rows))
             path = "wide" if needs_wide_words else self._path
             self._channels.add(plan, path, own_rows, coefficients)
         return self._channels

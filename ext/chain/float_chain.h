@@ -1,0 +1,93 @@
+/* The unquantised chain in float64, and its distance from a bit-true trapezoid. Each lane rounds
+ * as deconv48.filters.response does, operation for operation, so every path gives the same bits. */
+
+#if LANES == 1
+typedef double floats_t;
+INLINE floats_t floats_of(row_t row) { return (double)row; }
+#else
+typedef double floats_t __attribute__((vector_size(sizeof(row_t))));
+INLINE floats_t floats_of(row_t row) {
+#if VECTOR_BITS == 512
+    return __builtin_convertvector(row, floats_t);
+#else /* AVX2 cannot convert, so each half goes into the mantissa of a float of known exponent. */
+    const floats_t high = (floats_t)((quads_t)row >> 32 ^ 0x4530000080000000);
+    const floats_t low = (floats_t)((row & UINT32_MAX) | 0x4330000000000000);
+    return (high - (0x1p84 + 0x1p63 + 0x1p52)) + low;
+#endif
+}
+#endif
+
+INLINE row_t bits_of(floats_t floats) {
+    row_t bits;
+    memcpy(&bits, &floats, sizeof bits);
+    return bits;
+}
+
+typedef struct {
+    floats_t held[MAX_ORDER][2], sum;
+    floats_t *window, *line; /* the two delay lines */
+    int window_cursor, line_cursor;
+    double reciprocal; /* of the average's length */
+} float_state_t;
+
+/* Returns x less the row that entered ``length`` rows ago. */
+INLINE floats_t float_difference(floats_t x, floats_t *line, int *cursor, int length) {
+    const floats_t change = x - line[*cursor];
+    line[*cursor] = x;
+    *cursor = *cursor + 1 == length ? 0 : *cursor + 1;
+    return change;
+}
+
+INLINE floats_t float_row(const float_plan_t *plan, float_state_t *state, floats_t x) {
+    x = float_difference(x, state->window, &state->window_cursor, plan->window);
+    for (int k = 0; k < plan->section_count; k++) {
+        const float_section_t *section = &plan->sections[k];
+        floats_t *held = state->held[k];
+        const floats_t y = x + held[0];
+        if (section->order == 1) {
+            held[0] = section->b[0] * x - section->a[0] * y;
+        } else {
+            held[0] = held[1] + section->b[0] * x - section->a[0] * y;
+            held[1] = section->b[1] * x - section->a[1] * y;
+        }
+        x = y;
+    }
+    state->sum += float_difference(plan->gain * x, state->line, &state->line_cursor, plan->average);
+    const int is_power_of_two = !(plan->average & (plan->average - 1)); /* spares the divider */
+    return is_power_of_two ? state->sum * state->reciprocal : state->sum / (double)plan->average;
+}
+
+FUNCTION int run_floats(const float_plan_t *restrict plan, float_job_t *job) {
+    const size_t line_bytes = (plan->window + plan->average) * sizeof(floats_t);
+    void *lines;
+    if (posix_memalign(&lines, 64, line_bytes))
+        return 0;
+    memset(lines, 0, line_bytes);
+    float_state_t state = {.window = lines, .line = (floats_t *)lines + plan->window};
+    state.reciprocal = 1.0 / plan->average;
+    const int compares = job->trapezoid.type != FLOAT64;
+    row_t baseline, codes[BLOCK], trapezoid[BLOCK], largest = splat(0);
+    memcpy(&baseline, job->baselines, sizeof baseline);
+    for (size_t start = 0; start < job->samples; start += BLOCK) {
+        const int count = job->samples - start < BLOCK ? job->samples - start : BLOCK;
+        prefetch_t ahead = plan_prefetch(&job->codes, &job->trapezoid, start);
+        load(&job->codes, start, codes, count);
+        if (compares)
+            load(&job->trapezoid, start, trapezoid, count);
+        for (int t = 0; t < count; t++) {
+            const floats_t ideal = float_row(plan, &state, floats_of(codes[t] - baseline));
+            /* Without their signs, floats are in the order of their bits, and NaN is the last. */
+            if (compares)
+                largest = max_of(largest,
+                                 bits_of(floats_of(trapezoid[t]) * plan->lsb - ideal) & INT64_MAX);
+            else
+                trapezoid[t] = bits_of(ideal);
+            prefetch_rows(&ahead, 1);
+        }
+        if (!compares)
+            store(&job->trapezoid, start, trapezoid, count);
+    }
+    memcpy(job->errors, &largest, sizeof largest);
+    free(lines);
+    return 1;
+}

@@ -1,0 +1,51 @@
+"""The kernel's float chain against the same in NumPy, bit for bit."""
+
+import os
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import deconv48
+from deconv48.filters import Factor
+from deconv48.filters.response import average, difference, run_factors
+from deconv48.kernel.float_chain import ideal_trapezoid, largest_errors
+from support import any_codes, any_design, examples, small_design
+
+
+def assert_is_plain(design, codes):
+    result = deconv48.simulate(design, codes)
+    signal = (codes.astype(np.int64) - result.baseline[:, None]) * float(design.polarity)
+    factors = [*design.inverse.sections, Factor((design.gain,))]
+    plain = average(run_factors(factors, difference(signal, design.window)), design.average)
+    errors = np.abs(result.codes() - plain).max(axis=1)
+    for kernel in deconv48.kernel_paths():
+        with mock.patch.dict(os.environ, DECONV48_KERNEL=kernel):
+            assert np.array_equal(ideal_trapezoid(design, codes), plain)
+            assert np.array_equal(largest_errors(design, codes, result), errors)
+            assert deconv48.trapezoid_error(design, codes) == errors.max()
+    return result
+
+
+@examples(0.6)
+@given(any_design(), st.integers(1, 19), st.data())
+def test_any_design_on_every_path(design, channels, data):
+    codes = data.draw(any_codes(design, channels, longest=1200))
+    types = [t for t in ("i2", "u2", "i4", "i8", "u4", "f8") if np.all(codes.astype(t) == codes)]
+    assert_is_plain(design, codes.astype(data.draw(st.sampled_from(types))))
+
+
+def test_a_trapezoid_with_more_bits_than_a_float_holds():
+    shaper = {"window": 70, "average": 33}
+    design = small_design(None, {"bits": 32}, shaper, structure="jordanov", multiplier=2**20 + 1)
+    codes = np.random.default_rng(0).integers(-(2**31), 2**31, (9, 300))
+    trapezoid = assert_is_plain(design, codes).trapezoid
+    assert trapezoid.min() < -(2**53)
+    assert trapezoid.max() > 2**53
+
+
+@pytest.mark.parametrize("shape", [(0,), (0, 5), (5, 0)])
+def test_no_samples_have_no_error(shape):
+    assert deconv48.trapezoid_error(small_design(), np.zeros(shape, np.int16)) == 0
