@@ -104,6 +104,7 @@ def test_records_along_rows(read):
             [[173, 171, 174], [5, 5, 25]],
         ),
         ("n;x\n0;1,234\n1;2,345\n", "--decimal", {"decimal": "."}, [[1234, 2345]]),
+        ("n;x\n0;1.234\n1;2.345\n", "--decimal", {"decimal": ","}, [[1234, 2345]]),
         ("5,1,4\n2,9,3\n", "--layout", {"layout": "rows"}, [[5, 1, 4], [2, 9, 3]]),
         ("time,x\n0,1\n1,2\n2,3\n5,4\n", "--sample-rate", {"sample_rate": "1 MHz"}, [[1, 2, 3, 4]]),
     ],
@@ -195,3 +196,23 @@ def test_a_spectrum_is_refused(read):
     with pytest.raises(deconv48.InputError, match="holds no waveforms"):
         read(text)
     assert read(text, layout="columns")[-1] == [0, 1, 2, 3, 0, 1, 2, 3, 0]
+
+
+@pytest.mark.parametrize("first", ["N/A,0.5", "0,#REF!", "0,12a", ",0.5"])
+def test_a_bad_first_row_is_not_taken_for_the_heading(first, read):
+    assert read(f"t (ns),u (V)\n{first}\n" + rows("{ns},{v}")) == [VOLTS]
+    assert (read.last.unit, "line 2" in read.last.warnings[0]) == ("V", True)
+    with pytest.raises(deconv48.InputError, match="line 2"):
+        read("t (ns),u (V)\n0,(1)\n2,(2)\n" + rows("{ns},{v}"))
+
+
+@pytest.mark.parametrize("text", [rows("{ns},{v} V"), "Time\n" + rows("{t}")])
+def test_times_alone_are_no_samples(text, read):
+    with pytest.raises(deconv48.InputError, match="only its times"):
+        read(text)
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "cp949", "utf-16-le"])
+def test_a_microsecond_in_another_code_page(encoding, read):
+    assert read("Time (\u03bcs),CH1 (V)\n-,-\n" + rows("{t},{v}"), encoding) == [VOLTS]
+    assert read.last.sample_period == pytest.approx(2e-15, rel=1e-6, abs=0)

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
@@ -18,6 +18,7 @@ from deconv48.textfile import read_lines
 _LIST_MODE = "it is a list of events only; record it with waveforms on"
 _MOST_CHANNELS = 256  # and boards
 _MOST_PROBES = 32
+_HEAD_LINES = 30
 _LEAST_SAMPLES = 16  # of an event that is told by its length alone
 
 # The bits of the file's header say which fields each event has.
@@ -114,7 +115,10 @@ def csv_event_fields(line: str) -> list[str]:
 
 def open_compass_csv(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     lines = read_lines(path)
-    header = next((n for n in lines if is_csv_header(n[1]) or csv_event_fields(n[1])), (0, ""))
+    head = list(islice(lines, _HEAD_LINES))
+    header = next((n for n in head if is_csv_header(n[1])), None)
+    events_from = head.index(header) if header else 0
+    header = header or next((n for n in head if csv_event_fields(n[1])), (0, ""))
     separator = options.separator or likely_separator([header[1]])
     names = csv_event_fields(header[1]) or split_cells(header[1].upper(), separator)
     if "SAMPLES" not in names:
@@ -125,9 +129,11 @@ def open_compass_csv(path: Path, options: ReadOptions, files: ExitStack) -> Reco
     events: list[tuple[int, int, int]] = []
     last_length: dict[int, int] = {}
     damaged = None
-    for number, line in chain([header], lines):
+    for number, line in chain(head[events_from:], lines):
         if not (cells := split_cells(line, separator)) or is_csv_header(line):
             continue
+        if not events and len(cells) < first and not cells[0].isdecimal():
+            continue  # a title
         if damaged:  # only the very last line may be broken off
             raise damaged
         try:

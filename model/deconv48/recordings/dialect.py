@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ class Dialect:
     def number(self, cell: str) -> float | None:
         if self.decimal == "." and _NUMBER.fullmatch(cell):
             return float(cell)
-        text = _SPACED_GROUP.sub("", cell).translate(_SPELLINGS)
+        text = _SPACED_GROUP.sub("", unicodedata.normalize("NFKC", cell)).translate(_SPELLINGS)
         other = "," if self.decimal == "." else "."
         if other in text:
             if not (self.grouped and _has_groups(text, other)):
@@ -68,7 +69,7 @@ def detect(
     separator = options.separator or _separator(path, head, sample, options)
     # A point alone is a decimal mark. Only a comma within a cell calls for more evidence.
     lines = [line for _, line in head[-10 * _SAMPLED_LINES :]]
-    if not any("," in line and (separator != "," or '"' in line) for line in lines):
+    if separator != ";" and not any("," in t and (separator != "," or '"' in t) for t in lines):
         lines = sample[-_SAMPLED_LINES // 10 :]
     cells = [
         c for line in lines if not is_comment(line) for c in split_cells(line, separator)[:200]
@@ -136,10 +137,12 @@ def _marks(path: Path, separator: str, cells: list[str], stated: str | None) -> 
             other in text and (decimal in text or text.count(other) > 1) for text in numerals
         )
         return Dialect(separator, decimal, grouped=both)
-    if doubtful := next((text for text in numerals if "," in text), None):
+    # Where semicolons separate, a point is as likely to group digits.
+    marks = ",." if separator == ";" else ","
+    if doubtful := next((text for text in numerals if set(text) & set(marks)), None):
         raise InputError(
-            f"{path}: in {doubtful!r} the comma may mark decimals or thousands; "
-            f"pass {argument('decimal', ',')} or {argument('decimal', '.')}"
+            f"{path}: in {doubtful!r} the {'comma' if ',' in doubtful else 'point'} may mark "
+            f"decimals or thousands; pass {argument('decimal', ',')} or {argument('decimal', '.')}"
         )
     return Dialect(separator)
 

@@ -13,7 +13,10 @@ SECONDS |= dict.fromkeys(["second", "seconds", "sec"], 1.0)
 VOLTS = {"v": 1.0, "volt": 1.0, "volts": 1.0, "mv": 1e-3, "uv": 1e-6}
 _OTHER_UNITS = ("sequence", "a", "ma", "ampere", "code", "codes", "counts", "lsb", "adc")
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(\w+)\s*[)\]]|[_/ ]\s*(?:in )?(\w+))")
+# Also as UTF-8, Chinese, Japanese and Korean text has it, when read in a Western code page.
+_MICRO = re.compile("\xc2?\xb5|\u03bc|\u039c|\xce\xbc|\xa6\xcc|\u0192\xca|\xa5\xec")
 _TIME_NAME = re.compile(r"t|time.*|.*[ _]time|zeit|temps|tiempo|tempo")
+_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _INDEX_NAME = re.compile(
     r"x|x-axis|n|i|index|idx|no\.?|#|sample|sample[ _](index|number|no\.?)|sequence|clock|tick"
 )
@@ -63,12 +66,7 @@ class Headings:
 
 
 def _unit(text: str) -> str | None:
-    plain = (
-        text.strip("()[] ")
-        .lower()
-        .replace("\N{MICRO SIGN}", "u")
-        .replace("\N{GREEK SMALL LETTER MU}", "u")
-    )
+    plain = _MICRO.sub("u", text.strip("()[] ")).lower()
     return plain if plain in (*SECONDS, *VOLTS, *_OTHER_UNITS) else None
 
 
@@ -112,6 +110,9 @@ def _names_and_units(
         and 2 * sum(bool(_unit(cell)) for cell in last) >= sum(map(bool, last))
     ):
         return [cell or None for cell in earlier[0]], [_unit(cell) for cell in last]
+    is_heading = earlier and Column(earlier[0][0]).is_time and not Column(last[0]).is_time
+    if is_heading and not any(map(dialect.number, earlier[0])):  # over remarks, or unknown units
+        return [cell or None for cell in earlier[0]], [_unit(cell) for cell in last]
     is_key_and_value = (
         len(last) == 2
         and dialect.number(last[1]) is not None
@@ -125,7 +126,8 @@ def _names_and_units(
 
 def _column(name: str | None, unit: str | None) -> Column:
     if name and not unit:
-        if (parts := _UNIT_IN_NAME.fullmatch(name)) and (stated := _unit(parts[2] or parts[3])):
+        spelt = _MICRO.sub("u", name).translate(_BRACKETS)
+        if (parts := _UNIT_IN_NAME.fullmatch(spelt)) and (stated := _unit(parts[2] or parts[3])):
             bracketed = parts[2] is not None
             if bracketed or stated in SECONDS or stated in VOLTS:
                 return Column(parts[1] or None, stated)
