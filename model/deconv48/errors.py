@@ -31,6 +31,10 @@ def on_command_line() -> Iterator[None]:
         _ON_COMMAND_LINE.reset(token)
 
 
+def is_on_command_line() -> bool:
+    return _ON_COMMAND_LINE.get()
+
+
 def spelling(for_a_command: str, for_python: str) -> str:
     return for_a_command if _ON_COMMAND_LINE.get() else for_python
 

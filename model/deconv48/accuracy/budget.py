@@ -1,7 +1,6 @@
 """Draws up the whole error budget of a design."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from deconv48.accuracy.figures import FORMAT_VERSION, BudgetFigures, MeasuredSignal, Source
@@ -10,13 +9,13 @@ from deconv48.accuracy.physics import physics_budget
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.accuracy.ranges import overflow_onset, range_budget
 from deconv48.accuracy.roots import quiet_behaviour, root_movement
-from deconv48.accuracy.rounding import rounding_budget
+from deconv48.accuracy.rounding import RoundingBudget, rounding_budget
 from deconv48.accuracy.sources import coefficient_budget, discretisation_error, noise_budget
 from deconv48.accuracy.spectra import pulse_comparison
 from deconv48.accuracy.structures import compare_structures
 from deconv48.accuracy.summary import summary_sentences
 from deconv48.accuracy.verdict import clock_warnings, device_verdicts, working_tolerance
-from deconv48.accuracy.word_lengths import word_length_budget
+from deconv48.accuracy.word_lengths import WordLengths, measured_heights, word_length_budget
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
@@ -24,6 +23,7 @@ from deconv48.design import Design
 from deconv48.hardware.estimate import estimate
 from deconv48.hardware.mapping import check_signal_path, map_datapath, mapping_warnings
 from deconv48.kernel.result import overflow_warning
+from deconv48.parallel import beside
 from deconv48.results import Progress, no_progress
 from deconv48.signals import synthetic
 from deconv48.signals.recorded import Excerpt
@@ -33,11 +33,29 @@ def make_budget(
     design: Design, recorded: Excerpt | None = None, progress: Progress = no_progress
 ) -> BudgetFigures:
     """``recorded`` replaces the synthetic signal of the measured part."""
+    check_signal_path(map_datapath(quantise(design)))
+    with (
+        word_length_budget(design, working_tolerance(design), progress) as word_lengths,
+        beside(
+            lambda _: rounding_budget(design), "rounding", progress, (rounding_budget, design)
+        ) as rounding,
+    ):
+        return _figures(design, recorded, progress, rounding, word_lengths)
+
+
+def _figures(
+    design: Design,
+    recorded: Excerpt | None,
+    progress: Progress,
+    rounding: Callable[[], RoundingBudget],
+    word_lengths: Callable[[], WordLengths],
+) -> BudgetFigures:
+    """The two longest parts are under way elsewhere, and are asked for last."""
     progress("measuring", None)
     datapath = quantise(design)
     netlist, circuit = map_datapath(datapath), estimate(datapath)
     codes, label, notes = recorded or Excerpt(
-        synthetic.pulse_records(design, synthetic.heights(design), 1, seed=0),
+        synthetic.pulse_records(design, measured_heights(design), 1, seed=0),
         "synthetic pulses",
         [],
     )
@@ -48,17 +66,12 @@ def make_budget(
         for row in nodes
         if row.first_overflow
     ]
-    check_signal_path(netlist)
     faults = [*design_warnings(design), *mapping_warnings(datapath), *_clipping(design)]
-    faults += clock_warnings(design)
+    faults += clock_warnings(design) + _too_long(design)
     progress("ranges", None)
     ranges, witnesses = range_budget(datapath)
-    progress("rounding and word lengths", None)
-    # The long signals run mostly without the GIL, and the many short ones mostly with it.
-    with ThreadPoolExecutor(1) as pool:
-        rounding = pool.submit(rounding_budget, design)
-        physics = pool.submit(physics_budget, design)
-        word_lengths = word_length_budget(design, working_tolerance(design))
+    progress("physics", None)
+    physics, structures = physics_budget(design), compare_structures(design)
     figures = BudgetFigures(
         format_version=FORMAT_VERSION,
         name=design.name,
@@ -88,11 +101,11 @@ def make_budget(
         overflow_onset=overflow_onset(design),
         roots=root_movement(design),
         quiet=quiet_behaviour(datapath),
-        rounding=rounding.result(),
-        physics=physics.result(),
+        rounding=rounding(),
+        physics=physics,
         sources=(),
-        word_lengths=word_lengths,
-        structures=compare_structures(design),
+        word_lengths=word_lengths(),
+        structures=structures,
         pulses=pulse_comparison(design, codes, measurement) if recorded else None,
         design=design,
         measurement=measurement,
@@ -105,6 +118,14 @@ def _clipping(design: Design) -> list[str]:
     highest, room = synthetic.heights(design)[-1], synthetic.headroom(design)
     message = f"the ADC clips pulses above {room} codes, so those of {highest:g} are judged clipped"
     return [f"{message}; check budget.heights"] if highest > room else []
+
+
+def _too_long(design: Design) -> list[str]:
+    message = (
+        "the records are so long that each node's figures and the word lengths are measured on the "
+        "highest pulse alone; the verdict holds for every height"
+    )
+    return [message] * (measured_heights(design) != synthetic.heights(design))
 
 
 def _sources(figures: BudgetFigures) -> Iterator[Source]:

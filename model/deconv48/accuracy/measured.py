@@ -93,4 +93,6 @@ def without_wraps(datapath: Datapath, node: str, error: Floats) -> Floats:
 def summarise(error: Floats) -> ErrorSummary:
     with np.errstate(all="ignore"):
         rms = float(np.sqrt(np.mean(error**2)))
-        return ErrorSummary(float(np.abs(error).max()), float(error.mean()), rms)
+        return ErrorSummary(
+            float(np.maximum(error.max(), -error.min())) + 0, float(error.mean()), rms
+        )

@@ -68,12 +68,12 @@ def physics_budget(design: Design) -> Physics:
     typical = heights[len(heights) // 2]
 
     ladder = np.linspace(0, heights[-1], _LINEARITY_HEIGHTS + 1)[1:]
-    fixed, ideal = _both(design, Yardstick.pulses(design, ladder.tolist(), repeats=16))
+    fixed, ideal = _both(design, Yardstick.pulses(design, ladder.tolist(), 16, length=top.stop))
     by_height = (fixed - ideal)[:, middle].reshape(_LINEARITY_HEIGHTS, -1).mean(axis=1)
     gain_error, offset = np.polyfit(ladder, by_height, 1).tolist()
     nonlinearity = by_height - gain_error * ladder - offset
 
-    fixed, ideal = _both(design, Yardstick.pulses(design, [typical], repeats=400))
+    fixed, ideal = _both(design, Yardstick.pulses(design, [typical], 400, length=top.stop))
     tilt = (fixed - ideal)[:, top].mean(axis=0)
     slope = float(np.polyfit(np.arange(len(tilt)), tilt, 1)[0]) if len(tilt) > 1 else 0.0
     return Physics(

@@ -1,9 +1,11 @@
 """Error and cost over sample and coefficient word lengths, Direct Form against Cascade."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from itertools import chain
 from typing import Literal
 
 from deconv48.accuracy.yardstick import Yardstick
@@ -14,14 +16,19 @@ from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.errors import InputError
 from deconv48.hardware.mapping import slices_by_device
+from deconv48.parallel import Report, beside
+from deconv48.results import Progress, no_progress
+from deconv48.signals import synthetic
 
 STRUCTURES = ("cascade", "direct")
 _SAMPLE_GRID = (16, 18, 20, 22, 25, 28, 32, 35, 40, 48)
 _COEFFICIENT_GRID = (12, 15, 18, 21, 25, 28, 32, 35, 40, 48)
 _SCANNED = tuple(range(8, MAX_WORD_BITS + 1))
 _MOST_SAMPLES = 1 << 16
+_MOST_SAMPLES_OF_ALL_HEIGHTS = 1 << 22
+_KEYS = ("structure", "sample_bits", "coefficient_bits")
 
-
+Words = tuple[str, int, int]  # the values of those keys
 State = Literal["passes", "misses", "overflows", "unstable", "impossible"]
 
 
@@ -80,16 +87,71 @@ def unpinned(design: Design, **options: object) -> Design:
     return design.with_settings(dict.fromkeys([*pins, "channels"]) | settings)
 
 
-def word_length_budget(design: Design, tolerance: float) -> WordLengths:
-    yardstick, own = Yardstick.pulses(design, most_samples=_MOST_SAMPLES), design.tables.datapath
+def measured_heights(design: Design) -> tuple[float, ...]:
+    """Return the heights, or only the highest if records of them all would be too long."""
+    heights = synthetic.heights(design)
+    too_long = len(heights) * synthetic.record_length(design) > _MOST_SAMPLES_OF_ALL_HEIGHTS
+    return heights[-1:] if too_long else heights
 
-    @cache
-    def datapath_of(structure: str, sample_bits: int, coefficient_bits: int) -> Datapath | None:
-        options = {"sample_bits": sample_bits, "coefficient_bits": coefficient_bits}
-        try:
-            return quantise(unpinned(design, structure=structure, **options))
-        except InputError:  # such as modular arithmetic in too short a word
-            return None
+
+@contextmanager
+def word_length_budget(
+    design: Design, tolerance: float, progress: Progress = no_progress
+) -> Iterator[Callable[[], WordLengths]]:
+    """Start on each structure's points, and yield the way to the result."""
+    own = design.tables.datapath
+    # Neither word length enters Jordanov's structure, so the Cascade is scanned in its place.
+    scanned = "cascade" if own.structure == "jordanov" else own.structure
+    here = (scanned, own.sample_bits or 0, own.coefficient_bits or 0)
+    steps = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)]
+    neighbours = [(scanned, here[1] + s, here[2] + c) for s, c in steps]
+    grid = {
+        structure: [(structure, s, c) for s in _SAMPLE_GRID for c in _COEFFICIENT_GRID]
+        for structure in STRUCTURES
+    }
+    lines = [
+        line
+        for name, s, c in (here, *((name, MAX_WORD_BITS, MAX_WORD_BITS) for name in STRUCTURES))
+        for line in (
+            (name, "sample_bits", c, [(name, bits, c) for bits in _SCANNED]),
+            (name, "coefficient_bits", s, [(name, s, bits) for bits in _SCANNED]),
+        )
+    ]
+    priced = {*neighbours, *chain(*grid.values())}
+    wanted = sorted({*priced, *(words for *_, line in lines for words in line)})
+
+    def result(halves: Sequence[Callable[[], dict[Words, WordLengthPoint]]]) -> WordLengths:
+        points = {words: point for half in halves for words, point in half().items()}
+
+        def scan(structure: str, varied: str, held: int, line: list[Words]) -> Scan:
+            found = thresholds(_SCANNED, [points[words].state == "passes" for words in line])
+            errors = tuple(points[words].error for words in line)
+            return Scan(
+                structure, varied, held, found.first_passing, found.all_pass_from, _SCANNED, errors
+            )
+
+        return WordLengths(
+            tolerance,
+            grid={name: tuple(points[words] for words in own) for name, own in grid.items()},
+            scans=tuple(scan(*line) for line in lines),
+            neighbours=tuple(points[words] for words in neighbours),
+        )
+
+    with ExitStack() as helpers:
+        halves = []
+        for half in (0, 1):
+            work = partial(_points, design, tolerance, wanted[half::2], priced)
+            step, key = f"word lengths, part {half + 1} of 2", (_points, design, tolerance, half)
+            halves.append(helpers.enter_context(beside(work, step, progress, key)))
+        yield partial(result, halves)
+
+
+def _points(
+    design: Design, tolerance: float, wanted: Sequence[Words], priced: set[Words], report: Report
+) -> dict[Words, WordLengthPoint]:
+    """Only the ``priced`` points count their slices."""
+    yardstick = Yardstick.pulses(design, measured_heights(design), most_samples=_MOST_SAMPLES)
+    points = {}
 
     @cache
     def outcome(datapath: Datapath | None) -> tuple[float, State]:
@@ -102,38 +164,14 @@ def word_length_budget(design: Design, tolerance: float) -> WordLengths:
             return score.error, "overflows"
         return score.error, "passes" if score.error <= tolerance else "misses"
 
-    def point(structure: str, sample_bits: int, coefficient_bits: int) -> WordLengthPoint:
-        datapath = datapath_of(structure, sample_bits, coefficient_bits)
-        slices = slices_by_device(datapath) if datapath else dict.fromkeys(map(str, DEVICES))
-        return WordLengthPoint(sample_bits, coefficient_bits, *outcome(datapath), slices)
-
-    def scans(structure: str, sample_bits: int, coefficient_bits: int) -> Iterator[Scan]:
-        for varied, held, words in (
-            ("sample_bits", coefficient_bits, [(bits, coefficient_bits) for bits in _SCANNED]),
-            ("coefficient_bits", sample_bits, [(sample_bits, bits) for bits in _SCANNED]),
-        ):
-            line = [outcome(datapath_of(structure, *pair)) for pair in words]
-            found = thresholds(_SCANNED, [state == "passes" for _, state in line])
-            errors = tuple(error for error, _ in line)
-            yield Scan(
-                structure, varied, held, found.first_passing, found.all_pass_from, _SCANNED, errors
-            )
-
-    # Neither word length enters Jordanov's structure, so the Cascade is scanned in its place.
-    scanned = "cascade" if own.structure == "jordanov" else own.structure
-    here = (scanned, own.sample_bits or 0, own.coefficient_bits or 0)
-    steps = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)]
-    return WordLengths(
-        tolerance,
-        grid={
-            structure: tuple(
-                point(structure, s, c) for s in _SAMPLE_GRID for c in _COEFFICIENT_GRID
-            )
-            for structure in STRUCTURES
-        },
-        scans=(
-            *scans(*here),
-            *(scan for s in STRUCTURES for scan in scans(s, MAX_WORD_BITS, MAX_WORD_BITS)),
-        ),
-        neighbours=tuple(point(here[0], here[1] + s, here[2] + c) for s, c in steps),
-    )
+    for done, words in enumerate(wanted):
+        report(done / len(wanted))
+        try:
+            datapath = quantise(unpinned(design, **dict(zip(_KEYS, words, strict=True))))
+        except InputError:  # such as modular arithmetic in too short a word
+            datapath = None
+        slices: Mapping[str, int | None] = dict.fromkeys(map(str, DEVICES))
+        if datapath and words in priced:
+            slices = slices_by_device(datapath)
+        points[words] = WordLengthPoint(*words[1:], *outcome(datapath), slices)
+    return points

@@ -15,7 +15,7 @@ from deconv48.datapath import Datapath
 from deconv48.datapath.codes import as_samples, for_kernel
 from deconv48.design import Design
 from deconv48.filters.response import Floats
-from deconv48.kernel import simulate
+from deconv48.kernel import Result, simulate
 from deconv48.kernel.float_chain import ideal_trapezoid, largest_errors
 from deconv48.signals import synthetic
 from deconv48.signals.synthetic import Codes
@@ -66,12 +66,16 @@ class Yardstick:
         repeats: int = REPEATS,
         seed: int = 0,
         most_samples: int = _MOST_PULSE_SAMPLES,
+        length: int | None = None,
     ) -> Self:
-        """Single pulses: for each height ``repeats`` records, or fewer if they are very long."""
+        """Single pulses: for each height ``repeats`` records, or fewer if they are very long.
+
+        ``length`` keeps only the start of each record.
+        """
         levels = heights or synthetic.heights(design)
         affordable = most_samples // (len(levels) * synthetic.record_length(design))
         repeats = max(1, min(repeats, affordable))
-        return cls.of(design, synthetic.pulse_records(design, levels, repeats, seed))
+        return cls.of(design, synthetic.pulse_records(design, levels, repeats, seed, length))
 
     @classmethod
     def stream(
@@ -82,8 +86,12 @@ class Yardstick:
         length = max(length, 2 * synthetic.lead(design))
         return cls.of(design, synthetic.pulse_stream(design, rate, height, length, seed))
 
+    def error_of(self, result: Result) -> Floats:
+        error = np.multiply(result.trapezoid, result.trapezoid_lsb, dtype=np.float64)
+        error -= self.ideal
+        return error
+
     def score(self, datapath: Datapath) -> Score:
         result = simulate(datapath, self.codes)
-        error = result.codes()
-        error -= self.ideal
+        error = self.error_of(result)
         return Score(np.maximum(error.max(axis=1), -error.min(axis=1)), result.overflow_count)

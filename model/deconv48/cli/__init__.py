@@ -3,6 +3,8 @@
 Public names load on first use, so ``--help`` answers at once.
 """
 
+import atexit
+import gc
 import json
 import signal
 import sys
@@ -61,7 +63,11 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is ours alone
+        arguments = sys.argv[1:]
+        # Most objects are modules and caches, which the collector would search again and again.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     # As an exception, a request to stop lets temporary files be removed.
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup

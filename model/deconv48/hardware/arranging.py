@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from deconv48.design.devices import SLICE_SUM_BITS
+from deconv48.design.devices import SLICE_SUM_BITS, Device
 from deconv48.hardware.builder import Builder
 from deconv48.hardware.netlist import (
     Add,
@@ -200,18 +200,7 @@ class _Arranger(Builder):
         return total
 
     def split(self, product: Multiply, shift: int) -> list[_Partial]:
-        """Cut both factors to the multiplier's ports, whichever way round takes fewer slices."""
-        ports = (self.device.wide_port_bits, self.device.narrow_port_bits)
-        a, b, value = self.cells[product.a], self.cells[product.b], self.old.constant(product.a)
-        ways = [
-            (
-                [c for c in _cuts(a.bits, theirs) if value is None or c.of(value)],
-                _cuts(b.bits, ours),
-            )
-            for ours, theirs in (ports, ports[::-1])
-        ]
-        a_cuts, b_cuts = min(ways, key=lambda way: len(way[0]) * len(way[1]))
-        pairs = [(a_cut, b_cut) for b_cut in b_cuts for a_cut in a_cuts]
+        pairs = _cut_pairs(self.old, product, self.device)
         return [
             _Partial(
                 shift + a_cut.low + b_cut.low,
@@ -229,6 +218,31 @@ class _Arranger(Builder):
         if name not in self.cells:
             self.add(Field(name, cut.bits, net, cut.low, cut.unsigned))
         return name
+
+
+def products_on(netlist: Netlist, device: Device) -> int:
+    """Return the slices that :func:`arrange` would give, in a fraction of its time."""
+    return sum(
+        term.shift + a_cut.low + b_cut.low < cell.bits
+        for cell in netlist.cells
+        if isinstance(cell, Sum)
+        for term in cell.terms
+        if isinstance(product := netlist.by_name[term.net], Multiply)
+        for a_cut, b_cut in _cut_pairs(netlist, product, device)
+    )
+
+
+def _cut_pairs(netlist: Netlist, product: Multiply, device: Device) -> list[tuple[_Cut, _Cut]]:
+    """Cut both factors to the multiplier's ports, whichever way round takes fewer slices."""
+    ports = (device.wide_port_bits, device.narrow_port_bits)
+    a, b = netlist.by_name[product.a], netlist.by_name[product.b]
+    value = netlist.constant(product.a)
+    ways = [
+        ([c for c in _cuts(a.bits, theirs) if value is None or c.of(value)], _cuts(b.bits, ours))
+        for ours, theirs in (ports, ports[::-1])
+    ]
+    a_cuts, b_cuts = min(ways, key=lambda way: len(way[0]) * len(way[1]))
+    return [(a_cut, b_cut) for b_cut in b_cuts for a_cut in a_cuts]
 
 
 def _lowered(terms: Sequence[Term], by: int) -> list[Term]:

@@ -1,12 +1,11 @@
 """From a Datapath to its netlists: elaboration, then the passes in their order."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 from deconv48.datapath.stages import Datapath
 from deconv48.design.devices import DEVICES
 from deconv48.errors import InputError
-from deconv48.hardware.arranging import arrange
+from deconv48.hardware.arranging import arrange, products_on
 from deconv48.hardware.elaboration import elaborate
 from deconv48.hardware.netlist import Netlist, fan_in
 from deconv48.hardware.slicing import map_slices
@@ -29,10 +28,11 @@ def map_datapath(datapath: Datapath) -> Netlist:
 def slices_by_device(datapath: Datapath) -> dict[str, int]:
     """Return the slices that the same words take on each device."""
     netlist = elaborate(datapath)
-    return {
-        name: arrange(replace(netlist, device=device)).dsp_slices
-        for name, device in DEVICES.items()
-    }
+    return {name: products_on(netlist, device) for name, device in DEVICES.items()}
+
+
+def count_slices(datapath: Datapath) -> int:
+    return products_on(elaborate(datapath), DEVICES[datapath.device])
 
 
 def check_signal_path(netlist: Netlist) -> None:

@@ -11,6 +11,7 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.filters.response import Floats
 from deconv48.hardware.resources import RESOURCE_TITLES, part_capacity
+from deconv48.parallel import beside
 from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
 from deconv48.report.page import render
 from deconv48.verification.vectors import VectorSet
@@ -22,11 +23,9 @@ _KINDS = ("discretisation", "coefficient", "rounding", "noise")
 
 def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
     design = budget.design
-    plots = {
-        "traces": _traces(design, budget.measurement),
-        "sources": _sources(budget),
-        "scans": _scans(budget.word_lengths),
-    }
+    with beside(lambda _: _traces(design, budget.measurement)) as traces:
+        plots = {"sources": _sources(budget), "scans": _scans(budget.word_lengths)}
+        plots["traces"] = traces()
     if budget.pulses and budget.pulses.difference:
         plots["spectra"] = _spectra(budget.pulses)
     return render(

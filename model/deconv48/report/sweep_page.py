@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from deconv48.filters.response import Floats
+from deconv48.parallel import beside
 from deconv48.report.canvas import COLOURS, logarithmic, plot
 from deconv48.report.page import render
 from deconv48.studies.points import Row
@@ -35,6 +36,13 @@ def sweep_page(study: Study, rows: list[Row]) -> str:
         for signal, values in _by_signal(good, metric).items()
     ]
     first_rows = [row for row in rows if row.signal == rows[0].signal]
+    drawn: list[str] = [*metrics] if keys else []
+
+    def draw(part: list[str]) -> dict[str, str]:
+        return {metric: _plot(study, good, metric, keys[:_MOST_KEYS]) for metric in part}
+
+    with beside(lambda _: draw(drawn[len(drawn) // 2 :])) as later:
+        plots = draw(drawn[: len(drawn) // 2]) | later()
     return render(
         "sweep",
         study=study,
@@ -44,7 +52,7 @@ def sweep_page(study: Study, rows: list[Row]) -> str:
         failures=Counter(row.message for row in first_rows if row.status == "failed").most_common(
             20
         ),
-        plots={metric: _plot(study, good, metric, keys[:_MOST_KEYS]) for metric in metrics if keys},
+        plots=plots,
     )
 
 

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from deconv48.filters.response import Floats
 
+_BATCH = 1 << 13  # so that the draws stay in cache
+
 
 class PortableRandom:
     """Random numbers that are the same on every machine and with every NumPy.
@@ -21,8 +23,11 @@ class PortableRandom:
 
     def normal(self, count: int) -> Floats:
         """Return noise of unit variance: the sum of twelve uniform draws, so within six sigma."""
-        draws = self._bits.random_raw(3 * count).view(np.uint16).reshape(count, 12)
-        noise: Floats = (np.einsum("ij->i", draws, dtype=np.int32) - 6 * 0xFFFF) / 0x10000
+        noise = np.empty(count)
+        for start in range(0, count, _BATCH):
+            piece = noise[start : start + _BATCH]
+            draws = self._bits.random_raw(3 * len(piece)).view(np.uint16).reshape(-1, 12)
+            np.divide(np.einsum("ij->i", draws, dtype=np.int32) - 6 * 0xFFFF, 0x10000, out=piece)
         return noise
 
     def arrivals(self, probability: float, count: int) -> NDArray[np.intp]:

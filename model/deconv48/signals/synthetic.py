@@ -14,6 +14,7 @@ Codes = NDArray[np.int64]
 LEAD = 64  # quiet samples ahead of the first pulse
 PAPER_HEIGHTS = (392, 1781, 7000)  # 55 mV, 250 mV, and near the top of the paper's ADC
 _PAPER_HEADROOM = 8191
+_BATCH_SAMPLES = 1 << 15  # so that the temporaries stay in cache
 
 
 def resting_code(design: Design) -> int:
@@ -63,11 +64,24 @@ def unit_pulse(design: Design, rise: int | None = None) -> Floats:
     return amplify(design.inverse, collected)
 
 
-def pulse_records(design: Design, levels: Iterable[float], repeats: int, seed: int) -> Codes:
-    """Return ``repeats`` records of each height in turn, with the design's noise."""
-    clean = np.repeat(np.outer(list(levels), unit_pulse(design)), repeats, axis=0)
-    noise = PortableRandom(seed).normal(clean.size).reshape(clean.shape)
-    return digitise(design, clean + design.tables.budget.noise * noise)
+def pulse_records(
+    design: Design, levels: Iterable[float], repeats: int, seed: int, length: int | None = None
+) -> Codes:
+    """Return ``repeats`` records of each height in turn, with the design's noise.
+
+    ``length`` keeps only the start of each.
+    """
+    pulse, random = unit_pulse(design), PortableRandom(seed)
+    each = np.repeat(list(levels), repeats)
+    records = np.empty((len(each), len(pulse[:length])), np.int64)
+    batch = max(1, _BATCH_SAMPLES // len(pulse))
+    for start in range(0, len(each), batch):
+        clean = np.outer(each[start : start + batch], pulse[:length])
+        noise = random.normal(len(clean) * len(pulse)).reshape(len(clean), -1)[:, :length]
+        records[start : start + batch] = digitise(
+            design, clean + design.tables.budget.noise * noise
+        )
+    return records
 
 
 def pulse_stream(design: Design, rate: float, height: float, length: int, seed: int) -> Codes:

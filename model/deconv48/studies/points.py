@@ -1,5 +1,6 @@
 """Measures the points of a study. This is what runs in the workers."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,7 +14,7 @@ from deconv48.datapath import Datapath, bounds, quantise
 from deconv48.datapath.checks import is_usable, settings_without_effect, unused_keys
 from deconv48.design import Design
 from deconv48.errors import InputError
-from deconv48.hardware.mapping import arranged_netlist, map_datapath
+from deconv48.hardware.mapping import count_slices, map_datapath
 from deconv48.kernel import simulate
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
@@ -36,7 +37,7 @@ class Row:
 _OF_DATAPATH: dict[str, Callable[[Datapath], float]] = {
     "rounding_bound": lambda datapath: bounds.rounding_bound(datapath).reach,
     "never_overflows": lambda datapath: int(bounds.never_overflows(datapath)),
-    "dsp_slices": lambda datapath: arranged_netlist(datapath).dsp_slices,
+    "dsp_slices": count_slices,
     "fabric_bits": lambda datapath: map_datapath(datapath).fabric_bits.total,
     "latency_cycles": lambda datapath: datapath.latency_cycles,
 }
@@ -89,16 +90,17 @@ def _measure(work: Work, point: Point) -> list[Row]:
     datapath = quantise(design)
     figures = {name: _OF_DATAPATH[name](datapath) for name in work.metrics if name in _OF_DATAPATH}
     stable = all(map(is_usable, datapath.sections))
-    source, rows = design.with_settings({"datapath": {}}), []
+    # The signals do not depend on the datapath, so most studies make them once.
+    source, rows = _design(json.dumps(design.to_dict() | {"datapath": {}}, default=str)), []
     for name, table in work.signals.items():
         recorded = work.recorded.get(name)
         yardstick = (
             _synthetic(source, table, work.seed)
             if recorded is None
-            else Yardstick.of(design, recorded)
+            else Yardstick.of(source, recorded)
         )
         result = simulate(datapath, yardstick.codes)
-        errors = summarise(result.codes() - yardstick.ideal)
+        errors = summarise(yardstick.error_of(result))
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
         clips = (
@@ -109,6 +111,11 @@ def _measure(work: Work, point: Point) -> list[Row]:
         message = "; ".join([*["the ADC clips"] * bool(clips), *unused_keys(design)])
         rows.append(Row(point.number, name, "ok" if stable else "unstable", message, metrics))
     return rows
+
+
+@lru_cache(maxsize=8)
+def _design(tables: str) -> Design:
+    return Design(json.loads(tables))
 
 
 @lru_cache(maxsize=8)

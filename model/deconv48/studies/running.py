@@ -12,12 +12,13 @@ import deconv48
 from deconv48.design.tables import UserValue
 from deconv48.errors import InputError
 from deconv48.outputs import csv_text
+from deconv48.parallel import local_cores
 from deconv48.recordings import ReadOptions, open_recording
 from deconv48.results import Progress
 from deconv48.signals.recorded import excerpt
 from deconv48.studies.points import Row, Work
 from deconv48.studies.study import Study
-from deconv48.studies.workers import local_cores, run_locally, run_on_dask
+from deconv48.studies.workers import run_locally, run_on_dask
 
 Done = dict[int, list[Row]]  # by the point's number
 Keep = Callable[[list[list[Row]]], None]

@@ -1,16 +1,14 @@
 """Spreads a study's points over local processes or a Dask cluster, and outlives a dead worker."""
 
 import multiprocessing
-import os
-import signal
 import sys
-import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from types import ModuleType
 
 from deconv48.errors import InputError, argument
+from deconv48.parallel import can_fork, follow_the_parent, forking
 from deconv48.studies.points import Row, Work, measure_points
 from deconv48.studies.study import Point
 
@@ -20,10 +18,6 @@ _LARGEST_BATCH = 16
 _ATTEMPTS = 3
 _SECONDS_TO_CONNECT = 10
 _KILLED = "its worker died each time, perhaps for want of memory"
-
-
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _batches(points: Sequence[Point], workers: int) -> list[Sequence[Point]]:
@@ -51,11 +45,11 @@ def run_locally(work: Work, points: Sequence[Point], workers: int) -> Results:
 
 def _until_a_death(work: Work, pending: list[Sequence[Point]], workers: int) -> Results:
     """Run the batches, and leave in ``pending`` those that did not finish."""
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(workers, len(pending)), context, _follow_the_parent)
+    context = multiprocessing.get_context("fork" if can_fork() else "spawn")
+    pool = ProcessPoolExecutor(min(workers, len(pending)), context, follow_the_parent)
     unfinished = dict(enumerate(pending))
     try:
-        with _main_script_hidden():
+        with _main_script_hidden(), forking():
             futures = {pool.submit(measure_points, work, b): k for k, b in unfinished.items()}
         for future in as_completed(futures):
             if not isinstance(future.exception(), BrokenExecutor):
@@ -77,18 +71,6 @@ def _main_script_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = script
-
-
-def _follow_the_parent() -> None:
-    """Leave Ctrl-C to the command, and do not linger if it is killed."""
-
-    def exit_with_it() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=exit_with_it, daemon=True).start()
 
 
 def run_on_dask(work: Work, points: Sequence[Point], address: str) -> Results:
