@@ -1,5 +1,6 @@
 """Puts other cores to work. Much of the work holds the GIL, so it goes to forked processes."""
 
+import ctypes
 import mmap
 import multiprocessing
 import os
@@ -17,6 +18,7 @@ from deconv48.results import Progress, no_progress
 T = TypeVar("T")
 Report = Callable[[float], object]  # takes the share that is done
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 _MOST_REMEMBERED = 64
 _SECONDS_BETWEEN_REPORTS = 0.5
 _remembered: dict[Hashable, Any] = {}
@@ -40,8 +42,8 @@ def forking() -> Iterator[None]:
         yield
 
 
-def follow_the_parent() -> None:
-    """In a helper: leave Ctrl-C to the command, and do not linger if that is killed."""
+def become_a_helper() -> None:
+    """Leave Ctrl-C to the command, and do not linger if that is killed."""
 
     def stop_with_it() -> None:
         if parent := multiprocessing.parent_process():
@@ -51,6 +53,10 @@ def follow_the_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=stop_with_it, daemon=True).start()
+    # glibc hands each large array back to the system, and the next one pays for its pages again.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_TRIM_THRESHOLD, 1 << 27)
+        mallopt(_MMAP_THRESHOLD, 1 << 25)
 
 
 @contextmanager
@@ -95,7 +101,7 @@ def _helper(
     done = memoryview(mmap.mmap(-1, 8)).cast("d")
 
     def run() -> None:
-        follow_the_parent()
+        become_a_helper()
         # As an exception, a request to stop also ends the tools that the work has started.
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
         with suppress(Exception):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.engine import Engine
-from deconv48.hardware.mapping import arranged_netlist, map_datapath, mapping_warnings
+from deconv48.hardware.mapping import arranged_netlist, count_slices, map_datapath, mapping_warnings
 from deconv48.hardware.netlist import Add, Register, Slice
 from deconv48.signals.synthetic import resting_code
 from support import any_codes, any_design, examples, on_any_device, small_design
@@ -37,6 +37,7 @@ def test_the_netlist_fits_real_slices(design):
     netlist, device = map_datapath(datapath), DEVICES[datapath.device]
     slices = [cell for cell in netlist.cells if isinstance(cell, Slice)]
     assert len(slices) == netlist.dsp_slices == arranged_netlist(datapath).dsp_slices
+    assert len(slices) == count_slices(datapath)
     for cell in slices:
         assert netlist.by_name[cell.a].bits <= device.wide_port_bits
         assert netlist.by_name[cell.b].bits <= device.narrow_port_bits

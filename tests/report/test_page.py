@@ -1,7 +1,9 @@
+import base64
 import re
 import subprocess
 
 from deconv48 import build
+from deconv48.report.canvas import dots, plot
 from support import needs, slow, small_design
 
 NAME = '<script>document.title="hit"</script><b>&amp; $x_{'
@@ -48,3 +50,10 @@ def test_a_browser_shows_every_plot_and_markup_stays_text(tmp_path):
     escaped = NAME.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     assert f"<h1>{escaped}</h1>" in dom
     assert f"<title>{escaped}" in dom
+
+
+def test_every_dot_is_drawn():
+    with plot() as drawn:
+        dots(drawn.axes[0], range(1200), [7] * 1200)
+    picture = base64.b64decode(drawn.uri.partition(",")[2]).decode()
+    assert len(re.findall(r"M (\S+ \S+)\s+L \1\s", picture)) == 1200

@@ -100,10 +100,7 @@ def test_it_outlives_a_killed_worker(study, tmp_path):
     with start(study, tmp_path, "--workers", "2") as process:
         wait_for_some_points(tmp_path)
         children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-        victim = next(
-            pid for pid in children if "spawn_main" in Path(f"/proc/{pid}/cmdline").read_text()
-        )
-        os.kill(int(victim), signal.SIGKILL)
+        os.kill(int(children[0]), signal.SIGKILL)
         assert process.wait() == 0
     assert same_as_plain(study, tmp_path)
 

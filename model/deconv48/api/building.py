@@ -1,6 +1,7 @@
 """``build`` and ``vectors``: a design's report, budget, vectors and RTL."""
 
 import re
+import shutil
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from deconv48.design import Design
 from deconv48.errors import InputError, argument
 from deconv48.hardware.rtl import write_rtl
 from deconv48.outputs import StrPath, output_folder, write_text
+from deconv48.parallel import beside
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.signals import synthetic
 from deconv48.verification.harness.bench import write_scoreboard
@@ -56,16 +58,24 @@ def build(
 
     A ``recording`` is measured on, and its first records become vector cases.
     """
-    from deconv48.report.budget_page import budget_page
-
     design, files = as_design(design), chosen_extras(extras)
     recorded, seed = optional_excerpt(design, recording), _checked_seed(seed)
-    with output_folder(Path(output), "build", force, input_files(design, recording)) as folder:
+
+    def write_vectors_and_rtl(folder: Path) -> VectorSet:
+        shutil.rmtree(folder / "vectors", ignore_errors=True)  # left by a helper that failed
+        stimuli = all_stimuli(design, seed, range_budget(quantise(design))[1], recorded)
+        _write_design_and_rtl(design, folder)
+        return make_vector_set(design, stimuli, folder / "vectors", seed, files)
+
+    with (
+        output_folder(Path(output), "build", force, input_files(design, recording)) as folder,
+        beside(lambda _: write_vectors_and_rtl(folder), "vectors", progress) as written,
+    ):
+        from deconv48.report.budget_page import budget_page
+
         budget = Budget(**vars(make_budget(design, recorded, progress)))
         progress("vectors", None)
-        stimuli = all_stimuli(design, seed, budget.witnesses, recorded)
-        made = make_vector_set(design, stimuli, folder / "vectors", seed, files)
-        _write_design_and_rtl(design, folder)
+        made = written()
         progress("report", None)
         write_text(folder / "report.html", budget_page(budget, made))
         write_text(folder / "budget.json", budget.to_json())

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from deconv48.api.arguments import optional_path
@@ -48,7 +50,10 @@ def sweep(
     if folder:
         check_folder(folder)
     with journal(read, work, folder) as (done, keep):
-        rows = run_points(read, work, done, keep, workers, scheduler, progress)
+        load_plots = (
+            partial(import_module, "deconv48.report.sweep_page") if folder else lambda: None
+        )
+        rows = run_points(read, work, done, keep, workers, scheduler, progress, load_plots)
         columns = columns_of(read, rows)
         if folder:
             from deconv48.report.sweep_page import sweep_page

@@ -26,6 +26,7 @@ _LOOK: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or else each tick label is measured to place the title
     "axes.titlesize": 10.5,
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e6e6",
@@ -76,6 +77,13 @@ def trace(axes: Axes, values: ArrayLike, step: float = 1.0, **style: Any) -> Non
         y = np.column_stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)]).ravel()
         x = np.repeat(x[starts], 2)
     axes.plot(x, y, **style)
+
+
+def dots(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
+    """Draw dots as the round ends of one broken line, which is far quicker than markers."""
+    ends = [np.column_stack([v, v, np.full(np.shape(v), np.nan)]).ravel() for v in (x, y)]
+    mpl.rcParams["path.simplify"] = False  # it drops strokes of no length; plot() restores it
+    axes.plot(*ends, linewidth=3, solid_capstyle="round", snap=False, **style)
 
 
 def logarithmic(axes: Axes, which: str) -> None:

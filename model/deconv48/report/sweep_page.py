@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from deconv48.filters.response import Floats
 from deconv48.parallel import beside
-from deconv48.report.canvas import COLOURS, logarithmic, plot
+from deconv48.report.canvas import COLOURS, dots, logarithmic, plot
 from deconv48.report.page import render
 from deconv48.studies.points import Row
 from deconv48.studies.study import Study
@@ -74,15 +74,7 @@ def _plot(study: Study, rows: list[Row], metric: str, keys: list[str]) -> str:
             for number, signal in enumerate(dict.fromkeys(signals.tolist())):
                 x, y = places[signals == signal], values[signals == signal]
                 colour, every = COLOURS[number % len(COLOURS)], -(-len(x) // _MOST_DOTS)
-                axes.plot(
-                    x[::every],
-                    y[::every],
-                    ".",
-                    color=colour,
-                    markersize=4,
-                    alpha=0.45,
-                    label=f" {signal}",
-                )
+                dots(axes, x[::every], y[::every], color=colour, alpha=0.45, label=f" {signal}")
                 if len(levels := np.unique(x)) <= _MOST_LEVELS:
                     axes.plot(levels, [np.median(y[x == level]) for level in levels], color=colour)
             shown = values[values == values]

@@ -32,6 +32,7 @@ def run_points(
     workers: int | None,
     scheduler: str | None,
     progress: Progress,
+    meanwhile: Callable[[], object],
 ) -> list[Row]:
     """Measure the points that are not ``done``, and return all rows in order."""
     todo = [point for point in study.points if point.number not in done]
@@ -41,8 +42,10 @@ def run_points(
         else run_locally(work, todo, workers or local_cores())
     )
     done = dict(done)
-    for batch in batches:
+    for number, batch in enumerate(batches):
         keep(batch)
+        if number == 0:
+            meanwhile()
         done |= {rows[0].point: rows for rows in batch}
         progress("sweeping", len(done) / len(study.points))
     return [row for point in study.points for row in done[point.number]]

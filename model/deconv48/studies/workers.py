@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from types import ModuleType
 
 from deconv48.errors import InputError, argument
-from deconv48.parallel import can_fork, follow_the_parent, forking
+from deconv48.parallel import become_a_helper, can_fork, forking
 from deconv48.studies.points import Row, Work, measure_points
 from deconv48.studies.study import Point
 
@@ -46,7 +46,7 @@ def run_locally(work: Work, points: Sequence[Point], workers: int) -> Results:
 def _until_a_death(work: Work, pending: list[Sequence[Point]], workers: int) -> Results:
     """Run the batches, and leave in ``pending`` those that did not finish."""
     context = multiprocessing.get_context("fork" if can_fork() else "spawn")
-    pool = ProcessPoolExecutor(min(workers, len(pending)), context, follow_the_parent)
+    pool = ProcessPoolExecutor(min(workers, len(pending)), context, become_a_helper)
     unfinished = dict(enumerate(pending))
     try:
         with _main_script_hidden(), forking():

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from deconv48.errors import InputError
+from deconv48.parallel import Report, beside
 from deconv48.results import Progress, no_progress
 from deconv48.verification.checks import Check, skipped
 from deconv48.verification.comparison import compare_dump
@@ -25,15 +26,37 @@ def play_build(
     progress: Progress,
 ) -> Iterator[Check]:
     bench, unplayed = Bench(build / "rtl", simulator, variant, scratch), []
-    for done, case in enumerate(cases):
-        progress(f"simulating {case.name}", done / len(cases))
-        check = _check(bench, case)
+    ours, theirs = _dealt(cases)
+
+    def play_theirs(report: Report) -> dict[str, Check]:
+        return {case.name: _check(twin, case) for case in theirs}
+
+    twin, checks = bench.twin(scratch / "twin") if theirs else bench, {}
+    with beside(play_theirs, "simulating", progress) as their_checks:
+        for done, case in enumerate(ours):
+            progress(f"simulating {case.name}", done / len(ours))
+            checks[case.name] = _check(bench, case)
+        checks |= their_checks()
+    for case in cases:
+        check = checks[case.name]
         if check.skipped:
             unplayed.append(case)
         else:
             yield check
     if unplayed:
         yield from _as_transactions(bench, unplayed, simulator, scratch / "transactions")
+
+
+def _dealt(cases: Sequence[StoredCase]) -> tuple[list[StoredCase], list[StoredCase]]:
+    """Share the cases out to two cores, the longest first."""
+    hands: tuple[list[StoredCase], list[StoredCase]] = ([], [])
+    for case in sorted(cases, key=_size, reverse=True):
+        min(hands, key=lambda hand: sum(map(_size, hand))).append(case)
+    return hands
+
+
+def _size(case: StoredCase) -> int:
+    return sum(path.stat().st_size for path in case.folder.glob("input.hex"))
 
 
 def _check(bench: Bench, case: StoredCase) -> Check:

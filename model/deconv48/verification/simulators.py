@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,6 +65,15 @@ class Bench:
         self.sources = Sources(files, [folder], libraries=libraries)
         with_bench = Sources([bench, *files], [folder], libraries=libraries)
         self._simulation = Simulation(simulator, with_bench, f"{self.name}_tb", scratch)
+
+    def twin(self, scratch: Path) -> "Bench":
+        """Return a copy that can run at the same time, without compiling again."""
+        unused = shutil.ignore_patterns(scratch.name, "*.o", "*.gch", "*.a", "*.cpp")
+        shutil.copytree(self._scratch, scratch, symlinks=True, ignore=unused)
+        other = copy(self)
+        other._simulation = copy(self._simulation)
+        other._scratch = other._simulation.scratch = scratch
+        return other
 
     @property
     def dump(self) -> Path:
