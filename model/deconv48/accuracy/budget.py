@@ -59,7 +59,9 @@ def _figures(
         "synthetic pulses",
         [],
     )
-    measurement, verdicts = measure(design, codes), device_verdicts(design)
+    verdicts = device_verdicts(design)  # first, so that its long records are gone by the next
+    progress("each node's error", None)
+    measurement = measure(design, codes)
     nodes = measurement.by_node()
     overflows = [
         overflow_warning(datapath, row.node, row.overflow_count, row.first_overflow)

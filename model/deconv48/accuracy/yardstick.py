@@ -23,6 +23,7 @@ from deconv48.signals.synthetic import Codes
 REPEATS = 20
 STREAM_SAMPLES = 1 << 20
 _MOST_PULSE_SAMPLES = 1 << 20
+_MOST_SCORED_AT_ONCE = 1 << 21
 
 
 class Score(NamedTuple):
@@ -92,6 +93,12 @@ class Yardstick:
         return error
 
     def score(self, datapath: Datapath) -> Score:
-        result = simulate(datapath, self.codes)
-        error = self.error_of(result)
-        return Score(np.maximum(error.max(axis=1), -error.min(axis=1)), result.overflow_count)
+        errors, overflows = [], 0
+        batch = max(1, _MOST_SCORED_AT_ONCE // self.codes.shape[1])
+        for start in range(0, len(self.codes), batch):
+            part = Yardstick(self.codes[start : start + batch], self.ideal[start : start + batch])
+            result = simulate(datapath, part.codes)
+            error = part.error_of(result)
+            errors.append(np.maximum(error.max(axis=1), -error.min(axis=1)))
+            overflows += result.overflow_count
+        return Score(np.concatenate(errors), overflows)
