@@ -36,6 +36,9 @@ def run_points(
 ) -> list[Row]:
     """Measure the points that are not ``done``, and return all rows in order."""
     todo = [point for point in study.points if point.number not in done]
+    # The points of one draw share their amplifier, and so the signals that a worker has just made.
+    draws = study.file.monte_carlo.draws if study.file.monte_carlo else 1
+    todo.sort(key=lambda point: point.number % draws)
     batches = (
         run_on_dask(work, todo, scheduler)
         if scheduler
