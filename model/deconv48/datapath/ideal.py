@@ -20,9 +20,12 @@ from deconv48.datapath.stages import (
 from deconv48.design import Design
 from deconv48.errors import setting
 from deconv48.filters import Factor
+from deconv48.filters.inverse import MAX_ORDER
 from deconv48.filters.response import Floats, average, difference, run_factors
 
 T = TypeVar("T")
+
+_PASS_THROUGH = Factor((1.0, -1.0), (1.0, -1.0))
 
 
 @lru_cache(maxsize=256)
@@ -33,19 +36,25 @@ def ideal_factors(design: Design) -> dict[str, Factor]:
         return {"direct": inverse.direct}
     if options.structure in POLE_ZERO_NODES:
         return {POLE_ZERO_NODES[options.structure]: inverse.direct}
-    modular = options.differentiator == "modular"  # needs its integrator at the very end
-    natural = inverse.sections[::-1] if modular and not options.section_order else inverse.sections
-    pairs = zip(
-        _ordered(design, "zero_order", options.zero_order or options.section_order, natural),
-        _ordered(design, "section_order", options.section_order, natural),
-        strict=True,
-    )
+    natural = [*inverse.sections, *[_PASS_THROUGH] * MAX_ORDER]
     sections = {
-        f"section{number}": Factor(zeros.numerator, poles.denominator)
-        for number, (zeros, poles) in enumerate(pairs, start=1)
+        f"section{number}": Factor(natural[zeros].numerator, natural[poles].denominator)
+        for number, (zeros, poles) in enumerate(section_pairs(design), start=1)
     }
     gain = {"gain": Factor((inverse.gain,))}
-    return gain | sections if modular or options.gain_position == "first" else sections | gain
+    is_first = options.differentiator == "modular" or options.gain_position == "first"
+    return gain | sections if is_first else sections | gain
+
+
+def section_pairs(design: Design) -> list[tuple[int, int]]:
+    """Return where each section of a Cascade has its zeros and its poles from, slowest as 0."""
+    options = design.tables.datapath
+    natural = range(max(len(design.inverse.sections), options.sections or 0))
+    if options.differentiator == "modular" and not options.section_order:
+        natural = natural[::-1]  # its integrator must come at the very end
+    zeros = _ordered(design, "zero_order", options.zero_order or options.section_order, natural)
+    poles = _ordered(design, "section_order", options.section_order, natural)
+    return list(zip(zeros, poles, strict=True))
 
 
 def _ordered(design: Design, key: str, order: list[int] | None, items: Sequence[T]) -> list[T]:

@@ -15,6 +15,7 @@ from deconv48.design.adc import Adc
 from deconv48.design.amplifier import FORMS, read_amplifier
 from deconv48.design.devices import DEVICES
 from deconv48.design.diagnostics import Origin, explain
+from deconv48.design.layout import LAYOUT_KEYS, Layout, read_layout
 from deconv48.design.schema import FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFile
 from deconv48.design.tables import Settings, Tables, plain_copy
 from deconv48.errors import InputError
@@ -23,6 +24,7 @@ from deconv48.filters.amplifier import TransferFunction
 
 _DIRECT_COEFFICIENT_BITS = 35  # the most that two slices multiply
 _CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "budget")
+_LONGEST_KEYS = ("longest_window", "longest_average")
 
 
 class Design:
@@ -56,15 +58,19 @@ class Design:
         self._period = 1 / units.quantity(self.tables.adc.sample_rate, units.RATE)
         self._warnings = list(origin.warnings)
         self._adc = self._read_adc()
-        if self.clock < float(1 / self._period):
+        self._layout = read_layout(self.tables, origin)
+        if self.clock < float(self._turns / self._period):
             raise origin.error(
                 "hardware.clock",
-                f"is below the sample rate, {self.tables.adc.sample_rate}, and the filter takes "
-                "one sample in a clock; give that rate or more",
+                f"is below the sample rate, {self.tables.adc.sample_rate}"
+                + f", times the interleave of {self._turns}" * (self._turns > 1)
+                + ", and the filter takes one sample in a clock; give that rate or more",
             )
         self._window = self._samples("shaper.window", self.tables.shaper.window)
         self._average = self._samples("shaper.average", self.tables.shaper.average)
         self._rise = self._samples("budget.rise", self.tables.budget.rise)
+        lengths = {key: getattr(self.tables.hardware, key) for key in _LONGEST_KEYS}
+        self._longest = [n and self._samples(f"hardware.{key}", n) for key, n in lengths.items()]
         if self._average > self._window:
             self._warnings.append(
                 f"shaper.average ({self._average}) exceeds shaper.window ({self._window}), so "
@@ -108,9 +114,24 @@ class Design:
 
     @property
     def clock(self) -> float:
-        """The RTL's clock in Hz: ``hardware.clock``, or else the sample rate."""
-        stated = self.tables.hardware.clock
-        return float(units.quantity(stated, units.FREQUENCY) if stated else 1 / self._period)
+        """The RTL's clock in Hz: ``hardware.clock``, or the sample rate times the interleave."""
+        stated, least = self.tables.hardware.clock, self._turns / self._period
+        return float(units.quantity(stated, units.FREQUENCY) if stated else least)
+
+    @property
+    def _turns(self) -> int:
+        return self.tables.hardware.interleave or 1
+
+    @property
+    def layout(self) -> Layout | None:
+        """The core that ``[hardware]`` asks for, or None for the plain filter of one channel."""
+        return self._layout
+
+    @property
+    def longest_shaper(self) -> tuple[int | None, int | None]:
+        """The longest M and N that a loadable core is to take, in samples, where stated."""
+        window, average = self._longest
+        return window, average
 
     @property
     def clock_is_stated(self) -> bool:
@@ -219,7 +240,8 @@ class Design:
     def for_channel(self, channel: int | str, settings: Settings | None = None) -> "Design":
         """Return the design with that channel's table applied, if it has one.
 
-        ``settings`` has the last word over that table.
+        A core of several channels becomes the plain filter of that one. ``settings`` has the last
+        word over the table.
         """
         own = self.tables.channels.get(str(channel), {})
         for key in own:
@@ -227,7 +249,11 @@ class Design:
                 cure = f"a channel can change only {', '.join(_CHANNEL_TABLES)}"
                 raise self._origin.error(f"channels.{channel}.{key}", cure)
         origin = replace(self._origin, label=f"{self._origin.label}, channels.{channel}", text="")
-        tables, _ = apply_settings(self._given, origin, {"channels": None} | _dotted(own))
+        dropped: Tables = {"channels": None}
+        if self.layout and self.layout.channels * self._turns > 1:
+            keys = (*LAYOUT_KEYS, *["clock"] * (self._turns > 1))
+            dropped |= {f"hardware.{key}": None for key in keys}
+        tables, _ = apply_settings(self._given, origin, dropped | _dotted(own))
         design = Design(tables, origin=origin if own else self._origin)
         last = {k: v for k, v in (settings or {}).items() if not k.startswith("channels")}
         return design.with_settings(last) if last else design
@@ -249,20 +275,22 @@ class Design:
     def to_toml(self) -> str:
         """Return a design file that loads as an equal design."""
         tables = self.to_dict()
-        for node in tables["datapath"].get("nodes", {}).values():
-            for side in node.keys() & {"feedforward", "feedback"}:
-                node[side] = _inline_tables(node[side])
+        for owner in (tables, *tables.get("channels", {}).values()):
+            for node in owner.get("datapath", {}).get("nodes", {}).values():
+                for side in node.keys() & {"feedforward", "feedback"}:
+                    node[side] = _inline_tables(node[side])
         return tomlkit.dumps(tables)
 
     def _read_adc(self) -> Adc:
         table = self.tables.adc
         baseline = None if table.baseline == "auto" else table.baseline
         adc = Adc(table.bits, table.signed, baseline, table.baseline_samples)
-        if baseline is not None and not adc.minimum <= baseline <= adc.maximum:
-            raise self._origin.error(
-                "adc.baseline",
-                f"{baseline} is no code of a {adc} ADC; give {adc.minimum} to {adc.maximum}",
-            )
+        for key, code in (("baseline", baseline), ("resting_code", table.resting_code)):
+            if code is not None and not adc.minimum <= code <= adc.maximum:
+                raise self._origin.error(
+                    f"adc.{key}",
+                    f"{code} is no code of a {adc} ADC; give {adc.minimum} to {adc.maximum}",
+                )
         if table.rails and table.rails[0] >= table.rails[1]:
             raise self._origin.error("adc.rails", "give the lower code first, then the higher")
         return adc

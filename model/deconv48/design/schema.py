@@ -27,6 +27,11 @@ MAX_NODE_BITS = 64  # of the Jordanov and Stein structures; the others stop at M
 MAX_MULTIPLIER_SHIFT = 51  # so that a float holds 1 + K exactly
 MAX_ADC_BITS = 32
 MAX_SHAPER_SAMPLES = 65536
+MAX_CHANNELS = 256
+MAX_INTERLEAVE = 32
+
+Interface = Literal["plain", "axi_stream"]
+Bus = Literal["write_port", "axi_lite"]
 
 T = TypeVar("T")
 
@@ -80,6 +85,7 @@ class AdcTable(Table):
     signed: bool = True
     polarity: Choice[Literal["positive", "negative"]] = "positive"
     baseline: Choice[int | Literal["auto"]] = 0
+    resting_code: int | None = None
     baseline_samples: Annotated[int, Field(ge=1, le=1 << 20)] = 32
     rails: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
     full_scale: Annotated[str, AfterValidator(_with_unit(units.VOLTAGE))] | None = None
@@ -146,6 +152,7 @@ class DatapathTable(Table):
     roots: Choice[Literal["distance", "plain"]] = "distance"
     differentiator: Choice[Literal["first", "last", "modular"]] = "first"
     gain_position: Choice[Literal["first", "last"]] = "last"
+    sections: Annotated[int, Field(ge=1, le=MAX_ORDER)] | None = None
     section_order: list[int] | None = None
     zero_order: list[int] | None = None
     multiplier: Annotated[int, Field(ge=0, lt=1 << MAX_WORD_BITS - 1)] | None = None
@@ -171,6 +178,15 @@ class BudgetTable(Table):
 class HardwareTable(Table):
     name: Annotated[str, Field(max_length=64), AfterValidator(_identifier)] | None = None
     clock: Annotated[str, AfterValidator(_with_unit(units.FREQUENCY))] | None = None
+    channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] | None = None
+    interleave: Annotated[int, Field(ge=1, le=MAX_INTERLEAVE)] | None = None
+    coefficients: Choice[Literal["constant", "loadable"]] | None = None
+    interface: Choice[Interface] | None = None
+    overflow_flags: bool | None = None
+    bus: Choice[Bus] | None = None
+    spread: Annotated[FiniteFloat, Field(ge=0, le=0.9)] | None = None
+    longest_window: ShaperLength | None = None
+    longest_average: ShaperLength | None = None
 
 
 class DesignFile(Table):

@@ -18,10 +18,12 @@ _BATCH_SAMPLES = 1 << 15  # so that the temporaries stay in cache
 
 
 def resting_code(design: Design) -> int:
-    """Return the baseline, or for "auto" a typical one: an eighth of the range off the rail."""
+    """Return the baseline, or for "auto" the stated one, or an eighth of the range off the rail."""
     adc = design.adc
     if adc.baseline is not None:
         return adc.baseline
+    if (stated := design.tables.adc.resting_code) is not None:
+        return stated
     margin = (1 << adc.bits) // 8
     return adc.minimum + margin if design.polarity > 0 else adc.maximum - margin
 
