@@ -33,7 +33,7 @@ cdef extern from "netlist.h" nogil:
         int64_t *traces
 
     ctypedef struct engine_t:
-        machine_t *(*create)(const cell_t *, int) noexcept nogil
+        machine_t *(*create)(const cell_t *, int, const int64_t *, int) noexcept nogil
         void (*run)(machine_t *, const stimulus_t *) noexcept nogil
 
     const engine_t ENGINE_64, ENGINE_128
@@ -73,11 +73,11 @@ cdef class Machine:
     cdef const engine_t *engine
     cdef machine_t *machine
 
-    def __cinit__(self, const int64_t[:, ::1] cells, bint wide):
+    def __cinit__(self, const int64_t[:, ::1] cells, const int64_t[::1] words, int enable, bint wide):
         if cells.shape[1] * sizeof(int64_t) != sizeof(cell_t):
             raise ValueError("the rows do not match cell_t")
         self.engine = &ENGINE_128 if wide else &ENGINE_64
-        self.machine = self.engine.create(<const cell_t *>&cells[0, 0], cells.shape[0])
+        self.machine = self.engine.create(<const cell_t *>&cells[0, 0], cells.shape[0], &words[0], enable)
         if self.machine == NULL:
             raise MemoryError
 

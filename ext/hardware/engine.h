@@ -18,15 +18,19 @@ typedef struct {
     cell_t cell;
     net_t value, next;
     const net_t *in[4];
-    int64_t a, b;          /* a slice's input registers */
-    int64_t *line, cursor; /* a delay's memory, which a reset does not clear but masks */
+    int64_t a, b, c, m[2]; /* a slice's registers ahead of P */
+    int64_t *line, cursor; /* a memory, which a reset does not clear; a delay masks it instead */
     int filled;
 } part_t;
 
 struct machine {
     part_t **logic, **clocked; /* each list ends with NULL */
+    const net_t *enable;
     part_t parts[];
 };
+
+enum { HAS_A = 1, HAS_B = 2, HAS_C = 4, HAS_M = 8, HAS_P = 16 }; /* a slice's registers, in p[1] */
+enum { IS_WRITTEN = 1, HAS_ENABLE = 2, IS_REGISTERED = 4 };      /* a memory's, in p[1] */
 
 static inline net_t wrap(unet_t value, int bits) {
     return (net_t)(value << (NET_BITS - bits)) >> (NET_BITS - bits);
@@ -34,18 +38,21 @@ static inline net_t wrap(unet_t value, int bits) {
 
 SLICE_FUNCTION int64_t run_dsp48e(e_generation_t generation, part_t *part, int edge, int rst, int ce) {
     const int64_t *p = part->cell.p, w_and_z = generation == GENERATION_E2 ? 0x1F0 : 0x70;
-    const e_attributes_t set = {.AREG = p[1] != 0, .BREG = p[2] != 0, .PREG = edge};
+    const e_attributes_t set = {.AREG = !!(p[1] & HAS_A), .BREG = !!(p[1] & HAS_B),
+                                .CREG = !!(p[1] & HAS_C), .MREG = !!(p[1] & HAS_M), .PREG = edge};
     const e_inputs_t in = {.A = (int64_t)*part->in[0], .B = (int64_t)*part->in[1],
                            .C = (int64_t)*part->in[2], .PCIN = (int64_t)*part->in[3],
-                           .OPMODE = (p[0] & w_and_z) | 5, .CEA2 = ce, .CEB2 = ce, .CEP = ce,
-                           .RSTA = rst, .RSTB = rst, .RSTP = rst};
-    e_registers_t q = {.a2 = part->a, .b2 = part->b, .result.p = (int64_t)part->value}, d;
+                           .OPMODE = (p[0] & w_and_z) | 5,
+                           .CEA2 = ce, .CEB2 = ce, .CEC = ce, .CEM = ce, .CEP = ce,
+                           .RSTA = rst, .RSTB = rst, .RSTC = rst, .RSTM = rst, .RSTP = rst};
+    e_registers_t q = {.a2 = part->a, .b2 = part->b, .c = part->c, .m_x = part->m[0],
+                       .m_y = part->m[1], .result.p = (int64_t)part->value}, d;
     e_outputs_t out;
     e_evaluate(generation, &set, &in, &q, &d, &out);
     if (!edge)
         return out.P;
     e_clock(&set, &in, &q, &d);
-    part->a = q.a2, part->b = q.b2;
+    part->a = q.a2, part->b = q.b2, part->c = q.c, part->m[0] = q.m_x, part->m[1] = q.m_y;
     return q.result.p;
 }
 
@@ -58,16 +65,19 @@ SLICE_FUNCTION int64_t run_slice(part_t *part, int edge, int rst, int ce) {
     const int64_t *p = part->cell.p;
     int64_t a = (int64_t)*part->in[0], b = (int64_t)*part->in[1];
     int64_t c = (int64_t)*part->in[2], pcin = (int64_t)*part->in[3];
-    const a1_attributes_t set = {.A1REG = p[1] != 0, .B1REG = p[2] != 0, .PREG = edge};
+    const a1_attributes_t set = {.A1REG = !!(p[1] & HAS_A), .B1REG = !!(p[1] & HAS_B),
+                                 .CREG = !!(p[1] & HAS_C), .MREG = !!(p[1] & HAS_M), .PREG = edge};
     const a1_inputs_t in = {.A = a, .B = b, .C = c, .PCIN = pcin, .OPMODE = (p[0] & 0xC) | 1,
-                            .CEA = ce, .CEB = ce, .CEP = ce, .RSTA = rst, .RSTB = rst, .RSTP = rst};
-    a1_registers_t q = {.a1 = part->a, .b1 = part->b, .p = (int64_t)part->value}, d;
+                            .CEA = ce, .CEB = ce, .CEC = ce, .CEM = ce, .CEP = ce,
+                            .RSTA = rst, .RSTB = rst, .RSTC = rst, .RSTM = rst, .RSTP = rst};
+    a1_registers_t q = {.a1 = part->a, .b1 = part->b, .c = part->c, .m = part->m[0],
+                        .p = (int64_t)part->value}, d;
     a1_outputs_t out;
     a1_evaluate(&set, &in, &q, &d, &out);
     if (!edge)
         return out.P;
     a1_clock(&in, &q, &d);
-    part->a = q.a1, part->b = q.b1;
+    part->a = q.a1, part->b = q.b1, part->c = q.c, part->m[0] = q.m;
     return q.p;
 }
 
@@ -80,6 +90,29 @@ static inline net_t rounded(net_t value, int drop, int rounding) {
     case 3: return below + (rest >= half + (value < 0));
     default: return below + (rest > half - (below & 1));
     }
+}
+
+static inline int64_t *word_at(const part_t *memory, int input) {
+    return &memory->line[*memory->in[input] & (((int64_t)1 << memory->cell.p[0]) - 1)];
+}
+
+/* p[0] has a bit for each input that is there, and p[1] one for each that is inverted. */
+static inline net_t gate(const part_t *part) {
+    const int64_t *p = part->cell.p;
+    int set = 0;
+    for (int input = 0; input < 4; input++)
+        set |= (int)(*part->in[input] & 1) << input;
+    set = (set ^ p[1]) & p[0];
+    return -(p[2] ? set != 0 : set == p[0]);
+}
+
+static inline unet_t joined(const part_t *part) {
+    unet_t value = 0;
+    for (int input = 0; input < 4; input++) {
+        const int bits = part->cell.p[input];
+        value = value << bits | ((unet_t)*part->in[input] & (((unet_t)1 << bits) - 1));
+    }
+    return value;
 }
 
 static inline void settle(part_t *part) {
@@ -101,6 +134,9 @@ static inline void settle(part_t *part) {
     case MULTIPLY: part->value = wrap((unet_t)x * (unet_t)*part->in[1], bits); break;
     case COMPARE: part->value = -(x == *part->in[1]); break;
     case MUX: part->value = wrap(x ? *part->in[1] : *part->in[2], bits); break;
+    case LOGIC: part->value = gate(part); break;
+    case JOIN: part->value = wrap(joined(part), bits); break;
+    case MEMORY: part->value = *word_at(part, 0); break;
     default: part->value = run_slice(part, 0, 0, 0);
     }
 }
@@ -115,9 +151,15 @@ static inline net_t shift_delay(part_t *part) {
 /* All registers sample their inputs before any of them changes. */
 static inline void rising_edge(machine_t *machine, int rst, int ce) {
     for (part_t **each = machine->clocked, *part; (part = *each); each++) {
-        if (part->cell.kind == REGISTER)
-            part->next = rst ? part->cell.p[0] : ce ? wrap(*part->in[0], part->cell.bits) : part->value;
-        else if (part->cell.kind != DELAY)
+        const int64_t *p = part->cell.p;
+        if (part->cell.kind == REGISTER) {
+            const int enabled = p[1] ? *part->in[1] != 0 : ce;
+            part->next = rst ? p[0] : enabled ? wrap(*part->in[0], part->cell.bits) : part->value;
+        } else if (part->cell.kind == MEMORY) {
+            part->next = ce ? *word_at(part, 0) : part->value;
+            if (p[1] & HAS_ENABLE ? *part->in[3] != 0 : ce)
+                *word_at(part, 1) = (int64_t)wrap(*part->in[2], part->cell.bits);
+        } else if (part->cell.kind != DELAY)
             part->next = run_slice(part, 1, rst, ce);
         else if (rst)
             part->next = part->cursor = part->filled = 0;
@@ -128,10 +170,14 @@ static inline void rising_edge(machine_t *machine, int rst, int ce) {
         (*each)->value = (*each)->next;
 }
 
-static machine_t *create(const cell_t *cells, int count) {
+static size_t words_of(const cell_t *cell) {
+    return cell->kind == DELAY ? (size_t)cell->p[0] : cell->kind == MEMORY ? (size_t)1 << cell->p[0] : 0;
+}
+
+static machine_t *create(const cell_t *cells, int count, const int64_t *first_words, int enable) {
     size_t words = 0;
     for (int k = 0; k < count; k++)
-        words += cells[k].kind == DELAY ? cells[k].p[0] : 0;
+        words += words_of(&cells[k]);
     machine_t *machine = calloc(1, sizeof(machine_t) + count * sizeof(part_t) +
                                        2 * (count + 1) * sizeof(part_t *) + words * sizeof(int64_t));
     if (!machine)
@@ -143,17 +189,22 @@ static machine_t *create(const cell_t *cells, int count) {
         part_t *part = &machine->parts[k];
         const cell_t *cell = &cells[k];
         part->cell = *cell, part->line = line;
-        line += cell->kind == DELAY ? cell->p[0] : 0;
+        if (cell->kind == MEMORY)
+            memcpy(line, first_words + cell->p[2], cell->p[3] * sizeof(int64_t));
+        line += words_of(cell);
         for (int input = 0; input < 4; input++)
             part->in[input] = &machine->parts[cell->in[input]].value;
-        int slice = cell->kind >= E1, stores = cell->kind == REGISTER || cell->kind == DELAY;
+        const int slice = cell->kind >= E1, memory = cell->kind == MEMORY;
+        const int stores = cell->kind == REGISTER || cell->kind == DELAY ||
+                           (slice && cell->p[1] & HAS_P) || (memory && cell->p[1] & IS_REGISTERED);
         if (cell->kind == CONSTANT)
             part->value = cell->p[0];
-        if (stores || (slice && (cell->p[1] || cell->p[2] || cell->p[3])))
+        if (stores || ((slice || memory) && cell->p[1]))
             *clocked++ = part;
-        if (cell->kind > CONSTANT && !stores && !(slice && cell->p[3]))
+        if (cell->kind > CONSTANT && !stores)
             *logic++ = part;
     }
+    machine->enable = enable < 0 ? NULL : &machine->parts[enable].value;
     rising_edge(machine, 1, 0);
     return machine;
 }
@@ -170,7 +221,8 @@ static void run(machine_t *machine, const stimulus_t *stimulus) {
                 (int64_t)machine->parts[stimulus->taps[tap]].value;
         if (cycle == stimulus->cycles)
             return;
-        rising_edge(machine, stimulus->rst[cycle], stimulus->ce[cycle]);
+        const int ce = machine->enable ? *machine->enable != 0 : stimulus->ce[cycle];
+        rising_edge(machine, stimulus->rst[cycle], ce);
     }
 }
 

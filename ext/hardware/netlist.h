@@ -6,7 +6,8 @@
 #include <stdint.h>
 
 typedef enum {
-    PORT, CONSTANT, FIELD, ADD, POST_ADD, MULTIPLY, COMPARE, MUX, ROUND, REGISTER, DELAY,
+    PORT, CONSTANT, FIELD, ADD, POST_ADD, MULTIPLY, COMPARE, MUX, LOGIC, JOIN, ROUND,
+    REGISTER, DELAY, MEMORY,
     E1, E2, A1 /* the slices */
 } cell_kind_t;
 
@@ -27,10 +28,11 @@ typedef struct {
 
 typedef struct machine machine_t;
 
-/* Cells come in the order of their logic; the first of them are the ports. A machine is one
- * allocation, which free() releases, and starts as after a reset. */
+/* Cells come in the order of their logic; the first of them are the ports. `words` has what the
+ * memories power up with. The net `enable` is the clock enable, or else, if it is negative, the
+ * stimulus has it. A machine is one allocation, which free() releases, and starts as after a reset. */
 typedef struct {
-    machine_t *(*create)(const cell_t *cells, int count);
+    machine_t *(*create)(const cell_t *cells, int count, const int64_t *words, int enable);
     void (*run)(machine_t *machine, const stimulus_t *stimulus);
 } engine_t;
 

@@ -17,7 +17,7 @@ class Primitive:
 
     a_bits: int  # of the pin, which may be wider than the multiplier
     opmode_bits: int
-    register_attributes: Mapping[str, tuple[str, ...]]  # that turn on the A, B and P registers
+    register_attributes: Mapping[str, tuple[str, ...]]  # that turn on A, B, C, M and P
     enables: Mapping[str, str]  # of the same registers
     idle_registers: tuple[str, ...]
     idle_inputs: Mapping[str, int]  # and their widths
@@ -56,36 +56,41 @@ class Device:
     calibration: Calibration | None = None  # without one, no clock rate is estimated
 
 
+_LATER_REGISTERS: dict[str, tuple[str, ...]] = {name: (f"{name}REG",) for name in "CMP"}
+_LATER_ENABLES = {name: f"CE{name}" for name in "CMP"}
+
+
 def _single_bits(prefix: str, names: str) -> dict[str, int]:
     return {prefix + name: 1 for name in names.split()}
 
 
 def _dsp48e(d_bits: int, opmode_bits: int) -> Primitive:
-    idle = "C D AD M INMODE OPMODE ALUMODE CARRYIN CARRYINSEL"
+    idle = "D AD INMODE OPMODE ALUMODE CARRYIN CARRYINSEL"
     return Primitive(
         a_bits=30,
         opmode_bits=opmode_bits,
-        register_attributes={"A": ("AREG", "ACASCREG"), "B": ("BREG", "BCASCREG"), "P": ("PREG",)},
-        enables={"A": "CEA2", "B": "CEB2", "P": "CEP"},
+        register_attributes={"A": ("AREG", "ACASCREG"), "B": ("BREG", "BCASCREG")}
+        | _LATER_REGISTERS,
+        enables={"A": "CEA2", "B": "CEB2"} | _LATER_ENABLES,
         idle_registers=tuple(f"{name}REG" for name in idle.split()),
         idle_inputs={"D": d_bits, "ACIN": 30, "BCIN": 18, "ALUMODE": 4, "INMODE": 5}
         | {"CARRYINSEL": 3, "CARRYIN": 1, "CARRYCASCIN": 1, "MULTSIGNIN": 1}
-        | _single_bits("CE", "A1 B1 C D AD M CTRL ALUMODE INMODE CARRYIN")
-        | _single_bits("RST", "C D M CTRL ALUMODE INMODE ALLCARRYIN"),
+        | _single_bits("CE", "A1 B1 D AD CTRL ALUMODE INMODE CARRYIN")
+        | _single_bits("RST", "D CTRL ALUMODE INMODE ALLCARRYIN"),
     )
 
 
 _DSP48A1 = Primitive(
     a_bits=18,
     opmode_bits=8,
-    register_attributes={"A": ("A1REG",), "B": ("B1REG",), "P": ("PREG",)},
-    enables={"A": "CEA", "B": "CEB", "P": "CEP"},
+    register_attributes={"A": ("A1REG",), "B": ("B1REG",)} | _LATER_REGISTERS,
+    enables={"A": "CEA", "B": "CEB"} | _LATER_ENABLES,
     idle_registers=tuple(
-        f"{name}REG" for name in ("A0", "B0", "C", "D", "M", "OPMODE", "CARRYIN", "CARRYOUT")
+        f"{name}REG" for name in ("A0", "B0", "D", "OPMODE", "CARRYIN", "CARRYOUT")
     ),
     idle_inputs={"D": 18, "CARRYIN": 1}
-    | _single_bits("CE", "C D M OPMODE CARRYIN")
-    | _single_bits("RST", "C D M OPMODE CARRYIN"),
+    | _single_bits("CE", "D OPMODE CARRYIN")
+    | _single_bits("RST", "D OPMODE CARRYIN"),
 )
 
 DEVICES: dict[DeviceName, Device] = {

@@ -6,6 +6,7 @@ from functools import lru_cache
 from deconv48.datapath.stages import Datapath
 from deconv48.hardware.gates import gates_of
 from deconv48.hardware.mapping import map_datapath
+from deconv48.hardware.netlist import Netlist
 from deconv48.hardware.resources import PartFit, Resources, count_resources, fit_in_part
 from deconv48.hardware.timing import PathStep, critical_path
 
@@ -37,7 +38,10 @@ class Estimate:
 
 @lru_cache(maxsize=256)
 def estimate(datapath: Datapath) -> Estimate:
-    netlist = map_datapath(datapath)
+    return estimate_netlist(map_datapath(datapath))
+
+
+def estimate_netlist(netlist: Netlist) -> Estimate:
     gates, device, path = gates_of(netlist), netlist.device, None
     if device.calibration and (steps := critical_path(gates)):
         path = CriticalPath(steps[-1].arrival, *device.calibration, steps)

@@ -14,6 +14,9 @@ from deconv48.hardware.netlist import (
     Constant,
     Delay,
     Field,
+    Join,
+    Logic,
+    Memory,
     Multiply,
     Mux,
     Netlist,
@@ -36,6 +39,8 @@ _TO_OWN_SUM, _TO_HIGHER_SUM = 0.223, 0.56
 _TO_P = {"A": 2.823, "B": 2.690, "C": 1.325, "PCIN": 1.107 + 0.147}  # PCOUT lags P by 0.147
 _P_REGISTER, _P_SETUP = 0.329, -0.083  # the register sits ahead of P's output driver
 _INPUT_REGISTER, _INPUT_SETUP = 0.129, 0.254
+_TO_M, _M_REGISTER = {"A": 1.416, "B": 1.285}, 1.671 - _TO_P["C"]
+_ENABLE_SETUP, _LUT_RAM_READ, _LUT_RAM_WRITE = 0.109, 0.642, 1.153
 
 
 class Arc(NamedTuple):
@@ -123,6 +128,12 @@ class _Synthesis:
             case Mux():
                 rows = zip(*(self.bits(net, count) for net in cell.inputs), strict=True)
                 return [self.lut("mux", row) for row in rows]
+            case Logic():
+                return [self.tree(cell.name, [self.nets[net][0] for net in cell.inputs])]
+            case Join():
+                return [bit for net in reversed(cell.parts) for bit in self.nets[net]]
+            case Memory():
+                return self.memory(cell)
             case Register():
                 self.registers[cell.name] = self.stored(cell, "flip_flop", _FLIP_FLOP, "flip-flop")
                 return self.registers[cell.name]
@@ -139,6 +150,23 @@ class _Synthesis:
             case _:
                 assert_never(cell)
 
+    def memory(self, cell: Memory) -> list[Bit]:
+        if cell.registered:
+            label = "block RAM" if cell.storage == "block_ram" else "LUT RAM"
+            words: list[Bit] = [
+                self.launched("line", _LINES[cell.storage][0], label) for _ in range(cell.bits)
+            ]
+        elif cell.write:
+            arcs = _arcs(self.nets[cell.address], _LUT_RAM_READ, "LUT RAM")
+            arcs.append(Arc(self.clock, _LUT_RAM_WRITE, "LUT RAM"))
+            words = [Gate(cell.name, "line", arcs) for _ in range(cell.bits)]
+        else:
+            columns = (tuple(word >> k & 1 for word in cell.words) for k in range(cell.bits))
+            address = self.nets[cell.address]
+            return [self.tree(str(c), address) if len(set(c)) > 1 else None for c in columns]
+        self.registers[cell.name] = words
+        return words
+
     def launched(self, kind: str, delay: float, label: str) -> Gate:
         return Gate(self.cell, kind, [Arc(self.clock, delay, label)])
 
@@ -152,14 +180,23 @@ class _Synthesis:
             self.cell = cell.name
             if cell.p_register:
                 gates[0].captures += self.slice_arcs(cell, _P_SETUP, "the P register")
-            for port, net, held in (("A", cell.a, cell.a_register), ("B", cell.b, cell.b_register)):
-                if held:
+            for port, net in (("A", cell.a), ("B", cell.b), ("C", cell.c)):
+                if net and port in cell.registers:
                     gates[0].captures += _arcs(self.nets[net], _INPUT_SETUP, f"{port} register")
+                if net and cell.m_register and port in _TO_M:
+                    label = f"{port} through the multiplier to the M register"
+                    gates[0].captures += _arcs(self.pin(cell, port, net), _TO_M[port], label)
+        elif isinstance(cell, Memory):
+            pins = [bit for net in cell.inputs[not cell.registered :] for bit in self.nets[net]]
+            for word in filter(None, gates):
+                word.captures = _arcs(pins, _LINES[cell.storage][1], "setup")
         elif isinstance(cell, Register | Delay):
             setup = _LINES[cell.storage][1] if isinstance(cell, Delay) else 0
             for gate, bit in zip(gates, self.bits(cell.source, cell.bits), strict=True):
                 if gate:
                     gate.captures = _arcs([bit], setup, "setup")
+                    for enable in cell.inputs[1:]:
+                        gate.captures += _arcs(self.nets[enable], _ENABLE_SETUP, "clock enable")
 
     def slice(self, cell: Slice) -> list[Bit]:
         if cell.p_register:
@@ -172,14 +209,21 @@ class _Synthesis:
 
     def slice_arcs(self, cell: Slice, extra: float, end: str) -> list[Arc]:
         arcs = []
-        held = {"A": cell.a_register, "B": cell.b_register}
         for port, net in zip(_TO_P, (cell.a, cell.b, cell.c, cell.pcin), strict=True):
-            bits = self.nets[net] if net else []
-            if held.get(port):
-                bits = [self.launched("wire", _INPUT_REGISTER, f"{port} register")]
-            through = "multiplier" if port in held else "adder"
-            arcs += _arcs(bits, _TO_P[port] + extra, f"{port} through the {through} to {end}")
+            if net and not (cell.m_register and port in _TO_M):
+                label = f"{port} through the {'multiplier' if port in _TO_M else 'adder'} to {end}"
+                arcs += _arcs(self.pin(cell, port, net), _TO_P[port] + extra, label)
+        if cell.m_register:
+            product = self.launched("wire", _M_REGISTER, "M register")
+            arcs += _arcs([product], _TO_P["C"] + extra, f"M through the adder to {end}")
         return arcs
+
+    def pin(self, cell: Slice, port: str, net: str) -> list[Bit]:
+        """Return what a slice's multiplier or adder sees of a pin."""
+        if port in set(cell.registers):
+            delay = _M_REGISTER if port == "C" else _INPUT_REGISTER
+            return [self.launched("wire", delay, f"{port} register")]
+        return self.nets[net]
 
     def lut(self, function: str, bits: Iterable[Bit]) -> Bit:
         """Return a function of up to six bits. It takes in the LUTs that feed it, if they fit."""

@@ -16,9 +16,8 @@ class Pin(NamedTuple):
 
 def attributes(cell: Slice, device: Device) -> dict[str, int]:
     primitive = device.primitive
-    used = {"A": bool(cell.a_register), "B": bool(cell.b_register), "P": cell.p_register}
     return {
-        name: int(used[port])
+        name: int(port in cell.registers)
         for port, names in primitive.register_attributes.items()
         for name in names
     } | dict.fromkeys(primitive.idle_registers, 0)

@@ -1,10 +1,13 @@
 """What the RTL tells a reader about each stage: its comments and its named constants."""
 
+from collections.abc import Collection
 from typing import NamedTuple, assert_never
 
+from deconv48.datapath.shared import INVERT, coefficient_setting, length_setting
 from deconv48.datapath.stages import (
     Accumulator,
     Average,
+    Coefficient,
     Difference,
     Input,
     PoleZero,
@@ -53,32 +56,44 @@ def symbols(stage: Stage) -> list[Symbol]:
     return found
 
 
-def comments(stage: Stage) -> tuple[str, str]:
-    """Return a stage's equation, and its format and rules."""
+def comments(stage: Stage, settings: Collection[str] = ()) -> tuple[str, str]:
+    """Return a stage's equation, with the ``settings`` by name, and its format and rules."""
     word = stage.output
     rules = f"{word.format}, {word.rounding}, {word.overflow}"
     if isinstance(stage, Section) and (delay := stage.residue_delay):
         rules += f"; what rounding drops returns after {delay} sample{'s' * (delay > 1)}"
-    return f"{stage.name}: {_equation(stage)}", rules
+    return f"{stage.name}: {_equation(stage, settings)}", rules
 
 
-def _equation(stage: Stage) -> str:
+def _equation(stage: Stage, settings: Collection[str]) -> str:
+    def length(stage: Difference | Average, samples: int) -> str:
+        name = length_setting(stage)
+        return f"({name} + 1)" if name in settings else str(samples)
+
+    def weight(stage: Section | PoleZero, label: str, tap: Coefficient, style: str) -> str:
+        if (name := coefficient_setting(stage, label)) not in settings:
+            return format(float(tap.value), style)
+        return f"{'+' * ('+' in style)}({f'{tap.whole} + ' * bool(tap.whole)}{name}/2^{tap.shift})"
+
     match stage:
+        case Input() if INVERT in settings:
+            return f"adc - baseline, or with {INVERT} baseline - adc"
         case Input():
             return "adc - baseline" if stage.polarity > 0 else "baseline - adc"
         case Difference():
-            return f"x[n] - x[n-{stage.window}]"
+            return f"x[n] - x[n-{length(stage, stage.window)}]"
         case Average():
-            return f"the sum of the last {stage.length} samples"
+            return f"the sum of the last {length(stage, stage.length)} samples"
         case Accumulator():
             return "y[n] = y[n-1] + x[n]"
         case PoleZero():
             form = "K x[n-1] + w[n]" if stage.form == "stein" else "x[n] + K w[n]"
-            k = float(stage.multiplier.value)
-            return f"{form}, where w is the accumulator's input and K = {k:.12g}"
+            k = weight(stage, "K", stage.multiplier, ".12g")
+            return f"{form}, where w is the accumulator's input and K = {k}"
         case Section():
-            taps = [(b, f"x[n{-age or ''}]") for age, b in enumerate(stage.feedforward)]
-            taps += [(a, f"y[n-{age}]") for age, a in enumerate(stage.feedback, start=1)]
-            return "y[n] = " + " ".join(f"{float(tap.value):+.9g} {net}" for tap, net in taps)
+            nets = [f"x[n{-age or ''}]" for age in range(len(stage.feedforward))]
+            nets += [f"y[n-{age + 1}]" for age in range(len(stage.feedback))]
+            taps = zip(stage.coefficients.items(), nets, strict=True)
+            return "y[n] = " + " ".join(f"{weight(stage, *tap, '+.9g')} {net}" for tap, net in taps)
         case _:
             assert_never(stage)

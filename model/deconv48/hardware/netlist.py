@@ -1,6 +1,7 @@
 """The Netlist: the one description of the circuit. Every net is signed and has one driver.
 
 All registers share one clock, a synchronous reset, and a clock enable that the reset overrides.
+A Register may have an enable of its own instead.
 """
 
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ Storage = Literal["shift_register", "lut_ram", "block_ram"]
 
 _SHIFT_REGISTER_LENGTH = 33  # one LUT for each bit, and the flip-flop behind it
 _LUT_RAM_BITS = 8192  # 128 LUTs
+_LUT_RAM_ADDRESS_BITS = 7
 
 
 class Term(NamedTuple):
@@ -48,6 +50,11 @@ class Port(_Cell):
 @dataclass(frozen=True)
 class Constant(_Cell):
     value: int
+
+
+@dataclass(frozen=True)
+class Number(Constant):
+    """A constant that a name would not explain, and so is printed where it is used."""
 
 
 @dataclass(frozen=True)
@@ -123,6 +130,29 @@ class Mux(_Cell):
 
 
 @dataclass(frozen=True)
+class Logic(_Cell):
+    """One bit: the AND or the OR of one-bit nets. A term with a negative sign is inverted."""
+
+    operation: Literal["and", "or"]
+    terms: tuple[Term, ...]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(term.net for term in self.terms)
+
+
+@dataclass(frozen=True)
+class Join(_Cell):
+    """Wiring: the bits of the ``parts`` side by side, the first at the top."""
+
+    parts: tuple[str, ...]
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.parts
+
+
+@dataclass(frozen=True)
 class Round(_Unary):
     drop: int
     rounding: Rounding
@@ -131,6 +161,11 @@ class Round(_Unary):
 @dataclass(frozen=True)
 class Register(_Unary):
     initial: int = 0
+    enable: str | None = None
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (self.source, self.enable) if self.enable else (self.source,)
 
 
 @dataclass(frozen=True)
@@ -148,13 +183,43 @@ class Delay(_Unary):
         return "lut_ram" if self.bits * self.length <= _LUT_RAM_BITS else "block_ram"
 
 
+class WritePort(NamedTuple):
+    address: str
+    data: str
+    enable: str | None = None  # None is the clock enable
+
+
+@dataclass(frozen=True)
+class Memory(_Cell):
+    """The word at ``address``, whose bits count as unsigned. A reset changes nothing in it.
+
+    It powers up with ``words``, and zeros behind them. Without ``write`` it is a table. If it is
+    ``registered``, a clock with the enable fetches the word as it was before that clock's write.
+    """
+
+    address: str
+    address_bits: int
+    words: tuple[int, ...] = ()
+    write: WritePort | None = None
+    registered: bool = False
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (self.address, *filter(None, self.write or ()))
+
+    @property
+    def storage(self) -> Storage:
+        is_deep = self.registered and self.address_bits > _LUT_RAM_ADDRESS_BITS
+        return "block_ram" if is_deep else "lut_ram"
+
+
 @dataclass(frozen=True)
 class Slice(_Cell):
-    """P = W + Z + A B, with the M register off so that a loop can close in one clock.
+    """P = W + Z + A B.
 
     It records what it absorbed, by the names in the netlist before mapping. ``product`` is the
-    Multiply. ``a_register`` and ``b_register`` are the nets whose values the input registers
-    hold, if these are on. With ``p_register``, the slice has the name of that Register.
+    Multiply. ``a_register``, ``b_register`` and ``c_register`` are the nets whose values the input
+    registers hold, if these are on. With ``p_register``, the slice has the name of that Register.
     """
 
     a: str
@@ -167,6 +232,14 @@ class Slice(_Cell):
     a_register: str | None = None
     b_register: str | None = None
     p_register: bool = False
+    m_register: bool = False
+    c_register: str | None = None
+
+    @property
+    def registers(self) -> str:
+        """The letters of those that are on."""
+        on = self.a_register, self.b_register, self.c_register, self.m_register, self.p_register
+        return "".join(letter for letter, is_on in zip("ABCMP", on, strict=True) if is_on)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -176,12 +249,26 @@ class Slice(_Cell):
         return device.z_opmodes[self.z_input] + device.w_opmodes[self.w_input]
 
 
-Cell = Port | Constant | Field | Add | Multiply | Compare | Mux | Round | Register | Delay | Slice
+Combinational = Field | Add | Multiply | Compare | Mux | Logic | Join | Round
+Cell = Port | Constant | Combinational | Register | Delay | Memory | Slice
 
 
 def holds_state(cell: Cell) -> bool:
     """Whether the cell's net changes at clock edges only."""
-    return cell.p_register if isinstance(cell, Slice) else isinstance(cell, Register | Delay)
+    if isinstance(cell, Slice):
+        return cell.p_register
+    return cell.registered if isinstance(cell, Memory) else isinstance(cell, Register | Delay)
+
+
+def logic_inputs(cell: Cell) -> tuple[str, ...]:
+    """Return the inputs that reach the cell's net within a clock."""
+    if holds_state(cell):
+        return ()
+    if isinstance(cell, Slice):
+        held = set(cell.registers) | ({"A", "B"} if cell.m_register else set())
+        pins = {"A": cell.a, "B": cell.b, "C": cell.c, "PCIN": cell.pcin}
+        return tuple(net for pin, net in pins.items() if net and pin not in held)
+    return (cell.address,) if isinstance(cell, Memory) else cell.inputs
 
 
 @dataclass(frozen=True)
@@ -206,6 +293,11 @@ class Netlist:
     stage_of: Mapping[str, str]  # for each cell
     node_nets: Mapping[str, str]
     outputs: Mapping[str, str]  # each output port's net
+    enable: str | None = None  # the net of the clock enable, if that is not the port ce
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.stage_of[cell.name] for cell in self.cells))
 
     @cached_property
     def by_name(self) -> dict[str, Cell]:
@@ -226,7 +318,7 @@ class Netlist:
     @cached_property
     def in_logic_order(self) -> tuple[Cell, ...]:
         """The cells, with all logic behind the logic that feeds it."""
-        graph = {cell.name: () if holds_state(cell) else cell.inputs for cell in self.cells}
+        graph = {cell.name: logic_inputs(cell) for cell in self.cells}
         return tuple(self.by_name[name] for name in TopologicalSorter(graph).static_order())
 
     def cells_of(self, stage: str) -> list[Cell]:
@@ -284,12 +376,16 @@ class Netlist:
                     register += cell.bits
                 case Delay():
                     memory += cell.bits * cell.length
-                case Round():
+                case Memory():
+                    memory += (cell.bits << cell.address_bits) * bool(cell.write)
+                case Round() | Logic():
                     logic += cell.bits
                 case Mux():
                     if None in (self.constant(cell.if_set), self.constant(cell.if_clear)):
                         logic += cell.bits
                 case Port() | Constant() | Field() | Compare() | Multiply() | PostAdd() | Slice():
+                    pass
+                case Join():
                     pass
                 case Add():
                     if not cell.disjoint and cell.terms[0].sign < len(cell.terms):

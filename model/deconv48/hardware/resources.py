@@ -1,4 +1,4 @@
-"""What one channel takes of a part, and how many channels the part holds."""
+"""What a netlist takes of a part, and how many of it the part holds."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from math import ceil
 
 from deconv48.design.devices import Device
 from deconv48.hardware.gates import Gates
-from deconv48.hardware.netlist import Delay, Netlist
+from deconv48.hardware.netlist import Delay, Memory, Netlist
 
 RESOURCE_TITLES = {
     "dsp_slices": "slices",
@@ -60,6 +60,17 @@ def count_resources(netlist: Netlist, gates: Gates) -> Resources:
             flip_flops += bits * (line.storage == "lut_ram")  # a shift register ends in its LUT
             banks = 1 if banks in _LUT_RAM_BANKS_JOINED else banks
         logic += bits * ceil((banks - 1) / 3)  # a LUT chooses among four
+    for ram in (cell for cell in netlist.cells if isinstance(cell, Memory) and cell.write):
+        words = 1 << ram.address_bits
+        if ram.storage == "block_ram":
+            used, banks = _block_rams(ram.bits, words, netlist.device)
+            blocks += used
+        else:
+            # Four LUTs make a memory with two ports, of 32 words by 6 bits or of 64 by 3.
+            banks = ceil(words / _LUT_RAM_WORDS)
+            memory += 4 * banks * ceil(ram.bits / (3 if words > _LUT_RAM_WORDS // 2 else 6))
+            flip_flops += ram.bits * ram.registered
+        logic += ram.bits * ceil((banks - 1) / 3)
     return Resources(netlist.dsp_slices, logic + memory, flip_flops, blocks, memory)
 
 
@@ -87,7 +98,8 @@ def part_capacity(device: Device) -> dict[str, int]:
     }
 
 
-def fit_in_part(resources: Resources, device: Device) -> PartFit:
+def fit_in_part(resources: Resources, device: Device, channels: int = 1) -> PartFit:
+    """``resources`` are those of so many channels."""
     shares = ((name, has, getattr(resources, name)) for name, has in part_capacity(device).items())
-    fits = (PartFit(int(has // needs), name) for name, has, needs in shares if needs)
+    fits = (PartFit(int(has * channels // needs), name) for name, has, needs in shares if needs)
     return min(fits, key=lambda fit: fit.channels)

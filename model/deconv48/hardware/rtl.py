@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Sequence
 from functools import partial
+from itertools import product, starmap
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -12,71 +14,95 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.hardware import instances, labels, verilog, vhdl
 from deconv48.hardware.mapping import arranged_netlist, map_datapath
+from deconv48.hardware.netlist import Netlist
 from deconv48.outputs import write_text
 
-# Templates by path, in which {} is the prefix.
-_EACH_VARIANT = {
-    "verilog/{}_top.v": "top.v",
-    "verilog/{}_delay.v": "delay.v",
-    "vhdl/{}_top.vhd": "top.vhd",
-    "vhdl/{}_delay.vhd": "delay.vhd",
-    "vhdl/{}_pkg.vhd": "package.vhd",
-}
-_ONCE = {
-    "verilog/{}_constants.vh": "constants.vh",
-    "testbench/{}_tb.v": "testbench.v",
-    "testbench/{}_tb.vhd": "testbench.vhd",
-    "testbench/unisim_stand_in.vhd": "stand_in.vhd",
-    "{}.core": "fusesoc.core",
-}
+_SUFFIXES = {"verilog": "v", "vhdl": "vhd"}
 
 
 def write_rtl(design: Design, folder: Path) -> None:
-    datapath, environment = quantise(design), _environment(design)
+    """Write the plain filter of one channel."""
+    datapath = quantise(design)
+    constants = [(labels.comments(stage)[0], labels.symbols(stage)) for stage in datapath.stages]
+    published = {symbol.name for _, symbols in constants for symbol in symbols}
+    sizes = {"ADC_BITS": datapath.adc.bits, "LATENCY_CYCLES": datapath.latency_cycles}
+    write_modules(
+        design,
+        folder,
+        "",
+        ("delay", "top"),
+        (arranged_netlist(datapath), map_datapath(datapath)),
+        constants=[("", list(starmap(labels.Symbol, sizes.items()))), *constants],
+        datapath=datapath,
+        trapezoid_bits=datapath.format("trapezoid").bits,
+        comments=labels.comments,
+        print_vhdl=partial(vhdl.Vhdl, prefix=design.hardware_name, published=published),
+    )
 
-    def write(files: dict[str, str], into: Path, **context: object) -> None:
-        for path, template in files.items():
-            text = environment.get_template(f"{template}.j2").render(context)
-            write_text(into / path.format(design.hardware_name), text)
 
-    write(_EACH_VARIANT, folder, netlist=arranged_netlist(datapath), instantiated=False)
-    write(_EACH_VARIANT, folder / "slices", netlist=map_datapath(datapath), instantiated=True)
-    write(_ONCE, folder)
-    device = DEVICES[datapath.device]
+def write_modules(
+    design: Design,
+    folder: Path,
+    templates: str,
+    modules: Sequence[str],
+    variants: tuple[Netlist, Netlist],
+    **context: object,
+) -> None:
+    """``templates`` is the folder of those for the ``modules`` and the benches."""
+    prefix, device = design.hardware_name, DEVICES[design.tables.datapath.device]
+    jinja = environment(design)
+    jinja.globals.update(context, modules=modules)
+
+    def write(path: Path, template: str, **own: object) -> None:
+        write_text(path, jinja.get_template(f"{template}.j2").render(own))
+
+    for instantiated, netlist in enumerate(variants):
+        into = folder / "slices" if instantiated else folder
+        write(into / f"vhdl/{prefix}_pkg.vhd", "package.vhd")
+        for module, (language, suffix) in product(modules, _SUFFIXES.items()):
+            path, template = (
+                f"{language}/{prefix}_{module}.{suffix}",
+                f"{templates}{module}.{suffix}",
+            )
+            write(into / path, template, netlist=netlist, instantiated=instantiated)
+    for suffix in _SUFFIXES.values():
+        write(folder / f"testbench/{prefix}_tb.{suffix}", f"{templates}testbench.{suffix}")
+        if suffix == "vhd" or not device.yosys_simulates_slice:
+            write(folder / f"testbench/unisim_stand_in.{suffix}", f"stand_in.{suffix}")
+    write(folder / f"verilog/{prefix}_constants.vh", "constants.vh")
+    write(folder / f"{prefix}.core", "fusesoc.core")
     suffix = device.constraint_format
-    write({f"constraints/{{}}.{suffix}": f"clock.{suffix}"}, folder)
-    if not device.yosys_simulates_slice:
-        write({"testbench/unisim_stand_in.v": "stand_in.v"}, folder)
+    write(folder / f"constraints/{prefix}.{suffix}", f"clock.{suffix}")
 
 
-def _environment(design: Design) -> Environment:
-    datapath, prefix = quantise(design), design.hardware_name
-    device = DEVICES[datapath.device]
-    published = {symbol.name for stage in datapath.stages for symbol in labels.symbols(stage)}
-    environment = Environment(
+def in_comment(text: str) -> str:
+    """Anything beyond these characters could end a comment or read as a directive."""
+    return re.sub(r"[^A-Za-z0-9 _.,:+()-]", "_", text)
+
+
+def environment(design: Design) -> Environment:
+    prefix, device = design.hardware_name, DEVICES[design.tables.datapath.device]
+    jinja = Environment(
         loader=PackageLoader("deconv48.hardware"),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals.update(
-        # In a comment, anything beyond these characters could end it or read as a directive.
-        title=re.sub(r"[^A-Za-z0-9 _.,:+()-]", "_", design.name),
+    jinja.filters["in_comment"] = in_comment
+    jinja.globals.update(
+        title=in_comment(design.name),
         prefix=prefix,
         # Rounded down, so that the constraint is never the looser one.
         period=f"{math.floor(round(1e12 / design.clock, 3)) / 1000:.3f}",
-        datapath=datapath,
-        adc=datapath.adc,
-        trapezoid_bits=datapath.format("trapezoid").bits,
+        adc=design.adc,
         device=device,
         control_pins=instances.control_pins(device),
         opmodes=instances.opmodes(device),
-        comments=labels.comments,
-        symbols=labels.symbols,
+        rows=instances.rows,
         print_verilog=partial(verilog.Verilog, prefix=prefix),
-        print_vhdl=partial(vhdl.Vhdl, prefix=prefix, published=published),
+        print_vhdl=partial(vhdl.Vhdl, prefix=prefix),
         verilog_literal=verilog.literal,
         vhdl_literal=vhdl.literal,
     )
-    return environment
+    return jinja

@@ -4,39 +4,48 @@ from dataclasses import replace
 
 from deconv48.design.devices import SLICE_SUM_BITS, WInput, ZInput
 from deconv48.hardware.builder import Builder
-from deconv48.hardware.netlist import Cell, Field, Multiply, Netlist, PostAdd, Register, Slice
+from deconv48.hardware.netlist import Add, Cell, Field, Multiply, Netlist, PostAdd, Register, Slice
 
 
-def map_slices(netlist: Netlist) -> Netlist:
+def map_slices(netlist: Netlist, with_c_registers: bool = False) -> Netlist:
     """Map an arranged netlist. A net that is left keeps its name and its value on every clock."""
-    return _Slicer(netlist).run()
+    return _Slicer(netlist, with_c_registers).run()
 
 
 class _Slicer(Builder):
-    def __init__(self, netlist: Netlist) -> None:
+    def __init__(self, netlist: Netlist, with_c_registers: bool) -> None:
         super().__init__(netlist.device)
-        self.old = netlist
+        self.old, self.with_c_registers = netlist, with_c_registers
+        groups = [self.group(cell) for cell in netlist.cells if isinstance(cell, Multiply)]
+        self.ending_in = {group[-1].name: group for group in groups}
         self.open_cascades: set[str] = set()  # PCOUT can feed one slice only
 
     def run(self) -> Netlist:
-        old = self.old
-        groups = [self.group(cell) for cell in old.cells if isinstance(cell, Multiply)]
-        ending_in = {group[-1].name: group for group in groups}
+        old, ending_in = self.old, self.ending_in
         for cell in old.cells:
             self.stage = old.stage_of[cell.name]
             self.add(self.slice(ending_in[cell.name]) if cell.name in ending_in else cell)
         return self.finish(old.node_nets, old.outputs)
 
     def group(self, product: Multiply) -> list[Cell]:
-        """Return the product, then its slice's adder and P register where it has them."""
+        """Return the product, then its slice's M register, adder and P register if it has them."""
         cells: list[Cell] = [product]
-        first, *others = self.old.readers[product.name]
-        if isinstance(first, PostAdd) and first.inputs[-1] == product.name:
-            cells.append(first)
-            first, *others = self.old.readers[first.name]
-        if isinstance(first, Register) and first.bits == SLICE_SUM_BITS and not others:
-            cells += [first] * (not first.initial)
+        if (held := self.register_behind(product)) and (
+            self.adder_behind(held) or self.register_behind(held)
+        ):
+            cells.append(held)
+        for behind in (self.adder_behind, self.register_behind):
+            cells += filter(None, [behind(cells[-1])])
         return cells
+
+    def adder_behind(self, product: Cell) -> Cell | None:
+        first = self.old.readers[product.name][0]
+        return first if isinstance(first, PostAdd) and first.inputs[-1] == product.name else None
+
+    def register_behind(self, cell: Cell) -> Cell | None:
+        first, *others = self.old.readers[cell.name]
+        is_wide = isinstance(first, Register) and first.bits == SLICE_SUM_BITS
+        return first if is_wide and not others and self.is_plain_delay(first) else None
 
     def slice(self, group: list[Cell]) -> Slice:
         product, name = group[0], group[-1].name
@@ -61,9 +70,16 @@ class _Slicer(Builder):
         elif c:
             z_input = "c"
         self.open_cascades.add(name)
-        registers = a_register, b_register, isinstance(group[-1], Register)
+        c_register = None
+        if c and self.with_c_registers and c not in self.ending_in:
+            c, c_register = self.addend(c)
         return Slice(
-            name, SLICE_SUM_BITS, a, b, c, pcin, z_input, w_input, product.name, *registers
+            *(name, SLICE_SUM_BITS, a, b, c, pcin, z_input, w_input, product.name),
+            a_register=a_register,
+            b_register=b_register,
+            c_register=c_register,
+            m_register=len(group) > 2 and isinstance(group[1], Register),
+            p_register=isinstance(group[-1], Register),
         )
 
     def operand(self, net: str) -> tuple[str, str | None]:
@@ -79,8 +95,17 @@ class _Slicer(Builder):
             return early, net
         return net, None
 
-    def is_plain_delay(self, register: Register) -> bool:
-        return not register.initial and self.old.by_name[register.source].bits == register.bits
+    def addend(self, net: str) -> tuple[str, str | None]:
+        """The same for C. The flip-flops that end a carry chain are best left beside it."""
+        cell = self.old.by_name[net]
+        if not self.is_plain_delay(cell) or isinstance(self.old.by_name[cell.inputs[0]], Add):
+            return net, None
+        return cell.inputs[0], net
+
+    def is_plain_delay(self, cell: Cell) -> bool:
+        if not isinstance(cell, Register) or cell.initial or cell.enable:
+            return False
+        return self.old.by_name[cell.source].bits == cell.bits
 
     def cascade(self, net: str) -> tuple[str, ZInput] | None:
         """Take a net from a neighbour's PCOUT, if it is to be had there."""

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from vcd import VCDWriter
 
+Signals = Mapping[str, tuple[int, NDArray[np.integer]]]  # bits, and a value for each clock
+
 _SIGNATURE = "deconv48 cycle-true model"
 
 
@@ -20,10 +22,10 @@ def write_vcd(
     file: IO[str],
     top: str,
     period: float,
-    inputs: Mapping[str, tuple[int, NDArray[np.integer]]],
-    outputs: Mapping[str, tuple[int, NDArray[np.integer]]],
+    inputs: Signals,
+    outputs: Signals,
 ) -> None:
-    """Signals are (bits, a value for each clock). Inputs change while the clock is low."""
+    """Inputs change while the clock is low."""
     half = max(1, round(period * 1e12 / 2))
     with VCDWriter(file, timescale="1 ps", date="", version=_SIGNATURE) as writer:
         clock = writer.register_var(top, "clk", "wire", 1)

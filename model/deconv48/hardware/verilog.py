@@ -1,19 +1,27 @@
 """Prints a netlist's cells as Verilog-2005, with every operand at its exact width."""
 
+from collections.abc import Collection, Iterable, Sequence
 from itertools import groupby
 from typing import assert_never
 
+from deconv48.design.devices import SLICE_SUM_BITS
+from deconv48.fixed import Format
 from deconv48.hardware.instances import Pin, attributes, control_pins, data_pins, rows
 from deconv48.hardware.netlist import (
     Add,
     Cell,
+    Combinational,
     Compare,
     Constant,
     Delay,
     Field,
+    Join,
+    Logic,
+    Memory,
     Multiply,
     Mux,
     Netlist,
+    Number,
     Port,
     PostAdd,
     Register,
@@ -22,35 +30,52 @@ from deconv48.hardware.netlist import (
     Term,
 )
 
-_Logic = Field | Add | Multiply | Compare | Mux | Round
 _STORAGE = {"shift_register": ", .SHIFT_REGISTER(1)", "lut_ram": "", "block_ram": ", .BLOCK_RAM(1)"}
 
 
 def literal(value: int, bits: int) -> str:
-    return f"{'-' * (value < 0)}{bits}'sd{abs(value)}"
+    is_signed = value < 1 << bits - 1
+    return f"{'-' * (value < 0)}{bits}'{'s' * is_signed}d{abs(value)}"
+
+
+def words_literal(words: Sequence[int], bits: int) -> str:
+    if bits == 1:
+        return f"{len(words)}'b{''.join(str(word & 1) for word in words)}"
+    return f"{{{', '.join(literal(word, bits) for word in words)}}}"
 
 
 class Verilog:
-    """``blocks`` has the lines of each stage. ``prefix`` is that of the modules' names."""
+    """``blocks`` has the lines of each stage, and ``shared`` declares what an earlier one reads.
 
-    def __init__(self, netlist: Netlist, prefix: str) -> None:
-        self._netlist, self._prefix = netlist, prefix
+    ``prefix`` is that of the modules' names. The ``parameters`` are the memories whose words come
+    from a parameter of the module, NAME_WORDS.
+    """
+
+    def __init__(self, netlist: Netlist, prefix: str, parameters: Collection[str] = ()) -> None:
+        self._netlist, self._prefix, self._parameters = netlist, prefix, parameters
+        self.shared: list[str] = []
+        self._read: set[str] = set()
         self._unread = {cell.name: set(range(cell.bits)) for cell in netlist.cells}
+        self._unread |= {cell.name: set() for cell in netlist.cells if isinstance(cell, Number)}
         self._cascaded = {cell.pcin for cell in netlist.cells if isinstance(cell, Slice)}
         self.uses_post_add = False
-        self.blocks = {stage: self._block(netlist.cells_of(stage)) for stage in netlist.node_nets}
+        self.blocks = {stage: self._block(netlist.cells_of(stage)) for stage in netlist.stages}
         self.outputs = {port: self._whole(net) for port, net in netlist.outputs.items()}
         for stage, lines in self.blocks.items():
             lines += self._unused(stage)
 
     def _block(self, cells: list[Cell]) -> list[str]:
-        constants, declarations, body = [], [], []
+        own_constants: list[str] = []
+        own_declarations: list[str] = []
+        body, read_by_earlier = [], set(self._read)
         registers = [cell for cell in cells if isinstance(cell, Register)]
-        read: set[str] = set()
         for cell in cells:
+            constants, declarations = own_constants, own_declarations
+            if cell.name in read_by_earlier:
+                constants = declarations = self.shared
             signal = f"signed [{cell.bits - 1}:0] {cell.name}"
             match cell:
-                case Port():
+                case Port() | Number():
                     pass
                 case Constant():
                     constants.append(f"localparam {signal} = {literal(cell.value, cell.bits)};")
@@ -65,17 +90,20 @@ class Verilog:
                     cascade = f", {cell.name}_cascade" * (cell.name in self._cascaded)
                     declarations.append(f"wire {signal}{cascade};")
                     body += self._slice(cell)
-                case Field() | Add() | Multiply() | Compare() | Mux() | Round():
-                    ahead = cell.name in read
+                case Memory():
+                    declarations.append(f"wire {signal};")
+                    body += self._memory(cell)
+                case Field() | Add() | Multiply() | Compare() | Mux() | Logic() | Join() | Round():
+                    ahead = cell.name in self._read
                     declarations += [f"wire {signal};"] * ahead
                     target = f"assign {cell.name}" if ahead else f"wire {signal}"
                     body.append(f"{target} = {self._logic(cell)};")
                 case _:
                     assert_never(cell)
-            read.update(cell.inputs)
-        return [*constants, *declarations, *body]
+            self._read.update(cell.inputs)
+        return [*own_constants, *own_declarations, *body]
 
-    def _logic(self, cell: _Logic) -> str:
+    def _logic(self, cell: Combinational) -> str:
         bits = cell.bits
         match cell:
             case Field() if cell.unsigned:
@@ -92,6 +120,11 @@ class Verilog:
             case Mux():
                 choices = f"{self._bits(cell.if_set, bits)} : {self._bits(cell.if_clear, bits)}"
                 return f"{self._whole(cell.select)} ? {choices}"
+            case Logic():
+                operands = ("~" * (term.sign < 0) + self._whole(term.net) for term in cell.terms)
+                return {"and": " & ", "or": " | "}[cell.operation].join(operands)
+            case Join():
+                return _joined([self._whole(net) for net in cell.parts])
             case Round():
                 up = _joined([*[f"{bits - 1}'d0"] * (bits > 1), f"({self._rounds_up(cell)})"])
                 return f"{self._bits(cell.source, bits, cell.drop)} + {up}"
@@ -101,7 +134,8 @@ class Verilog:
     def _add(self, cell: Add) -> str:
         terms = sorted(cell.terms, key=lambda term: -term.sign)
         operands = [self._term(term, cell.bits) for term in terms]
-        if isinstance(cell, PostAdd) and (zeros := self._netlist.low_zeros(terms[-1].net)):
+        is_whole = isinstance(cell, PostAdd) and cell.bits == SLICE_SUM_BITS
+        if is_whole and (zeros := self._netlist.low_zeros(terms[-1].net)):
             self.uses_post_add = True
             return f"post_add({' + '.join(operands[:-1])}, {operands[-1]}, {zeros})"
         signs = ["|" if cell.disjoint else "+" if term.sign > 0 else "-" for term in terms]
@@ -133,14 +167,39 @@ class Verilog:
                 assert_never(cell.rounding)
 
     def _always(self, registers: list[Register]) -> list[str]:
-        return [
-            "always @(posedge clk)",
-            "    if (rst) begin",
-            *(f"        {r.name} <= {literal(r.initial, r.bits)};" for r in registers),
-            "    end else if (ce) begin",
-            *(f"        {r.name} <= {self._bits(r.source, r.bits)};" for r in registers),
-            "    end",
-        ]
+        def update(r: Register) -> str:
+            condition = r.enable and not self._netlist.constant(r.enable)
+            guard = f"if ({self._whole(r.enable)}) " if r.enable and condition else ""
+            return f"        {guard}{r.name} <= {self._bits(r.source, r.bits)};"
+
+        lines = []
+        for has_own_enable in (False, True):
+            if alike := [r for r in registers if bool(r.enable) == has_own_enable]:
+                lines += [
+                    "always @(posedge clk)",
+                    "    if (rst) begin",
+                    *(f"        {r.name} <= {literal(r.initial, r.bits)};" for r in alike),
+                    f"    end else {'if (ce) ' * (not has_own_enable)}begin",
+                    *map(update, alike),
+                    "    end",
+                ]
+        return lines
+
+    def _memory(self, cell: Memory) -> list[str]:
+        settings = [f".BITS({cell.bits})", f".ADDRESS_BITS({cell.address_bits})"]
+        pins = [f".address({self._bits(cell.address, cell.address_bits)})", f".q({cell.name})"]
+        if cell.words:
+            words = words_literal(cell.words, cell.bits)
+            words = f"{cell.name.upper()}_WORDS" if cell.name in self._parameters else words
+            settings += [f".COUNT({len(cell.words)})", *f".WORDS({words})".split(", ")]
+        if write := cell.write:
+            settings += [".REGISTERED(1)"] * cell.registered
+            settings += [".BLOCK_RAM(1)"] * (cell.storage == "block_ram")
+            enable = self._whole(write.enable) if write.enable else "ce"
+            pins += [".clk(clk)", f".write({enable})", f".d({self._bits(write.data, cell.bits)})"]
+            pins.append(f".write_address({self._bits(write.address, cell.address_bits)})")
+        kind = "ram" if cell.write else "rom"
+        return instance(f"{self._prefix}_{kind}", settings, f"{cell.name}_{kind}", pins)
 
     def _delay(self, cell: Delay) -> list[str]:
         parameters = f".BITS({cell.bits}), .LENGTH({cell.symbol}){_STORAGE[cell.storage]}"
@@ -197,7 +256,10 @@ class Verilog:
 
     def _parts(self, net: str, width: int, low: int = 0) -> list[str]:
         """Return ``width`` bits from ``low`` up, which repeat the sign above the net's top."""
-        top = self._netlist.by_name[net].bits - 1
+        cell = self._netlist.by_name[net]
+        if isinstance(cell, Number) and width > 0:
+            return [f"{width}'d{(Format(cell.bits).wrap(cell.value) >> low) % (1 << width)}"]
+        top = cell.bits - 1
         kept = max(0, min(width, top + 1 - low))
         self._unread[net] -= {*range(low, low + kept), *[top] * (width > kept)}
         sign = f"{net}[{top}]" if width - kept == 1 else f"{{{width - kept}{{{net}[{top}]}}}}"
@@ -207,6 +269,13 @@ class Verilog:
         if high - low + 1 == self._netlist.by_name[net].bits:
             return net
         return f"{net}[{high}:{low}]" if high > low else f"{net}[{low}]"
+
+
+def instance(module: str, settings: list[str], name: str, pins: Iterable[str]) -> list[str]:
+    first, *more = rows([f"{module} #({settings[0]}", *settings[1:]]) if settings else [module]
+    heading = [first, *(f"    {row}" for row in more)]
+    heading[-1] += f"{')' * bool(settings)} {name} ("
+    return [*heading, *(f"    {row}" for row in rows(list(pins))), ");"]
 
 
 def _joined(parts: list[str]) -> str:

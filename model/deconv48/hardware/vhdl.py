@@ -1,19 +1,26 @@
 """Prints a netlist's cells as VHDL that is valid under both the 1993 and the 2008 standard."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from textwrap import TextWrapper
 from typing import NamedTuple, assert_never
 
+from deconv48.fixed import Format
 from deconv48.hardware.instances import Pin, attributes, control_pins, data_pins, rows
 from deconv48.hardware.netlist import (
     Add,
     Cell,
+    Combinational,
     Compare,
     Constant,
     Delay,
     Field,
+    Join,
+    Logic,
+    Memory,
     Multiply,
     Mux,
     Netlist,
+    Number,
     Port,
     Register,
     Round,
@@ -21,7 +28,6 @@ from deconv48.hardware.netlist import (
     Term,
 )
 
-_Logic = Field | Add | Multiply | Compare | Mux | Round
 _ZERO = "(others => '0')"
 _STORAGE = {
     "shift_register": ", SHIFT_REGISTER => true",
@@ -37,20 +43,36 @@ class Block(NamedTuple):
 
 def literal(value: int, bits: int) -> str:
     if abs(value) < 2**31:  # the range that every tool's integer has
-        return f"to_signed({value}, {bits})"
+        is_signed = value < 1 << bits - 1
+        return (
+            f"to_signed({value}, {bits})" if is_signed else f"signed(to_unsigned({value}, {bits}))"
+        )
     return f'signed\'("{value % (1 << bits):0{bits}b}")'
+
+
+def words_literal(words: Sequence[int], bits: int) -> str:
+    if bits == 1:
+        return f'"{"".join(str(word & 1) for word in words)}"'
+    return " & ".join(literal(word, bits) for word in words)
 
 
 class Vhdl:
     """``shared`` declares the nets that leave their stage's block.
 
     ``prefix`` is that of the entities' names, and the package has the ``published`` constants.
+    The ``generics`` are the memories whose words come from a generic of the entity, NAME_WORDS.
     """
 
-    def __init__(self, netlist: Netlist, prefix: str, published: Collection[str]) -> None:
-        self._netlist, self._prefix = netlist, prefix
+    def __init__(
+        self,
+        netlist: Netlist,
+        prefix: str,
+        published: Collection[str] = (),
+        generics: Collection[str] = (),
+    ) -> None:
+        self._netlist, self._prefix, self._generics = netlist, prefix, generics
         self.shared: list[str] = []
-        self.blocks = {stage: Block([], []) for stage in netlist.node_nets}
+        self.blocks = {stage: Block([], []) for stage in netlist.stages}
         for stage, block in self.blocks.items():
             cells = netlist.cells_of(stage)
             registers = [cell for cell in cells if isinstance(cell, Register)]
@@ -63,11 +85,12 @@ class Vhdl:
     def _leaves(self, cell: Cell, stage: str) -> bool:
         netlist = self._netlist
         stages = {netlist.stage_of[reader.name] for reader in netlist.readers[cell.name]}
-        return cell.name in netlist.node_nets.values() or bool(stages - {stage})
+        kept = (*netlist.node_nets.values(), *netlist.outputs.values())
+        return cell.name in kept or bool(stages - {stage})
 
     def _declarations(self, cell: Cell) -> list[str]:
         typed = f"{cell.name} : signed({cell.bits - 1} downto 0)"
-        if isinstance(cell, Port):
+        if isinstance(cell, Port | Number):
             return []
         if isinstance(cell, Constant):
             return [f"constant {typed} := {literal(cell.value, cell.bits)};"]
@@ -84,12 +107,14 @@ class Vhdl:
                 return self._delay(cell)
             case Slice():
                 return self._slice(cell)
-            case Field() | Add() | Multiply() | Compare() | Mux() | Round():
+            case Memory():
+                return self._memory(cell)
+            case Field() | Add() | Multiply() | Compare() | Mux() | Logic() | Join() | Round():
                 return [f"{cell.name} <= {self._logic(cell)};"]
             case _:
                 assert_never(cell)
 
-    def _logic(self, cell: _Logic) -> str:
+    def _logic(self, cell: Combinational) -> str:
         bits = cell.bits
         match cell:
             case Field():
@@ -109,6 +134,11 @@ class Vhdl:
             case Mux():
                 chosen, other = self._bits(cell.if_set, bits), self._bits(cell.if_clear, bits)
                 return f"{chosen} when {cell.select}(0) = '1' else {other}"
+            case Logic():
+                operands = ("not " * (term.sign < 0) + self._whole(term.net) for term in cell.terms)
+                return f" {cell.operation} ".join(operands)
+            case Join():
+                return " & ".join(map(self._whole, cell.parts))
             case Round():
                 source = self._whole(cell.source)
                 return f"wrap(round_off({source}, {cell.drop}, {cell.rounding}), {bits})"
@@ -116,17 +146,43 @@ class Vhdl:
                 assert_never(cell)
 
     def _process(self, registers: list[Register]) -> list[str]:
-        return [
-            "process (clk) begin",
-            "  if rising_edge(clk) then",
-            "    if rst = '1' then",
-            *(f"      {r.name} <= {_initial(r)};" for r in registers),
-            "    elsif ce = '1' then",
-            *(f"      {r.name} <= {self._bits(r.source, r.bits)};" for r in registers),
-            "    end if;",
-            "  end if;",
-            "end process;",
-        ]
+        def update(r: Register) -> str:
+            text = f"{r.name} <= {self._bits(r.source, r.bits)};"
+            if r.enable and not self._netlist.constant(r.enable):
+                text = f"if {r.enable}(0) = '1' then {text} end if;"
+            return f"      {text}"
+
+        lines = []
+        for has_own_enable in (False, True):
+            if alike := [r for r in registers if bool(r.enable) == has_own_enable]:
+                lines += [
+                    "process (clk) begin",
+                    "  if rising_edge(clk) then",
+                    "    if rst = '1' then",
+                    *(f"      {r.name} <= {_initial(r)};" for r in alike),
+                    "    else" if has_own_enable else "    elsif ce = '1' then",
+                    *map(update, alike),
+                    "    end if;",
+                    "  end if;",
+                    "end process;",
+                ]
+        return lines
+
+    def _memory(self, cell: Memory) -> list[str]:
+        settings = [f"BITS => {cell.bits}", f"ADDRESS_BITS => {cell.address_bits}"]
+        pins = [f"address => {cell.address}({cell.address_bits - 1} downto 0)", f"q => {cell.name}"]
+        if cell.words:
+            words = words_literal(cell.words, cell.bits)
+            words = f"{cell.name.upper()}_WORDS" if cell.name in self._generics else words
+            settings.append(f"WORDS => {words}")
+        if write := cell.write:
+            settings += ["REGISTERED => true"] * cell.registered
+            settings += ["BLOCK_RAM => true"] * (cell.storage == "block_ram")
+            pins += ["clk => clk", f"write => {f'{write.enable}(0)' if write.enable else 'ce'}"]
+            pins += [f"d => {write.data}", f"write_address => {write.address}"]
+            pins[-1] += f"({cell.address_bits - 1} downto 0)"
+        kind = "ram" if cell.write else "rom"
+        return instance(f"{self._prefix}_{kind}", settings, f"{cell.name}_{kind}", pins)
 
     def _delay(self, cell: Delay) -> list[str]:
         return [
@@ -170,15 +226,32 @@ class Vhdl:
         return self._bits(term.net, width)
 
     def _whole(self, net: str) -> str:
-        return f"signed({net})" if isinstance(self._netlist.by_name[net], Port) else net
+        cell = self._netlist.by_name[net]
+        if isinstance(cell, Number):
+            return literal(cell.value, cell.bits)
+        return f"signed({net})" if isinstance(cell, Port) else net
 
     def _bits(self, net: str, width: int, low: int = 0) -> str:
         whole, own = self._whole(net), self._netlist.by_name[net].bits
+        if isinstance(cell := self._netlist.by_name[net], Number) and width > own and not low:
+            return literal(Format(own).wrap(cell.value), width)
         if (width, low) == (own, 0):
             return whole
         if low + width <= own and whole == net:
             return f"{net}({low + width - 1} downto {low})"
         return f"wrap(shift_right({whole}, {low}), {width})" if low else f"wrap({whole}, {width})"
+
+
+def instance(entity: str, settings: list[str], name: str, pins: list[str]) -> list[str]:
+    lines = [f"{name} : entity work.{entity}"]
+    for opening, items in (("generic map", settings), ("port map", pins)):
+        if items:
+            first, *more = rows([f"{opening} ({items[0]}", *items[1:]])
+            lines += [f"  {first}", *(f"    {row}" for row in more)]
+            lines[-1] += ")"
+    lines[-1] += ";"
+    wrapper = TextWrapper(96, subsequent_indent=" " * 6, break_long_words=False)
+    return [row for line in lines for row in wrapper.wrap(line)]
 
 
 def _initial(cell: Cell) -> str:
