@@ -26,6 +26,8 @@ THOROUGH = bool(os.environ.get("DECONV48_THOROUGH"))
 PAPER_B = [1.002135293208258, -2.973956423901655, 2.941648719285271, -0.969827476438357]
 PAPER_A = [1.0, -2.971825171464407, 2.943735466617156, -0.971910292848565]
 
+PLAIN_PRESETS = [name for name in deconv48.presets() if not deconv48.load(name).layout]
+
 GERMANIUM = """\
 [adc]
 sample_rate = "62.5 MHz"

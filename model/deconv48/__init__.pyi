@@ -9,11 +9,14 @@ from .api.checking import Drift as Drift
 from .api.checking import Waveform as Waveform
 from .api.checking import check as check
 from .api.checking import trace as trace
+from .api.clocking import CoreModel as CoreModel
 from .api.comparing import compare as compare
 from .api.describing import Description as Description
 from .api.describing import describe as describe
 from .api.fitting import Fit as Fit
 from .api.fitting import fit as fit
+from .api.loading import Registers as Registers
+from .api.loading import registers as registers
 from .api.optimizing import Optimization as Optimization
 from .api.optimizing import optimize as optimize
 from .api.paper import PaperClaims as PaperClaims

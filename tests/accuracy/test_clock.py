@@ -5,7 +5,7 @@ import deconv48
 from deconv48.accuracy.verdict import Judge
 from deconv48.hardware.estimate import estimate
 from deconv48.wording import figure
-from support import GERMANIUM, ROOT, slow, small_design
+from support import GERMANIUM, PLAIN_PRESETS, ROOT, slow, small_design
 
 
 def test_only_a_stated_clock_is_judged():
@@ -48,9 +48,9 @@ def test_an_uncalibrated_device_gets_resources_but_no_clock_rate():
 
 
 def test_the_readme_has_each_presets_clock_and_luts():
-    pattern = r"^\| `([\w-]+)` \| \d+ DSP\w+ \| (\d+) \| ([\d.]+) MHz \|"
+    pattern = r"^\| `((?!array)[\w-]+)` \| \d+ DSP\w+ \| (\d+) \| ([\d.]+) MHz \|"
     rows = re.findall(pattern, (ROOT / "README.md").read_text(), re.MULTILINE)
-    found = {name: estimate(deconv48.quantise(deconv48.load(name))) for name in deconv48.presets()}
+    found = {name: estimate(deconv48.quantise(deconv48.load(name))) for name in PLAIN_PRESETS}
     assert sorted(rows) == sorted(
         (name, str(each.resources.luts), figure(each.clock / 1e6)) for name, each in found.items()
     )

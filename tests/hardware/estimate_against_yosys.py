@@ -1,15 +1,12 @@
 """Sets the estimate beside Yosys, on the Kintex-7 presets and 20 random designs.
 
-    python tests/hardware/estimate_against_yosys.py [CACHE_FOLDER]
+    PYTHONPATH=tests python tests/hardware/estimate_against_yosys.py
 
-Each synthesis takes about 12 s. A cache folder keeps the results for RTL that has not changed.
+Each synthesis takes about 12 s.
 """
 
-import hashlib
-import json
 import random
 import re
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -19,7 +16,7 @@ import deconv48
 from deconv48.fixed.word import ROUNDINGS
 from deconv48.hardware.estimate import estimate
 from deconv48.hardware.mapping import map_datapath
-from deconv48.hardware.rtl import write_rtl
+from hardware.synthesis import synthesise
 
 PRESETS = ("paper-kintex7", "tuned-kintex7", "paper-direct")
 SEEDS = range(20)  # the estimate's rules were tuned on seeds 1000 to 1023, never on these
@@ -27,15 +24,6 @@ PATH_TOLERANCE, LUT_TOLERANCE = 0.15, 0.3
 
 _LUTS_IN_MEMORY = {"RAM32M": 4, "RAM64M": 4, "RAM64X1S": 1, "RAM128X1S": 2, "RAM256X1S": 4}
 _LUTS_IN_MEMORY |= {"SRL16E": 1, "SRLC32E": 1}
-_SYNTH = "synth_xilinx -top deconv48_top -flatten -noiopad -noclkbuf -abc9"
-_SCRIPT = [
-    f"{_SYNTH} -run :map_luts",
-    "hierarchy",  # trims the block RAMs' ports, on which ABC9 would abort
-    f"{_SYNTH} -run map_luts:",
-    "tee -o cells stat",
-    "read_verilog -lib -specify -overwrite +/xilinx/cells_sim.v",
-    "tee -o path sta",
-]
 
 
 class Figures(NamedTuple):
@@ -99,46 +87,21 @@ def estimated(design):
     )
 
 
-def synthesised(design, cache):
+def synthesised(design):
     """Synthesise the Verilog that instantiates the slices.
 
     In some designs Yosys 0.23 loses slices and all that feeds them, unless they are marked to keep.
     """
-    found = _synthesised(design, cache, _SCRIPT)
-    if found.dsp_slices < map_datapath(deconv48.quantise(design)).dsp_slices:
-        first, *rest = _SCRIPT
-        return _synthesised(design, cache, [first, "setattr -set keep 1 t:DSP48E1", *rest])
-    return found
-
-
-def _synthesised(design, cache, script):
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_rtl(design, folder)
-        sources = sorted((folder / "slices/verilog").glob("*.v"))
-        text = re.sub("//.*", "", "".join(map(Path.read_text, sources)))
-        kept = cache / hashlib.sha256(f"{script}{text}".encode()).hexdigest()
-        if not kept.exists():
-            command = ["yosys", "-q", "-p", "; ".join(script), *sources]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-            assert done.returncode == 0, done.stderr
-            kept.write_text(json.dumps([(folder / f).read_text() for f in ("cells", "path")]))
-    listing, path = json.loads(kept.read_text())
-    cells = {cell: int(n) for cell, n in re.findall(r"^ +(\S+) +(\d+)$", listing, re.MULTILINE)}
-
-    def count(pattern):
-        return sum(n for cell, n in cells.items() if re.fullmatch(pattern, cell))
-
-    logic = count(r"LUT\d|INV")
-    memory = sum(n * _LUTS_IN_MEMORY[c] for c, n in cells.items() if re.match(r"RAM\d|SRL", c))
-    return Figures(
-        int(re.search(r"Latest arrival time .* is (\d+)", path)[1]) / 1000,
-        logic + memory,
-        logic,
-        count(r"FD\w+"),
-        count("RAMB36E1") + count("RAMB18E1") / 2,
-        count("DSP48E1"),
+        found = synthesise(design, Path(name), "slices", timed=True)
+        if found.slices < map_datapath(deconv48.quantise(design)).dsp_slices:
+            found = synthesise(design, Path(name), "slices", timed=True, keep_slices=True)
+    logic = found.count(r"LUT\d|INV")
+    memory = sum(
+        n * _LUTS_IN_MEMORY[c] for c, n in found.cells.items() if re.match(r"RAM\d|SRL", c)
     )
+    blocks = found.count("RAMB36E1") + found.count("RAMB18E1") / 2
+    return Figures(found.path, logic + memory, logic, found.flip_flops, blocks, found.slices)
 
 
 def agree(ours, theirs):
@@ -149,13 +112,13 @@ def agree(ours, theirs):
     )
 
 
-def main(cache):
+def main():
     designs = {name: deconv48.load(name) for name in PRESETS}
     designs |= {f"seed {seed}": random_design(seed) for seed in SEEDS}
     print(f"{'ours / Yosys':24}", *(f"{field:>15}" for field in Figures._fields))
     pairs = {}
     for name, design in designs.items():
-        pairs[name] = estimated(design), synthesised(design, cache)
+        pairs[name] = estimated(design), synthesised(design)
         cells = (f"{f'{a:g} / {b:g}':>15}" for a, b in zip(*pairs[name], strict=True))
         print(f"{name:14} {design.tables.datapath.structure:9}", *cells, flush=True)
     for k, field in enumerate(Figures._fields[:4]):
@@ -168,7 +131,4 @@ def main(cache):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        cache = Path(sys.argv[1] if sys.argv[1:] else scratch)
-        cache.mkdir(parents=True, exist_ok=True)
-        sys.exit(main(cache))
+    sys.exit(main())

@@ -5,7 +5,9 @@ import subprocess
 from dataclasses import dataclass
 
 from deconv48.design.devices import DEVICES
+from deconv48.hardware.core.rtl import write_core_rtl
 from deconv48.hardware.rtl import write_rtl
+from deconv48.search.calibration import calibrate
 
 
 @dataclass(frozen=True)
@@ -29,18 +31,28 @@ class Synthesis:
         return self.count(r"FD\w+")
 
 
-def synthesise(design, folder, variant="behavioural", timed=False, options=""):
-    """Yosys has delays for the 7 series only, and cannot time a design with block RAM."""
-    write_rtl(design, folder)
+def synthesise(design, folder, variant="behavioural", timed=False, options="", keep_slices=False):
+    """Yosys has delays for the 7 series only."""
+    if design.layout:
+        write_core_rtl(design, calibrate(design).core, folder)
+    else:
+        write_rtl(design, folder)
     sources = sorted((folder / ("slices" if variant == "slices" else ".") / "verilog").glob("*.v"))
     family = DEVICES[design.tables.datapath.device].yosys_family
-    script = [
-        f"synth_xilinx -family {family} -top {design.hardware_name}_top -flatten -noiopad "
-        f"-noclkbuf {'-abc9' * timed} {options}",
-        "tee -o cells stat",
-    ]
+    synth = (
+        f"synth_xilinx -family {family} -top {design.hardware_name}_top -flatten -noiopad -noclkbuf"
+    )
+    script = [f"{synth} {options}", "tee -o cells stat"]
     if timed:
-        script += ["read_verilog -lib -specify -overwrite +/xilinx/cells_sim.v", "tee -o path sta"]
+        script = [
+            f"{synth} -abc9 -run :map_luts",
+            *["setattr -set keep 1 t:DSP48E1"] * keep_slices,
+            "hierarchy",  # trims the block RAMs' ports, on which ABC9 would abort
+            f"{synth} -abc9 -run map_luts:",
+            "tee -o cells stat",
+            "read_verilog -lib -specify -overwrite +/xilinx/cells_sim.v",
+            "tee -o path sta",
+        ]
     done = subprocess.run(
         ["yosys", "-q", "-p", "; ".join(script), *sources],
         cwd=folder,

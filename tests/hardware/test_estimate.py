@@ -73,4 +73,4 @@ def test_any_design_gets_a_path_that_adds_up(design):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_sample_of_the_comparison_with_yosys(seed, tmp_path):
     design = random_design(seed)
-    assert agree(estimated(design), synthesised(design, tmp_path))
+    assert agree(estimated(design), synthesised(design))

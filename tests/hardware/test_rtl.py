@@ -20,6 +20,7 @@ from deconv48.verification.stimuli import stimulus
 from deconv48.verification.vectors import make_vector_set
 from hardware.synthesis import synthesise
 from support import (
+    PLAIN_PRESETS,
     THOROUGH,
     any_design,
     each_simulator,
@@ -54,7 +55,7 @@ def failures(folder, simulator, variant="behavioural", names=()):
 
 @each_simulator
 @pytest.mark.parametrize(
-    "preset", [pytest.param(p, marks=[slow] * (p != "tuned-kintex7")) for p in deconv48.presets()]
+    "preset", [pytest.param(p, marks=[slow] * (p != "tuned-kintex7")) for p in PLAIN_PRESETS]
 )
 def test_presets(preset, simulator, tmp_path):
     # GHDL takes a millisecond for a clock, so the quick run gives it the telling cases only.
@@ -71,9 +72,7 @@ def test_presets(preset, simulator, tmp_path):
         *[pytest.param("verilator", marks=needs("verilator", "yosys"))] * THOROUGH,
     ],
 )
-@pytest.mark.parametrize(
-    "preset", [p for p in deconv48.presets() if THOROUGH or p != "paper-direct"]
-)
+@pytest.mark.parametrize("preset", [p for p in PLAIN_PRESETS if THOROUGH or p != "paper-direct"])
 def test_presets_on_instantiated_slices(preset, simulator, tmp_path):
     write_vectors_and_rtl(deconv48.load(preset), tmp_path, None if THOROUGH else ["reset"])
     assert failures(tmp_path, simulator, "slices") == []
@@ -252,7 +251,7 @@ def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
 
 @slow
 @needs("yosys")
-@pytest.mark.parametrize("preset", deconv48.presets())
+@pytest.mark.parametrize("preset", PLAIN_PRESETS)
 def test_yosys_counts_the_same_slices(preset, tmp_path):
     design = deconv48.load(preset)
     found = synthesise(design, tmp_path, options="" if THOROUGH else "-run :map_memory")
@@ -305,7 +304,7 @@ def check_lint(design):
 
 
 @needs("verilator")
-@pytest.mark.parametrize("preset", deconv48.presets())
+@pytest.mark.parametrize("preset", PLAIN_PRESETS)
 def test_the_presets_lint_clean(preset):
     check_lint(deconv48.load(preset))
 

@@ -32,7 +32,7 @@ def test_the_papers_clock_with_a_fifth_of_its_error(found):
 @slow
 @needs("yosys")
 def test_yosys_finds_that_design_as_fast_as_the_papers(found, tmp_path):
-    assert synthesised(found.design, tmp_path).path <= 1.05 * synthesised(PAPER, tmp_path).path
+    assert synthesised(found.design).path <= 1.05 * synthesised(PAPER).path
 
 
 def test_a_clock_out_of_reach_is_named_as_the_cause(cli):

@@ -13,7 +13,15 @@ from hypothesis import given, settings
 import deconv48
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.rtl import write_rtl
-from support import THOROUGH, any_design, needs, slow, small_design, write_vectors_and_rtl
+from support import (
+    PLAIN_PRESETS,
+    THOROUGH,
+    any_design,
+    needs,
+    slow,
+    small_design,
+    write_vectors_and_rtl,
+)
 from verification.test_mutations import (
     DELAY,
     DESIGNS,
@@ -76,11 +84,7 @@ def outcome(build, variant="behavioural"):
     "preset",
     [
         "tuned-spartan6",
-        *(
-            pytest.param(name, marks=slow)
-            for name in deconv48.presets()
-            if name != "tuned-spartan6"
-        ),
+        *(pytest.param(name, marks=slow) for name in PLAIN_PRESETS if name != "tuned-spartan6"),
     ],
 )
 def test_presets_are_proved(preset, build_of, cli):

@@ -15,7 +15,7 @@ from deconv48.results import to_json
 from deconv48.verification.coverage import is_tie
 from deconv48.verification.stored import open_case, open_cases
 from deconv48.verification.word_files import hex_lines, read_hex
-from support import ROOT, any_codes, any_design, examples
+from support import PLAIN_PRESETS, ROOT, any_codes, any_design, examples
 
 
 def contents(folder):
@@ -23,7 +23,7 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
-@pytest.mark.parametrize("preset", deconv48.presets())
+@pytest.mark.parametrize("preset", PLAIN_PRESETS)
 def test_golden_sets_are_todays(preset, tmp_path):
     vectors(deconv48.load(preset), tmp_path / "new", extras=())
     new, golden = contents(tmp_path / "new"), contents(ROOT / "vectors" / preset)

@@ -109,6 +109,7 @@ def _figures(
         word_lengths=word_lengths(),
         structures=structures,
         pulses=pulse_comparison(design, codes, measurement) if recorded else None,
+        core=None,
         design=design,
         measurement=measurement,
         witnesses=witnesses,

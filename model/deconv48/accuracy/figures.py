@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from deconv48.accuracy.channels import CoreFigures
 from deconv48.accuracy.measured import MeasuredNode, Measurement
 from deconv48.accuracy.physics import Physics
 from deconv48.accuracy.places import ByPlace
@@ -81,6 +82,7 @@ class BudgetFigures(JsonResult):
     word_lengths: WordLengths
     structures: StructureComparison | None = field(metadata=IN_JSON_IF_SET)  # for one decay
     pulses: PulseComparison | None = field(metadata=IN_JSON_IF_SET)  # on a recording
+    core: CoreFigures | None = field(metadata=IN_JSON_IF_SET)  # the rest is its worst channel's
     design: Design = field(metadata=NOT_IN_JSON)
     measurement: Measurement = field(metadata=NOT_IN_JSON)
     witnesses: Mapping[str, Codes] = field(metadata=NOT_IN_JSON)  # inputs that overflow, by case

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from deconv48.accuracy.core_summary import core_cost, core_verdict
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.word_lengths import WordLengthPoint
@@ -15,15 +16,22 @@ from deconv48.wording import figure, listed, with_unit
 def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
     """Return a short paragraph for each finding, the verdict first."""
     others = [verdict for verdict in figures.verdicts.values() if verdict is not figures.verdict]
+    errors = _errors(figures.verdict)
     paragraphs = [
-        f"On {_outcome(figures.verdict)}. {_errors(figures.verdict)}",
+        *(
+            core_verdict(figures, figures.core, errors)
+            if figures.core
+            else [f"On {_outcome(figures.verdict)}. {errors}"]
+        ),
         _largest_source(figures),
         _overflow(figures),
         *_on_silent_input(figures),
         _widths(figures),
         _whole_multiplier(figures),
         _one_bit(figures),
-        _cost(figures.verdict, figures.latency_cycles),
+        core_cost(figures, figures.core)
+        if figures.core
+        else _cost(figures.verdict, figures.latency_cycles),
         _clock(figures),
         _beside_the_cascade(figures),
         *map(_same_words if _has_multiplier(figures) else _other_device, others),
@@ -250,11 +258,12 @@ def _clock(figures: BudgetFigures) -> str:
             f"No clock rate is estimated for {title}, since we have no figure to calibrate it on."
         )
     text = f"The clock rate is estimated at {with_unit(rate, 'Hz')}"
-    needed = with_unit(figures.design.clock, "Hz")
-    if figures.design.clock_is_stated:
-        text += f", where hardware.clock asks for {needed}"
-    elif rate < figures.design.clock:
-        text += f", which is below the sample rate of {needed}"
+    turns = figures.core.interleave if figures.core else 1
+    if stated := figures.verdict.required_clock:
+        text += f", where hardware.clock asks for {with_unit(stated, 'Hz')}"
+    elif rate < (needed := figures.design.clock * turns):
+        times = " times the interleave," * (turns > 1)
+        text += f", which is below the sample rate{times or ' of'} {with_unit(needed, 'Hz')}"
     first, last = path.steps[0].cell, path.steps[-1].cell
     route = f"from {first} back to itself" if first == last else f"from {first} to {last}"
     return (

@@ -21,8 +21,11 @@ def working_tolerance(design: Design) -> float:
 
 
 def required_clock(design: Design) -> float | None:
-    """Only a stated clock is judged: an estimate must not fail a design unasked."""
-    return design.clock if design.clock_is_stated else None
+    """Only a stated clock is judged: an estimate must not fail a design unasked.
+
+    The clock of a core is for the whole core, which is another circuit than one plain channel.
+    """
+    return design.clock if design.clock_is_stated and not design.layout else None
 
 
 def clock_warnings(design: Design) -> list[str]:
@@ -41,7 +44,8 @@ class ErrorAtHeight:
 class Verdict:
     device: DeviceName
     passed: bool
-    failures: tuple[str, ...]  # of "unstable", "overflow", "pulse_error", "stream_error", "clock"
+    failures: tuple[str, ...]  # of "unstable", "overflow", "pulse_error", "stream_error", "clock";
+    # in a core also "channel", "spread" and "size"
     tolerance: float | None
     error: float
     by_height: tuple[ErrorAtHeight, ...]

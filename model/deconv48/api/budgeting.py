@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from deconv48.accuracy.budget import make_budget
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.api.arguments import Records, as_design, optional_excerpt
 from deconv48.api.notebook import HasPage
 from deconv48.design import Design
 from deconv48.outputs import StrPath
 from deconv48.results import Progress, no_progress
+from deconv48.search.core_budget import whole_budget
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +30,7 @@ def budget(
     """Return the error budget: each source of error, each node's range, and the word lengths.
 
     With a ``recording``, the measured part is measured on that instead of on synthetic pulses.
+    For a core of several channels, the errors are the worst channel's and the cost is the whole's.
     """
     design = as_design(design)
-    return Budget(**vars(make_budget(design, optional_excerpt(design, recording), progress)))
+    return Budget(**vars(whole_budget(design, optional_excerpt(design, recording), progress)))

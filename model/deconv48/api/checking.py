@@ -8,12 +8,19 @@ from deconv48 import units
 from deconv48.api.arguments import as_design, optional_path
 from deconv48.design import Design, load
 from deconv48.design.tables import Settings
-from deconv48.hardware.vcd import is_our_vcd, write_vcd
+from deconv48.hardware.vcd import Signals, is_our_vcd, write_vcd
 from deconv48.outputs import StrPath, atomic_file, check_replaceable
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check
+from deconv48.verification.core.vectors import CoreCase, open_core_case, open_core_cases
 from deconv48.verification.junit import check_junit_target, write_junit
-from deconv48.verification.stored import open_case, open_cases
+from deconv48.verification.stored import (
+    StoredCase,
+    holds_a_core,
+    is_of_a_core,
+    open_case,
+    open_cases,
+)
 from deconv48.verification.vectors import clocked, port_bits
 
 
@@ -38,7 +45,8 @@ def check(
     check_junit_target(report := optional_path(junit))
     folder = Path(folder)
     is_build = (folder / "vectors").is_dir()
-    cases = open_cases(folder / "vectors" if is_build else folder)
+    vector_set = folder / "vectors" if is_build else folder
+    cases = open_core_cases(vector_set) if holds_a_core(vector_set) else open_cases(vector_set)
     if design is None:
         design = load(folder / "design.toml") if is_build else Design(cases[0].design_tables)
     design = as_design(design).with_settings(settings or {})
@@ -60,20 +68,42 @@ class Waveform(JsonResult):
 def trace(
     case: StrPath, output: StrPath, *, nodes: Sequence[str] | str = "all", force: bool = False
 ) -> Waveform:
-    """Write a vector case's ports and nodes, clock by clock, as a VCD."""
-    stored, output = open_case(Path(case)), Path(output)
-    check_replaceable(output, is_our_vcd, force, _read_with(Path(case)))
-    datapath, clocks = stored.datapath, stored.clocks()
-    traces = clocked(datapath, clocks, nodes)
-    inputs = {
-        port: (port_bits(datapath, port), values) for port, values in clocks._asdict().items()
-    }
-    outputs = {node: (datapath.format(node).bits, values) for node, values in traces.items()}
+    """Write a vector case's ports and nodes, clock by clock, as a VCD. A core has only ports."""
+    folder, output = Path(case), Path(output)
+    stored = open_core_case(folder) if is_of_a_core(folder) else open_case(folder)
+    check_replaceable(output, is_our_vcd, force, _read_with(folder))
+    inputs, outputs = _lanes(stored) if isinstance(stored, CoreCase) else _nodes(stored, nodes)
     rate = units.quantity(stored.design_tables["adc"]["sample_rate"], units.RATE)
-    name = stored.design_tables.get("hardware", {}).get("name", "deconv48")
+    hardware = stored.design_tables.get("hardware", {})
+    top, period = (
+        f"{hardware.get('name', 'deconv48')}_top",
+        1 / rate / hardware.get("interleave", 1),
+    )
     with atomic_file(output) as path, path.open("w", encoding="ascii") as file:
-        write_vcd(file, f"{name}_top", float(1 / rate), inputs, outputs)
-    return Waveform(output, len(clocks.adc), tuple(traces))
+        write_vcd(file, top, float(period), inputs, outputs)
+    return Waveform(output, len(inputs["rst"][1]), tuple(outputs))
+
+
+def _nodes(case: StoredCase, nodes: Sequence[str] | str) -> tuple[Signals, Signals]:
+    datapath, clocks = case.datapath, case.clocks()
+    traces = clocked(datapath, clocks, nodes)
+    return (
+        {port: (port_bits(datapath, port), values) for port, values in clocks._asdict().items()},
+        {node: (datapath.format(node).bits, values) for node, values in traces.items()},
+    )
+
+
+def _lanes(case: CoreCase) -> tuple[Signals, Signals]:
+    ports = case.signals()
+    inputs, outputs = (
+        {
+            f"{name}_{lane}" if form.lanes > 1 else name: (form.bits, ports[name][:, lane])
+            for name, form in case.ports.items()
+            for lane in range(form.lanes * (form.is_input == is_input))
+        }
+        for is_input in (True, False)
+    )
+    return inputs, outputs
 
 
 def _read_with(case: Path) -> list[Path]:

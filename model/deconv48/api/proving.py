@@ -41,6 +41,11 @@ def prove(
     if not 0 < time_limit < math.inf:
         raise InputError(f"{argument('time_limit', time_limit)}: give seconds above zero")
     design = load(_part_of_build(folder / "design.toml"))
+    if design.layout:
+        raise InputError(
+            f"{folder} is a whole core, and the proof is for the plain filter of one channel; "
+            "use verify"
+        )
     top, files = f"{design.hardware_name}_top", {}
     for name in [variant] if variant else VARIANTS:
         rtl = folder / ("rtl/slices/verilog" if name == "slices" else "rtl/verilog")

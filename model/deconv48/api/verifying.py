@@ -20,6 +20,8 @@ from deconv48.outputs import (
 )
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check, all_passed
+from deconv48.verification.core.checking import play_core
+from deconv48.verification.core.vectors import open_core_cases
 from deconv48.verification.harness.core_file import generated_ports
 from deconv48.verification.harness.drafting import draft_text, guess_roles
 from deconv48.verification.harness.player import CorePlayer
@@ -28,7 +30,7 @@ from deconv48.verification.harness.scenarios import BACK_PRESSURE
 from deconv48.verification.harness.sources import hdl_sources, matching_files, read_top
 from deconv48.verification.junit import check_junit_target, write_junit
 from deconv48.verification.playing import play_build
-from deconv48.verification.stored import missing_cases, open_cases
+from deconv48.verification.stored import holds_a_core, missing_cases, open_cases
 from deconv48.verification.tools import CompileError, installed_simulator
 
 
@@ -70,19 +72,21 @@ def verify(
     folder, names = Path(folder), [cases] if isinstance(cases, str) else list(cases)
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError(f"{argument('tolerance', tolerance)}: give a number of codes above zero")
+    is_whole_core = holds_a_core(folder / "vectors") and not (
+        core or tolerance or keep or scoreboard
+    )
     if core is None and (tolerance or keep or scoreboard):
         core = _generated_core(folder, simulator or installed_simulator())
     if core is not None and variant != "behavioural":
         raise InputError(f"{argument('variant')} runs only in the build's own bench; drop it")
     is_bare_set = core is not None and any(folder.glob("*/manifest.json"))
     vector_set = folder if is_bare_set else folder / "vectors"
-    stored = open_cases(
-        vector_set, [name for name in names if name != BACK_PRESSURE or core is None]
-    )
+    on_disk = [name for name in names if name != BACK_PRESSURE or core is None]
+    of_core = open_core_cases(vector_set, on_disk) if is_whole_core else []
+    stored = [] if of_core else open_cases(vector_set, on_disk)
     stored = [case for case in stored if not names or case.name in names]
-    checks = [
-        Check(n, False, "the case is missing") for n in (() if names else missing_cases(stored))
-    ]
+    missing = () if names else missing_cases([*of_core, *stored])
+    checks = [Check(name, False, "the case is missing") for name in missing]
     player = None
     progress("compiling", None)
     with ExitStack() as files:
@@ -91,7 +95,10 @@ def verify(
         kept = files.enter_context(bench)
         scratch = files.enter_context(temporary_folder())
         try:
-            if core is None:
+            if of_core:
+                simulator = simulator or installed_simulator(("verilator", "icarus", "ghdl"))
+                checks += play_core(folder, of_core, simulator, variant, scratch, progress)
+            elif core is None:
                 simulator = simulator or installed_simulator()
                 checks += play_build(folder, stored, simulator, variant, scratch, progress)
             else:

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import deconv48
-from deconv48.cli import checking, comparing, designing, proving, recorded, searching
+from deconv48.cli import checking, comparing, designing, loading, proving, recorded, searching
 from deconv48.cli.printing import printable
 from deconv48.errors import InputError, on_command_line
 
@@ -31,6 +31,7 @@ for _command in (
     designing.run,
     designing.budget,
     searching.optimize,
+    loading.registers,
     recorded.inspect,
     recorded.fit,
     checking.draft,

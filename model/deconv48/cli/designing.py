@@ -35,9 +35,10 @@ def build(
         result = deconv48.build(
             chosen, output, recording, seed=seed, extras=extras, force=force, progress=shown
         )
+    is_loadable = bool(chosen.layout and chosen.layout.loadable)
     wrote = (
-        f"Wrote {output / 'report.html'}, budget.json, design.toml, rtl/ and "
-        f"{len(result.cases)} cases in vectors/."
+        f"Wrote {output / 'report.html'}, budget.json, design.toml, rtl/"
+        f"{', registers/' * is_loadable} and {len(result.cases)} cases in vectors/."
     )
     finish(result, json, [*paragraphs(result.summary), wrote])
 

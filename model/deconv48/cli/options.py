@@ -14,7 +14,7 @@ DesignName = Annotated[
     Argument(
         metavar="DESIGN",
         help="A design file, or a preset: paper-kintex7, paper-spartan6, paper-direct, "
-        "tuned-kintex7, tuned-spartan6.",
+        "tuned-kintex7, tuned-spartan6, array-kintex7, array-spartan6.",
     ),
 ]
 RecordingFile = Annotated[

@@ -12,6 +12,7 @@ from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design import Adc, Design
 from deconv48.design.design import apply_settings
 from deconv48.design.diagnostics import Origin
+from deconv48.design.schema import MAX_CHANNELS
 from deconv48.design.tables import Settings
 from deconv48.errors import InputError, argument
 from deconv48.filters.response import Floats
@@ -152,7 +153,8 @@ def _fit_channels(
         amplifier = {"weights": [1.0], "plateau": 0.0} | amplifier_table(found.chosen.shape, period)
         tables[name] = {
             "amplifier": amplifier,
-            "adc": {key: own[key] for key in ("polarity", "baseline")},
+            "adc": {key: own[key] for key in ("polarity", "baseline")}
+            | ({"resting_code": round(pulses.baseline)} if own["baseline"] == "auto" else {}),
         }
         rows.append(
             ChannelFit(
@@ -167,6 +169,8 @@ def _fit_channels(
     paths = [quantise(design.for_channel(name)) for name in ["", *tables]]
     if widths := [s.output.format.integer_bits for path in paths for s in path.sections]:
         design = design.with_settings({"datapath.guard_bits": max(widths) - design.adc.bits})
+    if 1 < len(tables) <= MAX_CHANNELS and not design.tables.hardware.coefficients:
+        design = design.with_settings({"hardware.coefficients": "loadable"})
     decays = [row.first_order_decay for row in rows]
     spread = float(np.std(decays, ddof=1) / np.mean(decays)) if len(rows) > 1 else None
     return design, ChannelFits(tuple(rows), skipped, spread)

@@ -1,7 +1,10 @@
 """The report of a build."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from deconv48.accuracy.channels import ChannelFigures
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.measured import Measurement
 from deconv48.accuracy.spectra import PulseComparison
@@ -35,9 +38,17 @@ def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
         datapath=quantise(design),
         vectors=vectors,
         plots=plots,
+        channel_rows=_alike(budget.core.by_channel) if budget.core else (),
         resource_titles=RESOURCE_TITLES,
         capacity=part_capacity(DEVICES[budget.device]),
     )
+
+
+def _alike(channels: Sequence[ChannelFigures]) -> list[list[ChannelFigures]]:
+    by_design: dict[Design, list[ChannelFigures]] = {}
+    for channel in channels:
+        by_design.setdefault(channel.design, []).append(channel)
+    return list(by_design.values())
 
 
 def _traces(design: Design, measurement: Measurement) -> str:

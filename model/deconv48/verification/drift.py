@@ -2,19 +2,22 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from deconv48.accuracy.budget import make_budget
 from deconv48.datapath import Datapath, quantise
 from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.kernel import simulate
 from deconv48.results import Json, Progress
+from deconv48.search.calibration import calibrate
+from deconv48.search.core_budget import whole_budget
 from deconv48.textfile import read_text
 from deconv48.verification.checks import Check
+from deconv48.verification.core.checking import core_case_drift
+from deconv48.verification.core.vectors import CoreCase
 from deconv48.verification.stored import StoredCase, missing_cases
 from deconv48.verification.vectors import clocked
 from deconv48.verification.word_files import read_hex
@@ -24,15 +27,23 @@ _RELATIVE, _ABSOLUTE = 1e-6, 1e-8  # libraries may sum floats in another order
 _NOT_FIGURES = ("name", "summary", "warnings", "pulses", "format_version")
 
 
-def drift(folder: Path, cases: list[StoredCase], design: Design, progress: Progress) -> list[Check]:
+def drift(
+    folder: Path, cases: Sequence[StoredCase | CoreCase], design: Design, progress: Progress
+) -> list[Check]:
     progress("vectors", None)
-    datapath = quantise(design)
-    found = {f"vectors/{case.name}": _vector_drift(case, datapath) for case in cases}
+    core = calibrate(design, progress).core if design.layout else None
+
+    def case_drift(case: StoredCase | CoreCase) -> str | None:
+        if isinstance(case, CoreCase) and core:
+            return core_case_drift(case, core)
+        if isinstance(case, StoredCase) and not core:
+            return _vector_drift(case, quantise(design))
+        return "the ports have changed, between those of a plain filter and of a whole core"
+
+    found = {f"vectors/{case.name}": case_drift(case) for case in cases}
     found |= {f"vectors/{name}": "the case is missing" for name in missing_cases(cases)}
-    stored_latency = cases[0].latency_cycles
-    found["latency_cycles"] = next(
-        _differences("latency_cycles", stored_latency, datapath.latency_cycles), None
-    )
+    latencies = cases[0].latency_cycles, core.latency if core else quantise(design).latency_cycles
+    found["latency_cycles"] = next(_differences("latency_cycles", *latencies), None)
     if any((folder / name).exists() for name in ("budget.json", "report.html")):
         found |= _budget_drift(folder / "budget.json", design, progress)
     return [Check(name, text is None, text or "unchanged") for name, text in found.items()]
@@ -83,7 +94,7 @@ def _budget_drift(path: Path, design: Design, progress: Progress) -> dict[str, s
         raise
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}); restore it or build again") from None
-    today = json.loads(make_budget(design, None, progress).to_json())
+    today = json.loads(whole_budget(design, None, progress).to_json())
     skipped = (*_NOT_FIGURES, *["measured"] * ("pulses" in stored))
     return {
         f"budget/{key}": next(_differences(key, value, today.get(key)), None)

@@ -1,9 +1,10 @@
 """Plays a build's vectors through its own RTL and bench."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from deconv48.errors import InputError
 from deconv48.parallel import Report, beside
@@ -13,8 +14,10 @@ from deconv48.verification.comparison import compare_dump
 from deconv48.verification.dumps import DumpOptions
 from deconv48.verification.harness.core_file import generated_ports
 from deconv48.verification.simulators import Bench
-from deconv48.verification.stored import StoredCase
+from deconv48.verification.stored import CaseFiles, StoredCase
 from deconv48.verification.tools import LOG_CHARACTERS
+
+Case = TypeVar("Case", bound=CaseFiles)
 
 
 def play_build(
@@ -26,19 +29,7 @@ def play_build(
     progress: Progress,
 ) -> Iterator[Check]:
     bench, unplayed = Bench(build / "rtl", simulator, variant, scratch), []
-    ours, theirs = _dealt(cases)
-
-    def play_theirs(report: Report) -> dict[str, Check]:
-        return {case.name: _check(twin, case) for case in theirs}
-
-    twin, checks = bench.twin(scratch / "twin") if theirs else bench, {}
-    with beside(play_theirs, "simulating", progress) as their_checks:
-        for done, case in enumerate(ours):
-            progress(f"simulating {case.name}", done / len(ours))
-            checks[case.name] = _check(bench, case)
-        checks |= their_checks()
-    for case in cases:
-        check = checks[case.name]
+    for case, check in zip(cases, play_all(bench, cases, _check, scratch, progress), strict=True):
         if check.skipped:
             unplayed.append(case)
         else:
@@ -47,15 +38,36 @@ def play_build(
         yield from _as_transactions(bench, unplayed, simulator, scratch / "transactions")
 
 
-def _dealt(cases: Sequence[StoredCase]) -> tuple[list[StoredCase], list[StoredCase]]:
+def play_all(
+    bench: Bench,
+    cases: Sequence[Case],
+    play: Callable[[Bench, Case], Check],
+    scratch: Path,
+    progress: Progress,
+) -> list[Check]:
+    ours, theirs = _dealt(cases)
+
+    def play_theirs(report: Report) -> dict[str, Check]:
+        return {case.name: play(twin, case) for case in theirs}
+
+    twin, checks = bench.twin(scratch / "twin") if theirs else bench, {}
+    with beside(play_theirs, "simulating", progress) as their_checks:
+        for done, case in enumerate(ours):
+            progress(f"simulating {case.name}", done / len(ours))
+            checks[case.name] = play(bench, case)
+        checks |= their_checks()
+    return [checks[case.name] for case in cases]
+
+
+def _dealt(cases: Sequence[Case]) -> tuple[list[Case], list[Case]]:
     """Share the cases out to two cores, the longest first."""
-    hands: tuple[list[StoredCase], list[StoredCase]] = ([], [])
+    hands: tuple[list[Case], list[Case]] = ([], [])
     for case in sorted(cases, key=_size, reverse=True):
         min(hands, key=lambda hand: sum(map(_size, hand))).append(case)
     return hands
 
 
-def _size(case: StoredCase) -> int:
+def _size(case: CaseFiles) -> int:
     return sum(path.stat().st_size for path in case.folder.glob("input.hex"))
 
 

@@ -80,7 +80,7 @@ class Bench:
         """The trapezoid after each edge of the last case's samples."""
         return self._scratch / "dump.hex"
 
-    def play(self, case: Path, with_clocks: bool = True) -> Outcome:
+    def play(self, case: Path, with_clocks: bool = True, with_dump: bool = True) -> Outcome:
         shutil.rmtree(self._scratch / "clock", ignore_errors=True)
         for old in self._scratch.glob("*.hex"):
             old.unlink()
@@ -90,7 +90,7 @@ class Bench:
             (self._scratch / "clock").mkdir()
             for words in (case / "clock").glob("*.hex"):
                 shutil.copyfile(words, self._scratch / "clock" / words.name)
-        done = self._simulation.run({"DUMP": "true"})
+        done = self._simulation.run({"DUMP": "true"} if with_dump else {})
         failures = re.findall(r"^FAIL: (.*)", done.output, re.MULTILINE)
         passed = re.search(r"^PASS: (\d+) words", done.output, re.MULTILINE)
         if done.status == 0 and passed and not failures:

@@ -1,7 +1,8 @@
 """Reads vector cases back."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,23 +12,21 @@ from numpy.typing import NDArray
 from deconv48.datapath import Datapath
 from deconv48.datapath.description import restore
 from deconv48.design.tables import Tables
-from deconv48.errors import InputError, suggest
+from deconv48.errors import InputError, argument, suggest
 from deconv48.outputs import checksum
 from deconv48.textfile import read_text
 from deconv48.verification import word_files
 from deconv48.verification.stimuli import Clocks, Stimulus
 from deconv48.verification.vectors import FORMAT_VERSION, port_bits
 
-_LARGEST_MANIFEST = 1 << 22
+CORE_FORMAT_VERSION = 2  # of the cases of a core with several channels, a stream or registers
+
+_LARGEST_MANIFEST = 1 << 24
 
 
 @dataclass(frozen=True)
-class StoredCase:
-    """A case on disk. It carries its own datapath, and so does not depend on today's defaults."""
-
+class CaseFiles:
     folder: Path
-    datapath: Datapath
-    baseline: int
     checksums: dict[str, str]
     design_tables: Tables
     latency_cycles: int
@@ -36,6 +35,22 @@ class StoredCase:
     @property
     def name(self) -> str:
         return self.folder.resolve().name
+
+    def altered_files(self) -> list[str]:
+        """Return the files that are missing or differ from their checksums."""
+        return [
+            name
+            for name, expected in self.checksums.items()
+            if not _is_intact(self.folder / name, expected)
+        ]
+
+
+@dataclass(frozen=True)
+class StoredCase(CaseFiles):
+    """A case on disk. It carries its own datapath, and so does not depend on today's defaults."""
+
+    datapath: Datapath
+    baseline: int
 
     def codes(self) -> NDArray[np.int64]:
         adc = self.datapath.adc
@@ -64,37 +79,31 @@ class StoredCase:
         clocks = self.clocks()
         return bool(clocks.rst.any() or not clocks.ce.all())
 
-    def altered_files(self) -> list[str]:
-        """Return the files that are missing or differ from their checksums."""
-        return [
-            name
-            for name, expected in self.checksums.items()
-            if not _is_intact(self.folder / name, expected)
-        ]
-
 
 def _is_intact(path: Path, expected: str) -> bool:
     # A checkout on Windows may have changed the line ends, and no word with them.
     return path.is_file() and expected in (checksum(path), checksum(path, plain_newlines=True))
 
 
-def open_case(folder: Path) -> StoredCase:
+@contextmanager
+def read_manifest(folder: Path, version: int) -> Iterator[Tables]:
+    """Whatever the block finds missing or of the wrong kind counts as damage."""
     path = folder / "manifest.json"
     if not path.is_file():
         raise InputError(f"{folder} has no manifest.json; give a case, such as DIR/vectors/impulse")
     try:
         manifest = json.loads(read_text(path, _LARGEST_MANIFEST))
-        if (version := manifest["format_version"]) != FORMAT_VERSION:
+        if (found := manifest["format_version"]) == CORE_FORMAT_VERSION != version:
             raise InputError(
-                f"{path} has format version {version!r} and this release reads {FORMAT_VERSION}; "
+                f"{folder} is a case for a whole core, and this takes those of one plain channel; "
+                f"build the design with {argument('channel')}, or without its [hardware] layout"
+            )
+        if found != version:
+            raise InputError(
+                f"{path} has format version {found!r} and this release reads {version}; "
                 "upgrade deconv48"
             )
-        datapath, checksums = restore(manifest["datapath"]), dict(manifest["checksums"])
-        baseline, design = int(manifest["baseline"]), dict(manifest["design"])
-        latency, others = int(manifest["latency_cycles"]), manifest.get("set_cases", ())
-        return StoredCase(
-            folder, datapath, baseline, checksums, design, latency, (*map(str, others),)
-        )
+        yield manifest
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:
@@ -102,14 +111,37 @@ def open_case(folder: Path) -> StoredCase:
         raise InputError(f"{path} is damaged ({reason}); build the vectors again") from None
 
 
-def missing_cases(cases: Sequence[StoredCase]) -> list[str]:
+def is_of_a_core(case: Path) -> bool:
+    with suppress(InputError), read_manifest(case, CORE_FORMAT_VERSION):
+        return True
+    return False
+
+
+def holds_a_core(vector_set: Path) -> bool:
+    return any(is_of_a_core(path.parent) for path in sorted(vector_set.glob("*/manifest.json"))[:1])
+
+
+def open_case(folder: Path) -> StoredCase:
+    with read_manifest(folder, FORMAT_VERSION) as manifest:
+        return StoredCase(
+            folder=folder,
+            datapath=restore(manifest["datapath"]),
+            checksums=dict(manifest["checksums"]),
+            baseline=int(manifest["baseline"]),
+            design_tables=dict(manifest["design"]),
+            latency_cycles=int(manifest["latency_cycles"]),
+            set_cases=tuple(map(str, manifest.get("set_cases", ()))),
+        )
+
+
+def missing_cases(cases: Sequence[CaseFiles]) -> list[str]:
     """Return the cases that the manifests list for the set, and that are not among these."""
     return sorted(
         {name for case in cases for name in case.set_cases} - {case.name for case in cases}
     )
 
 
-def open_cases(folder: Path, names: Sequence[str] = ()) -> list[StoredCase]:
+def case_names(folder: Path, names: Sequence[str] = ()) -> Sequence[str]:
     """Return a vector set's cases, all or those named."""
     found = sorted(path.name for path in folder.glob("[!.]*") if path.is_dir())
     if not found:
@@ -117,4 +149,8 @@ def open_cases(folder: Path, names: Sequence[str] = ()) -> list[StoredCase]:
     for name in names:
         if name not in found:
             raise InputError(f"{folder} has no case {name!r}; {suggest(name, found)}")
-    return [open_case(folder / name) for name in names or found]
+    return names or found
+
+
+def open_cases(folder: Path, names: Sequence[str] = ()) -> list[StoredCase]:
+    return [open_case(folder / name) for name in case_names(folder, names)]

@@ -16,39 +16,45 @@ from deconv48.textfile import read_text
 Words = NDArray[np.signedinteger]
 
 LARGEST_FILE = 1 << 28
-_HEX = re.compile(r"[0-9a-fA-F]+")
+_HEX = re.compile(r"[0-9a-fA-F ]+")
 
 
 def hex_lines(words: Words | Sequence[int], bits: int) -> str:
-    """Return two's complement, one word a line.
+    """Return two's complement, one word a line, or one row of words with blanks between them.
 
-    >>> hex_lines([-1, 5], 18)
-    '3FFFF\\n00005\\n'
+    >>> hex_lines([-1, 5], 18), hex_lines(np.array([[1, 2]]), 5)
+    ('3FFFF\\n00005\\n', '01 02\\n')
     """
     digits = (bits + 3) // 4
     patterns = np.asarray(words, np.int64).astype(np.uint64) & np.uint64((1 << bits) - 1)
-    nibbles = patterns[:, None] >> np.arange(4 * digits - 4, -1, -4, dtype=np.uint64) & np.uint64(
-        15
-    )
-    text = np.full((len(patterns), digits + 1), ord("\n"), np.uint8)
-    text[:, :-1] = np.frombuffer(b"0123456789ABCDEF", np.uint8)[nibbles.astype(np.intp)]
+    rows = patterns[:, None] if patterns.ndim == 1 else patterns
+    nibbles = rows[..., None] >> np.arange(4 * digits - 4, -1, -4, dtype=np.uint64) & np.uint64(15)
+    text = np.full((*rows.shape, digits + 1), ord(" "), np.uint8)
+    text[..., :-1] = np.frombuffer(b"0123456789ABCDEF", np.uint8)[nibbles.astype(np.intp)]
+    text[:, -1, -1] = ord("\n")
     return text.tobytes().decode("ascii")
 
 
 def read_hex(path: Path, bits: int, signed: bool = True) -> NDArray[np.int64]:
+    return read_lanes(path, 1, bits, signed)[:, 0]
+
+
+def read_lanes(path: Path, lanes: int, bits: int, signed: bool) -> NDArray[np.int64]:
     """Read a file like those of :func:`hex_lines`, refusing any word that is too wide."""
     words = []
     for number, line in enumerate(read_text(path, LARGEST_FILE).split("\n"), start=1):
         if not (text := line.partition("//")[0].strip()):
             continue
-        if not _HEX.fullmatch(text) or int(text, 16) >> bits:
+        row = [int(word, 16) for word in text.split()] if _HEX.fullmatch(text) else []
+        if len(row) != lanes or max(row) >> bits:
+            wanted = f"a {bits}-bit word" if lanes == 1 else f"{lanes} words of {bits} bits"
             raise InputError(
-                f"{path}, line {number}: {text[:40]!r} is not a {bits}-bit word in hex; "
+                f"{path}, line {number}: {text[:40]!r} is not {wanted} in hex; "
                 "restore the file or build the vectors again"
             )
-        word = int(text, 16)
-        words.append(word - (1 << bits) if signed and word >> bits - 1 else word)
-    return np.array(words, np.int64)
+        words += row
+    spare = 64 - bits if signed else 0
+    return np.array(words, np.uint64).view(np.int64).reshape(-1, lanes) << spare >> spare
 
 
 def decimal_lines(words: Words) -> str:

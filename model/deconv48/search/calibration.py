@@ -1,0 +1,95 @@
+"""Chooses the integers of each channel of a core."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from deconv48.accuracy.verdict import working_tolerance
+from deconv48.datapath import quantise
+from deconv48.datapath.channels import in_core, pinned_integers, rounded_integers, with_channels
+from deconv48.datapath.ideal import section_pairs
+from deconv48.datapath.shared import SharedDatapath, coefficients_by_setting
+from deconv48.datapath.sizing import size_core
+from deconv48.design import Design
+from deconv48.hardware.core.circuit import Core, CoreSpec, make_core
+from deconv48.results import Progress, no_progress
+from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
+from deconv48.signals import synthetic
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """In ``design`` and in each of ``channels``, every word and coefficient is pinned."""
+
+    design: Design
+    nominal: Design
+    channels: tuple[Design, ...]
+    core: Core
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        layout = self.core.spec.layout
+        return baseline_warnings(layout.names, self.channels) if layout.loadable else ()
+
+
+def calibrate(design: Design, progress: Progress = no_progress) -> Calibration:
+    sizing, layout = size_core(design), design.layout
+    assert layout
+    shared, channels = sizing.shared, list[Design]()
+    for own in sizing.channels:
+        progress("choosing each channel's integers", len(channels) / layout.channels)
+        channels.append(channel_in_core(shared, own, layout.loadable))
+    nominal = channel_in_core(shared, sizing.nominal, layout.loadable)
+    core = make_core(CoreSpec(layout, shared, tuple(settings_of(shared, own) for own in channels)))
+    pinned = with_channels(design, nominal, dict(zip(layout.names, channels, strict=True)))
+    return Calibration(pinned, nominal, tuple(channels), core)
+
+
+def baseline_warnings(names: Sequence[str], channels: Sequence[Design]) -> tuple[str, ...]:
+    guessed = [
+        name
+        for name, own in zip(names, channels, strict=True)
+        if own.adc.baseline is None and own.tables.adc.resting_code is None
+    ]
+    which = f"{len(guessed)} channels" if guessed[1:] else f"channel {''.join(guessed)}"
+    message = (
+        f'the baseline of {which} is "auto", which a core cannot find by itself, so the register '
+        "gets a guess; set adc.resting_code, or write the measured baseline"
+    )
+    return (message,) * bool(guessed)
+
+
+def settings_of(shared: SharedDatapath, channel: Design) -> dict[str, int]:
+    return shared.values(quantise(channel), synthetic.resting_code(channel))
+
+
+@lru_cache(maxsize=512)
+def channel_in_core(shared: SharedDatapath, design: Design, together: bool) -> Design:
+    """Keep the integers that the design pins. Otherwise choose them ``together``, or round each."""
+    if (pinned := pinned_integers(shared, design)) is not None:
+        return in_core(shared, design, pinned)
+    integers = rounded_integers(shared, design)
+    rounded = in_core(shared, design, integers)
+    if not together or design.tables.datapath.structure != "cascade":
+        return rounded
+    model = CoefficientModel(design, working_tolerance(design))
+    taps = coefficients_by_setting(quantise(rounded))
+    names = [_setting_name(design, slot) for slot in model.slots]
+    fixed = {k: taps[name] for k, name in enumerate(names) if name not in integers}
+    # A root that is exactly one stays there, in a channel that has such a root.
+    fixed |= {k: taps[name] for k, name in enumerate(names) if model.ideal[k] == taps[name].value}
+    limits = {setting.name: setting for setting in shared.settings}
+    bits = max(setting.bits for setting in shared.settings)
+    words = model.integers(Pattern(model.ideal, fixed, 0), [taps[name] for name in names], bits)
+    found = {name: word.stored for name, word in zip(names, words, strict=True) if name in integers}
+    if all(limits[name].read(stored) == stored for name, stored in found.items()):
+        return in_core(shared, design, integers | found)
+    return rounded
+
+
+def _setting_name(design: Design, slot: Slot) -> str:
+    section, is_denominator = divmod(slot.polynomial, 2)
+    if section == len(design.inverse.sections):
+        return "gain_b0"
+    number = 1 + [pair[is_denominator] for pair in section_pairs(design)].index(section)
+    return f"section{number}_{'ba'[is_denominator]}{slot.power}"

@@ -1,0 +1,1 @@
+"""Vector cases for a core of several channels."""
