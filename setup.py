@@ -51,6 +51,7 @@ MODULES = {
     "kernel._chain": "chain",
     "filters._recursion": "recursion",
     "hardware._hardware": "hardware",
+    "pulses._trigger": "trigger",
 }
 
 setup(

@@ -59,7 +59,9 @@ def test_inspect_fit_and_run_agree(cli):
     np.save("clean.npy", records()[:, :998])
     found = []
     for name in ("padded.npy", "clean.npy"):
-        fit = cli("fit", name, "--sample-rate", "100MHz", "-o", "d.toml", "--json", "--force")
+        fit = cli(
+            "fit", name, "--sample-rate", "100MHz", "-o", "d.toml", "--json", "--order=1", "--force"
+        )
         run = cli("run", "d.toml", name, "-o", "o.npz", "--json")
         assert all(("padding" in result.err) == ("padded" in name) for result in (fit, run))
         found.append((fit.json["design"], run.json["nodes"], run.json["samples"]))

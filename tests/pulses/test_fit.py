@@ -113,8 +113,10 @@ def test_germanium_from_recording_to_verified_rtl(channel, decay, cli, germanium
     assert "Both spectra" in Path("ge/report.html").read_text()
     assert cli("verify", "ge", "--sim", "icarus").status == 0
     assert cli("run", "ge.toml", *source, "-o", "out.npz").status == 0
+    span = found["shaping"]["window"] + found["shaping"]["rise"]
     with np.load("out.npz") as stored:
-        tails = [row[row.argmax() + 600 :].mean() / row.max() for row in stored["trapezoid"]]
+        rows = [row for row in stored["trapezoid"] if row.argmax() + span < len(row)]
+    tails = [row[row.argmax() + span :].mean() / row.max() for row in rows]
     assert abs(np.median(tails)) < 5e-4
 
 

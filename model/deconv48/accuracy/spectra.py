@@ -7,8 +7,8 @@ import numpy as np
 from deconv48.accuracy.measured import ErrorSummary, Measurement, summarise
 from deconv48.design import Design
 from deconv48.filters.response import Floats
-from deconv48.kernel import simulate
-from deconv48.pulses.trigger import Indices, Trigger, heights_at
+from deconv48.pulses.survey import Indices
+from deconv48.pulses.trigger import Trigger, heights_at
 from deconv48.signals.synthetic import Codes
 
 
@@ -25,10 +25,7 @@ class PulseComparison:
 
 
 def pulse_comparison(design: Design, codes: Codes, measurement: Measurement) -> PulseComparison:
-    trigger = Trigger.of(design)
-    quick = simulate(trigger.design, codes).codes()
-    at_rail = np.isin(codes, (design.adc.minimum, design.adc.maximum))
-    pulses = trigger.find(quick, at_rail, trigger.threshold_for(quick))
+    pulses = Trigger.measure(design, codes).find(codes)
     fixed = heights_at(pulses, measurement.result.codes())
     ideal = heights_at(pulses, measurement.ideal["trapezoid"])
     good = ~(pulses.pile_up | pulses.clipped | np.isnan(fixed))

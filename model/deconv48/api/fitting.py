@@ -71,7 +71,11 @@ def _save(result: Fit, target: Path, page: Path) -> None:
         f"Made by deconv48 fit from {result.pulses} pulses of {result.source}; left out: "
         f"{describe_left_out(result.aligned.left_out)}.",
         "adc.bits and adc.signed are inferred from the codes seen: check them against your ADC.",
-        *(f"Note: {note}." for note in doubts(result.fitted, result.sample_period)),
+        *filter(None, [result.height_sentence]),
+        *(
+            f"Note: {note}."
+            for note in doubts(result.aligned, result.fitted, result.shaping, result.sample_period)
+        ),
     ]
     with atomic_file(page) as path:
         write_text(path, result.to_html())

@@ -47,26 +47,30 @@ def build(
 def run(
     design: arg.DesignName,
     file: arg.RecordingFile,
-    output: arg.OutputFile,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="Write the traces, as .npz.")
+    ] = None,
     channel: arg.Channel = None,
     settings: arg.Settings = None,
     tap: Annotated[
         list[str] | None, Option(metavar="NODE", help="Also store this node, or all; repeatable.")
     ] = None,
     energies: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write each pulse's height, as CSV.")
+        Path | None, Option(metavar="FILE", help="Write each pulse's height, as CSV.")
     ] = None,
     threshold: Annotated[
         float | None,
         Option(min=1e-9, metavar="CODES", help="The least pulse; by default 6 sigma of the noise."),
     ] = None,
-    threads: Annotated[int, Option(min=1, max=1024, metavar="N", help="Threads over records.")] = 1,
+    threads: Annotated[
+        int | None, Option(min=1, max=1024, metavar="N", help="By default, one for each core.")
+    ] = None,
     force: arg.Force = False,
     json: arg.Json = False,
     *,
     reading: Reading,
 ) -> None:
-    """Run a recording through the bit-true model, into an .npz."""
+    """Run a recording through the bit-true model, for its traces or its pulse heights."""
     chosen = arg.design_from(design, settings, channel)
     with opened(file, reading, channel, chosen.adc.signed) as recording, progress() as shown:
         result = deconv48.run(
@@ -86,8 +90,13 @@ def run(
 def _run_lines(result: "deconv48.Run") -> Iterator[str]:
     rows = [(name, n.minimum, n.maximum, n.overflow_count) for name, n in result.nodes.items()]
     yield from table(("node", "lowest (codes)", "highest", "overflows"), rows)
-    yield f"\nWrote {result.output}: {result.records} x {result.samples} samples."
+    yield ""
+    if result.output:
+        yield f"Wrote {result.output}: {result.records} x {result.samples} samples."
     if found := result.energies:
+        threshold, time = max(found.thresholds.values()), max(found.resolving_samples.values())
+        bound = " at most" * (len(found.thresholds) > 1)
+        yield f"Threshold{bound} {threshold:g} codes; resolving time{bound} {time} samples."
         yield (f"Wrote {found.output}: {found.pulses} pulses, {found.piled_up} of them piled up.")
 
 

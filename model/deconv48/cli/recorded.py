@@ -7,7 +7,7 @@ from typer import Option
 
 import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.printing import finish, progress, table
+from deconv48.cli.printing import finish, paragraphs, progress, table
 from deconv48.cli.reading import Reading, opened, reads_recordings
 from deconv48.cli.settings import parse_settings
 from deconv48.wording import figure, with_unit
@@ -86,32 +86,19 @@ def fit(
 
 
 def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
-    def time(samples: float) -> str:
-        period = result.sample_period
-        return with_unit(samples * period, "s") if period else f"{figure(samples)} samples"
-
+    time = result.time
     left_out = ", ".join(f"{n} {why.replace('_', ' ')}" for why, n in result.left_out.items() if n)
     yield f"Pulses used: {result.pulses}; left out: {left_out or 'none'}.\n"
-    yield from table(
-        ("", "order", "decays", "plateau", "fit (%)", "step flat within (%)"),
-        (
-            (
-                ">" * model.chosen,
-                model.order,
-                ", ".join(map(time, model.decay_samples)),
-                model.plateau,
-                f"{model.fit_percent:.2f}",
-                100 * model.flatness if model.usable else "no usable inverse",
-            )
-            for model in result.models
-        ),
-    )
-    pairs = zip(result.decay_samples, result.uncertainty.decay_samples, strict=True)
-    yield (
-        f"\nOrder {result.order}: " + ", ".join(f"{time(d)} ± {time(u)}" for d, u in pairs) + "."
-    )
+    if result.resets:
+        yield "The steps do not decay, so the design has no deconvolution.\n"
+    else:
+        yield from _model_lines(result)
+    sentences = (result.height_sentence, result.shaper_sentence)
+    yield from paragraphs(filter(None, sentences))
+    if result.peaks:
+        rows = [(round(peak.position), peak.fwhm, peak.pulses) for peak in result.peaks]
+        yield from (*table(("peak (codes)", "FWHM", "pulses"), rows), "")
     if channels := result.channels:
-        yield ""
         yield from table(
             ("channel", "pulses", "first-order decay", "order", "shared: height (%)", "tail (%)"),
             (
@@ -133,3 +120,25 @@ def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
         if channels.decay_spread is not None:
             yield f"The decays spread by {channels.decay_spread:.1%} rms."
     yield f"Wrote {result.output} and {result.report}."
+
+
+def _model_lines(result: "deconv48.Fit") -> Iterator[str]:
+    time = result.time
+    yield from table(
+        ("", "order", "decays", "plateau", "fit (%)", "step flat within (%)"),
+        (
+            (
+                ">" * model.chosen,
+                model.order,
+                ", ".join(map(time, model.decay_samples)),
+                model.plateau,
+                f"{model.fit_percent:.2f}",
+                100 * model.flatness if model.usable else "no usable inverse",
+            )
+            for model in result.models
+        ),
+    )
+    pairs = zip(result.decay_samples, result.uncertainty.decay_samples, strict=True)
+    yield (
+        f"\nOrder {result.order}: " + ", ".join(f"{time(d)} ± {time(u)}" for d, u in pairs) + ".\n"
+    )

@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from deconv48.design import Design
+from deconv48.filters.response import Floats
 from deconv48.pulses.finding import REASONS, Pulses
 from deconv48.pulses.fitting import FittedModels, Model
 from deconv48.pulses.proposal import Mismatch
+from deconv48.pulses.shaping import Shaping
+from deconv48.pulses.spectrum import Peak
 from deconv48.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
+from deconv48.wording import figure, with_unit
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class AmplifierFit(ModelFigures):
     fitted_from_sample: int
     held_out: bool
     models: tuple[ModelFigures, ...]
+    resets: bool  # the steps do not decay, so the design undoes nothing
+    shaping: Shaping
 
 
 @dataclass(frozen=True)
@@ -66,16 +72,47 @@ class ChannelFits:
 class FitFigures(AmplifierFit, JsonResult):
     design: Design
     sample_period: float | None
+    peaks: tuple[Peak, ...]  # among the heights that ``design`` gives on the fitted records
+    resolving_samples: int
     channels: ChannelFits | None = field(metadata=IN_JSON_IF_SET)
     warnings: tuple[str, ...]
     output: Path | None
     report: Path | None
     source: str = field(metadata=NOT_IN_JSON)
+    heights: Floats = field(metadata=NOT_IN_JSON, repr=False)  # those without a flag
     aligned: Pulses = field(metadata=NOT_IN_JSON, repr=False)
     fitted: FittedModels = field(metadata=NOT_IN_JSON, repr=False)
 
+    def time(self, samples: float) -> str:
+        period = self.sample_period
+        return with_unit(samples * period, "s") if period else f"{figure(samples)} samples"
 
-def amplifier_fit(pulses: Pulses, found: FittedModels, period: float | None) -> AmplifierFit:
+    @property
+    def shaper_sentence(self) -> str:
+        chosen = self.shaping
+        start = f", and the baseline from {chosen.baseline_samples}" * bool(chosen.baseline_samples)
+        bound = f" The {chosen.limited_by} allows no longer one." * (chosen.limited_by != "noise")
+        kept = (chosen.window, chosen.average) == (self.design.window, self.design.average)
+        return (
+            f"The least noise, an estimated {figure(chosen.noise)} codes rms, comes with an "
+            f"average of {chosen.average} samples and a flat top of "
+            f"{chosen.window - chosen.average}{start}.{bound}"
+            + " The design has the shaper that was set instead."
+            * (not kept)
+        )
+
+    @property
+    def height_sentence(self) -> str:
+        """What a height means where that is in doubt: with several terms."""
+        return (
+            "A height of one code is a step of one code at the edge, all terms together; "
+            f"the slowest has {self.weights[0]:.1%} of it."
+        ) * (self.order > 1)
+
+
+def amplifier_fit(
+    pulses: Pulses, found: FittedModels, shaping: Shaping, period: float | None
+) -> AmplifierFit:
     def figures(model: Model) -> ModelFigures:
         decays, weights, plateau = model.shape
         return ModelFigures(
@@ -100,4 +137,6 @@ def amplifier_fit(pulses: Pulses, found: FittedModels, period: float | None) -> 
         fitted_from_sample=pulses.settled,
         held_out=found.held_out,
         models=tuple(map(figures, found.models)),
+        resets=found.resets,
+        shaping=shaping,
     )

@@ -1,6 +1,7 @@
 """Fits sums of exponentials to aligned pulses, and chooses the order on held-out pulses."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from deconv48.pulses.finding import Pulses
 
 MOST_TERMS = 4
 FEWEST_TO_CHOOSE = 4
+
+NO_DECAY = 1e9  # samples, the longest decay that a design can have
 
 _BINS = 240
 _FOLDS = 4
@@ -90,6 +93,11 @@ class FittedModels:
     mean_pulse: Floats
     held_out: bool
 
+    @property
+    def resets(self) -> bool:
+        """Whether the steps do not decay, as a reset preamplifier's."""
+        return bool(self.chosen.shape.decays[0] == NO_DECAY)
+
 
 class _Problem:
     """Pulses averaged in bins that widen with time, which keeps early detail at little cost."""
@@ -101,6 +109,9 @@ class _Problem:
         *starts, _ = np.unique(np.rint(edges).astype(int))
         self.starts, self.widths = np.array(starts), np.diff(starts, append=length)
         self.weighted = np.add.reduceat(self.tails, self.starts, axis=1) / np.sqrt(self.widths)
+        fitted = self.tails[:, self.settled :]
+        self.squares = np.einsum("ij,ij->i", fitted, fitted)
+        self.spread = float(np.sum(fitted.var(axis=1))) * fitted.shape[1]
         self.limits = math.log(max(1.0, self.settled / 2)), math.log(1000 * length)
 
     @cached_property
@@ -146,24 +157,19 @@ class _Problem:
         losses = np.zeros(count)
         for fold in np.unique(folds):
             fitted = shape
-            if count >= FEWEST_TO_CHOOSE:
+            if count >= FEWEST_TO_CHOOSE and shape.decays[0] != NO_DECAY:
                 target = self.mean(self.weighted, 1.0 * (folds != fold))
                 fitted = self.solve(target, shape.decays, has_plateau)[0]
-            model, held = (
-                fitted.samples(length)[self.settled :],
-                self.tails[folds == fold, self.settled :],
-            )
-            losses[folds == fold] = np.sum(
-                (held - np.outer(held @ model, model) / (model @ model)) ** 2, axis=1
-            )
-        spread = np.sum(self.tails[:, self.settled :].var(axis=1)) * (length - self.settled)
+            model, held = fitted.samples(length)[self.settled :], folds == fold
+            explained = (self.tails[held, self.settled :] @ model) ** 2 / (model @ model)
+            losses[held] = np.maximum(self.squares[held] - explained, 0)
         usable = shape.is_usable()
         flatness = _flatness(shape.deconvolve(mean_pulse)[self.settled :]) if usable else math.inf
         return Model(
             shape,
             has_plateau,
             usable,
-            100 * (1 - math.sqrt(losses.sum() / spread)),
+            100 * (1 - math.sqrt(losses.sum() / (self.spread or 1))),
             flatness,
             losses,
         )
@@ -187,14 +193,22 @@ class _Problem:
         return Shape(decays, weights, float(plateau))
 
 
-def fit_pulses(pulses: Pulses, order: int | None = None) -> FittedModels:
+def fit_pulses(
+    pulses: Pulses, order: int | None, progress: Callable[[float], object]
+) -> FittedModels:
     problem = _Problem(pulses)
     mean_pulse = problem.mean(pulses.tails, np.ones(len(pulses.tails)))
+    if pulses.levels_stack and not (
+        _falls(pulses, mean_pulse) if pulses.decays is None else pulses.decays
+    ):
+        model = problem.judge(Shape(np.array([NO_DECAY]), np.ones(1), 0.0), False, mean_pulse)
+        return FittedModels([model], model, Shape(np.zeros(1), np.zeros(1), 0.0), mean_pulse, False)
     _check_decays(pulses, mean_pulse)
     models: list[Model] = []
     lower: Floats = np.zeros(0)
     held_out = len(pulses.tails) >= FEWEST_TO_CHOOSE
     for terms in range(1, (order or (MOST_TERMS if held_out else 1)) + 1):
+        progress((terms - 1) / MOST_TERMS)
         # With one term a plateau cannot be told from an error of the baseline.
         shapes = {flat: problem.search(lower, flat) for flat in (False, True)[: 1 + (terms > 1)]}
         models += [problem.judge(shape, flat, mean_pulse) for flat, shape in shapes.items()]
@@ -210,7 +224,10 @@ def fit_pulses(pulses: Pulses, order: int | None = None) -> FittedModels:
     for rival in usable[1:] if held_out else ():
         if _beats(rival, chosen, problem):
             chosen = rival
-    return FittedModels(models, chosen, problem.uncertainty(chosen), mean_pulse, held_out)
+    uncertainty = problem.uncertainty(chosen)
+    slowest = chosen.shape.decays[0]
+    uncertainty.decays[0] = max(uncertainty.decays[0], pulses.rate_error * slowest**2)
+    return FittedModels(models, chosen, uncertainty, mean_pulse, held_out)
 
 
 def _beats(rival: Model, chosen: Model, problem: _Problem) -> bool:
@@ -228,15 +245,21 @@ def _flatness(step: Floats) -> float:
     return float(np.abs(levels / levels.mean() - 1).max())
 
 
-def _check_decays(pulses: Pulses, mean_pulse: Floats) -> None:
+def _falls(pulses: Pulses, mean_pulse: Floats) -> bool:
     tail = mean_pulse[pulses.settled :]
     quarter = max(len(tail) // 4, 1)
     early, late = tail[:quarter].mean(), tail[-quarter:].mean()
     noise = 5 * pulses.survey.noise * math.sqrt(2 / quarter / len(pulses.tails))
-    if early - late < max(_LEAST_DECAY * early, noise):
+    return bool(early - late >= max(_LEAST_DECAY * early, noise))
+
+
+def _check_decays(pulses: Pulses, mean_pulse: Floats) -> None:
+    # On tails that stack, the fall of their sum shows the decay where one pulse's would not.
+    if not (_falls(pulses, mean_pulse) or pulses.levels_stack):
         raise InputError(
-            f"the pulses do not decay: they fall by under 1%, or within the noise, in {len(tail)} "
-            "samples; record longer pulses from the amplifier, or write its decay into a design"
+            "the pulses do not decay: they fall by under 1%, or within the noise, in "
+            f"{len(mean_pulse) - pulses.settled} samples; "
+            "record longer pulses from the amplifier, or write its decay into a design"
         )
     # An exponential takes 15 times as long to fall to 20% as to 90%.
     high = int(np.flatnonzero(mean_pulse >= 0.9 * mean_pulse.max()).max())

@@ -1,13 +1,15 @@
 """Pulse heights as CSV."""
 
 import csv
-import math
+import io
 import re
 from dataclasses import fields
 from pathlib import Path
-from typing import IO
+
+import numpy as np
 
 from deconv48.outputs import csv_text
+from deconv48.pulses._trigger import csv_rows
 from deconv48.pulses.heights import PulseTable
 
 _HEADER = [column.name for column in fields(PulseTable) if column.name != "energy_keV"]
@@ -18,23 +20,36 @@ def is_earlier_list(path: Path) -> bool:
     header = ",".join(_HEADER).encode()
     with path.open("rb") as file:
         first = file.readline(200)
-        row = re.compile(
-            rb"\d+,.*,\d+,\d+,[\d.e+-]*(,[01]){4}" + rb",[\d.e+-]*" * (b"keV" in first) + b"\n"
+        energy = rb",[0-9.e+-]*+" * (b"keV" in first)
+        rows = re.compile(
+            rb'(?:[0-9]++,(?:".*"|[^,\n]*+),[0-9]++,[0-9]++,[0-9.e+-]*+,[01],[01],[01],[01]%b\n)*+'
+            % energy
         )
+        pieces = iter(lambda: file.read(1 << 20) + file.readline(1 << 16), b"")
         return first in (header + b"\n", header + b",energy_keV\n") and all(
-            map(row.fullmatch, file)
+            map(rows.fullmatch, pieces)
         )
 
 
-def write_rows(file: IO[str], table: PulseTable) -> None:
-    """Add the table's rows, and ahead of the first the names of the columns."""
-    writer = csv.writer(file, lineterminator="\n")
-    if file.tell() == 0:
-        writer.writerow(table.keys())
-    writer.writerows(zip(*(map(_cell, table[name].tolist()) for name in table), strict=True))
+def header_line(table: PulseTable) -> bytes:
+    return f"{','.join(table)}\n".encode()
 
 
-def _cell(value: str | float) -> str | int:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.10g}"
-    return csv_text(value) if isinstance(value, str) else int(value)
+def row_lines(table: PulseTable) -> bytes:
+    if not len(table):
+        return b""
+    names, indices = np.unique(table.channel, return_inverse=True)
+    cells = [_cell(name) for name in names.tolist()]
+    columns = [indices if name == "channel" else table[name] for name in table]
+    return csv_rows(
+        np.column_stack(columns).astype(np.float64, order="C", copy=False),
+        _HEADER.index("channel"),
+        b"".join(cells),
+        np.cumsum([0, *map(len, cells)]),
+    )
+
+
+def _cell(text: str) -> bytes:
+    line = io.StringIO()
+    csv.writer(line).writerow([csv_text(text), ""])
+    return line.getvalue().removesuffix(",\r\n").encode()

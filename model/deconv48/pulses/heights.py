@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.design import Design
 from deconv48.errors import InputError, argument, suggest
 from deconv48.filters.response import Floats
-from deconv48.kernel import Result, Stream, simulate
-from deconv48.pulses.trigger import Flags, Indices, Trigger, heights_at
-from deconv48.recordings import Recording
-from deconv48.recordings.recording import Block, Samples
-
-_SAMPLES_FOR_THRESHOLD = 1 << 18
+from deconv48.kernel import Result, Stream
+from deconv48.pulses._trigger import STRIDE
+from deconv48.pulses.processing import Processor
+from deconv48.pulses.survey import Flags, Indices
+from deconv48.pulses.trigger import SAMPLES_TO_MEASURE, PulseList, Trigger, heights_at
+from deconv48.recordings.recording import Block
+from deconv48.signals.recorded import checked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,69 +52,69 @@ class PulseTable:
 
 def joined(parts: Sequence[PulseTable]) -> PulseTable:
     """Return the rows of all parts, in the order of their records."""
+    if len(parts) == 1:
+        return parts[0]
     order = np.argsort(np.concatenate([part.record for part in parts]), kind="stable")
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
     return PulseTable(**{"energy_keV": None} | columns)  # type: ignore[arg-type]
 
 
 class HeightFinder:
-    """A channel's threshold comes from its first samples, unless one is given."""
+    """Each channel's trigger is fitted to that channel's first samples."""
 
-    def __init__(self, design: Design, recording: Recording, threshold: float | None) -> None:
+    def __init__(self, processor: Processor, threshold: float | None) -> None:
         if threshold is not None and not threshold > 0:
             raise InputError(f"{argument('threshold', threshold)}: give a height above zero")
-        self._recording, self._given, self._kev = recording, threshold, design.scales.get("keV")
-        self._triggers: dict[Design, Trigger] = {}
+        self._processor, recording = processor, processor.recording
+        self._triggers: list[Trigger] = []
+        self._kept: list[NDArray[Any]] = []  # the end of the last piece of a long record
+        self._in_kev = any("keV" in channel.design.scales for channel in processor.channels)
         self.thresholds: dict[str, float] = {}
+        self.resolving_samples: dict[str, int] = {}
         self.pulses = self.piled_up = self._in_baseline = 0
+        for index, (name, _, design) in enumerate(processor.channels):
+            own = replace(recording, rows=recording.rows[processor.channel_of_record == index])
+            codes = own.read(max(1, SAMPLES_TO_MEASURE // own.samples), SAMPLES_TO_MEASURE)
+            trigger = Trigger.measure(design, checked(design, own, codes), threshold)
+            self._triggers.append(trigger)
+            self.thresholds.setdefault(name, float(threshold or trigger.threshold))
+            self.resolving_samples.setdefault(name, trigger.resolving_time)
 
-    def find(self, block: Block, designs: list[Design], result: Result) -> PulseTable:
-        """``designs`` has one for each record of the block."""
-        names = [
-            self._recording.channel_of(block.record + row) or "" for row in range(len(designs))
-        ]
-        groups: dict[tuple[str, Design], list[int]] = {}
-        for row, key in enumerate(zip(names, designs, strict=True)):
-            groups.setdefault(key, []).append(row)
-        overflowed = np.sum([node.channel_overflows for node in result.nodes.values()], axis=0) > 0
+    def find(self, block: Block, result: Result) -> PulseTable:
+        """Blocks of whole records may come from several threads at once."""
+        count = len(block.samples)
+        channels = self._processor.channel_of_record[block.record : block.record + count]
+        overflowed = np.zeros(count, bool)
+        for node in result.nodes.values():
+            if node.overflow_count:
+                overflowed |= np.array(node.channel_overflows) > 0
         parts = []
-        for (name, design), rows in groups.items():
-            trigger = self._triggers.get(design) or self._triggers.setdefault(
-                design, Trigger.of(design)
-            )
-            codes = block.samples[rows]
-            at_rail = (codes == design.adc.minimum) | (codes == design.adc.maximum)
-            trapezoid: Floats = result.trapezoid[rows] * result.trapezoid_lsb
-            offset, due = 0, (0, math.inf)
+        for index in np.flatnonzero(np.bincount(channels)):
+            trigger, rows = self._triggers[index], np.flatnonzero(channels == index)
             if block.start == 0 and block.ends_record:
-                quick: Floats = simulate(trigger.design, codes).codes()
+                pulses = trigger.find(block.samples if len(rows) == count else block.samples[rows])
+                words = heights_at(pulses._replace(record=rows[pulses.record]), result.trapezoid)
             else:
-                offset, due, (quick, trapezoid, at_rail) = self._continued(
-                    block, trigger, trapezoid, at_rail
-                )
-            if name not in self.thresholds:
-                start = quick.ravel()[:_SAMPLES_FOR_THRESHOLD]
-                self.thresholds[name] = self._given or trigger.threshold_for(start)
-            if block.start == 0:
-                self._spoilt = _pulse_in_baseline(design, trigger, codes, self.thresholds[name])
-            pulses = trigger.find(quick, at_rail, self.thresholds[name])
-            settled = (due[0] <= offset + pulses.start) & (offset + pulses.start < due[1])
-            within, heights = pulses.record[settled], heights_at(pulses, trapezoid)[settled]
+                pulses, words = self._continued(block, trigger, result)
+            heights, kev = words * result.trapezoid_lsb, trigger.shaped.scales.get("keV")
             parts.append(
                 PulseTable(
-                    record=block.record + np.array(rows)[within],
-                    channel=np.full(len(within), name),
-                    start=offset + pulses.start[settled],
-                    sample=offset + pulses.sample[settled],
+                    record=block.record + rows[pulses.record],
+                    channel=np.full(len(heights), self._processor.channels[index].name),
+                    start=pulses.start,
+                    sample=pulses.sample,
                     height=heights,
-                    pile_up=pulses.pile_up[settled],
-                    clipped=pulses.clipped[settled],
-                    overflow=overflowed[rows][within],
-                    in_baseline=self._spoilt[within],
-                    energy_keV=heights * self._kev if self._kev else None,
+                    pile_up=pulses.pile_up,
+                    clipped=pulses.clipped,
+                    overflow=overflowed[rows[pulses.record]],
+                    in_baseline=pulses.uneven_baseline[pulses.record],
+                    energy_keV=heights * (kev or math.nan) if self._in_kev else None,
                 )
             )
-        table = joined(parts)
+        return joined(parts)
+
+    def count(self, table: PulseTable) -> PulseTable:
+        """Add a table to the totals, and hand it on."""
         self.pulses += len(table)
         self.piled_up += int(table.pile_up.sum())
         self._in_baseline += int(table.in_baseline.sum())
@@ -124,41 +125,32 @@ class HeightFinder:
             yield f"no pulse was found; check adc.polarity, or pass {argument('threshold')}"
         if self._in_baseline:
             yield (
-                f"{self._in_baseline} heights are off, since a pulse lies in their record's first "
-                "adc.baseline_samples; lower that, or give adc.baseline as a code"
+                f"{self._in_baseline} heights are off and flagged in_baseline, since a pulse or "
+                "its tail lies in their record's first adc.baseline_samples; if that is many, "
+                "lower that key or give adc.baseline as a code"
             )
 
     def _continued(
-        self, block: Block, trigger: Trigger, trapezoid: Floats, at_rail: Flags
-    ) -> tuple[int, tuple[int, float], tuple[Floats, Floats, Flags]]:
+        self, block: Block, trigger: Trigger, result: Result
+    ) -> tuple[PulseList, Floats]:
         """Join a piece of a long record to the end of the last, so that no pulse is cut in two.
 
-        Returns the first sample's index, the range of starts that are now settled, and the traces.
+        Returns the pulses that no later sample can change, and their heights in words.
         """
         if block.start == 0:
             self._stream, self._settled = Stream(trigger.design), 0
-            self._kept = [np.zeros((1, 0), kind) for kind in (float, float, bool)]
-        new = (self._stream.feed(block.samples).codes(), trapezoid, at_rail)
-        offset = block.start - self._kept[0].shape[1]
-        traces = [np.hstack(pair) for pair in zip(self._kept, new, strict=True)]
-        self._kept = [trace[:, -2 * trigger.context :].copy() for trace in traces]
-        first, self._settled = self._settled, max(offset + traces[0].shape[1] - trigger.context, 0)
-        return (
-            offset,
-            (first, math.inf if block.ends_record else self._settled),
-            (traces[0], traces[1], traces[2]),
-        )
-
-
-def _pulse_in_baseline(design: Design, trigger: Trigger, codes: Samples, threshold: float) -> Flags:
-    """Mark the records whose automatic baseline is taken across a rise as high as a pulse."""
-    start = design.polarity * codes[:, : design.adc.baseline_samples].astype(float)
-    if design.adc.baseline is not None or start.shape[1] < 2:
-        return np.zeros(len(codes), bool)
-    # The mean after each sample less the mean up to it, scaled to the noise of the trigger's.
-    before = np.arange(1, start.shape[1])
-    sums, after = np.cumsum(start, axis=1)[:, :-1], before[::-1]
-    rises = (start.sum(axis=1, keepdims=True) - sums) / after - sums / before
-    smoothing = trigger.design.average
-    scale = np.minimum(1, np.sqrt(2 / smoothing / (1 / before + 1 / after)))
-    return (rises * scale).max(axis=1) > threshold
+        traces = [block.samples, self._stream.feed(block.samples).trapezoid, result.trapezoid]
+        if block.start > 0:
+            traces = [np.hstack(pair) for pair in zip(self._kept, traces, strict=True)]
+        codes, fast, trapezoid = traces
+        end = block.start + block.samples.shape[1]
+        offset, pulses = end - codes.shape[1], trigger.find(codes, fast)
+        if offset == 0:
+            self._uneven = pulses.uneven_baseline
+        keep_from = max(end - 2 * trigger.context, 0) // STRIDE * STRIDE
+        self._kept = [trace[:, keep_from - offset :].copy() for trace in traces]
+        first, self._settled = self._settled, end if block.ends_record else end - trigger.context
+        due = (first <= offset + pulses.start) & (offset + pulses.start < self._settled)
+        record, start, sample, pile_up, clipped = (column[due] for column in pulses[:5])
+        settled = PulseList(record, offset + start, offset + sample, pile_up, clipped, self._uneven)
+        return settled, heights_at(pulses, trapezoid)[due]

@@ -1,7 +1,10 @@
 """Runs a recording of any size through the bit-true model, block by block."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +13,17 @@ from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design
 from deconv48.errors import InputError, argument
-from deconv48.kernel import Result, Stream, simulate
+from deconv48.kernel import NodeReport, Result, Stream, simulate
 from deconv48.kernel.result import Position, overflow_warning
+from deconv48.pulses.pipeline import Outcome, in_order, thread_count
+from deconv48.pulses.survey import Indices
 from deconv48.recordings import Recording
 from deconv48.recordings.recording import Block
 from deconv48.results import Progress
 from deconv48.signals.recorded import checked, suited
+
+_CACHED_SAMPLES = 1 << 19
+_LANES = 16  # the most records that the kernel runs side by side
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,17 @@ class NodeTally:
     first_overflow: Position | None = None
 
 
+class Channel(NamedTuple):
+    name: str  # in the file
+    key: str  # in the design
+    design: Design
+
+
+class _Tally(NamedTuple):
+    baseline: NDArray[np.int64]
+    nodes: Mapping[str, NodeReport]
+
+
 class Processor:
     """Gives each record the design of its channel, and keeps the tally of all that has run."""
 
@@ -36,29 +55,46 @@ class Processor:
         self.nodes: dict[str, NodeTally] = {}
         self.baselines: list[NDArray[np.int64]] = []
         self._design = design
-        self._by_channel: dict[str | None, Design] = {}
-        self.first_design = self._design_of(0)
+        self.channels, self.channel_of_record = _channels(design, self.recording)
+        self.first_design = self.channels[self.channel_of_record[0]].design
+        first = quantise(self.first_design)
+        for channel in self.channels:
+            if quantise(channel.design).lsb("trapezoid") != first.lsb("trapezoid"):
+                shared = "amplifier and K" if first.pole_zero else "datapath.guard_bits"
+                raise InputError(
+                    f"channel {channel.key} has another trapezoid format than the first; set the "
+                    f"same {shared} for all, or read it alone with {argument('channel')}"
+                )
 
     def results(
-        self, taps: Sequence[str], threads: int, progress: Progress
-    ) -> Iterator[tuple[Block, Result]]:
-        recording, first = self.recording, self.first_design
-        for block in recording.blocks():
-            codes = checked(first, recording, block.samples, block.record, block.start)
-            designs = self.designs_of(block) if self._design.channels else first
-            if block.start == 0 and block.ends_record:
-                result = simulate(designs, codes, threads, taps=taps)
-            else:
-                if block.start == 0:
-                    stream = Stream(designs, taps=taps)
-                result = stream.feed(codes)  # a block is longer than any baseline, so none is held
-            if block.ends_record:
-                self._tally(block.record, result)
-            yield block, result
-            progress("running", recording.share_through(block))
+        self,
+        taps: Sequence[str],
+        use: Callable[[Block, Result], Outcome],
+        threads: int | None,
+        progress: Progress,
+    ) -> Iterator[Outcome]:
+        """Yield what ``use`` makes of each block and its result, while they are in the cache.
 
-    def designs_of(self, block: Block) -> list[Design]:
-        return [self._design_of(block.record + row) for row in range(len(block.samples))]
+        Whole records go to all threads at once. The pieces of a long one are used in order.
+        """
+
+        def finish(done: tuple[Block, Result]) -> tuple[Block, _Tally | None, Outcome]:
+            block, result = done
+            tally = _Tally(result.baseline, result.nodes) if block.ends_record else None
+            return block, tally, use(block, result)
+
+        count, blocks = thread_count(threads), self._blocks()
+        first = next(blocks)
+        blocks = chain([first], blocks)
+        if first.ends_record:
+            outcomes = in_order(lambda block: finish(self._run(block, taps)), blocks, count)
+        else:
+            outcomes = in_order(finish, in_order(partial(self._run, taps=taps), blocks, 1), 1)
+        for block, tally, outcome in outcomes:
+            if tally:
+                self._add(block.record, tally)
+            yield outcome
+            progress("running", self.recording.share_through(block))
 
     @property
     def overflow_count(self) -> int:
@@ -67,7 +103,7 @@ class Processor:
     def warnings(self) -> Iterator[str]:
         recording = self.recording
         yield from recording.warnings
-        yield from dict.fromkeys(w for d in self._by_channel.values() for w in design_warnings(d))
+        yield from dict.fromkeys(w for c in self.channels for w in design_warnings(c.design))
         if recording.samples < min(self._design.window, recording.record_count):
             yield (
                 f"the {recording.record_count} records have only {recording.samples} samples, "
@@ -84,23 +120,32 @@ class Processor:
                     quantise(self.first_design), name, node.overflow_count, node.first_overflow
                 )
 
-    def _design_of(self, record: int) -> Design:
-        channel = self.recording.channel_of(record) or str(self.recording.rows[record])
-        key = channel if channel in self._design.channels else None
-        if key not in self._by_channel:
-            found = self._by_channel[key] = self._design.for_channel(channel)
-            first = next(iter(self._by_channel.values()))
-            if quantise(found).lsb("trapezoid") != quantise(first).lsb("trapezoid"):
-                shared = "amplifier and K" if quantise(first).pole_zero else "datapath.guard_bits"
-                raise InputError(
-                    f"channel {channel} has another trapezoid format than the first; set the same "
-                    f"{shared} for all, or read it alone with {argument('channel')}"
-                )
-        return self._by_channel[key]
+    def _blocks(self) -> Iterator[Block]:
+        for block in self.recording.blocks():
+            rows = _LANES * max(1, _CACHED_SAMPLES // _LANES // block.samples.shape[1])
+            for row in range(0, len(block.samples), rows):
+                part = block.samples[row : row + rows]
+                yield block._replace(record=block.record + row, samples=part)
 
-    def _tally(self, first_record: int, result: Result) -> None:
-        self.baselines.append(result.baseline)
-        for name, node in result.nodes.items():
+    def _run(self, block: Block, taps: Sequence[str]) -> tuple[Block, Result]:
+        designs: Design | list[Design] = self.first_design
+        if self._design.channels:
+            indices = self.channel_of_record[block.record : block.record + len(block.samples)]
+            designs = [self.channels[index].design for index in indices]
+        try:
+            if block.start == 0 and block.ends_record:
+                return block, simulate(designs, block.samples, taps=taps)
+            if block.start == 0:
+                self._stream = Stream(designs, taps=taps)
+            # A block is longer than any baseline, so no sample is held back.
+            return block, self._stream.feed(block.samples)
+        except InputError:  # a wrong code is named by its place in the file
+            checked(self.first_design, self.recording, block.samples, block.record, block.start)
+            raise
+
+    def _add(self, first_record: int, tally: _Tally) -> None:
+        self.baselines.append(tally.baseline)
+        for name, node in tally.nodes.items():
             before = self.nodes.get(name, NodeTally())
             first = before.first_overflow
             if node.first_overflow and not first:
@@ -111,3 +156,27 @@ class Processor:
                 before.overflow_count + node.overflow_count,
                 first,
             )
+
+
+def _channels(design: Design, recording: Recording) -> tuple[list[Channel], Indices]:
+    """Return the channels, and each record's index among them.
+
+    Where the file names none, a row that has a table in the design is a channel of its own.
+    """
+    if recording.channel_of_row is not None:
+        keys, labels = list(recording.channel_names), recording.channel_of_row[recording.rows]
+    else:
+        keys = ["", *(key for key in design.channels if key.isdecimal() and str(int(key)) == key)]
+        labels = np.zeros(recording.record_count, np.intp)
+        for index, key in enumerate(keys[1:], start=1):
+            labels[recording.rows == int(key)] = index
+    present, shared = np.bincount(labels) > 0, design.for_channel("")
+    channels = [
+        Channel(
+            key if recording.channel_names else "",
+            key,
+            design.for_channel(key) if key in design.channels else shared,
+        )
+        for key in compress(keys, present)
+    ]
+    return channels, (np.cumsum(present) - 1)[labels]

@@ -1,6 +1,5 @@
 """Turns a fit into the tables of a complete design."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +9,10 @@ from deconv48.design.tables import Tables
 from deconv48.errors import InputError
 from deconv48.filters.response import Floats, average, difference
 from deconv48.pulses.finding import Pulses
-from deconv48.pulses.fitting import Shape
+from deconv48.pulses.fitting import NO_DECAY, Shape
+from deconv48.pulses.shaping import Shaping
 
 _USUAL_BITS = (14, 16, 18, 20, 24, 32)  # narrower ADCs fit the first, at no cost in slices
-_MOST_BASELINE_SAMPLES = 4096
 
 
 def likely_adc(lowest: float, highest: float) -> Adc:
@@ -29,6 +28,8 @@ def likely_adc(lowest: float, highest: float) -> Adc:
 
 
 def amplifier_table(shape: Shape, period: float | None) -> Tables:
+    if shape.decays[0] == NO_DECAY:
+        return {"decay": f"{NO_DECAY:.0f} samples"}
     decays = [f"{d * period * 1e6:.9g} us" if period else f"{d:.9g} samples" for d in shape.decays]
     if len(decays) == 1:
         return {"decay": decays[0]}
@@ -37,28 +38,44 @@ def amplifier_table(shape: Shape, period: float | None) -> Tables:
     return table | ({"plateau": float(f"{continuous.plateau:.9g}")} if shape.plateau else {})
 
 
-def design_tables(pulses: Pulses, shape: Shape, adc: Adc, period: float | None) -> Tables:
-    seen, room = pulses.survey, pulses.tails.shape[1]
-    baseline: Tables = {"baseline": round(pulses.baseline)}
-    if pulses.quiet_start:
-        quiet = max(2, min(int(0.8 * pulses.quiet_start), _MOST_BASELINE_SAMPLES))
-        baseline = {"baseline": "auto", "baseline_samples": quiet}
-    # The flat top outlasts the slowest collection, and the trapezoid fits the record.
-    rise = math.ceil(1.25 * seen.slowest_rise) + 1
-    flat = max(4 * math.ceil(rise / 2), 8)
-    wanted = min(max(2 * flat, shape.decays[0] / 16, 8), 256)
-    length = 2 ** int(math.log2(max(min(wanted, (room - flat) / 2), 2)))
+def seen_rails(records: Floats, adc: Adc) -> tuple[int, int]:
+    """Return the codes at which the signal clips, or else the ADC's limits."""
+    high, low = _clips_at(records), _clips_at(-records)
+    return adc.minimum if low is None else -low, adc.maximum if high is None else high
+
+
+def _clips_at(signals: Floats) -> int | None:
+    """Noise thins out towards the highest code. A rail gathers samples, one after another."""
+    top = signals.max()
+    at_top = signals == top
+    row = signals[at_top.sum(axis=1).argmax()]
+    if np.mean(np.diff(row[row < top], append=top) != 0) < 0.2:
+        return None  # without noise, a level top proves nothing
+    counts = np.unique(signals[signals > top - 1024], return_counts=True)[1]
+    is_last_code = top >= 255 and (int(top) + 1).bit_count() == 1  # of a narrower ADC
+    in_a_row = np.any(at_top[:, 2:] & at_top[:, 1:-1] & at_top[:, :-2])
+    gathers = counts[-1] > 2 * counts[-3:-1].sum() + (0 if is_last_code else 4)
+    return int(top) if gathers and in_a_row and top > signals.min() else None
+
+
+def design_tables(
+    pulses: Pulses, shape: Shape, shaping: Shaping, adc: Adc, period: float | None
+) -> Tables:
+    seen = pulses.survey
+    baseline: Tables = {"baseline": int(np.clip(round(pulses.baseline), adc.minimum, adc.maximum))}
+    if shaping.baseline_samples:
+        baseline = {"baseline": "auto", "baseline_samples": shaping.baseline_samples}
     heights = np.percentile(pulses.tails[:, : pulses.settled + 4].max(axis=1), [0, 50, 100])
     return {
         "adc": {"bits": adc.bits, "signed": adc.signed}
         | {"polarity": "positive" if seen.polarity == 1 else "negative"}
         | baseline,
         "amplifier": amplifier_table(shape, period),
-        "shaper": {"window": length + flat, "average": length},
+        "shaper": {"window": shaping.window, "average": shaping.average},
         "budget": {
             "heights": sorted({max(1, round(height)) for height in heights}),
             "noise": float(f"{seen.noise:.3g}"),
-            "rise": rise,
+            "rise": shaping.rise,
         },
     }
 

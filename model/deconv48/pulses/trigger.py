@@ -1,20 +1,32 @@
-"""Finds pulses with a short trapezoid, and reads each one's height from the long one's flat top."""
+"""Finds pulses with a short trapezoid, and reads each one's height from the long one's flat top.
 
-from dataclasses import dataclass
+The fast trapezoid is as short as the pulses' rise allows, which parts close pulses. A slow one,
+summed from it, adds the pulses that are too small to stand out of the fast one's noise.
+"""
+
+import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from deconv48.design import Design
 from deconv48.filters.response import Floats
-from deconv48.pulses.survey import robust_sigma
+from deconv48.kernel import simulate
+from deconv48.kernel.result import Trace
+from deconv48.pulses import _trigger
+from deconv48.pulses._trigger import STRIDE
+from deconv48.pulses.survey import Flags, Indices, robust_sigma, survey
+from deconv48.recordings.recording import Samples
 
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+SAMPLES_TO_MEASURE = 1 << 20
 
 _SIGMAS = 6
 _LEAST_THRESHOLD = 2.0  # codes
+_SAMPLES_FOR_NOISE = 1 << 16
+_LONGEST_RISE = 8192
+_FEWEST_FOR_WIDTHS = 16
+_THRESHOLDS_FOR_WIDTHS = (4, 8)  # the peaks from which the two widths are more than noise
 
 
 class PulseList(NamedTuple):
@@ -25,75 +37,189 @@ class PulseList(NamedTuple):
     sample: Indices
     pile_up: Flags
     clipped: Flags
+    uneven_baseline: Flags  # for each record: the samples of its automatic baseline are not level
+
+
+class Discriminator(NamedTuple):
+    """In the units of the fast trapezoid's words."""
+
+    level: int
+    threshold: int
+
+    @classmethod
+    def for_noise(cls, trace: Trace, lsb: float) -> "Discriminator":
+        """Noise is taken from below the median, where no pulse is."""
+        values = trace.ravel()[:: trace.size // _SAMPLES_FOR_NOISE | 1].astype(float)
+        level = float(np.median(values))
+        below = values[values <= level] - level
+        noise = robust_sigma(np.append(below, -below))
+        return cls(round(level), math.ceil(max(_SIGMAS * noise, _LEAST_THRESHOLD / lsb)))
 
 
 @dataclass(frozen=True)
 class Trigger:
-    design: Design  # the same filter with a short shaper, on a datapath that cannot overflow
-    flat_top: int
-    delay: int  # from a pulse's start to the middle of its flat top
-    reach: int  # the distance within which another pulse spoils the height
+    shaped: Design  # the design whose heights are read
+    design: Design  # the same filter with the fast shaper, on a datapath that cannot overflow
+    lsb: float
+    rise: int
+    fast: Discriminator
+    slow: Discriminator | None  # None if it would be no more sensitive
+    widths: tuple[float, float]  # the most that one pulse has, at a half and a tenth of its peak
 
     @classmethod
-    def of(cls, design: Design) -> "Trigger":
-        shorter, longer = sorted((design.window, design.average))
-        smoothing = min(max(design.rise // 2, shorter // 8, 2), 4096)
-        shaper = {
-            "window": smoothing + min(max(smoothing, design.rise), 8192),
-            "average": smoothing,
-        }
-        quick = design.with_settings({"shaper": shaper, "datapath": {}, "channels": None})
-        delay = (shorter + longer) // 2 - 1
-        return cls(quick, longer - shorter, delay, delay + design.rise + 1)
+    def measure(cls, design: Design, codes: Samples, threshold: float | None = None) -> "Trigger":
+        """Fit the trigger to the noise, rise and widths that (records, samples) show."""
+        codes = codes[: max(1, SAMPLES_TO_MEASURE // codes.shape[1]), :SAMPLES_TO_MEASURE]
+        seen = survey(codes.astype(float), design.polarity)
+        flat_top = abs(design.window - design.average)
+        usual = (seen.rise + seen.slowest_rise) / 2 if seen.polarity else flat_top / 4
+        rise = min(round(max(usual, 0.8 * (design.rise - 1))), _LONGEST_RISE)
+        average = max(2, (rise + 1) // 2)
+        words = {"sample_bits": min(design.adc.bits + 9, 48)} if design.adc.bits > 20 else {}
+        shaper = {"window": average + rise, "average": average}
+        quick = design.with_settings({"shaper": shaper, "datapath": words, "channels": None})
+        result = simulate(quick, codes)
+        trace, lsb = result.trapezoid, result.trapezoid_lsb
+        fast = Discriminator.for_noise(trace, lsb)
+        spread = max(rise / 2, 1)
+        widths = (quick.window + spread + 1, quick.window + average + 2 * spread + 1)
+        trigger = cls(design, quick, lsb, rise, fast, None, widths)
+        slow = None
+        if trigger._slow_shaper[0] * STRIDE > 2 * average and trace.shape[1] >= STRIDE:
+            slow = Discriminator.for_noise(trigger._slow_trace(trace), lsb)
+        if threshold is not None:
+            given = Discriminator(0, int(min(threshold / lsb, 2**33)))
+            fast, slow = (fast, given) if slow and given[1] < fast[1] else (given, None)
+        elif slow and slow.threshold > 0.8 * fast.threshold:
+            slow = None
+        trigger = replace(trigger, fast=fast, slow=slow)
+        return replace(trigger, widths=trigger._usual_widths(trace))
+
+    @property
+    def threshold(self) -> float:
+        """The smallest pulse that is found, in codes."""
+        return float(f"{sum(self.slow or self.fast) * self.lsb:.4g}")
+
+    @property
+    def resolving_time(self) -> int:
+        """The samples from which on two pulses are found as two, or flagged."""
+        return self.design.window + 2 * self.design.average - 2
+
+    @property
+    def delay(self) -> int:
+        """From a pulse's start to the middle of its flat top."""
+        return (self.shaped.window + self.shaped.average) // 2 - 1
+
+    @property
+    def reach(self) -> int:
+        """The distance within which another pulse spoils the height."""
+        return self.delay + max(self.shaped.rise, self.rise) + 1
 
     @property
     def context(self) -> int:
         """The samples on each side of a pulse that decide its height and flags."""
-        return 2 * self.reach + 4 * self.design.window
+        return 2 * self.reach + 8 * self.design.window + 4 * STRIDE * sum(self._slow_shaper)
 
-    def threshold_for(self, quick: Floats) -> float:
-        """Noise is taken from below the median, where no pulse is."""
-        level = float(np.median(quick))
-        below = quick[quick <= level] - level
-        return level + max(_SIGMAS * robust_sigma(np.append(below, -below)), _LEAST_THRESHOLD)
+    def find(self, codes: Samples, fast: Trace | None = None) -> PulseList:
+        """``codes`` is (records, samples). ``fast`` is their fast trapezoid, if that is at hand."""
+        fast = simulate(self.design, codes).trapezoid if fast is None else fast
+        row, crossing, peak, half, foot = self._fast_swings(fast).T
+        start = np.maximum(crossing - self.design.average // 2, 0)
+        # Pulses too close to part make the fast trapezoid wide.
+        size = peak / max(self.fast.threshold, 1)
+        wide = half > self.widths[0] * np.where(size > _THRESHOLDS_FOR_WIDTHS[0], 1, 1.5)
+        wide = (wide & (size > 2)) | ((foot > self.widths[1]) & (size > _THRESHOLDS_FOR_WIDTHS[1]))
+        # The filter starts from rest, so a record that starts off its baseline begins with a step.
+        is_pulse = (peak > 0) & (start >= self.design.average)
+        # Records lie far apart on one axis of time.
+        pitch = fast.shape[1] + 2 * self.context
+        time = row * pitch + start
+        if self.slow:
+            small = self._small_pulses(fast, self.slow, time, pitch)
+            order = np.argsort(np.append(time, small), kind="stable")
+            late = small % pitch > self._slow_shaper[0] * STRIDE // 2
+            time, peak, wide, is_pulse = (
+                np.append(old, np.broadcast_to(new, len(small)))[order]
+                for old, new in (
+                    (time, small),
+                    (peak, self.slow.threshold),
+                    (wide, False),
+                    (is_pulse, late),
+                )
+            )
+        row, start = np.divmod(time, pitch)
+        uneven = np.zeros(len(fast), bool)
+        if self.shaped.adc.baseline is None:
+            count = self.shaped.adc.baseline_samples
+            # A pulse that soon decays moves the mean of a long baseline by little.
+            lasts = 1 / max(count * (1 - abs(max(self.shaped.zeros, key=abs, default=0))), 1)
+            matters = 2 * lasts * np.abs(peak) >= (self.slow or self.fast).threshold
+            uneven[row[(start < count) & matters]] = True
+        pile_up = (wide | self._spoilt(time, peak))[is_pulse]
+        row, start = row[is_pulse], start[is_pulse]
+        clipped = self._clipped(codes, row, start)
+        return PulseList(row, start, start + self.delay, pile_up, clipped, uneven)
 
-    def find(self, quick: Floats, at_rail: Flags, threshold: float) -> PulseList:
-        """Both arrays are (records, samples): the short trapezoid, and where the ADC clips."""
-        width = quick.shape[1]
-        above = np.flatnonzero(quick > threshold)
-        if not len(above):
-            return PulseList(above, above, above, above > 0, above > 0)
-        records, samples, values = above // width, above % width, quick.ravel()[above]
-        # Noise can break a pulse up where it crosses the threshold, so short gaps are bridged.
-        begins = (np.diff(records, prepend=-1) > 0) | (
-            np.diff(samples, prepend=0) > self.design.average
-        )
-        firsts, pulse = np.flatnonzero(begins), np.cumsum(begins) - 1
-        peaks = np.maximum.reduceat(values, firsts)
+    def _fast_swings(self, fast: Trace) -> Indices:
+        return _trigger.swings(fast, *self.fast, 4 * self.design.window)
 
-        def extent(level: Floats) -> tuple[Indices, Indices, Indices]:
-            """Return where each pulse first reaches its level, its width there, and its dips."""
-            high = values >= np.minimum(level, peaks)[pulse]
-            first = np.minimum.reduceat(np.where(high, samples, width), firsts)
-            span = np.maximum.reduceat(np.where(high, samples, -1), firsts) - first + 1
-            return first, span, span - np.add.reduceat(high.astype(np.intp), firsts)
+    def _usual_widths(self, fast: Trace) -> tuple[float, float]:
+        """Where there are pulses enough, they show how wide a single one can be."""
+        _, crossing, peak, *widths = self._fast_swings(fast).T
+        limits = list(self.widths)
+        for k, thresholds in enumerate(_THRESHOLDS_FOR_WIDTHS):
+            strong = (peak > thresholds * self.fast.threshold) & (crossing > self.design.window)
+            if strong.sum() >= _FEWEST_FOR_WIDTHS:
+                usual, high = np.percentile(widths[k][strong], [50, 90])
+                limits[k] = float(max(1.1 * usual, high + 2 * (high - usual)) + 1)
+        return limits[0], limits[1]
 
-        rises, half_width, dips = extent(peaks / 2)
-        _, foot_width, low_dips = extent(np.maximum(peaks / 10, 2 * threshold))
-        record, start = records[firsts], np.maximum(rises - self.design.average // 2, 0)
-        # Pulses too close to part make the short trapezoid wide, or give it two humps.
-        allowed = self.design.window + max(self.flat_top // 2, self.design.rise)
-        merged = (half_width > allowed) | (foot_width > allowed + self.design.window)
-        merged |= (np.maximum(dips, low_dips) > self.design.average // 2) & (peaks > 4 * threshold)
-        close = (np.diff(record) == 0) & (np.diff(start) <= self.reach)
-        pile_up = merged | np.append(close, False) | np.insert(close, 0, False)
-        rails = np.flatnonzero(at_rail)
-        span = record * width + np.clip([start - self.reach, start + self.delay + 1], 0, width)
-        clipped = np.diff(np.searchsorted(rails, span), axis=0)[0] > 0
-        return PulseList(record, start, start + self.delay, pile_up, clipped)
+    @property
+    def _slow_shaper(self) -> tuple[int, int]:
+        """Its average and window, in strides."""
+        average = min(self.shaped.window, self.shaped.average, 4096) // (4 * STRIDE)
+        return average, average + (self.design.window + self.design.average) // STRIDE + 2
+
+    def _slow_trace(self, fast: Trace) -> Trace:
+        average, window = self._slow_shaper
+        scale = 1 / (STRIDE * average * self.design.window)
+        return _trigger.slow_trace(fast, average, window, scale)
+
+    def _small_pulses(
+        self, fast: Trace, slow: Discriminator, known: Indices, pitch: int
+    ) -> Indices:
+        """Return the times of the pulses that only the slow trapezoid shows."""
+        average, window = self._slow_shaper
+        row, crossing, peak, half, _ = _trigger.swings(self._slow_trace(fast), *slow, 2 * window).T
+        lag = (STRIDE * (average - 1) + self.design.window + self.design.average) // 2
+        time = row * pitch + np.maximum(STRIDE * crossing - lag, 0)
+        span = STRIDE * (average + window)
+        alone = np.searchsorted(known, time - span) == np.searchsorted(known, time + span)
+        # A wider or higher swing without a fast one is a drift, such as a wrong decay leaves.
+        return time[alone & (peak > 0) & (peak < 2 * self.fast.threshold) & (half < 1.5 * window)]
+
+    def _spoilt(self, time: Indices, peak: Indices) -> Flags:
+        """Mark what has a rise within reach, or a fall of half its height, such as a reset."""
+        spoilt, rises = np.zeros(len(time), bool), np.flatnonzero(peak > 0)
+        close = np.diff(time[rises]) <= self.reach
+        spoilt[rises[:-1][close]] = spoilt[rises[1:][close]] = True
+        if len(falls := np.flatnonzero(peak < 0)):
+            first, end = np.searchsorted(time[falls], [time - self.reach, time + self.reach + 1])
+            depths = np.append(-peak[falls], 0)
+            deepest = np.maximum.reduceat(depths, np.column_stack([first, end]).ravel())[::2]
+            spoilt |= (first < end) & (2 * deepest > peak)
+        return spoilt
+
+    def _clipped(self, codes: Samples, row: Indices, start: Indices) -> Flags:
+        low, high = self.shaped.rails
+        if low < codes.min().item() and codes.max().item() < high:
+            return np.zeros(len(row), bool)
+        at_rail, width = np.flatnonzero((codes <= low) | (codes >= high)), codes.shape[1]
+        span = row * width + np.clip([start - self.reach, start + self.delay + 1], 0, width)
+        return np.asarray(np.diff(np.searchsorted(at_rail, span), axis=0)[0] > 0)
 
 
-def heights_at(pulses: PulseList, trapezoid: Floats) -> Floats:
+def heights_at(pulses: PulseList, trapezoid: Floats | Trace) -> Floats:
     """Return each pulse's height, or NaN where the record ends ahead of its flat top."""
     last = trapezoid.shape[1] - 1
     heights = trapezoid[pulses.record, np.minimum(pulses.sample, last)]

@@ -7,10 +7,11 @@ import numpy as np
 from deconv48.filters.response import Floats
 from deconv48.pulses.figures import FitFigures
 from deconv48.pulses.finding import describe_left_out
-from deconv48.report.canvas import COLOURS, plot, trace
+from deconv48.report.canvas import COLOURS, logarithmic, plot, trace
 from deconv48.report.page import render
 
 _POINTS = 120
+_MOST_BINS = 400
 
 
 def fit_page(fit: FitFigures) -> str:
@@ -32,6 +33,7 @@ def fit_page(fit: FitFigures) -> str:
                 "label": f"order {order}" + ", chosen" * (model is found.chosen),
             }
             style["zorder"] = 2 + (model is found.chosen)
+            style |= {"label": "no decay"} if fit.resets else {}
             if order == 1 or model is found.chosen:
                 trace(averaged, curve, linewidth=0.9, **style)
             residuals.plot(*_binned(100 * (mean - curve) / curve[0], settled), **style)
@@ -55,7 +57,32 @@ def fit_page(fit: FitFigures) -> str:
         fit=fit,
         left_out=describe_left_out(pulses.left_out),
         plot=drawn.uri,
+        resolution_plot=_resolution(fit),
     )
+
+
+def _resolution(fit: FitFigures) -> str:
+    chosen = fit.shaping
+    with plot(1, 2) as drawn:
+        noise, spectrum = drawn.axes
+        noise.plot(*chosen.curve.T, label="of a height, estimated")
+        noise.plot(*chosen.measured.T, ".", color=COLOURS[6], label="measured between pulses")
+        noise.plot(chosen.average, chosen.noise, "o", color=COLOURS[1], label="chosen")
+        noise.set(title="Noise against shaping time", xlabel="average, samples", ylabel="codes rms")
+        logarithmic(noise, "x")
+        logarithmic(noise, "y")
+        noise.legend()
+        spectrum.set(title="Heights without a flag", xlabel="codes", ylabel="pulses")
+        if len(fit.heights):
+            top = 1.15 * max([np.percentile(fit.heights, 99), *(p.position for p in fit.peaks), 1])
+            bins = min(max(len(fit.heights) // 3, 20), _MOST_BINS)
+            counts, edges = np.histogram(fit.heights, bins, (0, top))
+            spectrum.stairs(counts, edges, fill=True)
+            spectrum.set(xlim=(0, top), ylim=(0, 1.2 * counts.max() + 1))
+            for number, peak in enumerate(fit.peaks, start=1):
+                highest = counts[np.abs(edges[1:] - peak.position) < peak.fwhm + edges[2]].max()
+                spectrum.text(peak.position, highest, f"{number}", ha="center", va="bottom")
+    return drawn.uri
 
 
 def _binned(values: Floats, start: int) -> tuple[list[float], list[float]]:

@@ -1,0 +1,94 @@
+#include "trigger.h"
+
+enum { SKIP = 32 };
+
+/* Returns the first sample from n on that is beyond the threshold. Most samples end here. */
+static int64_t skip_quiet(const int32_t *trace, int64_t n, int64_t length, discriminator_t by)
+{
+    int64_t low = by.level - by.threshold, high = by.level + by.threshold;
+    int32_t lowest = low < INT32_MIN ? INT32_MIN : (int32_t)low;
+    int32_t highest = high > INT32_MAX ? INT32_MAX : (int32_t)high;
+    for (; n + SKIP <= length; n += SKIP) {
+        int32_t beyond = 0;
+#pragma GCC unroll 1 /* so that it becomes vectors, and not SKIP comparisons */
+        for (int k = 0; k < SKIP; k++)
+            beyond |= -(trace[n + k] < lowest) | -(trace[n + k] > highest);
+        if (beyond)
+            break;
+    }
+    while (n < length && lowest <= trace[n] && trace[n] <= highest)
+        n++;
+    return n;
+}
+
+/* Returns the last sample, from `from` to `end`, up to which the trace stays at `least` or more. */
+static int64_t last_at_least(const int32_t *trace, int64_t from, int64_t end, int64_t sign,
+                             int64_t least)
+{
+    int64_t step = end < from ? -1 : 1;
+    while (from != end && sign * trace[from + step] >= least)
+        from += step;
+    return from;
+}
+
+static swing_t measure(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
+                       int64_t since, int64_t top, int64_t sign)
+{
+    int64_t level = sign * by.level, peak = sign * trace[top] - level;
+    int64_t half = level + (peak + 1) / 2, foot = level + (peak + 9) / 10;
+    int64_t first = top - by.widest > since ? top - by.widest : since;
+    int64_t last = top + by.widest < length ? top + by.widest : length - 1;
+    int64_t up = last_at_least(trace, top, first, sign, half);
+    int64_t down = last_at_least(trace, top, last, sign, half);
+    int64_t foot_up = last_at_least(trace, up, first, sign, foot);
+    int64_t foot_down = last_at_least(trace, down, last, sign, foot);
+    return (swing_t){row, up, sign * peak, down - up + 1, foot_down - foot_up + 1};
+}
+
+size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
+                   swing_t *swings, size_t room)
+{
+    size_t count = 0;
+    int64_t since = 0; /* the dip behind the last swing */
+    for (int64_t n = skip_quiet(trace, 0, length, by); n < length;
+         n = skip_quiet(trace, n, length, by)) {
+        int64_t sign = trace[n] > by.level ? 1 : -1, top = n;
+        int64_t peak = sign * (trace[n] - by.level), value = peak;
+        /* A swing ends below half its peak. */
+        for (; n < length && 2 * (value = sign * (trace[n] - by.level)) >= peak; n++)
+            if (value > peak)
+                peak = value, top = n;
+        if (count < room)
+            swings[count] = measure(trace, length, row, by, since, top, sign);
+        count++;
+        /* The next must rise a threshold above the dip, until the trace is back in the noise. */
+        int64_t dip = value;
+        for (since = n; n < length; n++) {
+            value = sign * (trace[n] - by.level);
+            if (value < dip)
+                dip = value, since = n;
+            if (3 * value <= by.threshold || value > dip + by.threshold)
+                break;
+        }
+    }
+    return count;
+}
+
+void slow_trace(const int32_t *trace, int64_t length, int64_t average, int64_t window, double scale,
+                uint64_t *sums, int32_t *slow)
+{
+    /* The running sums wrap, and their differences are exact all the same. */
+    uint64_t once = 0, twice = 0;
+    for (int64_t j = 0; j < average + window; j++)
+        *sums++ = 0;
+    for (int64_t j = 0; j < length / STRIDE; j++) {
+        for (int k = 0; k < STRIDE; k++) {
+            once += (uint64_t)trace[j * STRIDE + k];
+            twice += once;
+        }
+        sums[j] = twice;
+        uint64_t sum = twice - sums[j - average] - sums[j - window] + sums[j - average - window];
+        double value = (double)(int64_t)sum * scale;
+        slow[j] = value > INT32_MAX ? INT32_MAX : value < INT32_MIN ? INT32_MIN : (int32_t)value;
+    }
+}
