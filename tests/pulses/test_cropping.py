@@ -45,6 +45,7 @@ def test_false_ends_are_left_out_and_named(codes, crop, words):
         records(start=-3),
         np.minimum(records(), 8300),
         np.r_[0, 0, np.full(98, 5000)],
+        np.r_[np.zeros(200), 1000 * np.exp(-np.arange(600) / 500)].round(),
         np.r_[5000, np.zeros(99, int)],
         np.random.default_rng(0).integers(-8192, 8192, (500, 100)),
         np.random.default_rng(0).normal(900 * (np.arange(300) > 2), 2, (30, 300)).round(),

@@ -161,7 +161,7 @@ class _Finder:
         rows, middle = stretches.row[chosen.indices], middle[chosen.indices]
         ahead = [signals[row, : end - self.margin] for row, end in zip(rows, middle, strict=True)]
         levels = np.array([part.mean() for part in ahead])
-        tails = self._windows(rows, middle, length) - levels[:, None]
+        tails: Floats = self._windows(rows, middle, length) - levels[:, None]
         level = _on_level_ground(ahead, height[chosen.indices], tails[:, self.settled :])
         if level is None:
             return None
@@ -200,7 +200,7 @@ class _Finder:
         if len(fitted.decays) > 1 or fits[chosen.indices - 1].any():
             chosen.keep("no_baseline", fits[chosen.indices - 1])
         rows, edges = stretches.row[chosen.indices], stretches.edge[chosen.indices]
-        tails = self._windows(rows, edges, length) - fitted.beneath(chosen.indices, length)
+        tails: Floats = self._windows(rows, edges, length) - fitted.beneath(chosen.indices, length)
         levels, rate = self.signals[rows, np.maximum(edges - self.margin, 0)], 1 / fitted.decays[0]
         levels_stack = bool(np.ptp(levels) > self.seen.height)
         unsure = rate < 3 * fitted.rate_error and fitted.rate_error * length < 0.01

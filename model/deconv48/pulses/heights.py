@@ -139,7 +139,8 @@ class HeightFinder:
         """
         if block.start == 0:
             self._stream, self._settled = Stream(trigger.design), 0
-        traces = [block.samples, self._stream.feed(block.samples).trapezoid, result.trapezoid]
+        fast = self._stream.feed(block.samples).trapezoid
+        traces: list[NDArray[Any]] = [block.samples, fast, result.trapezoid]
         if block.start > 0:
             traces = [np.hstack(pair) for pair in zip(self._kept, traces, strict=True)]
         codes, fast, trapezoid = traces

@@ -97,17 +97,17 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
     steps = shape.deconvolve((pulses.survey.polarity or 1) * (signals - level))
 
     model = _NoiseModel(shape, timing)
-    measured, errors, drift = _measure(steps, pulses.stretches, ample, starts[0] or 0)
-    drift *= bool(shape.decays[0] == NO_DECAY)
-    strengths = np.eye(1, _BROAD_KINDS + len(_PICKUP_PERIODS), 1)[0] * pulses.survey.noise**2
-    if len(measured):  # or else the noise is taken as white
-        kinds = np.array([model.variances(int(n), ample, starts[0], 2) for n, _ in measured])
-        kinds[:, 0] *= not starts[0]  # a record's offset drops out with its own baseline
-        strengths = _strengths(kinds / measured[:, 1:] ** 2, errors, measured[-1, 0])
-    if starts[0]:
-        strengths[0] = 1 / 12  # but for that baseline's rounding to a code
 
     def best_with(flat: int, baselines: list[int | None]) -> Shaping:
+        measured, errors, drift = _measure(steps, pulses.stretches, flat, starts[0] or 0)
+        drift *= bool(shape.decays[0] == NO_DECAY)
+        strengths = np.eye(1, _BROAD_KINDS + len(_PICKUP_PERIODS), 1)[0] * pulses.survey.noise**2
+        if len(measured):  # or else the noise is taken as white
+            kinds = np.array([model.variances(int(n), flat, starts[0], 2) for n, _ in measured])
+            kinds[:, 0] *= not starts[0]  # a record's offset drops out with its own baseline
+            strengths = _strengths(kinds / measured[:, 1:] ** 2, errors, measured[-1, 0])
+        if starts[0]:
+            strengths[0] = 1 / 12  # but for that baseline's rounding to a code
         limits = _limits(pulses, records.shape[1], flat, rise)
         limit = min(limits, key=limits.__getitem__)
         longest = max(int(limits[limit]), 2)
@@ -133,8 +133,10 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
 
     first = best_with(ample, starts[:1])
     allowed = _DEFICIT * first.noise * first.average
-    needed = _shortest_flat_top(steps, pulses.stretches, 2 * ample, allowed)
-    return best_with(ample if needed is None else max(needed, rise + rise % 2) + 2, starts)
+    for longest in (4 * ample, 2 * ample, ample):
+        if (needed := _shortest_flat_top(steps, pulses.stretches, longest, allowed)) is not None:
+            return best_with(max(needed, rise + rise % 2) + 2, starts)
+    return best_with(ample, starts)
 
 
 def _shortest_flat_top(
@@ -144,19 +146,20 @@ def _shortest_flat_top(
 
     Returns None if too few pulses stand alone to tell.
     """
-    row, edge, _, end, height = stretches
+    row, edge, _, end, _ = stretches
     alone = (edge + longest < np.minimum(end, steps.shape[1])) & (row < len(steps))
     alone &= edge - np.roll(edge, 1) > longest * (2 - np.roll(stretches.is_first, 1))
     alone &= ~stretches.is_first
     if alone.sum() < _FEWEST_FOR_FLAT_TOP:
         return None
-    alone &= height >= np.percentile(height[alone], 75)
     around, half = (
         steps[row[alone, None], edge[alone, None] + np.arange(-longest, longest)],
         longest // 2,
     )
     around -= around[:, :half].mean(axis=1, keepdims=True)
     tops = around[:, -half:].mean(axis=1, keepdims=True)
+    higher = tops[:, 0] >= np.percentile(tops, 75)
+    around, tops = around[higher], tops[higher]
     middles = np.clip(np.sum(around < tops / 2, axis=1, keepdims=True), half, 3 * half)
     early = np.take_along_axis(around, middles + np.arange(-half, 0), axis=1)
     late = np.take_along_axis(around, middles + np.arange(half)[::-1], axis=1)

@@ -136,11 +136,13 @@ class _Problem:
         low, high = self.limits
         tries = [np.clip(np.log(start[:count]), low + 1e-6, high - 1e-6) for start in starts]
         best = min(tries, key=lambda logs: float(np.sum(misfit(logs) ** 2)))
+        step = np.full(count, 1e-6)
         found = least_squares(
-            misfit, best, bounds=self.limits, diff_step=1e-6, ftol=1e-6, gtol=None, max_nfev=12
+            misfit, best, bounds=self.limits, diff_step=step, ftol=1e-6, gtol=None, max_nfev=12
         )
-        variance = 2 * found.cost / max(np.count_nonzero(found.fun) - len(self.weights), 1)
-        error = math.sqrt(abs(variance * np.linalg.pinv(found.jac.T @ found.jac)[0, 0]))
+        freedom = max(int(np.count_nonzero(found.fun)) - len(self.weights), 1)
+        slopes = np.asarray(found.jac)
+        error = math.sqrt(abs(2 * found.cost / freedom * np.linalg.pinv(slopes.T @ slopes)[0, 0]))
         return np.append(np.exp(found.x), starts[0][count:]), error
 
     def reweigh(self, decays: Floats) -> None:

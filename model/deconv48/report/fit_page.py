@@ -74,7 +74,9 @@ def _resolution(fit: FitFigures) -> str:
         noise.legend()
         spectrum.set(title="Heights without a flag", xlabel="codes", ylabel="pulses")
         if len(fit.heights):
-            top = 1.15 * max([np.percentile(fit.heights, 99), *(p.position for p in fit.peaks), 1])
+            top = 1.15 * max(
+                float(np.percentile(fit.heights, 99)), *(p.position for p in fit.peaks), 1
+            )
             bins = min(max(len(fit.heights) // 3, 20), _MOST_BINS)
             counts, edges = np.histogram(fit.heights, bins, (0, top))
             spectrum.stairs(counts, edges, fill=True)

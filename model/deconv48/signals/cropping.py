@@ -76,10 +76,11 @@ def _false_samples(records: Floats) -> tuple[int, str]:
     They end in a jump that neither the noise nor a pulse's rise explains. A signal without
     noise, such as a test pattern, is never cut.
     """
-    places = np.linspace(1, records.shape[1] - 1, 64).astype(int)
-    moves = np.abs(records[:, places] - records[:, places - 1])
-    if not np.mean(moves > 0) > 0.2:
+    places = np.linspace(2, records.shape[1] - 1, 64).astype(int)
+    earlier, later = (records[:, places - k] - records[:, places - k - 1] for k in (1, 0))
+    if not np.mean(earlier * later < 0) > 0.05:  # noise turns round all the time
         return 0, ""
+    moves = np.abs(later)
     least = _SIGMAS_OF_A_JUMP * float(np.nanmedian(moves[moves > 0]))
     if padding := _padding(records, least):
         return padding, f"padding ({np.median(records[:, 0]):g})"
