@@ -103,9 +103,11 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
         drift *= bool(shape.decays[0] == NO_DECAY)
         strengths = np.eye(1, _BROAD_KINDS + len(_PICKUP_PERIODS), 1)[0] * pulses.survey.noise**2
         if len(measured):  # or else the noise is taken as white
-            kinds = np.array([model.variances(int(n), flat, starts[0], 2) for n, _ in measured])
+            kinds = np.array(
+                [model.variances(int(n), int(g), starts[0], 2) for n, g, _ in measured]
+            )
             kinds[:, 0] *= not starts[0]  # a record's offset drops out with its own baseline
-            strengths = _strengths(kinds / measured[:, 1:] ** 2, errors, measured[-1, 0])
+            strengths = _strengths(kinds / measured[:, 2:] ** 2, errors, measured[:, 0].max())
         if starts[0]:
             strengths[0] = 1 / 12  # but for that baseline's rounding to a code
         limits = _limits(pulses, records.shape[1], flat, rise)
@@ -128,14 +130,14 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
             rise=rise,
             offset=float(offsets[best]),
             curve=np.column_stack([lengths, least]),
-            measured=measured,
+            measured=measured[measured[:, 1] == flat, ::2],
         )
 
     first = best_with(ample, starts[:1])
     allowed = _DEFICIT * first.noise * first.average
     for longest in (4 * ample, 2 * ample, ample):
         if (needed := _shortest_flat_top(steps, pulses.stretches, longest, allowed)) is not None:
-            return best_with(max(needed, rise + rise % 2) + 2, starts)
+            return best_with(max(needed + 2, rise + rise % 2, 6), starts)
     return best_with(ample, starts)
 
 
@@ -158,14 +160,15 @@ def _shortest_flat_top(
     )
     around -= around[:, :half].mean(axis=1, keepdims=True)
     tops = around[:, -half:].mean(axis=1, keepdims=True)
-    higher = tops[:, 0] >= np.percentile(tops, 75)
-    around, tops = around[higher], tops[higher]
     middles = np.clip(np.sum(around < tops / 2, axis=1, keepdims=True), half, 3 * half)
     early = np.take_along_axis(around, middles + np.arange(-half, 0), axis=1)
     late = np.take_along_axis(around, middles + np.arange(half)[::-1], axis=1)
     # The charge outside the flat top as that shrinks, a sample from each side at a time.
     deficits = np.cumsum(early + tops - late, axis=1)
-    certain = deficits.mean(axis=0) - 2 * deficits.std(axis=0) / math.sqrt(len(deficits))
+    weights = np.clip(tops[:, 0], 1, max(np.percentile(tops, 90), 1)) ** 2
+    weights /= weights.sum()
+    mean = weights @ deficits
+    certain = mean - 3 * np.sqrt(weights**2 @ (deficits - mean) ** 2)
     return 2 * (half - int(np.argmax(np.append(certain, np.inf) > allowed)))
 
 
@@ -201,28 +204,32 @@ def _limits(pulses: Pulses, samples: int, flat: int, rise: int) -> dict[Limit, f
 def _measure(
     steps: Floats, stretches: Stretches, flat: int, baseline: int
 ) -> tuple[Floats, Floats, float]:
-    """Return rows of average and rms noise, each variance's relative error, and the drift."""
+    """Return rows of average, flat top and rms noise; the variances' errors; the drift."""
     sums = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
     row, begin = stretches.row, np.maximum(stretches.begin, baseline)
     room = (np.minimum(stretches.end, steps.shape[1]) - begin) * (row < len(steps))
+    lengths = np.unique(np.rint(np.geomspace(2, LONGEST_AVERAGE, 34)).astype(int)).tolist()
+    # Two short averages far apart tell most about the slow noise that longer ones would meet.
+    span = min(int(np.percentile(room[room > 0], 75)) if room.max() > 0 else 0, _LONGEST_LEAD)
+    apart = [(span // 6, gap * span // 13) for gap in (2, 4, 6, 8) if gap * span // 13 > flat]
     rows, errors, drift = [], [], 0.0
-    for length in np.unique(np.rint(np.geomspace(2, LONGEST_AVERAGE, 34)).astype(int)).tolist():
-        spare = room - 2 * length - flat
-        stride = max(length // 2, int(spare[spare > 0].sum()) // _MOST_READINGS)
+    for length, gap in (*apart, *((length, flat) for length in lengths)):
+        spare = room - 2 * length - gap
+        stride = max(length // 2, int(spare[spare > 0].sum()) // _MOST_READINGS, 1)
         counts = np.maximum(spare // stride + 1, 0)
         independent = float(np.sum(1 + (counts[counts > 0] - 1) * min(stride / length, 1)))
         if independent < _FEWEST_READINGS:
-            break
+            continue
         stretch = np.repeat(np.arange(len(counts)), counts)
         within = np.arange(len(stretch)) - (np.cumsum(counts) - counts)[stretch]
-        at = begin[stretch] + stride * within + np.cumsum([0, length, flat, length])[:, None]
+        at = begin[stretch] + stride * within + np.cumsum([0, length, gap, length])[:, None]
         readings = np.array([1, -1, -1, 1]) @ sums[row[stretch], at] / length
         middle = float(np.median(readings))
         # Pulses too small to have been found are no noise. The ADC's rounding is the least.
         floor = math.sqrt(1 / 6 / length)
         usual = np.abs(readings - middle) < 4 * max(robust_sigma(readings), 3 * floor)
-        rows.append([length, max(float(readings[usual].std()), floor)])
+        rows.append([length, gap, max(float(readings[usual].std()), floor)])
         errors.append(math.sqrt(2 / independent + 0.01**2))
         if independent > 30:
-            drift = middle / (length + flat)
-    return np.reshape(rows, (-1, 2)), np.array(errors), drift
+            drift = middle / (length + gap)
+    return np.reshape(rows, (-1, 3)), np.array(errors), drift
