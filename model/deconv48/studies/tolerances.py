@@ -1,6 +1,7 @@
 """Amplifiers whose components are off their nominal values."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -38,7 +39,10 @@ def detuned(
             + [r for root in _movable(side) for r in _with_conjugate(root ** (1 / next(remaining)))]
             for side in (design.zeros, design.poles)
         )
-        numerator, denominator = (np.atleast_1d(np.poly(side)).real for side in (zeros, poles))
+        numerator, denominator = (
+            reduce(np.convolve, ([1, -root] for root in side), np.ones(1, complex)).real
+            for side in (zeros, poles)
+        )
         amplifier = {"z_numerator": design.gain * numerator, "z_denominator": denominator}
         settings = {"amplifier": amplifier | {"inverse": True}}
     settings |= {"name": name} if name else {}
