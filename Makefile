@@ -9,7 +9,7 @@ INSTALLED := $(VENV)/.installed
 FOR_TESTS := $(INSTALLED) $(VENV)/.with-test+cocotb+dask+legend+prove+root
 FOR_DEVELOPERS := $(INSTALLED) $(VENV)/.with-dev
 
-.PHONY: demo test thorough lowest lint sanitize packaging bench bench-short vectors presets figures
+.PHONY: demo test thorough lowest lint sanitize arm packaging bench bench-short vectors presets figures
 
 demo: $(INSTALLED)
 	@echo "== Building the preset paper-kintex7 into demo/"
@@ -34,6 +34,10 @@ lint: $(FOR_DEVELOPERS)
 
 sanitize: $(FOR_DEVELOPERS)
 	bash .ci/sanitize $(BIN)/python
+
+# The NEON path and the golden vectors, on 64-bit ARM under QEMU.
+arm: $(FOR_DEVELOPERS)
+	bash .ci/arm $(BIN)/python
 
 packaging: $(FOR_DEVELOPERS)
 	bash .ci/packaging $(BIN)/python

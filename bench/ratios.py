@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+import subprocess
 from pathlib import Path
 
 STORE = Path(__file__).with_name("ratios.json")
@@ -12,10 +13,14 @@ LEAST_SHARE = 0.68
 
 
 def processor() -> str:
+    if platform.system() == "Darwin":
+        command = ["sysctl", "-n", "machdep.cpu.brand_string"]
+        return subprocess.check_output(command, text=True).strip()
     info = Path("/proc/cpuinfo")
     text = info.read_text() if info.exists() else ""
-    found = (re.search(rf"^{key}\s*: (.*)", text, re.MULTILINE) for key in ("model name", "model"))
-    return ", model ".join(match[1] for match in found if match) or platform.processor()
+    keys = ("model name", "model", "CPU implementer", "CPU part")  # x86's, then ARM's
+    found = (re.search(rf"^{key}\s*: (.*)", text, re.MULTILINE) for key in keys)
+    return ", model ".join(match[1] for match in found if match) or platform.machine()
 
 
 def seconds_withheld() -> float:

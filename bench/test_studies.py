@@ -3,6 +3,7 @@
 from itertools import count
 
 import pytest
+from hypothesis import strategies as st
 from noise import noise
 
 import deconv48
@@ -34,3 +35,13 @@ def test_counterexample(ratio):
         assert len(tried) == EXAMPLES
 
     ratio(search, noise("stream")[1], EXAMPLES, 1, rounds=9)
+
+
+def test_peer_hypothesis_alone(ratio):
+    """As many draws as a case above takes, and nothing made of them."""
+    draws, seeds = st.tuples(*[st.integers(-1000, 1000)] * 10), count()
+
+    def search():
+        ds.counterexample(draws, lambda _: True, EXAMPLES, next(seeds))
+
+    ratio(search, noise("stream")[1], EXAMPLES, 1, rounds=5)
