@@ -16,6 +16,7 @@ _MARKS = (
 )
 _FALLBACK = "cp1252"  # digits, keys and the micro sign are the same in every Western code page
 _LONGEST_LINE = 1 << 24
+_BLOCK = 1 << 13  # characters
 
 
 class BinaryDataError(InputError):
@@ -71,14 +72,21 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
     except UnicodeDecodeError:
         encoding = _FALLBACK
     with path.open(encoding=encoding, errors="replace") as text:
-        for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), start=1):
-            if "\0" in line:
+        number = 1
+        while block := text.read(_BLOCK):
+            rest = "" if block.endswith("\n") else text.readline(_LONGEST_LINE)
+            block += rest
+            lines = block.replace("\x1a", "").removesuffix("\n").split("\n")
+            if "\0" in block:
+                good = block.count("\n", 0, block.index("\0"))
+                yield from enumerate(lines[:good], start=number)
+                number += good
                 raise BinaryDataError(f"{path}, line {number}: binary data where text was expected")
-            if len(line) == _LONGEST_LINE:
-                raise InputError(
-                    f"{path}, line {number}: over {_LONGEST_LINE} characters; split it"
-                )
-            yield number, line.rstrip("\n\x1a")
+            if len(rest) == _LONGEST_LINE:
+                place = f"{path}, line {number + len(lines) - 1}"
+                raise InputError(f"{place}: over {_LONGEST_LINE} characters; split it")
+            yield from enumerate(lines, start=number)
+            number += len(lines)
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -6,6 +6,7 @@ import pytest
 import deconv48
 from deconv48.errors import on_command_line
 from deconv48.recordings import ReadOptions, open_recording
+from deconv48.textfile import read_lines
 from recordings.writers import noisy_pulses
 
 VOLTS = [0.5, -0.25, 0.125, 1.5, 0.0, 2.75]
@@ -216,3 +217,13 @@ def test_times_alone_are_no_samples(text, read):
 def test_a_microsecond_in_another_code_page(encoding, read):
     assert read("Time (\u03bcs),CH1 (V)\n-,-\n" + rows("{t},{v}"), encoding) == [VOLTS]
     assert read.last.sample_period == pytest.approx(2e-15, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_lines_keep_their_numbers_across_blocks(newline, tmp_path):
+    lines = ["7" * (k % 50) for k in range(2000)] + ["8" * 20000, "9"]
+    (path := tmp_path / "text").write_text("\n".join(lines), newline=newline)
+    assert list(read_lines(path)) == list(enumerate(lines, start=1))
+    path.write_text("\n".join([*lines[:1500], "\0"]), newline=newline)
+    with pytest.raises(deconv48.InputError, match="line 1501: binary"):
+        list(read_lines(path))

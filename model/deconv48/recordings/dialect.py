@@ -66,10 +66,13 @@ def detect(
     """Return the dialect and the data's columns, judging by the last lines of the file's start."""
     numeric = (line for _, line in head[::-1] if _DIGIT.search(line) and not is_comment(line))
     sample = list(islice(numeric, _SAMPLED_LINES))[::-1]
+    if len(sample) == _SAMPLED_LINES and "," not in "".join(sample):
+        sample = sample[::-5][::-1]  # without a comma, little is in doubt
     separator = options.separator or _separator(path, head, sample, options)
     # A point alone is a decimal mark. Only a comma within a cell calls for more evidence.
     lines = [line for _, line in head[-10 * _SAMPLED_LINES :]]
-    if separator != ";" and not any("," in t and (separator != "," or '"' in t) for t in lines):
+    text = "".join(lines)
+    if separator != ";" and not ("," in text and (separator != "," or '"' in text)):
         lines = sample[-_SAMPLED_LINES // 10 :]
     cells = [
         c for line in lines if not is_comment(line) for c in split_cells(line, separator)[:200]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -140,12 +140,12 @@ def _axis_column(columns: Sequence[Column]) -> int:
 
 
 def _head(lines: Iterator[Line]) -> list[Line]:
-    head, characters = [], 0
-    for number, line in lines:
-        head.append((number, line))
-        characters += len(line)
-        if len(head) == _HEAD_LINES or (characters > _HEAD_CHARACTERS and len(head) > 3):
+    head = list(islice(lines, 4))
+    longest = max((len(line) for _, line in head), default=0)
+    while len(head) < _HEAD_LINES and longest * len(head) < _HEAD_CHARACTERS:
+        if not (more := list(islice(lines, min(len(head), _HEAD_LINES - len(head))))):
             break
+        head, longest = head + more, max(longest, len(more[-1][1]))
     return head
 
 

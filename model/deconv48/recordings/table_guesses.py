@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -72,11 +72,12 @@ def stray_lines(dialect: Dialect, lines: Sequence[Line], columns: tuple[int, ...
     """Return how many of the first lines have the data's form, but are no samples."""
     if len(columns) > _MOST_CHANNEL_COLUMNS:
         return 0
-    rows = [
+    numbered = (
         (index, [dialect.number(cells[k]) for k in columns])
-        for index, (_, line) in enumerate(lines[: 2 * (MOST_LEADING + JUDGED_SAMPLES)])
+        for index, (_, line) in enumerate(lines)
         if len(cells := dialect.cells(line)) > columns[-1]
-    ][: MOST_LEADING + JUDGED_SAMPLES]
+    )
+    rows = list(islice(numbered, MOST_LEADING + JUDGED_SAMPLES))
     series = np.array([values for _, values in rows], float, ndmin=2).T
     if len(series) > 1:  # a row that has its place in time is a sample, however odd
         (axis := TimeAxis()).extend(series[0], np.arange(1.0, 1 + len(rows)))
