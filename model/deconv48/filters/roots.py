@@ -4,10 +4,11 @@ The roots of these filters cluster within 1e-5 of one, where float64 root findin
 digits. Software arithmetic also gives the same coefficients on every machine.
 """
 
-from collections.abc import Sequence
+import cmath
+from collections.abc import Iterable, Sequence
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -55,40 +56,36 @@ def _polished(coefficients: list[Precise]) -> list[Precise] | None:
     if not np.isfinite(companion).all():
         return None
     guesses = np.linalg.eigvals(companion).tolist()
-    if isinstance(guesses[0], float) and min(guesses) * max(guesses) > 0:
-        # Decimal is many times as quick. Among other roots two can have one magnitude, and then
-        # the last digit orders them, and with them the sections.
-        scale = mp.prec - min(mp.mag(c) for c in coefficients if c)
-        whole = [Decimal(int(mp.ldexp(c, scale))) for c in coefficients]
-        with localcontext(_DECIMALS):
-            found = [_newton(whole, Decimal(guess)) for guess in guesses]
-        roots = [root and precise(root) for root in found]
-    else:
-        roots = [_newton(coefficients, mp.mpmathify(guess)) for guess in guesses]
-    if any(root is None for root in roots):
-        return None
-    return None if any(_coincide(*pair, 1e-30) for pair in combinations(roots, 2)) else roots
+    if not (isinstance(guesses[0], float) and min(guesses) * max(guesses) > 0):
+        # Two of these can have one magnitude, and then mpmath's last digit orders the sections.
+        return _distinct_roots(coefficients, map(mp.mpmathify, guesses))
+    scale = mp.prec - min(mp.mag(c) for c in coefficients if c)
+    whole = [Decimal(int(mp.ldexp(c, scale))) for c in coefficients]
+    with localcontext(_DECIMALS):  # which are many times as quick
+        roots = _distinct_roots(whole, map(Decimal, guesses))
+    return roots and list(map(precise, roots))
 
 
-def _newton(coefficients: Sequence[Precise | Decimal], root: Precise | Decimal) -> Precise | None:
-    for _ in range(_NEWTON_STEPS):
-        value = slope = 0 * root
-        for coefficient in coefficients:
-            value, slope = value * root + coefficient, slope * root + value
-        if not slope:
+def _distinct_roots(
+    coefficients: list[Precise], guesses: Iterable[Precise]
+) -> list[Precise] | None:
+    roots: list[Precise] = []
+    for root in guesses:
+        for _ in range(_NEWTON_STEPS):
+            value = slope = 0 * root
+            for coefficient in coefficients:
+                value, slope = value * root + coefficient, slope * root + value
+            if not slope:
+                return None
+            root -= (step := value / slope)
+            if abs(step) * 10**50 <= abs(root):
+                break
+        else:
             return None
-        root -= (step := value / slope)
-        if abs(step) * 10**50 <= abs(root):
-            return root
-    return None
-
-
-def _coincide(root: Precise, other: Precise, share: float) -> bool:
-    """Whether two roots differ by at most this tiny share. Floats rule out most pairs."""
-    rough = complex(root)
-    if abs(rough - complex(other)) > 1e-9 * abs(rough) > 0:
-        return False
-    return bool(abs(root - other) <= share * abs(root))
+        if any(abs(root - other) * 10**30 <= abs(root) for other in roots):
+            return None
+        roots.append(root)
+    return roots
 
 
 def _eigenvalues(coefficients: list[Precise]) -> list[Precise]:
@@ -112,11 +109,13 @@ def cancel(
     zeros: Sequence[Precise], poles: Sequence[Precise]
 ) -> tuple[list[Precise], list[Precise]]:
     """Remove every zero that lies on a pole, and that pole."""
-    kept_zeros, kept_poles = [], list(poles)
+    kept_zeros, kept_poles = [], [(pole, complex(pole)) for pole in poles]
     for zero in zeros:
-        twins = [pole for pole in kept_poles if _coincide(zero, pole, _SAME_ROOT)]
+        here = complex(zero)  # floats rule out most pairs, and quickly
+        near = (pair for pair in kept_poles if cmath.isclose(pair[1], here, abs_tol=1e-300))
+        twins = [pair for pair in near if abs(pair[0] - zero) <= _SAME_ROOT * abs(zero)]
         if twins:
             kept_poles.remove(twins[0])
         else:
             kept_zeros.append(zero)
-    return kept_zeros, kept_poles
+    return kept_zeros, [pole for pole, _ in kept_poles]
