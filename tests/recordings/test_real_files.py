@@ -96,9 +96,13 @@ def test_decays(pattern, decay, cli, recordings):
         ("wavedump_bin/wave0.dat", [], "do not decay"),
         ("compass_bin/*.BIN", ["--channel", 0], "do not decay"),
         ("compass_bin/*.BIN", ["--channel", 1], "no pulse"),
-        ("plain_text/sipmt_pileup.txt", [], "1 piled up"),
     ],
 )
 def test_what_cannot_be_fitted(pattern, flags, words, cli, recordings):
     result = cli("fit", *recordings.glob(pattern), "-o", "new.toml", *flags)
     assert (result.status, words in result.err) == (2, True)
+
+
+def test_of_two_piled_up_pulses_the_later_is_fitted(cli, recordings):
+    found = cli("fit", recordings / "plain_text/sipmt_pileup.txt", "-o", "new.toml", "--json").json
+    assert (found["pulses"], found["left_out"]["piled_up"]) == (1, 1)
