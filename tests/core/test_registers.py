@@ -120,6 +120,11 @@ def test_a_constant_core_has_no_registers(cli):
     assert "--set 'hardware.coefficients=loadable'" in result.err
 
 
+def test_optimize_leaves_a_loadable_core_to_registers():
+    with pytest.raises(deconv48.InputError, match="use registers"):
+        deconv48.optimize("array-kintex7")
+
+
 @needs("cc")
 def test_the_three_files_hold_the_same_writes(tmp_path):
     names = ["=60", "a*/b", "c", "d", "e"]

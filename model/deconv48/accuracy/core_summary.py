@@ -32,7 +32,7 @@ def core_verdict(figures: BudgetFigures, core: CoreFigures, errors: str) -> Iter
         f"On {DEVICES[figures.device].title} the core {outcome if verdict.passed else 'fails'}."
     )
     if len({row.design for row in core.by_channel}) > 1:
-        whose = f"Of its {core.channels} channels, {worst} is the worst, and stands for all below."
+        whose = f"The errors are those of {worst}, the worst of its {core.channels}."
     else:
         whose = f"Its {core.channels} channels are alike." * (core.channels > 1)
     yield " ".join(filter(None, [opening, *faults, whose, errors]))

@@ -227,7 +227,7 @@ def _one_bit(figures: BudgetFigures) -> str:
         return no_figure.get(point.state) or figure(point.error)
 
     *neighbours, here = figures.word_lengths.neighbours
-    if here.state not in ("passes", "misses") or _has_multiplier(figures):
+    if here.state not in ("passes", "misses") or _has_multiplier(figures) or figures.core:
         return ""
     shorter, longer, coarser, finer = map(error, neighbours)
     return (

@@ -11,7 +11,7 @@ from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design import Design
 from deconv48.design.saving import check_design_target, write_design
-from deconv48.errors import InputError, argument, spelling
+from deconv48.errors import InputError, argument, setting, spelling
 from deconv48.hardware.estimate import estimate
 from deconv48.outputs import StrPath
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
@@ -102,6 +102,11 @@ def optimize(
     if design.channels:
         cure = spelling("--channel", "design.for_channel(name)")
         raise InputError(f"the design has a table for each channel; pick one with {cure}")
+    if design.layout and design.layout.loadable:
+        raise InputError(
+            "optimize fits the words to one amplifier, and a loadable core's must hold a spread; "
+            f"use registers, or make it a plain filter with {setting('hardware')}"
+        )
     if target:
         check_design_target(target, "optimize", force, start=design.files)
     outcome = find_cheapest(design.with_settings({"budget.heights": heights}), tolerance, progress)
