@@ -168,6 +168,7 @@ def test_the_overflow_case_raises_flags_beside_quiet_channels_and_reads_them():
         ({"hardware.spread": 0.1}, 'hardware.spread.*needs coefficients = "loadable"'),
         ({"hardware.interleave": 3, "hardware.clock": "200 MHz"}, "times the interleave of 3"),
         ({"hardware.channels": 257}, "hardware.channels"),
+        ({"hardware.channels": 99, "shaper.window": 60000}, "the limit is 2097152"),
         ({"hardware.channels": 3, "channels.60": {}}, "one table for each channel"),
         ({"hardware.channels": 2, "channels.1.adc.bits": 12}, "channels.1.adc.bits.*common"),
         ({"hardware.channels": 2, "channels.1.datapath.rounding": "half_up"}, "share their words"),

@@ -33,6 +33,7 @@ from deconv48.fixed import Format, signed_bits
 
 _COMMON_ADC_KEYS = ("sample_rate", "bits", "signed")
 _NO_CHANNEL = ""
+_LARGEST_CORE = 1 << 21  # the vectors grow with it
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,12 @@ def size_core(design: Design) -> Sizing:
     nominal, *channels = channel_designs(design, layout.names)
     members = [nominal, *channels]
     window, average = _longest(design, layout, members)
+    if (size := layout.channels * layout.interleave * (window + average)) > _LARGEST_CORE:
+        raise design.error(
+            "hardware.channels",
+            f"times the interleave and the longest M + N is {size}, and the limit is "
+            f"{_LARGEST_CORE}; share the channels out among several cores",
+        )
     amplifiers = [*members, *corners(nominal, layout.spread).values()]
     if layout.loadable:
         unpinned = map(without_pinned_coefficients, dict.fromkeys(amplifiers))

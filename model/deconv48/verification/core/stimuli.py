@@ -83,11 +83,8 @@ class _Writer:
             self.load_some([0])  # the reset cuts this off, and so its commit takes zeros
             self.clock += 8
         clocks = self.clock + self.span + self.core.latency
-        offers, receives, is_reset = (
-            self.chances(0.9, clocks),
-            self.chances(0.9, clocks),
-            np.zeros(clocks, bool),
-        )
+        offers, receives = self.chances(0.9, clocks), self.chances(0.9, clocks)
+        is_reset = np.zeros(clocks, bool)
         offers[resets], is_reset[resets] = (True, False), True
         receives[resets[0] - 6 : resets[0] + 1] = False
         return self.script(self.busy(), clocks, offers=offers, receives=receives, resets=is_reset)
@@ -132,9 +129,8 @@ class _Writer:
         self.clock += self.span // 2
         for write in staged[len(staged) // 2 :]:
             self.access(write.address, write.data)
-        for _ in range(
-            2 * self.core.latency
-        ):  # as fast as they go, through all of a channel's banks
+        # Commits as fast as they go, through all of a channel's banks.
+        for _ in range(2 * self.core.latency):
             write = registers.writes(0, self.amplifier())[-2]
             self.access(write.address, write.data)
             self.access(COMMIT, 0)
@@ -180,11 +176,8 @@ class _Writer:
         ]
         for setting in shared.settings:
             if known := [end[setting.name] for end in ends if setting.name in end]:
-                low, high = (
-                    max(min(known) - 3, setting.minimum),
-                    min(max(known) + 3, setting.maximum),
-                )
-                values[setting.name] = self.between(low, high)
+                low = max(min(known) - 3, setting.minimum)
+                values[setting.name] = self.between(low, min(max(known) + 3, setting.maximum))
             elif setting.name in (WINDOW, AVERAGE) and not self.between(0, 3):
                 values[setting.name] = setting.maximum * self.between(0, 1)
             elif setting.name == BASELINE:
