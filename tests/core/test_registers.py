@@ -120,6 +120,13 @@ def test_a_constant_core_has_no_registers(cli):
     assert "--set 'hardware.coefficients=loadable'" in result.err
 
 
+def test_a_guessed_baseline_and_pins_that_cannot_stay_are_told():
+    settings = {"hardware.coefficients": "loadable", "adc.baseline": "auto", "budget": None}
+    guessed, repinned = deconv48.registers(deconv48.load("tuned-kintex7", settings)).warnings
+    assert "set adc.resting_code" in guessed
+    assert "pinned for channel 0" in repinned
+
+
 def test_optimize_leaves_a_loadable_core_to_registers():
     with pytest.raises(deconv48.InputError, match="use registers"):
         deconv48.optimize("array-kintex7")

@@ -18,7 +18,7 @@ from deconv48.hardware.core.register_map import Register, RegisterMap, Write
 from deconv48.hardware.rtl import environment
 from deconv48.outputs import StrPath, csv_text, output_folder, write_text
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
-from deconv48.search.calibration import baseline_warnings, channel_in_core, settings_of
+from deconv48.search.calibration import channel_in_core, channel_warnings, settings_of
 from deconv48.textfile import read_text
 
 FORMAT_VERSION = 1
@@ -110,7 +110,7 @@ def registers(
         identity=register_map.identity,
         map=register_map.registers,
         channels=tuple(channels),
-        warnings=baseline_warnings(layout.names, designs),
+        warnings=channel_warnings(layout, sizing.shared, designs),
     )
     if result.passed and (target := optional_path(output)):
         with output_folder(target, "registers", force, input_files(design, None)) as folder:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from deconv48.datapath.ideal import ideal_factors
 from deconv48.datapath.one_decay import POLE_ZERO_NODES, ideal_multiplier
-from deconv48.datapath.quantisation import quantise
+from deconv48.datapath.quantisation import MAX_SUM_BITS, quantise
 from deconv48.datapath.shared import (
     AVERAGE,
     BASELINE,
@@ -33,6 +33,7 @@ from deconv48.fixed import Format, signed_bits
 
 _COMMON_ADC_KEYS = ("sample_rate", "bits", "signed")
 _NO_CHANNEL = ""
+_MOST_INTEGER_BITS = 4  # of a coefficient, unless a channel needs more
 _LARGEST_CORE = 1 << 21  # the vectors grow with it
 
 
@@ -145,6 +146,14 @@ def size_core(design: Design) -> Sizing:
     shared = _share(layout, variants, formats, members)
     if layout.loadable and (wider := _widened(nominal, shared.widest, layout.spread)):
         shared = _share(layout, variants, formats | wider, members)
+    for stage in shared.widest.deconvolution:
+        taps = stage.coefficients.values()
+        finest = max(tap.shift for tap in taps)
+        if stage.sum_bits > MAX_SUM_BITS or any(abs(tap.scaled(finest)) >> 62 for tap in taps):
+            raise design.error(
+                f"datapath.nodes.{stage.name}",
+                "its channels' coefficients span too many bits; lower datapath.coefficient_bits",
+            )
     return Sizing(shared, nominal, tuple(channels))
 
 
@@ -169,16 +178,16 @@ def _length_bits(longest: int) -> int:
 
 
 def _trapezoid_pin(nominal: Design, average: int) -> Tables:
-    """A pinned binary point is that of the design's own N. Move it to the longest."""
+    """A pinned binary point moves with N, unless the word would then be too narrow for the sum."""
     key, node = "datapath.nodes.trapezoid.fraction_bits", nominal.tables.datapath.nodes
     if "trapezoid" not in node or node["trapezoid"].fraction_bits is None:
         return {key: None} if "trapezoid" in node else {}
     last = quantise(nominal).stages[-1]
     form = last.output.format
-    if not isinstance(last, Average):
+    is_for_own_n = form.integer_bits == last.source.integer_bits and not quantise(nominal).pole_zero
+    if is_for_own_n or not isinstance(last, Average):
         return {key: form.fraction_bits}
-    moved = form.fraction_bits + replace(last, length=average).shift - last.shift
-    return {key: min(moved, max(form.bits - last.source.integer_bits, form.fraction_bits))}
+    return {key: form.fraction_bits + replace(last, length=average).shift - last.shift}
 
 
 def _common_formats(variants: Sequence[Design]) -> dict[str, Format]:
@@ -259,7 +268,7 @@ def _common_word(
     bits = max(bits, *(tap.bits for tap in taps))
     while form.shift and needed() > bits:
         form = replace(form, shift=form.shift - 1)
-    return form, max(bits, needed())
+    return form, max(min(bits, form.shift + _MOST_INTEGER_BITS), needed())
 
 
 def _other_settings(layout: Layout, widest: Datapath, channels: Sequence[Design]) -> list[Setting]:

@@ -1,7 +1,7 @@
 """Chooses the integers of each channel of a core."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from deconv48.accuracy.verdict import working_tolerance
@@ -10,7 +10,9 @@ from deconv48.datapath.channels import in_core, pinned_integers, rounded_integer
 from deconv48.datapath.ideal import section_pairs
 from deconv48.datapath.shared import SharedDatapath, coefficients_by_setting
 from deconv48.datapath.sizing import size_core
+from deconv48.datapath.spread import without_pinned_coefficients
 from deconv48.design import Design
+from deconv48.design.layout import Layout
 from deconv48.hardware.core.circuit import Core, CoreSpec, make_core
 from deconv48.results import Progress, no_progress
 from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
@@ -25,11 +27,7 @@ class Calibration:
     nominal: Design
     channels: tuple[Design, ...]
     core: Core
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        layout = self.core.spec.layout
-        return baseline_warnings(layout.names, self.channels) if layout.loadable else ()
+    warnings: tuple[str, ...]
 
 
 def calibrate(design: Design, progress: Progress = no_progress) -> Calibration:
@@ -40,23 +38,39 @@ def calibrate(design: Design, progress: Progress = no_progress) -> Calibration:
         progress("choosing each channel's integers", len(channels) / layout.channels)
         channels.append(channel_in_core(shared, own, layout.loadable))
     nominal = channel_in_core(shared, sizing.nominal, layout.loadable)
-    core = make_core(CoreSpec(layout, shared, tuple(settings_of(shared, own) for own in channels)))
     pinned = with_channels(design, nominal, dict(zip(layout.names, channels, strict=True)))
-    return Calibration(pinned, nominal, tuple(channels), core)
+    warnings = channel_warnings(layout, shared, sizing.channels)
+    if design.channels and not layout.loadable and size_core(pinned).shared != shared:
+        # A coefficient that came out the same in all channels needs no table.
+        return replace(calibrate(pinned), warnings=warnings)
+    core = make_core(CoreSpec(layout, shared, tuple(settings_of(shared, own) for own in channels)))
+    return Calibration(pinned, nominal, tuple(channels), core, warnings)
 
 
-def baseline_warnings(names: Sequence[str], channels: Sequence[Design]) -> tuple[str, ...]:
-    guessed = [
-        name
-        for name, own in zip(names, channels, strict=True)
-        if own.adc.baseline is None and own.tables.adc.resting_code is None
-    ]
-    which = f"{len(guessed)} channels" if guessed[1:] else f"channel {''.join(guessed)}"
-    message = (
-        f'the baseline of {which} is "auto", which a core cannot find by itself, so the register '
-        "gets a guess; set adc.resting_code, or write the measured baseline"
-    )
-    return (message,) * bool(guessed)
+def channel_warnings(
+    layout: Layout, shared: SharedDatapath, channels: Sequence[Design]
+) -> tuple[str, ...]:
+    def lacks_baseline(own: Design) -> bool:
+        return layout.loadable and own.adc.baseline is None and own.tables.adc.resting_code is None
+
+    def loses_pins(own: Design) -> bool:
+        return without_pinned_coefficients(own) is not own and pinned_integers(shared, own) is None
+
+    doubts = {
+        lacks_baseline: 'the baseline of {} is "auto", which a core cannot find by itself, so the '
+        "register gets a guess; set adc.resting_code, or write the measured baseline",
+        loses_pins: "the coefficients pinned for {} do not fit the core's common shifts, and were "
+        "chosen anew",
+    }
+    warnings = []
+    for applies, message in doubts.items():
+        doubtful = set(filter(applies, set(channels)))
+        names = [name for name, own in zip(layout.names, channels, strict=True) if own in doubtful]
+        if names:
+            warnings.append(
+                message.format(f"{len(names)} channels" if names[1:] else f"channel {names[0]}")
+            )
+    return tuple(warnings)
 
 
 def settings_of(shared: SharedDatapath, channel: Design) -> dict[str, int]:
