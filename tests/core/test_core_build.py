@@ -40,6 +40,7 @@ def test_a_core_fails_for_its_clock_its_size_and_its_spread():
     assert "gain (s20.6) is too narrow" in budget.summary[0]
 
 
+@slow
 def test_check_finds_no_drift_until_there_is_some(core):
     assert deconv48.check(core.output).passed
     drifted = deconv48.check(core.output / "vectors", settings={"channels.3.shaper.window": 23})

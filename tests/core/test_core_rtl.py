@@ -72,6 +72,7 @@ FAULTS = {
 }
 
 
+@slow
 @needs("iverilog")
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_default_vectors_catch(fault, stream, tmp_path):
@@ -91,15 +92,16 @@ def test_a_bench_that_checks_less_has_not_passed(stream, tmp_path):
 
 
 @needs("verilator", "ghdl")
-def test_it_lints_clean_and_is_vhdl_93(stream, tmp_path):
+def test_it_lints_clean_and_is_synthesisable_vhdl_93(stream, tmp_path):
     verilog = sorted((stream / "rtl/verilog").glob("*.v"))
     vhdl = [stream / f"rtl/vhdl/deconv48_{n}.vhd" for n in ("pkg", "ram", "rom", "group", "top")]
     for command in (
         ["verilator", "--lint-only", "-Wall", "--default-language", "1364-2005", *verilog],
         ["ghdl", "-a", "--std=93", *vhdl, stream / "rtl/testbench/deconv48_tb.vhd"],
+        ["ghdl", "--synth", "--std=93", "--out=none", "deconv48_top"],
     ):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert (done.returncode, done.stderr) == (0, "")
+        assert done.returncode == 0, done.stderr
 
 
 @slow

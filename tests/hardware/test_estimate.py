@@ -7,7 +7,7 @@ import deconv48
 from deconv48.hardware.estimate import estimate
 from deconv48.hardware.mapping import map_datapath
 from hardware.estimate_against_yosys import agree, estimated, random_design, synthesised
-from support import any_design, examples, needs, slow
+from support import THOROUGH, any_design, examples, needs, slow
 
 
 def of(preset="paper-kintex7", **settings):
@@ -70,7 +70,7 @@ def test_any_design_gets_a_path_that_adds_up(design):
 
 @slow
 @needs("yosys")
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_sample_of_the_comparison_with_yosys(seed, tmp_path):
+@pytest.mark.parametrize("seed", range(4 if THOROUGH else 1))
+def test_a_sample_of_the_comparison_with_yosys(seed):
     design = random_design(seed)
     assert agree(estimated(design), synthesised(design))

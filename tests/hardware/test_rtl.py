@@ -17,6 +17,7 @@ from deconv48.hardware.instances import control_pins
 from deconv48.hardware.rtl import write_rtl
 from deconv48.verification.simulators import VARIANTS, Bench
 from deconv48.verification.stimuli import stimulus
+from deconv48.verification.tools import SIMULATORS
 from deconv48.verification.vectors import make_vector_set
 from hardware.synthesis import synthesise
 from support import (
@@ -53,9 +54,18 @@ def failures(folder, simulator, variant="behavioural", names=()):
     return [(check.name, check.message) for check in checks if not check.passed]
 
 
-@each_simulator
+# Every preset runs in Icarus. The others take long to compile or to run, and share the rest out.
+PLAYED_IN = {"ghdl": ("paper-spartan6", "paper-direct"), "verilator": ("tuned-spartan6",)}
+
+
 @pytest.mark.parametrize(
-    "preset", [pytest.param(p, marks=[slow] * (p != "tuned-kintex7")) for p in PLAIN_PRESETS]
+    ("preset", "simulator"),
+    [
+        pytest.param(preset, name, marks=[needs(program), *[slow] * (preset != "tuned-kintex7")])
+        for name, program in SIMULATORS.items()
+        for preset in PLAIN_PRESETS
+        if THOROUGH or preset in ("tuned-kintex7", *PLAYED_IN.get(name, PLAIN_PRESETS))
+    ],
 )
 def test_presets(preset, simulator, tmp_path):
     # GHDL takes a millisecond for a clock, so the quick run gives it the telling cases only.
@@ -261,7 +271,7 @@ def test_yosys_counts_the_same_slices(preset, tmp_path):
 @slow
 @needs("yosys")
 @pytest.mark.parametrize("device", ["kintex7", "spartan6"])
-@pytest.mark.parametrize("tuning", ["paper", "tuned"])
+@pytest.mark.parametrize("tuning", ["tuned", *["paper"] * THOROUGH])
 def test_synthesis_infers_the_circuit_that_is_instantiated(tuning, device, tmp_path):
     design, timed = deconv48.load(f"{tuning}-{device}"), device == "kintex7"
     inferred, instantiated = (synthesise(design, tmp_path, v, timed) for v in VARIANTS)
