@@ -3,8 +3,8 @@
 
 import numpy as np
 
-from libc.math cimport isnan
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.math cimport fabs, isnan
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.string cimport memcpy
 
@@ -12,6 +12,8 @@ from libc.string cimport memcpy
 cdef extern from "trigger.h" nogil:
     enum:
         C_STRIDE "STRIDE"
+        C_SPAN "SPAN"
+        LEAD
 
     ctypedef struct swing_t:
         pass
@@ -20,55 +22,114 @@ cdef extern from "trigger.h" nogil:
         int64_t level, threshold, widest
 
     size_t find_swings(const int32_t *, int64_t, int64_t, discriminator_t, swing_t *, size_t)
-    void c_slow_trace "slow_trace"(
-        const int32_t *, int64_t, int64_t, int64_t, double, uint64_t *, int32_t *
-    )
+    void slow_trace(const int32_t *, int64_t, int64_t, int64_t, double, uint64_t *, int32_t *)
+    void shorten(const int32_t *, int64_t, int64_t, int64_t, uint32_t *, int32_t *)
 
 
-STRIDE = C_STRIDE
+STRIDE, SPAN = C_STRIDE, C_SPAN
 
 cdef enum:
     LONGEST_NUMBER = 24  # characters, with its comma
 
 
-def swings(const int32_t[:, ::1] traces, int32_t level, int64_t threshold, int32_t widest):
-    """Return a row for each swing: its trace, crossing, peak, and widths at a half and a tenth."""
-    cdef discriminator_t by = discriminator_t(level, min(threshold, 1LL << 33), widest)
-    cdef Py_ssize_t row = 0, count = 0, more = 0, room = 2 * traces.shape[0] + 1024
-    cdef int64_t[:, ::1] found
-    if threshold < 0 or widest < 0:
+cdef class Scanner:
+    """Takes each trace through the passes while it is in the first cache. One thread may use it.
+
+    ``shorter`` is the window and average that ``shorten`` makes, or None to take the trace as it is.
+    ``slow`` is the average and window in strides, and the scale, of the slow trace; or None.
+    """
+
+    cdef const int32_t[:, ::1] traces
+    cdef int64_t length, window, average, slow_average, slow_window
+    cdef double scale
+    cdef uint32_t[::1] sums
+    cdef uint64_t[::1] slow_sums
+    cdef int32_t[::1] fast_row, slow_row
+
+    def __init__(self, const int32_t[:, ::1] traces, shorter, slow):
+        self.traces, self.length = traces, traces.shape[1]
+        self.window, self.average = shorter or (0, 0)
+        self.slow_average, self.slow_window, self.scale = slow or (0, 0, 0)
+        if shorter and not (0 < min(shorter) and sum(shorter) <= LEAD):
+            raise ValueError("a shorter trapezoid has a sample or more, and 64 at most")
+        if slow and not (0 < min(slow[:2]) and max(slow[:2]) < 1 << 20 and 0 <= self.scale <= 1):
+            raise ValueError("a sum has a stride or more, and a scale lies from 0 to 1")
+        strides = self.length // C_STRIDE + 1
+        self.sums = np.empty(LEAD + self.length * bool(shorter), np.uint32)
+        self.fast_row = np.empty(1 + self.length * bool(shorter), np.int32)
+        self.slow_sums = np.empty(strides + self.slow_average + self.slow_window, np.uint64)
+        self.slow_row = np.empty(strides, np.int32)
+
+    cdef const int32_t *fast_of(self, Py_ssize_t row) noexcept nogil:
+        cdef const int32_t *trace = &self.traces[row, 0]
+        if not self.window:
+            return trace
+        shorten(trace, self.length, self.window, self.average, &self.sums[0], &self.fast_row[0])
+        return &self.fast_row[0]
+
+    cdef const int32_t *slow_of(self, const int32_t *fast) noexcept nogil:
+        slow_trace(
+            fast, self.length, self.slow_average, self.slow_window, self.scale,
+            &self.slow_sums[0], &self.slow_row[0],
+        )
+        return &self.slow_row[0]
+
+    def both_traces(self):
+        """Return the fast traces and the slow ones, which are empty if there are none."""
+        cdef Py_ssize_t row, strides = self.length // C_STRIDE * (self.slow_window > 0)
+        cdef const int32_t *trace
+        fast = np.empty((self.traces.shape[0], self.length), np.int32)
+        slow = np.empty((self.traces.shape[0], strides), np.int32)
+        cdef int32_t[:, ::1] fast_view = fast, slow_view = slow
+        for row in range(self.traces.shape[0] if self.length else 0):
+            trace = self.fast_of(row)
+            memcpy(&fast_view[row, 0], trace, self.length * sizeof(int32_t))
+            if strides:
+                memcpy(&slow_view[row, 0], self.slow_of(trace), strides * sizeof(int32_t))
+        return fast, slow
+
+    def swings(self, fast, slow=None):
+        """Return the swings of the fast traces and of the slow, by (level, threshold, widest).
+
+        Each is a row: its trace, crossing, peak, and widths at a half and a tenth.
+        """
+        cdef discriminator_t by = discriminator(fast), slow_by = discriminator(slow or (0, 0, 0))
+        cdef Py_ssize_t row = 0, count = 0, end = 0, rows = self.traces.shape[0] * (self.length > 0)
+        cdef Py_ssize_t room = 4 * rows + 1024
+        cdef bint both = slow is not None and self.slow_window > 0
+        cdef const int32_t *trace
+        cdef int64_t[:, ::1] found
+        table = np.empty((room, 5), np.int64)
+        while row < rows:
+            found = table
+            with nogil:
+                while row < rows:
+                    trace = self.fast_of(row)
+                    end = count + find_swings(
+                        trace, self.length, row, by, <swing_t *>&found[count, 0], room - count
+                    )
+                    if both and end < room:
+                        end += find_swings(
+                            self.slow_of(trace), self.length // C_STRIDE, ~row, slow_by,
+                            <swing_t *>&found[end, 0], room - end,
+                        )
+                    if end >= room:
+                        break
+                    row, count = row + 1, end
+            if row < rows:
+                room = 2 * end
+                table = np.concatenate([table[:count], np.empty((room - count, 5), np.int64)])
+        is_slow = table[:count, 0] < 0
+        of_slow = table[:count][is_slow]
+        of_slow[:, 0] = ~of_slow[:, 0]
+        return table[:count][~is_slow], of_slow
+
+
+cdef discriminator_t discriminator(values) except *:
+    cdef int32_t level = values[0], widest = values[2]
+    if values[1] < 0 or widest < 0:
         raise ValueError("a threshold and a width are not negative")
-    table = np.empty((room, 5), np.int64)
-    while traces.shape[1]:
-        found = table
-        with nogil:
-            while row < traces.shape[0]:
-                more = find_swings(
-                    &traces[row, 0], traces.shape[1], row, by, <swing_t *>&found[count, 0],
-                    room - count,
-                )
-                if count + more >= room:
-                    break
-                row, count = row + 1, count + more
-        if row == traces.shape[0]:
-            break
-        room = 2 * (count + more)
-        table = np.concatenate([table[:count], np.empty((room - count, 5), np.int64)])
-    return table[:count]
-
-
-def slow_trace(const int32_t[:, ::1] traces, int32_t average, int32_t window, double scale):
-    """Return each trace's moving sums of that many strides, once a stride and times ``scale``."""
-    cdef Py_ssize_t row, length = traces.shape[1]
-    if average < 1 or window < 1 or not 0 <= scale <= 1:
-        raise ValueError("a sum has a stride or more, and a scale lies from 0 to 1")
-    result = np.empty((traces.shape[0], length // C_STRIDE), np.int32)
-    cdef int32_t[:, ::1] slow = result
-    cdef uint64_t[::1] sums = np.empty(length // C_STRIDE + average + window, np.uint64)
-    with nogil:
-        for row in range(traces.shape[0] if slow.shape[1] else 0):
-            c_slow_trace(&traces[row, 0], length, average, window, scale, &sums[0], &slow[row, 0])
-    return result
+    return discriminator_t(level, min(values[1], 1LL << 33), widest)
 
 
 def csv_rows(
@@ -107,17 +168,38 @@ def csv_rows(
 
 
 cdef char *put_number(char *end, double value) noexcept nogil:
-    cdef int count = 1, k
-    cdef uint64_t whole, rest
+    cdef double scaled = value
+    cdef uint64_t unit = 1, digits
+    cdef int count, k
     if isnan(value):
         return end
-    if not 0 <= value < 1e15 or value != <uint64_t>value:
-        count = snprintf(end, LONGEST_NUMBER, "%.10g", value)
-        for k in range(count):
-            if end[k] == b",":  # the locale's decimal mark
-                end[k] = b"."
-        return end + count
-    whole = rest = <uint64_t>value
+    if 0 <= value < 1e15 and value == <uint64_t>value:
+        return put_whole(end, <uint64_t>value)
+    # Ten digits by integers, unless their rounding is too close to call. snprintf is slow.
+    if 1 <= value < 1e9:
+        while scaled < 1e9:
+            unit *= 10
+            scaled = value * unit
+        digits = <uint64_t>(scaled + 0.5)
+        if fabs(scaled - digits) < 0.499:
+            end = put_whole(end, digits // unit)
+            if digits % unit:
+                count = put_whole(end, unit + digits % unit) - end
+                end[0] = b"."  # over the leading one
+                end += count
+                while (end - 1)[0] == b"0":
+                    end -= 1
+            return end
+    count = snprintf(end, LONGEST_NUMBER, "%.10g", value)
+    for k in range(count):
+        if end[k] == b",":  # the locale's decimal mark
+            end[k] = b"."
+    return end + count
+
+
+cdef char *put_whole(char *end, uint64_t whole) noexcept nogil:
+    cdef int count = 1, k
+    cdef uint64_t rest = whole
     while rest >= 10:
         rest, count = rest // 10, count + 1
     for k in range(count - 1, -1, -1):

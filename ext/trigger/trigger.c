@@ -2,7 +2,14 @@
 
 enum { SKIP = 32 };
 
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define ALSO_FOR_AVX2 __attribute__((target_clones("avx2", "default")))
+#else
+#define ALSO_FOR_AVX2
+#endif
+
 /* Returns the first sample from n on that is beyond the threshold. Most samples end here. */
+ALSO_FOR_AVX2
 static int64_t skip_quiet(const int32_t *trace, int64_t n, int64_t length, discriminator_t by)
 {
     int64_t low = by.level - by.threshold, high = by.level + by.threshold;
@@ -91,4 +98,19 @@ void slow_trace(const int32_t *trace, int64_t length, int64_t average, int64_t w
         double value = (double)(int64_t)sum * scale;
         slow[j] = value > INT32_MAX ? INT32_MAX : value < INT32_MIN ? INT32_MIN : (int32_t)value;
     }
+}
+
+ALSO_FOR_AVX2
+void shorten(const int32_t *restrict trace, int64_t length, int64_t window, int64_t average,
+             uint32_t *restrict sums, int32_t *restrict shorter)
+{
+    /* The trace is the step's running sum, differenced twice over SPAN. That is undone, modulo
+       2^32, and the running sum is differenced again. */
+    for (int k = 0; k < LEAD; k++)
+        *sums++ = 0;
+    for (int64_t n = 0; n < length; n++)
+        sums[n] = (uint32_t)trace[n] + 2 * sums[n - SPAN] - sums[n - 2 * SPAN];
+    for (int64_t n = 0; n < length; n++)
+        shorter[n] = (int32_t)(sums[n] - sums[n - average] - sums[n - window] +
+                               sums[n - average - window]);
 }

@@ -1,11 +1,15 @@
-/* The trigger's two passes over a short trapezoid. tests/pulses/test_trigger.py has both in
+/* The trigger's passes over a short trapezoid. tests/pulses/test_trigger.py has each in
    plain Python. */
 #pragma once
 
 #include <stddef.h>
 #include <stdint.h>
 
-enum { STRIDE = 8 }; /* samples for each value of the slow trace */
+enum {
+    STRIDE = 8, /* samples for each value of the slow trace */
+    SPAN = 16,  /* the window and average that shorten() starts from */
+    LEAD = 4 * SPAN,
+};
 
 /* A swing of the trace beyond the threshold. Heights count from the trace's resting level. */
 typedef struct {
@@ -29,3 +33,8 @@ size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discrimina
    sample of each stride, times `scale`. `sums` is scratch for length / STRIDE + average + window. */
 void slow_trace(const int32_t *trace, int64_t length, int64_t average, int64_t window, double scale,
                 uint64_t *sums, int32_t *slow);
+
+/* Turns a trapezoid whose window and average are SPAN into one of a shorter average, as a sum.
+   `sums` is scratch for LEAD + length; window + average is at most LEAD. */
+void shorten(const int32_t *trace, int64_t length, int64_t window, int64_t average, uint32_t *sums,
+             int32_t *shorter);

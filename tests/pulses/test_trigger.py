@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import deconv48
-from deconv48.pulses import _trigger, processing
+from deconv48.pulses._trigger import SPAN, STRIDE, Scanner
 from deconv48.pulses.height_file import row_lines
 from deconv48.pulses.heights import PulseTable
+from deconv48.pulses.trigger import Trigger
 from deconv48.recordings import recording
+from deconv48.signals.synthetic import pulse_records
 from pulses.detectors import amplified, current_of, digitised, germanium_noise, poisson
 
 WORDS = st.integers(-(2**31), 2**31 - 1)
@@ -67,17 +69,45 @@ def test_swings_equal_the_plain_ones(traces, level, threshold, widest):
         for row, trace in enumerate((traces.astype(int) - level).tolist())
         for swing in plain_swings(trace, threshold, widest)
     ]
-    assert _trigger.swings(traces, level, threshold, widest).tolist() == expected
+    assert Scanner(traces, None, None).swings((level, threshold, widest))[0].tolist() == expected
 
 
 def test_more_swings_than_there_was_room_for():
-    found = _trigger.swings(np.tile(np.int32([0, 9]), (3, 2000)), 0, 4, 5)
-    assert found.tolist() == [[row, n, 9, 1, 1] for row in range(3) for n in range(1, 4000, 2)]
+    scanner = Scanner(np.tile(np.int32([0] * 15 + [90]), (3, 2000)), None, (1, 1, 1 / 8))
+    fast, slow = scanner.swings((0, 4, 5), (40, 9, 5))
+    assert fast.tolist() == [[row, n, 90, 1, 1] for row in range(3) for n in range(15, 32000, 16)]
+    alone = Scanner(scanner.both_traces()[1], None, None).swings((40, 9, 5))[0]
+    assert (len(slow) > 10000, slow.tolist()) == (True, alone.tolist())
+
+
+@given(TRACES, st.integers(1, 15), st.integers(1, 45))
+def test_a_shortened_trapezoid_is_exact(steps, average, window):
+    def trapezoid(window, average):
+        kernel = np.convolve(np.r_[1, [0] * (window - 1), -1], np.ones(average)).astype(int)
+        rows = [np.convolve(np.append(row, 0), kernel)[: len(row)] for row in steps]
+        return np.reshape(rows, steps.shape).astype(np.int32)
+
+    found = Scanner(trapezoid(SPAN, SPAN), (window, average), None).both_traces()[0]
+    assert np.array_equal(found, trapezoid(window, average))
+
+
+@pytest.mark.parametrize("noise", [0, 2])
+def test_shortening_finds_the_same_pulses(noise):
+    design = deconv48.load("paper-kintex7", {"adc.bits": 16, "budget.noise": noise})
+    codes = pulse_records(design.with_settings({"budget.horizon": 4000}), [30, 900, 30000], 1, 0)
+    short, plain = (Trigger.measure(design, codes, whole=whole) for whole in (True, False))
+    assert (short.design.average, plain.design.average) == (SPAN, 2)
+    one, other = (
+        t._scanner(deconv48.simulate(t.design, codes).trapezoid).both_traces()[0] * t.lsb
+        for t in (short, plain)
+    )
+    assert np.abs(one - other).max() < 0.5
+    assert short.find(codes).start.tolist() == plain.find(codes).start.tolist()
 
 
 @given(TRACES, st.integers(1, 5), st.integers(1, 9), st.floats(0, 1))
 def test_the_slow_trace_equals_two_moving_sums(traces, average, window, scale):
-    stride, found = _trigger.STRIDE, _trigger.slow_trace(traces, average, window, scale)
+    stride, found = STRIDE, Scanner(traces, None, (average, window, scale)).both_traces()[1]
     kernel = np.convolve(np.ones(average * stride, int), np.ones(window * stride, int))
     for trace, slow in zip(traces, found, strict=True):
         sums = np.convolve(np.append(trace, 0), kernel)[stride - 1 : len(trace) : stride]
@@ -89,7 +119,10 @@ def test_the_slow_trace_equals_two_moving_sums(traces, average, window, scale):
         st.tuples(
             st.text('a,"\n µ=', max_size=4),
             st.integers(0, 2**40),
-            st.floats(-1e14, 1e14) | st.just(math.nan),
+            st.floats(-1e14, 1e14)
+            | WORDS.map(lambda n: n / 2048)
+            | st.floats(1, 9999)
+            | st.just(math.nan),
         )
     )
 )
@@ -159,7 +192,7 @@ def test_any_threads_and_blocks_give_the_same_files(cli, monkeypatch):
     run = ["run", "tuned-kintex7", "in.npy", "--json", "--energies"]
     alone = cli(*run, "alone.csv", "--threads", 1).json
     assert (alone["output"], alone["energies"]["pulses"] > 100) == (None, True)
-    monkeypatch.setattr(processing, "_CACHED_SAMPLES", 1)
+    monkeypatch.setattr(recording, "BLOCK_SAMPLES", 8000)
     assert cli(*run, "both.csv", "--threads", 5, "-o", "o.npz").json["nodes"] == alone["nodes"]
     assert Path("both.csv").read_bytes() == Path("alone.csv").read_bytes()
     expected = deconv48.simulate(deconv48.load("tuned-kintex7"), np.load("in.npy")).trapezoid

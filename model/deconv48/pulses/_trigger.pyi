@@ -2,13 +2,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 STRIDE: int
+SPAN: int
 
-def swings(
-    traces: NDArray[np.signedinteger], level: int, threshold: int, widest: int
-) -> NDArray[np.int64]: ...
-def slow_trace(
-    traces: NDArray[np.signedinteger], average: int, window: int, scale: float
-) -> NDArray[np.int32]: ...
+class Scanner:
+    def __init__(
+        self,
+        traces: NDArray[np.signedinteger],
+        shorter: tuple[int, int] | None,
+        slow: tuple[int, int, float] | None,
+    ) -> None: ...
+    def both_traces(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...
+    def swings(
+        self, fast: tuple[int, int, int], slow: tuple[int, int, int] | None = None
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]: ...
+
 def csv_rows(
     numbers: NDArray[np.float64], text_column: int, texts: bytes, text_ends: NDArray[np.int64]
 ) -> bytes: ...

@@ -214,6 +214,12 @@ def _fit_channels(
             skipped[name] = str(error)
             continue
         own = design_tables(pulses, found.chosen.shape, shaping, design.adc, period)["adc"]
+        if (
+            design.adc.baseline is None
+            and pulses.timing
+            and pulses.timing.quiet >= design.adc.baseline_samples
+        ):
+            own.pop("baseline_samples", None)  # the shared length goes with the shared shaper
         own |= {"rails": rails} if tuple(rails) != design.rails else {}
         amplifier = {"weights": [1.0], "plateau": 0.0} | amplifier_table(found.chosen.shape, period)
         tables[name] = {

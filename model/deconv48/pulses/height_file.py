@@ -38,7 +38,9 @@ def header_line(table: PulseTable) -> bytes:
 def row_lines(table: PulseTable) -> bytes:
     if not len(table):
         return b""
-    names, indices = np.unique(table.channel, return_inverse=True)
+    is_one = np.all(table.channel == table.channel[0])  # as is usual, and sorting text is slow
+    names, indices = np.unique(table.channel[: 1 if is_one else None], return_inverse=True)
+    indices = np.broadcast_to(indices, len(table))
     cells = [_cell(name) for name in names.tolist()]
     columns = [indices if name == "channel" else table[name] for name in table]
     return csv_rows(

@@ -75,7 +75,9 @@ class HeightFinder:
         for index, (name, _, design) in enumerate(processor.channels):
             own = replace(recording, rows=recording.rows[processor.channel_of_record == index])
             codes = own.read(max(1, SAMPLES_TO_MEASURE // own.samples), SAMPLES_TO_MEASURE)
-            trigger = Trigger.measure(design, checked(design, own, codes), threshold)
+            trigger = Trigger.measure(
+                design, checked(design, own, codes), threshold, processor.whole
+            )
             self._triggers.append(trigger)
             self.thresholds.setdefault(name, float(threshold or trigger.threshold))
             self.resolving_samples.setdefault(name, trigger.resolving_time)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, compress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +18,10 @@ from deconv48.kernel.result import Position, overflow_warning
 from deconv48.pulses.pipeline import Outcome, in_order, thread_count
 from deconv48.pulses.survey import Indices
 from deconv48.recordings import Recording
+from deconv48.recordings import recording as records
 from deconv48.recordings.recording import Block
 from deconv48.results import Progress
 from deconv48.signals.recorded import checked, suited
-
-_CACHED_SAMPLES = 1 << 19
-_LANES = 16  # the most records that the kernel runs side by side
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,7 @@ class Processor:
         self.recording = suited(design, recording)
         self.nodes: dict[str, NodeTally] = {}
         self.baselines: list[NDArray[np.int64]] = []
+        self.whole = self.recording.samples <= records.BLOCK_SAMPLES  # no record comes in pieces
         self._design = design
         self.channels, self.channel_of_record = _channels(design, self.recording)
         self.first_design = self.channels[self.channel_of_record[0]].design
@@ -83,10 +82,8 @@ class Processor:
             tally = _Tally(result.baseline, result.nodes) if block.ends_record else None
             return block, tally, use(block, result)
 
-        count, blocks = thread_count(threads), self._blocks()
-        first = next(blocks)
-        blocks = chain([first], blocks)
-        if first.ends_record:
+        count, blocks = thread_count(threads), self.recording.blocks()
+        if self.whole:
             outcomes = in_order(lambda block: finish(self._run(block, taps)), blocks, count)
         else:
             outcomes = in_order(finish, in_order(partial(self._run, taps=taps), blocks, 1), 1)
@@ -119,13 +116,6 @@ class Processor:
                 yield overflow_warning(
                     quantise(self.first_design), name, node.overflow_count, node.first_overflow
                 )
-
-    def _blocks(self) -> Iterator[Block]:
-        for block in self.recording.blocks():
-            rows = _LANES * max(1, _CACHED_SAMPLES // _LANES // block.samples.shape[1])
-            for row in range(0, len(block.samples), rows):
-                part = block.samples[row : row + rows]
-                yield block._replace(record=block.record + row, samples=part)
 
     def _run(self, block: Block, taps: Sequence[str]) -> tuple[Block, Result]:
         designs: Design | list[Design] = self.first_design

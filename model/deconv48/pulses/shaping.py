@@ -59,16 +59,17 @@ class _NoiseModel:
     def __init__(self, shape: Shape, timing: Timing | None) -> None:
         self.shape, self._spectra = shape, cache(self._kinds)
         self.lead = min(timing.typical, _LONGEST_LEAD) if timing else None
+        self._response = shape.deconvolve(np.eye(1, 4 * _LONGEST_LEAD)[0])
 
     def variances(self, length: int, flat: int, baseline: int | None, behind: int = 1) -> Floats:
         """The sample lies ``behind`` half trapezoids after a pulse; one is its flat top."""
         sample = (self.lead or 2 * length + flat) + behind * (length + flat // 2)
-        response = self.shape.deconvolve(np.eye(1, sample + 1)[0])
-        weights = average(difference(response, length + flat), length)[::-1]
+        sample = min(sample, len(self._response) - 1)
+        weights = average(difference(self._response[: sample + 1], length + flat), length)[::-1]
         offset = weights.sum()
         if baseline:
             weights[:baseline] -= offset / len(weights[:baseline])
-        size = 2 << sample.bit_length()
+        size = 1 << (3 * sample // 2).bit_length()
         # Twice the bins, of which the odd ones lie clear of zero frequency.
         power = np.abs(np.fft.rfft(weights, 2 * size)) ** 2
         slope = weights @ np.arange(len(weights)) * bool(baseline)
@@ -115,17 +116,26 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
         longest = max(int(limits[limit]), 2)
         ladder = np.geomspace(longest, 2, 1 + int(6 * math.log2(longest / 2)))
         lengths = np.unique(np.rint(ladder).astype(int)).tolist()
-        noises = np.sqrt(
-            [[model.variances(n, flat, k) @ strengths for k in baselines] for n in lengths]
-        )
-        least, offsets = noises.min(axis=1), drift * (np.array(lengths) + flat)
-        costs = np.hypot(least, offsets / 4)  # an offset can be calibrated, so it counts less
-        best = int(np.argmax(costs <= _SLACK * costs.min()))
+        offsets = drift * (np.array(lengths) + flat)
+
+        def noise(length: int, baseline: int | None) -> float:
+            return math.sqrt(model.variances(length, flat, baseline) @ strengths)
+
+        @cache
+        def scan(baseline: int | None) -> tuple[list[float], Floats, int]:
+            noises = [noise(length, baseline) for length in lengths]
+            costs = np.hypot(noises, offsets / 4)  # an offset can be calibrated, so it counts less
+            return noises, costs, int(np.argmax(costs <= _SLACK * costs.min()))
+
+        # A shorter baseline must gain more than the measurement's own error could show.
+        tried = np.array([noise(lengths[scan(baselines[0])[2]], k) for k in baselines])
+        baseline = baselines[int(np.argmax(tried <= (1 + errors.max(initial=0) / 8) * tried.min()))]
+        least, costs, best = scan(baseline)
         return Shaping(
             window=lengths[best] + flat,
             average=lengths[best],
-            baseline_samples=baselines[int(np.argmax(noises[best] <= 1.001 * least[best]))],
-            noise=float(least[best]),
+            baseline_samples=baseline,
+            noise=least[best],
             limited_by=limit if costs.argmin() == len(lengths) - 1 else "noise",
             rise=rise,
             offset=float(offsets[best]),

@@ -14,8 +14,7 @@ from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.kernel import simulate
 from deconv48.kernel.result import Trace
-from deconv48.pulses import _trigger
-from deconv48.pulses._trigger import STRIDE
+from deconv48.pulses._trigger import SPAN, STRIDE, Scanner
 from deconv48.pulses.survey import Flags, Indices, robust_sigma, survey
 from deconv48.recordings.recording import Samples
 
@@ -25,6 +24,7 @@ _SIGMAS = 6
 _LEAST_THRESHOLD = 2.0  # codes
 _SAMPLES_FOR_NOISE = 1 << 16
 _LONGEST_RISE = 8192
+_LONGEST_SHORTENED = 4096
 _FEWEST_FOR_WIDTHS = 16
 _THRESHOLDS_FOR_WIDTHS = (4, 8)  # the peaks from which the two widths are more than noise
 
@@ -59,7 +59,9 @@ class Discriminator(NamedTuple):
 @dataclass(frozen=True)
 class Trigger:
     shaped: Design  # the design whose heights are read
-    design: Design  # the same filter with the fast shaper, on a datapath that cannot overflow
+    design: Design  # the same filter with a short shaper, on a datapath that cannot overflow
+    window: int  # the fast trapezoid's
+    average: int
     lsb: float
     rise: int
     fast: Discriminator
@@ -67,8 +69,13 @@ class Trigger:
     widths: tuple[float, float]  # the most that one pulse has, at a half and a tenth of its peak
 
     @classmethod
-    def measure(cls, design: Design, codes: Samples, threshold: float | None = None) -> "Trigger":
-        """Fit the trigger to the noise, rise and widths that (records, samples) show."""
+    def measure(
+        cls, design: Design, codes: Samples, threshold: float | None = None, whole: bool = True
+    ) -> "Trigger":
+        """Fit the trigger to the noise, rise and widths that (records, samples) show.
+
+        ``whole`` promises that :meth:`find` will get each record in one piece.
+        """
         codes = codes[: max(1, SAMPLES_TO_MEASURE // codes.shape[1]), :SAMPLES_TO_MEASURE]
         seen = survey(codes.astype(float), design.polarity)
         flat_top = abs(design.window - design.average)
@@ -76,24 +83,34 @@ class Trigger:
         rise = min(round(max(usual, 0.8 * (design.rise - 1))), _LONGEST_RISE)
         average = max(2, (rise + 1) // 2)
         words = {"sample_bits": min(design.adc.bits + 9, 48)} if design.adc.bits > 20 else {}
-        shaper = {"window": average + rise, "average": average}
-        quick = design.with_settings({"shaper": shaper, "datapath": words, "channels": None})
-        result = simulate(quick, codes)
-        trace, lsb = result.trapezoid, result.trapezoid_lsb
-        fast = Discriminator.for_noise(trace, lsb)
-        spread = max(rise / 2, 1)
-        widths = (quick.window + spread + 1, quick.window + average + 2 * spread + 1)
-        trigger = cls(design, quick, lsb, rise, fast, None, widths)
-        slow = None
-        if trigger._slow_shaper[0] * STRIDE > 2 * average and trace.shape[1] >= STRIDE:
-            slow = Discriminator.for_noise(trigger._slow_trace(trace), lsb)
+        window = average + rise
+        shaper = {"window": window, "average": average}
+        # The kernel's fastest loop needs a shaper of SPAN, from which a shorter one follows. That
+        # adds up the sections' rounding errors, which stay far below a code in a short record.
+        if (
+            whole
+            and average < SPAN
+            and design.adc.bits <= 16
+            and codes.shape[1] <= _LONGEST_SHORTENED
+        ):
+            shaper = {"window": SPAN, "average": SPAN}
+        quick = design.with_settings(
+            {"shaper": shaper, "datapath": words, "channels": None, "hardware": None}
+        )
+        result, spread = simulate(quick, codes), max(rise / 2, 1)
+        lsb = result.trapezoid_lsb * quick.average / average
+        widths = (window + spread + 1, window + average + 2 * spread + 1)
+        trigger = cls(design, quick, window, average, lsb, rise, Discriminator(0, 0), None, widths)
+        fast_trace, slow_trace = trigger._scanner(result.trapezoid).both_traces()
+        fast = Discriminator.for_noise(fast_trace, lsb)
+        slow = Discriminator.for_noise(slow_trace, lsb) if slow_trace.size else None
         if threshold is not None:
             given = Discriminator(0, int(min(threshold / lsb, 2**33)))
             fast, slow = (fast, given) if slow and given[1] < fast[1] else (given, None)
         elif slow and slow.threshold > 0.8 * fast.threshold:
             slow = None
         trigger = replace(trigger, fast=fast, slow=slow)
-        return replace(trigger, widths=trigger._usual_widths(trace))
+        return replace(trigger, widths=trigger._usual_widths(result.trapezoid))
 
     @property
     def threshold(self) -> float:
@@ -103,7 +120,7 @@ class Trigger:
     @property
     def resolving_time(self) -> int:
         """The samples from which on two pulses are found as two, or flagged."""
-        return self.design.window + 2 * self.design.average - 2
+        return self.window + 2 * self.average - 2
 
     @property
     def delay(self) -> int:
@@ -118,24 +135,25 @@ class Trigger:
     @property
     def context(self) -> int:
         """The samples on each side of a pulse that decide its height and flags."""
-        return 2 * self.reach + 8 * self.design.window + 4 * STRIDE * sum(self._slow_shaper)
+        return 2 * self.reach + 8 * self.window + 4 * STRIDE * sum(self._slow_shaper)
 
-    def find(self, codes: Samples, fast: Trace | None = None) -> PulseList:
-        """``codes`` is (records, samples). ``fast`` is their fast trapezoid, if that is at hand."""
-        fast = simulate(self.design, codes).trapezoid if fast is None else fast
-        row, crossing, peak, half, foot = self._fast_swings(fast).T
-        start = np.maximum(crossing - self.design.average // 2, 0)
+    def find(self, codes: Samples, trace: Trace | None = None) -> PulseList:
+        """``codes`` is (records, samples). ``trace`` is what ``design`` makes of them, if known."""
+        trace = simulate(self.design, codes).trapezoid if trace is None else trace
+        slow_by = self.slow and (*self.slow, 2 * self._slow_shaper[1])
+        swings, slow_swings = self._scanner(trace).swings((*self.fast, 4 * self.window), slow_by)
+        row, crossing, peak, half, foot = swings.T
+        start = np.maximum(crossing - self.average // 2, 0)
         # Pulses too close to part make the fast trapezoid wide.
         size = peak / max(self.fast.threshold, 1)
         wide = half > self.widths[0] * np.where(size > _THRESHOLDS_FOR_WIDTHS[0], 1, 1.5)
         wide = (wide & (size > 2)) | ((foot > self.widths[1]) & (size > _THRESHOLDS_FOR_WIDTHS[1]))
         # The filter starts from rest, so a record that starts off its baseline begins with a step.
-        is_pulse = (peak > 0) & (start >= self.design.average)
+        is_pulse = (peak > 0) & (start >= self.average)
         # Records lie far apart on one axis of time.
-        pitch = fast.shape[1] + 2 * self.context
+        pitch = trace.shape[1] + 2 * self.context
         time = row * pitch + start
-        if self.slow:
-            small = self._small_pulses(fast, self.slow, time, pitch)
+        if self.slow and len(small := self._small_pulses(slow_swings, time, pitch)):
             order = np.argsort(np.append(time, small), kind="stable")
             late = small % pitch > self._slow_shaper[0] * STRIDE // 2
             time, peak, wide, is_pulse = (
@@ -148,7 +166,7 @@ class Trigger:
                 )
             )
         row, start = np.divmod(time, pitch)
-        uneven = np.zeros(len(fast), bool)
+        uneven = np.zeros(len(trace), bool)
         if self.shaped.adc.baseline is None:
             count = self.shaped.adc.baseline_samples
             # A pulse that soon decays moves the mean of a long baseline by little.
@@ -160,15 +178,19 @@ class Trigger:
         clipped = self._clipped(codes, row, start)
         return PulseList(row, start, start + self.delay, pile_up, clipped, uneven)
 
-    def _fast_swings(self, fast: Trace) -> Indices:
-        return _trigger.swings(fast, *self.fast, 4 * self.design.window)
+    def _scanner(self, trace: Trace) -> Scanner:
+        shorter = None if self.average == self.design.average else (self.window, self.average)
+        average, window = self._slow_shaper
+        if average * STRIDE <= 2 * self.average:
+            return Scanner(trace, shorter, None)
+        return Scanner(trace, shorter, (average, window, 1 / (STRIDE * average * self.window)))
 
-    def _usual_widths(self, fast: Trace) -> tuple[float, float]:
+    def _usual_widths(self, trace: Trace) -> tuple[float, float]:
         """Where there are pulses enough, they show how wide a single one can be."""
-        _, crossing, peak, *widths = self._fast_swings(fast).T
+        _, crossing, peak, *widths = self._scanner(trace).swings((*self.fast, 4 * self.window))[0].T
         limits = list(self.widths)
         for k, thresholds in enumerate(_THRESHOLDS_FOR_WIDTHS):
-            strong = (peak > thresholds * self.fast.threshold) & (crossing > self.design.window)
+            strong = (peak > thresholds * self.fast.threshold) & (crossing > self.window)
             if strong.sum() >= _FEWEST_FOR_WIDTHS:
                 usual, high = np.percentile(widths[k][strong], [50, 90])
                 limits[k] = float(max(1.1 * usual, high + 2 * (high - usual)) + 1)
@@ -178,20 +200,12 @@ class Trigger:
     def _slow_shaper(self) -> tuple[int, int]:
         """Its average and window, in strides."""
         average = min(self.shaped.window, self.shaped.average, 4096) // (4 * STRIDE)
-        return average, average + (self.design.window + self.design.average) // STRIDE + 2
+        return average, average + (self.window + self.average) // STRIDE + 2
 
-    def _slow_trace(self, fast: Trace) -> Trace:
-        average, window = self._slow_shaper
-        scale = 1 / (STRIDE * average * self.design.window)
-        return _trigger.slow_trace(fast, average, window, scale)
-
-    def _small_pulses(
-        self, fast: Trace, slow: Discriminator, known: Indices, pitch: int
-    ) -> Indices:
-        """Return the times of the pulses that only the slow trapezoid shows."""
-        average, window = self._slow_shaper
-        row, crossing, peak, half, _ = _trigger.swings(self._slow_trace(fast), *slow, 2 * window).T
-        lag = (STRIDE * (average - 1) + self.design.window + self.design.average) // 2
+    def _small_pulses(self, swings: Indices, known: Indices, pitch: int) -> Indices:
+        """Return the times of the pulses that only the slow trapezoid's swings show."""
+        (average, window), (row, crossing, peak, half, _) = self._slow_shaper, swings.T
+        lag = (STRIDE * (average - 1) + self.window + self.average) // 2
         time = row * pitch + np.maximum(STRIDE * crossing - lag, 0)
         span = STRIDE * (average + window)
         alone = np.searchsorted(known, time - span) == np.searchsorted(known, time + span)
