@@ -1,48 +1,50 @@
-"""Compares pulse heights with dspeed's float pole_zero and trap_norm, at the same settings.
+"""Pulse heights from dspeed's float pole_zero and trap_norm.
 
-    python bench/heights_against_dspeed.py RECORDING CHANNEL
+    python bench/heights_against_dspeed.py RECORDING CHANNEL   compares ours, at the same settings
+    python bench/heights_against_dspeed.py --list IN.npy OUT   is the peer of test_run.py
 
 dspeed is under the GPL and is no dependency: install it yourself to run this.
 """
 
-import csv
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from dspeed.processors import pole_zero, trap_norm
+from dspeed.processors import fixed_time_pickoff, min_max, pole_zero, time_point_thresh, trap_norm
 
-import deconv48
-from deconv48.recordings import ReadOptions, open_recording
+RECORDS_AT_ONCE = 64
 
 
-def main(recording: str, channel: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        design_file, energies = Path(folder, "fit.toml"), Path(folder, "energies.csv")
-        for command in (
-            ["fit", recording, "--order", "1", "-o", design_file],
-            ["run", design_file, recording, "-o", f"{folder}/out.npz", "--energies", energies],
-        ):
-            subprocess.run(
-                [sys.executable, "-m", "deconv48", *command, "--channel", channel],
-                check=True,
-                stdout=subprocess.DEVNULL,
-            )
-        design = deconv48.load(design_file)
-        pulses = [row for row in csv.DictReader(energies.read_text().splitlines()) if row["height"]]
-    with open_recording(recording, ReadOptions(channel=channel)) as opened:
-        codes = opened.read()
+def compare(path: str, channel: str) -> None:
+    import deconv48
+
+    with deconv48.read(path, channel=channel) as recording:
+        design, codes = deconv48.fit(recording, order=1).design, recording.records()
+    pulses = deconv48.pulse_heights(design, codes, crop=":")
+    whole = np.isfinite(pulses.height)
     signal = codes - deconv48.simulate(design, codes).baseline[:, None].astype(float)
-    step, trapezoid = np.empty_like(signal), np.empty_like(signal)
-    pole_zero(signal, -1 / np.log(design.zeros[0].real), step)
-    trap_norm(step, design.average, design.window - design.average, trapezoid)
-    misses = [
-        float(p["height"]) / trapezoid[int(p["record"]), int(p["sample"])] - 1 for p in pulses
-    ]
+    step = pole_zero(signal, -1 / np.log(design.zeros[0].real), np.empty_like(signal))
+    flat = design.window - design.average
+    trapezoid = trap_norm(step, design.average, flat, np.empty_like(signal))
+    misses = pulses.height[whole] / trapezoid[pulses.record[whole], pulses.sample[whole]] - 1
     print(f"{len(misses)} pulses; the largest difference is {100 * np.abs(misses).max():.4f}%")
 
 
+def list_heights(path: str, output: str) -> None:
+    """One height for each record, with the presets' shaper: read 95 samples after half height."""
+    records = np.load(path, mmap_mode="r")
+    step, trapezoid = np.empty((2, RECORDS_AT_ONCE, records.shape[1]), np.float32)
+    _, top_at, _, top, start, height = np.empty((6, RECORDS_AT_ONCE), np.float32)
+    with Path(output).open("w") as file:
+        for first in range(0, len(records), RECORDS_AT_ONCE):
+            signal = records[first : first + RECORDS_AT_ONCE].astype(np.float32)
+            pole_zero(signal, 891, step)
+            trap_norm(step, 64, 64, trapezoid)
+            min_max(signal, _, top_at, _, top)
+            time_point_thresh(signal, top / 2, top_at, 0, start)
+            fixed_time_pickoff(trapezoid, start + 95, ord("n"), height)
+            file.write("".join(f"{value:.7g}\n" for value in height.tolist()))
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    list_heights(*sys.argv[2:]) if sys.argv[1] == "--list" else compare(*sys.argv[1:])

@@ -22,7 +22,7 @@ cdef extern from "trigger.h" nogil:
         int64_t level, threshold, widest
 
     size_t find_swings(const int32_t *, int64_t, int64_t, discriminator_t, swing_t *, size_t)
-    void slow_trace(const int32_t *, int64_t, int64_t, int64_t, double, uint64_t *, int32_t *)
+    void slow_trace(const int32_t *, int64_t, int, int64_t, int64_t, double, uint64_t *, int32_t *)
     void shorten(const int32_t *, int64_t, int64_t, int64_t, uint32_t *, int32_t *)
 
 
@@ -37,6 +37,7 @@ cdef class Scanner:
 
     ``shorter`` is the window and average that ``shorten`` makes, or None to take the trace as it is.
     ``slow`` is the average and window in strides, and the scale, of the slow trace; or None.
+    A trace that is to be shortened is smooth enough to be summed once a stride.
     """
 
     cdef const int32_t[:, ::1] traces
@@ -67,10 +68,10 @@ cdef class Scanner:
         shorten(trace, self.length, self.window, self.average, &self.sums[0], &self.fast_row[0])
         return &self.fast_row[0]
 
-    cdef const int32_t *slow_of(self, const int32_t *fast) noexcept nogil:
+    cdef const int32_t *slow_of(self, Py_ssize_t row) noexcept nogil:
         slow_trace(
-            fast, self.length, self.slow_average, self.slow_window, self.scale,
-            &self.slow_sums[0], &self.slow_row[0],
+            &self.traces[row, 0], self.length, self.window > 0, self.slow_average,
+            self.slow_window, self.scale, &self.slow_sums[0], &self.slow_row[0],
         )
         return &self.slow_row[0]
 
@@ -85,7 +86,7 @@ cdef class Scanner:
             trace = self.fast_of(row)
             memcpy(&fast_view[row, 0], trace, self.length * sizeof(int32_t))
             if strides:
-                memcpy(&slow_view[row, 0], self.slow_of(trace), strides * sizeof(int32_t))
+                memcpy(&slow_view[row, 0], self.slow_of(row), strides * sizeof(int32_t))
         return fast, slow
 
     def swings(self, fast, slow=None):
@@ -110,7 +111,7 @@ cdef class Scanner:
                     )
                     if both and end < room:
                         end += find_swings(
-                            self.slow_of(trace), self.length // C_STRIDE, ~row, slow_by,
+                            self.slow_of(row), self.length // C_STRIDE, ~row, slow_by,
                             <swing_t *>&found[end, 0], room - end,
                         )
                     if end >= room:
@@ -169,18 +170,18 @@ def csv_rows(
 
 cdef char *put_number(char *end, double value) noexcept nogil:
     cdef double scaled = value
-    cdef uint64_t unit = 1, digits
+    cdef int64_t unit = 1, digits
     cdef int count, k
     if isnan(value):
         return end
-    if 0 <= value < 1e15 and value == <uint64_t>value:
-        return put_whole(end, <uint64_t>value)
+    if 0 <= value < 1e15 and value == <int64_t>value:
+        return put_whole(end, <int64_t>value)
     # Ten digits by integers, unless their rounding is too close to call. snprintf is slow.
     if 1 <= value < 1e9:
         while scaled < 1e9:
             unit *= 10
             scaled = value * unit
-        digits = <uint64_t>(scaled + 0.5)
+        digits = <int64_t>(scaled + 0.5)
         if fabs(scaled - digits) < 0.499:
             end = put_whole(end, digits // unit)
             if digits % unit:

@@ -81,21 +81,20 @@ size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discrimina
     return count;
 }
 
-void slow_trace(const int32_t *trace, int64_t length, int64_t average, int64_t window, double scale,
-                uint64_t *sums, int32_t *slow)
+void slow_trace(const int32_t *trace, int64_t length, int smooth, int64_t average, int64_t window,
+                double scale, uint64_t *restrict sums, int32_t *restrict slow)
 {
     /* The running sums wrap, and their differences are exact all the same. */
     uint64_t once = 0, twice = 0;
     for (int64_t j = 0; j < average + window; j++)
         *sums++ = 0;
-    for (int64_t j = 0; j < length / STRIDE; j++) {
-        for (int k = 0; k < STRIDE; k++) {
-            once += (uint64_t)trace[j * STRIDE + k];
-            twice += once;
-        }
-        sums[j] = twice;
+    for (int64_t j = 0; j < length / STRIDE; j++, trace += STRIDE) {
+        if (!smooth)
+            for (int k = 0; k < STRIDE - 1; k++)
+                twice += once += (uint64_t)trace[k];
+        sums[j] = twice += once += (uint64_t)trace[STRIDE - 1];
         uint64_t sum = twice - sums[j - average] - sums[j - window] + sums[j - average - window];
-        double value = (double)(int64_t)sum * scale;
+        int64_t value = (int64_t)((double)(int64_t)sum * scale);
         slow[j] = value > INT32_MAX ? INT32_MAX : value < INT32_MIN ? INT32_MIN : (int32_t)value;
     }
 }

@@ -30,9 +30,10 @@ size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discrimina
                    swing_t *swings, size_t room);
 
 /* Passes the trace through moving sums of `average` and `window` strides, and keeps the last
-   sample of each stride, times `scale`. `sums` is scratch for length / STRIDE + average + window. */
-void slow_trace(const int32_t *trace, int64_t length, int64_t average, int64_t window, double scale,
-                uint64_t *sums, int32_t *slow);
+   sample of each stride, times `scale`. Of a `smooth` trace only those samples are summed.
+   `sums` is scratch for length / STRIDE + average + window. */
+void slow_trace(const int32_t *trace, int64_t length, int smooth, int64_t average, int64_t window,
+                double scale, uint64_t *sums, int32_t *slow);
 
 /* Turns a trapezoid whose window and average are SPAN into one of a shorter average, as a sum.
    `sums` is scratch for LEAD + length; window + average is at most LEAD. */

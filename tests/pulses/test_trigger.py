@@ -105,11 +105,14 @@ def test_shortening_finds_the_same_pulses(noise):
     assert short.find(codes).start.tolist() == plain.find(codes).start.tolist()
 
 
-@given(TRACES, st.integers(1, 5), st.integers(1, 9), st.floats(0, 1))
-def test_the_slow_trace_equals_two_moving_sums(traces, average, window, scale):
-    stride, found = STRIDE, Scanner(traces, None, (average, window, scale)).both_traces()[1]
+@given(TRACES, st.integers(1, 5), st.integers(1, 9), st.floats(0, 1), st.booleans())
+def test_the_slow_trace_equals_two_moving_sums(traces, average, window, scale, smooth):
+    found = Scanner(traces, (2, 2) if smooth else None, (average, window, scale)).both_traces()[1]
+    stride = 1 if smooth else STRIDE
     kernel = np.convolve(np.ones(average * stride, int), np.ones(window * stride, int))
-    for trace, slow in zip(traces, found, strict=True):
+    for trace, slow in zip(
+        traces[:, STRIDE - 1 :: STRIDE] if smooth else traces, found, strict=True
+    ):
         sums = np.convolve(np.append(trace, 0), kernel)[stride - 1 : len(trace) : stride]
         assert slow.tolist() == np.clip(sums * scale, -(2**31), 2**31 - 1).astype(int).tolist()
 
@@ -159,12 +162,15 @@ def test_close_pulses_are_parted_from_the_resolving_time_on():
     assert np.all(np.bincount(found.record)[200:][gaps[200:] >= found.resolving_samples[""]] == 2)
 
 
-def test_pulses_below_the_fast_threshold_are_found():
-    starts = np.arange(1, 40) * 2500
-    codes = digitised(amplified(current_of((1, 100_000), 0, starts, 6), 5000), 3)
-    found = deconv48.pulse_heights(long_shaper(baseline=1000), codes)
-    assert found.start.tolist() == pytest.approx((starts + 5).tolist(), abs=40)
-    assert found.height.tolist() == pytest.approx([6] * 39, abs=1)
+@pytest.mark.parametrize("length", [2500, 100_000])
+def test_pulses_below_the_fast_threshold_are_found(length):
+    starts = np.arange(40) * 2500 + 1200
+    codes = digitised(amplified(current_of((1, 100_000), 0, starts, 6), 500), 3).reshape(-1, length)
+    found = deconv48.pulse_heights(long_shaper(500, baseline=1000), codes)
+    assert (found.record * length + found.start).tolist() == pytest.approx(starts + 5, abs=40)
+    assert found.height.tolist() == pytest.approx([6] * 40, abs=1)
+    assert len(deconv48.pulse_heights(long_shaper(500, baseline=1000), codes, threshold=4)) == 40
+    assert len(deconv48.pulse_heights(long_shaper(500, baseline=1000), codes, threshold=8)) == 0
 
 
 @pytest.mark.parametrize("gap", [1667, 6000])

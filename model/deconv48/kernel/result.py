@@ -126,21 +126,21 @@ class Result:
 
     def _report(self, name: str) -> NodeReport:
         index = self.datapath.index(name)
-        minimum, maximum, wraps, firsts = self._statistics[:, index].T
-        counts = self._overflows[:, index]
-        seen = minimum <= maximum
-        first = None
-        if counts.any():
-            channel = int(np.where(counts > 0, firsts, np.iinfo(np.int64).max).argmin())
+        minima, maxima, wraps, firsts = self._statistics[:, index].T
+        # Before the first sample, each minimum lies above its maximum.
+        low, high = (int(minima.min()), int(maxima.max())) if len(minima) else (0, 0)
+        total, first, counts = int(wraps.sum()), None, (0,) * len(wraps)
+        if total and name not in self.datapath.modular_nodes:
+            counts = tuple(wraps.tolist())
+            channel = int(np.where(wraps > 0, firsts, np.iinfo(np.int64).max).argmin())
             first = channel, int(firsts[channel])
         return NodeReport(
             name,
             self.datapath.format(name),
             self.datapath.lsb(name),
-            int(minimum[seen].min()) if seen.any() else 0,
-            int(maximum[seen].max()) if seen.any() else 0,
-            int(counts.sum()),
+            *((low, high) if low <= high else (0, 0)),
+            total if first else 0,
             first,
-            tuple(counts.tolist()),
-            int(wraps.sum() - counts.sum()),
+            counts,
+            0 if first else total,
         )

@@ -23,6 +23,7 @@ SAMPLES_TO_MEASURE = 1 << 20
 _SIGMAS = 6
 _LEAST_THRESHOLD = 2.0  # codes
 _SAMPLES_FOR_NOISE = 1 << 16
+_RECORDS_FOR_RISE = 64
 _LONGEST_RISE = 8192
 _LONGEST_SHORTENED = 4096
 _FEWEST_FOR_WIDTHS = 16
@@ -77,7 +78,10 @@ class Trigger:
         ``whole`` promises that :meth:`find` will get each record in one piece.
         """
         codes = codes[: max(1, SAMPLES_TO_MEASURE // codes.shape[1]), :SAMPLES_TO_MEASURE]
-        seen = survey(codes.astype(float), design.polarity)
+        seen = survey(codes[:_RECORDS_FOR_RISE].astype(float), design.polarity)
+        if not seen.polarity and len(codes) > _RECORDS_FOR_RISE:
+            highest = np.argsort(np.ptp(codes.astype(float), axis=1))[-_RECORDS_FOR_RISE:]
+            seen = survey(codes[highest].astype(float), design.polarity)
         flat_top = abs(design.window - design.average)
         usual = (seen.rise + seen.slowest_rise) / 2 if seen.polarity else flat_top / 4
         rise = min(round(max(usual, 0.8 * (design.rise - 1))), _LONGEST_RISE)
@@ -183,7 +187,9 @@ class Trigger:
         average, window = self._slow_shaper
         if average * STRIDE <= 2 * self.average:
             return Scanner(trace, shorter, None)
-        return Scanner(trace, shorter, (average, window, 1 / (STRIDE * average * self.window)))
+        # Either way, a pulse comes out as high as in the fast trapezoid.
+        summed = SPAN**2 / (STRIDE * self.average) if shorter else STRIDE * self.window
+        return Scanner(trace, shorter, (average, window, 1 / (summed * average)))
 
     def _usual_widths(self, trace: Trace) -> tuple[float, float]:
         """Where there are pulses enough, they show how wide a single one can be."""
@@ -200,12 +206,14 @@ class Trigger:
     def _slow_shaper(self) -> tuple[int, int]:
         """Its average and window, in strides."""
         average = min(self.shaped.window, self.shaped.average, 4096) // (4 * STRIDE)
-        return average, average + (self.window + self.average) // STRIDE + 2
+        return average, average + (
+            self.design.window + self.design.average + self.rise
+        ) // STRIDE + 1
 
     def _small_pulses(self, swings: Indices, known: Indices, pitch: int) -> Indices:
         """Return the times of the pulses that only the slow trapezoid's swings show."""
         (average, window), (row, crossing, peak, half, _) = self._slow_shaper, swings.T
-        lag = (STRIDE * (average - 1) + self.window + self.average) // 2
+        lag = (STRIDE * (average - 1) + self.design.window + self.design.average) // 2
         time = row * pitch + np.maximum(STRIDE * crossing - lag, 0)
         span = STRIDE * (average + window)
         alone = np.searchsorted(known, time - span) == np.searchsorted(known, time + span)

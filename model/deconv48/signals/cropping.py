@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from deconv48.errors import InputError, argument
 from deconv48.filters.response import Floats
 from deconv48.recordings import Recording
+from deconv48.recordings.recording import Samples
 
 Crop: TypeAlias = "str | slice[int | None, int | None, int | None] | None"
 
@@ -54,7 +55,7 @@ def trimmed(recording: Recording) -> Recording:
     head = recording.read_rows(rows, 0, span)
     tail = head if span == length else recording.read_rows(rows, length - span, length)
     with np.errstate(all="ignore"):
-        start, end = _false_samples(head.astype(float)), _false_samples(tail[:, ::-1].astype(float))
+        start, end = _false_samples(head), _false_samples(tail[:, ::-1])
     if not (start[0] or end[0]) or length - start[0] - end[0] < 2 * _INNER:
         return cropped(recording, ":")
     crop = f"{start[0]}:{length - end[0]}"
@@ -70,37 +71,38 @@ def trimmed(recording: Recording) -> Recording:
     return replace(cropped(recording, crop), warnings=(*recording.warnings, warning))
 
 
-def _false_samples(records: Floats) -> tuple[int, str]:
+def _false_samples(records: Samples) -> tuple[int, str]:
     """Return how many of each row's first samples are no signal, and what they are instead.
 
     They end in a jump that neither the noise nor a pulse's rise explains. A signal without
     noise, such as a test pattern, is never cut.
     """
     places = np.linspace(2, records.shape[1] - 1, 64).astype(int)
-    earlier, later = (records[:, places - k] - records[:, places - k - 1] for k in (1, 0))
+    earlier, later = np.diff([records[:, places - k].astype(float) for k in (2, 1, 0)], axis=0)
     if not np.mean(earlier * later < 0) > 0.05:  # noise turns round all the time
         return 0, ""
     moves = np.abs(later)
     least = _SIGMAS_OF_A_JUMP * float(np.nanmedian(moves[moves > 0]))
     if padding := _padding(records, least):
         return padding, f"padding ({np.median(records[:, 0]):g})"
-    return _stale(records, least), "stale data"
+    return _stale(records[:, : 8 * _MOST_STALE + _INNER].astype(float), least), "stale data"
 
 
-def _jumps(records: Floats, at: int | NDArray[np.intp], least: float) -> NDArray[np.bool_]:
-    """Mark the rows that jump between the sample ahead of ``at`` and a noisy signal from it."""
-    columns = np.reshape(at, (-1, 1)) + np.arange(-1, _INNER)
-    moves = np.abs(np.diff(np.take_along_axis(records, columns, axis=1)))
-    inner = moves[:, 1:].max(axis=1)
-    return np.asarray((moves[:, 0] > np.maximum(least, 4 * inner)) & (inner > 0))
+def _jumps(around: Floats, least: float) -> NDArray[np.bool_]:
+    """Mark where a jump lies between a sample and the next _INNER, which are a noisy signal."""
+    moves = np.abs(np.diff(around))
+    count = moves.shape[1] - _INNER + 1
+    inner = np.max([moves[:, k : k + count] for k in range(1, _INNER)], axis=0)
+    return np.asarray((moves[:, :count] > np.maximum(least, 4 * inner)) & (inner > 0))
 
 
-def _padding(records: Floats, least: float) -> int:
+def _padding(records: Samples, least: float) -> int:
     """Padding is one value in most records. In a few records, only zeros are believed."""
-    value = np.median(records[:, 0])
+    value = np.sort(records[:, 0])[len(records) // 2]
     runs = np.argmax(records != value, axis=1)
     runs[runs > records.shape[1] - _INNER] = 0
-    padded = (runs > 0) & _jumps(records, np.maximum(runs, 1), least)
+    around = np.take_along_axis(records, np.maximum(runs, 1)[:, None] + np.arange(-1, _INNER), 1)
+    padded = (runs > 0) & _jumps(around.astype(float), least)[:, 0]
     if 2 * padded.sum() <= len(records) or (value != 0 and len(records) < 4):
         return 0
     return int(np.percentile(runs[padded], 90, method="higher"))
@@ -108,11 +110,12 @@ def _padding(records: Floats, least: float) -> int:
 
 def _stale(records: Floats, least: float) -> int:
     """Stale samples make far more jumps at an end than pulses make further in."""
-    counts = [_jumps(records, at, least).sum() for at in range(1, 8 * _MOST_STALE)]
+    jumps = _jumps(records, least)
+    counts = jumps.sum(axis=0)
     by_chance = np.mean(counts[_MOST_STALE:])
     for at in range(_MOST_STALE, 0, -1):
         if counts[at - 1] >= 2 + by_chance + 5 * np.sqrt(by_chance):
-            outer = records[_jumps(records, at, least), :at]
+            outer = records[jumps[:, at - 1], :at]
             # An early trigger leaves the same baseline ahead of every pulse.
             is_baseline = 2 * len(outer) > len(records) and np.ptp(outer) < least
             return 0 if is_baseline else at

@@ -1,0 +1,82 @@
+"""``run`` on a large file, from the first import to the last byte, against ``sosfilt``.
+
+The file is synthetic: records of 1024 samples with a pulse in each. dspeed's chain runs beside
+ours only if you install it.
+"""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from noise import noise
+
+import deconv48
+from deconv48.signals.synthetic import pulse_records
+
+DESIGN, LENGTH, BATCH = "tuned-kintex7", 1024, 4096
+MOST_BYTES = 500e6
+RUN = [sys.executable, "-m", "deconv48", "run", DESIGN, "in.npy"]
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory, request):
+    """The file, and the height of each record's pulse."""
+    batches = (1 << (23 if request.config.option.short else 29)) // (BATCH * LENGTH)
+    heights = np.random.default_rng(0).uniform(300, 3000, BATCH)
+    batch = pulse_records(deconv48.load(DESIGN), heights, 1, seed=0)[:, :LENGTH].astype("<i2")
+    path = tmp_path_factory.mktemp("run") / "in.npy"
+    with path.open("wb") as file:
+        header = {"descr": "<i2", "fortran_order": False, "shape": (batches * BATCH, LENGTH)}
+        np.lib.format.write_array_header_1_0(file, header)
+        file.writelines([batch.tobytes()] * batches)
+    yield path, np.tile(heights, batches)
+    path.unlink()
+
+
+@pytest.fixture
+def command(ratio, recording, request):
+    path, heights = recording
+    output, (codes, sosfilt) = path.with_name("out"), noise("64ch")
+
+    def measure(arguments, rounds=5):
+        """Time a command that ends with its output's name. Return that, and the most memory."""
+        peaks = []
+
+        def run():
+            output.unlink(missing_ok=True)
+            quiet = {"cwd": path.parent, "stdout": subprocess.DEVNULL}
+            with subprocess.Popen([*arguments, output], **quiet) as process:
+                _, status, usage = os.wait4(process.pid, 0)
+            assert status == 0
+            peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+
+        rounds = 1 if request.config.option.short else rounds
+        ratio(run, sosfilt, len(heights) * LENGTH, codes.size, rounds)
+        return output, max(peaks)
+
+    yield measure
+    output.unlink(missing_ok=True)
+
+
+def test_run_to_heights(command, recording):
+    output, memory = command([*RUN, "--energies"])
+    heights = np.loadtxt(output, delimiter=",", skiprows=1, usecols=4)
+    assert np.abs(heights - recording[1]).max() < 3
+    assert memory < MOST_BYTES
+
+
+def test_run_to_traces(command):
+    assert command([*RUN, "-o"])[1] < MOST_BYTES
+
+
+@pytest.mark.skipif(not find_spec("dspeed"), reason="dspeed is not installed")
+def test_peer_dspeed_to_heights(command, recording):
+    script = Path(__file__).with_name("heights_against_dspeed.py")
+    output, _ = command([sys.executable, script, "--list", "in.npy"], rounds=2)
+    # It undoes one decay of the amplifier's three, so its heights have another scale.
+    scales = np.loadtxt(output) / recording[1]
+    assert np.abs(scales / scales.mean() - 1).max() < 0.02
