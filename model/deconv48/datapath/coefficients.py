@@ -3,6 +3,7 @@
 A float scales by a power of two, and loses a nearby whole number, without any error.
 """
 
+import math
 from collections.abc import Sequence
 
 from deconv48.datapath.stages import Coefficient
@@ -41,7 +42,8 @@ def finest_shift(value: float, bits: int) -> int:
 
 
 def _finest_fit(values: Sequence[float], bits: int, finest: int) -> int:
-    for shift in range(min(finest, _FINEST_SHIFT), 0, -1):
+    too_fine = bits - math.frexp(max(map(abs, values), default=0) or 2.0**-_FINEST_SHIFT)[1]
+    for shift in range(min(finest, _FINEST_SHIFT, too_fine), 0, -1):
         if signed_bits(0, *(abs(round(value * 2**shift)) for value in values)) <= bits:
             return shift
     return 0
