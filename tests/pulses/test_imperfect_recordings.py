@@ -1,5 +1,6 @@
 """What real recordings have: earlier tails, odd records, rails, resets and coloured noise."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +165,16 @@ def test_many_pulses_are_used_with_progress():
     assert (found.pulses > 8180, found.decay_samples) == (True, (pytest.approx(2000, rel=1e-4),))
     assert len(known := [share for share in shares if share is not None]) > 4
     assert known == sorted(known)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_odd_recordings_are_fitted_or_refused(seed):
+    """Any other exception, or a warning from NumPy, fails."""
+    random = np.random.default_rng(seed)
+    shape = random.choice([1, 2, 30]), random.choice([16, 40, 300])
+    rows, starts = random.integers(0, shape, (random.choice([0, 1, 6]) * shape[0], 2)).T
+    current = current_of(shape, rows, starts, random.choice([30, 6000]), random.choice([1, 10]))
+    codes = digitised(amplified(current, random.choice([3, 300, 1e9])), random.choice([0, 2]))
+    with contextlib.suppress(deconv48.InputError):
+        found = first_order(np.minimum(codes, 4000))
+        assert 0 < found.shaping.noise < np.inf

@@ -105,6 +105,9 @@ def find_pulses(records: Floats, rails: tuple[float, float]) -> Pulses:
         )
     finder = _Finder(records, seen, seen.polarity, rails)
     stretches = finder.stretches(finder.signals, _SMALLEST_COMPANION)
+    while stretches.is_first.all() and 8 * finder.width < records.shape[1]:
+        finder.width *= 2  # the pulses are too small to stand out at the pace of their rise
+        stretches = finder.stretches(finder.signals, _SMALLEST_COMPANION)
     return finder.alone(stretches) or finder.on_tails(stretches)
 
 
@@ -113,7 +116,7 @@ class _Finder:
         self, records: Floats, seen: Survey, polarity: int, rails: tuple[float, float]
     ) -> None:
         self.seen, self.polarity, self.signals = seen, polarity, polarity * records
-        self.width = max(2, math.ceil(seen.rise))
+        self.width = min(max(2, math.ceil(seen.rise)), records.shape[1] // 4)
         self.margin = math.ceil(1.2 * seen.slowest_rise) + 1
         self.settled = math.ceil(2 * seen.slowest_rise)
         self.at_rails = np.flatnonzero((records <= rails[0]) | (records >= rails[1]))
@@ -197,7 +200,7 @@ class _Finder:
         fewest = min(8, int(np.sum(4 * longest >= longest[0]))) - 1
         length = int(longest[fewest + worth[fewest:].argmax()])
         chosen.keep("piled_up", lengths >= length)
-        if len(fitted.decays) > 1 or fits[chosen.indices - 1].any():
+        if fits[chosen.indices - 1].any():
             chosen.keep("no_baseline", fits[chosen.indices - 1])
         rows, edges = stretches.row[chosen.indices], stretches.edge[chosen.indices]
         tails: Floats = self._windows(rows, edges, length) - fitted.beneath(chosen.indices, length)

@@ -255,7 +255,7 @@ def _falls(pulses: Pulses, mean_pulse: Floats) -> bool:
 
 def _check_decays(pulses: Pulses, mean_pulse: Floats) -> None:
     # On tails that stack, the fall of their sum shows the decay where one pulse's would not.
-    if not (_falls(pulses, mean_pulse) or pulses.levels_stack):
+    if mean_pulse.max() <= 0 or not (_falls(pulses, mean_pulse) or pulses.levels_stack):
         raise InputError(
             "the pulses do not decay: they fall by under 1%, or within the noise, in "
             f"{len(mean_pulse) - pulses.settled} samples; "

@@ -49,13 +49,14 @@ def _clips_at(signals: Floats) -> int | None:
     top = signals.max()
     at_top = signals == top
     row = signals[at_top.sum(axis=1).argmax()]
-    if np.mean(np.diff(row[row < top], append=top) != 0) < 0.2:
+    moves = np.diff(row[row < top])
+    if np.count_nonzero(moves[1:] * moves[:-1] < 0) <= 0.05 * len(moves):
         return None  # without noise, a level top proves nothing
     counts = np.unique(signals[signals > top - 1024], return_counts=True)[1]
     is_last_code = top >= 255 and (int(top) + 1).bit_count() == 1  # of a narrower ADC
     in_a_row = np.any(at_top[:, 2:] & at_top[:, 1:-1] & at_top[:, :-2])
     gathers = counts[-1] > 2 * counts[-3:-1].sum() + (0 if is_last_code else 4)
-    return int(top) if gathers and in_a_row and top > signals.min() else None
+    return int(top) if gathers and in_a_row else None
 
 
 def design_tables(

@@ -34,6 +34,8 @@ _DEFICIT = 0.15  # of the noise, that the flat top may lose of a high pulse
 _MOST_PILE_UP = 0.25
 _BROAD_KINDS = 9
 _PICKUP_PERIODS = np.geomspace(8, 3 * LONGEST_AVERAGE, 180)  # samples
+_WELL_MEASURED = 0.07  # the error of a variance in which pickup can be told from chance
+_FEW_READINGS = 0.15  # the error of a variance from about 90
 _SLACK = 1.01  # the noise that a shorter filter may have, as a share of the least
 _BASELINE_SHARES = (0.92, 0.7, 0.5, 0.3, 0.15)  # of the quiet start
 
@@ -108,7 +110,11 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
                 [model.variances(int(n), int(g), starts[0], 2) for n, g, _ in measured]
             )
             kinds[:, 0] *= not starts[0]  # a record's offset drops out with its own baseline
-            strengths = _strengths(kinds / measured[:, 2:] ** 2, errors, measured[:, 0].max())
+            strengths = _strengths(
+                kinds / measured[:, 2:] ** 2,
+                errors,
+                measured[errors < _WELL_MEASURED, 0].max(initial=0),
+            )
         if starts[0]:
             strengths[0] = 1 / 12  # but for that baseline's rounding to a code
         limits = _limits(pulses, records.shape[1], flat, rise)
@@ -125,7 +131,9 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
         def scan(baseline: int | None) -> tuple[list[float], Floats, int]:
             noises = [noise(length, baseline) for length in lengths]
             costs = np.hypot(noises, offsets / 4)  # an offset can be calibrated, so it counts less
-            return noises, costs, int(np.argmax(costs <= _SLACK * costs.min()))
+            # A few records cannot tell a long filter's noise from that of a shorter one.
+            doubt = errors[measured[:, 0] <= lengths[costs.argmin()]].max(initial=0) - _FEW_READINGS
+            return noises, costs, int(np.argmax(costs <= (_SLACK + max(doubt, 0)) * costs.min()))
 
         # A shorter baseline must gain more than the measurement's own error could show.
         tried = np.array([noise(lengths[scan(baselines[0])[2]], k) for k in baselines])
@@ -183,7 +191,10 @@ def _shortest_flat_top(
 
 
 def _strengths(shares: Floats, errors: Floats, longest: float) -> Floats:
-    """Mix the kinds of noise, whose ``shares`` of each measured variance must add up to one."""
+    """Mix the kinds of noise, whose ``shares`` of each measured variance must add up to one.
+
+    ``longest`` is the longest average that was measured well. It bounds the pickup's period.
+    """
     weighted = shares / errors[:, None]
     scales = np.linalg.norm(weighted, axis=0)
     unseen = np.append(np.zeros(_BROAD_KINDS, bool), 3 * longest < _PICKUP_PERIODS)
