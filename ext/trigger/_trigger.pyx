@@ -13,7 +13,9 @@ cdef extern from "trigger.h" nogil:
     enum:
         C_STRIDE "STRIDE"
         C_SPAN "SPAN"
-        LEAD
+
+    ctypedef struct shaper_t:
+        int64_t window, average
 
     ctypedef struct swing_t:
         pass
@@ -22,8 +24,10 @@ cdef extern from "trigger.h" nogil:
         int64_t level, threshold, widest
 
     size_t find_swings(const int32_t *, int64_t, int64_t, discriminator_t, swing_t *, size_t)
-    void slow_trace(const int32_t *, int64_t, int, int64_t, int64_t, double, uint64_t *, int32_t *)
-    void shorten(const int32_t *, int64_t, int64_t, int64_t, uint32_t *, int32_t *)
+    void shorten(const int32_t *, int64_t, shaper_t, shaper_t, uint32_t *, int32_t *)
+    void slow_trace(
+        const int32_t *, const uint32_t *, int64_t, shaper_t, double, uint64_t *, int32_t *
+    )
 
 
 STRIDE, SPAN = C_STRIDE, C_SPAN
@@ -35,49 +39,50 @@ cdef enum:
 cdef class Scanner:
     """Takes each trace through the passes while it is in the first cache. One thread may use it.
 
-    ``shorter`` is the window and average that ``shorten`` makes, or None to take the trace as it is.
-    ``slow`` is the average and window in strides, and the scale, of the slow trace; or None.
-    A trace that is to be shortened is smooth enough to be summed once a stride.
+    ``shapers`` has the traces' window and average and those to shorten them to, or is None.
+    ``slow`` has the slow trace's window and average in strides and its scale, or is None.
     """
 
     cdef const int32_t[:, ::1] traces
-    cdef int64_t length, window, average, slow_average, slow_window
+    cdef int64_t length, lead
+    cdef shaper_t given, fast, slow
     cdef double scale
     cdef uint32_t[::1] sums
-    cdef uint64_t[::1] slow_sums
+    cdef uint64_t[::1] scratch
     cdef int32_t[::1] fast_row, slow_row
 
-    def __init__(self, const int32_t[:, ::1] traces, shorter, slow):
+    def __init__(self, const int32_t[:, ::1] traces, shapers, slow):
         self.traces, self.length = traces, traces.shape[1]
-        self.window, self.average = shorter or (0, 0)
-        self.slow_average, self.slow_window, self.scale = slow or (0, 0, 0)
-        if shorter and not (0 < min(shorter) and sum(shorter) <= LEAD):
-            raise ValueError("a shorter trapezoid has a sample or more, and 64 at most")
-        if slow and not (0 < min(slow[:2]) and max(slow[:2]) < 1 << 20 and 0 <= self.scale <= 1):
-            raise ValueError("a sum has a stride or more, and a scale lies from 0 to 1")
+        if shapers:
+            if min(shapers[:2]) < C_SPAN or min(shapers) < 1 or max(shapers) >= 1 << 20:
+                raise ValueError("a trapezoid to shorten has 16 samples or more, and a shorter one 1")
+            self.given, self.fast = shaper_t(shapers[0], shapers[1]), shaper_t(shapers[2], shapers[3])
+            self.lead = sum(shapers)
+        if slow:
+            if min(slow[:2]) < 1 or max(slow[:2]) >= 1 << 20 or not 0 <= slow[2] <= 1:
+                raise ValueError("a sum has a stride or more, and a scale lies from 0 to 1")
+            self.slow, self.scale = shaper_t(slow[0], slow[1]), slow[2]
         strides = self.length // C_STRIDE + 1
-        self.sums = np.empty(LEAD + self.length * bool(shorter), np.uint32)
-        self.fast_row = np.empty(1 + self.length * bool(shorter), np.int32)
-        self.slow_sums = np.empty(strides + self.slow_average + self.slow_window, np.uint64)
+        self.sums = np.zeros(1 + self.lead + self.length * bool(shapers), np.uint32)
+        self.fast_row = np.empty(1 + self.length * bool(shapers), np.int32)
+        self.scratch = np.empty(strides + self.slow.average + self.slow.window, np.uint64)
         self.slow_row = np.empty(strides, np.int32)
 
     cdef const int32_t *fast_of(self, Py_ssize_t row) noexcept nogil:
         cdef const int32_t *trace = &self.traces[row, 0]
-        if not self.window:
+        if not self.lead:
             return trace
-        shorten(trace, self.length, self.window, self.average, &self.sums[0], &self.fast_row[0])
+        shorten(trace, self.length, self.given, self.fast, &self.sums[self.lead], &self.fast_row[0])
         return &self.fast_row[0]
 
-    cdef const int32_t *slow_of(self, Py_ssize_t row) noexcept nogil:
-        slow_trace(
-            &self.traces[row, 0], self.length, self.window > 0, self.slow_average,
-            self.slow_window, self.scale, &self.slow_sums[0], &self.slow_row[0],
-        )
+    cdef const int32_t *slow_of(self, const int32_t *fast) noexcept nogil:
+        cdef const uint32_t *sums = &self.sums[self.lead] if self.lead else NULL
+        slow_trace(fast, sums, self.length, self.slow, self.scale, &self.scratch[0], &self.slow_row[0])
         return &self.slow_row[0]
 
     def both_traces(self):
         """Return the fast traces and the slow ones, which are empty if there are none."""
-        cdef Py_ssize_t row, strides = self.length // C_STRIDE * (self.slow_window > 0)
+        cdef Py_ssize_t row, strides = self.length // C_STRIDE * (self.slow.window > 0)
         cdef const int32_t *trace
         fast = np.empty((self.traces.shape[0], self.length), np.int32)
         slow = np.empty((self.traces.shape[0], strides), np.int32)
@@ -86,7 +91,7 @@ cdef class Scanner:
             trace = self.fast_of(row)
             memcpy(&fast_view[row, 0], trace, self.length * sizeof(int32_t))
             if strides:
-                memcpy(&slow_view[row, 0], self.slow_of(row), strides * sizeof(int32_t))
+                memcpy(&slow_view[row, 0], self.slow_of(trace), strides * sizeof(int32_t))
         return fast, slow
 
     def swings(self, fast, slow=None):
@@ -97,7 +102,7 @@ cdef class Scanner:
         cdef discriminator_t by = discriminator(fast), slow_by = discriminator(slow or (0, 0, 0))
         cdef Py_ssize_t row = 0, count = 0, end = 0, rows = self.traces.shape[0] * (self.length > 0)
         cdef Py_ssize_t room = 4 * rows + 1024
-        cdef bint both = slow is not None and self.slow_window > 0
+        cdef bint both = slow is not None and self.slow.window > 0
         cdef const int32_t *trace
         cdef int64_t[:, ::1] found
         table = np.empty((room, 5), np.int64)
@@ -111,7 +116,7 @@ cdef class Scanner:
                     )
                     if both and end < room:
                         end += find_swings(
-                            self.slow_of(row), self.length // C_STRIDE, ~row, slow_by,
+                            self.slow_of(trace), self.length // C_STRIDE, ~row, slow_by,
                             <swing_t *>&found[end, 0], room - end,
                         )
                     if end >= room:

@@ -81,35 +81,51 @@ size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discrimina
     return count;
 }
 
-void slow_trace(const int32_t *trace, int64_t length, int smooth, int64_t average, int64_t window,
-                double scale, uint64_t *restrict sums, int32_t *restrict slow)
+/* Both differences of a trapezoid, on a running sum that ends at `sum`. */
+#define TWO_DIFFERENCES(sum, by) \
+    ((sum)[0] - (sum)[-(by).average] - (sum)[-(by).window] + (sum)[-(by).average - (by).window])
+
+ALSO_FOR_AVX2
+void shorten(const int32_t *restrict trace, int64_t length, shaper_t from, shaper_t to,
+             uint32_t *restrict sums, int32_t *restrict shorter)
 {
-    /* The running sums wrap, and their differences are exact all the same. */
-    uint64_t once = 0, twice = 0;
-    for (int64_t j = 0; j < average + window; j++)
-        *sums++ = 0;
-    for (int64_t j = 0; j < length / STRIDE; j++, trace += STRIDE) {
-        if (!smooth)
-            for (int k = 0; k < STRIDE - 1; k++)
-                twice += once += (uint64_t)trace[k];
-        sums[j] = twice += once += (uint64_t)trace[STRIDE - 1];
-        uint64_t sum = twice - sums[j - average] - sums[j - window] + sums[j - average - window];
-        int64_t value = (int64_t)((double)(int64_t)sum * scale);
-        slow[j] = value > INT32_MAX ? INT32_MAX : value < INT32_MIN ? INT32_MIN : (int32_t)value;
+    /* The trace is the step's running sum, differenced twice. That is undone modulo 2^32, SPAN
+       samples at a time, since none of those depends on another. */
+    const uint32_t *one = sums - from.average, *other = sums - from.window;
+    const uint32_t *both = one - from.window;
+    int64_t n = 0;
+    for (; n + SPAN <= length; n += SPAN) {
+        uint32_t next[SPAN];
+        for (int k = 0; k < SPAN; k++)
+            next[k] = (uint32_t)trace[n + k] + one[n + k] + other[n + k] - both[n + k];
+        for (int k = 0; k < SPAN; k++)
+            sums[n + k] = next[k];
     }
+    for (; n < length; n++)
+        sums[n] = (uint32_t)trace[n] + one[n] + other[n] - both[n];
+    for (n = 0; n < length; n++)
+        shorter[n] = (int32_t)TWO_DIFFERENCES(sums + n, to);
 }
 
 ALSO_FOR_AVX2
-void shorten(const int32_t *restrict trace, int64_t length, int64_t window, int64_t average,
-             uint32_t *restrict sums, int32_t *restrict shorter)
+void slow_trace(const int32_t *trace, const uint32_t *sums, int64_t length, shaper_t by,
+                double scale, uint64_t *restrict scratch, int32_t *restrict slow)
 {
-    /* The trace is the step's running sum, differenced twice over SPAN. That is undone, modulo
-       2^32, and the running sum is differenced again. */
-    for (int k = 0; k < LEAD; k++)
-        *sums++ = 0;
-    for (int64_t n = 0; n < length; n++)
-        sums[n] = (uint32_t)trace[n] + 2 * sums[n - SPAN] - sums[n - 2 * SPAN];
-    for (int64_t n = 0; n < length; n++)
-        shorter[n] = (int32_t)(sums[n] - sums[n - average] - sums[n - window] +
-                               sums[n - average - window]);
+    /* The running sums wrap, and their differences are exact all the same. */
+    const shaper_t smooth = {SPAN, SPAN};
+    uint64_t once = 0, twice = 0;
+    for (int64_t j = 0; j < by.average + by.window; j++)
+        *scratch++ = 0;
+    for (int64_t j = 0; j < length / STRIDE; j++) {
+        if (sums)
+            twice += once += (uint64_t)(int32_t)TWO_DIFFERENCES(sums + (j + 1) * STRIDE - 1, smooth);
+        else
+            for (int k = 0; k < STRIDE; k++)
+                twice += once += (uint64_t)trace[j * STRIDE + k];
+        scratch[j] = twice;
+    }
+    for (int64_t j = 0; j < length / STRIDE; j++) {
+        int64_t value = (int64_t)((double)(int64_t)TWO_DIFFERENCES(scratch + j, by) * scale);
+        slow[j] = value > INT32_MAX ? INT32_MAX : value < INT32_MIN ? INT32_MIN : (int32_t)value;
+    }
 }

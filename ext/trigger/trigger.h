@@ -7,8 +7,7 @@
 
 enum {
     STRIDE = 8, /* samples for each value of the slow trace */
-    SPAN = 16,  /* the window and average that shorten() starts from */
-    LEAD = 4 * SPAN,
+    SPAN = 16,  /* the least window and average that shorten() can undo */
 };
 
 /* A swing of the trace beyond the threshold. Heights count from the trace's resting level. */
@@ -29,13 +28,18 @@ typedef struct {
 size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
                    swing_t *swings, size_t room);
 
-/* Passes the trace through moving sums of `average` and `window` strides, and keeps the last
-   sample of each stride, times `scale`. Of a `smooth` trace only those samples are summed.
-   `sums` is scratch for length / STRIDE + average + window. */
-void slow_trace(const int32_t *trace, int64_t length, int smooth, int64_t average, int64_t window,
-                double scale, uint64_t *sums, int32_t *slow);
+typedef struct {
+    int64_t window, average;
+} shaper_t;
 
-/* Turns a trapezoid whose window and average are SPAN into one of a shorter average, as a sum.
-   `sums` is scratch for LEAD + length; window + average is at most LEAD. */
-void shorten(const int32_t *trace, int64_t length, int64_t window, int64_t average, uint32_t *sums,
+/* Turns a trapezoid into a shorter one of the same step, as a sum. The step's running sum goes to
+   `sums`, ahead of which lie zeros for the window and average of both shapers, and for 2 SPAN. */
+void shorten(const int32_t *trace, int64_t length, shaper_t from, shaper_t to, uint32_t *sums,
              int32_t *shorter);
+
+/* Passes a trapezoid through two moving sums, whose lengths `by` has in strides, and keeps the
+   last sample of each stride, times `scale`. Given shorten()'s `sums`, it takes the trapezoid of
+   SPAN from them instead, which is smooth enough to be summed once a stride. `scratch` has room
+   for length / STRIDE + window + average. */
+void slow_trace(const int32_t *trace, const uint32_t *sums, int64_t length, shaper_t by,
+                double scale, uint64_t *scratch, int32_t *slow);

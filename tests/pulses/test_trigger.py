@@ -1,6 +1,7 @@
 import csv
 import io
 import math
+import os
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import deconv48
 from deconv48.pulses._trigger import SPAN, STRIDE, Scanner
 from deconv48.pulses.height_file import row_lines
 from deconv48.pulses.heights import PulseTable
+from deconv48.pulses.pipeline import BackgroundFile
 from deconv48.pulses.trigger import Trigger
 from deconv48.recordings import recording
 from deconv48.signals.synthetic import pulse_records
@@ -80,41 +82,58 @@ def test_more_swings_than_there_was_room_for():
     assert (len(slow) > 10000, slow.tolist()) == (True, alone.tolist())
 
 
-@given(TRACES, st.integers(1, 15), st.integers(1, 45))
-def test_a_shortened_trapezoid_is_exact(steps, average, window):
-    def trapezoid(window, average):
-        kernel = np.convolve(np.r_[1, [0] * (window - 1), -1], np.ones(average)).astype(int)
-        rows = [np.convolve(np.append(row, 0), kernel)[: len(row)] for row in steps]
-        return np.reshape(rows, steps.shape).astype(np.int32)
-
-    found = Scanner(trapezoid(SPAN, SPAN), (window, average), None).both_traces()[0]
-    assert np.array_equal(found, trapezoid(window, average))
+def trapezoids(steps, window, average):
+    kernel = np.convolve(np.r_[1, [0] * (window - 1), -1], np.ones(average)).astype(int)
+    rows = [np.convolve(np.append(row, 0), kernel)[: len(row)] for row in steps]
+    return np.reshape(rows, steps.shape).astype(np.int32)
 
 
-@pytest.mark.parametrize("noise", [0, 2])
-def test_shortening_finds_the_same_pulses(noise):
-    design = deconv48.load("paper-kintex7", {"adc.bits": 16, "budget.noise": noise})
-    codes = pulse_records(design.with_settings({"budget.horizon": 4000}), [30, 900, 30000], 1, 0)
-    short, plain = (Trigger.measure(design, codes, whole=whole) for whole in (True, False))
-    assert (short.design.average, plain.design.average) == (SPAN, 2)
-    one, other = (
-        t._scanner(deconv48.simulate(t.design, codes).trapezoid).both_traces()[0] * t.lsb
-        for t in (short, plain)
-    )
-    assert np.abs(one - other).max() < 0.5
-    assert short.find(codes).start.tolist() == plain.find(codes).start.tolist()
+@given(TRACES, st.tuples(*[st.integers(SPAN, 40)] * 2), st.tuples(*[st.integers(1, 45)] * 2))
+def test_a_shortened_trapezoid_is_exact(steps, long, short):
+    found = Scanner(trapezoids(steps, *long), (*long, *short), None).both_traces()[0]
+    assert np.array_equal(found, trapezoids(steps, *short))
 
 
-@given(TRACES, st.integers(1, 5), st.integers(1, 9), st.floats(0, 1), st.booleans())
-def test_the_slow_trace_equals_two_moving_sums(traces, average, window, scale, smooth):
-    found = Scanner(traces, (2, 2) if smooth else None, (average, window, scale)).both_traces()[1]
-    stride = 1 if smooth else STRIDE
+@given(TRACES, st.integers(1, 9), st.integers(1, 5), st.floats(0, 1), st.booleans())
+def test_the_slow_trace_equals_two_moving_sums(traces, window, average, scale, shortens):
+    scanner, stride = Scanner(traces, None, (window, average, scale)), STRIDE
+    if shortens:
+        scanner = Scanner(trapezoids(traces, 30, 17), (30, 17, 2, 2), (window, average, scale))
+        traces, stride = trapezoids(traces, SPAN, SPAN)[:, STRIDE - 1 :: STRIDE], 1
     kernel = np.convolve(np.ones(average * stride, int), np.ones(window * stride, int))
-    for trace, slow in zip(
-        traces[:, STRIDE - 1 :: STRIDE] if smooth else traces, found, strict=True
-    ):
+    for trace, slow in zip(traces, scanner.both_traces()[1], strict=True):
         sums = np.convolve(np.append(trace, 0), kernel)[stride - 1 : len(trace) : stride]
         assert slow.tolist() == np.clip(sums * scale, -(2**31), 2**31 - 1).astype(int).tolist()
+
+
+def test_the_shortcut_is_taken_only_where_it_finds_the_same():
+    design = deconv48.load("tuned-kintex7")
+    codes = pulse_records(design, [8, 30, 900, 7000], 8, 0)
+    trigger = Trigger.measure(design, codes)
+    plain, short = trigger.find(codes), trigger.shortcut.find(codes)
+    assert short.record.tolist() == plain.record.tolist() == list(range(32))
+    assert short.start[8:].tolist() == plain.start[8:].tolist()
+    coarse = deconv48.load("paper-kintex7", {"datapath.output_bits": 16})
+    assert Trigger.measure(coarse, codes).shortcut is None
+
+
+def test_an_overflow_makes_no_false_pulses(monkeypatch):
+    monkeypatch.setattr("deconv48.pulses.heights.SAMPLES_TO_MEASURE", 4096)
+    design = deconv48.load("paper-kintex7")
+    codes = pulse_records(design, [500] * 8, 1, 0)
+    codes[6, 64:] = 8191
+    found = deconv48.pulse_heights(design, codes)
+    assert found.record[found.overflow].tolist() == [6]
+    assert found.record.tolist() == list(range(8))
+
+
+def test_a_failed_write_in_the_background_is_raised(tmp_path):
+    file = BackgroundFile(tmp_path / "out")
+    with (tmp_path / "out").open("rb") as read_only:
+        os.dup2(read_only.fileno(), file.fileno())
+    file.write(b"lost")
+    with pytest.raises(OSError, match="Bad file descriptor"):
+        file.close()
 
 
 @given(

@@ -16,6 +16,7 @@ from deconv48.kernel.result import Trace
 from deconv48.outputs import StrPath, atomic_file, check_replaceable
 from deconv48.pulses.height_file import header_line, is_earlier_list, row_lines
 from deconv48.pulses.heights import HeightFinder, PulseTable, joined
+from deconv48.pulses.pipeline import BackgroundFile
 from deconv48.pulses.processing import NodeTally, Processor
 from deconv48.recordings.npz_output import NpzWriter, is_untouched_npz
 from deconv48.recordings.recording import Block
@@ -132,7 +133,7 @@ def run(
 
     with ExitStack() as files:
         if target:
-            staged = files.enter_context(atomic_file(target))
+            staged = files.enter_context(BackgroundFile(files.enter_context(atomic_file(target))))
             npz = files.enter_context(NpzWriter(staged, recording.shape))
         if listing:
             csv = files.enter_context(files.enter_context(atomic_file(listing)).open("wb"))

@@ -8,7 +8,7 @@ class Scanner:
     def __init__(
         self,
         traces: NDArray[np.signedinteger],
-        shorter: tuple[int, int] | None,
+        shapers: tuple[int, int, int, int] | None,
         slow: tuple[int, int, float] | None,
     ) -> None: ...
     def both_traces(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...

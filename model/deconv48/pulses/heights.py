@@ -75,9 +75,7 @@ class HeightFinder:
         for index, (name, _, design) in enumerate(processor.channels):
             own = replace(recording, rows=recording.rows[processor.channel_of_record == index])
             codes = own.read(max(1, SAMPLES_TO_MEASURE // own.samples), SAMPLES_TO_MEASURE)
-            trigger = Trigger.measure(
-                design, checked(design, own, codes), threshold, processor.whole
-            )
+            trigger = Trigger.measure(design, checked(design, own, codes), threshold)
             self._triggers.append(trigger)
             self.thresholds.setdefault(name, float(threshold or trigger.threshold))
             self.resolving_samples.setdefault(name, trigger.resolving_time)
@@ -94,8 +92,13 @@ class HeightFinder:
         for index in np.flatnonzero(np.bincount(channels)):
             trigger, rows = self._triggers[index], np.flatnonzero(channels == index)
             if block.start == 0 and block.ends_record:
-                pulses = trigger.find(block.samples if len(rows) == count else block.samples[rows])
-                words = heights_at(pulses._replace(record=rows[pulses.record]), result.trapezoid)
+                own = slice(None) if len(rows) == count else rows
+                codes, trapezoid = block.samples[own], result.trapezoid[own]
+                if trigger.shortcut and trapezoid.dtype == np.int32 and not overflowed[own].any():
+                    pulses = trigger.shortcut.find(codes, trapezoid)
+                else:
+                    pulses = trigger.find(codes)
+                words = heights_at(pulses, trapezoid)
             else:
                 pulses, words = self._continued(block, trigger, result)
             heights, kev = words * result.trapezoid_lsb, trigger.shaped.scales.get("keV")

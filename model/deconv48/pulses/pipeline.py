@@ -1,15 +1,20 @@
 """Overlaps reading, computing and writing."""
 
+import io
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
-from typing import TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from deconv48.errors import InputError
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -45,3 +50,41 @@ def in_order(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class BackgroundFile(io.FileIO):
+    """A new file that another thread writes. What is handed to ``write`` must not change."""
+
+    def __init__(self, path: Path) -> None:
+        self._pool = ThreadPoolExecutor(1)
+        self._pending: deque[Future[None]] = deque()
+        super().__init__(path, "wb")
+
+    def write(self, data: "ReadableBuffer", /) -> int:
+        self._wait(leaving=2)
+        view = memoryview(data).cast("B")
+        self._pending.append(self._pool.submit(self._write_all, view))
+        return len(view)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        self._wait()
+        return super().seek(offset, whence)
+
+    def tell(self) -> int:
+        self._wait()
+        return super().tell()
+
+    def close(self) -> None:
+        try:
+            self._wait()
+        finally:
+            self._pool.shutdown(cancel_futures=True)
+            super().close()
+
+    def _write_all(self, view: memoryview) -> None:
+        while view:
+            view = view[super().write(view) :]
+
+    def _wait(self, leaving: int = 0) -> None:
+        while len(self._pending) > leaving:
+            self._pending.popleft().result()

@@ -52,7 +52,6 @@ class Processor:
         self.recording = suited(design, recording)
         self.nodes: dict[str, NodeTally] = {}
         self.baselines: list[NDArray[np.int64]] = []
-        self.whole = self.recording.samples <= records.BLOCK_SAMPLES  # no record comes in pieces
         self._design = design
         self.channels, self.channel_of_record = _channels(design, self.recording)
         self.first_design = self.channels[self.channel_of_record[0]].design
@@ -83,7 +82,7 @@ class Processor:
             return block, tally, use(block, result)
 
         count, blocks = thread_count(threads), self.recording.blocks()
-        if self.whole:
+        if self.recording.samples <= records.BLOCK_SAMPLES:  # no record comes in pieces
             outcomes = in_order(lambda block: finish(self._run(block, taps)), blocks, count)
         else:
             outcomes = in_order(finish, in_order(partial(self._run, taps=taps), blocks, 1), 1)

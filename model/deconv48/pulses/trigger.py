@@ -2,6 +2,9 @@
 
 The fast trapezoid is as short as the pulses' rise allows, which parts close pulses. A slow one,
 summed from it, adds the pulses that are too small to stand out of the fast one's noise.
+
+The fast trapezoid takes a second run of the kernel. In short records it is worked back from the
+long one instead, as long as that has not overflowed and its rounding errors stay in the noise.
 """
 
 import math
@@ -25,7 +28,7 @@ _LEAST_THRESHOLD = 2.0  # codes
 _SAMPLES_FOR_NOISE = 1 << 16
 _RECORDS_FOR_RISE = 64
 _LONGEST_RISE = 8192
-_LONGEST_SHORTENED = 4096
+_LONGEST_SHORTENED = 1 << 16
 _FEWEST_FOR_WIDTHS = 16
 _THRESHOLDS_FOR_WIDTHS = (4, 8)  # the peaks from which the two widths are more than noise
 
@@ -60,23 +63,18 @@ class Discriminator(NamedTuple):
 @dataclass(frozen=True)
 class Trigger:
     shaped: Design  # the design whose heights are read
-    design: Design  # the same filter with a short shaper, on a datapath that cannot overflow
-    window: int  # the fast trapezoid's
-    average: int
+    design: Design  # the same filter with the fast shaper, on a datapath that cannot overflow
+    shortens: bool  # it takes the trapezoid of ``shaped``, and not that of ``design``
     lsb: float
     rise: int
     fast: Discriminator
     slow: Discriminator | None  # None if it would be no more sensitive
     widths: tuple[float, float]  # the most that one pulse has, at a half and a tenth of its peak
+    shortcut: "Trigger | None" = None  # the same trigger, but one that shortens
 
     @classmethod
-    def measure(
-        cls, design: Design, codes: Samples, threshold: float | None = None, whole: bool = True
-    ) -> "Trigger":
-        """Fit the trigger to the noise, rise and widths that (records, samples) show.
-
-        ``whole`` promises that :meth:`find` will get each record in one piece.
-        """
+    def measure(cls, design: Design, codes: Samples, threshold: float | None = None) -> "Trigger":
+        """Fit the trigger to the noise, rise and widths that (records, samples) show."""
         codes = codes[: max(1, SAMPLES_TO_MEASURE // codes.shape[1]), :SAMPLES_TO_MEASURE]
         seen = survey(codes[:_RECORDS_FOR_RISE].astype(float), design.polarity)
         if not seen.polarity and len(codes) > _RECORDS_FOR_RISE:
@@ -87,25 +85,36 @@ class Trigger:
         rise = min(round(max(usual, 0.8 * (design.rise - 1))), _LONGEST_RISE)
         average = max(2, (rise + 1) // 2)
         words = {"sample_bits": min(design.adc.bits + 9, 48)} if design.adc.bits > 20 else {}
-        window = average + rise
-        shaper = {"window": window, "average": average}
-        # The kernel's fastest loop needs a shaper of SPAN, from which a shorter one follows. That
-        # adds up the sections' rounding errors, which stay far below a code in a short record.
-        if (
-            whole
-            and average < SPAN
-            and design.adc.bits <= 16
-            and codes.shape[1] <= _LONGEST_SHORTENED
-        ):
-            shaper = {"window": SPAN, "average": SPAN}
+        shaper = {"window": average + rise, "average": average}
         quick = design.with_settings(
             {"shaper": shaper, "datapath": words, "channels": None, "hardware": None}
         )
         result, spread = simulate(quick, codes), max(rise / 2, 1)
-        lsb = result.trapezoid_lsb * quick.average / average
-        widths = (window + spread + 1, window + average + 2 * spread + 1)
-        trigger = cls(design, quick, window, average, lsb, rise, Discriminator(0, 0), None, widths)
-        fast_trace, slow_trace = trigger._scanner(result.trapezoid).both_traces()
+        widths = (quick.window + spread + 1, quick.window + average + 2 * spread + 1)
+        blank = cls(
+            design, quick, False, result.trapezoid_lsb, rise, Discriminator(0, 0), None, widths
+        )
+        trigger, fast = blank._fitted(result.trapezoid, threshold)
+        long_enough = design.window >= design.average >= max(SPAN, average)
+        if not long_enough or codes.shape[1] > _LONGEST_SHORTENED:
+            return trigger
+        result = simulate(design, codes)
+        if result.trapezoid.dtype != np.int32 or result.overflow_count:
+            return trigger
+        lsb = result.trapezoid_lsb * design.average / average
+        shortcut, short = replace(blank, shortens=True, lsb=lsb)._fitted(
+            result.trapezoid, threshold
+        )
+        error = np.abs(short * (lsb / trigger.lsb) - fast).max()
+        return (
+            replace(trigger, shortcut=shortcut)
+            if 2 * _SIGMAS * error < trigger.fast[1]
+            else trigger
+        )
+
+    def _fitted(self, trace: Trace, threshold: float | None) -> tuple["Trigger", Trace]:
+        """Return the trigger with the thresholds and widths of a trace, and its fast trapezoid."""
+        (fast_trace, slow_trace), lsb = self._scanner(trace).both_traces(), self.lsb
         fast = Discriminator.for_noise(fast_trace, lsb)
         slow = Discriminator.for_noise(slow_trace, lsb) if slow_trace.size else None
         if threshold is not None:
@@ -113,8 +122,8 @@ class Trigger:
             fast, slow = (fast, given) if slow and given[1] < fast[1] else (given, None)
         elif slow and slow.threshold > 0.8 * fast.threshold:
             slow = None
-        trigger = replace(trigger, fast=fast, slow=slow)
-        return replace(trigger, widths=trigger._usual_widths(result.trapezoid))
+        trigger = replace(self, fast=fast, slow=slow)
+        return replace(trigger, widths=trigger._usual_widths(trace)), fast_trace
 
     @property
     def threshold(self) -> float:
@@ -124,7 +133,7 @@ class Trigger:
     @property
     def resolving_time(self) -> int:
         """The samples from which on two pulses are found as two, or flagged."""
-        return self.window + 2 * self.average - 2
+        return self.design.window + 2 * self.design.average - 2
 
     @property
     def delay(self) -> int:
@@ -139,21 +148,24 @@ class Trigger:
     @property
     def context(self) -> int:
         """The samples on each side of a pulse that decide its height and flags."""
-        return 2 * self.reach + 8 * self.window + 4 * STRIDE * sum(self._slow_shaper)
+        return 2 * self.reach + 8 * self.design.window + 4 * STRIDE * sum(self._slow_shaper)
 
     def find(self, codes: Samples, trace: Trace | None = None) -> PulseList:
-        """``codes`` is (records, samples). ``trace`` is what ``design`` makes of them, if known."""
-        trace = simulate(self.design, codes).trapezoid if trace is None else trace
+        """``codes`` is (records, samples). ``trace`` is the trapezoid that it takes, if known."""
+        if trace is None:
+            trace = simulate(self.shaped if self.shortens else self.design, codes).trapezoid
         slow_by = self.slow and (*self.slow, 2 * self._slow_shaper[1])
-        swings, slow_swings = self._scanner(trace).swings((*self.fast, 4 * self.window), slow_by)
+        swings, slow_swings = self._scanner(trace).swings(
+            (*self.fast, 4 * self.design.window), slow_by
+        )
         row, crossing, peak, half, foot = swings.T
-        start = np.maximum(crossing - self.average // 2, 0)
+        start = np.maximum(crossing - self.design.average // 2, 0)
         # Pulses too close to part make the fast trapezoid wide.
         size = peak / max(self.fast.threshold, 1)
         wide = half > self.widths[0] * np.where(size > _THRESHOLDS_FOR_WIDTHS[0], 1, 1.5)
         wide = (wide & (size > 2)) | ((foot > self.widths[1]) & (size > _THRESHOLDS_FOR_WIDTHS[1]))
         # The filter starts from rest, so a record that starts off its baseline begins with a step.
-        is_pulse = (peak > 0) & (start >= self.average)
+        is_pulse = (peak > 0) & (start >= self.design.average)
         # Records lie far apart on one axis of time.
         pitch = trace.shape[1] + 2 * self.context
         time = row * pitch + start
@@ -183,20 +195,28 @@ class Trigger:
         return PulseList(row, start, start + self.delay, pile_up, clipped, uneven)
 
     def _scanner(self, trace: Trace) -> Scanner:
-        shorter = None if self.average == self.design.average else (self.window, self.average)
-        average, window = self._slow_shaper
-        if average * STRIDE <= 2 * self.average:
-            return Scanner(trace, shorter, None)
-        # Either way, a pulse comes out as high as in the fast trapezoid.
-        summed = SPAN**2 / (STRIDE * self.average) if shorter else STRIDE * self.window
-        return Scanner(trace, shorter, (average, window, 1 / (summed * average)))
+        fast, (average, window) = self.design, self._slow_shaper
+        shapers = (self.shaped.window, self.shaped.average, fast.window, fast.average)
+        slow = None
+        if average * STRIDE > 2 * fast.average:
+            # Either way, a pulse comes out as high as in the fast trapezoid.
+            summed = SPAN**2 / (STRIDE * fast.average) if self.shortens else STRIDE * fast.window
+            slow = (window, average, 1 / (summed * average))
+        return Scanner(trace, shapers if self.shortens else None, slow)
+
+    @property
+    def _summed_span(self) -> int:
+        """The window plus the average of the trapezoid from which the slow one is summed."""
+        return 2 * SPAN if self.shortens else self.design.window + self.design.average
 
     def _usual_widths(self, trace: Trace) -> tuple[float, float]:
         """Where there are pulses enough, they show how wide a single one can be."""
-        _, crossing, peak, *widths = self._scanner(trace).swings((*self.fast, 4 * self.window))[0].T
+        _, crossing, peak, *widths = (
+            self._scanner(trace).swings((*self.fast, 4 * self.design.window))[0].T
+        )
         limits = list(self.widths)
         for k, thresholds in enumerate(_THRESHOLDS_FOR_WIDTHS):
-            strong = (peak > thresholds * self.fast.threshold) & (crossing > self.window)
+            strong = (peak > thresholds * self.fast.threshold) & (crossing > self.design.window)
             if strong.sum() >= _FEWEST_FOR_WIDTHS:
                 usual, high = np.percentile(widths[k][strong], [50, 90])
                 limits[k] = float(max(1.1 * usual, high + 2 * (high - usual)) + 1)
@@ -206,14 +226,12 @@ class Trigger:
     def _slow_shaper(self) -> tuple[int, int]:
         """Its average and window, in strides."""
         average = min(self.shaped.window, self.shaped.average, 4096) // (4 * STRIDE)
-        return average, average + (
-            self.design.window + self.design.average + self.rise
-        ) // STRIDE + 1
+        return average, average + (self._summed_span + self.rise) // STRIDE + 1
 
     def _small_pulses(self, swings: Indices, known: Indices, pitch: int) -> Indices:
         """Return the times of the pulses that only the slow trapezoid's swings show."""
         (average, window), (row, crossing, peak, half, _) = self._slow_shaper, swings.T
-        lag = (STRIDE * (average - 1) + self.design.window + self.design.average) // 2
+        lag = (STRIDE * (average - 1) + self._summed_span) // 2
         time = row * pitch + np.maximum(STRIDE * crossing - lag, 0)
         span = STRIDE * (average + window)
         alone = np.searchsorted(known, time - span) == np.searchsorted(known, time + span)

@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike, NDArray
 class NpzWriter(ExitStack):
     """A zip takes one member at a time, so all arrays but the first wait in temporary files."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...]) -> None:
+    def __init__(self, file: IO[bytes], shape: tuple[int, ...]) -> None:
         super().__init__()
-        self._folder, self._shape = path.parent, shape
-        self._archive = self.enter_context(zipfile.ZipFile(path, "w"))
+        self._folder, self._shape = Path(file.name).parent, shape
+        self._archive = self.enter_context(zipfile.ZipFile(file, "w"))
         self._files: dict[str, IO[bytes]] = {}
 
     def append(self, name: str, piece: NDArray[np.generic]) -> None:
