@@ -239,7 +239,7 @@ def _measure(
         stride = max(length // 2, int(spare[spare > 0].sum()) // _MOST_READINGS, 1)
         counts = np.maximum(spare // stride + 1, 0)
         independent = float(np.sum(1 + (counts[counts > 0] - 1) * min(stride / length, 1)))
-        if independent < _FEWEST_READINGS:
+        if independent < _FEWEST_READINGS or 10 * np.count_nonzero(counts) < np.sum(room > 0):
             continue
         stretch = np.repeat(np.arange(len(counts)), counts)
         within = np.arange(len(stretch)) - (np.cumsum(counts) - counts)[stretch]
