@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -55,19 +57,15 @@ def test_signal_is_never_cut(codes):
     assert deconv48.inspect(codes).samples == codes.shape[-1]
 
 
-def test_inspect_fit_and_run_agree(cli):
-    np.save("padded.npy", spoilt(np.s_[:], np.s_[998:], 0))
-    np.save("clean.npy", records()[:, :998])
-    found = []
-    for name in ("padded.npy", "clean.npy"):
-        fit = cli(
-            "fit", name, "--sample-rate", "100MHz", "-o", "d.toml", "--json", "--order=1", "--force"
-        )
-        run = cli("run", "d.toml", name, "-o", "o.npz", "--json")
-        assert all(("padding" in result.err) == ("padded" in name) for result in (fit, run))
-        found.append((fit.json["design"], run.json["nodes"], run.json["samples"]))
-    assert found[0] == found[1]
-    assert fit.json["decay_seconds"] == [pytest.approx(47e-6, rel=0.02)]
+def test_fit_and_run_leave_out_the_same(cli):
+    np.save("padded.npy", padded := spoilt(np.s_[:], np.s_[998:], 0))
+    found, clean = (deconv48.fit(codes, order=1) for codes in (padded, records()[:, :998]))
+    assert (found.design, "padding" in found.warnings[0]) == (clean.design, True)
+    assert found.decay_samples == (pytest.approx(4700, rel=0.02),)
+    Path("d.toml").write_text(found.design.to_toml())
+    run = cli("run", "d.toml", "padded.npy", "--energies", "e.csv", "--json")
+    assert ("padding" in run.err, run.json["samples"]) == (True, 998)
+    assert (run.json["energies"]["pulses"], run.json["energies"]["piled_up"]) == (40, 0)
 
 
 def test_crop_is_pythons_slice(cli):

@@ -1,3 +1,4 @@
+import contextlib
 from pathlib import Path
 
 import h5py
@@ -17,15 +18,15 @@ def exponentials(count, decay=800, length=2000, seed=0, rise=1):
     return lfilter([1, -1], [1, -np.exp(-1 / decay)], charge) + random.normal(0, 2, charge.shape)
 
 
-def fit(cli, records, *flags):
-    np.save("in.npy", np.rint(records))
-    return cli("fit", "in.npy", "-o", "new.toml", "--json", "--sample-rate", "100 MHz", *flags)
+def fit(records, order=None):
+    return deconv48.fit(np.rint(records), sample_rate="100 MHz", order=order)
 
 
 def test_the_papers_amplifier(cli):
     random, n = np.random.default_rng(1), np.arange(8192)
     steps = random.normal(1781, 20, (100, 1)) * (n >= random.integers(200, 300, (100, 1)))
-    found = fit(cli, lfilter(PAPER_A, PAPER_B, steps) + random.normal(0, 2, steps.shape)).json
+    np.save("in.npy", np.rint(lfilter(PAPER_A, PAPER_B, steps) + random.normal(0, 2, steps.shape)))
+    found = cli("fit", "in.npy", "-o", "new.toml", "--json", "--sample-rate", "100 MHz").json
     assert (found["order"], found["pulses"]) == (3, 100)
     assert found["models"][0]["flatness"] > 0.05
     true = [976.67, 249.7, 36.05]
@@ -38,43 +39,42 @@ def test_the_papers_amplifier(cli):
     assert "<img" in Path("new.fit.html").read_text()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_one_decay_stays_first_order_whatever_the_rise(seed, cli):
-    found = fit(cli, 9000 - exponentials(40, seed=seed, rise=30)).json
-    assert (found["order"], found["decay_seconds"]) == (1, [pytest.approx(8e-6, rel=2e-3)])
-    design = deconv48.load("new.toml")
-    assert (design.adc.signed, design.to_dict()["adc"]["polarity"]) == (False, "negative")
-    assert design.window - design.average > 30
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=slow) for seed in (1, 2))])
+def test_one_decay_stays_first_order_whatever_the_rise(seed):
+    found = fit(9000 - exponentials(40, seed=seed, rise=30))
+    assert (found.order, found.decay_seconds) == (1, (pytest.approx(8e-6, rel=2e-3),))
+    assert (found.design.adc.signed, found.design.polarity) == (False, -1)
+    assert found.design.window - found.design.average > 30
 
 
-def test_bad_pulses_are_left_out_and_counted(cli):
+def test_bad_pulses_are_left_out_and_counted():
     records = exponentials(30)
     records[:2] += np.roll(exponentials(2, seed=1), 700, axis=1) * (np.arange(2000) > 700)
     records[2:5] *= 12
     records[5] += 2500 * np.exp(-np.arange(2000) / 800)
     records[6] = np.random.default_rng(2).normal(0, 2, 2000)
-    found = fit(cli, np.minimum(records, 8191)).json
-    assert {why: n for why, n in found["left_out"].items() if n} == {
+    found = fit(np.minimum(records, 8191), order=1)
+    assert {why: n for why, n in found.left_out.items() if n} == {
         "piled_up": 2,
         "clipped": 3,
         "no_baseline": 1,
         "no_pulse": 1,
     }
-    assert found["decay_samples"] == [pytest.approx(800, rel=2e-3)]
+    assert found.decay_samples == (pytest.approx(800, rel=2e-3),)
 
 
-def test_a_continuous_stream(cli):
+def test_a_continuous_stream():
     random = np.random.default_rng(3)
     current = (random.random(400_000) < 1 / 4000) * 1500.0
-    found = fit(
-        cli, 500 + lfilter([1], [1, -np.exp(-1 / 200)], current) + random.normal(0, 2, len(current))
-    ).json
-    assert found["decay_samples"][0] == pytest.approx(200, rel=0.01)
-    assert deconv48.load("new.toml").adc.baseline == 500
+    signal = lfilter([1], [1, -np.exp(-1 / 200)], current)
+    found = fit(500 + signal + random.normal(0, 2, len(current)), order=1)
+    assert found.decay_samples[0] == pytest.approx(200, rel=0.01)
+    assert found.design.adc.baseline == 500
 
 
 def test_pulses_that_do_not_decay_get_no_constant(cli):
-    result = fit(cli, exponentials(10, decay=1e9))
+    np.save("in.npy", np.rint(exponentials(10, decay=1e9)))
+    result = cli("fit", "in.npy", "-o", "new.toml")
     assert (result.status, "do not decay" in result.err, Path("new.toml").exists()) == (
         2,
         True,
@@ -122,9 +122,10 @@ def test_germanium_from_recording_to_verified_rtl(channel, decay, cli, germanium
 
 @pytest.mark.parametrize("start", [0, 1, 3, 10, 61, 3990, 3999])
 @pytest.mark.parametrize("noise", [0, 2])
-def test_a_pulse_at_either_end_of_the_record(start, noise, cli):
+def test_a_pulse_at_either_end_of_the_record(start, noise):
     n = np.arange(4000)
     pulse = 1000 + 2000 * (n >= start) * np.exp(-np.abs(n - start) / 2000)
-    result = fit(cli, pulse + np.random.default_rng(0).normal(0, noise, 4000))
-    assert result.status == 2 or result.json["decay_samples"] == [pytest.approx(2000, rel=0.02)]
-    assert cli("inspect", "in.npy").status == 0
+    codes = np.rint(pulse + np.random.default_rng(0).normal(0, noise, 4000))
+    with contextlib.suppress(deconv48.InputError):
+        assert fit(codes).decay_samples == (pytest.approx(2000, rel=0.02),)
+    assert deconv48.inspect(codes).samples == 4000

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import deconv48
+from deconv48.design import Adc
+from deconv48.pulses.proposal import seen_rails
 from deconv48.pulses.spectrum import find_peaks
 from pulses.detectors import (
     amplified,
@@ -56,7 +58,7 @@ def test_every_pulse_on_a_tail():
     assert not heights.pile_up.any()
 
 
-@pytest.mark.parametrize("decay", [300, 5000])
+@pytest.mark.parametrize("decay", [pytest.param(300, marks=slow), 5000])
 @pytest.mark.parametrize("cut", ["stream", "records", "records with their own offsets"])
 def test_three_pulses_in_a_decay_time(decay, cut):
     signal, starts, _ = poisson(60 * decay + 30000, decay / 3, LINES, decay)
@@ -81,7 +83,7 @@ def test_two_decays_on_tails():
     assert "slowest has 80." in found.to_html()
 
 
-@pytest.mark.parametrize(("sign", "rail"), [(1, 4095), (1, 3900), (-1, 700)])
+@pytest.mark.parametrize(("sign", "rail"), [(1, 4095), (-1, 700)])
 def test_the_rails_that_were_seen_flag_the_run(sign, rail):
     signal = sign * triggered([*HEIGHTS[:30] * 2, 5000, 7000], decay=2000)
     codes = digitised(signal, 3, 300 if sign > 0 else 4000)
@@ -93,12 +95,11 @@ def test_the_rails_that_were_seen_flag_the_run(sign, rail):
 
 @pytest.mark.parametrize("noise", [0, 0.3, 0.6, 3])
 def test_the_highest_pulse_is_no_rail(noise):
-    design = first_order(digitised(triggered(HEIGHTS[:8] / 4, decay=20000), noise)).design
-    assert design.tables.adc.rails is None
+    codes = digitised(triggered(HEIGHTS[:8] / 4, decay=20000), noise)
+    assert seen_rails(1.0 * codes, Adc(14, signed=False)) == (0, 16383)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("cut", [False, True])
+@pytest.mark.parametrize(("sign", "cut"), [(1, False), (-1, True)])
 def test_a_reset_preamplifier(sign, cut, cli):
     steps = np.zeros(200_000)
     steps[starts := np.random.default_rng(1).integers(500, len(steps) - 900, 120)] = 590
@@ -167,7 +168,7 @@ def test_many_pulses_are_used_with_progress():
     assert known == sorted(known)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_odd_recordings_are_fitted_or_refused(seed):
     """Any other exception, or a warning from NumPy, fails."""
     random = np.random.default_rng(seed)

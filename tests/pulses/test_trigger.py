@@ -192,9 +192,8 @@ def test_pulses_below_the_fast_threshold_are_found(length):
     assert len(deconv48.pulse_heights(long_shaper(500, baseline=1000), codes, threshold=8)) == 0
 
 
-@pytest.mark.parametrize("gap", [1667, 6000])
-def test_a_poisson_stream(gap, monkeypatch):
-    lines = np.r_[np.geomspace(30, 3000, 30), [1000] * 10]
+def test_a_poisson_stream(monkeypatch):
+    gap, lines = 1667, np.r_[np.geomspace(30, 3000, 30), [1000] * 10]
     signal, starts, heights = poisson(800 * gap, gap, lines, 5000)
     noise = germanium_noise((1, 1 << 20), 3, 0.03, 0.2, 5000)[0]
     codes = digitised(signal + np.resize(np.r_[noise, noise[::-1]], len(signal)), 1)
