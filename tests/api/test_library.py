@@ -68,6 +68,8 @@ def test_the_example_notebook_runs():
     assert sum("<iframe" in data.get("text/html", "") for data in shown) == 2
     assert any("image/png" in data for data in shown)
     assert shown[-1]["text/plain"] == "True"
+    # Here cheaper candidates fail on the stream, and must not hide those of the usual cost.
+    assert deconv48.CycleModel(deconv48.load("examples/my_filter/design.toml")).dsp_slices <= 7
 
 
 def test_results_are_frozen_and_show_their_page(fitted):

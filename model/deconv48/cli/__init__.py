@@ -6,6 +6,7 @@ Public names load on first use, so ``--help`` answers at once.
 import atexit
 import gc
 import json
+import os
 import signal
 import sys
 from typing import Annotated
@@ -69,6 +70,8 @@ def main(arguments: list[str] | None = None) -> None:
         # Most objects are modules and caches, which the collector would search again and again.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        # Our matrices are small, and idle threads would spin on the core that our helpers need.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # As an exception, a request to stop lets temporary files be removed.
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup

@@ -1,7 +1,7 @@
 """Walks the options downhill in delay, error and cost, and confirms the winner on new signals."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,19 +63,31 @@ def find_cheapest(design: Design, tolerance: float, progress: Progress = no_prog
         tried = (evaluator.evaluate(patterns[0], options) for options in wider)
         wider = [c.options for c in tried if c and c.options and not c.lateness]
     starts += [(patterns[0], options) for options in wider]
+    # The stream's error is a linear estimate. Where that is wrong, a walk's candidates look cheap
+    # and good, and would hide those of every later walk.
+    doubted: set[Design] = set()
+
+    def trusted() -> list[Candidate]:
+        return [candidate for candidate in evaluator.candidates if candidate.design not in doubted]
+
     for pattern, options in starts:
+        start, known = evaluator.evaluate(pattern, options), len(evaluator.candidates)
+        failed = start and start.error <= tolerance and not confirmer.follows_stream(start)
         walk = _Walk(evaluator, pattern, progress)
         # Rounding noise has a longer tail on more records, so a failed confirmation aims lower.
-        for margin in _MARGINS:
+        for margin in () if failed else _MARGINS:
             if not walk.to_cheapest(options, margin * tolerance):
                 break
             progress("confirming", None)
-            passing = _passing(evaluator.candidates, _MARGINS[0] * tolerance)
-            for candidate in passing:
-                if (found := confirmer.check(candidate)).passed:
-                    return _outcome(candidate, found, evaluator.candidates)
+            for candidate in _passing(trusted(), _MARGINS[0] * tolerance):
+                if confirmer.follows_stream(candidate) and confirmer.check(candidate).passed:
+                    outcome = _outcome(candidate, confirmer.check(candidate), trusted())
+                    return replace(outcome, evaluated=len(evaluator.candidates))
+                failed = True
                 if candidate.error <= margin * tolerance:
                     break
+        if failed:
+            doubted.update(own.design for own in (start, *evaluator.candidates[known:]) if own)
     return _closest(evaluator.candidates, confirmer)
 
 
@@ -168,6 +180,11 @@ class _Confirmer:
         self._pulses = Yardstick.pulses(design, sorted(ladder), repeats=100, seed=2)
         rate = self._table.count_rate
         self._stream = Yardstick.stream(design, rate, seed=2) if rate else None
+
+    def follows_stream(self, candidate: Candidate) -> bool:
+        """This part of the check is quick."""
+        allowed = self._table.stream_tolerance or self._tolerance
+        return not self._stream or self._stream.score(quantise(candidate.design)).error <= allowed
 
     def check(self, candidate: Candidate) -> Confirmation:
         if candidate.design not in self._checked:
