@@ -25,9 +25,8 @@ cdef extern from "trigger.h" nogil:
 
     size_t find_swings(const int32_t *, int64_t, int64_t, discriminator_t, swing_t *, size_t)
     void shorten(const int32_t *, int64_t, shaper_t, shaper_t, uint32_t *, int32_t *)
-    void slow_trace(
-        const int32_t *, const uint32_t *, int64_t, shaper_t, double, uint64_t *, int32_t *
-    )
+    void slow_trace(const int32_t *, int64_t, shaper_t, double, uint64_t *, int32_t *)
+    void slow_trace_of_sums(const uint32_t *, int64_t, shaper_t, double, int32_t *)
 
 
 STRIDE, SPAN = C_STRIDE, C_SPAN
@@ -55,13 +54,15 @@ cdef class Scanner:
         self.traces, self.length = traces, traces.shape[1]
         if shapers:
             if min(shapers[:2]) < C_SPAN or min(shapers) < 1 or max(shapers) >= 1 << 20:
-                raise ValueError("a trapezoid to shorten has 16 samples or more, and a shorter one 1")
-            self.given, self.fast = shaper_t(shapers[0], shapers[1]), shaper_t(shapers[2], shapers[3])
-            self.lead = sum(shapers)
+                raise ValueError("a trapezoid to shorten has 16 samples or more")
+            self.given = shaper_t(shapers[0], shapers[1])
+            self.fast = shaper_t(shapers[2], shapers[3])
         if slow:
             if min(slow[:2]) < 1 or max(slow[:2]) >= 1 << 20 or not 0 <= slow[2] <= 1:
                 raise ValueError("a sum has a stride or more, and a scale lies from 0 to 1")
             self.slow, self.scale = shaper_t(slow[0], slow[1]), slow[2]
+        if shapers:
+            self.lead = sum(shapers) + C_STRIDE * (self.slow.window + self.slow.average)
         strides = self.length // C_STRIDE + 1
         self.sums = np.zeros(1 + self.lead + self.length * bool(shapers), np.uint32)
         self.fast_row = np.empty(1 + self.length * bool(shapers), np.int32)
@@ -76,9 +77,12 @@ cdef class Scanner:
         return &self.fast_row[0]
 
     cdef const int32_t *slow_of(self, const int32_t *fast) noexcept nogil:
-        cdef const uint32_t *sums = &self.sums[self.lead] if self.lead else NULL
-        slow_trace(fast, sums, self.length, self.slow, self.scale, &self.scratch[0], &self.slow_row[0])
-        return &self.slow_row[0]
+        cdef int32_t *slow = &self.slow_row[0]
+        if self.lead:
+            slow_trace_of_sums(&self.sums[self.lead], self.length, self.slow, self.scale, slow)
+        else:
+            slow_trace(fast, self.length, self.slow, self.scale, &self.scratch[0], slow)
+        return slow
 
     def both_traces(self):
         """Return the fast traces and the slow ones, which are empty if there are none."""

@@ -1,6 +1,6 @@
 #include "trigger.h"
 
-enum { SKIP = 32 };
+enum { SKIP = 32, PREFETCH_BYTES = 4096 };
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define ALSO_FOR_AVX2 __attribute__((target_clones("avx2", "default")))
@@ -96,6 +96,8 @@ void shorten(const int32_t *restrict trace, int64_t length, shaper_t from, shape
     int64_t n = 0;
     for (; n + SPAN <= length; n += SPAN) {
         uint32_t next[SPAN];
+        __builtin_prefetch((const void *)((uintptr_t)(trace + n) + PREFETCH_BYTES));
+#pragma GCC unroll 1
         for (int k = 0; k < SPAN; k++)
             next[k] = (uint32_t)trace[n + k] + one[n + k] + other[n + k] - both[n + k];
         for (int k = 0; k < SPAN; k++)
@@ -107,25 +109,29 @@ void shorten(const int32_t *restrict trace, int64_t length, shaper_t from, shape
         shorter[n] = (int32_t)TWO_DIFFERENCES(sums + n, to);
 }
 
-ALSO_FOR_AVX2
-void slow_trace(const int32_t *trace, const uint32_t *sums, int64_t length, shaper_t by,
-                double scale, uint64_t *restrict scratch, int32_t *restrict slow)
+void slow_trace(const int32_t *trace, int64_t length, shaper_t by, double scale,
+                uint64_t *restrict scratch, int32_t *restrict slow)
 {
     /* The running sums wrap, and their differences are exact all the same. */
-    const shaper_t smooth = {SPAN, SPAN};
     uint64_t once = 0, twice = 0;
     for (int64_t j = 0; j < by.average + by.window; j++)
         *scratch++ = 0;
     for (int64_t j = 0; j < length / STRIDE; j++) {
-        if (sums)
-            twice += once += (uint64_t)(int32_t)TWO_DIFFERENCES(sums + (j + 1) * STRIDE - 1, smooth);
-        else
-            for (int k = 0; k < STRIDE; k++)
-                twice += once += (uint64_t)trace[j * STRIDE + k];
+        for (int k = 0; k < STRIDE; k++)
+            twice += once += (uint64_t)trace[j * STRIDE + k];
         scratch[j] = twice;
-    }
-    for (int64_t j = 0; j < length / STRIDE; j++) {
         int64_t value = (int64_t)((double)(int64_t)TWO_DIFFERENCES(scratch + j, by) * scale);
         slow[j] = value > INT32_MAX ? INT32_MAX : value < INT32_MIN ? INT32_MIN : (int32_t)value;
     }
+}
+
+ALSO_FOR_AVX2
+void slow_trace_of_sums(const uint32_t *restrict sums, int64_t length, shaper_t by, double scale,
+                        int32_t *restrict slow)
+{
+    const shaper_t samples = {STRIDE * by.window, STRIDE * by.average};
+    for (int64_t j = 0; j < length / STRIDE; j++)
+        slow[j] = (int32_t)TWO_DIFFERENCES(sums + (j + 1) * STRIDE - 1, samples);
+    for (int64_t j = 0; j < length / STRIDE; j++)
+        slow[j] = (int32_t)(slow[j] * scale);
 }

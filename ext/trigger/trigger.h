@@ -33,13 +33,15 @@ typedef struct {
 } shaper_t;
 
 /* Turns a trapezoid into a shorter one of the same step, as a sum. The step's running sum goes to
-   `sums`, ahead of which lie zeros for the window and average of both shapers, and for 2 SPAN. */
+   `sums`, ahead of which lie zeros for the window and average of every shaper that reads them. */
 void shorten(const int32_t *trace, int64_t length, shaper_t from, shaper_t to, uint32_t *sums,
              int32_t *shorter);
 
 /* Passes a trapezoid through two moving sums, whose lengths `by` has in strides, and keeps the
-   last sample of each stride, times `scale`. Given shorten()'s `sums`, it takes the trapezoid of
-   SPAN from them instead, which is smooth enough to be summed once a stride. `scratch` has room
-   for length / STRIDE + window + average. */
-void slow_trace(const int32_t *trace, const uint32_t *sums, int64_t length, shaper_t by,
-                double scale, uint64_t *scratch, int32_t *slow);
+   last sample of each stride, times `scale`. `scratch` has room for length / STRIDE and both. */
+void slow_trace(const int32_t *trace, int64_t length, shaper_t by, double scale, uint64_t *scratch,
+                int32_t *slow);
+
+/* The same samples of the step's own trapezoid, from the `sums` of shorten(). */
+void slow_trace_of_sums(const uint32_t *sums, int64_t length, shaper_t by, double scale,
+                        int32_t *slow);

@@ -94,16 +94,16 @@ def test_a_shortened_trapezoid_is_exact(steps, long, short):
     assert np.array_equal(found, trapezoids(steps, *short))
 
 
-@given(TRACES, st.integers(1, 9), st.integers(1, 5), st.floats(0, 1), st.booleans())
-def test_the_slow_trace_equals_two_moving_sums(traces, window, average, scale, shortens):
-    scanner, stride = Scanner(traces, None, (window, average, scale)), STRIDE
-    if shortens:
-        scanner = Scanner(trapezoids(traces, 30, 17), (30, 17, 2, 2), (window, average, scale))
-        traces, stride = trapezoids(traces, SPAN, SPAN)[:, STRIDE - 1 :: STRIDE], 1
-    kernel = np.convolve(np.ones(average * stride, int), np.ones(window * stride, int))
-    for trace, slow in zip(traces, scanner.both_traces()[1], strict=True):
-        sums = np.convolve(np.append(trace, 0), kernel)[stride - 1 : len(trace) : stride]
+@given(TRACES, st.integers(1, 9), st.integers(1, 5), st.floats(0, 1))
+def test_the_slow_trace_equals_two_moving_sums(traces, window, average, scale):
+    found = Scanner(traces, None, (window, average, scale)).both_traces()[1]
+    kernel = np.convolve(np.ones(average * STRIDE, int), np.ones(window * STRIDE, int))
+    for trace, slow in zip(traces, found, strict=True):
+        sums = np.convolve(np.append(trace, 0), kernel)[STRIDE - 1 : len(trace) : STRIDE]
         assert slow.tolist() == np.clip(sums * scale, -(2**31), 2**31 - 1).astype(int).tolist()
+    shortened = Scanner(trapezoids(traces, 30, 17), (30, 17, 2, 2), (window, average, scale))
+    own = trapezoids(traces, window * STRIDE, average * STRIDE)[:, STRIDE - 1 :: STRIDE]
+    assert np.array_equal(shortened.both_traces()[1], (own * scale).astype(int))
 
 
 def test_the_shortcut_is_taken_only_where_it_finds_the_same():

@@ -75,9 +75,10 @@ def step_noise(signals: Floats, width: int) -> float:
     Pulses that fill the records hide the noise of wide steps, but not that of narrow ones.
     """
     some = signals[: max(1, (1 << 16) // signals.shape[1]), : 1 << 16]
+    stride = 1 + some.size // (1 << 14)
     smallest = min(float(np.diff(np.unique(some[:4])).min(initial=np.inf)), 1.0)
     return min(
-        max(robust_sigma(step_response(some, w)[:, w:-w]), smallest / float(np.sqrt(6 * w)))
+        max(robust_sigma(step_response(some, w)[:, w:-w:stride]), smallest / float(np.sqrt(6 * w)))
         for w in (width, 2)
     )
 

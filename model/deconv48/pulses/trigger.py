@@ -200,14 +200,9 @@ class Trigger:
         slow = None
         if average * STRIDE > 2 * fast.average:
             # Either way, a pulse comes out as high as in the fast trapezoid.
-            summed = SPAN**2 / (STRIDE * fast.average) if self.shortens else STRIDE * fast.window
+            summed = STRIDE / fast.average if self.shortens else STRIDE * fast.window
             slow = (window, average, 1 / (summed * average))
         return Scanner(trace, shapers if self.shortens else None, slow)
-
-    @property
-    def _summed_span(self) -> int:
-        """The window plus the average of the trapezoid from which the slow one is summed."""
-        return 2 * SPAN if self.shortens else self.design.window + self.design.average
 
     def _usual_widths(self, trace: Trace) -> tuple[float, float]:
         """Where there are pulses enough, they show how wide a single one can be."""
@@ -226,12 +221,15 @@ class Trigger:
     def _slow_shaper(self) -> tuple[int, int]:
         """Its average and window, in strides."""
         average = min(self.shaped.window, self.shaped.average, 4096) // (4 * STRIDE)
-        return average, average + (self._summed_span + self.rise) // STRIDE + 1
+        return average, average + (
+            self.design.window + self.design.average + self.rise
+        ) // STRIDE + 2
 
     def _small_pulses(self, swings: Indices, known: Indices, pitch: int) -> Indices:
         """Return the times of the pulses that only the slow trapezoid's swings show."""
         (average, window), (row, crossing, peak, half, _) = self._slow_shaper, swings.T
-        lag = (STRIDE * (average - 1) + self._summed_span) // 2
+        summed = 0 if self.shortens else self.design.window + self.design.average
+        lag = (STRIDE * (average - 1) + summed) // 2
         time = row * pitch + np.maximum(STRIDE * crossing - lag, 0)
         span = STRIDE * (average + window)
         alone = np.searchsorted(known, time - span) == np.searchsorted(known, time + span)
