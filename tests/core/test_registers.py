@@ -95,6 +95,7 @@ def test_integers_chosen_together_beat_plain_rounding():
         ({"amplifier": {"decay": "200 samples"}}, "section1_b1 is -0.995"),
         ({"shaper": {"window": 17}}, "its window is 17 samples, and the core holds 16"),
         ({"amplifier": {"decay": ["500 samples", "9 samples"], "weights": [1, 1]}}, "section2_b1"),
+        ({"amplifier": {"weights": [1], "plateau": 0.01}}, "no register for it but a fixed 1"),
         ({"budget": {"tolerance": 1e-5}}, "where 1e-5 are allowed"),
     ],
 )

@@ -7,6 +7,7 @@ from deconv48.datapath.ideal import section_pairs
 from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.shared import (
     AVERAGE,
+    BASELINE,
     INVERT,
     WINDOW,
     SharedDatapath,
@@ -39,12 +40,18 @@ def pinned_integers(shared: SharedDatapath, design: Design) -> dict[str, int] | 
 
 
 def rounded_integers(shared: SharedDatapath, design: Design) -> dict[str, int]:
-    """Round each coefficient on its own."""
+    """Round each coefficient on its own. In a loadable core, those that are fixed are exact."""
     common, ideal = coefficients_by_setting(shared.widest), ideal_coefficients(design)
     if common.keys() != ideal.keys():
         raise TooNarrowError(
             f"it needs the coefficients {', '.join(ideal)}, and the core has {', '.join(common)}"
         )
+    for name, tap in common.items() if BASELINE in shared.names else ():
+        if name not in shared.names and ideal[name] != tap.value:
+            raise TooNarrowError(
+                f"{name} is {ideal[name]:.9g}, and the core has no register for it but a fixed "
+                f"{tap.value}; build the core with this channel"
+            )
     return {name: stored_for(ideal[name], common[name]) for name in shared.names if name in ideal}
 
 

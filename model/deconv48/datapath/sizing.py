@@ -29,7 +29,7 @@ from deconv48.datapath.stages import Average, Coefficient, Datapath, Section
 from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.design.tables import Tables
-from deconv48.fixed import Format, signed_bits
+from deconv48.fixed import Format, bits_for, signed_bits
 
 _COMMON_ADC_KEYS = ("sample_rate", "bits", "signed")
 _NO_CHANNEL = ""
@@ -44,11 +44,11 @@ class Sizing:
     channels: tuple[Design, ...]  # by their number in the core
 
 
-def channel_designs(design: Design, names: Sequence[str], sections: int = 0) -> list[Design]:
+def _channel_designs(design: Design, names: Sequence[str]) -> list[Design]:
     """Return the nominal design and each channel's, all with the same number of sections."""
     nominal = design.for_channel(_NO_CHANNEL)
     found = [nominal, *(_channel(design, nominal, name) for name in names)]
-    counts = {len(own.inverse.sections) for own in found} | ({sections} - {0})
+    counts = {len(own.inverse.sections) for own in found}
     if len(counts) == 1 or nominal.tables.datapath.structure != "cascade":
         return found
     most = max(*counts, nominal.tables.datapath.sections or 0)
@@ -112,7 +112,7 @@ def stored_for(value: float | Fraction, form: Coefficient) -> int:
 def size_core(design: Design) -> Sizing:
     layout = design.layout
     assert layout
-    nominal, *channels = channel_designs(design, layout.names)
+    nominal, *channels = _channel_designs(design, layout.names)
     members = [nominal, *channels]
     window, average = _longest(design, layout, members)
     if (size := layout.channels * layout.interleave * (window + average)) > _LARGEST_CORE:
@@ -170,11 +170,7 @@ def _longest(design: Design, layout: Layout, channels: Sequence[Design]) -> tupl
                 f"is {stated} samples, and a channel has {needed}; give that or more",
             )
     lengths = window or used[0], average or max(window or 0, used[1])
-    return 1 << _length_bits(lengths[0]), 1 << _length_bits(lengths[1])
-
-
-def _length_bits(longest: int) -> int:
-    return max(1, (longest - 1).bit_length())
+    return 1 << bits_for(lengths[0]), 1 << bits_for(lengths[1])
 
 
 def _trapezoid_pin(nominal: Design, average: int) -> Tables:
@@ -277,7 +273,7 @@ def _other_settings(layout: Layout, widest: Datapath, channels: Sequence[Design]
     candidates = {
         Setting(BASELINE, adc.bits, adc.signed): {0},
         Setting(INVERT, 1, False): {own.polarity for own in channels} | {1},
-        Setting(WINDOW, _length_bits(widest.window), False): {own.window for own in channels},
-        Setting(AVERAGE, _length_bits(widest.average), False): {own.average for own in channels},
+        Setting(WINDOW, bits_for(widest.window), False): {own.window for own in channels},
+        Setting(AVERAGE, bits_for(widest.average), False): {own.average for own in channels},
     }
     return [setting for setting, used in candidates.items() if layout.loadable or len(used) > 1]

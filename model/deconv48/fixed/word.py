@@ -20,6 +20,11 @@ def signed_bits(*values: int) -> int:
     return 1 + max(max(values), ~min(values)).bit_length()
 
 
+def bits_for(count: int) -> int:
+    """Return the bits that number ``count`` things."""
+    return max(1, (count - 1).bit_length())
+
+
 def round_off(value: int, drop: int, rounding: Rounding) -> int:
     """Return ``value / 2**drop`` as an integer. A negative ``drop`` appends zeros.
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from deconv48.design.layout import Layout
-from deconv48.hardware.core.control import bits_for
+from deconv48.fixed import bits_for
 from deconv48.hardware.core.register_map import (
     COMMIT,
     WORD_BITS,

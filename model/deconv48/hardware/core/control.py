@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Literal
 
+from deconv48.fixed import bits_for
 from deconv48.hardware.builder import Builder
 from deconv48.hardware.netlist import (
     Add,
@@ -18,11 +19,6 @@ from deconv48.hardware.netlist import (
 )
 
 _MOST_INPUTS = 4  # of a cell in the cycle-true model
-
-
-def bits_for(count: int) -> int:
-    """Return the bits that number ``count`` things."""
-    return max(1, (count - 1).bit_length())
 
 
 class Control(Builder):

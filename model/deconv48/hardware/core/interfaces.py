@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from deconv48.design import Adc
 from deconv48.design.layout import Layout
-from deconv48.hardware.core.control import bits_for
+from deconv48.fixed import bits_for
 from deconv48.hardware.core.shell import Shell
 from deconv48.hardware.netlist import Add, Compare, Field, Memory, Term, WritePort
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 from deconv48.datapath.shared import SharedDatapath
 from deconv48.design.layout import Layout
-from deconv48.hardware.core.control import Control, bits_for
+from deconv48.fixed import bits_for
+from deconv48.hardware.core.control import Control
 from deconv48.hardware.core.sharing import turn_bits
 from deconv48.hardware.netlist import Field, Memory, Mux, Netlist, Port, WritePort
 

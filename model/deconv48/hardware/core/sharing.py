@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from deconv48.datapath.shared import AVERAGE, WINDOW, SharedDatapath
 from deconv48.design.layout import Layout
-from deconv48.hardware.core.control import Control, bits_for
+from deconv48.fixed import bits_for
+from deconv48.hardware.core.control import Control
 from deconv48.hardware.netlist import (
     Add,
     Delay,
