@@ -72,6 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
         atexit.register(gc.freeze)
         # Our matrices are small, and idle threads would spin on the core that our helpers need.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # finding them reads every package
     # As an exception, a request to stop lets temporary files be removed.
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup

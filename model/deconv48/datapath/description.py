@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cache
 
 from pydantic import TypeAdapter
 
@@ -10,16 +11,20 @@ from deconv48.design.tables import Tables
 from deconv48.fixed import Overflow, Rounding
 from deconv48.results import Json
 
-_ADAPTER = TypeAdapter(Datapath)
 _ONE_DECAY_KINDS = (
     ["input", "difference", "difference", "accumulator", "pole_zero", "accumulator"],
     ["input", "difference", "accumulator", "pole_zero", "average"],
 )
 
 
+@cache
+def _adapter() -> TypeAdapter[Datapath]:
+    return TypeAdapter(Datapath)
+
+
 def restore(described: Json) -> Datapath:
     """Raises ValueError if the data describe no datapath."""
-    datapath = _ADAPTER.validate_python(described)
+    datapath = _adapter().validate_python(described)
     stages = datapath.stages
     kinds = [stage.kind for stage in stages]
     if datapath.pole_zero or "accumulator" in kinds:

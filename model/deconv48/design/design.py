@@ -7,7 +7,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
-import tomlkit
 from pydantic import ValidationError
 
 from deconv48 import units
@@ -274,12 +273,9 @@ class Design:
 
     def to_toml(self) -> str:
         """Return a design file that loads as an equal design."""
-        tables = self.to_dict()
-        for owner in (tables, *tables.get("channels", {}).values()):
-            for node in owner.get("datapath", {}).get("nodes", {}).values():
-                for side in node.keys() & {"feedforward", "feedback"}:
-                    node[side] = _inline_tables(node[side])
-        return tomlkit.dumps(tables)
+        from deconv48.design.toml_text import toml_text  # most commands can start without it
+
+        return toml_text(self.to_dict())
 
     def _read_adc(self) -> Adc:
         table = self.tables.adc
@@ -357,12 +353,3 @@ def _dotted(tables: Settings, prefix: str = "") -> Tables:
         nested = isinstance(value, Mapping)
         settings |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
     return settings
-
-
-def _inline_tables(entries: list[dict[str, int]]) -> tomlkit.items.Array:
-    array = tomlkit.array()
-    for entry in entries:
-        table = tomlkit.inline_table()
-        table.update({key: value for key, value in entry.items() if value})
-        array.append(table)
-    return array
