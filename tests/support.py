@@ -56,6 +56,8 @@ slow = pytest.mark.skipif(
     not (os.environ.get("CI") or THOROUGH), reason="slow, so it runs only with CI=true"
 )
 
+thorough = pytest.mark.skipif(not THOROUGH, reason="slow, so it runs only with DECONV48_THOROUGH")
+
 
 def needs(*programs):
     """Skips without a tool, except in CI, where a missing tool must fail."""

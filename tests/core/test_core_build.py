@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import deconv48
-from support import needs, slow
+from support import needs, slow, thorough
 from whole_cores import five_channels, plant
 
 
@@ -72,7 +72,7 @@ def test_registers_suit_the_core_that_was_built(core, tmp_path):
         deconv48.registers(five_channels(), core=tmp_path)
 
 
-@slow
+@thorough
 @needs("iverilog")
 def test_the_germanium_channels_share_one_core(germanium_file, cli):
     assert cli("fit", germanium_file, "--per-channel", "-o", "ge.toml").status == 0

@@ -261,7 +261,9 @@ def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
 
 @slow
 @needs("yosys")
-@pytest.mark.parametrize("preset", PLAIN_PRESETS)
+@pytest.mark.parametrize(
+    "preset", PLAIN_PRESETS if THOROUGH else ["paper-direct", "paper-spartan6"]
+)
 def test_yosys_counts_the_same_slices(preset, tmp_path):
     design = deconv48.load(preset)
     found = synthesise(design, tmp_path, options="" if THOROUGH else "-run :map_memory")

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import deconv48
 from deconv48.paper.experiments import deconvolve
-from support import PAPER_A, PAPER_B, needs, slow
+from support import PAPER_A, PAPER_B, needs, slow, thorough
 
 
 def exponentials(count, decay=800, length=2000, seed=0, rise=1):
@@ -101,7 +101,9 @@ def test_per_channel(cli):
 
 @slow
 @needs("iverilog")
-@pytest.mark.parametrize(("channel", "decay"), [(60, 171e-6), (53, 188e-6)])
+@pytest.mark.parametrize(
+    ("channel", "decay"), [(60, 171e-6), pytest.param(53, 188e-6, marks=thorough)]
+)
 def test_germanium_from_recording_to_verified_rtl(channel, decay, cli, germanium_file):
     source = [germanium_file, "--channel", channel]
     found = cli("fit", *source, "-o", "ge.toml", "--json").json

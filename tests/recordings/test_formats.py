@@ -14,7 +14,7 @@ import deconv48
 from deconv48.errors import on_command_line
 from deconv48.recordings import ReadOptions, open_recording
 from recordings import writers
-from support import examples, slow
+from support import examples, thorough
 
 RECORDS = np.random.default_rng(0).integers(0, 8000, (3, 20))
 matrices = arrays(np.uint16, st.tuples(st.integers(1, 4), st.integers(6, 30)))
@@ -143,7 +143,7 @@ def test_matlab_7_3(read, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-@slow
+@thorough  # Numba compiles the codec for a minute
 def test_encoded_lh5(read, tmp_path):
     lh5, lgdo = pytest.importorskip("lh5"), pytest.importorskip("lgdo")
     for group in ("ch001", "ch002"):

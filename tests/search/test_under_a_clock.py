@@ -5,7 +5,7 @@ import pytest
 import deconv48
 from deconv48.accuracy.verdict import Judge
 from hardware.estimate_against_yosys import synthesised
-from support import needs, slow, small_design
+from support import needs, small_design, thorough
 
 PAPER = deconv48.load("paper-kintex7")
 
@@ -29,7 +29,7 @@ def test_the_papers_clock_with_a_fifth_of_its_error(found):
     assert costs == sorted(costs)
 
 
-@slow
+@thorough
 @needs("yosys")
 def test_yosys_finds_that_design_as_fast_as_the_papers(found, tmp_path):
     assert synthesised(found.design).path <= 1.05 * synthesised(PAPER).path

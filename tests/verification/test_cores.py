@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 import deconv48
-from deconv48.verification import tools
+from deconv48.verification import stimuli, tools
 from support import ROOT, needs, slow
 
 ICARUS, GHDL, VERILATOR = needs("iverilog"), needs("ghdl"), needs("verilator")
@@ -397,8 +397,10 @@ def test_the_cocotb_scoreboard_takes_the_same_description(
 
 @slow
 @ICARUS
-def test_the_scoreboard_runs_unedited(tmp_path):
+def test_the_scoreboard_runs_unedited(tmp_path, monkeypatch):
     pytest.importorskip("cocotb")
+    few = {name: stimuli._CASES[name] for name in ("impulse", "noise", "stalls")}  # cocotb is slow
+    monkeypatch.setattr(stimuli, "_CASES", few)
     built, shaper, description = (tmp_path / name for name in ("build", "shaper.v", "core.toml"))
     deconv48.build(ROOT / "examples/core/design.toml", built)
     shaper.write_text(

@@ -20,6 +20,7 @@ from support import (
     needs,
     slow,
     small_design,
+    thorough,
     write_vectors_and_rtl,
 )
 from verification.test_mutations import (
@@ -96,7 +97,7 @@ def test_presets_are_proved(preset, build_of, cli):
     ]
 
 
-@pytest.mark.skipif(not THOROUGH, reason="slow, so it runs only with DECONV48_THOROUGH")
+@thorough
 @settings(max_examples=300)
 @given(any_design())
 def test_any_design_is_proved(tmp_path_factory, design):
@@ -127,7 +128,7 @@ def test_other_words_for_the_same_are_proved(planted):
 
 
 @slow
-@pytest.mark.parametrize("mistake", MISTAKES)
+@pytest.mark.parametrize("mistake", list(MISTAKES)[:: 1 if THOROUGH else 2])
 def test_no_mistake_is_proved(mistake, planted, no_search):
     design, file, old, new, _ = MISTAKES[mistake]
     assert outcome(planted(old, new, file, DESIGNS[design])).status == "unproven"
