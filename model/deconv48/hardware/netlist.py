@@ -333,6 +333,10 @@ class Netlist:
             return value % half if cell.unsigned else (value + half) % (2 * half) - half
         return cell.value if isinstance(cell, Constant) else None
 
+    def condition(self, register: Register) -> str | None:
+        """Return a register's own enable, unless that is always high."""
+        return register.enable if register.enable and not self.constant(register.enable) else None
+
     def low_zeros(self, net: str, seen: tuple[str, ...] = ()) -> int:
         """Return how many of a net's lowest bits are wired to zero, ahead of any adder."""
         cell, seen, zeros = self.by_name[net], (*seen, net), 0

@@ -168,8 +168,8 @@ class Verilog:
 
     def _always(self, registers: list[Register]) -> list[str]:
         def update(r: Register) -> str:
-            condition = r.enable and not self._netlist.constant(r.enable)
-            guard = f"if ({self._whole(r.enable)}) " if r.enable and condition else ""
+            condition = self._netlist.condition(r)
+            guard = f"if ({self._whole(condition)}) " if condition else ""
             return f"        {guard}{r.name} <= {self._bits(r.source, r.bits)};"
 
         lines = []

@@ -148,8 +148,8 @@ class Vhdl:
     def _process(self, registers: list[Register]) -> list[str]:
         def update(r: Register) -> str:
             text = f"{r.name} <= {self._bits(r.source, r.bits)};"
-            if r.enable and not self._netlist.constant(r.enable):
-                text = f"if {r.enable}(0) = '1' then {text} end if;"
+            if condition := self._netlist.condition(r):
+                text = f"if {condition}(0) = '1' then {text} end if;"
             return f"      {text}"
 
         lines = []
