@@ -20,7 +20,7 @@ cdef extern from "threads.h" nogil:
     ctypedef struct stage_t:
         int kind, bits, unlimited_bits, drop, rounding, saturate, polarity, length
         int forward_count, feedback_count, forward_align, feedback_align, residue_delay
-        int narrow, lead_shift
+        int narrow, long_sum, lead_shift
 
     ctypedef struct plan_t:
         int stage_count

@@ -26,6 +26,7 @@ typedef struct {
      * That of POLE_ZERO has the accumulator's input in place of y. */
     int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
     int narrow;     /* every factor fits 32 bits */
+    int long_sum;   /* the sum passes 63 bits, though the rounded sum does not */
     int lead_shift; /* log2 of b[0], or -1 if that is no power of two; of a gain, the nearest */
 } stage_t;
 

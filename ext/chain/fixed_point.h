@@ -55,6 +55,14 @@ INLINE row_t limit_row(limiter_t *limiter, row_t value, int t) {
     return kept;
 }
 
+/* Overflow is rare, so a branch keeps its handling out of a recursion's way. */
+INLINE row_t limit_if_needed(limiter_t *limiter, row_t value, int t) {
+    if (__builtin_expect(exceeds((range_t){value, value}, limiter->limits), 0))
+        return limit_row(limiter, value, t);
+    extend_range(&limiter->seen, value);
+    return value;
+}
+
 INLINE void close_limiter(node_t *node, const limiter_t *limiter, int64_t position) {
     const row_t overflows = limiter->overflows, first = limiter->first_overflow;
     node->seen = limiter->seen;

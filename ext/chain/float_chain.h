@@ -1,22 +1,6 @@
 /* The unquantised chain in float64, and its distance from a bit-true trapezoid. Each lane rounds
  * as deconv48.filters.response does, operation for operation, so every path gives the same bits. */
 
-#if LANES == 1
-typedef double floats_t;
-INLINE floats_t floats_of(row_t row) { return (double)row; }
-#else
-typedef double floats_t __attribute__((vector_size(sizeof(row_t))));
-INLINE floats_t floats_of(row_t row) {
-#if VECTOR_BITS == 512
-    return __builtin_convertvector(row, floats_t);
-#else /* AVX2 cannot convert, so each half goes into the mantissa of a float of known exponent. */
-    const floats_t high = (floats_t)((quads_t)row >> 32 ^ 0x4530000080000000);
-    const floats_t low = (floats_t)((row & UINT32_MAX) | 0x4330000000000000);
-    return (high - (0x1p84 + 0x1p63 + 0x1p52)) + low;
-#endif
-}
-#endif
-
 INLINE row_t bits_of(floats_t floats) {
     row_t bits;
     memcpy(&bits, &floats, sizeof bits);

@@ -22,20 +22,17 @@ INLINE row_t gain_row(const gain_t *gain, row_t x, shifts_t shifts) {
     return shift_right(add_wrapping(times32(x, gain->b0), gain->bias), gain->drop);
 }
 
-/* x and y have MAX_ORDER rows of room before them. */
-INLINE void section_loop(node_t *node, row_t *x, row_t *y, int count, int64_t position,
-                         int forward_count, int feedback_count, int narrow) {
+/* x and y have their past before them. Only a loop that ``aligns`` shifts its terms. */
+INLINE void section_loop(node_t *node, const row_t *x, row_t *y, int count, int64_t position,
+                         int forward_count, int feedback_count, int narrow, int aligns) {
     const stage_t *stage = node->stage;
-    const rounder_t rounder = node->rounder;
-    const count_t forward_align = count_of(stage->forward_align);
-    const count_t feedback_align = count_of(stage->feedback_align);
+    rounder_t rounder = node->rounder;
+    rounder.lift = count_of(0); /* a section's sum is never coarser than its word */
+    const count_t forward_align = count_of(aligns ? stage->forward_align : 0);
+    const count_t feedback_align = count_of(aligns ? stage->feedback_align : 0);
     const int delay = stage->residue_delay;
     limiter_t limiter = open_limiter(node);
     row_t newer = node->residues[0], older = node->residues[1], last = node->past_y[0];
-    for (int k = 1; k < forward_count; k++)
-        x[-k] = node->past_x[k - 1];
-    for (int k = 1; k <= feedback_count; k++)
-        y[-k] = node->past_y[k - 1];
     for (int t = 0; t < count; t++) {
         row_t forward = splat(0), feedback = splat(0);
         for (int k = 0; k < forward_count; k++)
@@ -50,25 +47,42 @@ INLINE void section_loop(node_t *node, row_t *x, row_t *y, int count, int64_t po
         row_t rounded = round_row(sum, &rounder, 0);
         older = newer;
         newer = sum - shift_left(rounded, rounder.drop);
-        last = y[t] = limit_row(&limiter, rounded, t);
+        last = y[t] = limit_if_needed(&limiter, rounded, t);
     }
-    for (int k = 1; k < forward_count; k++)
-        node->past_x[k - 1] = x[count - k];
-    for (int k = 1; k <= feedback_count; k++)
-        node->past_y[k - 1] = y[count - k];
     if (delay)
         node->residues[0] = newer, node->residues[1] = older;
     close_limiter(node, &limiter, position);
 }
 
+/* x and y have MAX_ORDER rows of room before them. */
 FUNCTION void run_section(node_t *node, row_t *x, row_t *y, int count, int64_t position) {
-    int forward = node->stage->forward_count, feedback = node->stage->feedback_count;
-    if (node->stage->narrow && forward == 2 && feedback == 1)
-        section_loop(node, x, y, count, position, 2, 1, 1);
-    else if (node->stage->narrow)
-        section_loop(node, x, y, count, position, forward, feedback, 1);
+    const stage_t *stage = node->stage;
+    const int forward = stage->forward_count, feedback = stage->feedback_count;
+    const int first_order = forward == 2 && feedback == 1;
+    const int aligns = stage->forward_align || stage->feedback_align;
+    const int narrow = stage->narrow || LANES == 1; /* where any product costs the same */
+    for (int k = 1; k < forward; k++)
+        x[-k] = node->past_x[k - 1];
+    for (int k = 1; k <= feedback; k++)
+        y[-k] = node->past_y[k - 1];
+    if (WORD_BITS == 64 && stage->long_sum && first_order)
+        long_sum_loop(node, x, y, count, position, 2, 1);
+    else if (WORD_BITS == 64 && stage->long_sum)
+        long_sum_loop(node, x, y, count, position, forward, feedback);
+    else if (LANES == 1 && first_order && !aligns)
+        section_loop(node, x, y, count, position, 2, 1, 1, 0);
+    else if (LANES == 1 && forward == 1 && feedback == 0 && !aligns)
+        section_loop(node, x, y, count, position, 1, 0, 1, 0);
+    else if (narrow && first_order)
+        section_loop(node, x, y, count, position, 2, 1, 1, 1);
+    else if (narrow)
+        section_loop(node, x, y, count, position, forward, feedback, 1, 1);
     else
-        section_loop(node, x, y, count, position, forward, feedback, 0);
+        section_loop(node, x, y, count, position, forward, feedback, 0, 1);
+    for (int k = 1; k < forward; k++)
+        node->past_x[k - 1] = x[count - k];
+    for (int k = 1; k <= feedback; k++)
+        node->past_y[k - 1] = y[count - k];
 }
 
 typedef struct {

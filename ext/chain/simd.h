@@ -137,6 +137,26 @@ INLINE row_t times(row_t a, row_t b, int narrow) {
 }
 #endif
 
+#if WORD_BITS == 64
+#if LANES == 1
+typedef double floats_t;
+INLINE floats_t floats_of(row_t row) { return (double)row; }
+INLINE row_t whole_part(floats_t floats) { return (row_t)floats; }
+#else
+typedef double floats_t __attribute__((vector_size(sizeof(row_t))));
+INLINE row_t whole_part(floats_t floats) { return __builtin_convertvector(floats, row_t); }
+INLINE floats_t floats_of(row_t row) {
+#if VECTOR_BITS == 512
+    return __builtin_convertvector(row, floats_t);
+#else /* AVX2 cannot convert, so each half goes into the mantissa of a float of known exponent. */
+    const floats_t high = (floats_t)((quads_t)row >> 32 ^ 0x4530000080000000);
+    const floats_t low = (floats_t)((row & UINT32_MAX) | 0x4330000000000000);
+    return (high - (0x1p84 + 0x1p63 + 0x1p52)) + low;
+#endif
+}
+#endif
+#endif
+
 #if LANES > 1
 /* A vector has PARTS parts of 128 bits. A square of words is transposed in two steps, in either
  * order: the words of each part among neighbouring vectors, and the parts among distant ones. */

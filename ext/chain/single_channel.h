@@ -2,7 +2,7 @@
  *
  * Each lane lags the one above it by a few samples, which gives a result time to cross over. The
  * last stage is in lane 0, and spare lanes at the top pass the input on. Only the low 32 bits of
- * a lane are kept right. Unless ``checked``, it only records ranges, as fused_sections.h does. */
+ * a lane are kept right. */
 
 enum { SKEW = 4, TOP = 3, LAG = SKEW * TOP };
 
@@ -11,7 +11,13 @@ typedef uint64_t lanes_t __attribute__((vector_size(32)));
 #define EACH(value) ((lanes_t){0} + (uint64_t)(value))
 
 typedef struct {
-    lanes_t b0, b1, a1, align, drop, residue_bits, bias;
+    int delay;
+    int checked; /* if not, it only records ranges, as fused_sections.h does */
+    int nudged;  /* for the roundings that look at the sum's sign or parity */
+} skewed_options_t;
+
+typedef struct {
+    lanes_t b0, b1, a1, align, drop, residue_bits, bias, if_negative, if_odd;
     lanes_t spare_bits, lowest, highest; /* a lane either wraps or saturates; the other is idle */
 } skewed_taps_t;
 
@@ -20,7 +26,8 @@ typedef struct {
 } skewed_state_t;
 
 INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now, lanes_t crossing,
-                                  int32_t input, int t, int delay, int checked) {
+                                  int32_t input, int t, skewed_options_t options) {
+    const int delay = options.delay;
     skewed_state_t next = now;
     __m256i moved = _mm256_permute4x64_epi64((__m256i)crossing, 0xF9);
     next.x = (lanes_t)_mm256_blend_epi32(moved, _mm256_set1_epi32(input), 3 << 2 * TOP);
@@ -28,8 +35,13 @@ INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now,
     sum = (sum << taps->align) + (delay == 0 ? taps->bias : delay == 1 ? now.newer : now.older);
     __asm__("" : "+x"(sum));
     sum += LANEWISE(mul_epi32, taps->a1, now.y);
+    lanes_t nudge = {0};
+    if (options.nudged) /* the bias is in the sum already, and changes no parity at a tie */
+        nudge = (LANEWISE(cmpgt_epi64, taps->bias, sum) & taps->if_negative) +
+                (sum >> taps->drop & taps->if_odd);
+    sum += nudge;
     next.y = sum >> taps->drop;
-    if (checked) {
+    if (options.checked) {
         lanes_t unlimited = next.y, raised = LANEWISE(sllv_epi32, unlimited, taps->spare_bits);
         lanes_t wrapped = LANEWISE(srav_epi32, raised, taps->spare_bits);
         next.y = LANEWISE(min_epi32, LANEWISE(max_epi32, wrapped, taps->lowest), taps->highest);
@@ -40,7 +52,7 @@ INLINE skewed_state_t skewed_step(const skewed_taps_t *taps, skewed_state_t now,
     if (delay == 2)
         next.older = now.newer;
     if (delay)
-        next.newer = sum & taps->residue_bits;
+        next.newer = (sum & taps->residue_bits) - nudge;
     next.low = LANEWISE(min_epi32, now.low, next.y);
     next.high = LANEWISE(max_epi32, now.high, next.y);
     return next;
@@ -66,6 +78,7 @@ INLINE void fill_lane(skewed_taps_t *taps, skewed_state_t *state, int lane, cons
     taps->align[lane] = stage->forward_align, taps->drop[lane] = stage->drop;
     taps->residue_bits[lane] = stage->residue_delay ? (1ull << stage->drop) - 1 : 0;
     taps->bias[lane] = node->rounder.bias;
+    taps->if_negative[lane] = node->rounder.if_negative, taps->if_odd[lane] = node->rounder.if_odd;
     taps->spare_bits[lane] = stage->saturate ? 0 : 32 - stage->bits;
     taps->lowest[lane] = node->limits.low, taps->highest[lane] = node->limits.high;
     state->x[lane] = node->past_x[0], state->y[lane] = node->past_y[0];
@@ -74,7 +87,7 @@ INLINE void fill_lane(skewed_taps_t *taps, skewed_state_t *state, int lane, cons
 }
 
 INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                       int stages, int delay, int checked, prefetch_t ahead, range_t *range) {
+                       int stages, skewed_options_t options, prefetch_t ahead, range_t *range) {
     skewed_taps_t filled = {.b0 = EACH(1), .lowest = EACH(INT32_MIN), .highest = EACH(INT32_MAX)};
     skewed_state_t start = {
         .low = EACH(INT32_MAX), .high = EACH(INT32_MIN), .first_overflow = EACH(INT32_MAX)};
@@ -88,7 +101,7 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
             prefetch_rows(&ahead, SKEW);
 #pragma GCC unroll 4
             for (int k = 0; k < SKEW; k++) {
-                state = skewed_step(&taps, state, crossing[k], in[t + k], t + k, delay, checked);
+                state = skewed_step(&taps, state, crossing[k], in[t + k], t + k, options);
                 crossing[k] = state.y;
                 out[t + k - LAG] = lowest_lane(state.y);
             }
@@ -96,7 +109,7 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
 #pragma GCC unroll 4
         for (int k = 0; k < SKEW; k++, t++) {
             int32_t input = t < count ? in[t] : 0;
-            skewed_state_t next = skewed_step(&taps, state, crossing[k], input, t, delay, checked);
+            skewed_state_t next = skewed_step(&taps, state, crossing[k], input, t, options);
             state = skewed_edge(next, state, t, count);
             crossing[k] = state.y;
             if (t >= LAG && t < count + LAG)
@@ -125,34 +138,45 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
     return 1;
 }
 
-INLINE int fits_a_lane(const stage_t *stage) {
-    return stage->narrow && stage->unlimited_bits <= 32 && stage->bits <= 32 && stage->drop <= 32;
+INLINE int fits_a_lane(const stage_t *stage, int forward_count, int feedback_count) {
+    return stage->kind == SECTION && stage->forward_count == forward_count &&
+           stage->feedback_count == feedback_count && stage->narrow && !stage->feedback_align &&
+           stage->unlimited_bits <= 32 && stage->bits <= 32 && stage->drop <= 32;
 }
 
 /* Returns how many stages can run skewed: none, or the sections and perhaps a gain after them. */
-INLINE int skewable_run(const node_t *nodes, const trace_t *outputs, int sections) {
-    for (int k = 0; k < sections; k++)
-        if (!fits_a_lane(nodes[k].stage) || (k < sections - 1 && wanted(&outputs[k])))
-            return 0;
+INLINE int skewable_run(const node_t *nodes, const trace_t *outputs) {
+    const int delay = nodes->stage->residue_delay;
+    int sections = 0;
+    while (sections < TOP && fits_a_lane(nodes[sections].stage, 2, 1) &&
+           nodes[sections].stage->residue_delay == delay &&
+           (sections == 0 || !wanted(&outputs[sections - 1])))
+        sections++;
     if (sections < 2)
         return 0;
-    const stage_t *next = nodes[sections].stage;
-    return sections +
-           (gain_follows(nodes, outputs, sections) && next->rounding == FLOOR && fits_a_lane(next));
+    /* Beside lanes that return a residue, one that returns none can have no bias or nudge. */
+    const stage_t *gain = nodes[sections].stage;
+    return sections + (fits_a_lane(gain, 1, 0) && !wanted(&outputs[sections - 1]) &&
+                       (gain->residue_delay == delay ||
+                        (!gain->residue_delay && gain->rounding == FLOOR)));
 }
 
 INLINE int skewed_by_delay(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
-                           int stages, int checked, prefetch_t ahead, range_t *range) {
-    switch (nodes->stage->residue_delay) {
-    case 0: return skewed_loop(nodes, in, out, count, position, stages, 0, checked, ahead, range);
-    case 1: return skewed_loop(nodes, in, out, count, position, stages, 1, checked, ahead, range);
-    default: return skewed_loop(nodes, in, out, count, position, stages, 2, checked, ahead, range);
-    }
+                           int stages, int checked, int nudged, prefetch_t ahead, range_t *range) {
+#define WITH_DELAY(delay)                                                                     \
+    skewed_loop(nodes, in, out, count, position, stages,                                      \
+                (skewed_options_t){delay, checked, nudged}, ahead, range)
+    const int delay = nodes->stage->residue_delay;
+    return delay == 0 ? WITH_DELAY(0) : delay == 1 ? WITH_DELAY(1) : WITH_DELAY(2);
 }
 
 FUNCTION void run_skewed(node_t *nodes, const row_t *in, row_t *out, int count, int64_t position,
                          int stages, prefetch_t ahead, range_t *range) {
-    if (overflowed_lately(nodes, stages) ||
-        !skewed_by_delay(nodes, in, out, count, position, stages, 0, ahead, range))
-        skewed_by_delay(nodes, in, out, count, position, stages, 1, ahead, range);
+#define RUN_SKEWED(checked, nudged) \
+    skewed_by_delay(nodes, in, out, count, position, stages, checked, nudged, ahead, range)
+    int nudged = 0;
+    for (int k = 0; WORD_BITS > 32 && k < stages; k++) /* 32-bit plans have no such rounding */
+        nudged |= !nodes[k].bias_only;
+    if (overflowed_lately(nodes, stages) || !(nudged ? RUN_SKEWED(0, 1) : RUN_SKEWED(0, 0)))
+        nudged ? RUN_SKEWED(1, 1) : RUN_SKEWED(1, 0);
 }

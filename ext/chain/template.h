@@ -21,6 +21,7 @@
 #include "sections_32.h"
 #else
 #include "accumulators.h"
+#include "long_sums.h"
 #include "sections_64.h"
 #endif
 #include "fused_sections.h"
@@ -83,7 +84,7 @@ INLINE int run_stages(node_t *node, const trace_t *outputs, block_t *block) {
         finish_stage(node, unlimited, outputs, block);
         return 1;
     }
-    int sections = fusable_run(node, outputs), skewed = skewable_run(node, outputs, sections);
+    const int skewed = skewable_run(node, outputs);
     if (skewed) {
         run_skewed(node, rows, buffers[1], count, block->position, skewed, block->ahead,
                    &block->range);
@@ -91,6 +92,7 @@ INLINE int run_stages(node_t *node, const trace_t *outputs, block_t *block) {
         buffers[0] = buffers[1], buffers[1] = rows;
         return skewed;
     }
+    int sections = fusable_run(node, outputs);
     while (sections && overflowed_lately(node, sections))
         sections--;
     int gained = LANES > 1 && sections && gain_follows(node, outputs, sections);

@@ -8,7 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.fixed.word import OVERFLOWS
+from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
+from deconv48.kernel.lowering import lower
 from support import (
     any_codes,
     any_design,
@@ -53,7 +54,7 @@ def quick_path_design(draw):
         sample_bits=draw(st.integers(17, 32)),
         guard_bits=draw(st.sampled_from(["auto", 0, 1, 2])),
         output_bits=draw(st.sampled_from(["sample", 32, 40])),
-        rounding=draw(st.sampled_from(["floor", "half_up"])),
+        rounding=draw(st.just("floor") | st.sampled_from(ROUNDINGS)),
         overflow=draw(st.sampled_from(OVERFLOWS)),
         error_feedback=draw(st.booleans()),
         stage_register=draw(st.booleans()),
@@ -74,7 +75,25 @@ def compact_design(draw):
     return design
 
 
-designs = any_design() | quick_path_design() | compact_design()
+@st.composite
+def long_sum_design(draw):
+    """Sums past 63 bits, which 64-bit words take with the help of a guess."""
+    words = {
+        "datapath.sample_bits": draw(st.integers(36, 48)),
+        "datapath.coefficient_bits": draw(st.integers(30, 48)),
+        "datapath.structure": draw(st.sampled_from(["cascade", "direct"])),
+    }
+    design = draw(quick_path_design()).with_settings(words)
+    assume(takes_long_sums(design))
+    return design
+
+
+def takes_long_sums(design):
+    program = lower(deconv48.quantise(design))
+    return program.word_bits == 64 and any(stage.long_sum for stage in program.stages)
+
+
+designs = any_design() | quick_path_design() | compact_design() | long_sum_design()
 
 
 @examples(4)
@@ -155,3 +174,48 @@ def test_48_bit_words_are_exact_past_64_bit_sums():
     assert deconv48.quantise(design).stage("direct").sum_bits > 90
     codes = np.random.default_rng(4).integers(-8192, 8192, 600)
     assert_is_reference(deconv48.simulate(design, codes, taps="all"), design, codes)
+
+
+def pinned_cascade(bits, shift, stored, **datapath):
+    """Two sections and a gain on whole codes, each coefficient but b0 being stored / 2^shift."""
+    word, tap = {"bits": bits, "fraction_bits": 0}, {"stored": stored, "shift": shift}
+    section = word | {"feedforward": [{"whole": 1}, tap], "feedback": [tap]}
+    gain = word | {"feedforward": [tap], "error_feedback": datapath["error_feedback"]}
+    nodes = {"input": word, "section1": section, "section2": section, "gain": gain}
+    amplifier = {"decay": ["500 samples", "50 samples"], "weights": [1, 1]}
+    return small_design(amplifier, differentiator="last", nodes=nodes, **datapath)
+
+
+def assert_is_reference_on_every_path(design, codes):
+    plain = deconv48.simulate(design, codes, taps="all", kernel="wide")
+    assert_is_reference(plain, design, codes)
+    for kernel in deconv48.kernel_paths():
+        assert_same(deconv48.simulate(design, codes, kernel=kernel), plain)
+        alone = deconv48.simulate(design, codes[0], kernel=kernel)
+        assert np.array_equal(alone.trapezoid, plain.trapezoid[0])
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize(("returns", "late"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize(("bits", "shift"), [(8, 1), (20, 9), (45, 9), (45, 40)])
+def test_ties_on_both_sides_of_zero(rounding, returns, late, bits, shift):
+    options = {"rounding": rounding, "error_feedback": returns, "stage_register": late}
+    design = pinned_cascade(bits, shift, 1 << shift - 1, **options)
+    assert takes_long_sums(design) == (shift == 40)
+    codes = np.random.default_rng(5).integers(-3, 4, (5, 700))
+    codes[:, 600:] *= 40  # which overflows the shortest words
+    assert_is_reference_on_every_path(design, codes)
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize("shift", [46, 52, 59, 60])
+def test_the_longest_sums_at_full_scale(rounding, shift):
+    design = pinned_cascade(48, shift, 2**47 - 1, rounding=rounding, error_feedback=True)
+    design = design.with_settings({"datapath.nodes.input.fraction_bits": 34})
+    finer = {
+        f"datapath.nodes.{node}.fraction_bits": 34 for node in ("section1", "section2", "gain")
+    }
+    design = design.with_settings(finer)
+    assert takes_long_sums(design)
+    codes = np.random.default_rng(6).integers(-8192, 8192, (5, 700))
+    assert_is_reference_on_every_path(design, codes)

@@ -34,6 +34,7 @@ class KernelStage(NamedTuple):
     feedback_align: int = 0
     residue_delay: int = 0
     narrow: bool = False
+    long_sum: bool = False
     lead_shift: int = -1
 
 
@@ -55,7 +56,7 @@ def lower(datapath: Datapath) -> Program:
         stages.append(lowered)
         coefficients += own
     word_bits = 64
-    if any(max(stage.sum_bits, stage.unlimited_bits) > 63 for stage in datapath.stages):
+    if not all(map(_fits_64_bits, datapath.stages, stages)):
         word_bits = 128
     elif all(
         _fits_32_bits(stage, lowered, leads=not before.feedback_count)
@@ -65,6 +66,14 @@ def lower(datapath: Datapath) -> Program:
     ):
         word_bits = 32
     return Program(tuple(stages), tuple(coefficients), word_bits)
+
+
+def _fits_64_bits(stage: Stage, lowered: KernelStage) -> bool:
+    if not lowered.long_sum:
+        return max(stage.sum_bits, stage.unlimited_bits) <= 63
+    # The remainder of ext/chain/long_sums.h holds the guess's error, under 2^61, and 3 x 2^drop.
+    aligns = lowered.forward_align, lowered.feedback_align
+    return stage.sum_bits <= 110 and stage.drop <= 60 and max(stage.unlimited_bits, *aligns) <= 63
 
 
 def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
@@ -153,14 +162,16 @@ def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
             forward, forward_align = _factored(stage.feedforward_weights)
             feedback, feedback_align = _factored(stage.feedback_weights)
             operand_bits = max(stage.source.bits, word.format.bits if feedback else 0)
+            long_sum, is_gain = stage.sum_bits > 63, len(forward) == 1 and not feedback
             lowered = base._replace(
                 forward_count=len(forward),
                 feedback_count=len(feedback),
                 forward_align=forward_align,
                 feedback_align=feedback_align,
                 residue_delay=stage.residue_delay,
-                narrow=max(operand_bits, signed_bits(*forward, *feedback)) <= 32,
-                lead_shift=_lead_shift(forward[0], is_gain=len(forward) == 1 and not feedback),
+                narrow=not long_sum and max(operand_bits, signed_bits(*forward, *feedback)) <= 32,
+                long_sum=long_sum,
+                lead_shift=-1 if long_sum else _lead_shift(forward[0], is_gain),
             )
             return lowered, forward + feedback
         case _:
