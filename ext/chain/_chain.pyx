@@ -4,7 +4,7 @@ from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer,
 )
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from libc.stdint cimport int64_t
+from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
@@ -28,7 +28,7 @@ cdef extern from "threads.h" nogil:
         int64_t code_min, code_max
 
     ctypedef struct statistics_t:
-        pass
+        int64_t minimum, maximum, overflows
 
     ctypedef struct chain_t:
         pass
@@ -86,6 +86,13 @@ cdef extern from "threads.h" nogil:
     int available_paths(path_t *)
     void find_rows(trace_t *, array_t, const group_t *, size_t)
     int run_groups(group_t *, size_t, const chunk_t *, size_t, int (*)() noexcept nogil)
+
+
+cdef extern from "moments.h" nogil:
+    ctypedef struct moments_t:
+        double largest, sum, squares
+
+    moments_t moments_of(array_t, double, const double *, size_t)
 
 
 # In the order of the enums in chain.h.
@@ -203,6 +210,24 @@ cdef class Channels:
         self.groups = <group_t *>groups
 
 
+def totals(const int64_t[:, :, ::1] statistics):
+    """Return each node's minimum, maximum and overflows over all rows; zeros without samples."""
+    cdef const statistics_t *one
+    cdef int64_t low, high, overflows
+    cdef Py_ssize_t row, node
+    found = []
+    for node in range(statistics.shape[1]):
+        low, high, overflows = INT64_MAX, INT64_MIN, 0
+        for row in range(statistics.shape[0]):
+            one = <const statistics_t *>&statistics[row, node, 0]
+            low, high = min(low, one.minimum), max(high, one.maximum)
+            overflows += one.overflows
+        if low > high:
+            low = high = 0
+        found.append((low, high, overflows))
+    return found
+
+
 def run_floats(
     str path, sections, double gain, int window, int average, codes, baselines, trapezoid,
     double lsb, double[::1] errors,
@@ -239,6 +264,19 @@ def run_floats(
         for lane in range(group.kernel.lanes):
             errors[group.rows[lane]] = job.errors[lane]
         dealt += group.kernel.lanes
+
+
+def error_moments(trapezoid, double lsb, const double[:, ::1] ideal, double[:, ::1] moments):
+    """Fill in each row's largest error, its sum and its sum of squares."""
+    cdef array_t words = array_of(trapezoid, 0)
+    cdef Py_ssize_t row, rows = ideal.shape[0], count = ideal.shape[1]
+    cdef moments_t found
+    if trapezoid.shape != (rows, count) or trapezoid.dtype.str[1:] not in ("i4", "i8"):
+        raise ValueError("a trapezoid has the ideal one's shape, and 32 or 64 bits")
+    for row in range(rows):
+        found = moments_of(words, lsb, &ideal[row, 0], count)
+        moments[row, 0], moments[row, 1], moments[row, 2] = found.largest, found.sum, found.squares
+        words.data += trapezoid.itemsize * count
 
 
 cdef int interrupted() noexcept with gil:

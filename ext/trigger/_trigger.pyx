@@ -26,7 +26,7 @@ cdef extern from "trigger.h" nogil:
     size_t find_swings(const int32_t *, int64_t, int64_t, discriminator_t, swing_t *, size_t)
     void shorten(const int32_t *, int64_t, shaper_t, shaper_t, uint32_t *, int32_t *)
     void slow_trace(const int32_t *, int64_t, shaper_t, double, uint64_t *, int32_t *)
-    void slow_trace_of_sums(const uint32_t *, int64_t, shaper_t, double, int32_t *)
+    void slow_trace_of_sums(const uint32_t *, int64_t, shaper_t, double, uint32_t *, int32_t *)
 
 
 STRIDE, SPAN = C_STRIDE, C_SPAN
@@ -56,13 +56,11 @@ cdef class Scanner:
             if min(shapers[:2]) < C_SPAN or min(shapers) < 1 or max(shapers) >= 1 << 20:
                 raise ValueError("a trapezoid to shorten has 16 samples or more")
             self.given = shaper_t(shapers[0], shapers[1])
-            self.fast = shaper_t(shapers[2], shapers[3])
+            self.fast, self.lead = shaper_t(shapers[2], shapers[3]), sum(shapers)
         if slow:
             if min(slow[:2]) < 1 or max(slow[:2]) >= 1 << 20 or not 0 <= slow[2] <= 1:
                 raise ValueError("a sum has a stride or more, and a scale lies from 0 to 1")
             self.slow, self.scale = shaper_t(slow[0], slow[1]), slow[2]
-        if shapers:
-            self.lead = sum(shapers) + C_STRIDE * (self.slow.window + self.slow.average)
         strides = self.length // C_STRIDE + 1
         self.sums = np.zeros(1 + self.lead + self.length * bool(shapers), np.uint32)
         self.fast_row = np.empty(1 + self.length * bool(shapers), np.int32)
@@ -79,7 +77,10 @@ cdef class Scanner:
     cdef const int32_t *slow_of(self, const int32_t *fast) noexcept nogil:
         cdef int32_t *slow = &self.slow_row[0]
         if self.lead:
-            slow_trace_of_sums(&self.sums[self.lead], self.length, self.slow, self.scale, slow)
+            slow_trace_of_sums(
+                &self.sums[self.lead], self.length, self.slow, self.scale,
+                <uint32_t *>&self.scratch[0], slow,
+            )
         else:
             slow_trace(fast, self.length, self.slow, self.scale, &self.scratch[0], slow)
         return slow
@@ -180,7 +181,7 @@ def csv_rows(
 cdef char *put_number(char *end, double value) noexcept nogil:
     cdef double scaled = value
     cdef int64_t unit = 1, digits
-    cdef int count, k
+    cdef int count, k, decimals = 0
     if isnan(value):
         return end
     if 0 <= value < 1e15 and value == <int64_t>value:
@@ -188,18 +189,19 @@ cdef char *put_number(char *end, double value) noexcept nogil:
     # Ten digits by integers, unless their rounding is too close to call. snprintf is slow.
     if 1 <= value < 1e9:
         while scaled < 1e9:
-            unit *= 10
+            unit, decimals = unit * 10, decimals + 1
             scaled = value * unit
         digits = <int64_t>(scaled + 0.5)
         if fabs(scaled - digits) < 0.499:
-            end = put_whole(end, digits // unit)
-            if digits % unit:
-                count = put_whole(end, unit + digits % unit) - end
-                end[0] = b"."  # over the leading one
-                end += count
-                while (end - 1)[0] == b"0":
-                    end -= 1
-            return end
+            while decimals and digits % 10 == 0:
+                digits, decimals = digits // 10, decimals - 1
+            end = put_whole(end, digits)
+            if not decimals:
+                return end
+            for k in range(decimals):
+                (end - k)[0] = (end - k - 1)[0]
+            (end - decimals)[0] = b"."
+            return end + 1
     count = snprintf(end, LONGEST_NUMBER, "%.10g", value)
     for k in range(count):
         if end[k] == b",":  # the locale's decimal mark

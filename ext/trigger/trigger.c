@@ -1,28 +1,40 @@
 #include "trigger.h"
 
-enum { SKIP = 32, PREFETCH_BYTES = 4096 };
+enum { LONG_SKIP = 128, SHORT_SKIP = 16, PREFETCH_BYTES = 4096 };
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define ALSO_FOR_AVX2 __attribute__((target_clones("avx2", "default")))
+#define ALSO_FOR_AVX __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
-#define ALSO_FOR_AVX2
+#define ALSO_FOR_AVX
 #endif
 
+/* Passes whole runs of `skip` samples, as long as they lie from `lowest` to `lowest + span`. */
+static inline int64_t skip_runs(const int32_t *trace, int64_t n, int64_t length, int skip,
+                                uint32_t lowest, uint32_t span)
+{
+    for (; n + skip <= length; n += skip) {
+        uint32_t most = 0; /* what lies lower wraps round to the top */
+#pragma GCC unroll 1 /* so that it becomes vectors, and not single comparisons */
+        for (int k = 0; k < skip; k++) {
+            const uint32_t above = (uint32_t)trace[n + k] - lowest;
+            most = above > most ? above : most;
+        }
+        if (most > span)
+            break;
+    }
+    return n;
+}
+
 /* Returns the first sample from n on that is beyond the threshold. Most samples end here. */
-ALSO_FOR_AVX2
+ALSO_FOR_AVX
 static int64_t skip_quiet(const int32_t *trace, int64_t n, int64_t length, discriminator_t by)
 {
     int64_t low = by.level - by.threshold, high = by.level + by.threshold;
     int32_t lowest = low < INT32_MIN ? INT32_MIN : (int32_t)low;
     int32_t highest = high > INT32_MAX ? INT32_MAX : (int32_t)high;
-    for (; n + SKIP <= length; n += SKIP) {
-        int32_t beyond = 0;
-#pragma GCC unroll 1 /* so that it becomes vectors, and not SKIP comparisons */
-        for (int k = 0; k < SKIP; k++)
-            beyond |= -(trace[n + k] < lowest) | -(trace[n + k] > highest);
-        if (beyond)
-            break;
-    }
+    const uint32_t span = (uint32_t)highest - (uint32_t)lowest;
+    n = skip_runs(trace, n, length, LONG_SKIP, lowest, span);
+    n = skip_runs(trace, n, length, SHORT_SKIP, lowest, span);
     while (n < length && lowest <= trace[n] && trace[n] <= highest)
         n++;
     return n;
@@ -85,7 +97,7 @@ size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discrimina
 #define TWO_DIFFERENCES(sum, by) \
     ((sum)[0] - (sum)[-(by).average] - (sum)[-(by).window] + (sum)[-(by).average - (by).window])
 
-ALSO_FOR_AVX2
+ALSO_FOR_AVX
 void shorten(const int32_t *restrict trace, int64_t length, shaper_t from, shaper_t to,
              uint32_t *restrict sums, int32_t *restrict shorter)
 {
@@ -125,13 +137,14 @@ void slow_trace(const int32_t *trace, int64_t length, shaper_t by, double scale,
     }
 }
 
-ALSO_FOR_AVX2
+ALSO_FOR_AVX
 void slow_trace_of_sums(const uint32_t *restrict sums, int64_t length, shaper_t by, double scale,
-                        int32_t *restrict slow)
+                        uint32_t *restrict scratch, int32_t *restrict slow)
 {
-    const shaper_t samples = {STRIDE * by.window, STRIDE * by.average};
+    for (int64_t j = 0; j < by.average + by.window; j++)
+        *scratch++ = 0;
     for (int64_t j = 0; j < length / STRIDE; j++)
-        slow[j] = (int32_t)TWO_DIFFERENCES(sums + (j + 1) * STRIDE - 1, samples);
+        scratch[j] = sums[(j + 1) * STRIDE - 1];
     for (int64_t j = 0; j < length / STRIDE; j++)
-        slow[j] = (int32_t)(slow[j] * scale);
+        slow[j] = (int32_t)((int32_t)TWO_DIFFERENCES(scratch + j, by) * scale);
 }

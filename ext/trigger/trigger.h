@@ -33,7 +33,7 @@ typedef struct {
 } shaper_t;
 
 /* Turns a trapezoid into a shorter one of the same step, as a sum. The step's running sum goes to
-   `sums`, ahead of which lie zeros for the window and average of every shaper that reads them. */
+   `sums`, ahead of which lie zeros for the windows and averages of both shapers. */
 void shorten(const int32_t *trace, int64_t length, shaper_t from, shaper_t to, uint32_t *sums,
              int32_t *shorter);
 
@@ -44,4 +44,4 @@ void slow_trace(const int32_t *trace, int64_t length, shaper_t by, double scale,
 
 /* The same samples of the step's own trapezoid, from the `sums` of shorten(). */
 void slow_trace_of_sums(const uint32_t *sums, int64_t length, shaper_t by, double scale,
-                        int32_t *slow);
+                        uint32_t *scratch, int32_t *slow);

@@ -1,6 +1,5 @@
 """Puts other cores to work. Much of the work holds the GIL, so it goes to forked processes."""
 
-import ctypes
 import mmap
 import multiprocessing
 import os
@@ -13,12 +12,12 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from deconv48.errors import is_on_command_line
+from deconv48.process import tune_for_short_life
 from deconv48.results import Progress, no_progress
 
 T = TypeVar("T")
 Report = Callable[[float], object]  # takes the share that is done
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 _MOST_REMEMBERED = 64
 _SECONDS_BETWEEN_REPORTS = 0.5
 _remembered: dict[Hashable, Any] = {}
@@ -53,10 +52,7 @@ def become_a_helper() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=stop_with_it, daemon=True).start()
-    # glibc hands each large array back to the system, and the next one pays for its pages again.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_TRIM_THRESHOLD, 1 << 27)
-        mallopt(_MMAP_THRESHOLD, 1 << 25)
+    tune_for_short_life()
 
 
 @contextmanager

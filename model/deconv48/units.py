@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from functools import lru_cache
 
 from deconv48.errors import InputError
 
@@ -28,6 +29,12 @@ def quantity(text: str, units: Units) -> Fraction:
     >>> quantity("62.5 MHz", RATE)
     Fraction(62500000, 1)
     """
+    amount, name = _parsed(text, tuple(units))
+    return amount * units[name]
+
+
+@lru_cache(maxsize=256)  # each design of a study states the same ones again
+def _parsed(text: str, units: tuple[str, ...]) -> tuple[Fraction, str]:
     plain = " ".join(text.split()).replace("\N{MICRO SIGN}", "u")
     match = _QUANTITY.fullmatch(plain.replace("\N{GREEK SMALL LETTER MU}", "u"))
     names = ", ".join(units)
@@ -37,17 +44,17 @@ def quantity(text: str, units: Units) -> Fraction:
     if re.match(r",\d", unit):
         raise InputError(f"{text!r} has a comma; write a decimal point and no digit groups")
     # Case is forgiven, except between milli and mega.
-    scales = [
-        scale
-        for name, scale in units.items()
+    found = [
+        name
+        for name in units
         if name.lower() == unit.lower() and (name[0] not in "mM" or name[0] == unit[0])
     ]
-    if not scales:
+    if not found:
         problem = f"the unknown unit {unit!r}" if unit else "no unit"
         raise InputError(f"{text!r} has {problem}; use one of {names}")
     if (amount := Fraction(number)) <= 0:
         raise InputError(f"{text!r} must be greater than zero")
-    return amount * scales[0]
+    return amount, found[0]
 
 
 def seconds(text: str, period: Fraction) -> Fraction:

@@ -26,7 +26,7 @@ _COEFFICIENT_GRID = (12, 15, 18, 21, 25, 28, 32, 35, 40, 48)
 _SCANNED = tuple(range(8, MAX_WORD_BITS + 1))
 _MOST_SAMPLES = 1 << 16
 _MOST_SAMPLES_OF_ALL_HEIGHTS = 1 << 22
-_KEYS = ("structure", "sample_bits", "coefficient_bits")
+_KEYS = ("datapath.structure", "datapath.sample_bits", "datapath.coefficient_bits")
 
 Words = tuple[str, int, int]  # the values of those keys
 State = Literal["passes", "misses", "overflows", "unstable", "impossible"]
@@ -151,7 +151,7 @@ def _points(
 ) -> dict[Words, WordLengthPoint]:
     """Only the ``priced`` points count their slices."""
     yardstick = Yardstick.pulses(design, measured_heights(design), most_samples=_MOST_SAMPLES)
-    points = {}
+    released, points = unpinned(design), {}
 
     @cache
     def outcome(datapath: Datapath | None) -> tuple[float, State]:
@@ -164,14 +164,17 @@ def _points(
             return score.error, "overflows"
         return score.error, "passes" if score.error <= tolerance else "misses"
 
-    for done, words in enumerate(wanted):
-        report(done / len(wanted))
+    def datapath_of(words: Words) -> Datapath | None:
         try:
-            datapath = quantise(unpinned(design, **dict(zip(_KEYS, words, strict=True))))
+            return quantise(released.with_settings(dict(zip(_KEYS, words, strict=True))))
         except InputError:  # such as modular arithmetic in too short a word
-            datapath = None
-        slices: Mapping[str, int | None] = dict.fromkeys(map(str, DEVICES))
-        if datapath and words in priced:
-            slices = slices_by_device(datapath)
-        points[words] = WordLengthPoint(*words[1:], *outcome(datapath), slices)
+            return None
+
+    # Step by step, since the samples would push each step's code out of the caches.
+    datapaths = {words: datapath_of(words) for words in wanted}
+    slices = {w: slices_by_device(path) for w, path in datapaths.items() if path and w in priced}
+    unpriced: Mapping[str, int | None] = dict.fromkeys(map(str, DEVICES))
+    for done, (words, datapath) in enumerate(datapaths.items()):
+        report(done / len(wanted))
+        points[words] = WordLengthPoint(*words[1:], *outcome(datapath), slices.get(words, unpriced))
     return points

@@ -4,19 +4,22 @@ Trapezoid error is the largest difference, in codes, between the bit-true trapez
 float64 chain with unquantised coefficients, on the same ADC codes.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deconv48.accuracy.measured import ErrorSummary
 from deconv48.datapath import Datapath
 from deconv48.datapath.codes import as_samples, for_kernel
 from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.kernel import Result, simulate
-from deconv48.kernel.float_chain import ideal_trapezoid, largest_errors
+from deconv48.kernel.float_chain import error_moments, ideal_trapezoid, largest_errors
 from deconv48.signals import synthetic
 from deconv48.signals.synthetic import Codes
 
@@ -87,18 +90,23 @@ class Yardstick:
         length = max(length, 2 * synthetic.lead(design))
         return cls.of(design, synthetic.pulse_stream(design, rate, height, length, seed))
 
-    def error_of(self, result: Result) -> Floats:
-        error = np.multiply(result.trapezoid, result.trapezoid_lsb, dtype=np.float64)
-        error -= self.ideal
-        return error
+    @cached_property
+    def code_range(self) -> tuple[int, int]:
+        return int(self.codes.min()), int(self.codes.max())
+
+    def summary_of(self, result: Result) -> ErrorSummary:
+        """``result`` is a run on all the codes."""
+        largest, sums, squares = error_moments(result, self.ideal)
+        count = self.ideal.size
+        return ErrorSummary(
+            float(largest.max()), float(sums.sum()) / count, math.sqrt(squares.sum() / count)
+        )
 
     def score(self, datapath: Datapath) -> Score:
         errors, overflows = [], 0
         batch = max(1, _MOST_SCORED_AT_ONCE // self.codes.shape[1])
         for start in range(0, len(self.codes), batch):
-            part = Yardstick(self.codes[start : start + batch], self.ideal[start : start + batch])
-            result = simulate(datapath, part.codes)
-            error = part.error_of(result)
-            errors.append(np.maximum(error.max(axis=1), -error.min(axis=1)))
+            result = simulate(datapath, self.codes[start : start + batch])
+            errors.append(error_moments(result, self.ideal[start : start + batch])[0])
             overflows += result.overflow_count
         return Score(np.concatenate(errors), overflows)

@@ -3,10 +3,7 @@
 Public names load on first use, so ``--help`` answers at once.
 """
 
-import atexit
-import gc
 import json
-import os
 import signal
 import sys
 from typing import Annotated
@@ -17,6 +14,7 @@ import deconv48
 from deconv48.cli import checking, comparing, designing, loading, proving, recorded, searching
 from deconv48.cli.printing import printable
 from deconv48.errors import InputError, on_command_line
+from deconv48.process import tune_for_short_life
 
 app = typer.Typer(
     help="A bit-true and cycle-true model of pulse deconvolution on DSP48 slices.",
@@ -65,14 +63,9 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # the process is ours alone
+    if arguments is None:
         arguments = sys.argv[1:]
-        # Most objects are modules and caches, which the collector would search again and again.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
-        # Our matrices are small, and idle threads would spin on the core that our helpers need.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # finding them reads every package
+        tune_for_short_life()
     # As an exception, a request to stop lets temporary files be removed.
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup

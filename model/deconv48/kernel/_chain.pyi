@@ -39,3 +39,11 @@ class Channels:
     def run(
         self, codes: Integers, outputs: Sequence[Trace | None], threads: int, last: bool
     ) -> bool: ...
+
+def totals(statistics: NDArray[np.int64]) -> list[tuple[int, int, int]]: ...
+def error_moments(
+    trapezoid: NDArray[np.signedinteger],
+    lsb: float,
+    ideal: NDArray[np.floating],
+    moments: NDArray[np.float64],
+) -> None: ...

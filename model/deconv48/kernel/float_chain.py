@@ -24,6 +24,13 @@ def largest_errors(design: Design, codes: NDArray[np.number], result: Result) ->
     return _run(design, rows, result.baseline, trapezoid, result.trapezoid_lsb)
 
 
+def error_moments(result: Result, ideal: Floats) -> Floats:
+    """Return each record's largest error against a known ideal, its sum and its sum of squares."""
+    moments = np.empty((len(ideal), 3))
+    _chain.error_moments(result.trapezoid, result.trapezoid_lsb, ideal, moments)
+    return moments.T
+
+
 def _run(
     design: Design,
     rows: Integers,

@@ -14,6 +14,7 @@ from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.fixed import Format
 from deconv48.fixed.interchange import to_fxp
+from deconv48.kernel import _chain
 
 if TYPE_CHECKING:
     from fxpmath.objects import Fxp
@@ -94,7 +95,8 @@ class Result:
 
     @cached_property
     def nodes(self) -> dict[str, NodeReport]:
-        return {name: self._report(name) for name in self.datapath.nodes}
+        totals = zip(self.datapath.nodes, _chain.totals(self._statistics), strict=True)
+        return {name: self._report(name, *total) for name, total in totals}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -124,13 +126,10 @@ class Result:
             raise InputError(f"{node} was not recorded; pass taps=[{node!r}]")
         return self.traces[name]
 
-    def _report(self, name: str) -> NodeReport:
-        index = self.datapath.index(name)
-        minima, maxima, wraps, firsts = self._statistics[:, index].T
-        # Before the first sample, each minimum lies above its maximum.
-        low, high = (int(minima.min()), int(maxima.max())) if len(minima) else (0, 0)
-        total, first, counts = int(wraps.sum()), None, (0,) * len(wraps)
+    def _report(self, name: str, low: int, high: int, total: int) -> NodeReport:
+        first, counts = None, (0,) * len(self._statistics)
         if total and name not in self.datapath.modular_nodes:
+            wraps, firsts = self._statistics[:, self.datapath.index(name), 2:].T
             counts = tuple(wraps.tolist())
             channel = int(np.where(wraps > 0, firsts, np.iinfo(np.int64).max).argmin())
             first = channel, int(firsts[channel])
@@ -138,7 +137,8 @@ class Result:
             name,
             self.datapath.format(name),
             self.datapath.lsb(name),
-            *((low, high) if low <= high else (0, 0)),
+            low,
+            high,
             total if first else 0,
             first,
             counts,

@@ -3,16 +3,15 @@
 import csv
 import io
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 
 from deconv48.outputs import csv_text
 from deconv48.pulses._trigger import csv_rows
-from deconv48.pulses.heights import PulseTable
+from deconv48.pulses.heights import COLUMNS, PulseTable
 
-_HEADER = [column.name for column in fields(PulseTable) if column.name != "energy_keV"]
+_HEADER = [name for name in COLUMNS if name != "energy_keV"]
 
 
 def is_earlier_list(path: Path) -> bool:

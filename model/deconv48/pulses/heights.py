@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv48.design import Design
 from deconv48.errors import InputError, argument, suggest
 from deconv48.filters.response import Floats
 from deconv48.kernel import Result, Stream
@@ -36,7 +37,7 @@ class PulseTable:
 
     def keys(self) -> list[str]:
         """Return the names of the columns, so that ``dict(table)`` holds them all."""
-        return [f.name for f in fields(PulseTable) if getattr(self, f.name) is not None]
+        return [name for name in COLUMNS if getattr(self, name) is not None]
 
     def __getitem__(self, column: str) -> NDArray[np.generic]:
         if column not in self.keys():
@@ -50,6 +51,9 @@ class PulseTable:
         return len(self.height)
 
 
+COLUMNS = tuple(column.name for column in fields(PulseTable))
+
+
 def joined(parts: Sequence[PulseTable]) -> PulseTable:
     """Return the rows of all parts, in the order of their records."""
     if len(parts) == 1:
@@ -57,6 +61,14 @@ def joined(parts: Sequence[PulseTable]) -> PulseTable:
     order = np.argsort(np.concatenate([part.record for part in parts]), kind="stable")
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
     return PulseTable(**{"energy_keV": None} | columns)  # type: ignore[arg-type]
+
+
+def _may_clip(design: Design, result: Result) -> bool:
+    """The input node's range mostly rules that out, and spares a pass over the codes."""
+    node, (low, high) = result.nodes["input"], design.rails
+    ends = [design.polarity * end * node.lsb for end in (node.minimum - 1, node.maximum + 1)]
+    lowest, highest = result.baseline.min() + min(ends), result.baseline.max() + max(ends)
+    return bool(node.overflow_count or lowest <= low or highest >= high)
 
 
 class HeightFinder:
@@ -94,10 +106,11 @@ class HeightFinder:
             if block.start == 0 and block.ends_record:
                 own = slice(None) if len(rows) == count else rows
                 codes, trapezoid = block.samples[own], result.trapezoid[own]
+                may_clip = _may_clip(trigger.shaped, result)
                 if trigger.shortcut and trapezoid.dtype == np.int32 and not overflowed[own].any():
-                    pulses = trigger.shortcut.find(codes, trapezoid)
+                    pulses = trigger.shortcut.find(codes, trapezoid, may_clip)
                 else:
-                    pulses = trigger.find(codes)
+                    pulses = trigger.find(codes, may_clip=may_clip)
                 words = heights_at(pulses, trapezoid)
             else:
                 pulses, words = self._continued(block, trigger, result)

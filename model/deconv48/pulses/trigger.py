@@ -150,7 +150,7 @@ class Trigger:
         """The samples on each side of a pulse that decide its height and flags."""
         return 2 * self.reach + 8 * self.design.window + 4 * STRIDE * sum(self._slow_shaper)
 
-    def find(self, codes: Samples, trace: Trace | None = None) -> PulseList:
+    def find(self, codes: Samples, trace: Trace | None = None, may_clip: bool = True) -> PulseList:
         """``codes`` is (records, samples). ``trace`` is the trapezoid that it takes, if known."""
         if trace is None:
             trace = simulate(self.shaped if self.shortens else self.design, codes).trapezoid
@@ -191,7 +191,7 @@ class Trigger:
             uneven[row[(start < count) & matters]] = True
         pile_up = (wide | self._spoilt(time, peak))[is_pulse]
         row, start = row[is_pulse], start[is_pulse]
-        clipped = self._clipped(codes, row, start)
+        clipped = self._clipped(codes, row, start) if may_clip else np.zeros(len(row), bool)
         return PulseList(row, start, start + self.delay, pile_up, clipped, uneven)
 
     def _scanner(self, trace: Trace) -> Scanner:

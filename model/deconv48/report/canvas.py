@@ -29,6 +29,12 @@ _LOOK: Any = {
     "axes.titley": 1.0,  # or else each tick label is measured to place the title
     "axes.titlesize": 10.5,
     "axes.formatter.useoffset": False,
+    "xtick.bottom": False,  # the grid shows the places, and marks are slow to draw
+    "ytick.left": False,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "xtick.major.pad": 5,
+    "ytick.major.pad": 5,
     "grid.color": "#e6e6e6",
     "font.size": 9.5,
     "legend.fontsize": 8.5,

@@ -3,12 +3,11 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Literal
+from functools import lru_cache, partial
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from deconv48.accuracy.measured import summarise
 from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath import Datapath, bounds, quantise
 from deconv48.datapath.checks import is_usable, settings_without_effect, unused_keys
@@ -16,11 +15,15 @@ from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.hardware.mapping import count_slices, map_datapath
 from deconv48.kernel import simulate
+from deconv48.kernel.preparation import prepare
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
 from deconv48.studies.study import Point, SignalTable
 from deconv48.studies.tolerances import detuned, with_filter_kept
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass(frozen=True)
@@ -74,24 +77,53 @@ class Work:
 
 def measure_points(work: Work, points: Sequence[Point]) -> list[list[Row]]:
     """Return, for each point, a row for each signal. A point that fails costs only itself."""
-    results = []
-    for point in points:
-        try:
-            results.append(_measure(work, point))
-        except InputError as error:
-            results.append(work.failed(point, str(error).partition(": ")[2] or str(error)))
-        except Exception as error:
-            results.append(work.failed(point, f"{type(error).__name__}: {error}"))
-    return results
+    reasons: dict[int, str] = {}
+
+    def for_each(step: Callable[[T], U], given: dict[int, T]) -> dict[int, U]:
+        done = {}
+        for index, value in given.items():
+            try:
+                done[index] = step(value)
+            except InputError as error:
+                reasons[index] = str(error).partition(": ")[2] or str(error)
+            except Exception as error:
+                reasons[index] = f"{type(error).__name__}: {error}"
+        return done
+
+    # Step by step, since the samples would push each step's code out of the caches.
+    designs = for_each(work.design_of, dict(enumerate(points)))
+    candidates = for_each(partial(_candidate, work), designs)
+    numbered = {index: (points[index].number, one) for index, one in candidates.items()}
+    rows = for_each(lambda pair: _measure(work, *pair), numbered)
+    return [rows[k] if k in rows else work.failed(p, reasons[k]) for k, p in enumerate(points)]
 
 
-def _measure(work: Work, point: Point) -> list[Row]:
-    design = work.design_of(point)
+class _Candidate(NamedTuple):
+    """What is known of a point before any sample has run."""
+
+    datapath: Datapath
+    source: Design  # of the signals
+    figures: dict[str, float]
+    status: Literal["ok", "unstable"]
+    warnings: list[str]
+
+
+def _candidate(work: Work, design: Design) -> _Candidate:
     datapath = quantise(design)
-    figures = {name: _OF_DATAPATH[name](datapath) for name in work.metrics if name in _OF_DATAPATH}
-    stable = all(map(is_usable, datapath.sections))
-    # The signals do not depend on the datapath, so most studies make them once.
-    source, rows = _design(json.dumps(design.to_dict() | {"datapath": {}}, default=str)), []
+    prepare((datapath,), ())
+    return _Candidate(
+        datapath,
+        # The signals do not depend on the datapath, so most studies make them once.
+        _design(json.dumps(design.to_dict() | {"datapath": {}}, default=str)),
+        {name: _OF_DATAPATH[name](datapath) for name in work.metrics if name in _OF_DATAPATH},
+        "ok" if all(map(is_usable, datapath.sections)) else "unstable",
+        unused_keys(design),
+    )
+
+
+def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
+    datapath, source, figures, status, warnings = candidate
+    rows = []
     for name, table in work.signals.items():
         recorded = work.recorded.get(name)
         yardstick = (
@@ -100,16 +132,14 @@ def _measure(work: Work, point: Point) -> list[Row]:
             else Yardstick.of(source, recorded)
         )
         result = simulate(datapath, yardstick.codes)
-        errors = summarise(yardstick.error_of(result))
+        errors = yardstick.summary_of(result)
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
-        clips = (
-            yardstick.codes.min() == design.adc.minimum
-            or yardstick.codes.max() == design.adc.maximum
-        )
+        lowest, highest = yardstick.code_range
+        clips = lowest == source.adc.minimum or highest == source.adc.maximum
         metrics = {metric: found[metric] for metric in work.metrics}
-        message = "; ".join([*["the ADC clips"] * bool(clips), *unused_keys(design)])
-        rows.append(Row(point.number, name, "ok" if stable else "unstable", message, metrics))
+        message = "; ".join([*["the ADC clips"] * clips, *warnings])
+        rows.append(Row(number, name, status, message, metrics))
     return rows
 
 
