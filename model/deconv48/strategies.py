@@ -22,7 +22,6 @@ from hypothesis.strategies import SearchStrategy
 from numpy.typing import DTypeLike, NDArray
 
 from deconv48.accuracy.yardstick import trapezoid_error
-from deconv48.api.building import write_case
 from deconv48.datapath.one_decay import POLE_ZERO_NODES, has_one_decay
 from deconv48.design import Design
 from deconv48.design.tables import Tables
@@ -90,6 +89,8 @@ class Case:
 
     def save(self, folder: str | os.PathLike[str], name: str = "counterexample") -> Path:
         """Write the design, its RTL and this vector case, and return the case's folder."""
+        from deconv48.api.build_files import write_case
+
         description = f"Synthetic: {self.signal}."
         return write_case(self.design, self.signal.codes, Path(folder), name, description)
 

@@ -84,7 +84,7 @@ def rounding_budget(design: Design, samples: int = NOISE_SAMPLES) -> RoundingBud
     shares: dict[str, dict[str, RoundingError]] = {node: {} for node in sums}
     rounding = [stage for stage in datapath.stages if stage.drop > 0]
     for stage in rounding:
-        spread = _spread(datapath, stage, _own_error(result, stage, codes - rest)[:clean])
+        spread = _spread(datapath, stage, _own_error(result, stage, codes, rest)[:clean])
         for node in sums.keys() & spread.keys():
             sums[node] += spread[node]
             shares[node][stage.name] = _share(datapath, stage, node, horizon, spread[node])
@@ -106,11 +106,11 @@ def rounding_budget(design: Design, samples: int = NOISE_SAMPLES) -> RoundingBud
     return RoundingBudget(signal, horizon, tuple(rows), targets.map(total))
 
 
-def _own_error(result: Result, stage: Stage, signal: synthetic.Codes) -> Floats:
+def _own_error(result: Result, stage: Stage, codes: synthetic.Codes, rest: int) -> Floats:
     """Return the stage's output minus the exact result of the very words that it summed."""
     datapath = result.datapath
     index = datapath.index(stage.name)
-    x = result.codes(datapath.nodes[index - 1]) if index else signal.astype(float)
+    x = result.codes(datapath.nodes[index - 1]) if index else (codes - rest).astype(float)
     y = result.codes(stage.name)
     match stage:
         case Section():
@@ -164,4 +164,5 @@ def _measured(error: Floats) -> tuple[float, float, float]:
     """Bias and rms come from the second half, when slow poles have settled."""
     settled = error[len(error) // 2 :]
     with np.errstate(all="ignore"):
-        return float(settled.mean()), float(settled.std()), float(np.abs(error).max())
+        largest = abs(float(np.maximum(error.max(), -error.min())))
+        return float(settled.mean()), float(settled.std()), largest

@@ -76,7 +76,7 @@ def run_float(
     A stage uses its quantised coefficients unless ``factors`` names it.
     """
     nodes = {}
-    values = run_factors((), signal)
+    values: Floats = np.asarray(signal, np.float64)
     bypass: Floats = np.zeros(())  # an accumulator's input, which a signal that enters later lacks
     for stage in datapath.stages:
         match stage:

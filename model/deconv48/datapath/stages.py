@@ -30,6 +30,9 @@ class Coefficient:
     def value(self) -> Fraction:
         return self.whole + Fraction(self.stored, 1 << self.shift)
 
+    def __float__(self) -> float:
+        return self.scaled(self.shift) / (1 << self.shift)
+
     @property
     def bits(self) -> int:
         """The narrowest signed register that holds ``stored``."""
@@ -138,7 +141,7 @@ class Section(_Stage):
         centred = self.residue_delay and self.output.rounding == "floor"
         return (1 << self.drop) // 2 if centred else 0
 
-    @property
+    @cached_property
     def largest_sum(self) -> int:
         return (
             sum(map(abs, self.feedforward_weights)) * -self.source.minimum
@@ -160,8 +163,8 @@ class Section(_Stage):
     def factor(self) -> Factor:
         """The quantised transfer function."""
         return Factor(
-            tuple(float(b.value) for b in self.feedforward),
-            (1.0, *(-float(a.value) for a in self.feedback)),
+            tuple(map(float, self.feedforward)),
+            (1.0, *(-float(a) for a in self.feedback)),
         )
 
 

@@ -308,16 +308,19 @@ class Design:
 
 
 def apply_settings(tables: Settings, origin: Origin, settings: Settings) -> tuple[Tables, Origin]:
-    """Return a copy of the tables with dotted keys set, and an origin that knows of them."""
-    changed = plain_copy(tables)
+    """Return the tables with dotted keys set, and an origin that knows of them.
+
+    The given tables stay as they are, and share with the new ones what has not changed.
+    """
+    changed = dict(tables)
     _drop_replaced_amplifier(changed, settings)
     for key, value in settings.items():
         *parents, leaf = key.split(".")
         table = changed
         for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
+            if not isinstance(inner := table.get(parent, {}), dict):
                 raise origin.error(key, f"{parent} is a value and has no keys; set it whole")
+            table[parent] = table = dict(inner)
         if value is None:
             table.pop(leaf, None)
         else:

@@ -8,7 +8,7 @@ of 1/A times that of the bracket, and this ``slack`` is carried from factor to f
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
@@ -33,6 +33,9 @@ class Response:
     head: Floats
     ratio: float
     slack: float
+    _known_sums: dict[int | None, tuple[float, float]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def first(self, count: int) -> Floats:
         tail = self.head[-1] * self.ratio ** np.arange(1, max(count - len(self.head), 0) + 1)
@@ -40,6 +43,11 @@ class Response:
 
     def sums(self, horizon: int | None = None) -> tuple[float, float]:
         """Return upper bounds on the sums of the positive terms and of the negative ones."""
+        if horizon not in self._known_sums:
+            self._known_sums[horizon] = self._sums(horizon)
+        return self._known_sums[horizon]
+
+    def _sums(self, horizon: int | None) -> tuple[float, float]:
         if math.isinf(self.slack):
             return math.inf, math.inf
         terms = self.head if horizon is None else self.first(horizon)

@@ -5,6 +5,7 @@ of PostAdds. Synthesis finds the slices in that shape, and so does ``map_slices`
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -232,17 +233,26 @@ def products_on(netlist: Netlist, device: Device) -> int:
     )
 
 
-def _cut_pairs(netlist: Netlist, product: Multiply, device: Device) -> list[tuple[_Cut, _Cut]]:
-    """Cut both factors to the multiplier's ports, whichever way round takes fewer slices."""
-    ports = (device.wide_port_bits, device.narrow_port_bits)
+def _cut_pairs(netlist: Netlist, product: Multiply, device: Device) -> Sequence[tuple[_Cut, _Cut]]:
     a, b = netlist.by_name[product.a], netlist.by_name[product.b]
-    value = netlist.constant(product.a)
+    ports = device.wide_port_bits, device.narrow_port_bits
+    return _fewest_cuts(a.bits, netlist.constant(product.a), b.bits, ports)
+
+
+@lru_cache(maxsize=1024)
+def _fewest_cuts(
+    a_bits: int, a_value: int | None, b_bits: int, ports: tuple[int, int]
+) -> tuple[tuple[_Cut, _Cut], ...]:
+    """Cut both factors to the multiplier's ports, whichever way round takes fewer slices."""
     ways = [
-        ([c for c in _cuts(a.bits, theirs) if value is None or c.of(value)], _cuts(b.bits, ours))
+        (
+            [cut for cut in _cuts(a_bits, theirs) if a_value is None or cut.of(a_value)],
+            _cuts(b_bits, ours),
+        )
         for ours, theirs in (ports, ports[::-1])
     ]
     a_cuts, b_cuts = min(ways, key=lambda way: len(way[0]) * len(way[1]))
-    return [(a_cut, b_cut) for b_cut in b_cuts for a_cut in a_cuts]
+    return tuple((a_cut, b_cut) for b_cut in b_cuts for a_cut in a_cuts)
 
 
 def _lowered(terms: Sequence[Term], by: int) -> list[Term]:

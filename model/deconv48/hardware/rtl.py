@@ -7,7 +7,7 @@ from functools import partial
 from itertools import product, starmap
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment
 
 from deconv48.datapath import quantise
 from deconv48.design import Design
@@ -16,6 +16,7 @@ from deconv48.hardware import instances, labels, verilog, vhdl
 from deconv48.hardware.mapping import arranged_netlist, map_datapath
 from deconv48.hardware.netlist import Netlist
 from deconv48.outputs import write_text
+from deconv48.templating import templates_of
 
 _SUFFIXES = {"verilog": "v", "vhdl": "vhd"}
 
@@ -82,13 +83,7 @@ def in_comment(text: str) -> str:
 
 def environment(design: Design) -> Environment:
     prefix, device = design.hardware_name, DEVICES[design.tables.datapath.device]
-    jinja = Environment(
-        loader=PackageLoader("deconv48.hardware"),
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
+    jinja = templates_of("deconv48.hardware")
     jinja.filters["in_comment"] = in_comment
     jinja.globals.update(
         title=in_comment(design.name),

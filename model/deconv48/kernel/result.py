@@ -114,7 +114,7 @@ class Result:
 
     def codes(self, node: str = "trapezoid") -> NDArray[np.float64]:
         """Return a trace as floats, in ADC codes."""
-        return self._trace(node).astype(np.float64) * self.datapath.lsb(node)
+        return np.multiply(self._trace(node), self.datapath.lsb(node), dtype=np.float64)
 
     def to_fxp(self, node: str = "trapezoid") -> "Fxp":
         """Return a trace as an ``fxpmath.Fxp`` with the node's word format."""

@@ -1,25 +1,36 @@
 """Renders a template into one HTML file that needs no other."""
 
+from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import deconv48
 from deconv48.design.devices import DEVICES
 from deconv48.wording import figure, with_unit
 
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
-def render(template: str, **values: object) -> str:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    environment = Environment(
-        loader=PackageLoader("deconv48.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+def render(page: str, **values: object) -> str:
+    return _templates().get_template(f"{page}.html.j2").render(values)
+
+
+def compile_ahead(page: str) -> None:
+    """Do the slow part of :func:`render` while its values are still on their way."""
+    for name in _templates().list_templates():
+        if name.startswith((page, "base")):
+            _templates().get_template(name)
+
+
+@cache
+def _templates() -> "Environment":
+    from deconv48.templating import templates_of
+
+    environment = templates_of("deconv48.report", html=True)
     environment.filters.update(figure=figure, unit=with_unit, percent=_percent)
     environment.globals.update(devices=DEVICES, version=deconv48.__version__)
-    return environment.get_template(f"{template}.html.j2").render(values)
+    return environment
 
 
 def _percent(fraction: float) -> str:

@@ -19,12 +19,15 @@ from deconv48.signals.recorded import Excerpt
 
 
 def whole_budget(
-    design: Design, recorded: Excerpt | None = None, progress: Progress = no_progress
+    design: Design,
+    recorded: Excerpt | None = None,
+    progress: Progress = no_progress,
+    calibration: Calibration | None = None,
 ) -> BudgetFigures:
-    """Return the budget of a core, or of a plain filter."""
+    """Return the budget of a plain filter, or of a core, whose ``calibration`` may be at hand."""
     if not design.layout:
         return make_budget(design, recorded, progress)
-    calibration = calibrate(design, progress)
+    calibration = calibration or calibrate(design, progress)
     core, circuit = calibration.core, estimate_core(calibration.core)
     figures = _core_figures(calibration, circuit.resources, progress)
     worst = next(row for row in figures.by_channel if row.name == figures.worst_channel)

@@ -105,8 +105,11 @@ def charge(length: int, pulses: Iterable[tuple[int, float]], rise: int = 1) -> F
 
 def digitise(design: Design, signal: Floats) -> Codes:
     """Return the ADC's codes for a signal above the baseline, clipped at the rails."""
-    codes = np.rint(np.fmin(signal, 2.0**40) * design.polarity) + resting_code(design)
-    return np.clip(codes, design.adc.minimum, design.adc.maximum).astype(np.int64)
+    codes = np.fmin(signal, 2.0**40)
+    codes *= design.polarity
+    np.rint(codes, out=codes)
+    codes += resting_code(design)
+    return codes.clip(design.adc.minimum, design.adc.maximum, out=codes).astype(np.int64)
 
 
 def record(

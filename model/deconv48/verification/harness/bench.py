@@ -5,10 +5,9 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from deconv48.errors import InputError
 from deconv48.outputs import write_text
+from deconv48.templating import templates_of
 from deconv48.verification.harness import vhdl
 from deconv48.verification.harness.bench_log import BenchLog, read_log
 from deconv48.verification.harness.core import Core, word_limits
@@ -21,13 +20,7 @@ _DRIVERS = {
     "input.enable": "d48_enable",
     "output.ready": "d48_out_ready",
 }
-_TEMPLATES = Environment(
-    loader=PackageLoader("deconv48.verification.harness"),
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+_TEMPLATES = templates_of("deconv48.verification.harness")
 
 
 def write_scoreboard(name: str, folder: Path) -> None:
