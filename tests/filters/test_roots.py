@@ -1,8 +1,10 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
-from deconv48.filters.roots import mp, polynomial_of, roots_of
+from deconv48 import InputError
+from deconv48.filters.inverse import InverseFilter, _z_roots, inverse_from_roots
+from deconv48.filters.roots import mp, polynomial_of, precise, roots_of
 from support import examples, small_design
 
 
@@ -17,3 +19,18 @@ def test_close_real_roots_keep_sixty_digits(gaps, scale):
 def test_roots_of_one_magnitude_keep_the_order_that_stored_designs_have():
     amplifier = {"inverse": True, "z_numerator": [1, -0.5], "z_denominator": np.poly([0.9, -0.9])}
     assert small_design(amplifier).poles == (-0.9, 0.9)
+
+
+near_one = st.sets(st.integers(0, 10**6), min_size=1, max_size=4)
+
+
+@examples(1)
+@given(near_one, near_one, st.sampled_from([1, 1.002, -3]))
+def test_decimals_give_the_same_floats_as_mpmath(zero_gaps, pole_gaps, gain):
+    b, a = (np.poly([1 - gap / 1.1e6 for gap in gaps]) for gaps in (zero_gaps, pole_gaps))
+    b, a = (gain * b).tolist(), a.tolist()
+    try:
+        plain = inverse_from_roots(_z_roots(b), _z_roots(a), precise(b[0]))
+    except InputError:
+        reject()
+    assert InverseFilter.from_polynomials(b, a) == plain

@@ -76,7 +76,7 @@ class Design:
                 "the trapezoid is lower than the pulse; swap the two to keep its height"
             )
         self._amplifier, self._inverse = read_amplifier(self.tables.amplifier, self._period, origin)
-        self._identity = json.dumps(self.to_dict(), sort_keys=True, default=str)
+        self._identity = _identity(self.tables)
         for channel in self.channels:
             self.for_channel(channel)
 
@@ -336,6 +336,15 @@ def _drop_replaced_amplifier(tables: Tables, settings: Settings) -> None:
         if whole_form and isinstance(old, dict) and form[0] not in old:
             kept = set(optional) - {"inverse"}
             tables["amplifier"] = {key: value for key, value in old.items() if key in kept}
+
+
+def _identity(file: DesignFile) -> str:
+    """Return text that is the same for equal designs, whatever the order of their tables."""
+    nodes = [(name, node.model_dump_json()) for name, node in sorted(file.datapath.nodes.items())]
+    rest = file.model_dump_json(exclude={"datapath": {"nodes"}, "channels": True})
+    return (
+        f"{rest}{nodes}{file.channels and json.dumps(file.channels, sort_keys=True, default=str)}"
+    )
 
 
 def _with_defaults(file: DesignFile) -> DesignFile:

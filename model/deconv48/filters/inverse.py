@@ -1,16 +1,26 @@
 """The inverse amplifier in discrete time, as zeros and poles."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
 from deconv48.errors import InputError
-from deconv48.filters.roots import Precise, cancel, mp, polynomial_of, precise, roots_of
+from deconv48.filters.roots import (
+    Precise,
+    cancel,
+    decimals,
+    mp,
+    one_sided_roots,
+    polynomial_of,
+    precise,
+    roots_of,
+    typed,
+)
 
 MAX_ORDER = 8
-_AT_ORIGIN, _ON_THE_CIRCLE = mp.mpf(1e-30), mp.mpf(1 - 1e-15)
+_AT_ORIGIN, _ON_THE_CIRCLE = 1e-30, 1 - 1e-15
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,9 @@ class InverseFilter:
             raise InputError(
                 "a first coefficient of zero is a delay, which has no inverse; drop it"
             )
+        with decimals():
+            if (zeros := _positive_roots(numerator)) and (poles := _positive_roots(denominator)):
+                return inverse_from_roots(zeros, poles, typed(numerator[0]) / typed(denominator[0]))
         gain = precise(numerator[0]) / precise(denominator[0])
         return inverse_from_roots(_z_roots(numerator), _z_roots(denominator), gain)
 
@@ -77,7 +90,7 @@ def inverse_from_roots(
         if abs(pole) > _ON_THE_CIRCLE and pole != 1:
             raise InputError(
                 f"the inverse filter is unstable, with a pole of magnitude "
-                f"{mp.nstr(abs(pole), 12)}; check the signs of the coefficients, the key "
+                f"{float(abs(pole)):.12g}; check the signs of the coefficients, the key "
                 "'inverse', or choose the method 'matched_z_gain'"
             )
     direct = Factor(
@@ -90,14 +103,27 @@ def inverse_from_roots(
 
 
 def _z_roots(coefficients: Sequence[float]) -> list[Precise]:
-    """Find roots; one that misses 1 only by the coefficients' own rounding is put on 1."""
-    rest = [precise(c) for c in coefficients]
+    at_one, rest = _split_at_one(coefficients, precise)
+    return at_one + roots_of(rest)
+
+
+def _positive_roots(coefficients: Sequence[float]) -> list[Precise] | None:
+    """The same in Decimals, for the usual filter, whose roots are all positive and distinct."""
+    at_one, rest = _split_at_one(coefficients, typed)
+    found = one_sided_roots(rest)
+    return None if found is None or min(found, default=1) < 0 else at_one + found
+
+
+def _split_at_one(
+    coefficients: Sequence[float], read: Callable[[float], Precise]
+) -> tuple[list[Precise], list[Precise]]:
+    """Return the roots that miss 1 only by the coefficients' own rounding, as 1, and the rest."""
+    rest, at_one = list(map(read, coefficients)), []
     noise = sum(sys.float_info.epsilon * abs(c) for c in coefficients)
-    at_one = []
     while len(rest) > 1 and abs(sum(rest)) <= noise:
         rest = list(accumulate(rest[:-1]))  # divides by z - 1
-        at_one.append(mp.mpf(1))
-    return at_one + roots_of(rest)
+        at_one.append(read(1))
+    return at_one, rest
 
 
 def _conjugate_groups(roots: Sequence[complex]) -> list[list[complex]]:
