@@ -9,7 +9,7 @@ Case('tuned-spartan6', pulse of 100 codes)
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from random import Random
 from typing import TypeVar
@@ -48,6 +48,7 @@ __all__ = [
 ]
 
 T = TypeVar("T")
+_integers = lru_cache(maxsize=64)(st.integers)  # each new strategy costs as much as a draw
 _STEPS = 1000  # into which a tolerance is divided, so that it shrinks to nominal
 
 
@@ -164,7 +165,7 @@ def designs_near(
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance}; give a share, such as 0.05 for 5%")
-    count, steps = tolerances.time_constant_count(design), st.integers(-_STEPS, _STEPS)
+    count, steps = tolerances.time_constant_count(design), _integers(-_STEPS, _STEPS)
     changes = [tolerance * draw(steps) / _STEPS for _ in range(count)]
     shown = ", ".join(f"{change:+.3%}" if change else "0" for change in changes)
     name = f"{design.name}, time constants off by {shown}"[:200]
@@ -196,10 +197,10 @@ def pulse_trains(
 def _physical(
     draw: st.DrawFn, design: Design, starts: list[int], max_height: int | None, max_noise: int
 ) -> Signal:
-    heights = [draw(st.integers(1, max_height or synthetic.headroom(design))) for _ in starts]
-    rise = draw(st.integers(1, abs(design.window - design.average) + 1))
-    noise = draw(st.integers(0, max_noise))
-    seed = draw(st.integers(0, 255)) if noise else 0
+    heights = [draw(_integers(1, max_height or synthetic.headroom(design))) for _ in starts]
+    rise = draw(_integers(1, abs(design.window - design.average) + 1))
+    noise = draw(_integers(0, max_noise))
+    seed = draw(_integers(0, 255)) if noise else 0
     placed = [
         (synthetic.lead(design) + start, float(h)) for start, h in zip(starts, heights, strict=True)
     ]

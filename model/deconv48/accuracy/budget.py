@@ -30,9 +30,15 @@ from deconv48.signals.recorded import Excerpt
 
 
 def make_budget(
-    design: Design, recorded: Excerpt | None = None, progress: Progress = no_progress
+    design: Design,
+    recorded: Excerpt | None = None,
+    progress: Progress = no_progress,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> BudgetFigures:
-    """``recorded`` replaces the synthetic signal of the measured part."""
+    """``recorded`` replaces the synthetic signal of the measured part.
+
+    ``meanwhile`` is called once the other cores have their work.
+    """
     check_signal_path(map_datapath(quantise(design)))
     with (
         word_length_budget(design, working_tolerance(design), progress) as word_lengths,
@@ -40,6 +46,7 @@ def make_budget(
             lambda _: rounding_budget(design), "rounding", progress, (rounding_budget, design)
         ) as rounding,
     ):
+        meanwhile()
         return _figures(design, recorded, progress, rounding, word_lengths)
 
 

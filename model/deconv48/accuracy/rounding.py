@@ -1,6 +1,7 @@
 """Each rounding node's share of the error: predicted, measured and bounded."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import assert_never
 
@@ -10,7 +11,7 @@ from deconv48.accuracy.measured import without_wraps
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.bounds import error_of, error_response, rounding_bound, rounding_noise
-from deconv48.datapath.ideal import pole_zero_sum, run_float
+from deconv48.datapath.ideal import float_nodes, pole_zero_sum, run_float
 from deconv48.datapath.stages import (
     Accumulator,
     Average,
@@ -83,11 +84,14 @@ def rounding_budget(design: Design, samples: int = NOISE_SAMPLES) -> RoundingBud
     sums = {node: np.zeros(clean) for node in (targets.step, targets.trapezoid)}
     shares: dict[str, dict[str, RoundingError]] = {node: {} for node in sums}
     rounding = [stage for stage in datapath.stages if stage.drop > 0]
-    for stage in rounding:
-        spread = _spread(datapath, stage, _own_error(result, stage, codes, rest)[:clean])
-        for node in sums.keys() & spread.keys():
-            sums[node] += spread[node]
-            shares[node][stage.name] = _share(datapath, stage, node, horizon, spread[node])
+    with np.errstate(all="ignore"):  # an unstable filter runs to infinity
+        for stage in rounding:
+            for node, error in _spread(
+                datapath, stage, _own_error(result, stage, codes, rest)[:clean]
+            ):
+                if node in sums:
+                    sums[node] += error
+                    shares[node][stage.name] = _share(datapath, stage, node, horizon, error)
 
     def total(node: str) -> RoundingError:
         return RoundingError(
@@ -132,13 +136,13 @@ def _own_error(result: Result, stage: Stage, codes: synthetic.Codes, rest: int) 
     return without_wraps(datapath, stage.name, error) if modular else error
 
 
-def _spread(datapath: Datapath, stage: Stage, error: Floats) -> dict[str, Floats]:
+def _spread(datapath: Datapath, stage: Stage, error: Floats) -> Iterator[tuple[str, Floats]]:
     """Follow a stage's own error through its feedback and the rest of the chain."""
+    if isinstance(stage, Section) and stage.feedback:
+        error = run_factors([Factor((1.0,), stage.factor.denominator)], error)
+    yield stage.name, error
     later = datapath.stages[datapath.index(stage.name) + 1 :]
-    with np.errstate(all="ignore"):
-        if isinstance(stage, Section) and stage.feedback:
-            error = run_factors([Factor((1.0,), stage.factor.denominator)], error)
-        return {stage.name: error} | run_float(replace(datapath, stages=later), error)
+    yield from float_nodes(replace(datapath, stages=later), error)
 
 
 def _share(

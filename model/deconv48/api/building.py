@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from deconv48.design import Design
 from deconv48.errors import InputError, argument
 from deconv48.outputs import StrPath, output_folder, write_text
 from deconv48.parallel import beside
-from deconv48.report.page import compile_ahead
+from deconv48.report.page import prepare_page
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.search.calibration import calibrate
 from deconv48.search.core_budget import whole_budget
@@ -69,13 +70,13 @@ def build(
         output_folder(Path(output), "build", force, input_files(design, recording)) as folder,
         beside(lambda _: write_vectors_and_rtl(folder), "vectors", progress) as written,
     ):
-        from deconv48.report.budget_page import budget_page
-
-        compile_ahead("budget")
-        budget = Budget(**vars(whole_budget(design, recorded, progress, calibration)))
+        meanwhile = partial(prepare_page, "budget")
+        budget = Budget(**vars(whole_budget(design, recorded, progress, calibration, meanwhile)))
         progress("vectors", None)
         made = written()
         progress("report", None)
+        from deconv48.report.budget_page import budget_page
+
         write_text(folder / "report.html", budget_page(budget, made))
         write_text(folder / "budget.json", budget.to_json())
     return Build(

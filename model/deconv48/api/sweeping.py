@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
+from functools import partial
 from pathlib import Path
 
 from deconv48.api.arguments import optional_path
 from deconv48.design.tables import Settings, UserValue
 from deconv48.errors import InputError, argument
 from deconv48.outputs import StrPath, check_folder, output_folder, write_text
-from deconv48.report.page import compile_ahead
+from deconv48.report.page import prepare_page
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.studies.running import columns_of, journal, run_points, work_of, write_csv
 from deconv48.studies.study import read_study
@@ -50,7 +50,7 @@ def sweep(
     if folder:
         check_folder(folder)
     with journal(read, work, folder) as (done, keep):
-        meanwhile = _prepare_the_page if folder else lambda: None
+        meanwhile = partial(prepare_page, "sweep") if folder else lambda: None
         rows = run_points(read, work, done, keep, workers, scheduler, progress, meanwhile)
         columns = columns_of(read, rows)
         if folder:
@@ -64,8 +64,3 @@ def sweep(
         first = min(failed)
         warnings.append(f"{len(failed)} points failed; the first, {first}: {failed[first]}")
     return Sweep(folder, len(read.points), len(failed), len(done), tuple(warnings), columns)
-
-
-def _prepare_the_page() -> None:
-    import_module("deconv48.report.sweep_page")
-    compile_ahead("sweep")

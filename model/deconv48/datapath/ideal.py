@@ -1,6 +1,6 @@
 """The unquantised chain of a design, stage by stage, and its run in float64."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import TypeVar, assert_never
 
@@ -75,7 +75,13 @@ def run_float(
 
     A stage uses its quantised coefficients unless ``factors`` names it.
     """
-    nodes = {}
+    return dict(float_nodes(datapath, signal, factors))
+
+
+def float_nodes(
+    datapath: Datapath, signal: ArrayLike, factors: dict[str, Factor] | None = None
+) -> Iterator[tuple[str, Floats]]:
+    """The same one at a time, so that long traces need not all be kept."""
     values: Floats = np.asarray(signal, np.float64)
     bypass: Floats = np.zeros(())  # an accumulator's input, which a signal that enters later lacks
     for stage in datapath.stages:
@@ -96,8 +102,7 @@ def run_float(
                 values = pole_zero_sum(stage, values, bypass)
             case _:
                 assert_never(stage)
-        nodes[stage.name] = values
-    return nodes
+        yield stage.name, values
 
 
 def pole_zero_sum(stage: PoleZero, x: Floats, bypass: Floats) -> Floats:

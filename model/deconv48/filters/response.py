@@ -13,7 +13,7 @@ Floats = NDArray[np.floating]
 
 def run_factors(factors: Iterable[Factor], signal: ArrayLike) -> Floats:
     """Filter along the last axis, from zero state."""
-    source = np.require(signal, np.float64, "CA")
+    source = np.require(signal, np.float64, ["C", "A"])
     result, length = np.empty(source.shape), source.shape[-1] or 1
     for factor in factors:
         sides = np.zeros((2, max(len(factor.numerator), len(factor.denominator), 2)))

@@ -20,6 +20,7 @@ Precise = Any  # an mpmath number, whose library has no types; or a Decimal
 _DIGITS = 120  # a root of multiplicity 8 keeps 15 of them
 _SAME_ROOT_DIGITS = 13
 _NEWTON_STEPS = 9
+_SETTLED, _DISTINCT = 10**50, 10**30  # a root over its last step; over its distance from another
 
 
 class _Mpmath:
@@ -113,17 +114,17 @@ def _distinct_roots(
     roots: list[Precise] = []
     for root in guesses:
         for _ in range(_NEWTON_STEPS):
-            value = slope = 0 * root
-            for coefficient in coefficients:
+            value, slope = coefficients[0], 0
+            for coefficient in coefficients[1:]:
                 value, slope = value * root + coefficient, slope * root + value
             if not slope:
                 return None
             root -= (step := value / slope)
-            if abs(step) * 10**50 <= abs(root):
+            if abs(step) * _SETTLED <= abs(root):
                 break
         else:
             return None
-        if any(abs(root - other) * 10**30 <= abs(root) for other in roots):
+        if any(abs(root - other) * _DISTINCT <= abs(root) for other in roots):
             return None
         roots.append(root)
     return roots

@@ -1,7 +1,7 @@
 """Restates a Datapath in the kernel's terms, and finds the cheapest arithmetic that is exact."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple, assert_never
 
 from deconv48.datapath.stages import (
@@ -135,35 +135,40 @@ def _fits_rounded(stage: Stage, lowest: int, highest: int) -> bool:
 def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
     word = stage.output
     saturate = word.overflow == "saturate"
-    base = KernelStage(
-        stage.kind, word.format.bits, stage.unlimited_bits, stage.drop, word.rounding, saturate
+    lowered = partial(
+        KernelStage,
+        stage.kind,
+        word.format.bits,
+        stage.unlimited_bits,
+        stage.drop,
+        word.rounding,
+        saturate,
     )
     match stage:
         case Input():
-            return base._replace(polarity=stage.polarity), []
+            return lowered(polarity=stage.polarity), []
         case Difference():
-            return base._replace(length=stage.window), []
+            return lowered(length=stage.window), []
         case Average():
-            return base._replace(length=stage.length), []
+            return lowered(length=stage.length), []
         case Accumulator():
-            return base, []
+            return lowered(), []
         case PoleZero():
             weight, align = _factored((stage.source_weight,))
             bypass_weight, bypass_align = _factored((stage.bypass_weight,))
-            lowered = base._replace(
+            return lowered(
                 length=stage.source_age,
                 forward_count=1,
                 feedback_count=1,
                 forward_align=align,
                 feedback_align=bypass_align,
-            )
-            return lowered, weight + bypass_weight
+            ), weight + bypass_weight
         case Section():
             forward, forward_align = _factored(stage.feedforward_weights)
             feedback, feedback_align = _factored(stage.feedback_weights)
             operand_bits = max(stage.source.bits, word.format.bits if feedback else 0)
             long_sum, is_gain = stage.sum_bits > 63, len(forward) == 1 and not feedback
-            lowered = base._replace(
+            return lowered(
                 forward_count=len(forward),
                 feedback_count=len(feedback),
                 forward_align=forward_align,
@@ -172,8 +177,7 @@ def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
                 narrow=not long_sum and max(operand_bits, signed_bits(*forward, *feedback)) <= 32,
                 long_sum=long_sum,
                 lead_shift=-1 if long_sum else _lead_shift(forward[0], is_gain),
-            )
-            return lowered, forward + feedback
+            ), forward + feedback
         case _:
             assert_never(stage)
 
@@ -187,6 +191,8 @@ def _lead_shift(lead: int, is_gain: bool) -> int:
 def _factored(weights: tuple[int, ...]) -> tuple[list[int], int]:
     """Take a common power of two out of weights, as far as that brings them into 32 bits."""
     excess = signed_bits(0, *weights) - 32
+    if excess <= 0:
+        return list(weights), 0
     common = min(((w & -w).bit_length() - 1 for w in weights if w), default=0)
-    align = max(0, min(excess, common))
+    align = min(excess, common)
     return [weight >> align for weight in weights], align

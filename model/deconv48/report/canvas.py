@@ -66,6 +66,8 @@ def plot(
         margins = {"top": 1 - 0.3 / (rows * height), "bottom": 0.5 / (rows * height)}
         spacing = {"left": left, "right": 0.975, "wspace": 0.24, "hspace": 0.85 / (height - 0.8)}
         axes = figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins | spacing)
+        for one in axes.flat:  # each label takes milliseconds
+            one.locator_params(nbins=6)
         drawn = Plot(list(axes.flat), figure)
         yield drawn
         picture = io.BytesIO()

@@ -1,6 +1,7 @@
 """Renders a template into one HTML file that needs no other."""
 
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,8 +17,9 @@ def render(page: str, **values: object) -> str:
     return _templates().get_template(f"{page}.html.j2").render(values)
 
 
-def compile_ahead(page: str) -> None:
-    """Do the slow part of :func:`render` while its values are still on their way."""
+def prepare_page(page: str) -> None:
+    """Load a page's plots and compile its templates, while its figures are still on their way."""
+    import_module(f"deconv48.report.{page}_page")
     for name in _templates().list_templates():
         if name.startswith((page, "base")):
             _templates().get_template(name)

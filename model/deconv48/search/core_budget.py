@@ -1,5 +1,6 @@
 """The budget of a core: that of its worst channel, with the cost and the verdict of the whole."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from deconv48.accuracy.budget import make_budget
@@ -23,15 +24,16 @@ def whole_budget(
     recorded: Excerpt | None = None,
     progress: Progress = no_progress,
     calibration: Calibration | None = None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> BudgetFigures:
     """Return the budget of a plain filter, or of a core, whose ``calibration`` may be at hand."""
     if not design.layout:
-        return make_budget(design, recorded, progress)
+        return make_budget(design, recorded, progress, meanwhile)
     calibration = calibration or calibrate(design, progress)
     core, circuit = calibration.core, estimate_core(calibration.core)
     figures = _core_figures(calibration, circuit.resources, progress)
     worst = next(row for row in figures.by_channel if row.name == figures.worst_channel)
-    own = make_budget(worst.design.with_settings({"hardware": None}), recorded, progress)
+    own = make_budget(worst.design.with_settings({"hardware": None}), recorded, progress, meanwhile)
     clock = design.clock if design.clock_is_stated else None
     failed = {
         "channel": any(row.problems for row in figures.by_channel),
