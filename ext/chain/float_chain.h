@@ -22,13 +22,15 @@ INLINE floats_t float_difference(floats_t x, floats_t *line, int *cursor, int le
     return change;
 }
 
-INLINE floats_t float_row(const float_plan_t *plan, float_state_t *state, floats_t x) {
+/* ``simple`` is the number of sections if all are of first order, or else 0. As a constant, it
+ * keeps their state in registers, which halves the wait for the recursion. */
+INLINE floats_t float_row(const float_plan_t *plan, float_state_t *state, floats_t x, int simple) {
     x = float_difference(x, state->window, &state->window_cursor, plan->window);
-    for (int k = 0; k < plan->section_count; k++) {
+    for (int k = 0; k < (simple ? simple : plan->section_count); k++) {
         const float_section_t *section = &plan->sections[k];
         floats_t *held = state->held[k];
         const floats_t y = x + held[0];
-        if (section->order == 1) {
+        if (simple || section->order == 1) {
             held[0] = section->b[0] * x - section->a[0] * y;
         } else {
             held[0] = held[1] + section->b[0] * x - section->a[0] * y;
@@ -41,13 +43,9 @@ INLINE floats_t float_row(const float_plan_t *plan, float_state_t *state, floats
     return is_power_of_two ? state->sum * state->reciprocal : state->sum / (double)plan->average;
 }
 
-FUNCTION int run_floats(const float_plan_t *restrict plan, float_job_t *job) {
-    const size_t line_bytes = (plan->window + plan->average) * sizeof(floats_t);
-    void *lines;
-    if (posix_memalign(&lines, 64, line_bytes))
-        return 0;
-    memset(lines, 0, line_bytes);
-    float_state_t state = {.window = lines, .line = (floats_t *)lines + plan->window};
+INLINE void float_records(const float_plan_t *restrict plan, float_job_t *job, floats_t *lines,
+                          int simple) {
+    float_state_t state = {.window = lines, .line = lines + plan->window};
     state.reciprocal = 1.0 / plan->average;
     const int compares = job->trapezoid.type != FLOAT64;
     row_t baseline, codes[BLOCK], trapezoid[BLOCK], largest = splat(0);
@@ -59,7 +57,7 @@ FUNCTION int run_floats(const float_plan_t *restrict plan, float_job_t *job) {
         if (compares)
             load(&job->trapezoid, start, trapezoid, count);
         for (int t = 0; t < count; t++) {
-            const floats_t ideal = float_row(plan, &state, floats_of(codes[t] - baseline));
+            const floats_t ideal = float_row(plan, &state, floats_of(codes[t] - baseline), simple);
             /* Without their signs, floats are in the order of their bits, and NaN is the last. */
             if (compares)
                 largest = max_of(largest,
@@ -72,6 +70,24 @@ FUNCTION int run_floats(const float_plan_t *restrict plan, float_job_t *job) {
             store(&job->trapezoid, start, trapezoid, count);
     }
     memcpy(job->errors, &largest, sizeof largest);
+}
+
+FUNCTION int run_floats(const float_plan_t *plan, float_job_t *job) {
+    const size_t line_bytes = (plan->window + plan->average) * sizeof(floats_t);
+    void *lines;
+    if (posix_memalign(&lines, 64, line_bytes))
+        return 0;
+    memset(lines, 0, line_bytes);
+    int simple = plan->section_count;
+    for (int k = 0; k < plan->section_count; k++)
+        if (plan->sections[k].order != 1)
+            simple = 0;
+    switch (simple) {
+    case 1: float_records(plan, job, lines, 1); break;
+    case 2: float_records(plan, job, lines, 2); break;
+    case 3: float_records(plan, job, lines, 3); break;
+    default: float_records(plan, job, lines, 0);
+    }
     free(lines);
     return 1;
 }

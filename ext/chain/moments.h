@@ -9,33 +9,40 @@ typedef struct {
 
 enum { STRANDS = 8 }; /* sums side by side, in a fixed order that any machine can keep */
 
+typedef struct {
+    double largest[STRANDS], sum[STRANDS], squares[STRANDS];
+} strands_t;
+
+static inline void add_error(strands_t *to, int k, double error) {
+    to->largest[k] = to->largest[k] > fabs(error) ? to->largest[k] : fabs(error);
+    to->sum[k] += error, to->squares[k] += error * error;
+}
+
+static inline double word_at(const char *words, sample_type_t type, size_t n) {
+    return type == INT32 ? ((const int32_t *)words)[n] : (double)((const int64_t *)words)[n];
+}
+
 static inline __attribute__((always_inline)) moments_t
-moments_as(array_t trapezoid, sample_type_t type, double lsb, const double *ideal, size_t count) {
-    double largest[STRANDS] = {0}, sum[STRANDS] = {0}, squares[STRANDS] = {0};
-#define ADD_SAMPLE(n, k)                                                          \
-    {                                                                             \
-        const double word = type == INT32 ? ((const int32_t *)trapezoid.data)[n]  \
-                                          : (double)((const int64_t *)trapezoid.data)[n]; \
-        const double error = word * lsb - ideal[n];                               \
-        largest[k] = largest[k] > fabs(error) ? largest[k] : fabs(error);         \
-        sum[k] += error, squares[k] += error * error;                             \
-    }
+moments_as(const char *words, sample_type_t type, double lsb, const double *ideal, size_t count) {
+    strands_t strands = {0};
     size_t n = 0;
     for (; n + STRANDS <= count; n += STRANDS)
 #pragma GCC unroll 1 /* so that it becomes vectors */
         for (int k = 0; k < STRANDS; k++)
-            ADD_SAMPLE(n + k, k)
+            add_error(&strands, k, word_at(words, type, n + k) * lsb - ideal[n + k]);
     for (; n < count; n++)
-        ADD_SAMPLE(n, 0)
+        add_error(&strands, 0, word_at(words, type, n) * lsb - ideal[n]);
     moments_t all = {0};
-    for (int k = 0; k < STRANDS; k++)
-        all = (moments_t){fmax(all.largest, largest[k]), all.sum + sum[k], all.squares + squares[k]};
+    for (int k = 0; k < STRANDS; k++) {
+        all.largest = fmax(all.largest, strands.largest[k]);
+        all.sum += strands.sum[k], all.squares += strands.squares[k];
+    }
     if (isnan(all.squares)) /* which no comparison keeps */
         all.largest = NAN;
     return all;
 }
 
 static moments_t moments_of(array_t trapezoid, double lsb, const double *ideal, size_t count) {
-    return trapezoid.type == INT32 ? moments_as(trapezoid, INT32, lsb, ideal, count)
-                                   : moments_as(trapezoid, INT64, lsb, ideal, count);
+    return trapezoid.type == INT32 ? moments_as(trapezoid.data, INT32, lsb, ideal, count)
+                                   : moments_as(trapezoid.data, INT64, lsb, ideal, count);
 }

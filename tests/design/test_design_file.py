@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import pytest
@@ -93,3 +94,28 @@ def test_unknown_preset_and_oversized_file(tmp_path):
     (tmp_path / "huge.toml").write_text("#" * 2_000_000)
     with pytest.raises(deconv48.InputError, match="limit"):
         deconv48.load(tmp_path / "huge.toml")
+
+
+def test_settings_leave_the_design_and_the_tables_it_came_from_alone():
+    tables = small_design(nodes={"section1": {"bits": 30}}).to_dict()
+    design, before = deconv48.Design(tables), copy.deepcopy(tables)
+    changes = {"datapath.nodes.section1.bits": 31, "shaper.window": 20, "amplifier.decay": "9 us"}
+    for _ in range(2):
+        assert design.with_settings(changes) != design
+        assert design.with_settings({"datapath.nodes.section1": None}) != design
+        assert design.with_settings({}) == design
+    assert tables == before == design.to_dict()
+
+
+def test_the_order_of_tables_makes_no_other_design():
+    nodes = {"section1": {"bits": 30}, "trapezoid": {"bits": 31}}
+    channels = {"1": {"amplifier": {"decay": "6 us"}}, "2": {"amplifier": {"decay": "7 us"}}}
+
+    def design(nodes, channels):
+        return small_design(nodes=dict(nodes)).with_settings({"channels": dict(channels)})
+
+    one = design(nodes.items(), channels.items())
+    other = design(reversed(nodes.items()), reversed(channels.items()))
+    assert (one, hash(one)) == (other, hash(other))
+    assert one != design(zip(nodes, reversed(nodes.values()), strict=True), channels.items())
+    assert one != design(nodes.items(), zip(channels, reversed(channels.values()), strict=True))

@@ -9,9 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deconv48
+from deconv48.accuracy.measured import summarise
+from deconv48.accuracy.yardstick import Yardstick
 from deconv48.filters import Factor
 from deconv48.filters.response import average, difference, run_factors
-from deconv48.kernel.float_chain import ideal_trapezoid, largest_errors
+from deconv48.kernel.float_chain import error_moments, ideal_trapezoid, largest_errors
 from support import any_codes, any_design, examples, small_design
 
 
@@ -26,6 +28,11 @@ def assert_is_plain(design, codes):
             assert np.array_equal(ideal_trapezoid(design, codes), plain)
             assert np.array_equal(largest_errors(design, codes, result), errors)
             assert deconv48.trapezoid_error(design, codes) == errors.max()
+    summary, wanted = Yardstick(codes, plain).summary_of(result), summarise(result.codes() - plain)
+    assert summary.max == wanted.max
+    # Sums taken in another order differ in their last bits.
+    assert summary.mean == pytest.approx(wanted.mean, abs=1e-12 * wanted.max)
+    assert summary.rms == pytest.approx(wanted.rms, rel=1e-12)
     return result
 
 
@@ -44,6 +51,26 @@ def test_a_trapezoid_with_more_bits_than_a_float_holds():
     trapezoid = assert_is_plain(design, codes).trapezoid
     assert trapezoid.min() < -(2**53)
     assert trapezoid.max() > 2**53
+
+
+@pytest.mark.parametrize("decays", range(1, 5))
+def test_each_count_of_first_order_sections(decays):
+    amplifier = {
+        "z_numerator": [1],
+        "z_denominator": np.poly([0.99, 0.9, 0.7, 0.5][:decays]).tolist(),
+    }
+    design = small_design(amplifier)
+    assert [len(part.numerator) for part in design.inverse.sections] == [2] * decays
+    assert_is_plain(design, np.random.default_rng(0).integers(-100, 100, (9, 700)))
+
+
+@pytest.mark.parametrize("sample", range(19))
+def test_an_ideal_that_is_no_number_is_never_a_small_error(sample):
+    ideal = np.ones((2, 19))
+    ideal[1, sample] = np.nan
+    largest = error_moments(deconv48.simulate(small_design(), np.zeros((2, 19), "i2")), ideal)[0]
+    assert largest[0] == 1
+    assert np.isnan(largest[1])
 
 
 @pytest.mark.parametrize("shape", [(0,), (0, 5), (5, 0)])

@@ -3,11 +3,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import deconv48
+from deconv48.pulses.heights import _may_clip
 from deconv48.recordings import recording
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
+from support import any_codes, any_design, examples
 
 DESIGN = deconv48.load("tuned-kintex7")
 # (start, height, piled up)
@@ -73,3 +77,18 @@ def test_a_pulse_inside_the_automatic_baseline_is_flagged(cli):
     codes = [record([(start, 2000)], 2000) for start in (10, 500, 500, 500)]
     rows = energies(cli, codes, "--set", "adc.baseline=auto")
     assert [row["in_baseline"] for row in rows] == ["1", "0", "0", "0"]
+
+
+@examples(1)
+@given(any_design(2), st.data())
+def test_no_code_at_a_rail_is_ruled_out(design, data):
+    codes = data.draw(any_codes(design, 3, longest=30))
+    rails = [int(codes.min()), design.adc.maximum], [design.adc.minimum, int(codes.max())]
+    for low, high in rails:
+        if low < high:
+            railed = design.with_settings({"adc.rails": [low, high]})
+            assert _may_clip(railed, deconv48.simulate(railed, codes))
+
+
+def test_codes_far_from_the_rails_are_ruled_out():
+    assert not _may_clip(DESIGN, deconv48.simulate(DESIGN, [-8000, 8000]))
