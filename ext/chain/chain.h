@@ -77,9 +77,12 @@ typedef struct chain chain_t;
 /* One instance of template.h. A chain is a single allocation that free() releases. */
 typedef struct {
     int lanes;
-    chain_t *(*create)(const plan_t *plan, const channel_t *channels);
-    /* Returns 0, leaving the chain unusable, at a code outside the ADC's range. */
-    int (*run)(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples);
+    /* ``used`` is NULL, or a finished chain of this instance and plan, whose memory it takes. */
+    chain_t *(*create)(const plan_t *plan, const channel_t *channels, chain_t *used);
+    /* Returns 0, leaving the chain unusable, at a code outside the ADC's range. If the record
+     * ``ends`` with these samples, only the statistics are of use afterwards. */
+    int (*run)(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples,
+               int ends);
     /* Fills in these rows of a table that has a column for each stage. */
     void (*statistics)(const chain_t *chain, const size_t *rows, statistics_t *table);
     /* Returns 0 if memory ran out. Only some instances with 64-bit words have it. */

@@ -15,7 +15,7 @@ typedef struct {
     count_t drop;                  /* the average's */
     range_t differences, averages; /* found by the loop */
     node_t *difference, *average;
-    int differs_first;
+    int differs_first, ends_record;
     trace_t codes, output;
     size_t start, end;
     row_t step_pairs[STEP / 2], input_tiles[2][PERIOD / 2], output_tiles[2][PERIOD];
@@ -168,7 +168,7 @@ INLINE void close_early_difference(fast_loop_t *run) {
     const count_t shift = run->fused.leading_shift;
     const row_t offset = run->pairs.offset;
     const ring_t ring = open_ring(run->difference);
-    for (row_t *row = run->difference->line; row < ring.end; row++)
+    for (row_t *row = run->difference->line; row < ring.end && !run->ends_record; row++)
         *row = shift_right(add_wrapping(*row, offset), shift);
     const range_t shifted = run->differences;
     run->differences = (range_t){shift_right(shifted.low, shift), shift_right(shifted.high, shift)};
@@ -178,7 +178,6 @@ INLINE void close_early_difference(fast_loop_t *run) {
 INLINE void run_fast_loop(fast_loop_t *run) {
     const size_t final = run->end - PERIOD;
     run->drop = run->average->rounder.drop;
-    memset(run->output_tiles[1], 0, sizeof run->output_tiles[1]);
     for (int lane_set = 0; lane_set < LANE_SETS; lane_set++)
         load_tile(run->input_tiles[0] + lane_set, run->codes.rows + lane_set,
                   run->start * CODE_SIZE, PERIOD * CODE_SIZE);

@@ -46,7 +46,7 @@ INLINE int commit_span(chain_t *chain, const fast_loop_t *run, layout_t layout) 
 }
 
 FUNCTION int try_span(chain_t *chain, layout_t layout, const trace_t *codes, const trace_t *output,
-                      size_t start, size_t end) {
+                      size_t start, size_t end, int ends_record) {
     const size_t line_bytes = chain->line_rows * sizeof(row_t);
     const int cursors[] = {layout.difference->cursor, layout.average->cursor};
     const row_t sum = layout.average->sum;
@@ -54,6 +54,7 @@ FUNCTION int try_span(chain_t *chain, layout_t layout, const trace_t *codes, con
         memcpy(chain->lines + chain->line_rows, chain->lines, line_bytes);
     fast_loop_t run;
     run.codes = *codes, run.output = *output, run.start = start, run.end = end;
+    run.ends_record = ends_record;
     run.difference = layout.difference, run.average = layout.average;
     run.differs_first = layout.difference < layout.sections;
     run.pairs = pairs_of(chain->nodes->stage, leading_shift(layout.sections->stage),
@@ -75,7 +76,7 @@ FUNCTION int try_span(chain_t *chain, layout_t layout, const trace_t *codes, con
  * overflow, so that little is run twice; and never so short that copying the delay lines matters.
  * At the start of a record they are empty, and need no copy. */
 INLINE size_t run_fast_path(chain_t *chain, const trace_t *codes, const trace_t *outputs,
-                            size_t start, size_t left) {
+                            size_t start, size_t left, int ends) {
     const size_t span = chain->clean_samples / 4;
     const size_t count = (span + span / 2 < left ? span : left) / PERIOD * PERIOD;
     layout_t layout;
@@ -84,7 +85,7 @@ INLINE size_t run_fast_path(chain_t *chain, const trace_t *codes, const trace_t 
         !enters_in_pairs(chain->nodes->stage, leading_shift(layout.sections->stage), codes->type))
         return 0;
     const trace_t *output = &outputs[chain->plan->stage_count - 1];
-    if (try_span(chain, layout, codes, output, start, start + count))
+    if (try_span(chain, layout, codes, output, start, start + count, ends && count == left))
         return count;
     chain->clean_samples = 0;
     return 0;

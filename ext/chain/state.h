@@ -86,13 +86,14 @@ INLINE row_t coefficient_row(const channel_t *channels, int index, int shared) {
     return row;
 }
 
-FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels) {
+FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels, chain_t *used) {
     size_t line_rows = 0;
     for (int index = 0; index < plan->stage_count; index++)
         line_rows += line_length(&plan->stages[index]);
     const size_t line_bytes = line_rows * sizeof(row_t);
-    chain_t *chain;
-    if (posix_memalign((void **)&chain, 64, sizeof(chain_t) + (1 + HAS_FAST_PATH) * line_bytes))
+    const size_t bytes = sizeof(chain_t) + (1 + HAS_FAST_PATH) * line_bytes;
+    chain_t *chain = used;
+    if (!chain && posix_memalign((void **)&chain, 64, bytes))
         return NULL;
     memset(chain, 0, offsetof(chain_t, nodes) + plan->stage_count * sizeof(node_t));
     memset(chain->lines, 0, line_bytes);

@@ -128,9 +128,11 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
     return 1;
 }
 
-FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples) {
+FUNCTION int run(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t samples,
+                 int ends) {
+    (void)ends; /* without a fast path */
     for (size_t start = 0, count; start < samples; start += count) {
-        count = run_fast_path(chain, codes, outputs, start, samples - start);
+        count = run_fast_path(chain, codes, outputs, start, samples - start, ends);
         if (count == 0) {
             count = samples - start < BLOCK ? samples - start : BLOCK;
             if (!run_block(chain, codes, outputs, start, (int)count))

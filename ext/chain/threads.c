@@ -30,28 +30,42 @@ void find_rows(trace_t *trace, array_t array, const group_t *group, size_t sampl
         trace->next_group = (uintptr_t)trace->rows[lanes - 1] + samples * size;
 }
 
-static chain_t *create_chain(const group_t *group, const int64_t *baselines) {
+/* A thread keeps the last chain that it finished, since a short record takes little more time
+ * than an allocation. */
+typedef struct {
+    const kernel_t *kernel;
+    const plan_t *plan;
+    chain_t *chain;
+} spare_t;
+
+static chain_t *create_chain(const group_t *group, const int64_t *baselines, spare_t *spare) {
     channel_t channels[MAX_LANES];
     for (int lane = 0; lane < group->kernel->lanes; lane++)
         channels[lane] = (channel_t){baselines[group->rows[lane]], group->coefficients[lane]};
-    return group->kernel->create(group->plan, channels);
+    chain_t *used = NULL;
+    if (spare->kernel == group->kernel && spare->plan == group->plan)
+        used = spare->chain, spare->chain = NULL;
+    return group->kernel->create(group->plan, channels, used);
 }
 
-static outcome_t run_turn(group_t *group, const chunk_t *chunk, size_t count) {
-    if (!group->chain && !(group->chain = create_chain(group, chunk->baselines)))
+static outcome_t run_turn(group_t *group, const chunk_t *chunk, size_t count, spare_t *spare) {
+    if (!group->chain && !(group->chain = create_chain(group, chunk->baselines, spare)))
         return OUT_OF_MEMORY;
     const int stages = group->plan->stage_count;
+    const int ends = chunk->last && group->done + count == chunk->samples;
     trace_t codes, outputs[MAX_STAGES];
     find_rows(&codes, chunk->codes, group, chunk->samples);
     for (int index = 0; index < stages; index++)
         find_rows(&outputs[index], chunk->outputs[index], group, chunk->samples);
-    if (!group->kernel->run(group->chain, &codes, outputs, count))
+    if (!group->kernel->run(group->chain, &codes, outputs, count, ends))
         return CODE_OUT_OF_RANGE;
     if ((group->done += count) < chunk->samples)
         return FINISHED;
     group->kernel->statistics(group->chain, group->rows, chunk->statistics);
-    if (chunk->last)
-        free(group->chain), group->chain = NULL;
+    if (ends) {
+        free(spare->chain);
+        *spare = (spare_t){group->kernel, group->plan, group->chain}, group->chain = NULL;
+    }
     return FINISHED;
 }
 
@@ -79,6 +93,7 @@ static size_t more_groups(const queue_t *queue) {
 
 static void work(queue_t *queue, int (*interrupted)(void)) {
     size_t unpolled = 0;
+    spare_t spare = {0};
     pthread_mutex_lock(&queue->lock);
     while (queue->waiting && queue->outcome == FINISHED) {
         group_t *group = queue->first, *const first = group;
@@ -89,7 +104,7 @@ static void work(queue_t *queue, int (*interrupted)(void)) {
         pthread_mutex_unlock(&queue->lock);
         outcome_t outcome;
         for (group_t *next = first;; next = next->next) {
-            outcome = run_turn(next, queue->chunk, count);
+            outcome = run_turn(next, queue->chunk, count, &spare);
             unpolled += count * next->kernel->lanes;
             if (next == group || outcome != FINISHED)
                 break;
@@ -106,6 +121,7 @@ static void work(queue_t *queue, int (*interrupted)(void)) {
             enqueue(queue, group);
     }
     pthread_mutex_unlock(&queue->lock);
+    free(spare.chain);
 }
 
 static void *run_helper(void *shared) {
