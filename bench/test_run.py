@@ -4,7 +4,6 @@ The file is synthetic: records of 1024 samples with a pulse in each. dspeed's ch
 ours only if you install it.
 """
 
-import os
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -20,6 +19,13 @@ from deconv48.signals.synthetic import pulse_records
 DESIGN, LENGTH, BATCH = "tuned-kintex7", 1024, 4096
 MOST_BYTES = 500e6
 RUN = [sys.executable, "-m", "deconv48", "run", DESIGN, "in.npy"]
+# A child starts with its parent's peak of memory, so a small process stands between.
+PRINT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(peak * (1 if sys.platform == "darwin" else 1024))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -44,19 +50,14 @@ def command(ratio, recording, request):
 
     def measure(arguments, rounds=5):
         """Time a command that ends with its output's name. Return that, and the most memory."""
-        peaks = []
 
-        def run():
+        def run(*launcher):
             output.unlink(missing_ok=True)
-            quiet = {"cwd": path.parent, "stdout": subprocess.DEVNULL}
-            with subprocess.Popen([*arguments, output], **quiet) as process:
-                _, status, usage = os.wait4(process.pid, 0)
-            assert status == 0
-            peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+            return subprocess.check_output([*launcher, *arguments, output], cwd=path.parent)
 
         rounds = 1 if request.config.option.short else rounds
         ratio(run, sosfilt, len(heights) * LENGTH, codes.size, rounds)
-        return output, max(peaks)
+        return output, int(run(sys.executable, "-c", PRINT_PEAK))
 
     yield measure
     output.unlink(missing_ok=True)
