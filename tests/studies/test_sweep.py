@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -191,3 +192,15 @@ def test_shared_coefficients_hold_for_any_key_of_the_amplifier():
     )
     assert design.zeros != base.zeros
     assert deconv48.quantise(design) == deconv48.quantise(base)
+
+
+def test_a_metric_that_never_changes_has_no_plot(tmp_path):
+    study = {
+        "base": "paper-kintex7",
+        "metrics": ["max_error", "latency_cycles"],
+        "grid": {"datapath.rounding": ["floor", "half_even"]},
+    }
+    deconv48.sweep(study, tmp_path / "out", workers=1)
+    page = (tmp_path / "out/report.html").read_text()
+    assert "<td>latency_cycles</td>" in page
+    assert re.findall(r'<img [^>]*alt="(\w+)', page) == ["max_error"]

@@ -36,7 +36,8 @@ def sweep_page(study: Study, rows: list[Row]) -> str:
         for signal, values in _by_signal(good, metric).items()
     ]
     first_rows = [row for row in rows if row.signal == rows[0].signal]
-    drawn: list[str] = [*metrics] if keys else []
+    varies = {metric for metric in metrics if len({row.metrics[metric] for row in good}) > 1}
+    drawn: list[str] = [metric for metric in metrics if keys and metric in varies]
 
     def draw(part: list[str]) -> dict[str, str]:
         return {metric: _plot(study, good, metric, keys[:_MOST_KEYS]) for metric in part}
@@ -100,9 +101,7 @@ def _places(axes: Axes, key: str, values: list[object]) -> Floats:
     labels = {label: place for place, label in enumerate(dict.fromkeys(map(str, values)))}
     axes.set(xlabel=key, xlim=(-0.5, len(labels) - 0.5))
     if len(labels) <= 8:
-        axes.set_xticks(
-            range(len(labels)),
-            [label[:12] for label in labels],
-            fontsize=8 if len(labels) < 5 else 6,
-        )
+        shown = [label[:12].replace("_", "\n", 1) for label in labels]
+        axes.set_xticks(range(len(labels)), shown, fontsize=8 if len(labels) < 7 else 6)
+        axes.xaxis.labelpad = 1  # leaves room for two lines
     return np.array([labels[str(value)] for value in values])
