@@ -24,6 +24,11 @@ _SCRATCH, _LOCK = ".deconv48-", "in-use.lock"
 _LEAST_ROOM = 1 << 20  # bytes
 
 
+def user_path(path: StrPath) -> Path:
+    """No shell has expanded a ``~`` that comes from Python, or from ``--output=~/x``."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111, as Path's own raises for "~$book.csv"
+
+
 def checksum(path: Path, plain_newlines: bool = False) -> str:
     content = path.read_bytes()
     return hashlib.sha256(

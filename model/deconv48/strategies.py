@@ -6,7 +6,7 @@
 Case('tuned-spartan6', pulse of 100 codes)
 """
 
-import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -22,13 +22,15 @@ from hypothesis.strategies import SearchStrategy
 from numpy.typing import DTypeLike, NDArray
 
 from deconv48.accuracy.yardstick import trapezoid_error
+from deconv48.datapath.checks import settings_without_effect
 from deconv48.datapath.one_decay import POLE_ZERO_NODES, has_one_decay
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.design.tables import Tables
-from deconv48.errors import InputError
+from deconv48.errors import InputError, setting
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.kernel import Result, simulate
+from deconv48.outputs import StrPath, user_path
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.studies import tolerances
@@ -88,12 +90,12 @@ class Case:
         """The trapezoid error, in codes."""
         return trapezoid_error(self.design, self.signal.codes)
 
-    def save(self, folder: str | os.PathLike[str], name: str = "counterexample") -> Path:
+    def save(self, folder: StrPath, name: str = "counterexample") -> Path:
         """Write the design, its RTL and this vector case, and return the case's folder."""
         from deconv48.api.build_files import write_case
 
         description = f"Synthetic: {self.signal}."
-        return write_case(self.design, self.signal.codes, Path(folder), name, description)
+        return write_case(self.design, self.signal.codes, user_path(folder), name, description)
 
 
 def formats(min_bits: int = 2, max_bits: int = 48) -> SearchStrategy[Format]:
@@ -119,7 +121,7 @@ def amplifiers(
 @st.composite
 def designs(
     draw: st.DrawFn,
-    base: Design | None = None,
+    base: Design | StrPath | None = None,
     varied: Mapping[str, SearchStrategy[object]] | None = None,
 ) -> Design:
     """``base`` with each dotted key of ``varied`` drawn from its strategy.
@@ -135,9 +137,14 @@ def designs(
         base = Design({"adc": adc, "amplifier": draw(amplifiers()), "shaper": shaper})
         label = f"{adc['bits']} bits, {base.to_dict()['amplifier']}, M={base.window}, N={average}"
         base = base.with_settings({"name": label[:200]})
+    base = as_design(base)
     drawn = {key: draw(strategy) for key, strategy in (varied or _datapath_options(base)).items()}
     shown = ", ".join(f"{key.rpartition('.')[2]}={value}" for key, value in drawn.items())
-    return base.with_settings({"name": f"{base.name} with {shown}"[:200]} | drawn)
+    design = base.with_settings({"name": f"{base.name} with {shown}"[:200]} | drawn)
+    for fault in settings_without_effect(design, setting("datapath.nodes")):
+        if fault.split()[0] in drawn:  # or else the study would pass without having tried
+            warnings.warn(fault, stacklevel=1)
+    return design
 
 
 def _datapath_options(base: Design) -> dict[str, SearchStrategy[object]]:
@@ -157,7 +164,10 @@ def _datapath_options(base: Design) -> dict[str, SearchStrategy[object]]:
 
 @st.composite
 def designs_near(
-    draw: st.DrawFn, design: Design, tolerance: float = 0.05, keep_coefficients: bool = False
+    draw: st.DrawFn,
+    design: Design | StrPath,
+    tolerance: float = 0.05,
+    keep_coefficients: bool = False,
 ) -> Design:
     """The design for amplifiers whose time constants are each within ``tolerance`` of its own.
 
@@ -165,6 +175,7 @@ def designs_near(
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance}; give a share, such as 0.05 for 5%")
+    design = as_design(design)
     count, steps = tolerances.time_constant_count(design), _integers(-_STEPS, _STEPS)
     changes = [tolerance * draw(steps) / _STEPS for _ in range(count)]
     shown = ", ".join(f"{change:+.3%}" if change else "0" for change in changes)
@@ -174,21 +185,22 @@ def designs_near(
 
 @st.composite
 def pulses(
-    draw: st.DrawFn, design: Design, max_height: int | None = None, max_noise: int = 4
+    draw: st.DrawFn, design: Design | StrPath, max_height: int | None = None, max_noise: int = 4
 ) -> Signal:
     """One pulse through the design's amplifier, of any height up to the ADC's rail."""
-    return _physical(draw, design, [0], max_height, max_noise)
+    return _physical(draw, as_design(design), [0], max_height, max_noise)
 
 
 @st.composite
 def pulse_trains(
     draw: st.DrawFn,
-    design: Design,
+    design: Design | StrPath,
     max_pulses: int = 30,
     max_height: int | None = None,
     max_noise: int = 4,
 ) -> Signal:
     """Several pulses, from piled up to well apart. What passes the ADC's rail is clipped."""
+    design = as_design(design)
     gaps = st.integers(1, 4 * (design.window + design.average))
     starts = np.cumsum([0, *draw(st.lists(gaps, max_size=max_pulses - 1))]).tolist()
     return _physical(draw, design, starts, max_height, max_noise)
@@ -217,9 +229,10 @@ def _physical(
 
 @st.composite
 def hostile_signals(
-    draw: st.DrawFn, design: Design, max_pieces: int = 6, max_length: int = 4096
+    draw: st.DrawFn, design: Design | StrPath, max_pieces: int = 6, max_length: int = 4096
 ) -> Signal:
     """What no amplifier gives: levels, square waves and noise, up to both rails."""
+    design = as_design(design)
     adc, rest = design.adc, synthetic.resting_code(design)
     offsets = st.integers(adc.minimum - rest, adc.maximum - rest)
     levels = (offsets | st.sampled_from([adc.maximum - rest, adc.minimum - rest])).map(
@@ -247,15 +260,19 @@ def hostile_signals(
 
 
 def cases(
-    design: Design | SearchStrategy[Design],
-    signal: Callable[[Design], SearchStrategy[Signal]] = pulses,
+    design: Design | StrPath | SearchStrategy[Design],
+    signal: Callable[[Design], SearchStrategy[Signal]] | SearchStrategy[Signal] = pulses,
 ) -> SearchStrategy[Case]:
-    """Designs, each with a signal made for it by a function such as :func:`pulses`."""
+    """Designs, each with a signal made for it by a function such as :func:`pulses`.
+
+    A strategy in place of that function gives its signals to every design.
+    """
+    source = design if isinstance(design, SearchStrategy) else as_design(design)
 
     @st.composite
     def case(draw: st.DrawFn) -> Case:
-        one = design if isinstance(design, Design) else draw(design)
-        return Case(one, draw(signal(one)))
+        one = source if isinstance(source, Design) else draw(source)
+        return Case(one, draw(signal if isinstance(signal, SearchStrategy) else signal(one)))
 
     return case()
 

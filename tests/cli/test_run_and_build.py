@@ -65,7 +65,7 @@ def test_each_channel_runs_with_its_own_table(cli):
     [
         ("1\n2\nNaN\n", [], "in, line 3: NaN"),
         ("1\n\n2.5\n", [], "in, line 3: 2.5 is a fraction"),
-        ("1\n8192\n", [], "in, line 2: 8192 is outside the range of a signed 14-bit ADC"),
+        ("1\n8192\n", [], "in, line 2: 8192 is outside the range of this signed 14-bit ADC"),
         ("1\n2\nthree\n4\n", [], "line 3"),
         ("", [], "in is empty"),
         ("\n\n", [], "no waveforms"),

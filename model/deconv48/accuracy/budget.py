@@ -27,6 +27,7 @@ from deconv48.parallel import beside
 from deconv48.results import Progress, no_progress
 from deconv48.signals import synthetic
 from deconv48.signals.recorded import Excerpt
+from deconv48.wording import figure
 
 
 def make_budget(
@@ -77,6 +78,9 @@ def _figures(
     ]
     faults = [*design_warnings(design), *mapping_warnings(datapath), *_clipping(design)]
     faults += clock_warnings(design) + _too_long(design)
+    measured = MeasuredSignal(label, len(codes), codes.shape[1], nodes)
+    if recorded and not overflows:
+        faults += _missed_on_the_recording(measured, verdicts[datapath.device].tolerance)
     progress("ranges", None)
     ranges, witnesses = range_budget(datapath)
     progress("physics", None)
@@ -102,7 +106,7 @@ def _figures(
         places=places(datapath),
         warnings=(*faults, *notes, *overflows),
         verdicts=verdicts,
-        measured=MeasuredSignal(label, len(codes), codes.shape[1], nodes),
+        measured=measured,
         discretisation=discretisation_error(design),
         coefficients=coefficient_budget(design),
         noise=noise_budget(design),
@@ -128,6 +132,15 @@ def _clipping(design: Design) -> list[str]:
     highest, room = synthetic.heights(design)[-1], synthetic.headroom(design)
     message = f"the ADC clips pulses above {room} codes, so those of {highest:g} are judged clipped"
     return [f"{message}; check budget.heights"] if highest > room else []
+
+
+def _missed_on_the_recording(measured: MeasuredSignal, tolerance: float | None) -> list[str]:
+    message = (
+        f"on {measured.signal} the trapezoid is off by up to {figure(measured.trapezoid_error)} "
+        f"codes, where {figure(tolerance)} are allowed; the verdict is for the synthetic signals "
+        "of [budget], so make those more like yours, or optimise for a smaller error"
+    )
+    return [message] if tolerance and measured.trapezoid_error > tolerance else []
 
 
 def _too_long(design: Design) -> list[str]:

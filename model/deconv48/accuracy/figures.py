@@ -34,6 +34,10 @@ class MeasuredSignal:
     samples: int
     nodes: tuple[MeasuredNode, ...]
 
+    @property
+    def trapezoid_error(self) -> float:
+        return self.nodes[-1].total_error.max
+
 
 @dataclass(frozen=True)
 class Source:

@@ -23,6 +23,7 @@ def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
             if figures.core
             else [f"On {_outcome(figures.verdict)}. {errors}"]
         ),
+        _on_the_recording(figures),
         _largest_source(figures),
         _overflow(figures),
         *_on_silent_input(figures),
@@ -68,8 +69,8 @@ def _errors(verdict: Verdict) -> str:
 
     ends = (verdict.by_height[0].height, verdict.by_height[-1].height)
     text = (
-        f"On pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes, the trapezoid is "
-        f"off by up to {figure(verdict.error)} codes{allowed(verdict.tolerance)}"
+        f"On synthetic pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes, the "
+        f"trapezoid is off by up to {figure(verdict.error)} codes{allowed(verdict.tolerance)}"
     )
     if verdict.stream_error is not None:
         text += (
@@ -77,6 +78,12 @@ def _errors(verdict: Verdict) -> str:
             f"{figure(verdict.stream_error)} codes{allowed(verdict.stream_tolerance)}"
         )
     return text
+
+
+def _on_the_recording(figures: BudgetFigures) -> str:
+    measured = figures.measured
+    text = f"On {measured.signal} it is off by up to {figure(measured.trapezoid_error)} codes."
+    return text if figures.pulses else ""
 
 
 def _count_rate(rate: float) -> str:

@@ -6,25 +6,14 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from deconv48.datapath.codes import as_samples
-from deconv48.design import Design, load
+from deconv48.design import Design
 from deconv48.errors import InputError
-from deconv48.outputs import StrPath
+from deconv48.outputs import StrPath, user_path
 from deconv48.recordings import Recording
 from deconv48.recordings.opening import at_rate, recording_of
 from deconv48.signals.recorded import Excerpt, excerpt
 
 Records = Recording | ArrayLike
-
-
-def as_design(design: Design | StrPath) -> Design:
-    if isinstance(design, str | os.PathLike):
-        return load(design)
-    if not isinstance(design, Design):
-        raise InputError(
-            f"a {type(design).__name__} is no design; give a Design, such as fit(...).design, "
-            "or the name of a preset or a file"
-        )
-    return design
 
 
 def as_recording(
@@ -45,4 +34,4 @@ def input_files(design: Design, records: Records | None) -> tuple[Path, ...]:
 
 
 def optional_path(path: StrPath | None) -> Path | None:
-    return None if path is None else Path(path)
+    return None if path is None else user_path(path)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from deconv48.accuracy.figures import BudgetFigures
-from deconv48.api.arguments import Records, as_design, optional_excerpt
+from deconv48.api.arguments import Records, optional_excerpt
 from deconv48.api.notebook import HasPage
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.outputs import StrPath
 from deconv48.results import Progress, no_progress
 from deconv48.search.core_budget import whole_budget

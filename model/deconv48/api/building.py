@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.api.arguments import Records, as_design, input_files, optional_excerpt, optional_path
+from deconv48.api.arguments import Records, input_files, optional_excerpt, optional_path
 from deconv48.api.budgeting import Budget
 from deconv48.datapath.checks import design_warnings
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.errors import InputError, argument
-from deconv48.outputs import StrPath, output_folder, write_text
+from deconv48.outputs import StrPath, output_folder, user_path, write_text
 from deconv48.parallel import beside
 from deconv48.report.page import prepare_page
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
@@ -67,7 +67,7 @@ def build(
 
     # What only one of the two needs is imported after they have parted.
     with (
-        output_folder(Path(output), "build", force, input_files(design, recording)) as folder,
+        output_folder(user_path(output), "build", force, input_files(design, recording)) as folder,
         beside(lambda _: write_vectors_and_rtl(folder), "vectors", progress) as written,
     ):
         meanwhile = partial(prepare_page, "budget")
@@ -86,8 +86,8 @@ def build(
         dsp_slices=budget.dsp_slices,
         latency_cycles=budget.latency_cycles,
         rounding_bound=budget.rounding_bound,
-        warnings=budget.warnings,
-        output=Path(output),
+        warnings=(*budget.warnings, *made.warnings),
+        output=user_path(output),
         overflow_count=budget.measurement.result.overflow_count,
         cases=tuple(case.name for case in made.cases),
         budget=budget,
@@ -112,7 +112,7 @@ def vectors(
     with output_folder(target, "vectors", force, inputs) if target else nullcontext() as folder:
         calibration = calibrate(design) if design.layout else None
         made = make_cases(design, calibration, folder, seed, recorded, files)
-    warnings = (*design_warnings(design), *(recorded.warnings if recorded else ()))
+    warnings = (*design_warnings(design), *(recorded.warnings if recorded else ()), *made.warnings)
     return replace(made, output=target, warnings=warnings)
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from deconv48 import units
-from deconv48.api.arguments import as_design, optional_path
-from deconv48.design import Design, load
+from deconv48.api.arguments import optional_path
+from deconv48.design import Design, as_design, load
 from deconv48.design.tables import Settings
 from deconv48.hardware.vcd import Signals, is_our_vcd, write_vcd
-from deconv48.outputs import StrPath, atomic_file, check_replaceable
+from deconv48.outputs import StrPath, atomic_file, check_replaceable, user_path
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check
 from deconv48.verification.core.vectors import CoreCase, open_core_case, open_core_cases
@@ -43,7 +43,7 @@ def check(
     from deconv48.verification.drift import drift
 
     check_junit_target(report := optional_path(junit))
-    folder = Path(folder)
+    folder = user_path(folder)
     is_build = (folder / "vectors").is_dir()
     vector_set = folder / "vectors" if is_build else folder
     cases = open_core_cases(vector_set) if holds_a_core(vector_set) else open_cases(vector_set)
@@ -69,7 +69,7 @@ def trace(
     case: StrPath, output: StrPath, *, nodes: Sequence[str] | str = "all", force: bool = False
 ) -> Waveform:
     """Write a vector case's ports and nodes, clock by clock, as a VCD. A core has only ports."""
-    folder, output = Path(case), Path(output)
+    folder, output = user_path(case), user_path(output)
     stored = open_core_case(folder) if is_of_a_core(folder) else open_case(folder)
     check_replaceable(output, is_our_vcd, force, _read_with(folder))
     inputs, outputs = _lanes(stored) if isinstance(stored, CoreCase) else _nodes(stored, nodes)

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from deconv48.api.arguments import as_design
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.errors import InputError, setting, suggest
 from deconv48.hardware.core.model import CoreEngine
 from deconv48.outputs import StrPath

@@ -2,10 +2,9 @@
 
 import math
 from numbers import Integral, Real
-from pathlib import Path
 
 from deconv48.errors import InputError, argument
-from deconv48.outputs import StrPath
+from deconv48.outputs import StrPath, user_path
 from deconv48.verification.comparison import Comparison, compare_dump
 from deconv48.verification.dumps import DumpOptions, check_options
 from deconv48.verification.stored import open_case
@@ -51,7 +50,9 @@ def compare(
         signal, valid, clock, radix, _whole("bits", bits, 2, WIDEST_WORD), valid_is
     )
     check_options(options)
-    return compare_dump(open_case(Path(case)), Path(dump), options, node, latency, tolerance)
+    return compare_dump(
+        open_case(user_path(case)), user_path(dump), options, node, latency, tolerance
+    )
 
 
 def _whole(name: str, value: object, lowest: int, highest: int) -> int | None:

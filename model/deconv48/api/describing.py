@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from deconv48.api.arguments import as_design
 from deconv48.datapath import Coefficient, Datapath, quantise
 from deconv48.datapath.checks import design_warnings
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.outputs import StrPath
 from deconv48.results import JsonResult
 

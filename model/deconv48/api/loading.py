@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from deconv48.accuracy.channels import judge_channel
-from deconv48.api.arguments import as_design, input_files, optional_path
+from deconv48.api.arguments import input_files, optional_path
 from deconv48.datapath import quantise
 from deconv48.datapath.channels import TooNarrowError, for_built_core
 from deconv48.datapath.sizing import size_core
-from deconv48.design import Design, load
+from deconv48.design import Design, as_design, load
 from deconv48.errors import InputError, argument, setting
 from deconv48.hardware.core.register_map import Register, RegisterMap, Write
 from deconv48.hardware.rtl import environment
-from deconv48.outputs import StrPath, csv_text, output_folder, write_text
+from deconv48.outputs import StrPath, csv_text, output_folder, user_path, write_text
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.search.calibration import channel_in_core, channel_warnings, settings_of
 from deconv48.textfile import read_text
@@ -82,8 +82,12 @@ def registers(
     channel is refused, the folder ``output`` gets the writes as JSON, CSV and a C header.
     """
     design = as_design(design)
-    is_build = core is not None and not isinstance(core, Design) and Path(core).is_dir()
-    built = _design_of(Path(str(core))) if is_build else as_design(design if core is None else core)
+    is_build = core is not None and not isinstance(core, Design) and user_path(core).is_dir()
+    built = (
+        _design_of(user_path(str(core)))
+        if is_build
+        else as_design(design if core is None else core)
+    )
     if not (layout := built.layout) or not layout.loadable:
         cure = setting("hardware.coefficients", "loadable")
         raise built.error(
@@ -94,7 +98,7 @@ def registers(
     sizing = size_core(built)
     register_map = RegisterMap(sizing.shared, layout.channels, layout.overflow_flags)
     if is_build:
-        _check_identity(Path(str(core)), register_map.identity)
+        _check_identity(user_path(str(core)), register_map.identity)
     designs = sizing.channels if core is None else for_built_core(design, sizing.nominal, layout)
     known: dict[Design, ChannelLoad] = {}
     channels = []

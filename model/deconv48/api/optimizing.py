@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from deconv48.accuracy.verdict import clock_warnings, required_clock
-from deconv48.api.arguments import as_design, optional_path
+from deconv48.api.arguments import optional_path
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.one_decay import POLE_ZERO_NODES
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.design.saving import check_design_target, write_design
 from deconv48.errors import InputError, argument, setting, spelling
 from deconv48.hardware.estimate import estimate

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from deconv48.accuracy.word_lengths import Thresholds
-from deconv48.outputs import StrPath, output_folder, write_text
+from deconv48.outputs import StrPath, output_folder, user_path, write_text
 from deconv48.paper.claims import Claim, claims, needed_bits
 from deconv48.paper.experiments import run_experiments
 from deconv48.results import IN_JSON_IF_SET, JsonResult
@@ -43,7 +43,7 @@ def paper_claims(output: StrPath | None = None, *, force: bool = False) -> Paper
         return result
     from deconv48.report.paper_page import paper_page
 
-    with output_folder(Path(output), "paper", force) as folder:
+    with output_folder(user_path(output), "paper", force) as folder:
         write_text(folder / "report.html", paper_page(found, list(result.claims)))
         write_text(folder / "claims.json", result.to_json())
-    return replace(result, output=Path(output))
+    return replace(result, output=user_path(output))

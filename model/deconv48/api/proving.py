@@ -8,7 +8,7 @@ from pathlib import Path
 
 from deconv48.design import load
 from deconv48.errors import InputError, argument, suggest
-from deconv48.outputs import StrPath
+from deconv48.outputs import StrPath, user_path
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.verification.proof.verdict import VariantProof
 from deconv48.verification.simulators import VARIANTS
@@ -35,7 +35,7 @@ def prove(
     ``variant`` is "behavioural" or "slices", and by default both. Each may take ``time_limit``
     seconds.
     """
-    folder = Path(folder)
+    folder = user_path(folder)
     if variant not in (None, *VARIANTS):
         raise InputError(f"{argument('variant', variant)}: {suggest(str(variant), VARIANTS)}")
     if not 0 < time_limit < math.inf:
@@ -54,7 +54,7 @@ def prove(
     if not shutil.which("yosys"):
         raise InputError("yosys is not on the PATH; install it (apt install yosys)")
     if not find_spec("bitwuzla"):
-        raise InputError('the proof needs Bitwuzla; install it (pip install "deconv48[prove]")')
+        raise InputError("the proof needs Bitwuzla; install deconv48's extra 'prove'")
     from deconv48.verification.proof.proving import prove_variant
 
     seconds = min(time_limit, 1e6)  # more would overflow the timers

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from deconv48.api.arguments import Records, as_recording
 from deconv48.outputs import StrPath
@@ -24,7 +25,7 @@ def read(
     format: str | None = None,
     dataset: str | None = None,
     volts_per_code: str | None = None,
-    dtype: str | None = None,
+    dtype: DTypeLike | None = None,
     header_bytes: int | None = None,
     record_length: int | None = None,
     layout: str | None = None,
@@ -49,7 +50,7 @@ def read(
         dataset=dataset,
         format=format,
         sample_rate=sample_rate,
-        dtype=dtype,
+        dtype=dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).str,
         header_bytes=header_bytes,
         record_length=record_length,
         layout=layout,

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.api.arguments import Records, as_design, as_recording, optional_path
+from deconv48.api.arguments import Records, as_recording, optional_path
 from deconv48.datapath import quantise
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.errors import InputError, argument, spelling
 from deconv48.kernel import Result
 from deconv48.kernel.result import Trace

@@ -8,7 +8,7 @@ from pathlib import Path
 from deconv48.api.arguments import optional_path
 from deconv48.design.tables import Settings, UserValue
 from deconv48.errors import InputError, argument
-from deconv48.outputs import StrPath, check_folder, output_folder, write_text
+from deconv48.outputs import StrPath, check_folder, output_folder, user_path, write_text
 from deconv48.report.page import prepare_page
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.studies.running import columns_of, journal, run_points, work_of, write_csv
@@ -44,7 +44,7 @@ def sweep(
     """
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"{argument('workers', workers)}: give a whole number from 1")
-    read = read_study(study if isinstance(study, Mapping) else Path(study), settings)
+    read = read_study(study if isinstance(study, Mapping) else user_path(study), settings)
     work, warnings, inputs = work_of(read)
     folder = optional_path(output)
     if folder:

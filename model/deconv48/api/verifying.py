@@ -9,13 +9,14 @@ from pathlib import Path
 
 from deconv48.api.arguments import optional_path
 from deconv48.design.tables import Settings
-from deconv48.errors import InputError, argument
+from deconv48.errors import InputError, argument, spelling
 from deconv48.outputs import (
     StrPath,
     atomic_file,
     check_replaceable,
     output_folder,
     temporary_folder,
+    user_path,
     write_text,
 )
 from deconv48.results import JsonResult, Progress, no_progress
@@ -23,7 +24,7 @@ from deconv48.verification.checks import Check, all_passed
 from deconv48.verification.core.checking import play_core
 from deconv48.verification.core.vectors import open_core_cases
 from deconv48.verification.harness.core_file import generated_ports
-from deconv48.verification.harness.drafting import draft_text, guess_roles
+from deconv48.verification.harness.drafting import draft_text, guess_roles, unknown_inputs
 from deconv48.verification.harness.player import CorePlayer
 from deconv48.verification.harness.ports import UnknownTopError
 from deconv48.verification.harness.scenarios import BACK_PRESSURE
@@ -32,6 +33,7 @@ from deconv48.verification.junit import check_junit_target, write_junit
 from deconv48.verification.playing import play_build
 from deconv48.verification.stored import holds_a_core, missing_cases, open_cases
 from deconv48.verification.tools import CompileError, installed_simulator
+from deconv48.wording import listed
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def verify(
     folder for the generated bench. A cocotb ``scoreboard`` plays in place of that bench.
     """
     check_junit_target(report := optional_path(junit))
-    folder, names = Path(folder), [cases] if isinstance(cases, str) else list(cases)
+    folder, names = user_path(folder), [cases] if isinstance(cases, str) else list(cases)
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError(f"{argument('tolerance', tolerance)}: give a number of codes above zero")
     is_whole_core = holds_a_core(folder / "vectors") and not (
@@ -79,7 +81,14 @@ def verify(
         core = _generated_core(folder, simulator or installed_simulator())
     if core is not None and variant != "behavioural":
         raise InputError(f"{argument('variant')} runs only in the build's own bench; drop it")
-    is_bare_set = core is not None and any(folder.glob("*/manifest.json"))
+    if (folder / "manifest.json").is_file():
+        flag = spelling(f"--case {folder.name}", f"cases={folder.name!r}")
+        raise InputError(f"{folder} is a single case; give {folder.parent}, and {flag}")
+    is_bare_set = any(folder.glob("*/manifest.json"))
+    if is_bare_set and core is None:
+        raise InputError(
+            f"{folder} holds vectors but no RTL; describe yours with {argument('core')}"
+        )
     vector_set = folder if is_bare_set else folder / "vectors"
     on_disk = [name for name in names if name != BACK_PRESSURE or core is None]
     of_core = open_core_cases(vector_set, on_disk) if is_whole_core else []
@@ -90,8 +99,10 @@ def verify(
     player = None
     progress("compiling", None)
     with ExitStack() as files:
-        inputs = [Path(file) for file in (core, scoreboard) if isinstance(file, str | os.PathLike)]
-        bench = output_folder(Path(keep), "bench", force, inputs) if keep else nullcontext()
+        inputs = [
+            user_path(file) for file in (core, scoreboard) if isinstance(file, str | os.PathLike)
+        ]
+        bench = output_folder(user_path(keep), "bench", force, inputs) if keep else nullcontext()
         kept = files.enter_context(bench)
         scratch = files.enter_context(temporary_folder())
         try:
@@ -102,7 +113,7 @@ def verify(
                 simulator = simulator or installed_simulator()
                 checks += play_build(folder, stored, simulator, variant, scratch, progress)
             else:
-                described = core if isinstance(core, Mapping) else Path(core)
+                described = core if isinstance(core, Mapping) else user_path(core)
                 whole = open_cases(vector_set)
                 player = CorePlayer(
                     described, whole, simulator, scratch, tolerance, optional_path(scoreboard)
@@ -110,6 +121,7 @@ def verify(
                 simulator = player.simulator
                 inputs += player.core.sources.files
                 checks += player.play(stored, progress, not names or BACK_PRESSURE in names)
+                simulator = player.simulator
         except CompileError as error:
             checks.append(Check("compile", False, str(error), log=str(error)))
         if player and kept:
@@ -156,10 +168,10 @@ def draft_core(
 ) -> CoreDraft:
     """Draft the description that ``verify`` needs, by guessing what each port is from its name."""
     patterns = [sources] if isinstance(sources, str | os.PathLike) else sources
-    listed = matching_files(map(str, patterns), Path())
-    files, target = hdl_sources(listed), optional_path(output)
+    matches = matching_files([str(user_path(one)) for one in patterns], Path())
+    files, target = hdl_sources(matches), optional_path(output)
     try:
-        found = read_top(files, top, {}, [path.parent for path in listed], {}, [])
+        found = read_top(files, top, {}, [path.parent for path in matches], {}, [])
     except UnknownTopError as error:
         raise InputError(f"{argument('top')}: {error}") from None
     roles = guess_roles(found)
@@ -179,4 +191,6 @@ def draft_core(
     warnings += [
         f'{p.name} has no default; replace its "?"' for p in found.parameters if p.default is None
     ]
+    if names := unknown_inputs(roles):
+        warnings.append(f"the draft ties {listed(names)} to 0; if that is wrong, edit tie")
     return CoreDraft(found.name, text, target, tuple(warnings))

@@ -15,7 +15,9 @@ BuildFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that build 
 
 
 def verify(
-    folder: BuildFolder,
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="A build, or with --core also a vector set.")
+    ],
     core: Annotated[
         Path | None,
         Option(

@@ -98,6 +98,8 @@ def _compare_lines(result: "deconv48.Comparison") -> Iterator[str]:
         yield f"{'Or equally' if number else 'This explains every word'}: {cause.description}."
     if result.context and not result.causes and result.tolerance is None:
         yield "No single usual mistake explains the dump. Compare earlier nodes with --node."
+        if not result.valid_is and not result.resembles:
+            yield "If the dump has clocks without a result, name its valid signal with --valid."
     if result.resembles:
         yield f"The dump is {result.resembles}."
         if result.tolerance is None:

@@ -154,6 +154,8 @@ def settings_without_effect(design: Design, release: str) -> list[str]:
 
 def _faults(section: Section, ideal: Factor) -> Iterator[str]:
     actual = section.factor
+    if actual == ideal:  # such as a section that only pads
+        return
     if not is_usable(section):
         radius = np.abs(np.roots(actual.denominator)).max()
         yield f"unstable after quantisation, with a pole of magnitude {radius:.9g}"

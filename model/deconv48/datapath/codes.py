@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deconv48.design import Adc
-from deconv48.errors import InputError, argument
+from deconv48.errors import InputError, spelling
 from deconv48.fixed.interchange import is_fxp, whole_numbers
 
 Integers = NDArray[np.signedinteger | np.unsignedinteger]
@@ -31,7 +31,11 @@ def as_samples(codes: ArrayLike) -> NDArray[np.number]:
     except ValueError:
         raise InputError("the rows differ in length; pass them one by one") from None
     if samples.dtype.kind not in "iuf":
-        raise InputError(f"the samples are of type {samples.dtype}; ADC codes are integers")
+        cure = "; give an array of them, such as recording.records() or table.to_numpy(int)"
+        raise InputError(
+            f"the samples are of type {samples.dtype}; ADC codes are integers"
+            + cure * (samples.dtype == object)
+        )
     if samples.ndim not in (1, 2):
         raise InputError(f"the samples have shape {samples.shape}; give (n,) or (channels, n)")
     return samples
@@ -51,13 +55,14 @@ def check_codes(rows: NDArray[np.number], adc: Adc, place: Place = place_in_arra
     if not np.isfinite(value):
         problem = f"{'NaN' if np.isnan(value) else value} is not a number; remove or replace it"
     elif value != round(value):
-        problem = (
-            f"{value} is a fraction, and ADC codes are whole; if "
-            f"these are volts, state {argument('volts_per_code')}"
+        cure = spelling(
+            "if these are volts, state --volts-per-code",
+            "round them, or if they are volts, scale them to codes as read(volts_per_code=) does",
         )
+        problem = f"{value} is a fraction, and ADC codes are whole; {cure}"
     else:
         problem = (
-            f"{value:.15g} is outside the range of a {adc} ADC, {adc.minimum} to {adc.maximum}; "
+            f"{value:.15g} is outside the range of this {adc} ADC, {adc.minimum} to {adc.maximum}; "
             "check adc.bits and adc.signed"
         )
     raise InputError(f"{place(row, sample)}: {problem}")

@@ -19,13 +19,14 @@ from deconv48.datapath.stages import (
     Section,
     Stage,
 )
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.design.devices import DEVICES, SLICE_SUM_BITS
 from deconv48.design.schema import MAX_WORD_BITS, NodeTable, PinnedCoefficient
 from deconv48.errors import setting, suggest
 from deconv48.filters import Factor
 from deconv48.filters.impulse import response
 from deconv48.fixed import Format, Word
+from deconv48.outputs import StrPath
 
 MAX_SUM_BITS = 127
 _FINEST_DISTANCE = 30  # resolves 0.1% of a decay of 10^6 samples, and keeps 1.0 within int32
@@ -34,14 +35,18 @@ _RANGE_MARGIN = 1.01  # for coefficients that are not yet rounded
 _NOTHING_PINNED = NodeTable()
 
 
-@lru_cache(maxsize=256)
-def quantise(design: Design) -> Datapath:
+def quantise(design: Design | Datapath | StrPath) -> Datapath:
     """Return the integer arithmetic that a design stands for.
 
     >>> import deconv48
     >>> quantise(deconv48.load("paper-kintex7")).stage("section1").feedback_weights
     (131068,)
     """
+    return design if isinstance(design, Datapath) else _quantised(as_design(design))
+
+
+@lru_cache(maxsize=256)
+def _quantised(design: Design) -> Datapath:
     if design.tables.datapath.structure not in POLE_ZERO_NODES:
         return _Quantiser(design).datapath()
     datapath = one_decay_datapath(design)

@@ -19,6 +19,7 @@ from deconv48.datapath.stages import (
 from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.fixed import round_off
+from deconv48.outputs import StrPath
 
 
 def _zeros(length: int, value: int = 0) -> deque[int]:
@@ -100,8 +101,8 @@ class Reference:
     (1603, 102400)
     """
 
-    def __init__(self, design: Design | Datapath, baseline: int | None = None) -> None:
-        self.datapath = quantise(design) if isinstance(design, Design) else design
+    def __init__(self, design: Design | Datapath | StrPath, baseline: int | None = None) -> None:
+        self.datapath = quantise(design)
         chosen = self.datapath.adc.baseline if baseline is None else baseline
         if chosen is None:
             raise InputError('the design has baseline = "auto"; pass the baseline as a code')
@@ -130,9 +131,11 @@ class Reference:
 
     def _code(self, value: int) -> int:
         adc = self.datapath.adc
+        if getattr(value, "ndim", 0):
+            raise InputError("the Reference takes one channel; give it one row of the codes")
         if not hasattr(value, "__index__") or not adc.minimum <= value <= adc.maximum:
             raise InputError(
-                f"{value!r} is no code of a {adc} ADC; "
+                f"{value!r} is no code of this {adc} ADC; "
                 f"give an integer from {adc.minimum} to {adc.maximum}"
             )
         return index(value)

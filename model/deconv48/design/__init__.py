@@ -2,6 +2,6 @@
 
 from deconv48.design.adc import Adc
 from deconv48.design.design import Design
-from deconv48.design.loading import load, presets
+from deconv48.design.loading import as_design, load, presets
 
-__all__ = ["Adc", "Design", "load", "presets"]
+__all__ = ["Adc", "Design", "as_design", "load", "presets"]

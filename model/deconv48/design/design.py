@@ -285,7 +285,7 @@ class Design:
             if code is not None and not adc.minimum <= code <= adc.maximum:
                 raise self._origin.error(
                     f"adc.{key}",
-                    f"{code} is no code of a {adc} ADC; give {adc.minimum} to {adc.maximum}",
+                    f"{code} is no code of this {adc} ADC; give {adc.minimum} to {adc.maximum}",
                 )
         if table.rails and table.rails[0] >= table.rails[1]:
             raise self._origin.error("adc.rails", "give the lower code first, then the higher")

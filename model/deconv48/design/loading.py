@@ -10,6 +10,7 @@ from deconv48.design.design import Design, apply_settings
 from deconv48.design.diagnostics import Origin
 from deconv48.design.tables import Settings, Tables
 from deconv48.errors import InputError, suggest
+from deconv48.outputs import StrPath, user_path
 from deconv48.textfile import decode
 
 _PRESET_FOLDER = Path(__file__).with_name("preset_files")
@@ -23,20 +24,31 @@ def presets() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _PRESET_FOLDER.glob("*.toml")))
 
 
-def load(source: str | os.PathLike[str], settings: Settings | None = None) -> Design:
+def load(source: StrPath, settings: Settings | None = None) -> Design:
     """Return a preset or the design in a file, with dotted keys changed as ``settings`` says.
 
     >>> load("paper-kintex7", {"shaper.window": 256}).window
     256
     """
     label = os.fspath(source)
-    path = _PRESET_FOLDER / f"{source}.toml" if source in presets() else Path(source)
+    path = _PRESET_FOLDER / f"{source}.toml" if source in presets() else user_path(source)
     if not path.exists():
         raise InputError(f"{label} is neither a file nor a preset; {suggest(label, presets())}")
     tables, origin = read_toml(path, label)
     name = "".join(filter(str.isprintable, path.stem))[:200] or "design"
     tables, origin = apply_settings({"name": name} | tables, origin, settings or {})
     return Design(tables, origin=origin)
+
+
+def as_design(design: Design | StrPath) -> Design:
+    if isinstance(design, Design):
+        return design
+    if not isinstance(design, str | os.PathLike):
+        raise InputError(
+            f"a {type(design).__name__} is no design; give a Design, such as fit(...).design, "
+            "or the name of a preset or a file"
+        )
+    return load(design)
 
 
 def read_toml(path: Path, label: str | None = None) -> tuple[Tables, Origin]:

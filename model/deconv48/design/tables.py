@@ -15,7 +15,7 @@ def plain_copy(value: UserValue) -> UserValue:
     """Copy a value into dicts, lists and Python numbers, so that NumPy's and tuples do too."""
     if type(value) in _IMMUTABLE:
         return value
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [plain_copy(item) for item in value]
     if type(value) is dict or isinstance(value, Mapping):
         return {str(key): plain_copy(item) for key, item in value.items()}

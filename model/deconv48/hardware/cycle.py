@@ -11,6 +11,7 @@ from deconv48.design import Design
 from deconv48.errors import InputError
 from deconv48.hardware.engine import Engine
 from deconv48.hardware.mapping import map_datapath
+from deconv48.outputs import StrPath
 
 
 class CycleModel:
@@ -26,8 +27,8 @@ class CycleModel:
     [0, 1603, 3213]
     """
 
-    def __init__(self, design: Design | Datapath, baseline: int | None = None) -> None:
-        self.datapath = quantise(design) if isinstance(design, Design) else design
+    def __init__(self, design: Design | Datapath | StrPath, baseline: int | None = None) -> None:
+        self.datapath = quantise(design)
         self._baseline = self.datapath.adc.baseline if baseline is None else baseline
         self._netlist = map_datapath(self.datapath)
         self._engine = Engine(self._netlist)

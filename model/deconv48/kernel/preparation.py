@@ -43,7 +43,7 @@ class Prepared(NamedTuple):
 
 @lru_cache(maxsize=64)
 def prepare(models: tuple[Model, ...], taps: tuple[str, ...]) -> Prepared:
-    datapaths = [quantise(model) if isinstance(model, Design) else model for model in models]
+    datapaths = list(map(quantise, models))
     _check_alike(datapaths)
     return Prepared(datapaths, _batches(datapaths), _outputs(datapaths[0], taps))
 
@@ -95,7 +95,12 @@ def _check_alike(datapaths: Sequence[Datapath]) -> None:
                         "decay sets the words and their worth in codes, so run them apart"
                     )
                 if found != expected[what]:
+                    key = (
+                        "sections"
+                        if len(datapath.nodes) != len(datapaths[0].nodes)
+                        else "guard_bits"
+                    )
                     raise InputError(
                         f"the designs of rows 0 and {row} differ in {what}, and may differ only in "
-                        "coefficients and baseline; set the same datapath.guard_bits, or run apart"
+                        f"coefficients and baseline; set the same datapath.{key}, or run apart"
                     )

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deconv48.datapath.codes import Integers, as_samples, baselines, check_codes, for_kernel
-from deconv48.design import Design
+from deconv48.design import Design, load
 from deconv48.errors import InputError, suggest
 from deconv48.kernel import _chain
 from deconv48.kernel.preparation import Model, prepare
 from deconv48.kernel.result import Result, Trace
+from deconv48.outputs import StrPath
 
-Models = Model | Sequence[Model]
+Models = Model | StrPath | Sequence[Model]
 
 _PATH_VARIABLE = "DECONV48_KERNEL"
 _CACHE_LINE = 64
@@ -75,6 +76,8 @@ class Stream:
         baseline: ArrayLike | None = None,
         kernel: str | None = None,
     ) -> None:
+        if isinstance(design, str | os.PathLike):
+            design = load(design)
         self._one_for_each_row = not isinstance(design, Model)
         models = (design,) if isinstance(design, Model) else _as_models(design)
         self._taps = (taps,) if isinstance(taps, str) else tuple(taps)
@@ -168,7 +171,11 @@ class Stream:
 
     def _baselines(self, rows: Integers) -> NDArray[np.int64]:
         if self._given_baseline is not None:
-            given = as_samples(np.atleast_1d(self._given_baseline))
+            given = np.atleast_1d(self._given_baseline)
+            if given.dtype.kind not in "iuf" or np.any(given != np.rint(given)):
+                raise InputError(
+                    'baseline= takes whole codes; round them, or set adc.baseline to "auto"'
+                )
             if given.shape not in ((1,), (len(rows),)):
                 raise InputError(
                     f"{given.size} baselines for {len(rows)} rows; give one, or one each"

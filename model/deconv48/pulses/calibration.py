@@ -237,6 +237,11 @@ def _fit_channels(
         )
     design = design.with_settings({"channels": tables})
     # One run stores all channels in one format, which the most demanding channel sets.
+    if (
+        len(counts := {len(design.for_channel(name).inverse.sections) for name in ["", *tables]})
+        > 1
+    ):
+        design = design.with_settings({"datapath.sections": max(counts)})
     paths = [quantise(design.for_channel(name)) for name in ["", *tables]]
     if widths := [s.output.format.integer_bits for path in paths for s in path.sections]:
         design = design.with_settings({"datapath.guard_bits": max(widths) - design.adc.bits})

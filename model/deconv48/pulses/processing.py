@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design
-from deconv48.errors import InputError, argument
+from deconv48.errors import InputError, argument, spelling
 from deconv48.kernel import NodeReport, Result, Stream, simulate
 from deconv48.kernel.result import Position, overflow_warning
 from deconv48.pulses.pipeline import Outcome, in_order, thread_count
@@ -103,12 +103,15 @@ class Processor:
         if recording.samples < min(self._design.window, recording.record_count):
             yield (
                 f"the {recording.record_count} records have only {recording.samples} samples, "
-                "fewer than shaper.window; if they run down the columns, read them with "
-                + argument("layout", "columns")
+                "fewer than shaper.window; if they run down the columns, "
+                + spelling(
+                    "read them with --layout columns",
+                    "transpose the array, or read the file with layout='columns'",
+                )
             )
         for name in self._design.channels:
             is_row = not recording.channels and name.isdecimal() and int(name) in recording.rows
-            if name not in recording.channels and not is_row:
+            if name not in recording.channel_names and not is_row:
                 yield f"the design has a table for channel {name}, which {recording.path} lacks"
         for name, node in self.nodes.items():
             if node.first_overflow:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from deconv48.errors import InputError, argument, suggest
-from deconv48.outputs import NO_ROOM, StrPath, no_temporary_room
+from deconv48.outputs import NO_ROOM, StrPath, no_temporary_room, user_path
 from deconv48.recordings.compass import later_files
 from deconv48.recordings.detection import detect
 from deconv48.recordings.events import cut_off
@@ -57,7 +57,7 @@ def open_recording(
     source: StrPath, options: ReadOptions | None = None, progress: Progress = no_progress
 ) -> Recording:
     """Return the recording in a file, a folder or a pattern, or the part that ``options`` picks."""
-    path, options = Path(source), _checked(options or ReadOptions())
+    path, options = user_path(source), _checked(options or ReadOptions())
     if not is_set(path):
         recording = at_rate(_open_file(path, options), options.sample_rate)
         notes = later_files(path) if recording.format.startswith("compass") else ()

@@ -15,7 +15,7 @@ def sample_type(text: str) -> np.dtype:
     """Read a NumPy type name, little-endian unless it starts with ``>``."""
     order = ">" if text.startswith(">") else "<"
     try:
-        dtype = np.dtype(text.lstrip("<>").lower()).newbyteorder(order)  # type: ignore[arg-type]
+        dtype = np.dtype(text.lstrip("<>|").lower()).newbyteorder(order)  # type: ignore[arg-type]
     except (TypeError, ValueError, SyntaxError):
         dtype = np.dtype(object)
     if dtype.kind not in "iuf":

@@ -61,7 +61,7 @@ def plot(
     rows: int = 1, columns: int = 1, height: float = 3.0, left: float = 0.085
 ) -> Iterator[Plot]:
     # Fixed margins, since a layout engine would draw everything twice.
-    with mpl.rc_context(_LOOK), np.errstate(all="ignore"):
+    with mpl.rc_context(_undone_settings() | _LOOK), np.errstate(all="ignore"):
         figure = Figure(figsize=(_WIDTH, rows * height))
         margins = {"top": 1 - 0.3 / (rows * height), "bottom": 0.5 / (rows * height)}
         spacing = {"left": left, "right": 0.975, "wspace": 0.24, "hspace": 0.85 / (height - 0.8)}
@@ -70,9 +70,27 @@ def plot(
             one.locator_params(nbins=6)
         drawn = Plot(list(axes.flat), figure)
         yield drawn
+        for one in figure.axes:  # a multiplier above the axis would lie under the title
+            is_plain = type(one.yaxis.get_major_formatter()) is mpl.ticker.ScalarFormatter
+            if is_plain and not 1e-3 <= max(map(abs, one.get_ylim())) < 1e6:
+                one.yaxis.set_major_formatter(_short_label)
         picture = io.BytesIO()
         figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
         drawn.uri = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+def _undone_settings() -> Any:
+    """Return Matplotlib's defaults for whatever the user's own style has changed."""
+    drawing = (key for key in mpl.rcParamsDefault if key not in ("backend", "interactive"))
+    return {
+        key: mpl.rcParamsDefault[key]
+        for key in drawing
+        if mpl.rcParams[key] != mpl.rcParamsDefault[key]
+    }
+
+
+def _short_label(value: float, _: float) -> str:
+    return f"{value:g}".replace("e-0", "e-").replace("e+0", "e")
 
 
 def trace(axes: Axes, values: ArrayLike, step: float = 1.0, **style: Any) -> None:
@@ -98,7 +116,7 @@ def logarithmic(axes: Axes, which: str) -> None:
     """Use a log scale with plain labels on the decades only, which is also quick to draw."""
     axis = axes.xaxis if which == "x" else axes.yaxis
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
-    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e-0", "e-").replace("e+0", "e"))
+    axis.set_major_formatter(_short_label)
     low, high = axis.get_view_interval()
     axis.set_minor_locator(mpl.ticker.NullLocator())
     if 0 < high < 30 * low:

@@ -49,6 +49,12 @@ def is_tie(
     """
     if stage.drop <= 0:
         return np.zeros(x.shape, bool)
+    ties: NDArray[np.bool_] = dropped_bits(stage, x, y, bypass) == 1 << stage.drop - 1
+    return ties
+
+
+def dropped_bits(stage: Stage, x: Integers, y: Integers, bypass: Integers | None) -> NDArray[Any]:
+    """Return the part of each sum that the stage rounds off, as an unsigned number."""
     # Only the dropped bits matter, so sums may wrap at 64 bits if they fit there.
     kind: Any = np.uint64 if stage.drop < 64 else object
     modulus = 1 << max(64, stage.drop)
@@ -80,8 +86,7 @@ def is_tie(
                 total[..., phase::delay] = returned + stage.first_residue
         case _:
             assert_never(stage)
-    ties: NDArray[np.bool_] = total & ((1 << stage.drop) - 1) == 1 << stage.drop - 1
-    return ties
+    return np.asarray(total & ((1 << stage.drop) - 1))
 
 
 def coverage(result: Result, codes: Integers) -> dict[str, NodeCoverage]:

@@ -18,6 +18,7 @@ from deconv48.verification.segments import Segment as Segment
 from deconv48.verification.stored import StoredCase
 
 _MOST_CAUSES = 4
+_FEWEST_WORDS = 12
 _FIRST_LOOKS = (4, 40, 500)  # most slow predictions are wrong within so many words
 
 
@@ -36,7 +37,8 @@ def explain(
     """
     segment = segments[index]
     got = np.asarray(words)[: len(segment.codes)]
-    if not len(got) or not np.asarray(defined)[: len(got)].all():
+    # Many mistakes agree on a few words, or on a constant.
+    if len(got) < _FEWEST_WORDS or not np.ptp(got) or not np.asarray(defined)[: len(got)].all():
         return ()
     right = simulate(case.datapath, segment.codes, baseline=segment.baseline).trapezoid
     if np.array_equal(got, right[: len(got)]):
@@ -47,8 +49,10 @@ def explain(
 
     if named := named_mistakes(case, segments[: index + 1], "trapezoid", matches):
         return tuple(cause for cause, _ in named)
-    found = resemblance(case, segment, got)
-    return (Cause("fit", f"the output is {found.description}"),) if found else ()
+    if not (found := resemblance(case, segment, got)):
+        return ()
+    hint = ", so look at how it rounds and at its state after a reset" * found.is_near
+    return (Cause("fit", f"the output is {found.description}{hint}"),)
 
 
 def named_mistakes(

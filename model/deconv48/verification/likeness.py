@@ -22,6 +22,7 @@ class Likeness(NamedTuple):
     description: str
     misfit: float  # as a share of the largest value
     is_another: bool = False  # it has other lengths or another decay
+    is_near: bool = False  # it is the right one, at the right scale
 
 
 class _Fit(NamedTuple):
@@ -55,7 +56,8 @@ def likeness(
         closer = [fit for fit in others if _BETTER * fit.error < best.error]
         best = min(closer, key=lambda fit: fit.error, default=best)
     if _holds(best, lsb):
-        return Likeness(_describe(best), best.error / best.peak, best.what != right)
+        is_near = best.what == right and _is_unity(best.gain)
+        return Likeness(_describe(best), best.error / best.peak, best.what != right, is_near)
     scale = fit_scale(words, ideal)
     if scale and (end := float_error(words, ideal, scale).first_overflow):
         start = _fit(right, words[:end], ideal[:end], lsb)
@@ -83,8 +85,12 @@ def _holds(fit: _Fit, lsb: float) -> bool:
     return fit.error <= _WITHIN * fit.peak + unit
 
 
+def _is_unity(gain: float) -> bool:
+    return f"{gain:.4g}" == "1"
+
+
 def _describe(fit: _Fit) -> str:
-    gain = "" if f"{fit.gain:.4g}" == "1" else f" times {figure(fit.gain, 4)}"
+    gain = "" if _is_unity(fit.gain) else f" times {figure(fit.gain, 4)}"
     digit = 10 ** (math.floor(math.log10(fit.error)) - 1) if fit.error > 1e-6 else 1e-6
     bound = max(math.ceil(fit.error / digit), 1) * digit  # rounded up, so that it is true
     return f"{fit.what}{gain}, within {figure(bound)} codes"

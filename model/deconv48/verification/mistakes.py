@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import permutations
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -
         _coefficients,
         _multipliers,
         _bit_slices,
+        _widths,
         _lengths,
         _orders,
         _error_feedback,
@@ -136,6 +137,15 @@ def _bit_slices(datapath: Datapath) -> Changed:
                 continue  # it has no lower bit
             text = f"slice off by a bit: {who} takes its word from one bit too {where} in the sum"
             yield "slice", text, _with(datapath, *(_dropping_more(s, step) for s in stages))
+
+
+def _widths(datapath: Datapath) -> Changed:
+    for stage, lacking in product(datapath.stages, (1, 2)):
+        word = stage.output.format
+        if word.bits - lacking >= 2:
+            short = replace(stage.output, format=Format(word.bits - lacking, word.fraction_bits))
+            text = f"word too narrow: {stage.name} has {short.format.bits} bits, not {word.bits}"
+            yield "width", text, _with(datapath, replace(stage, output=short))
 
 
 def _dropping_more(stage: Stage, extra: int) -> Stage:

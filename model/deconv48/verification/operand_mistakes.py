@@ -67,6 +67,14 @@ class _UnsignedDelay(StageModel):
         return super()._sum(x) - ((self.x[-1] < 0) << self.stage.source.bits)
 
 
+class _NewestSum(StageModel):
+    """Stein's stage, taking the moving sum that already holds this sample."""
+
+    def _sum(self, x: int) -> int:
+        assert isinstance(self.stage, PoleZero)
+        return super()._sum(x) + self.stage.source_weight * (x - self.x[-1])
+
+
 class _ShiftedIncrements(StageModel):
     """An average that shifts what it adds, and not the sum."""
 
@@ -91,6 +99,7 @@ def operand_mistakes(
         ("sign_extension", "sign extension", _unsigned_operands),
         ("unsigned_coefficient", "unsigned coefficient", partial(_unsigned_coefficients, widest)),
         ("shift", "a shift binds to the wrong operand", _misplaced_shifts),
+        ("age", "a term of the wrong sample", _wrong_ages),
     ):
         for text, start, makes in _placements(chain.stages, models):
             predict = partial(_with_models, chain, start, makes)
@@ -140,7 +149,9 @@ def _unsigned_nodes(chain: Chain, codes: Trace, baseline: int) -> Iterator[Mista
             continue
         if after < len(chain.stages):
             text = f"{chain.stages[after].name} takes {stage.name} as unsigned"
-            yield mistake(text, after, trace % 2**width, width)
+        else:
+            text = f"{stage.name} is extended with zeros, and not with its sign"
+        yield mistake(text, after, trace % 2**width, width)
         text = f"{stage.name} has a zero for its sign bit"
         yield mistake(text, after, trace % 2 ** (width - 1), width)
 
@@ -188,6 +199,11 @@ def _unsigned_coefficients(widest: int, stage: Stage) -> Models:
             # In Verilog, one unsigned factor makes the other one unsigned too.
             for both, also in ((False, ""), (True, ", and with that the sample")):
                 yield text + also, partial(_WrongTerms, stage, partial(term, wrong, bits, both))
+
+
+def _wrong_ages(stage: Stage) -> Models:
+    if isinstance(stage, PoleZero) and stage.source_age:
+        yield f"{stage.name} multiplies the sum at n, not at n - 1", partial(_NewestSum, stage)
 
 
 def _misplaced_shifts(stage: Stage) -> Models:

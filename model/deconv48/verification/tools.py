@@ -47,10 +47,13 @@ class CompileError(Exception):
     """The RTL did not compile. The argument is the tool's output, less its warnings."""
 
 
+def installed(choices: Sequence[str]) -> list[str]:
+    return [name for name in choices if shutil.which(SIMULATORS[name])]
+
+
 def installed_simulator(choices: Sequence[str] = ("icarus", "ghdl", "verilator")) -> str:
-    for name in choices:
-        if shutil.which(SIMULATORS[name]):
-            return name
+    if found := installed(choices):
+        return found[0]
     programs = " or ".join(SIMULATORS[name] for name in choices)
     raise InputError(f"no suitable HDL simulator is on the PATH; install {programs}")
 

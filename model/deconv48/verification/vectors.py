@@ -19,6 +19,7 @@ from deconv48.results import NOT_IN_JSON, JsonResult, to_json
 from deconv48.verification import word_files
 from deconv48.verification.coverage import Exercises, NodeCoverage, combined, coverage
 from deconv48.verification.stimuli import Clocks, Stimulus
+from deconv48.verification.ties import tie_warnings
 
 FORMAT_VERSION = 1
 EXTRAS = ("nodes", "clock", "dec", "csv", "npz", "coe", "fix")
@@ -74,7 +75,8 @@ def make_vector_set(
             _write_samples(case, result, folder / case.name, extras)
             if case.clocks or "clock" in extras:
                 _write_clocks(case, datapath, folder / case.name / "clock", "nodes" in extras)
-    whole = VectorSet(tuple(cases), _exercises(combined(surveys)))
+    warnings = tuple(tie_warnings(datapath, [(made.codes, made.baseline) for made in cases]))
+    whole = VectorSet(tuple(cases), _exercises(combined(surveys)), warnings=warnings)
     if folder:
         for made, survey in zip(cases, surveys, strict=True):
             _write_manifest(design, made, _exercises(survey), whole, seed, folder / made.name)

@@ -1,6 +1,7 @@
 """Says why a core failed a scenario: a word lost or added, another latency, or its arithmetic."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,18 +33,42 @@ def likely_cause(
         if not words.defined[first]:
             return "a register or a memory that the reset does not clear, or an undriven net"
         if core.file.output.valid:
-            cause = next(_slips(words, limits, first), None)
+            moved = next(_slips(words, limits, first), None)
         else:
-            cause = None if burst.gaps else _other_latency(seen, limits, timing)
-        if not cause and expectation.tolerance is None:
-            segments = [earlier.segment() for earlier in scenario.bursts]
-            causes = explain(scenario.case, segments, index, words.values, words.defined)
-            cause = causes[0].description if causes else None
-            if not cause and core.file.output.valid and core.file.output.discard is None:
-                cause = _late_and_wrong(scenario, index, words, limits)
-        if not cause and index > 0:
-            cause = "the first burst was right, so some state may survive the reset"
-        return cause
+            moved = None if burst.gaps else _other_latency(seen, limits, timing)
+        segments = [earlier.segment() for earlier in scenario.bursts]
+        exact = expectation.tolerance is None
+        causes = (
+            explain(scenario.case, segments, index, words.values, words.defined) if exact else ()
+        )
+        # A mistake that gives every word says more than a slip that gives a few.
+        if causes and not (moved and causes[0].kind == "fit"):
+            return causes[0].description
+        if not moved and exact and core.file.output.valid and core.file.output.discard is None:
+            moved = _late_and_wrong(scenario, index, words, limits)
+        return moved or _from_the_circumstances(core, scenario, index, words, expectation)
+    if core.file.reset and not any(len(seen.words(timing.discard)) for seen in log.bursts):
+        return "no result came at all; check reset.active, and the ports that the core waits for"
+    return None
+
+
+def _from_the_circumstances(
+    core: Core, scenario: Scenario, index: int, words: Words, expectation: Expectation
+) -> str | None:
+    burst, given = scenario.bursts[index], core.file.input
+    unchanged = replace(burst, baseline=scenario.bursts[0].baseline)
+    if (
+        len(words) >= _WORDS_TO_AGREE
+        and _within(words, expectation.limits(unchanged, burst.codes)).all()
+    ):
+        return f"the core keeps the baseline {unchanged.baseline} when it is given {burst.baseline}"
+    if index > 0:
+        return "the first burst was right, so some state may survive the reset"
+    if burst.gaps and given.enable and not given.valid:
+        return (
+            f"part of the core may move while {given.enable} is low; if that port only marks "
+            "the samples, describe it as input.valid and not as input.enable"
+        )
     return None
 
 
@@ -65,7 +90,7 @@ def _slips(words: Words, limits: tuple[Codes, Codes], first: int) -> Iterator[st
     for slip in range(1, _MOST_SLIP):
         if agree(slip, 0, None):
             yield (
-                f"every result is right, but {slip} words come ahead of the first; "
+                f"every result is right, but {_words_come(slip)} ahead of the first; "
                 f"if that is by design, add {slip} to output.discard"
             )
     for slip in range(1, _MOST_SLIP):
@@ -84,7 +109,7 @@ def _late_and_wrong(
     for lag in filter(None, lags[:_LAGS_TO_EXPLAIN]):
         late = words.values[lag:], words.defined[lag:]
         if causes := explain(scenario.case, segments, index, *late):
-            return f"{lag} words come ahead of the first result, and {causes[0].description}"
+            return f"{_words_come(lag)} ahead of the first result, and {causes[0].description}"
     return None
 
 
@@ -95,3 +120,7 @@ def _other_latency(seen: LoggedBurst, limits: tuple[Codes, Codes], timing: Timin
             assumed = timing.clocks + timing.discard
             return f"every result is right at a latency of {clocks}, not {assumed}"
     return None
+
+
+def _words_come(count: int) -> str:
+    return "1 word comes" if count == 1 else f"{count} words come"

@@ -113,5 +113,10 @@ def _patterns(sources: Sequence[Path], folder: Path) -> list[str]:
     return list(dict.fromkeys(map(pattern, sources)))
 
 
+def unknown_inputs(roles: Roles) -> list[str]:
+    """Return the words whose names suggest no value. Single bits are mostly modes that are off."""
+    return [port.name for port in roles.others if port.bits != 1 and not _likely_value(port.name)]
+
+
 def _likely_value(name: str) -> int | str:
     return next((value for value, pattern in _TIES.items() if re.search(pattern, name.lower())), 0)

@@ -4,6 +4,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +27,9 @@ from deconv48.verification.harness.scenarios import (
 )
 from deconv48.verification.harness.script import Timing, any_word, script_steps, script_text
 from deconv48.verification.stored import StoredCase
+from deconv48.verification.ties import tie_warnings
 from deconv48.verification.tolerance import FloatError, float_error
-from deconv48.verification.tools import LOG_CHARACTERS, installed_simulator
+from deconv48.verification.tools import LOG_CHARACTERS, CompileError, installed, installed_simulator
 from deconv48.wording import listed
 
 _SUITED = {
@@ -44,7 +46,7 @@ class _HungError(Exception):
 
 def _complaint(output: str) -> str:
     """Return the simulator's first error, or else its last line."""
-    lines = output.strip().splitlines() or [""]
+    lines = output.strip().splitlines() or ["it printed nothing; does the core call $finish?"]
     errors = (line for line in lines if re.search("error|failure|fatal", line, re.IGNORECASE))
     return next(errors, lines[-1])[:300]
 
@@ -65,6 +67,8 @@ class CorePlayer:
         self.core = Core(description, cases[0].datapath, typical_baseline)
         suited = _SUITED[self.core.top.language]
         self.simulator = simulator or installed_simulator(suited)
+        self._others = [] if simulator else installed(suited)[1:]
+        self._refusal = ""  # of the simulator that was tried first
         if self.simulator in {*_SUITED["vhdl"], *_SUITED["verilog"]} - set(suited):
             cure = " or ".join(argument("simulator", name) for name in suited)
             raise InputError(f"{self.simulator} cannot simulate these sources; pass {cure}")
@@ -85,7 +89,7 @@ class CorePlayer:
     def play(
         self, cases: Sequence[StoredCase], progress: Progress, back_pressure: bool = False
     ) -> list[Check]:
-        self._bench = CoreBench(self.core, self.simulator, self._scratch, self._scoreboard)
+        self._bench = self._compiled()
         changed = "missing or changed since the build"
         checks = [
             Check(case.name, False, f"{', '.join(altered)}: {changed}")
@@ -115,6 +119,13 @@ class CorePlayer:
     def warnings(self) -> Iterator[str]:
         core = self.core
         yield from core.warnings
+        if self._refusal:
+            yield self._refusal
+        if self._tolerance is None and any(played.name == "ties" for played in self._played):
+            bursts = [burst for scenario in self._played for burst in scenario.bursts]
+            yield from tie_warnings(core.datapath, [(one.codes, one.baseline) for one in bursts])
+        if self.scale and self.scale < 0 and not core.file.output.lsb:
+            yield "the core's output is inverted; if it should not be, check adc.polarity"
         if names := [port.name for port in core.unmentioned_inputs]:
             yield f"the description does not mention {listed(names)}, which the bench holds at 0"
         if core.datapath.adc.baseline is None and not core.takes_baseline:
@@ -147,6 +158,20 @@ class CorePlayer:
         for name, scenarios in scripts.items():
             write_text(folder / "cases" / f"{name}.script", self._script(scenarios))
         write_bench(self.core, folder, f"cases/{next(iter(scripts), 'all')}.script")
+
+    def _compiled(self) -> CoreBench:
+        """Each open simulator lacks a part of the language, so the next one gets a try."""
+        try:
+            return CoreBench(self.core, self.simulator, self._scratch, self._scoreboard)
+        except CompileError as error:
+            for other in self._others:
+                with suppress(CompileError):
+                    bench = CoreBench(self.core, other, self._scratch, self._scoreboard)
+                    said = _complaint(str(error))
+                    self._refusal = f"{other} ran, since {self.simulator} refused the core: {said}"
+                    self.simulator = other
+                    return bench
+            raise
 
     def _scenario(self, case: StoredCase) -> Scenario:
         return scenario_of(case, self.core, exact=self._tolerance is None)
