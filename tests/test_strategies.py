@@ -36,6 +36,18 @@ def test_keeping_the_coefficients_moves_only_the_amplifier():
     assert near.name.count("%") == 1  # shrunk to the one time constant that matters
 
 
+def test_varying_what_a_design_has_pinned_warns():
+    varied = {"datapath.coefficient_bits": st.just(12)}
+    with pytest.warns(UserWarning, match="datapath.coefficient_bits"):
+        ds.counterexample(ds.designs("tuned-kintex7", varied), lambda _: True, 1)
+
+
+def test_one_strategy_of_signals_serves_every_design():
+    cases = ds.cases(ds.designs_near("tuned-kintex7"), ds.pulses("tuned-kintex7"))
+    found = ds.counterexample(cases, lambda case: case.signal.codes.max() < 998)
+    assert str(found.signal) == "pulse of 1000 codes"
+
+
 def test_counterexamples_are_the_smallest():
     assert ds.counterexample(ds.formats(), lambda word: word.maximum < 1000) == deconv48.Format(
         11, 0

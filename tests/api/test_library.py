@@ -129,6 +129,42 @@ def test_a_recording_gives_codes_by_channel_and_closes_its_file():
     gc.collect()
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        deconv48.quantise,
+        lambda design: deconv48.simulate(design, [0, 900]).trapezoid.tolist(),
+        lambda design: deconv48.Stream(design).feed([0, 900]).trapezoid.tolist(),
+        lambda design: deconv48.Reference(design).run([0, 900]),
+        lambda design: deconv48.CycleModel(design).latency_cycles,
+        lambda design: deconv48.trapezoid_error(design, [0, 900]),
+    ],
+)
+def test_a_name_stands_for_its_design(call, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    design = deconv48.load("paper-kintex7")
+    Path("mine.toml").write_text(design.to_toml())
+    for name in ("paper-kintex7", Path("mine.toml"), "~/mine.toml"):
+        assert call(name) == call(design)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.dtype(">i2"), "int32"])
+def test_a_raw_file_takes_numpys_own_types(dtype):
+    np.arange(100).astype(dtype).tofile("raw.bin")
+    with deconv48.read("raw.bin", dtype=dtype) as recording:
+        assert recording.records().tolist() == [list(range(100))]
+
+
+def test_a_budget_says_when_the_recording_misses_what_its_own_pulses_meet():
+    design = deconv48.load("paper-kintex7", {"budget.heights": [400], "budget.tolerance": 1})
+    n = np.arange(3000)
+    budget = deconv48.budget(design, [np.rint(3500 * (n >= 200) * np.exp(-(n - 200) / 400))] * 2)
+    error = budget.measured.trapezoid_error
+    assert (budget.passed, error > 1) == (True, True)
+    assert f"is off by up to {error:.3g} codes" in " ".join(budget.summary)
+    assert "the verdict is for the synthetic signals" in " ".join(budget.warnings)
+
+
 def test_vectors_as_arrays_are_the_golden_ones():
     cases = {case.name: case for case in deconv48.vectors("paper-kintex7").cases}
     golden = (ROOT / "vectors/paper-kintex7/ties/expected.hex").read_text().split()
@@ -242,6 +278,12 @@ def test_no_message_outside_the_command_line_spells_out_a_flag():
         (lambda: deconv48.vectors(small_design(), extras="hex"), "extras="),
         (lambda: deconv48.read(__file__, record_length=0), "from 1"),
         (lambda: deconv48.sweep({"base": "paper-kintex7"}, workers=0), "from 1"),
+        (lambda: deconv48.simulate(small_design(), [0.5]), "round them"),
+        (lambda: deconv48.simulate(small_design(), [None]), "give an array of them"),
+        (lambda: deconv48.simulate(small_design(), [0], baseline="auto"), "takes whole codes"),
+        (lambda: deconv48.simulate(small_design(), [0], baseline=0.5), "takes whole codes"),
+        (lambda: deconv48.simulate("paper-kintex", [0]), "did you mean 'paper-kintex7'"),
+        (lambda: deconv48.Reference(small_design()).run(PULSES), "takes one channel"),
     ],
 )
 def test_bad_arguments_are_named(call, words):

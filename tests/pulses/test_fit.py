@@ -99,6 +99,18 @@ def test_per_channel(cli):
     assert cli("run", "new.toml", "in.lh5", "-o", "out.npz").status == 0
 
 
+def test_channels_of_different_orders_run_together(tmp_path):
+    two_decays = 0.7 * exponentials(12, 800) + 0.3 * exponentials(12, 60)
+    with h5py.File(tmp_path / "in.lh5", "w") as file:
+        file["raw/waveform/values"] = np.rint(np.vstack([exponentials(12, 800), two_decays]))
+        file["raw/waveform/dt"], file["raw/channel"] = np.full(24, 10), np.repeat([4, 9], 12)
+    with deconv48.read(tmp_path / "in.lh5") as recording:
+        design = deconv48.fit(recording, per_channel=True).design
+        heights = deconv48.pulse_heights(design, recording)
+    assert [len(design.for_channel(name).zeros) for name in (4, 9)] == [1, 2]
+    assert (len(heights), heights.warnings) == (24, ())
+
+
 @slow
 @needs("iverilog")
 @pytest.mark.parametrize(

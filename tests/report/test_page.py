@@ -2,6 +2,8 @@ import base64
 import re
 import subprocess
 
+import matplotlib as mpl
+
 from deconv48 import build
 from deconv48.report.canvas import dots, plot
 from support import needs, slow, small_design
@@ -57,3 +59,21 @@ def test_every_dot_is_drawn():
         dots(drawn.axes[0], range(1200), [7] * 1200)
     picture = base64.b64decode(drawn.uri.partition(",")[2]).decode()
     assert len(re.findall(r"M (\S+ \S+)\s+L \1\s", picture)) == 1200
+
+
+def line_to(top):
+    with plot() as drawn:
+        drawn.axes[0].plot([0, top])
+    return drawn
+
+
+def test_the_users_own_style_leaves_our_plots_alone():
+    usual = line_to(1).uri
+    with mpl.rc_context({"axes.facecolor": "black", "lines.marker": "x"}):
+        assert line_to(1).uri == usual
+        assert mpl.rcParams["lines.marker"] == "x"
+
+
+def test_no_multiplier_hides_under_a_title():
+    for top in (3e-7, 3e9):
+        assert line_to(top).axes[0].yaxis.get_offset_text().get_text() == ""

@@ -1,5 +1,7 @@
 """A core's description: its mistakes are named, its text stays text, and it can be drafted."""
 
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -159,6 +161,14 @@ def test_a_draft_says_what_it_cannot_tell(cli):
     assert "no port looks like clock" in cli("draft", "two.v", "--top", "a").err
     Path("both.vhd").write_text("entity e is end;")
     assert "either VHDL or Verilog" in cli("draft", "two.v", "both.vhd").err
+
+
+def test_a_draft_warns_of_a_word_that_it_ties_to_zero_and_of_nothing_else(tmp_path):
+    ports = "input clk, mode, input [11:0] din, input [7:0] mystery, output [25:0] dout"
+    (tmp_path / "a.v").write_text(f"module a({ports}); endmodule")
+    command = [sys.executable, "-m", "deconv48", "draft", tmp_path / "a.v"]
+    (line,) = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
+    assert "the draft ties mystery to 0" in line
 
 
 def test_sources_that_no_simulator_reads_are_refused(cli):

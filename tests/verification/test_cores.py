@@ -113,7 +113,7 @@ FAULTS = {
     "the output is not sign-extended": (
         "strobed",
         "noise",
-        "expected",
+        "extended with zeros",
         "bypass ? d : next >>> 6",
         "next[31:6]",
     ),
@@ -181,6 +181,13 @@ FAULTS = {
         "s_next = s + p_next + K * d",
         "s_next = 22'(s + p_next + K * d)",
     ),
+    "the output lacks a bit": (
+        "pushed",
+        "rails",
+        "word too narrow",
+        "dout <= late;",
+        "dout <= $signed(late[23:0]);",
+    ),
     "K is one high": ("pushed", "noise", "301", "(K + 1)", "(K + 2)"),
     "a stage ignores its strobe": (
         "pushed",
@@ -199,7 +206,7 @@ FAULTS = {
     "a register ignores the enable": (
         "gated",
         "stalls",
-        "expected",
+        "may move while run is low",
         "        late   <= total;\n      end if;",
         "      end if;\n      late <= total;",
     ),
@@ -216,6 +223,27 @@ FAULTS = {
         "undefined",
         "  end process;",
         "  end process;\n  Energy(3) <= 'X';",
+    ),
+    "the moving sum is a sample ahead": (
+        "gated",
+        "noise",
+        "multiplies the sum at n, not at n - 1",
+        "to_signed(moving, 19)",
+        "to_signed(moving + d, 19)",
+    ),
+    "the baseline is fixed": (
+        "gated",
+        "reset",
+        "keeps the baseline 512",
+        "to_integer(Pedestal)",
+        "512",
+    ),
+    "the reset is stated the wrong way up": (
+        "strobed",
+        "noise",
+        "check reset.active",
+        'active = "low"',
+        'active = "high"',
     ),
     "the output is stuck": ("free_running", "noise", "does not follow", "s      <= s + force;", ""),
 }
@@ -292,6 +320,30 @@ def test_words_ahead_of_the_first_result_must_be_stated(vectors_for, copy_of):
 def test_a_v_file_may_be_old_verilog_or_systemverilog(simulator, line, vectors_for, copy_of):
     core = copy_of("pushed", ("    integer i;", f"    integer i;\n    {line}"))
     assert deconv48.verify(vectors_for("pushed"), simulator, core=core, cases="impulse").passed
+
+
+@ICARUS
+@VERILATOR
+@slow
+def test_the_next_simulator_tries_what_one_refuses(vectors_for, copy_of):
+    refused = "`ifdef __ICARUS__\n    nowhere u ();\n`endif\n    integer i;"
+    options = {"core": copy_of("pushed", ("    integer i;", refused)), "cases": "impulse"}
+    result = deconv48.verify(vectors_for("pushed"), **options)
+    assert (result.passed, result.simulator) == (True, "verilator")
+    assert "verilator ran, since icarus refused the core" in result.warnings[0]
+    assert list(outcome(deconv48.verify(vectors_for("pushed"), "icarus", **options))) == ["compile"]
+
+
+def test_a_folder_of_the_wrong_kind_is_named(cli, vectors_for):
+    assert "describe yours with --core" in cli("verify", vectors_for("pushed")).err
+    assert "and --case noise" in cli("verify", vectors_for("pushed") / "noise").err
+
+
+@ICARUS
+def test_a_fitted_scale_does_not_hide_an_inverted_output(vectors_for, copy_of):
+    inverted = copy_of("pushed", ("dout <= late;", "dout <= -late;"))
+    result = deconv48.verify(vectors_for("pushed"), core=inverted, tolerance=9, cases="pile_up")
+    assert "the core's output is inverted" in " ".join(result.warnings)
 
 
 @GHDL
