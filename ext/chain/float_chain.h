@@ -7,6 +7,15 @@ INLINE row_t bits_of(floats_t floats) {
     return bits;
 }
 
+/* For words of up to 52 bits, which fit the mantissa of a float of known exponent. */
+INLINE floats_t floats_of_short(row_t row) {
+#if VECTOR_BITS == 256
+    return (floats_t)add_wrapping(row, splat(0x4338000000000000)) - 0x1.8p52;
+#else
+    return floats_of(row);
+#endif
+}
+
 typedef struct {
     floats_t held[MAX_ORDER][2], sum;
     floats_t *window, *line; /* the two delay lines */
@@ -57,13 +66,16 @@ INLINE void float_records(const float_plan_t *restrict plan, float_job_t *job, f
         if (compares)
             load(&job->trapezoid, start, trapezoid, count);
         for (int t = 0; t < count; t++) {
-            const floats_t ideal = float_row(plan, &state, floats_of(codes[t] - baseline), simple);
-            /* Without their signs, floats are in the order of their bits, and NaN is the last. */
-            if (compares)
-                largest = max_of(largest,
-                                 bits_of(floats_of(trapezoid[t]) * plan->lsb - ideal) & INT64_MAX);
-            else
+            const floats_t x = floats_of_short(codes[t] - baseline);
+            const floats_t ideal = float_row(plan, &state, x, simple);
+            if (compares) {
+                const floats_t got = job->trapezoid.type == INT32 ? floats_of_short(trapezoid[t])
+                                                                  : floats_of(trapezoid[t]);
+                /* Without their signs, floats are in the order of their bits, and NaN is last. */
+                largest = max_of(largest, bits_of(got * plan->lsb - ideal) & INT64_MAX);
+            } else {
                 trapezoid[t] = bits_of(ideal);
+            }
             prefetch_rows(&ahead, 1);
         }
         if (!compares)

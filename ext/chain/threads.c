@@ -48,6 +48,14 @@ static chain_t *create_chain(const group_t *group, const int64_t *baselines, spa
     return group->kernel->create(group->plan, channels, used);
 }
 
+/* Many short records have a table of ranges that is too large for the cache. */
+static void prefetch_statistics(const group_t *group, const statistics_t *table) {
+    const int stages = group->plan->stage_count;
+    for (int lane = 0; lane < group->kernel->lanes; lane++)
+        for (int index = 0; index < stages; index += 2)
+            __builtin_prefetch(table + group->rows[lane] * stages + index, 1);
+}
+
 static outcome_t run_turn(group_t *group, const chunk_t *chunk, size_t count, spare_t *spare) {
     if (!group->chain && !(group->chain = create_chain(group, chunk->baselines, spare)))
         return OUT_OF_MEMORY;
@@ -57,6 +65,7 @@ static outcome_t run_turn(group_t *group, const chunk_t *chunk, size_t count, sp
     find_rows(&codes, chunk->codes, group, chunk->samples);
     for (int index = 0; index < stages; index++)
         find_rows(&outputs[index], chunk->outputs[index], group, chunk->samples);
+    prefetch_statistics(group, chunk->statistics);
     if (!group->kernel->run(group->chain, &codes, outputs, count, ends))
         return CODE_OUT_OF_RANGE;
     if ((group->done += count) < chunk->samples)
