@@ -57,6 +57,14 @@ def test_the_papers_budget(figures):
     assert slow_pole["time_constant_error"] == pytest.approx(3.58 / 4 - 1, abs=1e-3)
 
 
+def test_a_wider_multiplier_does_not_seem_to_spoil_a_design():
+    design = deconv48.load("tuned-kintex7")
+    *_, spartan, ultrascale = (budget := deconv48.budget(design)).summary
+    assert ("own words" in spartan, "own words do better" in ultrascale) == (False, True)
+    moved = deconv48.budget(design.with_settings({"datapath.device": "ultrascale"}))
+    assert (moved.verdict.error, moved.dsp_slices) == (budget.verdict.error, budget.dsp_slices)
+
+
 def test_error_is_not_monotonic_in_word_length(figures):
     direct = figures["word_lengths"]["scans"][-1]
     assert (direct["structure"], direct["first_passing"], direct["all_pass_from"]) == (

@@ -301,6 +301,6 @@ def test_bad_input_names_the_cure(build_of, cli, monkeypatch, tmp_path):
     assert "deconv48_top.v is missing" in error(build)
     assert cli("prove", build, "--variant", "behavioural").status == 0
     monkeypatch.setattr("deconv48.api.proving.find_spec", lambda name: None)
-    assert "[prove]" in error(build_of(SMALL))
+    assert "extra 'prove'" in error(build_of(SMALL))
     monkeypatch.setenv("PATH", "")
     assert "apt install yosys" in error(build_of(SMALL))

@@ -10,7 +10,7 @@ from deconv48.accuracy.word_lengths import WordLengthPoint
 from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.resources import RESOURCE_TITLES
-from deconv48.wording import figure, listed, with_unit
+from deconv48.wording import counted, figure, listed, with_unit
 
 
 def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
@@ -35,7 +35,12 @@ def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
         else _cost(figures.verdict, figures.latency_cycles),
         _clock(figures),
         _beside_the_cascade(figures),
-        *map(_same_words if _has_multiplier(figures) else _other_device, others),
+        *(
+            _same_words(other)
+            if _has_multiplier(figures)
+            else _other_device(other, figures.verdict)
+            for other in others
+        ),
     ]
     return tuple(filter(None, paragraphs))
 
@@ -90,12 +95,15 @@ def _count_rate(rate: float) -> str:
     return f"{f'{rate:,.0f}' if rate >= 100 else figure(rate)} pulses a second"
 
 
-def _other_device(verdict: Verdict) -> str:
+def _other_device(verdict: Verdict, own: Verdict) -> str:
     stream = verdict.stream_error
+    # Wider samples leave the coefficients less of a slice's sum, and a tuning is lost.
+    is_no_gain = verdict.sample_bits > own.sample_bits and verdict.error > own.error
     return (
         f"With {verdict.sample_bits}-bit samples on {_outcome(verdict)}. There it is off by up to "
         f"{figure(verdict.error)} codes"
         + ("." if stream is None else f" on single pulses, and {figure(stream)} on the stream.")
+        + " This design's own words do better, and suit that device too." * is_no_gain
     )
 
 
@@ -104,7 +112,7 @@ def _same_words(verdict: Verdict) -> str:
 
 
 def _slices(count: int) -> str:
-    return f"{count} DSP slice{'s' * (count != 1)}"
+    return counted(count, "DSP slice")
 
 
 def _has_multiplier(figures: BudgetFigures) -> bool:
@@ -248,8 +256,8 @@ def _cost(verdict: Verdict, latency: int) -> str:
     used = verdict.resources
     others = [f"{used.luts} LUTs", f"{used.flip_flops} flip-flops"]
     if used.block_rams:
-        others.append(f"{used.block_rams:g} block RAM{'s' * (used.block_rams != 1)}")
-    channels = f"{verdict.channels_per_part} channel{'s' * (verdict.channels_per_part != 1)}"
+        others.append(counted(used.block_rams, "block RAM"))
+    channels = counted(verdict.channels_per_part, "channel")
     return (
         f"One channel takes {_slices(verdict.dsp_slices)} and an estimated {listed(others)}. "
         f"Its latency is {latency} clocks. The {verdict.part} has "

@@ -16,6 +16,7 @@ from deconv48.pulses.fitting import MOST_TERMS
 from deconv48.report.page import is_our_page
 from deconv48.results import Progress, no_progress
 from deconv48.signals.cropping import Crop, cropped
+from deconv48.wording import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +24,7 @@ class Fit(FitFigures, HasPage):
     """A ``design``, and the model of the amplifier behind it. A notebook shows it as a page."""
 
     def __repr__(self) -> str:
-        return f"<Fit of {self.source}: order {self.order}, from {self.pulses} pulses>"
+        return f"<Fit of {self.source}: order {self.order}, from {counted(self.pulses, 'pulse')}>"
 
     def to_html(self) -> str:
         from deconv48.report.fit_page import fit_page
@@ -68,8 +69,8 @@ def fit(
 
 def _save(result: Fit, target: Path, page: Path) -> None:
     comments = [
-        f"Made by deconv48 fit from {result.pulses} pulses of {result.source}; left out: "
-        f"{describe_left_out(result.aligned.left_out)}.",
+        f"Made by deconv48 fit from {counted(result.pulses, 'pulse')} of {result.source}; "
+        f"left out: {describe_left_out(result.aligned.left_out)}.",
         "adc.bits and adc.signed are inferred from the codes seen: check them against your ADC.",
         *filter(None, [result.height_sentence]),
         *(

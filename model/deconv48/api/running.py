@@ -22,6 +22,7 @@ from deconv48.recordings.npz_output import NpzWriter, is_untouched_npz
 from deconv48.recordings.recording import Block
 from deconv48.results import JsonResult, Progress, no_progress
 from deconv48.signals.cropping import Crop, cropped
+from deconv48.wording import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +36,8 @@ class PulseHeights(PulseTable):
 
     def __repr__(self) -> str:
         warnings = "".join(f"; warning: {warning}" for warning in self.warnings)
-        return f"<PulseHeights of {len(self)} pulses, {self.pile_up.sum()} piled up{warnings}>"
+        pulses = counted(len(self), "pulse")
+        return f"<PulseHeights of {pulses}, {self.pile_up.sum()} piled up{warnings}>"
 
 
 def pulse_heights(

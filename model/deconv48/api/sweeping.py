@@ -13,6 +13,7 @@ from deconv48.report.page import prepare_page
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.studies.running import columns_of, journal, run_points, work_of, write_csv
 from deconv48.studies.study import read_study
+from deconv48.wording import counted
 
 
 @dataclass(frozen=True)
@@ -62,5 +63,6 @@ def sweep(
     failed = {row.point: row.message for row in rows if row.status == "failed"}
     if failed:
         first = min(failed)
-        warnings.append(f"{len(failed)} points failed; the first, {first}: {failed[first]}")
+        points = counted(len(failed), "point")
+        warnings.append(f"{points} failed; the first, {first}: {failed[first]}")
     return Sweep(folder, len(read.points), len(failed), len(done), tuple(warnings), columns)

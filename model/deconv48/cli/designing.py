@@ -10,6 +10,7 @@ import deconv48
 from deconv48.cli import options as arg
 from deconv48.cli.printing import finish, paragraphs, progress, table
 from deconv48.cli.reading import Reading, opened, opened_if_given, reads_recordings
+from deconv48.wording import counted
 
 
 @reads_recordings
@@ -97,7 +98,8 @@ def _run_lines(result: "deconv48.Run") -> Iterator[str]:
         threshold, time = max(found.thresholds.values()), max(found.resolving_samples.values())
         bound = " at most" * (len(found.thresholds) > 1)
         yield f"Threshold{bound} {threshold:g} codes; resolving time{bound} {time} samples."
-        yield (f"Wrote {found.output}: {found.pulses} pulses, {found.piled_up} of them piled up.")
+        pulses = counted(found.pulses, "pulse")
+        yield f"Wrote {found.output}: {pulses}, {found.piled_up} of them piled up."
 
 
 def budget(

@@ -10,7 +10,7 @@ import deconv48
 from deconv48.cli import options as arg
 from deconv48.cli.printing import finish, progress, table
 from deconv48.cli.settings import parse_settings
-from deconv48.wording import figure, with_unit
+from deconv48.wording import counted, figure, with_unit
 
 
 def optimize(
@@ -84,7 +84,7 @@ def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
     stream = f", and {figure(found.stream_error)} on the stream" if found.count_rate else ""
     yield (
         f"The {'chosen' if result.met else 'closest'} one "
-        f"takes {best.dsp_slices} slice{'s' * (best.dsp_slices != 1)} and "
+        f"takes {counted(best.dsp_slices, 'slice')} and "
         f"{best.fabric_bits} fabric bits. On signals that the search did not see, its error is "
         f"{figure(found.error)} codes{stream}."
     )

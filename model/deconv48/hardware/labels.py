@@ -14,6 +14,7 @@ from deconv48.datapath.stages import (
     Section,
     Stage,
 )
+from deconv48.wording import counted
 
 
 class Symbol(NamedTuple):
@@ -61,7 +62,7 @@ def comments(stage: Stage, settings: Collection[str] = ()) -> tuple[str, str]:
     word = stage.output
     rules = f"{word.format}, {word.rounding}, {word.overflow}"
     if isinstance(stage, Section) and (delay := stage.residue_delay):
-        rules += f"; what rounding drops returns after {delay} sample{'s' * (delay > 1)}"
+        rules += f"; what rounding drops returns after {counted(delay, 'sample')}"
     return f"{stage.name}: {_equation(stage, settings)}", rules
 
 

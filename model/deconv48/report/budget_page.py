@@ -139,5 +139,5 @@ def _scans(lengths: WordLengths) -> str:
             axes.axhline(lengths.tolerance, color=COLOURS[6], linestyle="--", label="tolerance")
             logarithmic(axes, "y")
             axes.set(xlabel=varied.replace("_", " "), ylabel="trapezoid error (codes)")
-            axes.legend(loc="lower left")
+            axes.legend(loc="lower left", framealpha=0.5)
     return drawn.uri

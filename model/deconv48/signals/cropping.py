@@ -11,6 +11,7 @@ from deconv48.errors import InputError, argument
 from deconv48.filters.response import Floats
 from deconv48.recordings import Recording
 from deconv48.recordings.recording import Samples
+from deconv48.wording import counted
 
 Crop: TypeAlias = "str | slice[int | None, int | None, int | None] | None"
 
@@ -60,7 +61,7 @@ def trimmed(recording: Recording) -> Recording:
         return cropped(recording, ":")
     crop = f"{start[0]}:{length - end[0]}"
     found = " and ".join(
-        f"{verb} with {count} sample{'s' * (count > 1)} of {kind}"
+        f"{verb} with {counted(count, 'sample')} of {kind}"
         for verb, (count, kind) in (("start", start), ("end", end))
         if count
     )

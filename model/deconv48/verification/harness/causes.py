@@ -14,6 +14,7 @@ from deconv48.verification.harness.probing import MOST_FOUND_LATENCY
 from deconv48.verification.harness.scenarios import Scenario
 from deconv48.verification.harness.script import Timing
 from deconv48.verification.tolerance import likely_lags
+from deconv48.wording import counted
 
 _WORDS_TO_AGREE = 12
 _MOST_SLIP = 64
@@ -97,7 +98,7 @@ def _slips(words: Words, limits: tuple[Codes, Codes], first: int) -> Iterator[st
         if agree(first, first + slip, _WORDS_TO_AGREE) or agree(first, first + slip, None):
             yield f"{slip} of the results {'is' if slip == 1 else 'are'} missing there"
         if agree(first + slip, first, _WORDS_TO_AGREE):
-            yield f"{slip} extra or repeated word{'s' * (slip > 1)} there"
+            yield f"{counted(slip, 'extra or repeated word')} there"
 
 
 def _late_and_wrong(
