@@ -23,6 +23,7 @@ def ratio(benchmark, request):
         peer_times = []
 
         def time_peer():
+            peer()  # after a long wait it is up to twice as slow, which would flatter us
             start = time.perf_counter()
             peer()
             peer_times.append(time.perf_counter() - start)
