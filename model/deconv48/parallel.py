@@ -20,6 +20,7 @@ Report = Callable[[float], object]  # takes the share that is done
 
 _MOST_REMEMBERED = 64
 _SECONDS_BETWEEN_REPORTS = 0.5
+_GIVE_WAY = 5  # a niceness that leaves a helper a third of the usual share of a core
 _remembered: dict[Hashable, Any] = {}
 
 
@@ -95,9 +96,12 @@ def _helper(
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     done = memoryview(mmap.mmap(-1, 8)).cast("d")
+    is_crowded = len(multiprocessing.active_children()) + 1 >= local_cores()
 
     def run() -> None:
         become_a_helper()
+        if is_crowded:  # the command itself has the most to do, and would end up alone with it
+            os.nice(_GIVE_WAY)
         # As an exception, a request to stop also ends the tools that the work has started.
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
         with suppress(Exception):
