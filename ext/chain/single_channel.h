@@ -93,7 +93,7 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
         .low = EACH(INT32_MAX), .high = EACH(INT32_MIN), .first_overflow = EACH(INT32_MAX)};
     for (int lane = 0; lane < stages; lane++)
         fill_lane(&filled, &start, lane, &nodes[stages - 1 - lane]);
-    const skewed_taps_t taps = filled;
+    const skewed_taps_t copy = filled, *taps = &copy;
     skewed_state_t state = start;
     lanes_t crossing[SKEW] = {0};
     for (ptrdiff_t t = 0; t < count + LAG;) {
@@ -101,7 +101,10 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
             prefetch_rows(&ahead, SKEW);
 #pragma GCC unroll 4
             for (int k = 0; k < SKEW; k++) {
-                state = skewed_step(&taps, state, crossing[k], in[t + k], t + k, options);
+#ifdef FEW_REGISTERS /* Taps are read again, or else the recursion would pass through memory. */
+                KEEP_POINTER(taps);
+#endif
+                state = skewed_step(taps, state, crossing[k], in[t + k], t + k, options);
                 crossing[k] = state.y;
                 out[t + k - LAG] = lowest_lane(state.y);
             }
@@ -109,7 +112,7 @@ INLINE int skewed_loop(node_t *nodes, const row_t *in, row_t *out, int count, in
 #pragma GCC unroll 4
         for (int k = 0; k < SKEW; k++, t++) {
             int32_t input = t < count ? in[t] : 0;
-            skewed_state_t next = skewed_step(&taps, state, crossing[k], input, t, options);
+            skewed_state_t next = skewed_step(taps, state, crossing[k], input, t, options);
             state = skewed_edge(next, state, t, count);
             crossing[k] = state.y;
             if (t >= LAG && t < count + LAG)

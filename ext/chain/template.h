@@ -3,6 +3,7 @@
  *   WORD_BITS     64; 128 for the widest sums; 32 for plans that fit them
  *   VECTOR_BITS   optional: puts channels side by side in vectors of this size
  *   INSTRUCTIONS  optional: SSE4, AVX2 or AVX512; NEON needs none
+ *   FEW_REGISTERS optional: one channel has only 16 vector registers
  *
  * A block of samples passes through one stage after another, unless fast_path.h takes the chain. */
 #include <stdlib.h>
