@@ -16,7 +16,7 @@ from deconv48.design import Design, as_design, load
 from deconv48.errors import InputError, argument, setting
 from deconv48.hardware.core.register_map import Register, RegisterMap, Write
 from deconv48.hardware.rtl import environment
-from deconv48.outputs import StrPath, csv_text, output_folder, user_path, write_text
+from deconv48.outputs import StrPath, csv_text, output_folder, write_text
 from deconv48.results import NOT_IN_JSON, JsonResult, Progress, no_progress
 from deconv48.search.calibration import channel_in_core, channel_warnings, settings_of
 from deconv48.textfile import read_text
@@ -82,12 +82,9 @@ def registers(
     channel is refused, the folder ``output`` gets the writes as JSON, CSV and a C header.
     """
     design = as_design(design)
-    is_build = core is not None and not isinstance(core, Design) and user_path(core).is_dir()
-    built = (
-        _design_of(user_path(str(core)))
-        if is_build
-        else as_design(design if core is None else core)
-    )
+    path = None if isinstance(core, Design) else optional_path(core)
+    build = path if path and path.is_dir() else None
+    built = _design_of(build) if build else as_design(design if core is None else core)
     if not (layout := built.layout) or not layout.loadable:
         cure = setting("hardware.coefficients", "loadable")
         raise built.error(
@@ -97,8 +94,8 @@ def registers(
         )
     sizing = size_core(built)
     register_map = RegisterMap(sizing.shared, layout.channels, layout.overflow_flags)
-    if is_build:
-        _check_identity(user_path(str(core)), register_map.identity)
+    if build:
+        _check_identity(build, register_map.identity)
     designs = sizing.channels if core is None else for_built_core(design, sizing.nominal, layout)
     known: dict[Design, ChannelLoad] = {}
     channels = []

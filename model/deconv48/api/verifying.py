@@ -118,12 +118,11 @@ def verify(
                 player = CorePlayer(
                     described, whole, simulator, scratch, tolerance, optional_path(scoreboard)
                 )
-                simulator = player.simulator
                 inputs += player.core.sources.files
                 checks += player.play(stored, progress, not names or BACK_PRESSURE in names)
-                simulator = player.simulator
         except CompileError as error:
             checks.append(Check("compile", False, str(error), log=str(error)))
+        simulator = player.simulator if player else simulator
         if player and kept:
             player.keep(kept)
     if not checks:

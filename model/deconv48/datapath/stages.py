@@ -5,7 +5,7 @@ result into its output word. That word is the node that bears the stage's name.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from math import prod
@@ -387,6 +387,11 @@ class Datapath:
         """Return the nodes that a ``taps`` argument names: one, several, or "all"."""
         names = [taps] if isinstance(taps, str) else list(taps)
         return [node for name in names for node in (self.nodes if name == "all" else [name])]
+
+    def with_stages(self, *changed: Stage) -> "Datapath":
+        """Return a copy with each of these in place of the stage of its name."""
+        by_name = {stage.name: stage for stage in changed}
+        return replace(self, stages=tuple(by_name.get(s.name, s) for s in self.stages))
 
     def stage(self, node: str) -> Stage:
         return self.stages[self.index(node)]

@@ -237,10 +237,8 @@ def _fit_channels(
         )
     design = design.with_settings({"channels": tables})
     # One run stores all channels in one format, which the most demanding channel sets.
-    if (
-        len(counts := {len(design.for_channel(name).inverse.sections) for name in ["", *tables]})
-        > 1
-    ):
+    counts = {len(design.for_channel(name).inverse.sections) for name in ["", *tables]}
+    if len(counts) > 1:
         design = design.with_settings({"datapath.sections": max(counts)})
     paths = [quantise(design.for_channel(name)) for name in ["", *tables]]
     if widths := [s.output.format.integer_bits for path in paths for s in path.sections]:

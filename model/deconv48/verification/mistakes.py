@@ -59,15 +59,10 @@ def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -
                 yield Mistake(kind, description, partial(run, wrong))
     first = datapath.stages[0]
     if isinstance(first, Input):
-        inverted = _with(datapath, replace(first, polarity=-1 if first.polarity > 0 else 1))
+        inverted = datapath.with_stages(replace(first, polarity=-1 if first.polarity > 0 else 1))
         yield Mistake("polarity", "the input has the opposite polarity", partial(run, inverted))
     if baseline:
         yield Mistake("baseline", "the baseline is not subtracted", partial(run, datapath, level=0))
-
-
-def _with(datapath: Datapath, *changed: Stage) -> Datapath:
-    by_name = {stage.name: stage for stage in changed}
-    return replace(datapath, stages=tuple(by_name.get(s.name, s) for s in datapath.stages))
 
 
 def _groups(datapath: Datapath) -> Iterator[tuple[str, Sequence[Stage]]]:
@@ -87,11 +82,11 @@ def _rules(datapath: Datapath) -> Changed:
         for rounding in ROUNDINGS:
             wrong = [replace(s, output=replace(s.output, rounding=rounding)) for s in stages]
             text = f"{who} rounds by {rounding} instead of {stages[-1].output.rounding}"
-            yield "rounding", f"rounding mode: {text}", _with(datapath, *wrong)
+            yield "rounding", f"rounding mode: {text}", datapath.with_stages(*wrong)
         for overflow in OVERFLOWS:
             wrong = [replace(s, output=replace(s.output, overflow=overflow)) for s in stages]
             text = f"{who} {overflow}s, where it should {stages[-1].output.overflow}"
-            yield "overflow", f"overflow rule: {text}", _with(datapath, *wrong)
+            yield "overflow", f"overflow rule: {text}", datapath.with_stages(*wrong)
 
 
 def _coefficients(datapath: Datapath) -> Changed:
@@ -110,7 +105,7 @@ def _coefficients(datapath: Datapath) -> Changed:
                         f"is {tap.stored + step} instead of {tap.stored}"
                     )
                     changed = replace(section, **{side: wrong})  # type: ignore[arg-type]
-                    yield "coefficient", text, _with(datapath, changed)
+                    yield "coefficient", text, datapath.with_stages(changed)
 
 
 def _multipliers(datapath: Datapath) -> Changed:
@@ -119,7 +114,9 @@ def _multipliers(datapath: Datapath) -> Changed:
     right = stage.multiplier.stored
 
     def with_k(stored: int) -> Datapath:
-        return _with(datapath, replace(stage, multiplier=replace(stage.multiplier, stored=stored)))
+        return datapath.with_stages(
+            replace(stage, multiplier=replace(stage.multiplier, stored=stored))
+        )
 
     for wrong in (right + 1, right - 1):
         text = f"K off by one: it is {wrong} instead of {right}"
@@ -136,7 +133,7 @@ def _bit_slices(datapath: Datapath) -> Changed:
             if any(isinstance(s, Accumulator) and s.drop + step < 0 for s in stages):
                 continue  # it has no lower bit
             text = f"slice off by a bit: {who} takes its word from one bit too {where} in the sum"
-            yield "slice", text, _with(datapath, *(_dropping_more(s, step) for s in stages))
+            yield "slice", text, datapath.with_stages(*(_dropping_more(s, step) for s in stages))
 
 
 def _widths(datapath: Datapath) -> Changed:
@@ -145,7 +142,7 @@ def _widths(datapath: Datapath) -> Changed:
         if word.bits - lacking >= 2:
             short = replace(stage.output, format=Format(word.bits - lacking, word.fraction_bits))
             text = f"word too narrow: {stage.name} has {short.format.bits} bits, not {word.bits}"
-            yield "width", text, _with(datapath, replace(stage, output=short))
+            yield "width", text, datapath.with_stages(replace(stage, output=short))
 
 
 def _dropping_more(stage: Stage, extra: int) -> Stage:
@@ -177,14 +174,14 @@ def _lengths(datapath: Datapath) -> Changed:
                 text = (
                     f"{letter} off by one: the {kind} is {stage.window + step}, not {stage.window}"
                 )
-                yield kind, text, _with(datapath, replace(stage, window=stage.window + step))
+                yield kind, text, datapath.with_stages(replace(stage, window=stage.window + step))
             if isinstance(stage, Average) and stage.length + step:
                 wrong = replace(stage, length=stage.length + step)
                 text = f"N off by one: the average sums {wrong.length} samples, not {stage.length}"
                 yield (
                     "average",
                     text,
-                    _with(datapath, _dropping_more(wrong, stage.drop - wrong.drop)),
+                    datapath.with_stages(_dropping_more(wrong, stage.drop - wrong.drop)),
                 )
 
 
@@ -200,7 +197,7 @@ def _orders(datapath: Datapath) -> Changed:
             for here, other in zip(sections, order, strict=True)
         ]
         text = "section order: they run as " + ", ".join(sections[other].name for other in order)
-        yield "order", text, _with(datapath, *wrong)
+        yield "order", text, datapath.with_stages(*wrong)
 
 
 def _error_feedback(datapath: Datapath) -> Changed:
@@ -215,5 +212,5 @@ def _error_feedback(datapath: Datapath) -> Changed:
             yield (
                 "error_feedback",
                 f"error feedback: the residue of {who} {text}",
-                _with(datapath, *wrong),
+                datapath.with_stages(*wrong),
             )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import cycle, product
 
 import numpy as np
@@ -149,14 +150,16 @@ def _tie_matters(stage: Stage) -> bool:
 def tie_warnings(datapath: Datapath, records: Sequence[tuple[Codes, int]]) -> Iterator[str]:
     """Name each wrong rule for ties that gives the right trapezoid on all (codes, baseline)."""
 
+    def trapezoid(model: Datapath, record: int) -> bytes:
+        codes, rest = records[record]
+        return simulate(model, codes, baseline=rest).trapezoid.tobytes()
+
+    right = cache(partial(trapezoid, datapath))
+
     def shows(stage: Stage, rounding: Rounding) -> bool:
         wrong = replace(stage, output=replace(stage.output, rounding=rounding))
-        other = replace(datapath, stages=tuple(wrong if s is stage else s for s in datapath.stages))
-        return any(
-            simulate(datapath, codes, baseline=rest).trapezoid.tobytes()
-            != simulate(other, codes, baseline=rest).trapezoid.tobytes()
-            for codes, rest in records
-        )
+        other = datapath.with_stages(wrong)
+        return any(trapezoid(other, record) != right(record) for record in range(len(records)))
 
     for stage in filter(_tie_matters, datapath.stages):
         own = stage.output.rounding

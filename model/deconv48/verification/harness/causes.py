@@ -59,7 +59,8 @@ def _from_the_circumstances(
     burst, given = scenario.bursts[index], core.file.input
     unchanged = replace(burst, baseline=scenario.bursts[0].baseline)
     if (
-        len(words) >= _WORDS_TO_AGREE
+        unchanged.baseline != burst.baseline
+        and len(words) >= _WORDS_TO_AGREE
         and _within(words, expectation.limits(unchanged, burst.codes)).all()
     ):
         return f"the core keeps the baseline {unchanged.baseline} when it is given {burst.baseline}"
