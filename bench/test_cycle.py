@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import deconv48
-from deconv48.hardware.rtl import write_rtl
+from deconv48.hardware.hdl.rtl import write_rtl
 
 pytestmark = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus")
 DESIGN = deconv48.load("paper-kintex7")

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.design.devices import DEVICES
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
-from deconv48.hardware.rtl import write_rtl
+from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.kernel.lowering import lower
 from deconv48.signals import synthetic
-from deconv48.verification.stimuli import synthetic_stimuli
-from deconv48.verification.tools import SIMULATORS
-from deconv48.verification.vectors import make_vector_set
+from deconv48.verification.simulation.simulators import SIMULATORS
+from deconv48.verification.vectors.stimuli import synthetic_stimuli
+from deconv48.verification.vectors.writer import make_vector_set
 
 ROOT = Path(__file__).resolve().parents[1]
 THOROUGH = bool(os.environ.get("DECONV48_THOROUGH"))

@@ -42,7 +42,7 @@ def test_the_kernels_files_are_the_documented_ones():
 
 def test_the_command_line_calls_only_the_public_functions():
     for path in PACKAGE.glob("cli/*.py"):
-        assert parts_used(path) <= {"cli", "errors", "process", "results", "wording"}, path
+        assert parts_used(path) <= {"cli", "support"}, path
 
 
 def test_no_match_lets_a_new_stage_or_cell_through():

@@ -11,7 +11,7 @@ import pytest
 import deconv48
 from deconv48.design.schema import DesignFile
 from deconv48.studies.study import read_study
-from deconv48.verification.harness.core_file import (
+from deconv48.verification.dut.core_file import (
     CoreFile,
     InputTable,
     OutputTable,

@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 from deconv48 import InputError
-from deconv48.outputs import atomic_file, output_folder, write_text
+from deconv48.support.outputs import atomic_file, output_folder, write_text
 
 
 def write(target, files, force=False, command="build"):

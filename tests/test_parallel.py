@@ -4,14 +4,15 @@ import time
 
 import pytest
 
-from deconv48 import InputError, parallel
-from deconv48.errors import on_command_line
-from deconv48.parallel import beside
+from deconv48 import InputError
+from deconv48.support import parallel
+from deconv48.support.errors import on_command_line
+from deconv48.support.parallel import run_in_background
 
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
-    monkeypatch.setattr(parallel, "local_cores", lambda: 2)
+    monkeypatch.setattr(parallel, "cpu_count", lambda: 2)
     monkeypatch.setattr(parallel, "_SECONDS_BETWEEN_REPORTS", 0.01)
     with on_command_line():
         if not parallel.can_fork():
@@ -30,15 +31,17 @@ def test_work_runs_elsewhere_with_progress_and_only_once_for_a_key(tmp_path):
         if (step, share) == ("step", 0.25):
             (tmp_path / "seen").touch()
 
-    with beside(work, "step", progress, key=tmp_path) as result:
+    with run_in_background(work, "step", progress, key=tmp_path) as result:
         helper = result()
-    with beside(work, key=tmp_path) as result:
+    with run_in_background(work, key=tmp_path) as result:
         assert result() == helper != os.getpid()
 
 
 def test_a_killed_helper_costs_only_time():
     ours = os.getpid()
-    with beside(lambda _: os.getpid() == ours or os.kill(os.getpid(), signal.SIGKILL)) as result:
+    with run_in_background(
+        lambda _: os.getpid() == ours or os.kill(os.getpid(), signal.SIGKILL)
+    ) as result:
         assert result() is True
 
 
@@ -46,7 +49,7 @@ def test_an_error_is_the_callers():
     def work(report):
         raise InputError("wrong")
 
-    with beside(work) as result, pytest.raises(InputError, match="wrong"):
+    with run_in_background(work) as result, pytest.raises(InputError, match="wrong"):
         result()
 
 
@@ -55,7 +58,7 @@ def test_a_helper_ends_with_its_block(tmp_path):
         (tmp_path / str(os.getpid())).touch()
         time.sleep(600)
 
-    with beside(work):
+    with run_in_background(work):
         while not list(tmp_path.iterdir()):
             time.sleep(0.01)
     with pytest.raises(ProcessLookupError):

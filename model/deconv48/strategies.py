@@ -21,19 +21,19 @@ from hypothesis.errors import NoSuchExample
 from hypothesis.strategies import SearchStrategy
 from numpy.typing import DTypeLike, NDArray
 
-from deconv48.accuracy.yardstick import trapezoid_error
+from deconv48.accuracy.budget_signals import trapezoid_error
 from deconv48.datapath.checks import settings_without_effect
 from deconv48.datapath.one_decay import POLE_ZERO_NODES, has_one_decay
 from deconv48.design import Design, as_design
 from deconv48.design.tables import Tables
-from deconv48.errors import InputError, setting
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.kernel import Result, simulate
-from deconv48.outputs import StrPath, user_path
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.studies import tolerances
+from deconv48.support.errors import InputError, setting
+from deconv48.support.outputs import StrPath, user_path
 
 __all__ = [
     "Case",

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import deconv48
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.roots import quiet_behaviour
 from deconv48.accuracy.rounding import rounding_budget
 from deconv48.accuracy.sources import discretisation_error
 from deconv48.accuracy.word_lengths import measured_heights
-from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath.reference import StageModel
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
@@ -148,12 +148,12 @@ def test_budget_gates_on_the_tolerance(cli):
 
 def test_long_records_are_made_and_scored_in_pieces(monkeypatch):
     design = deconv48.load("paper-spartan6", {"budget.heights": list(range(400, 6401, 400))})
-    datapath, whole = deconv48.quantise(design), Yardstick.pulses(design, repeats=3)
+    datapath, whole = deconv48.quantise(design), BudgetSignals.pulses(design, repeats=3)
     expected = whole.score(datapath)
-    monkeypatch.setattr("deconv48.accuracy.yardstick._MOST_SCORED_AT_ONCE", 5000)
+    monkeypatch.setattr("deconv48.accuracy.budget_signals._MOST_SCORED_AT_ONCE", 5000)
     monkeypatch.setattr("deconv48.signals.synthetic._BATCH_SAMPLES", 1)
-    errors, overflows = Yardstick.pulses(design, repeats=3).score(datapath)
+    errors, overflows = BudgetSignals.pulses(design, repeats=3).score(datapath)
     assert (errors.tolist(), overflows) == (expected.errors.tolist(), expected.overflow_count)
-    assert (Yardstick.pulses(design, repeats=3, length=300).codes == whole.codes[:, :300]).all()
+    assert (BudgetSignals.pulses(design, repeats=3, length=300).codes == whole.codes[:, :300]).all()
     assert len(measured_heights(design)) == 16
     assert measured_heights(design.with_settings({"budget.horizon": 1 << 20})) == (6400,)

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import deconv48
 from deconv48.accuracy.verdict import Judge
-from deconv48.hardware.estimate import estimate
-from deconv48.wording import figure
+from deconv48.hardware.estimate.figures import estimate
+from deconv48.support.wording import figure
 from support import GERMANIUM, PLAIN_PRESETS, ROOT, slow, small_design
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import deconv48
 from deconv48.design.saving import check_design_target, write_design
-from deconv48.outputs import atomic_file, write_text
+from deconv48.support.outputs import atomic_file, write_text
 
 STUDY = 'base = "paper-kintex7"\n[[signals]]\nkind = "recording"\nfile = "out/results.csv"\n'
 
@@ -91,11 +91,11 @@ def test_a_full_temporary_folder_is_named(rows, cli, built, monkeypatch):
 
 
 STOPPED_WHILE_WRITING = """
-import sys, time, deconv48.cli, deconv48.outputs
+import sys, time, deconv48.cli, deconv48.support.outputs
 from pathlib import Path
 @deconv48.cli.app.command()
 def write():
-    with deconv48.outputs.atomic_file(Path("out")) as path:
+    with deconv48.support.outputs.atomic_file(Path("out")) as path:
         path.write_text("half")
         print(flush=True)
         time.sleep(60)

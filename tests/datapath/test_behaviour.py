@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import deconv48
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.stages import Coefficient
 from deconv48.signals import synthetic
@@ -124,7 +124,7 @@ def test_long_decays_keep_their_precision(decay):
 @pytest.mark.parametrize("device", ["kintex7", "spartan6"])
 def test_a_design_that_names_only_its_device_survives_a_stream(device):
     paper = deconv48.load("paper-kintex7")
-    stream = Yardstick.stream(paper, 50_000)
+    stream = BudgetSignals.stream(paper, 50_000)
     first = min(
         n.first_overflow[1]
         for n in deconv48.simulate(paper, stream.codes).nodes.values()
@@ -138,7 +138,7 @@ def test_a_design_that_names_only_its_device_survives_a_stream(device):
 
 def test_a_modular_integrator_wraps_harmlessly():
     design = small_design(differentiator="modular")
-    stream = Yardstick.stream(design, 200_000, length=100_000)
+    stream = BudgetSignals.stream(design, 200_000, length=100_000)
     result = deconv48.simulate(design, stream.codes)
     assert result.nodes["section1"].harmless_wraps > 0
     assert result.overflow_count == 0

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deconv48
+from deconv48.accuracy.budget_signals import trapezoid_error
 from deconv48.accuracy.ranges import worst_case_input
-from deconv48.accuracy.yardstick import trapezoid_error
 from deconv48.datapath import bounds
 from support import any_codes, examples, small_design
 

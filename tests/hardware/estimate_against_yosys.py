@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import deconv48
 from deconv48.fixed.word import ROUNDINGS
-from deconv48.hardware.estimate import estimate
-from deconv48.hardware.mapping import map_datapath
+from deconv48.hardware.estimate.figures import estimate
+from deconv48.hardware.passes.mapping import map_datapath
 from hardware.synthesis import synthesise
 
 PRESETS = ("paper-kintex7", "tuned-kintex7", "paper-direct")

@@ -5,9 +5,9 @@ import subprocess
 from dataclasses import dataclass
 
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.core.rtl import write_core_rtl
-from deconv48.hardware.rtl import write_rtl
-from deconv48.search.calibration import calibrate
+from deconv48.hardware.array.rtl import write_array_rtl
+from deconv48.hardware.hdl.rtl import write_rtl
+from deconv48.search.channel_integers import calibrate
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Synthesis:
 def synthesise(design, folder, variant="behavioural", timed=False, options="", keep_slices=False):
     """Yosys has delays for the 7 series only."""
     if design.layout:
-        write_core_rtl(design, calibrate(design).core, folder)
+        write_array_rtl(design, calibrate(design).core, folder)
     else:
         write_rtl(design, folder)
     sources = sorted((folder / ("slices" if variant == "slices" else ".") / "verilog").glob("*.v"))

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 
 import deconv48
-from deconv48.hardware.estimate import estimate
-from deconv48.hardware.mapping import map_datapath
+from deconv48.hardware.estimate.figures import estimate
+from deconv48.hardware.passes.mapping import map_datapath
 from hardware.estimate_against_yosys import agree, estimated, random_design, synthesised
 from support import THOROUGH, any_design, examples, needs, slow
 

@@ -5,9 +5,14 @@ from hypothesis import strategies as st
 
 import deconv48
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.engine import Engine
-from deconv48.hardware.mapping import arranged_netlist, count_slices, map_datapath, mapping_warnings
-from deconv48.hardware.netlist import Add, Register, Slice
+from deconv48.hardware.netlist.cells import Add, Register, Slice
+from deconv48.hardware.netlist.engine import Engine
+from deconv48.hardware.passes.mapping import (
+    arranged_netlist,
+    count_slices,
+    map_datapath,
+    mapping_warnings,
+)
 from deconv48.signals.synthetic import resting_code
 from support import any_codes, any_design, examples, on_any_device, small_design
 

@@ -13,12 +13,12 @@ from hypothesis import given
 import deconv48
 from deconv48 import verify
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.instances import control_pins
-from deconv48.hardware.rtl import write_rtl
-from deconv48.verification.simulators import VARIANTS, Bench
-from deconv48.verification.stimuli import stimulus
-from deconv48.verification.tools import SIMULATORS
-from deconv48.verification.vectors import make_vector_set
+from deconv48.hardware.hdl.instances import control_pins
+from deconv48.hardware.hdl.rtl import write_rtl
+from deconv48.verification.simulation.build_bench import VARIANTS, Bench
+from deconv48.verification.simulation.simulators import SIMULATORS
+from deconv48.verification.vectors.stimuli import stimulus
+from deconv48.verification.vectors.writer import make_vector_set
 from hardware.synthesis import synthesise
 from support import (
     PLAIN_PRESETS,

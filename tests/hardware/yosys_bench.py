@@ -4,7 +4,7 @@ import subprocess
 
 import numpy as np
 
-from deconv48.verification.simulators import slice_models
+from deconv48.verification.simulation.build_bench import slice_models
 
 OUTPUT_BITS = {"P": 48, "PCOUT": 48, "M": 36, "ACOUT": 30, "BCOUT": 18}
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deconv48
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.measured import summarise
-from deconv48.accuracy.yardstick import Yardstick
 from deconv48.filters import Factor
 from deconv48.filters.response import average, difference, run_factors
 from deconv48.kernel.float_chain import error_moments, ideal_trapezoid, largest_errors
@@ -28,7 +28,10 @@ def assert_is_plain(design, codes):
             assert np.array_equal(ideal_trapezoid(design, codes), plain)
             assert np.array_equal(largest_errors(design, codes, result), errors)
             assert deconv48.trapezoid_error(design, codes) == errors.max()
-    summary, wanted = Yardstick(codes, plain).summary_of(result), summarise(result.codes() - plain)
+    summary, wanted = (
+        BudgetSignals(codes, plain).summary_of(result),
+        summarise(result.codes() - plain),
+    )
     assert summary.max == wanted.max
     # Sums taken in another order differ in their last bits.
     assert summary.mean == pytest.approx(wanted.mean, abs=1e-12 * wanted.max)

@@ -8,8 +8,8 @@ import pytest
 
 import deconv48
 from deconv48.design import Adc
-from deconv48.pulses.proposal import seen_rails
-from deconv48.pulses.spectrum import find_peaks
+from deconv48.fitting.proposal import seen_rails
+from deconv48.fitting.spectrum import find_peaks
 from pulses.detectors import (
     amplified,
     current_of,

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import deconv48
-from deconv48.errors import on_command_line
 from deconv48.recordings import ReadOptions, open_recording
+from deconv48.support.errors import on_command_line
 from recordings import writers
 from support import examples, thorough
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import deconv48
-from deconv48.errors import on_command_line
 from deconv48.recordings import ReadOptions, open_recording
-from deconv48.textfile import read_lines
+from deconv48.support.errors import on_command_line
+from deconv48.support.textfile import read_lines
 from recordings.writers import noisy_pulses
 
 VOLTS = [0.5, -0.25, 0.125, 1.5, 0.0, 2.75]

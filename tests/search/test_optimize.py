@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import deconv48
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath.bounds import never_overflows
 from deconv48.kernel.lowering import lower
 from deconv48.search.coefficients import _closest_points
@@ -15,7 +15,7 @@ PAPER = deconv48.load("paper-kintex7")
 
 def errors_by_height(design):
     heights = np.geomspace(392, 7000, 12).tolist()
-    yardstick = Yardstick.pulses(PAPER, heights, seed=99)
+    yardstick = BudgetSignals.pulses(PAPER, heights, seed=99)
     return yardstick.score(deconv48.quantise(design)).errors.reshape(12, -1).max(axis=1)
 
 
@@ -28,7 +28,7 @@ def test_the_tuned_presets_beat_the_paper(preset, share, on_the_stream):
     assert np.all(errors_by_height(design) < share * errors_by_height(PAPER))
     assert deconv48.CycleModel(design).dsp_slices <= 7
     assert never_overflows(datapath)
-    assert Yardstick.stream(PAPER, 50_000, seed=99).score(datapath).error < on_the_stream
+    assert BudgetSignals.stream(PAPER, 50_000, seed=99).score(datapath).error < on_the_stream
     program = lower(datapath)
     assert program.word_bits == 32
     assert all(stage.narrow for stage in program.stages if stage.kind == "section")
@@ -84,7 +84,9 @@ def test_other_amplifiers(amplifier):
     )
     outcome = deconv48.optimize(design, 0.5)
     assert outcome.met
-    assert Yardstick.pulses(design, seed=99).score(deconv48.quantise(outcome.design)).error <= 0.5
+    assert (
+        BudgetSignals.pulses(design, seed=99).score(deconv48.quantise(outcome.design)).error <= 0.5
+    )
 
 
 def test_the_lattice_search_finds_the_closest_point():

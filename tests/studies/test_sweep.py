@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import deconv48
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.studies import points, workers
 from deconv48.studies.study import Point
 from support import slow
@@ -79,7 +79,7 @@ def test_a_row_is_the_models_figure(cli):
     design = deconv48.load("paper-spartan6")
     (row,) = table(Path("out"))
     assert float(row["max_error"]) == pytest.approx(
-        Yardstick.pulses(design).score(deconv48.quantise(design)).error
+        BudgetSignals.pulses(design).score(deconv48.quantise(design)).error
     )
     assert row["name"] == "'=cmd()"
 

@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
-from deconv48.outputs import checksum
+from deconv48.support.outputs import checksum
 from support import ROOT
 
 

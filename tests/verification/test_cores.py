@@ -9,7 +9,8 @@ from xml.etree import ElementTree
 import pytest
 
 import deconv48
-from deconv48.verification import stimuli, tools
+from deconv48.verification.simulation import simulators as tools
+from deconv48.verification.vectors import stimuli
 from support import ROOT, needs, slow
 
 ICARUS, GHDL, VERILATOR = needs("iverilog"), needs("ghdl"), needs("verilator")

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import deconv48
 from deconv48 import InputError, compare
-from deconv48.verification.stored import open_case
-from deconv48.verification.tolerance import float_trapezoid
+from deconv48.verification.scoreboard.tolerance import float_trapezoid
+from deconv48.verification.vectors.reader import open_case
 from support import any_design, examples, needs, slow, small_design, write_vectors_and_rtl
 
 DESIGN = small_design(output_bits="sample")

@@ -8,8 +8,8 @@ import pytest
 
 import deconv48
 from deconv48 import compare
-from deconv48.verification.simulators import Bench
-from deconv48.verification.stored import open_cases
+from deconv48.verification.simulation.build_bench import Bench
+from deconv48.verification.vectors.reader import open_cases
 from support import needs, slow, small_design, write_vectors_and_rtl
 
 pytestmark = needs("iverilog")

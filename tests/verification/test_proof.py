@@ -12,7 +12,7 @@ from hypothesis import given, settings
 
 import deconv48
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.rtl import write_rtl
+from deconv48.hardware.hdl.rtl import write_rtl
 from support import (
     PLAIN_PRESETS,
     THOROUGH,
@@ -71,7 +71,7 @@ def planted(build_of, tmp_path):
 @pytest.fixture
 def no_search(monkeypatch):
     """Leaves the verdict to the induction alone."""
-    monkeypatch.setattr("deconv48.verification.proof.proving.bounded_search", lambda *_: None)
+    monkeypatch.setattr("deconv48.verification.formal.proving.bounded_search", lambda *_: None)
 
 
 def outcome(build, variant="behavioural"):
@@ -218,7 +218,7 @@ def test_ultrascale_is_proved_on_a_stand_in_and_says_so(build_of, cli):
 
 
 def test_a_contradictory_invariant_proves_nothing(build_of, monkeypatch, no_search):
-    conditions = "deconv48.verification.proof.invariant.Invariant.conditions"
+    conditions = "deconv48.verification.formal.invariant.Invariant.conditions"
     monkeypatch.setattr(conditions, lambda *_: [("nothing", 0)])
     assert "no state meets the invariant" in outcome(build_of(SMALL)).unproven[-1]
 
@@ -300,7 +300,7 @@ def test_bad_input_names_the_cure(build_of, cli, monkeypatch, tmp_path):
     shutil.rmtree(build / "rtl/slices")
     assert "deconv48_top.v is missing" in error(build)
     assert cli("prove", build, "--variant", "behavioural").status == 0
-    monkeypatch.setattr("deconv48.api.proving.find_spec", lambda name: None)
+    monkeypatch.setattr("deconv48.api.prove.find_spec", lambda name: None)
     assert "extra 'prove'" in error(build_of(SMALL))
     monkeypatch.setenv("PATH", "")
     assert "apt install yosys" in error(build_of(SMALL))

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.verification.proof.circuit import Frame, Inputs, State
-from deconv48.verification.proof.equations import Equations, Specification
-from deconv48.verification.proof.logic import Logic, constant, resized, unsigned, value_of
-from deconv48.verification.proof.reading import read_module
+from deconv48.verification.formal.circuit import Frame, Inputs, State
+from deconv48.verification.formal.equations import Equations, Specification
+from deconv48.verification.formal.logic import Logic, constant, resized, unsigned, value_of
+from deconv48.verification.formal.reading import read_module
 from support import THOROUGH, any_codes, any_design, needs
 
 
@@ -94,7 +94,7 @@ def test_sums_are_exact_and_cancelling_keeps_the_value(chance):
 @settings(max_examples=500 if THOROUGH else 15)
 @given(st.randoms(use_true_random=True))
 def test_the_solver_computes_what_the_nodes_mean(chance):
-    solving = pytest.importorskip("deconv48.verification.proof.solver", exc_type=ImportError)
+    solving = pytest.importorskip("deconv48.verification.formal.solver", exc_type=ImportError)
     logic = Logic()
     words, _ = random_words(logic, chance)
     values, solver = evaluated(logic, chance), solving.Solver(logic, time.monotonic() + 600)

@@ -7,7 +7,7 @@ import pytest
 
 import deconv48
 from deconv48.signals.portable_random import PortableRandom
-from deconv48.verification.ties import tie_stimulus, tie_warnings
+from deconv48.verification.vectors.ties import tie_stimulus, tie_warnings
 from support import small_design
 
 TO_NEAREST = ("half_up", "half_away", "half_even")

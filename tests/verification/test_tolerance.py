@@ -3,10 +3,15 @@ import pytest
 
 import deconv48
 from deconv48.kernel.float_chain import ideal_trapezoid
-from deconv48.verification.diagnosis import explain
-from deconv48.verification.segments import segments_of
-from deconv48.verification.stored import open_case
-from deconv48.verification.tolerance import find_lag, fit_scale, float_error, float_trapezoid
+from deconv48.verification.diagnosis.causes import explain
+from deconv48.verification.scoreboard.segments import segments_of
+from deconv48.verification.scoreboard.tolerance import (
+    find_lag,
+    fit_scale,
+    float_error,
+    float_trapezoid,
+)
+from deconv48.verification.vectors.reader import open_case
 from support import THOROUGH, small_design, write_vectors_and_rtl
 
 DESIGN = small_design(shaper={"window": 50, "average": 20})

@@ -11,10 +11,10 @@ import deconv48
 from deconv48 import vectors
 from deconv48.datapath.description import restore
 from deconv48.datapath.reference import StageModel
-from deconv48.results import to_json
-from deconv48.verification.coverage import is_tie
-from deconv48.verification.stored import open_case, open_cases
-from deconv48.verification.word_files import hex_lines, read_hex
+from deconv48.support.results import to_json
+from deconv48.verification.vectors.coverage import is_tie
+from deconv48.verification.vectors.reader import open_case, open_cases
+from deconv48.verification.vectors.word_files import hex_lines, read_hex
 from support import PLAIN_PRESETS, ROOT, any_codes, any_design, examples
 
 

@@ -20,14 +20,14 @@ from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
 from deconv48.design import Design
-from deconv48.hardware.estimate import estimate
-from deconv48.hardware.mapping import check_signal_path, map_datapath, mapping_warnings
+from deconv48.hardware.estimate.figures import estimate
+from deconv48.hardware.passes.mapping import check_signal_path, map_datapath, mapping_warnings
 from deconv48.kernel.result import overflow_warning
-from deconv48.parallel import beside
-from deconv48.results import Progress, no_progress
 from deconv48.signals import synthetic
 from deconv48.signals.recorded import Excerpt
-from deconv48.wording import figure
+from deconv48.support.parallel import run_in_background
+from deconv48.support.results import Progress, no_progress
+from deconv48.support.wording import figure
 
 
 def make_budget(
@@ -43,7 +43,7 @@ def make_budget(
     check_signal_path(map_datapath(quantise(design)))
     with (
         word_length_budget(design, working_tolerance(design), progress) as word_lengths,
-        beside(
+        run_in_background(
             lambda _: rounding_budget(design), "rounding", progress, (rounding_budget, design)
         ) as rounding,
     ):

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import is_usable
 from deconv48.design import Design
-from deconv48.results import NOT_IN_JSON
-from deconv48.wording import figure
+from deconv48.support.results import NOT_IN_JSON
+from deconv48.support.wording import figure
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class ChannelFigures:
 
 
 @dataclass(frozen=True)
-class CoreFigures:
+class ArrayFigures:
     """``corners`` are amplifiers at the ends of the spread, which no channel need have."""
 
     channels: int
@@ -54,9 +54,9 @@ class CoreFigures:
 def judge_channel(design: Design, needs_proof: bool) -> ChannelFigures:
     """``design`` is pinned to the core's words. A problem names the format that is too narrow."""
     datapath, table = quantise(design), design.tables.budget
-    pulses = Yardstick.pulses(design).score(datapath)
+    pulses = BudgetSignals.pulses(design).score(datapath)
     stream = (
-        Yardstick.stream(design, table.count_rate).score(datapath) if table.count_rate else None
+        BudgetSignals.stream(design, table.count_rate).score(datapath) if table.count_rate else None
     )
     nodes = (node for node in datapath.nodes if node != datapath.modular_integrator)
     unproven = next((node for node in nodes if not bounds.stays_in_range(datapath, node)), None)

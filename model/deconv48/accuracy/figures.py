@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from deconv48.accuracy.channels import CoreFigures
+from deconv48.accuracy.channels import ArrayFigures
 from deconv48.accuracy.measured import MeasuredNode, Measurement
 from deconv48.accuracy.physics import Physics
 from deconv48.accuracy.places import ByPlace
@@ -18,11 +18,11 @@ from deconv48.accuracy.word_lengths import WordLengths
 from deconv48.datapath.description import NodeFormat
 from deconv48.design import Design
 from deconv48.design.devices import DeviceName
-from deconv48.hardware.estimate import CriticalPath
-from deconv48.hardware.netlist import FabricBits
-from deconv48.hardware.resources import Resources
-from deconv48.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
+from deconv48.hardware.estimate.figures import CriticalPath
+from deconv48.hardware.estimate.resources import Resources
+from deconv48.hardware.netlist.cells import FabricBits
 from deconv48.signals.synthetic import Codes
+from deconv48.support.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
 
 FORMAT_VERSION = 1
 
@@ -86,7 +86,7 @@ class BudgetFigures(JsonResult):
     word_lengths: WordLengths
     structures: StructureComparison | None = field(metadata=IN_JSON_IF_SET)  # for one decay
     pulses: PulseComparison | None = field(metadata=IN_JSON_IF_SET)  # on a recording
-    core: CoreFigures | None = field(metadata=IN_JSON_IF_SET)  # the rest is its worst channel's
+    core: ArrayFigures | None = field(metadata=IN_JSON_IF_SET)  # the rest is its worst channel's
     design: Design = field(metadata=NOT_IN_JSON)
     measurement: Measurement = field(metadata=NOT_IN_JSON)
     witnesses: Mapping[str, Codes] = field(metadata=NOT_IN_JSON)  # inputs that overflow, by case

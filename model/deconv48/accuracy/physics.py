@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import quantise
 from deconv48.design import Design
 from deconv48.filters.response import Floats
@@ -68,12 +68,12 @@ def physics_budget(design: Design) -> Physics:
     typical = heights[len(heights) // 2]
 
     ladder = np.linspace(0, heights[-1], _LINEARITY_HEIGHTS + 1)[1:]
-    fixed, ideal = _both(design, Yardstick.pulses(design, ladder.tolist(), 16, length=top.stop))
+    fixed, ideal = _both(design, BudgetSignals.pulses(design, ladder.tolist(), 16, length=top.stop))
     by_height = (fixed - ideal)[:, middle].reshape(_LINEARITY_HEIGHTS, -1).mean(axis=1)
     gain_error, offset = np.polyfit(ladder, by_height, 1).tolist()
     nonlinearity = by_height - gain_error * ladder - offset
 
-    fixed, ideal = _both(design, Yardstick.pulses(design, [typical], 400, length=top.stop))
+    fixed, ideal = _both(design, BudgetSignals.pulses(design, [typical], 400, length=top.stop))
     tilt = (fixed - ideal)[:, top].mean(axis=0)
     slope = float(np.polyfit(np.arange(len(tilt)), tilt, 1)[0]) if len(tilt) > 1 else 0.0
     return Physics(
@@ -92,7 +92,7 @@ def physics_budget(design: Design) -> Physics:
     )
 
 
-def _both(design: Design, yardstick: Yardstick) -> tuple[Floats, Floats]:
+def _both(design: Design, yardstick: BudgetSignals) -> tuple[Floats, Floats]:
     return simulate(design, yardstick.codes).codes(), yardstick.ideal
 
 
@@ -114,7 +114,7 @@ def _baseline_shift(design: Design) -> tuple[BaselineShift, ...]:
     span = (design.window + design.average) * design.sample_period
     rows = []
     for rate in (float(f"{occupancy / span:.0e}") for occupancy in _OCCUPANCIES):
-        stream = Yardstick.stream(design, rate, length=_STREAM_SAMPLES)
+        stream = BudgetSignals.stream(design, rate, length=_STREAM_SAMPLES)
         result = simulate(quantise(design), stream.codes)
         firsts = [node.first_overflow[1] for node in result.nodes.values() if node.first_overflow]
         rails = (design.adc.minimum, design.adc.maximum)

@@ -11,9 +11,9 @@ from deconv48.datapath import Datapath, bounds, quantise
 from deconv48.design import Design
 from deconv48.filters.response import Floats, amplify
 from deconv48.kernel import simulate
-from deconv48.results import IN_JSON_IF_SET
 from deconv48.signals import synthetic
 from deconv48.signals.synthetic import Codes
+from deconv48.support.results import IN_JSON_IF_SET
 
 _LONGEST_WITNESS = 1 << 16
 _LONGEST_WORST_CASE = 1 << 22

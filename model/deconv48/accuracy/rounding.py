@@ -25,9 +25,9 @@ from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, run_factors
 from deconv48.kernel import Result, simulate
-from deconv48.results import IN_JSON_IF_SET
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
+from deconv48.support.results import IN_JSON_IF_SET
 
 NOISE_RMS = 20
 NOISE_SAMPLES = 1 << 21

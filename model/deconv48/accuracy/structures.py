@@ -13,10 +13,10 @@ from deconv48.datapath.bounds import bits_needed, rounding_bound
 from deconv48.datapath.ideal import run_float
 from deconv48.datapath.one_decay import POLE_ZERO_NODES, has_one_decay, ideal_multiplier
 from deconv48.design import Design
-from deconv48.errors import InputError
 from deconv48.fixed import signed_bits
-from deconv48.hardware.mapping import map_datapath
+from deconv48.hardware.passes.mapping import map_datapath
 from deconv48.signals import synthetic
+from deconv48.support.errors import InputError
 
 _FRACTION_BITS = (0, 1, 2, 4, 6, 8, 12)
 

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from deconv48.accuracy.core_summary import core_cost, core_verdict
+from deconv48.accuracy.array_summary import core_cost, core_verdict
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.word_lengths import WordLengthPoint
 from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.resources import RESOURCE_TITLES
-from deconv48.wording import counted, figure, listed, with_unit
+from deconv48.hardware.estimate.resources import RESOURCE_TITLES
+from deconv48.support.wording import counted, figure, listed, with_unit
 
 
 def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:

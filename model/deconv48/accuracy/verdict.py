@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.word_lengths import unpinned
-from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.checks import is_usable
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
-from deconv48.errors import InputError
-from deconv48.hardware.estimate import estimate
-from deconv48.hardware.resources import Resources
+from deconv48.hardware.estimate.figures import estimate
+from deconv48.hardware.estimate.resources import Resources
 from deconv48.signals import synthetic
+from deconv48.support.errors import InputError
 
 ASSUMED_TOLERANCE = 0.01  # of the smallest pulse, where word lengths need one and none is set
 
@@ -71,9 +71,9 @@ class Judge:
 
     def __init__(self, design: Design) -> None:
         self._table, self._heights = design.tables.budget, synthetic.heights(design)
-        self._pulses, self._clock = Yardstick.pulses(design), required_clock(design)
+        self._pulses, self._clock = BudgetSignals.pulses(design), required_clock(design)
         rate = self._table.count_rate
-        self._stream = Yardstick.stream(design, rate) if rate else None
+        self._stream = BudgetSignals.stream(design, rate) if rate else None
 
     def verdict(self, datapath: Datapath) -> Verdict:
         table, pulses = self._table, self._pulses.score(datapath)

@@ -8,17 +8,17 @@ from functools import cache, partial
 from itertools import chain
 from typing import Literal
 
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.checks import is_usable
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
-from deconv48.errors import InputError
-from deconv48.hardware.mapping import slices_by_device
-from deconv48.parallel import Report, beside
-from deconv48.results import Progress, no_progress
+from deconv48.hardware.passes.mapping import slices_by_device
 from deconv48.signals import synthetic
+from deconv48.support.errors import InputError
+from deconv48.support.parallel import Report, run_in_background
+from deconv48.support.results import Progress, no_progress
 
 STRUCTURES = ("cascade", "direct")
 _SAMPLE_GRID = (16, 18, 20, 22, 25, 28, 32, 35, 40, 48)
@@ -142,7 +142,7 @@ def word_length_budget(
         for half in (0, 1):
             work = partial(_points, design, tolerance, wanted[half::2], priced)
             step, key = f"word lengths, part {half + 1} of 2", (_points, design, tolerance, half)
-            halves.append(helpers.enter_context(beside(work, step, progress, key)))
+            halves.append(helpers.enter_context(run_in_background(work, step, progress, key)))
         yield partial(result, halves)
 
 
@@ -150,7 +150,7 @@ def _points(
     design: Design, tolerance: float, wanted: Sequence[Words], priced: set[Words], report: Report
 ) -> dict[Words, WordLengthPoint]:
     """Only the ``priced`` points count their slices."""
-    yardstick = Yardstick.pulses(design, measured_heights(design), most_samples=_MOST_SAMPLES)
+    yardstick = BudgetSignals.pulses(design, measured_heights(design), most_samples=_MOST_SAMPLES)
     released, points = unpinned(design), {}
 
     @cache

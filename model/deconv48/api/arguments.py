@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from deconv48.datapath.codes import as_samples
 from deconv48.design import Design
-from deconv48.errors import InputError
-from deconv48.outputs import StrPath, user_path
 from deconv48.recordings import Recording
 from deconv48.recordings.opening import at_rate, recording_of
 from deconv48.signals.recorded import Excerpt, excerpt
+from deconv48.support.errors import InputError
+from deconv48.support.outputs import StrPath, user_path
 
 Records = Recording | ArrayLike
 

@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from deconv48.accuracy.ranges import range_budget
-from deconv48.api.loading import registers, write_registers
+from deconv48.api.registers import registers, write_registers
 from deconv48.datapath import quantise
 from deconv48.design import Design
 from deconv48.design.layout import LAYOUT_KEYS
-from deconv48.errors import InputError
-from deconv48.hardware.core.rtl import write_core_rtl
-from deconv48.hardware.rtl import write_rtl
-from deconv48.outputs import output_folder, write_text
-from deconv48.search.calibration import Calibration
+from deconv48.hardware.array.rtl import write_array_rtl
+from deconv48.hardware.hdl.rtl import write_rtl
+from deconv48.search.channel_integers import Calibration
 from deconv48.signals import synthetic
 from deconv48.signals.recorded import Excerpt
-from deconv48.verification.core.vectors import make_core_vectors
-from deconv48.verification.harness.bench import write_scoreboard
-from deconv48.verification.stimuli import all_stimuli, stimulus
-from deconv48.verification.vectors import VectorSet, make_vector_set
+from deconv48.support.errors import InputError
+from deconv48.support.outputs import output_folder, write_text
+from deconv48.verification.dut.bench import write_scoreboard
+from deconv48.verification.vectors.array_cases import make_core_vectors
+from deconv48.verification.vectors.stimuli import all_stimuli, stimulus
+from deconv48.verification.vectors.writer import VectorSet, make_vector_set
 
 
 def make_cases(
@@ -43,7 +43,7 @@ def write_design_and_rtl(design: Design, calibration: Calibration | None, folder
         write_scoreboard(design.hardware_name, folder / "rtl/cocotb")
         write_text(folder / "design.toml", design.to_toml())
         return
-    write_core_rtl(design, calibration.core, folder / "rtl")
+    write_array_rtl(design, calibration.core, folder / "rtl")
     write_text(folder / "design.toml", calibration.design.to_toml())
     if calibration.core.spec.layout.loadable:
         write_registers(registers(design), design, folder / "registers")

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from deconv48.accuracy.word_lengths import Thresholds
-from deconv48.outputs import StrPath, output_folder, user_path, write_text
 from deconv48.paper.claims import Claim, claims, needed_bits
 from deconv48.paper.experiments import run_experiments
-from deconv48.results import IN_JSON_IF_SET, JsonResult
+from deconv48.support.outputs import StrPath, output_folder, user_path, write_text
+from deconv48.support.results import IN_JSON_IF_SET, JsonResult
 
 
 @dataclass(frozen=True)

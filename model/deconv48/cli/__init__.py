@@ -11,10 +11,28 @@ from typing import Annotated
 import typer
 
 import deconv48
-from deconv48.cli import checking, comparing, designing, loading, proving, recorded, searching
+from deconv48.cli import (
+    budget,
+    build,
+    check,
+    compare,
+    draft,
+    fit,
+    inspect,
+    optimize,
+    paper,
+    prove,
+    registers,
+    run,
+    show,
+    sweep,
+    trace,
+    vectors,
+    verify,
+)
 from deconv48.cli.printing import printable
-from deconv48.errors import InputError, on_command_line
-from deconv48.process import tune_for_short_life
+from deconv48.support.errors import InputError, on_command_line
+from deconv48.support.process import tune_for_short_life
 
 app = typer.Typer(
     help="A bit-true and cycle-true model of pulse deconvolution on DSP48 slices.",
@@ -26,23 +44,23 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    designing.build,
-    designing.run,
-    designing.budget,
-    searching.optimize,
-    loading.registers,
-    recorded.inspect,
-    recorded.fit,
-    checking.draft,
-    checking.verify,
-    proving.prove,
-    comparing.compare,
-    checking.check,
-    searching.sweep,
-    checking.trace,
-    designing.vectors,
-    designing.show,
-    designing.paper,
+    build.build,
+    run.run,
+    budget.budget,
+    optimize.optimize,
+    registers.registers,
+    inspect.inspect,
+    fit.fit,
+    draft.draft,
+    verify.verify,
+    prove.prove,
+    compare.compare,
+    check.check,
+    sweep.sweep,
+    trace.trace,
+    vectors.vectors,
+    show.show,
+    paper.paper,
 ):
     app.command()(_command)
 

@@ -9,8 +9,9 @@ from contextlib import contextmanager
 
 import typer
 
-from deconv48.results import JsonResult, Progress
-from deconv48.wording import figure
+import deconv48
+from deconv48.support.results import JsonResult, Progress
+from deconv48.support.wording import figure
 
 Cell = str | float | None
 
@@ -91,3 +92,12 @@ class _LoggedProgress:
             done = "..." if share is None else f"{share:.0%}"
             print(printable(step), done, file=sys.stderr, flush=True)
             self._last_line = time.monotonic()
+
+
+def check_lines(checks: Sequence["deconv48.Check"]) -> Iterator[str]:
+    width = max(len(check.name) for check in checks)
+    for check in checks:
+        word = {"passed": "pass", "failed": "FAIL", "skipped": "skip"}[check.status]
+        yield f"{word}  {check.name:{width}}  {check.message}"
+    passed, skipped = sum(check.passed for check in checks), sum(c.skipped for c in checks)
+    yield f"\n{passed} of {len(checks)} checks passed{f', and {skipped} skipped' * bool(skipped)}."

@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterable
 
-from deconv48.errors import InputError
+from deconv48.support.errors import InputError
 
 
 def parse_settings(assignments: Iterable[str] | None) -> dict[str, object]:

@@ -13,9 +13,9 @@ from deconv48.datapath.stages import Datapath, PoleZero, Section
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import DatapathTable
-from deconv48.errors import setting
 from deconv48.filters import Factor
 from deconv48.filters.impulse import is_stable, without_roots_at_one
+from deconv48.support.errors import setting
 
 _USELESS_RATE_ERROR = 0.25
 _USELESS_GAIN_ERROR = 0.01

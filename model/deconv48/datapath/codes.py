@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deconv48.design import Adc
-from deconv48.errors import InputError, spelling
 from deconv48.fixed.interchange import is_fxp, whole_numbers
+from deconv48.support.errors import InputError, spelling
 
 Integers = NDArray[np.signedinteger | np.unsignedinteger]
 Place = Callable[[int, int], str]

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from deconv48.datapath.stages import Coefficient, Datapath, Section
 from deconv48.design.tables import Tables
 from deconv48.fixed import Overflow, Rounding
-from deconv48.results import Json
+from deconv48.support.results import Json
 
 _ONE_DECAY_KINDS = (
     ["input", "difference", "difference", "accumulator", "pole_zero", "accumulator"],

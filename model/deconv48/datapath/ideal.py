@@ -18,10 +18,10 @@ from deconv48.datapath.stages import (
     Section,
 )
 from deconv48.design import Design
-from deconv48.errors import setting
 from deconv48.filters import Factor
 from deconv48.filters.inverse import MAX_ORDER
 from deconv48.filters.response import Floats, average, difference, run_factors
+from deconv48.support.errors import setting
 
 T = TypeVar("T")
 

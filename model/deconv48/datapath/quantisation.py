@@ -22,11 +22,11 @@ from deconv48.datapath.stages import (
 from deconv48.design import Design, as_design
 from deconv48.design.devices import DEVICES, SLICE_SUM_BITS
 from deconv48.design.schema import MAX_WORD_BITS, NodeTable, PinnedCoefficient
-from deconv48.errors import setting, suggest
 from deconv48.filters import Factor
 from deconv48.filters.impulse import response
 from deconv48.fixed import Format, Word
-from deconv48.outputs import StrPath
+from deconv48.support.errors import setting, suggest
+from deconv48.support.outputs import StrPath
 
 MAX_SUM_BITS = 127
 _FINEST_DISTANCE = 30  # resolves 0.1% of a decay of 10^6 samples, and keeps 1.0 within int32

@@ -17,9 +17,9 @@ from deconv48.datapath.stages import (
     Stage,
 )
 from deconv48.design import Design
-from deconv48.errors import InputError
 from deconv48.fixed import round_off
-from deconv48.outputs import StrPath
+from deconv48.support.errors import InputError
+from deconv48.support.outputs import StrPath
 
 
 def _zeros(length: int, value: int = 0) -> deque[int]:

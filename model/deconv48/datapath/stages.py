@@ -13,9 +13,9 @@ from typing import Literal
 
 from deconv48.design import Adc
 from deconv48.design.devices import DeviceName
-from deconv48.errors import InputError, suggest
 from deconv48.filters import Factor
 from deconv48.fixed import Format, Word, round_off, signed_bits
+from deconv48.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
@@ -320,6 +320,11 @@ class Datapath:
     def nodes(self) -> tuple[str, ...]:
         """The names of the stages' outputs, in order."""
         return tuple(stage.name for stage in self.stages)
+
+    @property
+    def output(self) -> str:
+        """The node whose words are the results."""
+        return self.nodes[-1]
 
     @property
     def latency_cycles(self) -> int:

@@ -3,11 +3,11 @@
 import math
 from fractions import Fraction
 
-from deconv48 import units
 from deconv48.design.diagnostics import Origin
 from deconv48.design.schema import AmplifierTable
-from deconv48.errors import InputError
 from deconv48.filters import Amplifier, InverseFilter, discretise
+from deconv48.support import units
+from deconv48.support.errors import InputError
 
 _LONGEST_DECAY_SAMPLES = 10**9
 _REMEMBERED = 1024

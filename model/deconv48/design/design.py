@@ -9,7 +9,6 @@ from typing import Literal
 
 from pydantic import ValidationError
 
-from deconv48 import units
 from deconv48.design.adc import Adc
 from deconv48.design.amplifier import FORMS, read_amplifier
 from deconv48.design.devices import DEVICES
@@ -17,9 +16,10 @@ from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.layout import LAYOUT_KEYS, Layout, read_layout
 from deconv48.design.schema import FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFile
 from deconv48.design.tables import Settings, Tables, plain_copy
-from deconv48.errors import InputError
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
+from deconv48.support import units
+from deconv48.support.errors import InputError
 
 _DIRECT_COEFFICIENT_BITS = 35  # the most that two slices multiply
 _CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "budget")

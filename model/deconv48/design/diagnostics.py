@@ -9,7 +9,7 @@ from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
-from deconv48.errors import InputError, suggest
+from deconv48.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)

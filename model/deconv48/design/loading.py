@@ -9,9 +9,9 @@ from pathlib import Path
 from deconv48.design.design import Design, apply_settings
 from deconv48.design.diagnostics import Origin
 from deconv48.design.tables import Settings, Tables
-from deconv48.errors import InputError, suggest
-from deconv48.outputs import StrPath, user_path
-from deconv48.textfile import decode
+from deconv48.support.errors import InputError, suggest
+from deconv48.support.outputs import StrPath, user_path
+from deconv48.support.textfile import decode
 
 _PRESET_FOLDER = Path(__file__).with_name("preset_files")
 _LARGEST_FILE = 1 << 20

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from deconv48.design import Design
-from deconv48.outputs import atomic_file, check_replaceable, is_among, write_text
+from deconv48.support.outputs import atomic_file, check_replaceable, is_among, write_text
 
 _SEAL = re.compile(rb"# Checksum of the rest, to tell an edited file: (\w+)\n")
 

@@ -13,13 +13,13 @@ from pydantic import (
     FiniteFloat,
 )
 
-from deconv48 import units
 from deconv48.design.devices import DeviceName
 from deconv48.design.tables import Tables
-from deconv48.errors import InputError
 from deconv48.filters import Method
 from deconv48.filters.inverse import MAX_ORDER
 from deconv48.fixed import Overflow, Rounding
+from deconv48.support import units
+from deconv48.support.errors import InputError
 
 FORMAT_VERSION = 1
 MAX_WORD_BITS = 48

@@ -7,8 +7,8 @@ from fractions import Fraction
 from itertools import dropwhile
 from typing import Self
 
-from deconv48.errors import InputError
 from deconv48.filters.roots import Precise, cancel, mp, polynomial_of, precise, roots_of
+from deconv48.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from fractions import Fraction
 from typing import Literal
 
-from deconv48.errors import InputError
 from deconv48.filters.amplifier import Amplifier
 from deconv48.filters.inverse import InverseFilter, inverse_from_roots
 from deconv48.filters.roots import Precise, mp, precise
+from deconv48.support.errors import InputError
 
 Method = Literal[
     "forward",

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
-from deconv48.errors import InputError
 from deconv48.filters.roots import (
     Precise,
     cancel,
@@ -18,6 +17,7 @@ from deconv48.filters.roots import (
     roots_of,
     typed,
 )
+from deconv48.support.errors import InputError
 
 MAX_ORDER = 8
 _AT_ORIGIN, _ON_THE_CIRCLE = 1e-30, 1 - 1e-15

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.errors import InputError
 from deconv48.fixed.word import Format
+from deconv48.support.errors import InputError
 
 if TYPE_CHECKING:
     from fxpmath.objects import Fxp

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, assert_never, get_args
 
-from deconv48.errors import InputError, suggest
+from deconv48.support.errors import InputError, suggest
 
 Rounding = Literal["floor", "toward_zero", "half_up", "half_away", "half_even"]
 Overflow = Literal["wrap", "saturate"]

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.stages import Datapath
 from deconv48.design import Design
-from deconv48.errors import InputError
 from deconv48.kernel import _chain
 from deconv48.kernel.lowering import KernelStage, lower
+from deconv48.support.errors import InputError
 
 Model = Design | Datapath
 

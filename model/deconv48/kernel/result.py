@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.stages import Datapath
 from deconv48.design import Design
-from deconv48.errors import InputError
 from deconv48.fixed import Format
 from deconv48.fixed.interchange import to_fxp
 from deconv48.kernel import _chain
+from deconv48.support.errors import InputError
 
 if TYPE_CHECKING:
     from fxpmath.objects import Fxp

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from deconv48.datapath.codes import Integers, as_samples, baselines, check_codes, for_kernel
 from deconv48.design import Design, load
-from deconv48.errors import InputError, suggest
 from deconv48.kernel import _chain
 from deconv48.kernel.preparation import Model, prepare
 from deconv48.kernel.result import Result, Trace
-from deconv48.outputs import StrPath
+from deconv48.support.errors import InputError, suggest
+from deconv48.support.outputs import StrPath
 
 Models = Model | StrPath | Sequence[Model]
 

@@ -14,11 +14,11 @@ from deconv48.accuracy.word_lengths import Thresholds, thresholds
 from deconv48.datapath import quantise
 from deconv48.design import load
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.estimate import estimate
-from deconv48.hardware.mapping import map_datapath
+from deconv48.hardware.estimate.figures import estimate
+from deconv48.hardware.passes.mapping import map_datapath
 from deconv48.paper import experiments
 from deconv48.paper.experiments import Experiments
-from deconv48.wording import figure, listed
+from deconv48.support.wording import figure, listed
 
 ONE_PERCENT = 0.01
 _CHANNELS_WANTED = 65

@@ -1,1 +1,1 @@
-"""Finding pulses in records, fitting the amplifier to them, and reading their heights."""
+"""Finds the pulses of a run, and reads their heights."""

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.outputs import csv_text
 from deconv48.pulses._trigger import csv_rows
 from deconv48.pulses.heights import COLUMNS, PulseTable
+from deconv48.support.outputs import csv_text
 
 _HEADER = [name for name in COLUMNS if name != "energy_keV"]
 

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.design import Design
-from deconv48.errors import InputError, argument, suggest
 from deconv48.filters.response import Floats
 from deconv48.kernel import Result, Stream
 from deconv48.pulses._trigger import STRIDE
@@ -18,6 +17,7 @@ from deconv48.pulses.survey import Flags, Indices
 from deconv48.pulses.trigger import SAMPLES_TO_MEASURE, PulseList, Trigger, heights_at
 from deconv48.recordings.recording import Block
 from deconv48.signals.recorded import checked
+from deconv48.support.errors import InputError, argument, suggest
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from deconv48.errors import InputError
+from deconv48.support.errors import InputError
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design
-from deconv48.errors import InputError, argument, spelling
 from deconv48.kernel import NodeReport, Result, Stream, simulate
 from deconv48.kernel.result import Position, overflow_warning
 from deconv48.pulses.pipeline import Outcome, in_order, thread_count
@@ -20,8 +19,9 @@ from deconv48.pulses.survey import Indices
 from deconv48.recordings import Recording
 from deconv48.recordings import recording as records
 from deconv48.recordings.recording import Block
-from deconv48.results import Progress
 from deconv48.signals.recorded import checked, suited
+from deconv48.support.errors import InputError, argument, spelling
+from deconv48.support.results import Progress
 
 
 @dataclass(frozen=True)

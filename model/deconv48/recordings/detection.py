@@ -4,10 +4,10 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from deconv48.errors import InputError
-from deconv48.recordings import compass, ila, wavedump, wavedump2
+from deconv48.recordings.formats import compass, ila, wavedump, wavedump2
 from deconv48.recordings.recording import NoWaveformsError, ReadOptions
-from deconv48.textfile import BinaryDataError, read_lines
+from deconv48.support.errors import InputError
+from deconv48.support.textfile import BinaryDataError, read_lines
 
 _SIGNATURES = {
     rb"\x93NUMPY": "npy",

@@ -11,11 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.errors import InputError, argument, suggest
-from deconv48.outputs import NO_ROOM, StrPath, no_temporary_room, user_path
-from deconv48.recordings.compass import later_files
 from deconv48.recordings.detection import detect
-from deconv48.recordings.events import cut_off
+from deconv48.recordings.formats.compass import later_files
+from deconv48.recordings.formats.events import cut_off
 from deconv48.recordings.recording import (
     NoWaveformsError,
     ReadOptions,
@@ -26,9 +24,11 @@ from deconv48.recordings.recording import (
     same_period,
 )
 from deconv48.recordings.sets import is_set, open_set
-from deconv48.results import Progress, no_progress
-from deconv48.textfile import file_size
-from deconv48.units import RATE, quantity
+from deconv48.support.errors import InputError, argument, suggest
+from deconv48.support.outputs import NO_ROOM, StrPath, no_temporary_room, user_path
+from deconv48.support.results import Progress, no_progress
+from deconv48.support.textfile import file_size
+from deconv48.support.units import RATE, quantity
 
 # Imported on use, since some need heavy libraries.
 _READERS = {

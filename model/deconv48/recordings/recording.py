@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48 import units
-from deconv48.errors import InputError, argument
-from deconv48.recordings.cells import bare_name
-from deconv48.recordings.names import may_hold_samples
+from deconv48.recordings.text.cells import bare_name
+from deconv48.recordings.text.names import may_hold_samples
+from deconv48.support import units
+from deconv48.support.errors import InputError, argument
 
 Samples = NDArray[np.number]
 Rows = NDArray[np.intp]

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.errors import InputError, argument
-from deconv48.recordings.binary import reader_at, spool
+from deconv48.recordings.formats.binary import reader_at, spool
 from deconv48.recordings.npz_output import is_untouched_npz
 from deconv48.recordings.recording import (
     NoWaveformsError,
@@ -22,7 +21,8 @@ from deconv48.recordings.recording import (
     find_channel,
     same_period,
 )
-from deconv48.results import Progress
+from deconv48.support.errors import InputError, argument
+from deconv48.support.results import Progress
 
 _NO_RECORDING = re.compile(
     r"(readme|license|licence|thumbs\.db|desktop\.ini).*|\..*"

@@ -13,11 +13,11 @@ from deconv48.datapath import quantise
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.filters.response import Floats
-from deconv48.hardware.resources import RESOURCE_TITLES, part_capacity
-from deconv48.parallel import beside
+from deconv48.hardware.estimate.resources import RESOURCE_TITLES, part_capacity
 from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
 from deconv48.report.page import render
-from deconv48.verification.vectors import VectorSet
+from deconv48.support.parallel import run_in_background
+from deconv48.verification.vectors.writer import VectorSet
 
 _RECORDS_SHOWN = 3
 _MOST_DOTS = 3000
@@ -26,7 +26,7 @@ _KINDS = ("discretisation", "coefficient", "rounding", "noise")
 
 def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
     design = budget.design
-    with beside(lambda _: _traces(design, budget.measurement)) as traces:
+    with run_in_background(lambda _: _traces(design, budget.measurement)) as traces:
         plots = {"sources": _sources(budget), "scans": _scans(budget.word_lengths)}
         plots["traces"] = traces()
     if budget.pulses and budget.pulses.difference:

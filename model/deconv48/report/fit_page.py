@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from deconv48.filters.response import Floats
-from deconv48.pulses.figures import FitFigures
-from deconv48.pulses.finding import describe_left_out
+from deconv48.fitting.aligned_pulses import describe_left_out
+from deconv48.fitting.figures import FitFigures
 from deconv48.report.canvas import COLOURS, logarithmic, plot, trace
 from deconv48.report.page import render
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import deconv48
 from deconv48.design.devices import DEVICES
-from deconv48.wording import figure, with_unit
+from deconv48.support.wording import figure, with_unit
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -27,7 +27,7 @@ def prepare_page(page: str) -> None:
 
 @cache
 def _templates() -> "Environment":
-    from deconv48.templating import templates_of
+    from deconv48.support.templating import templates_of
 
     environment = templates_of("deconv48.report", html=True)
     environment.filters.update(figure=figure, unit=with_unit, percent=_percent)

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from deconv48.filters.response import Floats
-from deconv48.parallel import beside
 from deconv48.report.canvas import COLOURS, dots, logarithmic, plot
 from deconv48.report.page import render
 from deconv48.studies.points import Row
 from deconv48.studies.study import Study
+from deconv48.support.parallel import run_in_background
 
 _MOST_KEYS = 6
 _MOST_DOTS = 1500
@@ -42,7 +42,7 @@ def sweep_page(study: Study, rows: list[Row]) -> str:
     def draw(part: list[str]) -> dict[str, str]:
         return {metric: _plot(study, good, metric, keys[:_MOST_KEYS]) for metric in part}
 
-    with beside(lambda _: draw(drawn[len(drawn) // 2 :])) as later:
+    with run_in_background(lambda _: draw(drawn[len(drawn) // 2 :])) as later:
         plots = draw(drawn[: len(drawn) // 2]) | later()
     return render(
         "sweep",

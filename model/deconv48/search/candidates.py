@@ -6,18 +6,18 @@ from dataclasses import asdict, dataclass, replace
 from itertools import combinations, permutations
 from typing import NamedTuple
 
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.verdict import required_clock
-from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.description import pinned_nodes
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.design.tables import Settings
-from deconv48.errors import InputError
-from deconv48.hardware.estimate import estimate
-from deconv48.hardware.mapping import map_datapath
+from deconv48.hardware.estimate.figures import estimate
+from deconv48.hardware.passes.mapping import map_datapath
 from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
+from deconv48.support.errors import InputError
 
 SEARCH_SAMPLES = 1 << 16
 _FEWEST_BITS = 6
@@ -138,7 +138,7 @@ class Evaluator:
 
     def __init__(self, design: Design, model: CoefficientModel) -> None:
         self._design, self._model = design, model
-        self._pulses = Yardstick.pulses(design, seed=1, most_samples=SEARCH_SAMPLES)
+        self._pulses = BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES)
         self._known: dict[tuple[int, Options], Candidate | None] = {}
 
     @property

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath.stages import Coefficient
 from deconv48.design import Design
 from deconv48.filters import Factor
@@ -173,7 +173,7 @@ class CoefficientModel:
         design, table = self._design, self._design.tables.budget
         if not table.count_rate:
             return np.zeros((0, len(self.ideal)))
-        codes = Yardstick.stream(design, table.count_rate, seed=1).codes[0]
+        codes = BudgetSignals.stream(design, table.count_rate, seed=1).codes[0]
         signal = difference(
             (codes - float(synthetic.resting_code(design))) * design.polarity, design.window
         )

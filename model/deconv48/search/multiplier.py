@@ -6,13 +6,13 @@ Only fraction bits are free: K's, and in Stein's form those of the product. So a
 from collections.abc import Iterator
 from itertools import product
 
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import quantise
 from deconv48.datapath.description import pinned_settings
 from deconv48.design import Design
 from deconv48.design.tables import Settings
-from deconv48.errors import InputError
 from deconv48.search.candidates import SEARCH_SAMPLES, Candidate
+from deconv48.support.errors import InputError
 
 _JORDANOV_FRACTION_BITS = range(25)
 _STEIN_COEFFICIENT_BITS = range(2, 26)
@@ -21,9 +21,9 @@ _STEIN_FRACTION_BITS = range(13)
 
 def multiplier_candidates(design: Design, tolerance: float) -> Iterator[Candidate]:
     table = design.tables.budget
-    yardsticks = [(Yardstick.pulses(design, seed=1, most_samples=SEARCH_SAMPLES), 1.0)]
+    yardsticks = [(BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES), 1.0)]
     if table.count_rate:
-        stream = Yardstick.stream(design, table.count_rate, seed=1, length=4 * SEARCH_SAMPLES)
+        stream = BudgetSignals.stream(design, table.count_rate, seed=1, length=4 * SEARCH_SAMPLES)
         yardsticks.append((stream, tolerance / (table.stream_tolerance or tolerance)))
     for options in _options(design):
         unpinned = design.with_settings({"datapath": options})

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.verdict import Judge
-from deconv48.accuracy.yardstick import Yardstick
 from deconv48.datapath import quantise
 from deconv48.datapath.bounds import never_overflows
 from deconv48.datapath.one_decay import POLE_ZERO_NODES, check_amplifier
 from deconv48.design import Design
-from deconv48.results import Progress, no_progress
 from deconv48.search.candidates import Candidate, Evaluator, Options
 from deconv48.search.coefficients import CoefficientModel, Pattern
 from deconv48.search.multiplier import multiplier_candidates
 from deconv48.signals import synthetic
+from deconv48.support.results import Progress, no_progress
 
 _MARGINS = (0.9, 0.8, 0.7, 0.55)  # the shares of the tolerance that the search aims at, in turn
 _WORTHWHILE = 0.97  # a step towards accuracy must cut the error to this share
@@ -177,9 +177,9 @@ class _Confirmer:
         self._checked: dict[Design, Confirmation] = {}
         stated = synthetic.heights(design)
         ladder = {*stated, *np.linspace(stated[0], stated[-1], _CONFIRMING_HEIGHTS).tolist()}
-        self._pulses = Yardstick.pulses(design, sorted(ladder), repeats=100, seed=2)
+        self._pulses = BudgetSignals.pulses(design, sorted(ladder), repeats=100, seed=2)
         rate = self._table.count_rate
-        self._stream = Yardstick.stream(design, rate, seed=2) if rate else None
+        self._stream = BudgetSignals.stream(design, rate, seed=2) if rate else None
 
     def follows_stream(self, candidate: Candidate) -> bool:
         """This part of the check is quick."""

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.errors import InputError, argument
 from deconv48.filters.response import Floats
 from deconv48.recordings import Recording
 from deconv48.recordings.recording import Samples
-from deconv48.wording import counted
+from deconv48.support.errors import InputError, argument
+from deconv48.support.wording import counted
 
 Crop: TypeAlias = "str | slice[int | None, int | None, int | None] | None"
 

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from deconv48.datapath.codes import check_codes
 from deconv48.design import Design
-from deconv48.errors import InputError, argument, setting
 from deconv48.recordings import Recording
 from deconv48.recordings.recording import Samples, same_period
 from deconv48.signals.cropping import trimmed
+from deconv48.support.errors import InputError, argument, setting
 
 _MOST_EXCERPT_SAMPLES = 1 << 21
 

@@ -8,12 +8,11 @@ from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from deconv48.accuracy.yardstick import Yardstick
+from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import Datapath, bounds, quantise
 from deconv48.datapath.checks import is_usable, settings_without_effect, unused_keys
 from deconv48.design import Design
-from deconv48.errors import InputError
-from deconv48.hardware.mapping import count_slices, map_datapath
+from deconv48.hardware.passes.mapping import count_slices, map_datapath
 from deconv48.kernel import simulate
 from deconv48.kernel.preparation import prepare
 from deconv48.signals import synthetic
@@ -21,6 +20,7 @@ from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
 from deconv48.studies.study import Point, SignalTable
 from deconv48.studies.tolerances import detuned, with_filter_kept
+from deconv48.support.errors import InputError
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -129,7 +129,7 @@ def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
         yardstick = (
             _synthetic(source, table, work.seed)
             if recorded is None
-            else Yardstick.of(source, recorded)
+            else BudgetSignals.of(source, recorded)
         )
         result = simulate(datapath, yardstick.codes)
         errors = yardstick.summary_of(result)
@@ -149,12 +149,12 @@ def _design(tables: str) -> Design:
 
 
 @lru_cache(maxsize=8)
-def _synthetic(design: Design, table: SignalTable, seed: int) -> Yardstick:
+def _synthetic(design: Design, table: SignalTable, seed: int) -> BudgetSignals:
     if table.height:
         design = design.with_settings({"budget.heights": [table.height]})
     if table.kind == "pulses":
-        return Yardstick.pulses(design, repeats=table.records, seed=seed, most_samples=1 << 24)
+        return BudgetSignals.pulses(design, repeats=table.records, seed=seed, most_samples=1 << 24)
     if table.kind == "stream":
-        return Yardstick.stream(design, table.count_rate, seed, table.samples)
+        return BudgetSignals.stream(design, table.count_rate, seed, table.samples)
     noise = table.rms * PortableRandom(seed).normal(table.samples)
-    return Yardstick.of(design, np.atleast_2d(synthetic.digitise(design, noise)))
+    return BudgetSignals.of(design, np.atleast_2d(synthetic.digitise(design, noise)))

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import deconv48
 from deconv48.design.tables import UserValue
-from deconv48.errors import InputError
-from deconv48.outputs import csv_text
-from deconv48.parallel import local_cores
 from deconv48.recordings import ReadOptions, open_recording
-from deconv48.results import Progress
 from deconv48.signals.recorded import excerpt
 from deconv48.studies.points import Row, Work
 from deconv48.studies.study import Study
 from deconv48.studies.workers import run_locally, run_on_dask
+from deconv48.support.errors import InputError
+from deconv48.support.outputs import csv_text
+from deconv48.support.parallel import cpu_count
+from deconv48.support.results import Progress
 
 Done = dict[int, list[Row]]  # by the point's number
 Keep = Callable[[list[list[Row]]], None]
@@ -42,7 +42,7 @@ def run_points(
     batches = (
         run_on_dask(work, todo, scheduler)
         if scheduler
-        else run_locally(work, todo, workers or local_cores())
+        else run_locally(work, todo, workers or cpu_count())
     )
     done = dict(done)
     for number, batch in enumerate(batches):

@@ -15,10 +15,10 @@ from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.loading import read_toml
 from deconv48.design.schema import Choice, DesignFile, Positive, Table
 from deconv48.design.tables import Settings, Tables, UserValue, plain_copy
-from deconv48.errors import InputError, suggest
 from deconv48.filters.response import Floats
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.studies.tolerances import time_constant_count
+from deconv48.support.errors import InputError, suggest
 
 MAX_POINTS = 1_000_000
 AMPLIFIER = "amplifier"  # under monte_carlo.vary: all its time constants, each on its own

@@ -5,11 +5,11 @@ from functools import reduce
 
 import numpy as np
 
-from deconv48 import units
 from deconv48.datapath import quantise
 from deconv48.datapath.description import pinned_settings
 from deconv48.design import Design
 from deconv48.design.tables import Tables
+from deconv48.support import units
 
 
 def time_constant_count(design: Design) -> int:

@@ -7,10 +7,10 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from types import ModuleType
 
-from deconv48.errors import InputError, argument
-from deconv48.parallel import become_a_helper, can_fork, forking
 from deconv48.studies.points import Row, Work, measure_points
 from deconv48.studies.study import Point
+from deconv48.support.errors import InputError, argument
+from deconv48.support.parallel import become_a_helper, can_fork, forking
 
 Results = Iterator[list[list[Row]]]
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from deconv48.results import IN_JSON_IF_SET
-from deconv48.verification.tolerance import FloatError
+from deconv48.support.results import IN_JSON_IF_SET
+from deconv48.verification.scoreboard.tolerance import FloatError
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from deconv48.outputs import atomic_file, check_replaceable
+from deconv48.support.outputs import atomic_file, check_replaceable
 from deconv48.verification.checks import Check
 
 _NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd]")

@@ -1,0 +1,36 @@
+"""``budget``: what a design's arithmetic costs in accuracy."""
+
+from dataclasses import dataclass
+
+from deconv48.accuracy.figures import BudgetFigures
+from deconv48.api.arguments import Records, optional_excerpt
+from deconv48.api.notebook import HasPage
+from deconv48.design import Design, as_design
+from deconv48.search.array_budget import whole_budget
+from deconv48.support.outputs import StrPath
+from deconv48.support.results import Progress, no_progress
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Budget(BudgetFigures, HasPage):
+    """Attributes are named like the keys of ``budget.json``. A notebook shows it as a page."""
+
+    def __repr__(self) -> str:
+        return f"<Budget of {self.name!r}: {self.summary[0]}>"
+
+    def to_html(self) -> str:
+        from deconv48.report.budget_page import budget_page
+
+        return budget_page(self, None)
+
+
+def budget(
+    design: Design | StrPath, recording: Records | None = None, *, progress: Progress = no_progress
+) -> Budget:
+    """Return the error budget: each source of error, each node's range, and the word lengths.
+
+    With a ``recording``, the measured part is measured on that instead of on synthetic pulses.
+    For a core of several channels, the errors are the worst channel's and the cost is the whole's.
+    """
+    design = as_design(design)
+    return Budget(**vars(whole_budget(design, optional_excerpt(design, recording), progress)))

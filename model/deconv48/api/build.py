@@ -1,0 +1,90 @@
+"""``build``: a design's report, budget, vectors and RTL."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from deconv48.api.arguments import Records, input_files, optional_excerpt
+from deconv48.api.budget import Budget
+from deconv48.api.vectors import checked_seed
+from deconv48.design import Design, as_design
+from deconv48.report.page import prepare_page
+from deconv48.search.array_budget import whole_budget
+from deconv48.search.channel_integers import calibrate
+from deconv48.support.outputs import StrPath, output_folder, user_path, write_text
+from deconv48.support.parallel import run_in_background
+from deconv48.support.results import NOT_IN_JSON, JsonResult, Progress, no_progress
+from deconv48.verification.vectors.writer import VectorSet, chosen_extras
+
+
+@dataclass(frozen=True)
+class Build(JsonResult):
+    """``passed`` is the budget's verdict. Whether the RTL agrees is for ``verify`` to say."""
+
+    name: str
+    passed: bool
+    summary: tuple[str, ...]
+    dsp_slices: int
+    latency_cycles: int
+    rounding_bound: float
+    warnings: tuple[str, ...]
+    output: Path
+    overflow_count: int
+    cases: tuple[str, ...]
+    budget: Budget = field(metadata=NOT_IN_JSON, repr=False)
+
+
+def build(
+    design: Design | StrPath,
+    output: StrPath,
+    recording: Records | None = None,
+    *,
+    seed: int = 0,
+    extras: Sequence[str] | str = "all",
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Build:
+    """Write the report, ``budget.json``, the design, the vectors and the RTL into a folder.
+
+    A ``recording`` is measured on, and its first records become vector cases.
+    """
+    design, files = as_design(design), chosen_extras(extras)
+    recorded, seed = optional_excerpt(design, recording), checked_seed(seed)
+    calibration = calibrate(design, progress) if design.layout else None
+
+    def write_vectors_and_rtl(folder: Path) -> VectorSet:
+        from deconv48.api.build_files import make_cases, write_design_and_rtl
+
+        shutil.rmtree(folder / "vectors", ignore_errors=True)  # left by a helper that failed
+        write_design_and_rtl(design, calibration, folder)
+        return make_cases(design, calibration, folder / "vectors", seed, recorded, files)
+
+    # What only one of the two needs is imported after they have parted.
+    with (
+        output_folder(user_path(output), "build", force, input_files(design, recording)) as folder,
+        run_in_background(lambda _: write_vectors_and_rtl(folder), "vectors", progress) as written,
+    ):
+        meanwhile = partial(prepare_page, "budget")
+        budget = Budget(**vars(whole_budget(design, recorded, progress, calibration, meanwhile)))
+        progress("vectors", None)
+        made = written()
+        progress("report", None)
+        from deconv48.report.budget_page import budget_page
+
+        write_text(folder / "report.html", budget_page(budget, made))
+        write_text(folder / "budget.json", budget.to_json())
+    return Build(
+        name=budget.name,
+        passed=budget.passed,
+        summary=budget.summary,
+        dsp_slices=budget.dsp_slices,
+        latency_cycles=budget.latency_cycles,
+        rounding_bound=budget.rounding_bound,
+        warnings=(*budget.warnings, *made.warnings),
+        output=user_path(output),
+        overflow_count=budget.measurement.result.overflow_count,
+        cases=tuple(case.name for case in made.cases),
+        budget=budget,
+    )

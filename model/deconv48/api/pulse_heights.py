@@ -1,0 +1,60 @@
+"""``pulse_heights``: each pulse of a recording, with its bit-true height."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from deconv48.api.arguments import Records, as_recording
+from deconv48.design import Design, as_design
+from deconv48.pulses.heights import HeightFinder, PulseTable, joined
+from deconv48.pulses.processing import Processor
+from deconv48.signals.cropping import Crop, cropped
+from deconv48.support.outputs import StrPath
+from deconv48.support.results import Progress, no_progress
+from deconv48.support.wording import counted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PulseHeights(PulseTable):
+    """The columns of ``run --energies``, with each channel's threshold and resolving time."""
+
+    thresholds: Mapping[str, float]  # in codes
+    resolving_samples: Mapping[str, int]
+    overflow_count: int
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        warnings = "".join(f"; warning: {warning}" for warning in self.warnings)
+        pulses = counted(len(self), "pulse")
+        return f"<PulseHeights of {pulses}, {self.pile_up.sum()} piled up{warnings}>"
+
+
+def pulse_heights(
+    design: Design | StrPath,
+    codes: Records,
+    *,
+    threshold: float | None = None,
+    crop: Crop = None,
+    threads: int | None = None,
+    progress: Progress = no_progress,
+) -> PulseHeights:
+    """Find the pulses of a recording or an array, and read each one's bit-true height in codes.
+
+    A short trapezoid triggers at ``threshold`` codes, or else at six sigma of its noise.
+    ``threads`` is by default the number of cores.
+
+    >>> pulse = np.r_[np.zeros(200), 1000 * np.exp(-np.arange(600) / 500)].round()
+    >>> design = as_design("paper-kintex7").with_settings({"amplifier.decay": "500 samples"})
+    >>> pulse_heights(design, pulse, threshold=50)["height"].round(-1).tolist()
+    [1000.0]
+    """
+    design = as_design(design)
+    processor = Processor(design, cropped(as_recording(codes), crop))
+    finder = HeightFinder(processor, threshold)
+    parts = [finder.count(part) for part in processor.results((), finder.find, threads, progress)]
+    return PulseHeights(
+        **vars(joined(parts)),
+        thresholds=finder.thresholds,
+        resolving_samples=finder.resolving_samples,
+        overflow_count=processor.overflow_count,
+        warnings=(*processor.warnings(), *finder.warnings()),
+    )

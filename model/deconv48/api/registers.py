@@ -1,0 +1,159 @@
+"""``registers``: the writes that load a core's channels."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from deconv48.accuracy.channels import judge_channel
+from deconv48.api.arguments import input_files, optional_path
+from deconv48.datapath import quantise
+from deconv48.datapath.array.channels import TooNarrowError, for_built_array
+from deconv48.datapath.array.sizing import size_array
+from deconv48.design import Design, as_design, load
+from deconv48.hardware.array.register_map import Register, RegisterMap, Write
+from deconv48.hardware.hdl.rtl import environment
+from deconv48.search.channel_integers import channel_in_array, channel_warnings, settings_of
+from deconv48.support.errors import InputError, argument, setting
+from deconv48.support.outputs import StrPath, csv_text, output_folder, write_text
+from deconv48.support.results import NOT_IN_JSON, JsonResult, Progress, no_progress
+from deconv48.support.textfile import read_text
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class ChannelLoad:
+    """A channel that has ``problems`` is refused, and gets no ``writes``.
+
+    ``design`` has the core's words and the channel's integers, so ``simulate`` gives its bits.
+    """
+
+    channel: int
+    name: str
+    problems: tuple[str, ...]
+    never_overflows: bool = False
+    error: float | None = None  # in codes, on the pulses of [budget]
+    stream_error: float | None = None
+    trapezoid_lsb: float | None = None
+    settings: Mapping[str, int] = field(default_factory=dict)
+    writes: tuple[Write, ...] = ()
+    design: Design | None = field(default=None, metadata=NOT_IN_JSON, repr=False)
+
+
+@dataclass(frozen=True)
+class Registers(JsonResult):
+    """It has ``passed`` if no channel is refused."""
+
+    format_version: int
+    name: str
+    passed: bool
+    identity: int
+    map: tuple[Register, ...]
+    channels: tuple[ChannelLoad, ...]
+    warnings: tuple[str, ...]
+
+    def to_csv(self) -> str:
+        """Return the writes, in their order."""
+        text = io.StringIO()
+        rows = csv.writer(text, lineterminator="\n")
+        rows.writerow(("channel", "name", "register", "address", "data"))
+        rows.writerows(
+            (own.channel, csv_text(own.name), w.register, f"0x{w.address:02X}", f"0x{w.data:08X}")
+            for own in self.channels
+            for w in own.writes
+        )
+        return text.getvalue()
+
+
+def registers(
+    design: Design | StrPath,
+    output: StrPath | None = None,
+    *,
+    core: Design | StrPath | None = None,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Registers:
+    """Choose each channel's integers, prove them free of overflow, and check their error.
+
+    They are for the design's own core, or for the ``core`` of a build or of another design. If no
+    channel is refused, the folder ``output`` gets the writes as JSON, CSV and a C header.
+    """
+    design = as_design(design)
+    path = None if isinstance(core, Design) else optional_path(core)
+    build = path if path and path.is_dir() else None
+    built = _design_of(build) if build else as_design(design if core is None else core)
+    if not (layout := built.layout) or not layout.loadable:
+        cure = setting("hardware.coefficients", "loadable")
+        raise built.error(
+            "hardware.coefficients",
+            f"a core with constant coefficients has no registers; use {cure}, or name a loadable "
+            f"core with {argument('core')}",
+        )
+    sizing = size_array(built)
+    register_map = RegisterMap(sizing.shared, layout.channels, layout.overflow_flags)
+    if build:
+        _check_identity(build, register_map.identity)
+    designs = sizing.channels if core is None else for_built_array(design, sizing.nominal, layout)
+    known: dict[Design, ChannelLoad] = {}
+    channels = []
+    for number, (name, own) in enumerate(zip(layout.names, designs, strict=True)):
+        progress(f"channel {name}", number / layout.channels)
+        found = known[own] = known.get(own) or _load(register_map, own)
+        writes = () if found.problems else register_map.writes(number, found.settings)
+        channels.append(replace(found, channel=number, name=name, writes=writes))
+    result = Registers(
+        format_version=FORMAT_VERSION,
+        name=design.name,
+        passed=not any(own.problems for own in channels),
+        identity=register_map.identity,
+        map=register_map.registers,
+        channels=tuple(channels),
+        warnings=channel_warnings(layout, sizing.shared, designs),
+    )
+    if result.passed and (target := optional_path(output)):
+        with output_folder(target, "registers", force, input_files(design, None)) as folder:
+            write_registers(result, built.with_settings({"name": design.name}), folder)
+    return result
+
+
+def write_registers(result: Registers, core: Design, folder: Path) -> None:
+    header = environment(core).get_template("array/registers.h.j2").render(vars(result))
+    write_text(folder / f"{core.hardware_name}_registers.h", header)
+    write_text(folder / "registers.csv", result.to_csv())
+    write_text(folder / "registers.json", result.to_json())
+
+
+def _load(register_map: RegisterMap, design: Design) -> ChannelLoad:
+    try:
+        pinned = channel_in_array(register_map.shared, design, True)
+    except TooNarrowError as error:
+        return ChannelLoad(0, "", (str(error),))
+    found = judge_channel(pinned, needs_proof=True)
+    return ChannelLoad(
+        *(0, "", found.problems, found.never_overflows, found.error, found.stream_error),
+        trapezoid_lsb=quantise(pinned).lsb("trapezoid"),
+        settings=settings_of(register_map.shared, pinned),
+        design=pinned,
+    )
+
+
+def _design_of(build: Path) -> Design:
+    if not (build / "design.toml").is_file():
+        raise InputError(f"{build} has no design.toml; give a folder that build has written")
+    return load(build / "design.toml")
+
+
+def _check_identity(build: Path, identity: int) -> None:
+    path = build / "registers/registers.json"
+    try:
+        stored = json.loads(read_text(path, 1 << 26))["identity"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is missing or damaged; restore it, or build again") from None
+    if stored != identity:
+        raise InputError(
+            f"{build / 'design.toml'} no longer describes the core that was built; "
+            "restore the file, or build again"
+        )

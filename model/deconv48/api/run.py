@@ -1,0 +1,117 @@
+"""``run``: a recording of any size through the bit-true model, into files."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from deconv48.api.arguments import Records, as_recording, optional_path
+from deconv48.datapath import quantise
+from deconv48.design import Design, as_design
+from deconv48.kernel import Result
+from deconv48.kernel.result import Trace
+from deconv48.pulses.height_file import header_line, is_earlier_list, row_lines
+from deconv48.pulses.heights import HeightFinder, PulseTable
+from deconv48.pulses.pipeline import BackgroundFile
+from deconv48.pulses.processing import NodeTally, Processor
+from deconv48.recordings.npz_output import NpzWriter, is_untouched_npz
+from deconv48.recordings.recording import Block
+from deconv48.signals.cropping import Crop, cropped
+from deconv48.support.errors import InputError, argument, spelling
+from deconv48.support.outputs import StrPath, atomic_file, check_replaceable
+from deconv48.support.results import JsonResult, Progress, no_progress
+
+
+@dataclass(frozen=True)
+class HeightFile:
+    output: Path
+    pulses: int
+    piled_up: int
+    thresholds: Mapping[str, float]
+    resolving_samples: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Run(JsonResult):
+    output: Path | None
+    records: int
+    samples: int
+    trapezoid_lsb: float
+    overflow_count: int
+    nodes: Mapping[str, NodeTally]
+    energies: HeightFile | None
+    warnings: tuple[str, ...]
+
+
+def run(
+    design: Design | StrPath,
+    recording: Records,
+    output: StrPath | None = None,
+    *,
+    taps: Sequence[str] | str = (),
+    energies: StrPath | None = None,
+    threshold: float | None = None,
+    crop: Crop = None,
+    threads: int | None = None,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Run:
+    """Write a recording's trapezoid and ``taps`` to an .npz, its pulses to ``energies``, or both.
+
+    Memory stays bounded whatever the recording's size. Each record gets its channel's design.
+    """
+    design, target, listing = as_design(design), optional_path(output), optional_path(energies)
+    if not target and (taps or not listing):
+        wanted = f"for {spelling('--tap', 'taps=')}" if taps else f"or {argument('energies')}"
+        raise InputError(f"give {spelling('-o FILE', 'an output')} {wanted}")
+    processor = Processor(design, cropped(as_recording(recording), crop))
+    recording = processor.recording
+    inputs = (*design.files, *recording.files)
+    if target:
+        check_replaceable(target, is_untouched_npz, force, inputs)
+    if listing:
+        check_replaceable(listing, is_earlier_list, force, inputs)
+        if target and listing.resolve() == target.resolve():
+            raise InputError(
+                f"{target} is named for both outputs; give {argument('energies')} another name"
+            )
+    datapath = quantise(processor.first_design)
+    names = list(dict.fromkeys(["trapezoid", *datapath.tapped(taps)])) if target else []
+    finder = HeightFinder(processor, threshold) if listing else None
+
+    def use(block: Block, result: Result) -> tuple[list[Trace], PulseTable | None, bytes]:
+        table = finder.find(block, result) if finder else None
+        return [result.traces[name] for name in names], table, row_lines(table) if table else b""
+
+    with ExitStack() as files:
+        if target:
+            staged = files.enter_context(BackgroundFile(files.enter_context(atomic_file(target))))
+            npz = files.enter_context(NpzWriter(staged, recording.shape))
+        if listing:
+            csv = files.enter_context(files.enter_context(atomic_file(listing)).open("wb"))
+        for traces, table, lines in processor.results(names, use, threads, progress):
+            for name, trace in zip(names, traces, strict=True):
+                npz.append(name, trace)
+            if finder and table is not None:
+                finder.count(table)
+                csv.writelines([lines] if csv.tell() else [header_line(table), lines])
+        if target:
+            scales = {f"{name}_lsb": datapath.lsb(name) for name in names}
+            baseline, overflows = np.concatenate(processor.baselines), processor.overflow_count
+            npz.finish({**scales, "baseline": baseline, "overflow_count": overflows})
+    return Run(
+        output=target,
+        records=recording.record_count,
+        samples=recording.samples,
+        trapezoid_lsb=datapath.lsb("trapezoid"),
+        overflow_count=processor.overflow_count,
+        nodes=processor.nodes,
+        energies=HeightFile(
+            listing, finder.pulses, finder.piled_up, finder.thresholds, finder.resolving_samples
+        )
+        if listing and finder
+        else None,
+        warnings=(*processor.warnings(), *(finder.warnings() if finder else ())),
+    )

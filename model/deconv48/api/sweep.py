@@ -1,0 +1,68 @@
+"""``sweep``: a quantisation study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from deconv48.api.arguments import optional_path
+from deconv48.design.tables import Settings, UserValue
+from deconv48.report.page import prepare_page
+from deconv48.studies.running import columns_of, journal, run_points, work_of, write_csv
+from deconv48.studies.study import read_study
+from deconv48.support.errors import InputError, argument
+from deconv48.support.outputs import StrPath, check_folder, output_folder, user_path, write_text
+from deconv48.support.results import NOT_IN_JSON, JsonResult, Progress, no_progress
+from deconv48.support.wording import counted
+
+
+@dataclass(frozen=True)
+class Sweep(JsonResult):
+    """``columns`` is the table of ``results.csv``, with a row for each point and signal."""
+
+    output: Path | None
+    points: int
+    failed: int
+    resumed: int
+    warnings: tuple[str, ...]
+    columns: Mapping[str, Sequence[UserValue]] = field(metadata=NOT_IN_JSON, repr=False)
+
+
+def sweep(
+    study: StrPath | Settings,
+    output: StrPath | None = None,
+    *,
+    settings: Settings | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Sweep:
+    """Measure every design of a study file, or of a mapping laid out like one.
+
+    In a mapping, ``base`` may be a Design. With an ``output`` folder it writes ``results.csv`` and
+    a page there, and a run that was killed resumes.
+    """
+    if workers is not None and not (isinstance(workers, int) and workers >= 1):
+        raise InputError(f"{argument('workers', workers)}: give a whole number from 1")
+    read = read_study(study if isinstance(study, Mapping) else user_path(study), settings)
+    work, warnings, inputs = work_of(read)
+    folder = optional_path(output)
+    if folder:
+        check_folder(folder)
+    with journal(read, work, folder) as (done, keep):
+        meanwhile = partial(prepare_page, "sweep") if folder else lambda: None
+        rows = run_points(read, work, done, keep, workers, scheduler, progress, meanwhile)
+        columns = columns_of(read, rows)
+        if folder:
+            from deconv48.report.sweep_page import sweep_page
+
+            with output_folder(folder, "sweep", force, inputs) as staged:
+                write_csv(staged / "results.csv", columns)
+                write_text(staged / "report.html", sweep_page(read, rows))
+    failed = {row.point: row.message for row in rows if row.status == "failed"}
+    if failed:
+        first = min(failed)
+        points = counted(len(failed), "point")
+        warnings.append(f"{points} failed; the first, {first}: {failed[first]}")
+    return Sweep(folder, len(read.points), len(failed), len(done), tuple(warnings), columns)

@@ -1,0 +1,43 @@
+"""``vectors``: a design's vector cases."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from deconv48.api.arguments import Records, input_files, optional_excerpt, optional_path
+from deconv48.datapath.checks import design_warnings
+from deconv48.design import Design, as_design
+from deconv48.search.channel_integers import calibrate
+from deconv48.support.errors import InputError, argument
+from deconv48.support.outputs import StrPath, output_folder
+from deconv48.verification.vectors.writer import VectorSet, chosen_extras
+
+
+def vectors(
+    design: Design | StrPath,
+    output: StrPath | None = None,
+    recording: Records | None = None,
+    *,
+    seed: int = 0,
+    extras: Sequence[str] | str = "all",
+    force: bool = False,
+) -> VectorSet:
+    """Return the vector cases as arrays, and write their files if there is an ``output``."""
+    from deconv48.api.build_files import make_cases
+
+    design, files, target = as_design(design), chosen_extras(extras), optional_path(output)
+    recorded, seed = optional_excerpt(design, recording), checked_seed(seed)
+    inputs = input_files(design, recording)
+    with output_folder(target, "vectors", force, inputs) if target else nullcontext() as folder:
+        calibration = calibrate(design) if design.layout else None
+        made = make_cases(design, calibration, folder, seed, recorded, files)
+    warnings = (*design_warnings(design), *(recorded.warnings if recorded else ()), *made.warnings)
+    return replace(made, output=target, warnings=warnings)
+
+
+def checked_seed(seed: int) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"{argument('seed', seed)}: give a whole number from 0")
+    return int(seed)

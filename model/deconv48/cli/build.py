@@ -1,0 +1,37 @@
+"""``deconv48 build``"""
+
+import deconv48
+from deconv48.cli import options as arg
+from deconv48.cli.printing import finish, paragraphs, progress
+from deconv48.cli.recording_flags import Reading, opened_if_given, reads_recordings
+
+
+@reads_recordings
+def build(
+    design: arg.DesignName,
+    output: arg.OutputFolder,
+    input: arg.InputFile = None,
+    channel: arg.Channel = None,
+    settings: arg.Settings = None,
+    seed: arg.Seed = 0,
+    extras: arg.Extras = "all",
+    force: arg.Force = False,
+    json: arg.Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Write a design's report, error budget, vectors and RTL."""
+    chosen = arg.design_from(design, settings, channel)
+    with (
+        opened_if_given(input, reading, channel, chosen.adc.signed) as recording,
+        progress() as shown,
+    ):
+        result = deconv48.build(
+            chosen, output, recording, seed=seed, extras=extras, force=force, progress=shown
+        )
+    is_loadable = bool(chosen.layout and chosen.layout.loadable)
+    wrote = (
+        f"Wrote {output / 'report.html'}, budget.json, design.toml, rtl/"
+        f"{', registers/' * is_loadable} and {len(result.cases)} cases in vectors/."
+    )
+    finish(result, json, [*paragraphs(result.summary), wrote])

@@ -1,0 +1,60 @@
+"""``deconv48 registers``"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import deconv48
+from deconv48.cli import options as arg
+from deconv48.cli.printing import finish, progress, table
+
+
+def registers(
+    design: arg.DesignName,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="DIR", help="The folder for the JSON, CSV and C header."),
+    ] = None,
+    core: Annotated[
+        str | None,
+        Option(metavar="DIR|DESIGN", help="The core to load; by default the design's own."),
+    ] = None,
+    settings: arg.Settings = None,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Work out the writes that load each channel; exit 1 if one is refused."""
+    chosen = arg.design_from(design, settings, None)
+    with progress() as shown:
+        result = deconv48.registers(chosen, output, core=core, force=force, progress=shown)
+    finish(result, json, _lines(result, output), result.passed)
+
+
+def _lines(result: "deconv48.Registers", output: Path | None) -> Iterator[str]:
+    yield from table(
+        ("address", "register", "bits", "meaning"),
+        ((f"0x{own.address:02X}", own.name, own.bits, own.meaning) for own in result.map),
+    )
+    yield ""
+    yield from table(
+        ("channel", "name", "error (codes)", "codes per unit", "writes"),
+        (
+            (own.channel, own.name, own.error, own.trapezoid_lsb, len(own.writes))
+            for own in result.channels
+        ),
+    )
+    yield ""
+    refused: dict[str, list[str]] = {}
+    for own in result.channels:
+        for problem in own.problems:
+            refused.setdefault(problem, []).append(own.name)
+    for problem, (first, *others) in refused.items():
+        yield f"Channel {first} is refused{f', and {len(others)} more' * bool(others)}: {problem}."
+    if not result.passed:
+        yield from ["Nothing was written."] * bool(output)
+    elif output:
+        yield f"No setting can overflow. Wrote the writes as JSON, CSV and a C header in {output}."
+    else:
+        yield "No setting can overflow. Pass -o DIR or --json for the writes."

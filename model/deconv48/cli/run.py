@@ -1,0 +1,71 @@
+"""``deconv48 run``"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import deconv48
+from deconv48.cli import options as arg
+from deconv48.cli.printing import finish, progress, table
+from deconv48.cli.recording_flags import Reading, opened, reads_recordings
+from deconv48.support.wording import counted
+
+
+@reads_recordings
+def run(
+    design: arg.DesignName,
+    file: arg.RecordingFile,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="Write the traces, as .npz.")
+    ] = None,
+    channel: arg.Channel = None,
+    settings: arg.Settings = None,
+    tap: Annotated[
+        list[str] | None, Option(metavar="NODE", help="Also store this node, or all; repeatable.")
+    ] = None,
+    energies: Annotated[
+        Path | None, Option(metavar="FILE", help="Write each pulse's height, as CSV.")
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        Option(min=1e-9, metavar="CODES", help="The least pulse; by default 6 sigma of the noise."),
+    ] = None,
+    threads: Annotated[
+        int | None, Option(min=1, max=1024, metavar="N", help="By default, one for each core.")
+    ] = None,
+    force: arg.Force = False,
+    json: arg.Json = False,
+    *,
+    reading: Reading,
+) -> None:
+    """Run a recording through the bit-true model, for its traces or its pulse heights."""
+    chosen = arg.design_from(design, settings, channel)
+    with opened(file, reading, channel, chosen.adc.signed) as recording, progress() as shown:
+        result = deconv48.run(
+            chosen,
+            recording,
+            output,
+            taps=tap or (),
+            energies=energies,
+            threshold=threshold,
+            threads=threads,
+            force=force,
+            progress=shown,
+        )
+    finish(result, json, _run_lines(result))
+
+
+def _run_lines(result: "deconv48.Run") -> Iterator[str]:
+    rows = [(name, n.minimum, n.maximum, n.overflow_count) for name, n in result.nodes.items()]
+    yield from table(("node", "lowest (codes)", "highest", "overflows"), rows)
+    yield ""
+    if result.output:
+        yield f"Wrote {result.output}: {result.records} x {result.samples} samples."
+    if found := result.energies:
+        threshold, time = max(found.thresholds.values()), max(found.resolving_samples.values())
+        bound = " at most" * (len(found.thresholds) > 1)
+        yield f"Threshold{bound} {threshold:g} codes; resolving time{bound} {time} samples."
+        pulses = counted(found.pulses, "pulse")
+        yield f"Wrote {found.output}: {pulses}, {found.piled_up} of them piled up."

@@ -1,0 +1,1 @@
+"""From recorded pulses to a design."""

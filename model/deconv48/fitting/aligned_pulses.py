@@ -1,0 +1,300 @@
+"""Finds the pulses in records, aligns them, and leaves out those that would mislead a fit."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from deconv48.filters.inverse import Factor
+from deconv48.filters.response import Floats, run_factors
+from deconv48.fitting.tails import FEWEST_SAMPLES, Stretches, Tails, fit_tails
+from deconv48.pulses.survey import (
+    SIGMAS_OF_A_PULSE,
+    Flags,
+    Indices,
+    Survey,
+    measure_edge,
+    peaks_above,
+    robust_sigma,
+    slope_of,
+    step_noise,
+    step_response,
+    survey,
+)
+from deconv48.support.errors import InputError, argument
+
+REASONS = ("no_pulse", "piled_up", "clipped", "no_baseline", "cut_off", "misshapen")
+
+_CURES = {
+    "piled_up": "record at a lower count rate",
+    "clipped": "lower the gain or move the offset",
+    "no_baseline": "record more samples ahead of the trigger",
+    "cut_off": "record more samples behind the trigger",
+    "misshapen": "pick one detector's channel",
+}
+_SMALLEST_COMPANION = 0.1  # of a record's typical edge; smaller ones show up as misshapen
+_SMALLEST_ON_TAILS = 0.03
+_EDGES_OF_A_STREAM = 4
+_MOST_STRETCHES = 4096
+_FEWEST_BASELINE_SAMPLES = 4
+_LONGEST_TAIL = 1 << 17
+_HARMLESS = 0.005  # of the height, by which an earlier tail may move the pulse
+_CORRELATED = 30  # the most by which real noise tilts a baseline further than white noise would
+_LEAST_DECAY = 0.002  # from one pulse to the next, for the steps to count as decaying
+
+
+class Timing(NamedTuple):
+    """Where nearly all triggered records have their pulse."""
+
+    quiet: int  # the samples ahead of any rise
+    typical: int
+    latest: int
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """Positive pulses above their baselines and earlier tails, each from the middle of its edge."""
+
+    tails: Floats
+    settled: int  # the first sample that charge collection no longer shapes
+    survey: Survey
+    left_out: Counter[str]
+    stretches: Stretches  # of the positive signal, between all pulses that were found
+    timing: Timing | None  # None for a stream
+    rate: float  # pulses in a sample, not counting those that triggered a record
+    baseline: float
+    own_baselines: bool  # each record starts on a level baseline, from which to take its own
+    levels_stack: bool  # the level ahead of the pulses varies by more than a small part of one
+    decays: bool | None = None  # as the stretches between the pulses show, if those were fitted
+    baseline_spread: float = 0.0  # rms over the records, where one code has to serve them all
+    rate_error: float = 0.0  # of 1 / decay, where the baseline had to be fitted too
+
+
+class _Selection:
+    """The stretches whose pulses are still in the running, and why the others are not."""
+
+    def __init__(self, kept: Flags, empty_records: int) -> None:
+        self.indices: Indices = np.flatnonzero(kept)
+        self.left_out = Counter({"no_pulse": empty_records})
+
+    def keep(self, reason: str, good: Flags) -> None:
+        """``good`` has an entry for each that is left."""
+        self.left_out[reason] += len(good) - int(good.sum())
+        self.indices = self.indices[good]
+        if not len(self.indices):
+            cure = _CURES[max(_CURES, key=self.left_out.__getitem__)]
+            raise InputError(
+                f"no pulse is fit to use: {describe_left_out(self.left_out)}; {cure}, "
+                "or write the amplifier's decay into a design yourself"
+            )
+
+
+def describe_left_out(left_out: Counter[str]) -> str:
+    counts = [f"{left_out[r]} {r.replace('_', ' ')}" for r in REASONS if left_out[r]]
+    return ", ".join(counts) or "none"
+
+
+def find_pulses(records: Floats, rails: tuple[float, float]) -> Pulses:
+    seen = survey(records)
+    if seen.polarity is None:
+        raise InputError(
+            f"no pulse stands out of the noise of {seen.noise:.3g} codes rms; "
+            f"check {argument('channel')}, and {argument('layout')} for a table"
+        )
+    finder = _Finder(records, seen, seen.polarity, rails)
+    stretches = finder.stretches(finder.signals, _SMALLEST_COMPANION)
+    while stretches.is_first.all() and 8 * finder.width < records.shape[1]:
+        finder.width *= 2  # the pulses are too small to stand out at the pace of their rise
+        stretches = finder.stretches(finder.signals, _SMALLEST_COMPANION)
+    return finder.alone(stretches) or finder.on_tails(stretches)
+
+
+class _Finder:
+    def __init__(
+        self, records: Floats, seen: Survey, polarity: int, rails: tuple[float, float]
+    ) -> None:
+        self.seen, self.polarity, self.signals = seen, polarity, polarity * records
+        self.width = min(max(2, math.ceil(seen.rise)), records.shape[1] // 4)
+        self.margin = math.ceil(1.2 * seen.slowest_rise) + 1
+        self.settled = math.ceil(2 * seen.slowest_rise)
+        self.at_rails = np.flatnonzero((records <= rails[0]) | (records >= rails[1]))
+
+    def stretches(self, signals: Floats, smallest: float) -> Stretches:
+        """Cut the records at each edge that has that share of a typical one's height."""
+        steps, width = step_response(signals, self.width), self.width
+        least = np.maximum(
+            SIGMAS_OF_A_PULSE * step_noise(signals, width), smallest * steps.max(axis=1)
+        )
+        rows, edges = peaks_above(steps, least[:, None], width // 2 + 1)
+        if len(rows) >= _EDGES_OF_A_STREAM * len(signals):
+            least = np.minimum(least, smallest * np.median(steps[rows, edges]))
+            least = np.maximum(least, SIGMAS_OF_A_PULSE * step_noise(signals, width))
+            rows, edges = peaks_above(steps, least[:, None], width // 2 + 1)
+        firsts = np.searchsorted(rows, np.arange(len(signals)))
+        height = np.insert(steps[rows, edges], firsts, 0)
+        row, edge = np.insert(rows, firsts, np.arange(len(signals))), np.insert(edges, firsts, 0)
+        is_last = np.diff(row, append=len(signals)) > 0
+        end = np.where(is_last, signals.shape[1], np.maximum(np.roll(edge, -1) - self.margin, 0))
+        return Stretches(row, edge, edge + self.settled * (height > 0), end, height)
+
+    def alone(self, stretches: Stretches) -> Pulses | None:
+        """Take each record's one pulse from its own baseline, if most records allow that."""
+        signals, counts = self.signals, np.bincount(stretches.row) - 1
+        leading = np.roll(stretches.is_first, 1) & ~stretches.is_first
+        if 2 * np.sum(counts == 1) <= np.sum(counts > 0):
+            return None
+        chosen = _Selection(leading, int(np.sum(counts == 0)))
+        chosen.keep("piled_up", counts[stretches.row[chosen.indices]] == 1)
+        chosen.keep("clipped", ~self._clipped(stretches)[chosen.indices])
+        middle, height = stretches.edge.copy(), stretches.height.copy()
+        for k in chosen.indices:
+            middle[k], height[k], *_ = measure_edge(
+                signals[stretches.row[k]], middle[k], max(self.width, 4)
+            )
+        early = middle[chosen.indices] - self.margin < _FEWEST_BASELINE_SAMPLES
+        if 2 * early.sum() > len(early):
+            return None
+        chosen.keep("no_baseline", ~early)
+        lengths = signals.shape[1] - middle[chosen.indices]
+        least = max(min(0.8 * np.median(lengths), _LONGEST_TAIL), self.settled + FEWEST_SAMPLES)
+        chosen.keep("cut_off", lengths >= least)
+        length = min(_LONGEST_TAIL, int(lengths[lengths >= least].min()))
+        rows, middle = stretches.row[chosen.indices], middle[chosen.indices]
+        ahead = [signals[row, : end - self.margin] for row, end in zip(rows, middle, strict=True)]
+        levels = np.array([part.mean() for part in ahead])
+        tails: Floats = self._windows(rows, middle, length) - levels[:, None]
+        level = _on_level_ground(ahead, height[chosen.indices], tails[:, self.settled :])
+        if level is None:
+            return None
+        chosen.keep("no_baseline", level)
+        tails, settled = self._alike(tails[level], chosen)
+        return Pulses(
+            tails,
+            settled,
+            self.seen,
+            chosen.left_out,
+            stretches,
+            self._timing(stretches.edge[leading]),
+            rate=float(np.maximum(counts - 1, 0).sum() / signals.size),
+            baseline=self.polarity * float(np.median(levels[level])),
+            own_baselines=True,
+            levels_stack=robust_sigma(levels) > 0.2 * self.seen.height,
+        )
+
+    def on_tails(self, stretches: Stretches) -> Pulses:
+        """Fit the stretches between all pulses, and take the earlier tails from under each."""
+        rough = self._fit(stretches, 1)[0]
+        # The slope of a tail hides small pulses, which stand out once it is undone.
+        undo = Factor((1.0, -math.exp(-1 / rough.decays[0])), (1.0, -1.0))
+        steps = run_factors([undo], self.signals - np.median(rough.baselines[rough.fits]))
+        every = self.stretches(steps, _SMALLEST_ON_TAILS)
+        fitted, chosen = self._fit(every)
+        stretches, fits = fitted.stretches, fitted.fits
+        chosen.keep("misshapen", fits[chosen.indices])
+        lengths = (stretches.end - stretches.edge)[chosen.indices]
+        # The longer the mean pulse, the more it tells of the decay, and the fewer pulses it has.
+        longest = np.minimum(np.sort(lengths)[::-1], _LONGEST_TAIL)
+        worth = np.arange(1, len(longest) + 1) * longest.astype(float) ** 1.5
+        fewest = min(8, int(np.sum(4 * longest >= longest[0]))) - 1
+        length = int(longest[fewest + worth[fewest:].argmax()])
+        chosen.keep("piled_up", lengths >= length)
+        if fits[chosen.indices - 1].any():
+            chosen.keep("no_baseline", fits[chosen.indices - 1])
+        rows, edges = stretches.row[chosen.indices], stretches.edge[chosen.indices]
+        tails: Floats = self._windows(rows, edges, length) - fitted.beneath(chosen.indices, length)
+        levels, rate = self.signals[rows, np.maximum(edges - self.margin, 0)], 1 / fitted.decays[0]
+        levels_stack = bool(np.ptp(levels) > self.seen.height)
+        unsure = rate < 3 * fitted.rate_error and fitted.rate_error * length < 0.01
+        decays = not (levels_stack and (unsure or rate * length < _LEAST_DECAY))
+        tails, settled = self._alike(tails, chosen)
+        leading = every.edge[np.roll(every.is_first, 1) & ~every.is_first]
+        timing, found = self._timing(leading), int(np.sum(~every.is_first))
+        if len(leading) < 4 or robust_sigma(1.0 * leading) > 0.25 * np.median(leading):
+            timing = None
+        left_at_start = np.abs(fitted.amplitudes[stretches.is_first, 0])
+        starts_level = np.percentile(left_at_start, 90) < _HARMLESS * self.seen.height
+        own = bool(timing and (starts_level or not decays or not fitted.shares_baseline))
+        baseline = np.median(fitted.baselines[fits]) if decays else self.signals[0, 0]
+        return Pulses(
+            tails,
+            settled,
+            self.seen,
+            chosen.left_out,
+            every,
+            timing,
+            rate=(found - len(leading) * bool(timing)) / self.signals.size,
+            baseline=self.polarity * float(baseline),
+            own_baselines=own,
+            levels_stack=levels_stack,
+            decays=decays,
+            baseline_spread=0.0 if own or not decays else float(fitted.baselines[fits].std()),
+            rate_error=fitted.rate_error,
+        )
+
+    def _fit(self, every: Stretches, *terms: int) -> tuple[Tails, _Selection]:
+        stretches = Stretches(*(column[:_MOST_STRETCHES] for column in every))  # type: ignore[arg-type]
+        whole = ~self._clipped(stretches)
+        chosen = _Selection(~stretches.is_first, int(np.sum(np.bincount(every.row) == 1)))
+        chosen.keep("clipped", whole[chosen.indices])
+        room = self.signals.shape[1] - stretches.begin
+        chosen.keep("cut_off", room[chosen.indices] >= FEWEST_SAMPLES)
+        chosen.keep("piled_up", stretches.length[chosen.indices] >= FEWEST_SAMPLES)
+        return fit_tails(self.signals, stretches, whole, *terms), chosen
+
+    def _clipped(self, stretches: Stretches) -> Flags:
+        ends = stretches.row * self.signals.shape[1] + np.array([stretches.edge, stretches.end])
+        return np.asarray(np.diff(np.searchsorted(self.at_rails, ends), axis=0)[0] > 0)
+
+    def _windows(self, rows: Indices, starts: Indices, length: int) -> Floats:
+        return np.lib.stride_tricks.sliding_window_view(self.signals, length, axis=1)[rows, starts]
+
+    def _timing(self, edges: Indices) -> Timing | None:
+        """A record whose pulse comes far from the others' has no say."""
+        typical = float(np.median(edges))
+        near = np.abs(edges - typical) <= 4 * robust_sigma(1.0 * edges) + self.margin
+        earliest, latest = np.percentile(edges[near], [1, 99])
+        quiet = int(earliest) - self.margin
+        return Timing(quiet, int(typical), math.ceil(latest)) if quiet >= 2 else None
+
+    def _alike(self, tails: Floats, chosen: _Selection) -> tuple[Floats, int]:
+        """Return the pulses that have the others' shape, and the sample from which to fit them."""
+        # A pulse that decays about as fast as it rises would be gone by then.
+        mean = tails.mean(axis=0)
+        peak = int(mean[: self.settled + 1].argmax())
+        fallen = peak + int(np.argmax(np.append(mean[peak:], -np.inf) < 0.7 * mean[peak]))
+        settled = min(self.settled, fallen)
+        chosen.keep("misshapen", alike := _same_shape(tails[:, settled:]))
+        return tails[alike], settled
+
+
+def _on_level_ground(ahead: list[Floats], heights: Floats, tails: Floats) -> Flags | None:
+    """Mark the pulses that do not ride on an earlier tail, or return None if too many do."""
+    noise = float(np.median([np.diff(part).std() for part in ahead[:200]])) / math.sqrt(2)
+    slopes = np.array([slope_of(part) for part in ahead])
+    by_noise = noise * np.sqrt(12 / np.array([len(part) for part in ahead]) ** 3.0)
+    scatter = np.maximum(by_noise, robust_sigma(slopes))
+    level: Flags = np.abs(slopes) < np.maximum(4 * scatter, _HARMLESS * heights / tails.shape[1])
+    if 2 * level.sum() <= len(level):
+        return None
+    # Tails too small to see in one record still add to the decay of the mean.
+    error = float(np.median(np.minimum(scatter, _CORRELATED * by_noise))) / math.sqrt(level.sum())
+    own_slope = abs(slope_of(tails[level].mean(axis=0)))
+    return None if -slopes[level].mean() > max(3 * error, _HARMLESS * own_slope) else level
+
+
+def _same_shape(tails: Floats) -> Flags:
+    """Mark the pulses whose shape is that of the others, as far as noise lets one tell."""
+    if len(tails) < 5:
+        return np.ones(len(tails), bool)
+    starts = np.linspace(0, tails.shape[1], min(64, tails.shape[1]), endpoint=False).astype(int)
+    coarse = np.add.reduceat(tails, starts, axis=1) / np.diff(starts, append=tails.shape[1])
+    sizes = np.linalg.norm(coarse, axis=1) + 1e-300
+    shape = np.median(coarse / sizes[:, None], axis=0)
+    misses = np.linalg.norm(
+        coarse - np.outer(coarse @ shape, shape) / (shape @ shape + 1e-300), axis=1
+    )
+    return np.asarray(
+        misses <= 4 * np.maximum(np.median(misses), np.median(misses / sizes) * sizes)
+    )

@@ -1,0 +1,142 @@
+"""What a fit reports, laid out as its JSON is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from deconv48.design import Design
+from deconv48.filters.response import Floats
+from deconv48.fitting.aligned_pulses import REASONS, Pulses
+from deconv48.fitting.exponentials import FittedModels, Model
+from deconv48.fitting.proposal import Mismatch
+from deconv48.fitting.shaping import Shaping
+from deconv48.fitting.spectrum import Peak
+from deconv48.support.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
+from deconv48.support.wording import figure, with_unit
+
+
+@dataclass(frozen=True)
+class ModelFigures:
+    """The pulse is ``plateau`` plus the sum of weights exp(-t / decay)."""
+
+    order: int
+    decay_samples: tuple[float, ...]
+    decay_seconds: tuple[float, ...] | None
+    weights: tuple[float, ...]
+    plateau: float | None
+    fit_percent: float
+    flatness: float  # the deconvolved step's largest departure from its level, as a share
+    usable: bool
+    chosen: bool
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """One standard deviation."""
+
+    decay_samples: tuple[float, ...]
+    weights: tuple[float, ...]
+    plateau: float
+
+
+@dataclass(frozen=True)
+class AmplifierFit(ModelFigures):
+    """The chosen model, with the pulses behind it and its rivals."""
+
+    uncertainty: Uncertainty
+    pulses: int
+    left_out: Mapping[str, int]
+    rise_samples: float
+    fitted_from_sample: int
+    held_out: bool
+    models: tuple[ModelFigures, ...]
+    resets: bool  # the steps do not decay, so the design undoes nothing
+    shaping: Shaping
+
+
+@dataclass(frozen=True)
+class ChannelFit(AmplifierFit):
+    name: str
+    first_order_decay: float
+    with_shared: Mismatch
+
+
+@dataclass(frozen=True)
+class ChannelFits:
+    fitted: tuple[ChannelFit, ...]
+    skipped: Mapping[str, str]  # why each of the others keeps the shared filter
+    decay_spread: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitFigures(AmplifierFit, JsonResult):
+    design: Design
+    sample_period: float | None
+    peaks: tuple[Peak, ...]  # among the heights that ``design`` gives on the fitted records
+    resolving_samples: int
+    channels: ChannelFits | None = field(metadata=IN_JSON_IF_SET)
+    warnings: tuple[str, ...]
+    output: Path | None
+    report: Path | None
+    source: str = field(metadata=NOT_IN_JSON)
+    heights: Floats = field(metadata=NOT_IN_JSON, repr=False)  # those without a flag
+    aligned: Pulses = field(metadata=NOT_IN_JSON, repr=False)
+    fitted: FittedModels = field(metadata=NOT_IN_JSON, repr=False)
+
+    def time(self, samples: float) -> str:
+        period = self.sample_period
+        return with_unit(samples * period, "s") if period else f"{figure(samples)} samples"
+
+    @property
+    def shaper_sentence(self) -> str:
+        chosen = self.shaping
+        start = f", and the baseline from {chosen.baseline_samples}" * bool(chosen.baseline_samples)
+        bound = f" The {chosen.limited_by} allows no longer one." * (chosen.limited_by != "noise")
+        kept = (chosen.window, chosen.average) == (self.design.window, self.design.average)
+        return (
+            f"The least noise, an estimated {figure(chosen.noise)} codes rms, comes with an "
+            f"average of {chosen.average} samples and a flat top of "
+            f"{chosen.window - chosen.average}{start}.{bound}"
+            + " The design has the shaper that was set instead."
+            * (not kept)
+        )
+
+    @property
+    def height_sentence(self) -> str:
+        """What a height means where that is in doubt: with several terms."""
+        return (
+            "A height of one code is a step of one code at the edge, all terms together; "
+            f"the slowest has {self.weights[0]:.1%} of it."
+        ) * (self.order > 1)
+
+
+def amplifier_fit(
+    pulses: Pulses, found: FittedModels, shaping: Shaping, period: float | None
+) -> AmplifierFit:
+    def figures(model: Model) -> ModelFigures:
+        decays, weights, plateau = model.shape
+        return ModelFigures(
+            order=model.order,
+            decay_samples=tuple(decays.tolist()),
+            decay_seconds=tuple((decays * period).tolist()) if period else None,
+            weights=tuple(weights.tolist()),
+            plateau=plateau if model.has_plateau else None,
+            fit_percent=model.fit_percent,
+            flatness=model.flatness,
+            usable=model.usable,
+            chosen=model is found.chosen,
+        )
+
+    decays, weights, plateau = found.uncertainty
+    return AmplifierFit(
+        **vars(figures(found.chosen)),
+        uncertainty=Uncertainty(tuple(decays.tolist()), tuple(weights.tolist()), plateau),
+        pulses=len(pulses.tails),
+        left_out={reason: pulses.left_out[reason] for reason in REASONS},
+        rise_samples=pulses.survey.rise,
+        fitted_from_sample=pulses.settled,
+        held_out=found.held_out,
+        models=tuple(map(figures, found.models)),
+        resets=found.resets,
+        shaping=shaping,
+    )

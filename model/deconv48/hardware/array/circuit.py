@@ -1,0 +1,196 @@
+"""A whole core: the passes that make its group, and the shell that joins the groups."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+from deconv48.datapath import bounds
+from deconv48.datapath.array.shared import SharedDatapath, Values
+from deconv48.design.layout import Layout
+from deconv48.hardware.array import interfaces
+from deconv48.hardware.array.banks import slot_bits, with_settings
+from deconv48.hardware.array.buses import add_registers
+from deconv48.hardware.array.register_map import RegisterMap
+from deconv48.hardware.array.retiming import retime, rewired
+from deconv48.hardware.array.scheduling import OUTPUT, schedule
+from deconv48.hardware.array.sharing import share
+from deconv48.hardware.array.shell import CorePort, Shell
+from deconv48.hardware.netlist.builder import Builder
+from deconv48.hardware.netlist.cells import Constant, Field, Memory, Netlist, Port
+from deconv48.hardware.netlist.elaboration import elaborate_unpipelined
+from deconv48.hardware.passes.mapping import check_signal_path
+from deconv48.hardware.passes.pack_dsp import map_slices
+from deconv48.hardware.passes.split_products import arrange
+
+_TYPICAL_LAST_LOOK_UP = 24
+
+
+@dataclass(frozen=True)
+class ArraySpec:
+    """All that decides a core's bits. ``built_in`` has each channel's settings after a reset."""
+
+    layout: Layout
+    shared: SharedDatapath
+    built_in: tuple[dict[str, int], ...]
+
+    @property
+    def registers(self) -> RegisterMap:
+        return RegisterMap(self.shared, self.layout.channels, self.layout.overflow_flags)
+
+    def settings_of(self, channel: int) -> Values:
+        """A place in the last group that has no channel runs as the last channel does."""
+        return self.built_in[min(channel, self.layout.channels - 1)]
+
+
+@dataclass(frozen=True)
+class Core:
+    """``group`` is there once for each group, with ``wiring`` from its ports to the shell's nets.
+
+    The shell has a group's outputs as ports. Its net ``advance`` is the groups' clock enable.
+    """
+
+    spec: ArraySpec
+    group: Netlist
+    shell: Netlist
+    ports: tuple[CorePort, ...]
+    wiring: tuple[Mapping[str, str], ...]
+    latency: int  # of a group, in clocks that take a sample
+
+    @cached_property
+    def group_on_slices(self) -> Netlist:
+        return map_slices(self.group, with_c_registers=True)
+
+    @property
+    def dsp_slices(self) -> int:
+        return self.group.dsp_slices * len(self.wiring)
+
+    def port(self, name: str) -> CorePort:
+        return next(port for port in self.ports if port.name == name)
+
+    def words(self, group: int) -> dict[str, tuple[int, ...]]:
+        """Return the built-in words of a group's memories of settings."""
+        return _words(self.spec, group, self.group)
+
+    def flattened(self, groups: Sequence[int] | None = None) -> Netlist:
+        """Return one netlist on slices, with all groups or only with some."""
+        builder, group = Builder(self.shell.device), self.group_on_slices
+        driven: set[str] = set()
+        for number in range(len(self.wiring)) if groups is None else groups:
+            builder.stage, wiring, words = f"group{number}", self.wiring[number], self.words(number)
+            names = {cell.name: f"group{number}.{cell.name}" for cell in group.cells}
+            names |= {port.name: wiring[port.name] for port in group.ports}
+            for cell in group.cells:
+                if isinstance(cell, Memory) and cell.name in words:
+                    cell = replace(cell, words=words[cell.name])
+                if not isinstance(cell, Port):
+                    builder.add(replace(rewired(cell, names.__getitem__), name=names[cell.name]))
+            for port, net in group.outputs.items():
+                driven.add(builder.add(Field(wiring[port], group.by_name[net].bits, names[net])))
+        builder.stage = "shell"
+        for cell in self.shell.cells:
+            if cell.name not in driven:
+                builder.add(cell)
+        return replace(builder.finish({}, self.shell.outputs), enable="advance")
+
+
+def make_array(spec: ArraySpec) -> Core:
+    layout = spec.layout
+    group, latency = _group(spec.shared, layout, _watched(spec))
+    words = _words(spec, 0, group)
+    cells = (
+        replace(c, words=words[c.name]) if isinstance(c, Memory) and c.name in words else c
+        for c in group.cells
+    )
+    group = replace(group, cells=tuple(cells))
+
+    shell, is_plain = Shell(group.device), layout.interface == "plain"
+    shell.stage = "samples"
+    add_input = interfaces.plain_input if is_plain else interfaces.stream_input
+    feed = add_input(shell, layout, spec.shared.widest.adc)
+    shell.stage = "turns"
+    _add_turns(shell, layout, latency)
+    lanes = dict(feed.lanes) | {
+        net: [net] * layout.groups for net in ("advance", "turn", "first_round")
+    }
+    shell.stage = "results"
+    for port, net in group.outputs.items():
+        bits = group.by_name[net].bits
+        lanes[port] = [shell.add(Port(f"group{k}_{port}", bits)) for k in range(layout.groups)]
+    (interfaces.plain_output if is_plain else interfaces.stream_output)(shell, layout, lanes)
+    shell.stage = "overflow"
+    flags = _add_flags(shell, layout, lanes.get("overflowed")) if layout.overflow_flags else []
+    if layout.loadable:
+        shell.stage = "registers"
+        lanes |= add_registers(shell, layout, spec.registers, flags, 1 + feed.clocks_behind_ports)
+
+    pins = [*(port.name for port in group.ports), *group.outputs]
+    wiring = tuple({pin: lanes[pin][k] for pin in pins} for k in range(layout.groups))
+    driven = [net for port in shell.ports if not port.is_input for net in port.nets]
+    driven += ["advance", *(lane[port.name] for lane in wiring for port in group.ports)]
+    netlist = shell.finish({}, {net: net for net in driven})
+    return Core(spec, group, netlist, tuple(shell.ports), wiring, latency)
+
+
+def _watched(spec: ArraySpec) -> tuple[str, ...]:
+    """Return the nodes that need a comparison. With constant settings, a proof can replace it."""
+    widest = spec.shared.widest
+    if not spec.layout.overflow_flags:
+        return ()
+    channels = {spec.shared.datapath(values) for values in spec.built_in}
+    return tuple(
+        stage.name
+        for stage in widest.stages
+        if stage.name not in widest.modular_nodes
+        and stage.unlimited_bits > stage.output.format.bits
+        and not bounds.always_fits(stage)
+        and (
+            spec.layout.loadable or not all(bounds.stays_in_range(c, stage.name) for c in channels)
+        )
+    )
+
+
+@lru_cache(maxsize=16)
+def _group(shared: SharedDatapath, layout: Layout, watched: tuple[str, ...]) -> tuple[Netlist, int]:
+    whole = elaborate_unpipelined(shared, watched)
+    # A second addend would have to come down the cascade, which a schedule cannot promise.
+    one_addend = replace(whole.device, w_opmodes={"zero": 0})
+    arranged = replace(arrange(replace(whole, device=one_addend)), device=whole.device)
+    check_signal_path(replace(arranged, outputs={"trapezoid": arranged.outputs["trapezoid"]}))
+
+    def shared_with(last_look_up: int) -> Netlist:
+        return share(arranged, shared, layout, slot_bits(layout, last_look_up))
+
+    times = schedule(shared_with(_TYPICAL_LAST_LOOK_UP), layout.interleave)
+    last_look_up = max((times.get(name, 0) for name in shared.names), default=0)
+    pipelined = retime(shared_with(last_look_up), times, layout.interleave)
+    return with_settings(pipelined, shared, layout), times[OUTPUT]
+
+
+def _words(spec: ArraySpec, number: int, group: Netlist) -> dict[str, tuple[int, ...]]:
+    turns = spec.layout.interleave
+    channels = [spec.settings_of(number * turns + turn) for turn in range(turns)]
+    names = (name for name in spec.shared.names if name in group.by_name)
+    return {name: tuple(values[name] for values in channels) for name in names}
+
+
+def _add_turns(shell: Shell, layout: Layout, latency: int) -> None:
+    turns, one = layout.interleave, shell.constant(1, 1)
+    shell.counter("turn", turns, "advance")
+    round_ends = shell.all_of("round_ends", "advance", "turn_ends")
+    shell.hold("first_round", 1, shell.constant(0, 1), round_ends, initial=1)
+    shell.counter("result_turn", turns, "advance", -latency % turns)
+    shell.counter("fill", latency, "advance")
+    shell.hold("result_valid", 1, one, shell.all_of("is_filled", "advance", "fill_ends"))
+
+
+def _add_flags(shell: Shell, layout: Layout, overflowed: Sequence[str] | None) -> list[str]:
+    flags = [shell.add(Constant("NEVER_OVERFLOWS", 1, 0))] * layout.channels
+    for turn in range(layout.interleave) if overflowed else ():
+        is_due = shell.equals(f"result_turn_is_{turn}", "result_turn", turn)
+        shown = shell.all_of(f"shows_turn{turn}", "result_valid", is_due)
+        for channel, net in zip(
+            range(turn, layout.channels, layout.interleave), overflowed or (), strict=False
+        ):
+            flags[channel] = shell.hold(f"overflow_of_{channel}", 1, net, shown)
+    shell.output("overflow", flags)
+    return flags

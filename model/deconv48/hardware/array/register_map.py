@@ -1,0 +1,121 @@
+"""The registers of a loadable core, and the writes that load a channel."""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from deconv48.datapath.array.shared import (
+    AVERAGE,
+    BASELINE,
+    INVERT,
+    WINDOW,
+    Setting,
+    SharedDatapath,
+    Values,
+    coefficients_by_setting,
+)
+from deconv48.support.results import to_json
+
+WORD_BITS, WORD_BYTES = 32, 4
+COMMIT, IDENTITY = 0x0, 0x4
+
+_FIRST_SETTING = 0x8
+_MEANINGS = {
+    BASELINE: "the ADC's code at rest",
+    INVERT: "1 for negative pulses",
+    WINDOW: "M - 1",
+    AVERAGE: "N - 1",
+}
+
+
+@dataclass(frozen=True)
+class Register:
+    """A word of the map. Its ``bits`` lowest count, and a read repeats the sign of a signed one."""
+
+    name: str
+    address: int  # in bytes
+    bits: int
+    signed: bool
+    access: str
+    meaning: str
+
+
+class Piece(NamedTuple):
+    """The bits of a setting, from ``low`` up, that a register has."""
+
+    register: Register
+    setting: Setting
+    low: int
+
+
+@dataclass(frozen=True)
+class Write:
+    register: str
+    address: int
+    data: int  # 32 bits, as an unsigned number
+
+
+@dataclass(frozen=True)
+class RegisterMap:
+    shared: SharedDatapath
+    channels: int
+    overflow_flags: bool
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        found: list[Piece] = []
+        for setting in self.shared.settings:
+            for low in range(0, setting.bits, WORD_BITS):
+                bits, is_top = min(setting.bits - low, WORD_BITS), low + WORD_BITS >= setting.bits
+                name = setting.name + ("_high" if low else "" if is_top else "_low")
+                address, signed = (
+                    _FIRST_SETTING + WORD_BYTES * len(found),
+                    setting.signed and is_top,
+                )
+                meaning = self._meaning(setting) + f"; from bit {low} up" * bool(low)
+                register = Register(name, address, bits, signed, "read and write", meaning)
+                found.append(Piece(register, setting, low))
+        return tuple(found)
+
+    @cached_property
+    def registers(self) -> tuple[Register, ...]:
+        """In the order of their addresses, which leave no gap."""
+        commit = "a channel's number: that channel takes all the settings below, and restarts"
+        identity = f"0x{self.identity:08X}, a checksum of the words and shifts"
+        found = [
+            Register("commit", COMMIT, WORD_BITS, False, "write", commit),
+            Register("identity", IDENTITY, WORD_BITS, False, "read", identity),
+            *(piece.register for piece in self.pieces),
+        ]
+        for first in range(0, self.channels * self.overflow_flags, WORD_BITS):
+            name, bits = f"overflow{first // WORD_BITS}", min(self.channels - first, WORD_BITS)
+            meaning = f"the overflow flags from channel {first} up"
+            found.append(Register(name, WORD_BYTES * len(found), bits, False, "read", meaning))
+        return tuple(found)
+
+    @property
+    def address_bits(self) -> int:
+        return (WORD_BYTES * len(self.registers) - 1).bit_length()
+
+    @property
+    def identity(self) -> int:
+        """Cores that have the same one take the same writes."""
+        widest = self.shared.widest
+        words = [(stage.name, stage.output.format.bits, stage.drop) for stage in widest.stages]
+        taps = [(k, tap.whole, tap.shift) for k, tap in coefficients_by_setting(widest).items()]
+        settings = [(setting.name, setting.bits) for setting in self.shared.settings]
+        return zlib.crc32(to_json([self.channels, words, taps, settings]).encode())
+
+    def writes(self, channel: int, values: Values) -> tuple[Write, ...]:
+        settings = (
+            Write(register.name, register.address, (values[setting.name] >> low) % (1 << WORD_BITS))
+            for register, setting, low in self.pieces
+        )
+        return (*settings, Write("commit", COMMIT, channel))
+
+    def _meaning(self, setting: Setting) -> str:
+        if setting.name in _MEANINGS:
+            return _MEANINGS[setting.name]
+        tap = coefficients_by_setting(self.shared.widest)[setting.name]
+        return f"the coefficient is {f'{tap.whole} + ' * bool(tap.whole)}this / 2^{tap.shift}"

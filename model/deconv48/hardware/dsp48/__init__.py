@@ -1,0 +1,1 @@
+"""Models of the DSP48 slices on their own."""

@@ -1,0 +1,1 @@
+"""Estimates a netlist's clock rate and resources."""

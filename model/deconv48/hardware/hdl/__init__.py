@@ -1,0 +1,1 @@
+"""Prints netlists as Verilog and VHDL."""

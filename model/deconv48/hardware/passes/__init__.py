@@ -1,0 +1,1 @@
+"""Passes that fit a netlist to a device's slices."""

@@ -1,0 +1,1 @@
+"""Errors, units, text files, atomic outputs, processes and templates."""

@@ -1,1 +1,0 @@
-"""Vector cases for a core of several channels."""

@@ -1,0 +1,1 @@
+"""Names the likely cause of wrong words."""

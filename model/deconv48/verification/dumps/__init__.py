@@ -1,0 +1,1 @@
+"""Reads what a DUT put out, from text files and waveforms."""

@@ -1,0 +1,1 @@
+"""Drives a team's own RTL, the DUT, with transactions."""

@@ -1,0 +1,153 @@
+"""Writes the bench for a core, compiles it, and runs scripts through it."""
+
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from deconv48.support.errors import InputError
+from deconv48.support.outputs import write_text
+from deconv48.support.templating import templates_of
+from deconv48.verification.dut import vhdl
+from deconv48.verification.dut.bench_log import BenchLog, read_log
+from deconv48.verification.dut.core_file import generated_ports
+from deconv48.verification.dut.dut import Core, word_limits
+from deconv48.verification.dut.ports import Port
+from deconv48.verification.simulation.simulators import CompileError, Finished, Simulation
+
+_DRIVERS = {
+    "input.valid": "d48_in_valid",
+    "input.enable": "d48_enable",
+    "output.ready": "d48_out_ready",
+}
+_TEMPLATES = templates_of("deconv48.verification.dut")
+
+
+def write_scoreboard(name: str, folder: Path) -> None:
+    """``name`` is the prefix of the build's own modules."""
+    entries = "".join(
+        f"        {key!r}: {value!r},\n" for key, value in generated_ports(name).items()
+    )
+    text = _TEMPLATES.get_template("scoreboard.py.j2").render(own_ports=f"{{\n{entries}    }}")
+    write_text(folder / "scoreboard.py", text)
+
+
+def write_bench(core: Core, folder: Path, default_script: str) -> Path:
+    top, reset, datapath = core.top, core.file.reset, core.datapath
+    single_bits = [(pin.port, "d48_clk") for pin in core.clocks]
+    single_bits += [
+        (core.pins[key].port, name) for key, name in _DRIVERS.items() if key in core.pins
+    ]
+    if reset:
+        source = "d48_reset" if reset.active == "high" else "not d48_reset"
+        single_bits.append((core.pins["reset.port"].port, source))
+    used = {pin.port for pin in (*core.clocks, *core.pins.values())}
+    used |= {*core.controls, *core.unmentioned_inputs}
+    used |= {port for port in top.ports if port.unconstrained}  # which VHDL cannot leave open
+    if top.language == "vhdl":
+        suffix, parameters = (
+            "vhd",
+            dict[object, str](vhdl.generic_values(top, core.parameters).items()),
+        )
+    else:
+        from deconv48.verification.dut.verilog import literal
+
+        suffix, parameters = "v", {name: literal(value) for name, value in core.parameters.items()}
+
+    def open_width(port: Port) -> int:
+        widths = {"input.data": datapath.adc.bits, "output.data": datapath.format("trapezoid").bits}
+        return next((widths.get(key, 1) for key, pin in core.pins.items() if pin.port == port), 32)
+
+    path = folder / f"deconv48_bench.{suffix}"
+    text = _TEMPLATES.get_template(f"bench.{suffix}.j2").render(
+        core=core,
+        top=top,
+        pins=core.pins,
+        connected=[port for port in top.ports if port in used],
+        single_bits=single_bits,
+        parameters=parameters,
+        control_count=max(len(core.controls), 1),
+        default_script=default_script,
+        patience=patience(core),
+        open_width=open_width,
+        escaped=lambda name: name if re.fullmatch(r"[A-Za-z_][\w$]*", name) else f"\\{name} ",
+    )
+    write_text(path, text)
+    return path
+
+
+def patience(core: Core) -> int:
+    """Return the clocks without progress after which a core has hung. It may clear a memory."""
+    return 8192 + 2 * (core.datapath.window + core.datapath.average)
+
+
+class DutBench:
+    """With a ``scoreboard``, that cocotb module drives the adapter in place of the HDL bench."""
+
+    def __init__(self, core: Core, simulator: str, scratch: Path, scoreboard: Path | None) -> None:
+        self._core, self._scratch = core, scratch
+        self._vpi, self._environment = None, dict[str, str]()
+        is_vhdl = core.top.language == "vhdl"
+        if not is_vhdl:
+            core.check_widths({port.name: word_limits(port.bits or 1) for port in core.top.ports})
+        if scoreboard:
+            self._vpi, self._environment = _cocotb_setup(core, simulator, scoreboard)
+        sources = replace(core.sources, files=[write_bench(core, scratch, ""), *core.sources.files])
+        top = "deconv48_adapter" if scoreboard else "deconv48_bench"
+        is_system_verilog = core.top.language == "systemverilog"
+        self._simulation = Simulation(simulator, sources, top, scratch, is_system_verilog)
+        if is_vhdl:
+            core.check_widths(self._vhdl_limits())
+
+    def play(self, script: str) -> tuple[BenchLog, Finished]:
+        log = self._scratch / "deconv48.log"
+        log.unlink(missing_ok=True)
+        write_text(self._scratch / "deconv48.script", script)
+        arguments = {} if self._vpi else {"SCRIPT": "deconv48.script", "LOG": log.name}
+        done = self._simulation.run(arguments, log, self._vpi, self._environment)
+        return read_log(log.read_text(errors="replace") if log.exists() else ""), done
+
+    def _vhdl_limits(self) -> dict[str, tuple[int, int]]:
+        """The adapter prints its ports' widths as it starts."""
+        _, done = self.play("0 0 0 0\n")
+        limits = {port.name: word_limits(port.bits) for port in self._core.top.ports if port.bits}
+        for name, bits in re.findall(r"^bits (\w+) (\d+)$", done.output, re.MULTILINE):
+            limits[name] = word_limits(max(int(bits), 1))
+        for name, least, most in re.findall(
+            r"^range (\w+) (\S+) (\S+)$", done.output, re.MULTILINE
+        ):
+            limits[name] = int(least), int(most)
+        needed = [*(pin.port for pin in self._core.pins.values()), *self._core.controls]
+        if any(port.name not in limits for port in needed):
+            raise CompileError(done.stopped or done.output[-2000:])  # it did not elaborate
+        return limits
+
+
+def _cocotb_setup(core: Core, simulator: str, scoreboard: Path) -> tuple[str, dict[str, str]]:
+    try:
+        from cocotb_tools import config
+        from find_libpython import find_libpython
+    except ImportError:
+        raise InputError("the scoreboard needs cocotb; install deconv48's extra 'cocotb'") from None
+    if simulator == "verilator":
+        raise InputError("the cocotb scoreboard runs in icarus or ghdl; choose one of those")
+    if not scoreboard.is_file():
+        raise InputError(f"{scoreboard} does not exist; give a build's rtl/cocotb/scoreboard.py")
+    libpython = str(find_libpython())
+    environment = {
+        "COCOTB_TOPLEVEL": "deconv48_adapter",
+        "COCOTB_TEST_MODULES": scoreboard.stem,
+        "TOPLEVEL_LANG": "vhdl" if simulator == "ghdl" else "verilog",
+        "LIBPYTHON_LOC": libpython,
+        "PYGPI_PYTHON_BIN": sys.executable,
+        "PYTHONPATH": ":".join([str(scoreboard.resolve().parent), *sys.path]),
+        "PYTHONDONTWRITEBYTECODE": "1",
+        "DECONV48_SCRIPT": "deconv48.script",
+        "DECONV48_LOG": "deconv48.log",
+        "DECONV48_HAS_VALID": str(int("output.valid" in core.pins)),
+        "DECONV48_PATIENCE": str(patience(core)),
+    }
+    if hasattr(config, "pygpi_entry_point"):  # from cocotb 2.1
+        environment["GPI_USERS"] = f"{libpython};{config.pygpi_entry_point()}"
+        return config.lib_entry("vpi", simulator), environment
+    return str(config.lib_name_path("vpi", simulator)), environment

@@ -1,0 +1,117 @@
+"""The keys of ``core.toml``, in which a team describes its core."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, ValidationError
+
+from deconv48.design.diagnostics import Origin, explain
+from deconv48.design.loading import read_toml
+from deconv48.design.schema import Choice, Table
+from deconv48.design.tables import Settings, Tables, plain_copy
+from deconv48.support.errors import InputError
+
+MOST_LATENCY = 4096
+SLICED = re.compile(r"(\w[\w$]*)(?:\[(\d{1,4}):(\d{1,4})\])?", re.ASCII)
+
+T = TypeVar("T")
+
+
+def _matching(pattern: str, what: str) -> Callable[[str], str]:
+    def check(text: str) -> str:
+        if len(text) > 200 or not re.fullmatch(pattern, text, re.ASCII):
+            raise InputError(f"{text[:60]!r} is not {what}")
+        return text
+
+    return check
+
+
+# These are the only texts of a description that reach HDL or a command.
+check_name = _matching(r"[A-Za-z_][\w$]*", "a plain HDL name")
+Name = Annotated[str, AfterValidator(check_name)]
+Word = Annotated[str, AfterValidator(_matching(r"\w[\w.]*", "made of letters, digits, _ and ."))]
+DataPort = Annotated[
+    str, AfterValidator(_matching(SLICED.pattern, "a port's name, or its bits as name[25:0]"))
+]
+OneOrMore = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+Clocks = Annotated[int, Field(ge=0, le=1 << 20)]
+Latency = Annotated[int, Field(ge=0, le=MOST_LATENCY)]
+Values = dict[str, int | bool | str]
+
+
+class Text(Table):
+    text: Word
+
+
+class ResetTable(Table):
+    port: Name
+    active: Choice[Literal["high", "low"]] = "high"
+    clocks: Annotated[Clocks, Field(ge=1)] = 1
+    wait: Clocks = 4
+    needs_enable: bool = False
+
+
+class InputTable(Table):
+    data: DataPort
+    valid: Name | None = None
+    ready: Name | None = None
+    enable: Name | None = None
+    spacing: Annotated[int, Field(ge=1, le=1024)] = 1
+
+
+class OutputTable(Table):
+    data: DataPort
+    valid: Name | None = None
+    ready: Name | None = None
+    latency: Latency | None = None
+    discard: Latency | None = None
+    lsb: FiniteFloat | None = None
+
+
+class CoreFile(Table):
+    version: Literal[1] = 1
+    sources: Annotated[OneOrMore[str], Field(min_length=1)]
+    top: Name
+    parameters: dict[str, int | bool | FiniteFloat | str | Text] = Field(default={})
+    includes: OneOrMore[str] = Field(default=[])
+    defines: dict[str, int] = Field(default={})
+    libraries: dict[str, OneOrMore[str]] = Field(default={})
+    files: OneOrMore[str] = Field(default=[])
+    clock: Annotated[OneOrMore[Name], Field(min_length=1)]
+    reset: ResetTable | None = None
+    input: InputTable
+    output: OutputTable
+    tie: Values = Field(default={})
+    setup: Annotated[list[Values], Field(max_length=4096)] = Field(default=[])
+
+
+def read_core_file(given: Path | Settings) -> tuple[CoreFile, Origin, Path]:
+    """Return a description, its place for messages, and the folder that its paths start from."""
+    if isinstance(given, Path):
+        (tables, origin), folder = read_toml(given), given.parent
+    else:
+        tables, origin, folder = plain_copy(given), Origin("core"), Path()
+    if "generics" in tables and "parameters" not in tables:
+        tables["parameters"] = tables.pop("generics")
+    if isinstance(tables.get("reset"), str):
+        tables["reset"] = {"port": tables["reset"]}
+    if "latency" in tables and isinstance(output := tables.get("output"), dict):
+        tables["output"] = {"latency": tables.pop("latency")} | output
+    try:
+        return CoreFile.model_validate(tables), origin, folder
+    except ValidationError as error:
+        raise explain(error, CoreFile, origin) from None
+
+
+def generated_ports(name: str) -> Tables:
+    """Return the description of the RTL that a build holds, all but its sources."""
+    return {
+        "top": f"{name}_top",
+        "clock": "clk",
+        "reset": {"port": "rst"},
+        "input": {"data": "adc", "enable": "ce"},
+        "output": {"data": "trapezoid"},
+        "tie": {"baseline": "baseline"},
+    }

@@ -1,0 +1,223 @@
+"""A team's description, held against its sources and the design: which port does what."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from deconv48.datapath import Datapath
+from deconv48.design.tables import Settings
+from deconv48.support.errors import InputError
+from deconv48.verification.dut import vhdl
+from deconv48.verification.dut.core_file import SLICED, Text, Values, check_name, read_core_file
+from deconv48.verification.dut.ports import ParameterValue, Port
+from deconv48.verification.dut.sources import hdl_sources, matching_files, read_top
+from deconv48.verification.dut.values import Value, named_values
+from deconv48.verification.simulation.simulators import Sources
+
+WORD_BITS = 64  # of the bench's own words
+_OUTPUTS = ("input.ready", "output.data", "output.valid")
+
+
+@dataclass(frozen=True)
+class Pin:
+    """The port behind a key of the description, or some of its bits, counted from 0."""
+
+    key: str
+    port: Port
+    low: int = 0
+    bits: int | None = None
+
+
+class Core:
+    """``baseline`` is what the core subtracts if no port is given one."""
+
+    def __init__(self, given: Path | Settings, datapath: Datapath, typical_baseline: int) -> None:
+        self.file, self._origin, folder = read_core_file(given)
+        self.warnings = self._origin.warnings
+        self.datapath, self._names = datapath, named_values(datapath)
+        self.baseline = datapath.adc.baseline or 0
+        self._check_handshakes()
+        self.sources = self._sources(folder)
+        self.parameters = self._parameters(typical_baseline)
+        self._read_top()
+        self._keys: dict[str, str] = {}  # of the ports that are spoken for
+        self.clocks = [self._pin("clock", name) for name in self.file.clock]
+        self.pins = {key: self._pin(key, name) for key, name in self._roles() if name}
+        self.controls: list[Port] = []
+        self.tie = self._writes("tie", self.file.tie)
+        self.setup = [self._writes("setup", row) for row in self.file.setup]
+        for port in self.unmentioned_inputs:
+            if port.kind == "compound":
+                raise self._origin.error("top", _needs_a_wrapper(port))
+
+    @property
+    def takes_baseline(self) -> bool:
+        return any(
+            value.follows_baseline for row in (self.tie, *self.setup) for value in row.values()
+        )
+
+    @property
+    def unmentioned_inputs(self) -> list[Port]:
+        """The inputs that the bench holds at zero."""
+        inputs = (p for p in self.top.ports if p.direction == "input" and not p.has_default)
+        return [p for p in inputs if p.name not in self._keys and p not in self.controls]
+
+    def error(self, key: str, problem: str) -> InputError:
+        return self._origin.error(key, problem)
+
+    def check_widths(self, limits: Mapping[str, tuple[int, int]]) -> None:
+        """``limits`` has the least and the most that each port takes, as a pattern or a number."""
+        adc = self.datapath.adc
+        for pin in (*self.clocks, *self.pins.values()):
+            least, most = limits[pin.port.name]
+            bits = most.bit_length()
+            if pin.bits and pin.low + pin.bits > bits:
+                raise self.error(pin.key, f"{pin.port.name} has only {bits} bits")
+            if not pin.key.endswith(".data") and bits != 1:
+                raise self.error(pin.key, f"{pin.port.name} has {bits} bits; give a port of one")
+            if pin.key == "output.data" and (pin.bits or bits) > WORD_BITS:
+                cure = f"give up to {WORD_BITS} of them, as {pin.port.name}[{WORD_BITS - 1}:0]"
+                raise self.error(pin.key, f"{pin.port.name} has {pin.bits or bits} bits; {cure}")
+            if pin.bits:
+                least, most = word_limits(pin.bits)
+            if pin.key == "input.data" and not least <= adc.minimum <= adc.maximum <= most:
+                raise self.error(
+                    pin.key,
+                    f"{pin.port.name} is too narrow for the design's {adc} ADC; "
+                    "set the core's parameters, or build with another adc.bits",
+                )
+        baselines = (adc.minimum, adc.maximum)
+        for control, value in (item for row in (self.tie, *self.setup) for item in row.items()):
+            port = self.controls[control]
+            least, most = limits[port.name]
+            with self._origin.blame(value.key):
+                for number in map(value.on, baselines):
+                    if not least <= number <= most:
+                        shown = value.text + f" = {number}" * (value.text != str(number))
+                        raise InputError(
+                            f"{shown} is too wide for {port.name}, which takes {least} to {most}"
+                        )
+
+    def _check_handshakes(self) -> None:
+        given, output = self.file.input, self.file.output
+        if output.ready and not output.valid:
+            raise self.error("output.ready", "needs output.valid beside it; add that")
+        if output.valid and output.latency is not None:
+            raise self.error("output.latency", "output.valid marks the results; remove the latency")
+        if output.discard and not output.valid:
+            raise self.error("output.discard", "needs output.valid; without one, state the latency")
+        if given.spacing > 1 and not (given.valid or given.enable):
+            raise self.error("input.spacing", "needs input.valid or input.enable; add one")
+        if output.lsb == 0:
+            raise self.error("output.lsb", "is zero; give the codes that one unit is worth")
+
+    def _sources(self, folder: Path) -> Sources:
+        file, blame = self.file, self._origin.blame
+        with blame("sources"):
+            listed = matching_files(file.sources, folder)
+            sources = hdl_sources(listed)
+        for name in file.includes:
+            if "\0" in name or not (folder / name).is_dir():
+                raise self.error("includes", f"{name!r} is no folder in {folder.resolve()}")
+        includes = [
+            *((folder / name).absolute() for name in file.includes),
+            *(p.parent for p in listed),
+        ]
+        for key, table in (("defines", file.defines), ("libraries", file.libraries)):
+            for name in table:
+                with blame(key):
+                    check_name(name)
+        with blame("libraries"):
+            libraries = {
+                n: hdl_sources(matching_files(p, folder)) for n, p in file.libraries.items()
+            }
+        with blame("files"):
+            data = matching_files(file.files, folder)
+        return Sources(sources, list(dict.fromkeys(includes)), file.defines, libraries, data)
+
+    def _parameters(self, typical_baseline: int) -> dict[str, ParameterValue]:
+        parameters: dict[str, ParameterValue] = {}
+        for name, given in self.file.parameters.items():
+            with self._origin.blame(key := f"parameters.{name}"):
+                check_name(name)
+                if isinstance(given, Text | float):
+                    parameters[name] = given.text if isinstance(given, Text) else given
+                    continue
+                value = Value(key, str(given), self._names)
+                if value.follows_baseline:
+                    self.baseline = typical_baseline
+                parameters[name] = value.on(self.baseline)
+        return parameters
+
+    def _read_top(self) -> None:
+        sources = self.sources
+        libraries = [path for paths in sources.libraries.values() for path in paths]
+        with self._origin.blame("top"):
+            self.top = read_top(
+                sources.files,
+                self.file.top,
+                self.parameters,
+                sources.includes,
+                sources.defines,
+                libraries,
+            )
+        for name, value in list(self.parameters.items()):
+            with self._origin.blame(f"parameters.{name}"):
+                parameter = self.top.parameter(name)
+                self.parameters[parameter.name] = self.parameters.pop(name)
+                if self.top.language == "vhdl":
+                    vhdl.literal(value, parameter.subtype)
+        if self.top.language == "vhdl":
+            with self._origin.blame("parameters"):
+                vhdl.generic_values(self.top, self.parameters)
+
+    def _roles(self) -> Iterator[tuple[str, str | None]]:
+        yield "reset.port", self.file.reset.port if self.file.reset else None
+        for side in ("input", "output"):
+            for role in ("data", "valid", "ready", "enable"):
+                yield f"{side}.{role}", getattr(getattr(self.file, side), role, None)
+
+    def _pin(self, key: str, text: str) -> Pin:
+        name, high, low = SLICED.findall(text)[0]
+        port = self._port(key, name)
+        self._keys[port.name] = key
+        if high and (int(high) < int(low) or port.kind not in ("vector", "bit_vector")):
+            raise self.error(key, f"give the bits of a vector from high to low, as {name}[25:0]")
+        return Pin(key, port, int(low), int(high) - int(low) + 1) if high else Pin(key, port)
+
+    def _port(self, key: str, name: str) -> Port:
+        with self._origin.blame(key):
+            port, wanted = self.top.port(name), "output" if key in _OUTPUTS else "input"
+            if port.direction != wanted:
+                raise InputError(
+                    f"{name} is an {port.direction} of {self.top.name}; give an {wanted}"
+                )
+            if port.kind == "compound":
+                raise InputError(_needs_a_wrapper(port))
+            if port.name in self._keys:
+                raise InputError(f"{name} is {self._keys[port.name]} already; give another port")
+        return port
+
+    def _writes(self, table: str, row: Values) -> dict[int, Value]:
+        """Return the values by the number of their port among the controls."""
+        writes = {}
+        for name, given in row.items():
+            port = self._port(key := f"{table}.{name}", name)
+            if port not in self.controls:
+                self.controls.append(port)
+            value = writes[self.controls.index(port)] = Value(key, str(given), self._names)
+            with self._origin.blame(key):
+                value.on(self.baseline)
+        return writes
+
+
+def word_limits(bits: int) -> tuple[int, int]:
+    """A word takes a signed number or a bit pattern. A single bit is 0 or 1."""
+    return -(1 << bits - 1) * (bits > 1), (1 << bits) - 1
+
+
+def _needs_a_wrapper(port: Port) -> str:
+    return (
+        f"{port.name} is a record, an interface or an array, which the bench cannot connect; "
+        "wrap the core in a top with plain ports"
+    )

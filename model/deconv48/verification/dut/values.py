@@ -1,0 +1,88 @@
+"""The values of a core's description: integers, and arithmetic on the design's own."""
+
+import ast
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from deconv48.datapath import Datapath
+from deconv48.support.errors import InputError, suggest
+
+_OPERATORS: dict[type[ast.operator], Callable[[int, int], int]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.FloorDiv: operator.floordiv,
+    ast.LShift: lambda value, bits: value << min(bits, 128),
+    ast.RShift: operator.rshift,
+    ast.BitOr: operator.or_,
+    ast.BitAnd: operator.and_,
+}
+_LONGEST_TEXT = 200
+
+
+def named_values(datapath: Datapath) -> dict[str, int]:
+    names = {"window": datapath.window, "average": datapath.average}
+    if datapath.multiplier is not None:
+        names["multiplier"] = datapath.multiplier
+    for name, coefficient in datapath.coefficients.items():
+        names[name] = coefficient.stored
+        names |= {f"{name}.whole": coefficient.whole, f"{name}.shift": coefficient.shift}
+    return names
+
+
+@dataclass(frozen=True)
+class Value:
+    """Only the resulting integer ever reaches HDL or a command.
+
+    >>> Value("ports", "(window - average) << 1 | 1", {"window": 7, "average": 4}).on(baseline=0)
+    7
+    """
+
+    key: str  # in the description
+    text: str
+    names: Mapping[str, int]
+
+    def on(self, baseline: int) -> int:
+        try:
+            value = self._evaluate(self._tree(), {**self.names, "baseline": baseline})
+        except InputError:
+            raise
+        except (ValueError, ZeroDivisionError) as error:
+            raise InputError(f"{self.text!r} has no value: {error}") from None
+        if not -(1 << 63) <= value < 1 << 63:
+            raise InputError(f"{self.text} does not fit a signed word of 64 bits, the limit")
+        return value
+
+    @property
+    def follows_baseline(self) -> bool:
+        return any(isinstance(n, ast.Name) and n.id == "baseline" for n in ast.walk(self._tree()))
+
+    def _tree(self) -> ast.expr:
+        try:
+            if len(self.text) <= _LONGEST_TEXT and "#" not in self.text:
+                return ast.parse(self.text.strip(), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError):
+            pass
+        raise self._refusal()
+
+    def _evaluate(self, node: ast.expr, names: Mapping[str, int]) -> int:
+        match node:
+            case ast.Constant(value=int() as number):
+                return int(number)
+            case ast.Name() | ast.Attribute():
+                if (name := ast.unparse(node)) not in names:
+                    plain = (n for n in names if not n.endswith((".whole", ".shift")))
+                    raise InputError(f"this design has no value {name!r}; {suggest(name, plain)}")
+                return names[name]
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -self._evaluate(operand, names)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](*(self._evaluate(n, names) for n in (left, right)))
+        raise self._refusal()
+
+    def _refusal(self) -> InputError:
+        return InputError(
+            f"{self.text[:60]!r} is no value; give an integer, a name such as window or "
+            "section1.A1, or arithmetic on those"
+        )

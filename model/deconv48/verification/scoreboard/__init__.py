@@ -1,0 +1,1 @@
+"""Aligns a DUT's words with the expected ones, and judges them."""

@@ -1,0 +1,188 @@
+"""Judges a core whose arithmetic is not ours against the float chain, at any scale."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deconv48.design import Design
+from deconv48.filters import Factor
+from deconv48.filters.response import Floats, average, difference, run_factors
+from deconv48.support.wording import figure
+
+_CLOSE = 0.05  # a misfit of this share of the signal is no longer rounding
+_FEWEST_SAMPLES = 4  # any one sample is a multiple of any other
+_LIKELY_LAGS = 8
+_USUAL_LATENCY = 48
+
+
+@dataclass(frozen=True)
+class FloatError:
+    """How far a core is from the float chain, in codes."""
+
+    scale: float  # the codes that one unit of the core's output is worth
+    largest: float
+    rms: float
+    at: int  # the sample of the largest error
+    first_overflow: int | None  # the sample at which the output first shows a wrap or a rail
+
+    def describe(self) -> str:
+        text = (
+            f"off by up to {figure(self.largest)} codes (at sample {self.at}), "
+            f"{figure(self.rms)} rms, with one unit worth {self.scale:.6g} codes"
+        )
+        if self.first_overflow is None:
+            return text
+        return f"{text}; it first overflows at sample {self.first_overflow}"
+
+
+def float_trapezoid(design: Design, codes: ArrayLike, baseline: int) -> Floats:
+    """Return the unquantised trapezoid in codes, from zero state."""
+    return average(difference(float_steps(design, codes, baseline), design.window), design.average)
+
+
+def float_steps(design: Design, codes: ArrayLike, baseline: int) -> Floats:
+    """Return the deconvolved signal that the shaper takes, in codes."""
+    signal = (np.asarray(codes, np.float64) - baseline) * design.polarity
+    return run_factors([*design.inverse.sections, Factor((design.gain,))], signal)
+
+
+def fit_scale(words: ArrayLike, ideal: ArrayLike) -> float | None:
+    """Return the codes that one unit is worth, or None if the words do not follow the ideal.
+
+    >>> fit_scale([0, -4, -8, -12, -12, -12, -8], [0, 1, 2, 3, 3, 3, 2])
+    -0.25
+    """
+    got, wanted = _overlap(words, ideal)
+    if len(got) < _FEWEST_SAMPLES or not np.ptp(got) or not np.ptp(wanted):
+        return None
+    trusted = _ahead_of_overflow(got, wanted)
+    if trusted is None:
+        if np.corrcoef(got, wanted)[0, 1] ** 2 < 0.5:
+            return None
+        trusted = len(got)
+    gain = _gain(got[:trusted], wanted[:trusted])
+    misfit = np.abs(got - gain * wanted)
+    if misfit.max() <= _CLOSE * np.abs(got).max() + 1 and _first_rail(got, gain * wanted) is None:
+        gain = _gain(got, wanted)
+    else:
+        kept = misfit <= 2 * misfit[:trusted].max() + 1
+        gain = _gain(got[kept], wanted[kept])
+    return 1 / gain if gain else None
+
+
+def find_lag(words: ArrayLike, ideal: ArrayLike, most: int) -> int | None:
+    """Return how many words, up to ``most``, come ahead of the first result."""
+    got, wanted = np.asarray(words, np.float64), np.asarray(ideal, np.float64)
+    misfits = {}
+    for lag in likely_lags(got, wanted, most):
+        if (scale := fit_scale(got[lag:], wanted)) is not None:
+            codes = scale * got[lag : lag + len(wanted)]
+            error = np.abs(np.pad(codes, (0, len(wanted) - len(codes))) - wanted)
+            # The logarithm keeps an overflowed stretch from outweighing the rest.
+            misfits[lag] = np.log1p(1e3 * error / np.abs(wanted).max()).sum()
+    return min(misfits, key=lambda lag: (misfits[lag], lag), default=None)
+
+
+def likely_lags(words: Floats, ideal: Floats, most: int) -> list[int]:
+    """Return the lags worth a closer look, the likeliest first."""
+    most = min(most, len(words) - 1)
+    if most < 0 or not words.any() or not ideal.any():
+        return []
+    onset = int(np.flatnonzero(words)[0] - np.flatnonzero(ideal)[0])
+    ranked = []
+    for order in (2, 1):  # corners are sharper than slopes, but drown sooner in rounding
+        got, wanted = (
+            _without_jumps(np.diff(x, order, prepend=[0] * order)) for x in (words, ideal)
+        )
+        alike = correlation(got, wanted)[: most + 1] ** 2
+        # Weighed by the words' own energy, a small pulse is found beside a large one.
+        energy = correlation(got**2, np.ones(len(wanted)))[: most + 1]
+        for score in (alike / (energy + 1e-9 * energy.max()), alike):
+            ranked.append(np.argsort(-score)[:_LIKELY_LAGS])
+    lags = [onset, *np.column_stack(ranked).ravel().tolist(), *range(_USUAL_LATENCY)]
+    return [lag for lag in dict.fromkeys(lags) if 0 <= lag <= most]
+
+
+def correlation(signal: Floats, pattern: Floats) -> Floats:
+    """Return the sum of signal[n + lag] pattern[n] for each lag from 0."""
+    size = 1 << (len(signal) + len(pattern)).bit_length()
+    return np.fft.irfft(np.fft.rfft(signal, size) * np.fft.rfft(pattern, size).conj())[
+        : len(signal)
+    ]
+
+
+def float_error(words: ArrayLike, ideal: ArrayLike, scale: float) -> FloatError:
+    """Measure every word, overflowed or not."""
+    got, wanted = _overlap(words, ideal)
+    error = np.abs(got * scale - wanted)
+    if not len(error):
+        return FloatError(scale, math.inf, math.inf, 0, None)
+    found = (find(got, wanted / scale) for find in (_first_wrap, _first_rail))
+    overflow = min((sample for sample in found if sample is not None), default=None)
+    rms = math.sqrt(np.mean(error**2))
+    return FloatError(scale, float(error.max()), rms, int(error.argmax()), overflow)
+
+
+def _overlap(words: ArrayLike, ideal: ArrayLike) -> tuple[Floats, Floats]:
+    got, wanted = np.asarray(words, np.float64), np.asarray(ideal, np.float64)
+    return got[: len(wanted)], wanted[: len(got)]
+
+
+def _gain(got: Floats, wanted: Floats) -> float:
+    return float(np.sum(got * wanted) / np.sum(wanted**2)) if wanted.any() else 0.0
+
+
+def _without_jumps(steps: Floats) -> Floats:
+    """Clip the few largest steps, since those of a wrap would decide a correlation alone."""
+    limit = np.quantile(np.abs(steps[steps != 0]), 0.98)
+    return np.clip(steps, -limit, limit)
+
+
+def _ahead_of_overflow(got: Floats, wanted: Floats) -> int | None:
+    """Return the length of the start that is most nearly a multiple of the ideal, if any is."""
+    both, own, ideal, fourth = map(np.cumsum, (got * wanted, got**2, wanted**2, wanted**4))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Half a unit of rounding is assumed, or a few small words would fit best by luck.
+        misfit = 1 - both**2 / (own * ideal) + np.cumsum(got != 0) / (4 * own)
+        usable = (ideal**2 / fourth >= _FEWEST_SAMPLES) & (misfit < _CLOSE**2)
+    return int(np.where(usable, misfit, np.inf).argmin()) + 1 if usable.any() else None
+
+
+def _so_far(values: Floats) -> Floats:
+    """Return the largest magnitude ahead of each sample."""
+    return np.maximum.accumulate(np.abs(np.append(0, values[:-1])))
+
+
+def _first_wrap(got: Floats, wanted: Floats) -> int | None:
+    """A wrap of the output is a jump by its range. One ahead of the average is a sudden slope."""
+    error = got - wanted
+    jump = np.diff(error, prepend=0)
+    size = np.maximum(np.abs(jump), 1)
+    power = 2 ** np.rint(np.log2(size))
+    sudden = size > 16 * (_so_far(jump) + 1)
+    of_output = (np.abs(size / power - 1) < _CLOSE) & (power >= 2 * np.abs(got).max())
+    of_output &= size > 4 * (_so_far(error) + 1)
+    # A wrong length also starts a slope, but none steeper than the trapezoid's own.
+    steeper = size > 1.5 * np.maximum.accumulate(np.abs(np.diff(wanted, prepend=0)))
+    corner = np.diff(wanted, 2, prepend=[0, 0])
+    steeper &= corner * np.sign(jump) < size / 16  # a wrap never goes the way of its pulse
+    lasts = np.abs(np.diff(jump, append=0)) < _CLOSE * size
+    found = np.flatnonzero(of_output | (sudden & steeper & lasts & (_so_far(got) > 0)))
+    return int(found[0]) if len(found) else None
+
+
+def _first_rail(got: Floats, wanted: Floats) -> int | None:
+    """A rail is an extreme word, next to a power of two, that the ideal goes beyond."""
+    found = []
+    for rail, side in ((got.max(), 1), (got.min(), -1)):
+        reach = side * rail
+        if reach < 7 or min(abs(math.log2(reach + k) % 1) for k in (0, 1)) > 1e-9:
+            continue
+        on_rail = got == rail
+        noise = np.abs(got - wanted)[: on_rail.argmax()].max(initial=0)
+        beyond = on_rail & (side * wanted > reach + 2 * noise + 1)
+        if beyond.sum() > 1:
+            found.append(int(beyond.argmax()))
+    return min(found, default=None)

@@ -1,0 +1,1 @@
+"""Runs HDL simulators, and plays a build's vectors through its own RTL."""

@@ -1,0 +1,218 @@
+"""Runs the HDL simulators: compiles sources in a scratch folder, and starts the result."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from deconv48.support.errors import InputError, suggest
+
+SIMULATORS = {"ghdl": "ghdl", "icarus": "iverilog", "verilator": "verilator"}  # and their programs
+LOG_CHARACTERS = 4000
+
+_SECONDS_ALLOWED = 1800
+_SECONDS_WITHOUT_A_CLOCK = 30
+_MOST_OUTPUT = 1 << 28
+_VERILATOR_FLAGS = (
+    *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--timescale", "1ns/1ps"),
+    # The cases are short, so compiling quickly beats running quickly.
+    *("-j", "0", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0"),
+)
+_VHDL_2008 = ["--std=08", "-fsynopsys", "-frelaxed"]
+_VHDL_93 = ["--std=93c", "-fsynopsys", "-fexplicit", "-frelaxed"]
+
+
+@dataclass(frozen=True)
+class Sources:
+    files: Sequence[Path]
+    includes: Sequence[Path] = ()
+    defines: Mapping[str, int] = field(default_factory=dict)
+    libraries: Mapping[str, Sequence[Path]] = field(default_factory=dict)  # VHDL's, beside work
+    data: Sequence[Path] = ()  # that the HDL reads while it runs
+
+
+@dataclass(frozen=True)
+class Finished:
+    status: int
+    output: str
+    stopped: str = ""  # why it had to be killed
+
+
+class CompileError(Exception):
+    """The RTL did not compile. The argument is the tool's output, less its warnings."""
+
+
+def installed(choices: Sequence[str]) -> list[str]:
+    return [name for name in choices if shutil.which(SIMULATORS[name])]
+
+
+def installed_simulator(choices: Sequence[str] = ("icarus", "ghdl", "verilator")) -> str:
+    if found := installed(choices):
+        return found[0]
+    programs = " or ".join(SIMULATORS[name] for name in choices)
+    raise InputError(f"no suitable HDL simulator is on the PATH; install {programs}")
+
+
+def check_simulator(name: str) -> None:
+    if name not in SIMULATORS:
+        raise InputError(f"the simulator {name!r} is not known; {suggest(name, SIMULATORS)}")
+    if not shutil.which(program := SIMULATORS[name]):
+        raise InputError(f"{program} is not on the PATH; install it (apt install {program})")
+
+
+def without_warnings(log: str) -> str:
+    """Drop each warning with the lines that belong to it, so that the errors are what is seen."""
+    messages = re.split(r"^(?=%\w|\S[^\n]*:\d+:(?!\s+:))", log, flags=re.MULTILINE)
+    errors = (m for m in messages if not re.match(r"%Warning|[^\n]*:\d+:\s*(warning|note)", m))
+    return ("".join(errors).strip() or log.strip())[:LOG_CHARACTERS]
+
+
+class Simulation:
+    """Compiled HDL. Its tools hand file names to shells and to make, so they see only ours."""
+
+    def __init__(
+        self,
+        simulator: str,
+        sources: Sources,
+        top: str,
+        scratch: Path,
+        system_verilog: bool = False,
+    ) -> None:
+        check_simulator(simulator)
+        self.simulator, self.scratch, self._top = simulator, scratch, top
+        self._real_names: dict[str, str] = {}
+        for path in sources.data:
+            shutil.copyfile(path, scratch / path.name)
+        files = [self._link(path) for path in sources.files]
+        flags = [f"-I{self._link(folder)}" for folder in sources.includes]
+        flags += [f"-D{name}={value}" for name, value in sources.defines.items()]
+        if simulator == "ghdl":
+            libraries = {
+                name: list(map(self._link, paths)) for name, paths in sources.libraries.items()
+            }
+            self._compile_vhdl(libraries | {"work": files})
+        else:
+            self._compile_verilog([*flags, *files], system_verilog)
+
+    def run(
+        self,
+        arguments: Mapping[str, str],
+        heartbeat: Path | None = None,
+        vpi: str | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> Finished:
+        """``arguments`` become generics or plusargs. ``heartbeat`` grows while time advances."""
+        plusargs = [f"+{name.lower()}={value}" for name, value in arguments.items()]
+        if self.simulator == "ghdl":
+            generics = (f"-g{name}={value}" for name, value in arguments.items())
+            command = [
+                "ghdl",
+                "-r",
+                *self._standard,
+                self._top,
+                *generics,
+                "--ieee-asserts=disable",
+            ]
+            command += [f"--vpi={vpi}"] * bool(vpi)
+        elif self.simulator == "icarus":
+            command = ["vvp", "-n", *(["-m", vpi] if vpi else []), "bench", *plusargs]
+        else:  # it has no X, so random bits stand in for what was never set
+            randomised = ["+verilator+rand+reset+2", "+verilator+seed+1"]
+            command = [f"obj_dir/V{self._top}", *randomised, *plusargs]
+        return self._run(command, heartbeat, environment)
+
+    def _link(self, path: Path) -> str:
+        name = f"source{len(self._real_names)}_{path.suffix.lower() if path.is_file() else ''}"
+        (self.scratch / name).unlink(missing_ok=True)
+        (self.scratch / name).symlink_to(path.resolve())
+        self._real_names[name] = str(path)
+        return name
+
+    def _compile_verilog(self, arguments: list[str], system_verilog: bool) -> None:
+        if self.simulator == "icarus":
+            command = ["iverilog", "-s", self._top, "-o", "bench"]
+            standards = ["-g2005", "-g2012"]
+        else:
+            command = ["verilator", "--binary", "--top-module", self._top, *_VERILATOR_FLAGS]
+            standards = ["+1364-2005ext+v", "+1800-2017ext+v"]
+        # Old .v files use SystemVerilog's keywords as names, and new ones use its features.
+        errors = []
+        for standard in standards[system_verilog:]:
+            try:
+                return self._compile([*command, standard, *arguments])
+            except CompileError as error:
+                errors.append(str(error))
+        raise CompileError("\nAnd as SystemVerilog:\n".join(dict.fromkeys(errors)))
+
+    def _compile_vhdl(self, libraries: Mapping[str, list[str]]) -> None:
+        errors = []
+        for self._standard in (_VHDL_2008, _VHDL_93):
+            try:
+                for library, files in libraries.items():
+                    self._compile(["ghdl", "-i", *self._standard, f"--work={library}", *files])
+                return self._compile(["ghdl", "-m", *self._standard, self._top])
+            except CompileError as error:
+                errors.append(str(error))
+        cure = "Add the library to `libraries`, or take the file out of `sources` if it is unused."
+        lacks_library = "cannot find resource library" in errors[0]
+        raise CompileError(f"{errors[0]}\n{cure}" if lacks_library else errors[0])
+
+    def _compile(self, command: list[str]) -> None:
+        done = self._run(command)
+        if done.status != 0:
+            raise CompileError(done.stopped or without_warnings(done.output))
+
+    def _run(
+        self,
+        command: list[str],
+        heartbeat: Path | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> Finished:
+        transcript = self.scratch / "transcript"
+        with transcript.open("wb") as file:
+            process = subprocess.Popen(
+                command,
+                cwd=self.scratch,
+                env={**os.environ, **(environment or {})},
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+        try:
+            stopped = _watch(process, transcript, heartbeat)
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+        output = transcript.read_bytes().decode(errors="replace")
+        named = re.sub(r"source\d+_[.\w]*", lambda m: self._real_names.get(m[0], m[0]), output)
+        return Finished(process.returncode, named, stopped)
+
+
+def _watch(process: subprocess.Popen[bytes], transcript: Path, heartbeat: Path | None) -> str:
+    """Wait for a tool, and return why it has to be stopped, if it has."""
+    started = last_beat = time.monotonic()
+    size = 0
+    while True:
+        try:
+            process.wait(timeout=0.5)
+            return ""
+        except subprocess.TimeoutExpired:
+            now = time.monotonic()
+        if heartbeat and heartbeat.exists() and heartbeat.stat().st_size > size:
+            size, last_beat = heartbeat.stat().st_size, now
+        if heartbeat and now - last_beat > _SECONDS_WITHOUT_A_CLOCK:
+            return (
+                f"the simulation hangs: its time stood still for {_SECONDS_WITHOUT_A_CLOCK} s, "
+                "as it does in a combinational loop"
+            )
+        if now - started > _SECONDS_ALLOWED:
+            return f"the simulator was stopped after {_SECONDS_ALLOWED} s"
+        if transcript.stat().st_size > _MOST_OUTPUT:
+            return f"the simulator was stopped after printing {_MOST_OUTPUT} bytes"

@@ -1,0 +1,1 @@
+"""Vector sets: their stimuli, their writer and their reader."""

@@ -1,0 +1,234 @@
+"""The cases of a core's vector set. No two channels carry the same signal."""
+
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from deconv48.datapath.array.channels import rounded_integers
+from deconv48.datapath.array.shared import AVERAGE, BASELINE, WINDOW
+from deconv48.datapath.array.spread import corners
+from deconv48.datapath.codes import baselines
+from deconv48.hardware.array.register_map import COMMIT, WORD_BITS
+from deconv48.search.channel_integers import Calibration
+from deconv48.signals import synthetic
+from deconv48.signals.portable_random import PortableRandom
+from deconv48.signals.recorded import Excerpt
+from deconv48.signals.synthetic import Codes
+from deconv48.verification.vectors.array_driver import Access, Flags, Script
+from deconv48.verification.vectors.stimuli import synthetic_stimuli
+
+# Of the cases for one channel. Ties come first, since they are made for a filter at rest.
+_SIGNALS = ("ties", "paper_pulses", "pile_up", "impulse", "steps", "rise_time", "rails", "noise")
+_CLOCKS_FOR_AN_ACCESS = {"write_port": 1, "axi_lite": 5}
+_LEAST_LOADS = 8
+_SAMPLES_TO_OVERFLOW = 256
+_LONGEST_RECORDING = 1 << 12
+
+
+def core_scripts(
+    calibration: Calibration, seed: int, recorded: Excerpt | None, names: Container[str] | None
+) -> Iterator[tuple[str, str, Script]]:
+    """Yield each case's name, description and script."""
+    for number, (name, (description, make)) in enumerate(_CASES.items()):
+        suits = name != "reload" or calibration.core.spec.layout.loadable
+        if suits and (names is None or name in names):
+            writer = _Writer(calibration, seed, PortableRandom(seed, number))
+            yield name, f"Synthetic: {description}.", make(writer)
+    if recorded:
+        writer = _Writer(calibration, seed, PortableRandom(seed))
+        yield (
+            "recording",
+            f"Records of {recorded.label}, one in each channel.",
+            writer.recording(recorded),
+        )
+
+
+class _Writer:
+    def __init__(self, calibration: Calibration, seed: int, random: PortableRandom) -> None:
+        self.calibration, self.seed, self.random = calibration, seed, random
+        self.core, self.spec = calibration.core, calibration.core.spec
+        self.layout, self.widest = self.spec.layout, self.spec.shared.widest
+        self.span = (self.widest.window + self.widest.average + 32) * self.layout.interleave
+        self.accesses: list[Access] = []
+        self.clock = 1  # at which the bus is likely to be free
+
+    def signals(self) -> Script:
+        """Beyond the first channels, the same cases come again with a code of noise."""
+        rows, count = [], self.layout.channels
+        for k, design in enumerate(self.calibration.channels):
+            names = _SIGNALS[k::count] or _SIGNALS[1:][k % (len(_SIGNALS) - 1) :][:1]
+            made = {case.name: case.codes for case in synthetic_stimuli(design, self.seed, names)}
+            rows.append(np.concatenate([made[name] for name in names]))
+        codes = np.array([np.resize(row, max(map(len, rows))) for row in rows])
+        again = codes[len(_SIGNALS) :]
+        again += self.random.integers(-1, 1, again.size).reshape(again.shape)
+        return self.script(self.clipped(codes), codes.shape[1] * self.layout.interleave)
+
+    def stalls(self) -> Script:
+        self.load_some(self.few_channels())
+        clocks = self.clock + 3 * self.span
+        offers, receives = self.chances(0.75, clocks), self.chances(0.7, clocks)
+        offers[clocks // 3 :][:40], receives[clocks // 2 :][:40] = False, False
+        offers[clocks // 2 :][:120], receives[clocks // 2 + 40 :][:80] = True, True
+        strays = self.chances(0.02, clocks) & (np.arange(clocks) > clocks * 2 // 3)
+        return self.script(self.busy(), clocks, offers=offers, receives=receives, strays=strays)
+
+    def reset(self) -> Script:
+        resets: list[int] = []
+        for _ in range(2):
+            self.load_some(self.few_channels()[:2])
+            resets.append(self.clock + self.span // 2 + self.core.latency + len(resets))
+            self.clock = resets[-1] - 3
+            self.load_some([0])  # the reset cuts this off, and so its commit takes zeros
+            self.clock += 8
+        clocks = self.clock + self.span + self.core.latency
+        offers, receives = self.chances(0.9, clocks), self.chances(0.9, clocks)
+        is_reset = np.zeros(clocks, bool)
+        offers[resets], is_reset[resets] = (True, False), True
+        receives[resets[0] - 6 : resets[0] + 1] = False
+        return self.script(self.busy(), clocks, offers=offers, receives=receives, resets=is_reset)
+
+    def overflow(self) -> Script:
+        """Every third channel stays quiet, and so its flag stays low."""
+        designs, count = self.calibration.channels, self.layout.channels
+        if not self.layout.loadable:
+            rows = [next(synthetic_stimuli(own, self.seed, ["overflow"])).codes for own in designs]
+            codes = np.array([np.resize(row, max(map(len, rows))) for row in rows])
+            codes[1::3] = self.busy(codes.shape[1])[1::3]
+            return self.script(codes, codes.shape[1] * self.layout.interleave)
+        adc, loud = self.widest.adc, [k for k in range(count) if k % 3 != 1]
+        codes = self.busy()
+        high = np.cumsum(self.random.integers(0, 39, codes.size) == 0).reshape(codes.shape) % 2
+        codes[loud] = np.where(high, adc.maximum, adc.minimum)[loud]
+        for _ in range(-(-_LEAST_LOADS // len(loud))):
+            for channel in loud:
+                self.load(channel, self.extreme())
+            self.clock += max(self.span // 2, _SAMPLES_TO_OVERFLOW * self.layout.interleave)
+            self.read_all()
+        self.load_some(loud[::4])  # which clears their flags
+        return self.script(codes, self.clock + self.span // 2)
+
+    def reload(self) -> Script:
+        count, registers = self.layout.channels, self.spec.registers
+        self.load_some([count - 1])
+        quiet = self.clock  # a channel can be loaded before any sample comes
+        self.clock += self.span // 2
+        self.load_some(
+            list(range(count)) * -(-_LEAST_LOADS // count), pause=self.span // max(count, 4)
+        )
+        self.read_all()
+        # Half a set, with commits that do not count: for no channel, and of part of a word.
+        staged = registers.writes(0, self.amplifier())
+        for write in staged[: len(staged) // 2]:
+            self.access(write.address, write.data)
+        for data in (count, 1 << WORD_BITS - 1, 1 << (count - 1).bit_length() + 1):
+            self.access(COMMIT, data)
+        self.accesses.append(Access(self.clock, COMMIT, 0, strobes=0x3))
+        self.access(registers.registers[1].address, 0)
+        self.clock += self.span // 2
+        for write in staged[len(staged) // 2 :]:
+            self.access(write.address, write.data)
+        # Commits as fast as they go, through all of a channel's banks.
+        for _ in range(2 * self.core.latency):
+            write = registers.writes(0, self.amplifier())[-2]
+            self.access(write.address, write.data)
+            self.access(COMMIT, 0)
+        clocks = self.clock + self.span + self.core.latency
+        return self.script(self.busy(), clocks, offers=np.arange(clocks) >= quiet)
+
+    def recording(self, recorded: Excerpt) -> Script:
+        rows = np.arange(self.layout.channels) % len(recorded.codes)
+        codes = recorded.codes[rows, :_LONGEST_RECORDING].astype(np.int64)
+        script = self.script(codes, codes.shape[1] * self.layout.interleave)
+        return replace(script, baselines=baselines(codes, self.calibration.nominal.adc).tolist())
+
+    def script(self, codes: Codes, clocks: int, **flags: Flags) -> Script:
+        """Start with a reset, and end with the clocks that bring the last results out."""
+        more = self.core.latency + 4
+        usual = {"offers": True, "receives": True, "resets": False, "strays": False}
+        whole = {
+            name: np.concatenate([flags.get(name, np.full(clocks, value)), np.full(more, value)])
+            for name, value in usual.items()
+        }
+        whole["resets"][0] = True
+        rests = [synthetic.resting_code(design) for design in self.calibration.channels]
+        return Script(codes, rests, accesses=self.accesses, **whole)
+
+    def busy(self, samples: int = 1024) -> Codes:
+        """Return pulses of random heights at random times, with noise."""
+        rows = []
+        for design in self.calibration.channels:
+            small, middling, _ = synthetic.typical_heights(design)
+            starts = self.random.arrivals(1 / 128, samples).tolist()
+            heights = self.random.integers(small, middling, len(starts)).tolist()
+            charge = synthetic.charge(samples, zip(starts, heights, strict=True))
+            rows.append(synthetic.record(design, charge, max(small / 20, 2), self.random))
+        return np.array(rows)
+
+    def amplifier(self) -> dict[str, int]:
+        """Return settings from within the spread, with any shaper, baseline and polarity."""
+        shared, nominal = self.spec.shared, self.calibration.nominal
+        values = {s.name: self.between(s.minimum, s.maximum) for s in shared.settings}
+        ends = [
+            rounded_integers(shared, own)
+            for own in (nominal, *corners(nominal, self.layout.spread).values())
+        ]
+        for setting in shared.settings:
+            if known := [end[setting.name] for end in ends if setting.name in end]:
+                low = max(min(known) - 3, setting.minimum)
+                values[setting.name] = self.between(low, min(max(known) + 3, setting.maximum))
+            elif setting.name in (WINDOW, AVERAGE) and not self.between(0, 3):
+                values[setting.name] = setting.maximum * self.between(0, 1)
+            elif setting.name == BASELINE:
+                near = synthetic.resting_code(nominal) + self.between(-100, 100)
+                values[BASELINE] = int(self.clipped(np.array(near)))
+        return values
+
+    def extreme(self) -> dict[str, int]:
+        """Return settings at the ends of their words. The top makes a recursion unstable."""
+        settings = self.spec.shared.settings
+        return {own.name: own.maximum if self.between(0, 2) else own.minimum for own in settings}
+
+    def few_channels(self) -> list[int]:
+        last = self.layout.channels - 1
+        return [last, 0, self.between(0, last), self.between(0, last)]
+
+    def load_some(self, channels: Sequence[int], pause: int = 0) -> None:
+        for channel in channels if self.layout.loadable else ():
+            self.load(channel, self.amplifier())
+            self.clock += pause + self.between(0, self.layout.interleave)
+
+    def load(self, channel: int, values: dict[str, int]) -> None:
+        for write in self.spec.registers.writes(channel, values):
+            self.access(write.address, write.data)
+
+    def read_all(self) -> None:
+        """Read each register, and the address behind the last."""
+        registers = self.spec.registers
+        for register in registers.registers:
+            self.access(register.address)
+        self.access((registers.registers[-1].address + 4) % (1 << registers.address_bits))
+
+    def access(self, address: int, data: int | None = None) -> None:
+        self.accesses.append(Access(self.clock, address, data))
+        self.clock += _CLOCKS_FOR_AN_ACCESS[self.layout.bus or "write_port"]
+
+    def chances(self, share: float, clocks: int) -> Flags:
+        return self.random.integers(0, 999, clocks) < 1000 * share
+
+    def between(self, low: int, high: int) -> int:
+        return int(self.random.integers(low, high, 1)[0])
+
+    def clipped(self, codes: Codes) -> Codes:
+        return np.clip(codes, self.widest.adc.minimum, self.widest.adc.maximum)
+
+
+# A case's place in this table seeds it, so new ones go at the end.
+_CASES = {
+    "signals": ("ties, pulses, steps, rails and noise, dealt out to the channels", _Writer.signals),
+    "stalls": ("pulses, while the source and the receiver pause at random", _Writer.stalls),
+    "reset": ("pulses, cut off by resets", _Writer.reset),
+    "overflow": ("the rails beside quiet channels, to raise the overflow flags", _Writer.overflow),
+    "reload": ("each channel gets another amplifier and shaper in mid-stream", _Writer.reload),
+}

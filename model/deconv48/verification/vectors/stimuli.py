@@ -1,0 +1,220 @@
+"""The synthetic cases of a vector set. The same design and seed give the same codes anywhere."""
+
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from deconv48.datapath.codes import baselines
+from deconv48.design import Design
+from deconv48.signals import synthetic
+from deconv48.signals.portable_random import PortableRandom
+from deconv48.signals.recorded import Excerpt
+from deconv48.signals.synthetic import Codes
+from deconv48.verification.vectors.ties import tie_stimulus
+
+_NOISE_CODES = 2
+_RECORDED_CASES = 3
+_LONGEST_RECORDED_CASE = 1 << 15
+
+
+class Clocks(NamedTuple):
+    """The ports' values at each rising edge."""
+
+    rst: Codes
+    ce: Codes
+    adc: Codes
+    baseline: Codes
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """``codes`` are the samples taken since the last reset. ``clocks`` adds resets and stalls."""
+
+    name: str
+    description: str
+    codes: Codes
+    baseline: int
+    clocks: Clocks | None = None
+
+    def played(self, latency: int) -> Clocks:
+        """Return the clocks, with enough more of them to bring out the last sample."""
+        clocks = self.clocks or _plain(self.codes, self.baseline)
+        return _joined(clocks, _plain(np.full(latency - 1, self.codes[-1]), self.baseline))
+
+
+def stimulus(design: Design, name: str, description: str, codes: Codes) -> Stimulus:
+    baseline = int(baselines(codes[None], design.adc)[0])
+    return Stimulus(name, description, codes.astype(np.int64), baseline)
+
+
+def all_stimuli(
+    design: Design, seed: int, witnesses: Mapping[str, Codes], recorded: Excerpt | None
+) -> Iterator[Stimulus]:
+    """Yield the synthetic cases, the ``witnesses`` of overflow, and a recording's first records."""
+    yield from synthetic_stimuli(design, seed)
+    for name, codes in witnesses.items():
+        text = (
+            f"Synthetic: the worst input for {name.removeprefix('overflow_')}, until it overflows."
+        )
+        yield stimulus(design, name, text, codes)
+    if recorded:
+        for number, codes in enumerate(recorded.codes[:_RECORDED_CASES], start=1):
+            name = "recording" if number == 1 else f"recording_{number}"
+            text = f"Record {number} of {recorded.label}."
+            yield stimulus(design, name, text, codes[:_LONGEST_RECORDED_CASE])
+
+
+def synthetic_stimuli(
+    design: Design, seed: int, names: Container[str] | None = None
+) -> Iterator[Stimulus]:
+    for number, (name, (description, make)) in enumerate(_CASES.items()):
+        if names is not None and name not in names:
+            continue
+        random = PortableRandom(seed, number)
+        case = stimulus(design, name, f"Synthetic: {description}.", make(design, random))
+        if name in _CONTROLS:
+            clocks = _CONTROLS[name](design, case, random)
+            case = Stimulus(name, case.description, case.codes, case.baseline, clocks)
+        yield case
+
+
+def _levels(design: Design, *pieces: tuple[int, int]) -> Codes:
+    """Return the quiet lead, then each (code, samples) in turn."""
+    codes, lengths = zip(
+        (synthetic.resting_code(design), synthetic.lead(design)), *pieces, strict=True
+    )
+    return np.clip(np.repeat(codes, lengths), design.adc.minimum, design.adc.maximum)
+
+
+def _span(design: Design) -> int:
+    """Return the samples that a trapezoid needs to pass, with a margin."""
+    return max(design.window + design.average + 32, 128)
+
+
+def _pulses(
+    design: Design,
+    spans: int,
+    pulses: list[tuple[float, int]],
+    random: PortableRandom | None,
+    rise: int = 1,
+) -> Codes:
+    """Record (start in spans, height) pulses."""
+    lead, span = synthetic.lead(design), _span(design)
+    starts = [(lead + int(at * span), float(height)) for at, height in pulses]
+    charge = synthetic.charge(lead + spans * span, starts, rise)
+    return synthetic.record(design, charge, _NOISE_CODES, random)
+
+
+def _impulse(design: Design, random: PortableRandom) -> Codes:
+    rest, span = synthetic.resting_code(design), _span(design)
+    large = design.polarity * synthetic.typical_heights(design)[2]
+    return _levels(design, (rest + 1, 1), (rest, span), (rest + large, 1), (rest, span))
+
+
+def _steps(design: Design, random: PortableRandom) -> Codes:
+    rest, span = synthetic.resting_code(design), _span(design)
+    small, middling, _ = synthetic.typical_heights(design)
+    return _levels(design, *((rest + step, span) for step in (1, -small, middling, 0)))
+
+
+def _paper_pulses(design: Design, random: PortableRandom) -> Codes:
+    small, middling, _ = synthetic.typical_heights(design)
+    return _pulses(design, 6, [(0, small), (3, middling)], random)
+
+
+def _rise_time(design: Design, random: PortableRandom) -> Codes:
+    rise = max(4, abs(design.window - design.average) // 2)
+    return _pulses(design, 3, [(0, synthetic.typical_heights(design)[1])], None, rise)
+
+
+def _pile_up(design: Design, random: PortableRandom) -> Codes:
+    small, middling, _ = synthetic.typical_heights(design)
+    pulses = [(0, middling), (0.1, small), (0.45, middling), (1.5, small), (1.52, middling)]
+    return _pulses(design, 3, pulses, random)
+
+
+def _poisson(design: Design, random: PortableRandom) -> Codes:
+    spans, (small, middling, _) = 9, synthetic.typical_heights(design)
+    starts = random.arrivals(1 / _span(design), spans * _span(design)) / _span(design)
+    heights = random.integers(small // 2, middling // 2 + 1, len(starts))
+    return _pulses(design, spans, list(zip(starts.tolist(), heights.tolist(), strict=True)), random)
+
+
+def _noise(design: Design, random: PortableRandom) -> Codes:
+    quiet = synthetic.digitise(
+        design, 20 * random.normal(synthetic.lead(design) + 2 * _span(design))
+    )
+    return np.concatenate(
+        [quiet, random.integers(design.adc.minimum, design.adc.maximum, len(quiet))]
+    )
+
+
+def _rails(design: Design, random: PortableRandom) -> Codes:
+    low, high, span = design.adc.minimum, design.adc.maximum, _span(design)
+    flips = [(high, 1), (low, 1)] * 16
+    return _levels(
+        design, (high, span), (low, span), *flips, (synthetic.resting_code(design), span)
+    )
+
+
+def _overflow(design: Design, random: PortableRandom) -> Codes:
+    hold, rest = max(1100, _span(design)), synthetic.resting_code(design)
+    pieces = [(design.adc.maximum, hold), (design.adc.minimum, 2 * hold), (rest, hold // 2)]
+    return _levels(design, *pieces)
+
+
+def _one_pulse(design: Design, random: PortableRandom) -> Codes:
+    return _pulses(design, 2, [(0, synthetic.typical_heights(design)[1])], random)
+
+
+def _plain(codes: Codes, baseline: int) -> Clocks:
+    return Clocks(np.zeros_like(codes), np.ones_like(codes), codes, np.full_like(codes, baseline))
+
+
+def _joined(*parts: Clocks) -> Clocks:
+    return Clocks(*(np.concatenate(port) for port in zip(*parts, strict=True)))
+
+
+def _with_resets(design: Design, case: Stimulus, random: PortableRandom) -> Clocks:
+    """Cut two pulses off, by resets of one clock with ce high and low, before the real one."""
+    adc = design.adc
+    on_the_flat_top = synthetic.lead(design) + max(design.window, 40)
+    parts = []
+    for ce in (1, 0):
+        other_baseline = int(random.integers(adc.minimum, adc.maximum, 1)[0])
+        parts.append(_plain(case.codes[:on_the_flat_top], other_baseline))
+        parts.append(Clocks(*(np.array([port]) for port in (1, ce, adc.maximum, adc.minimum))))
+    return _joined(*parts, _plain(case.codes, case.baseline))
+
+
+def _with_stalls(design: Design, case: Stimulus, random: PortableRandom) -> Clocks:
+    """Put stalls between the samples, with junk on the ports while ce is low."""
+    count = len(case.codes)
+    stalls = np.maximum(random.integers(-6, 3, count), 0)
+    stalls[synthetic.lead(design) + 3] = 40
+    taken = np.cumsum(stalls + 1) - 1
+    total = int(taken[-1]) + 1
+    adc, baseline = (random.integers(design.adc.minimum, design.adc.maximum, total) for _ in "ab")
+    ce = np.zeros(total, np.int64)
+    ce[taken], adc[taken], baseline[taken] = 1, case.codes, case.baseline
+    return Clocks(np.zeros_like(ce), ce, adc, baseline)
+
+
+# A case's place in this table seeds it, so new ones go at the end.
+_CASES = {
+    "impulse": ("an impulse of one code, then a large one", _impulse),
+    "steps": ("steps at the ADC, up and down", _steps),
+    "paper_pulses": ("the paper's 55 mV and 250 mV pulses, scaled to the ADC", _paper_pulses),
+    "rise_time": ("a pulse whose charge takes half the flat top to collect", _rise_time),
+    "pile_up": ("pulses on the rise, the top and the tail of others", _pile_up),
+    "poisson": ("a Poisson stream of random heights", _poisson),
+    "noise": ("noise of 20 codes rms, then codes from the whole range", _noise),
+    "rails": ("both rails, held and in alternation", _rails),
+    "overflow": ("each rail held to overflow what can overflow, then the recovery", _overflow),
+    "ties": ("sums that lie half-way between two words", tie_stimulus),
+    "reset": ("resets in mid-pulse, on other baselines (in clock/), then a pulse", _one_pulse),
+    "stalls": ("a pulse with the clock enable low at random (in clock/)", _one_pulse),
+}
+_CONTROLS = {"reset": _with_resets, "stalls": _with_stalls}

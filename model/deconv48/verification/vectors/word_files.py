@@ -1,0 +1,90 @@
+"""Files of words: hex for test benches, and the other forms that RTL flows read."""
+
+import io
+import re
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.support.errors import InputError
+from deconv48.support.outputs import write_text
+from deconv48.support.textfile import read_text
+
+Words = NDArray[np.signedinteger]
+
+LARGEST_FILE = 1 << 28
+_HEX = re.compile(r"[0-9a-fA-F ]+")
+
+
+def hex_lines(words: Words | Sequence[int], bits: int) -> str:
+    """Return two's complement, one word a line, or one row of words with blanks between them.
+
+    >>> hex_lines([-1, 5], 18), hex_lines(np.array([[1, 2]]), 5)
+    ('3FFFF\\n00005\\n', '01 02\\n')
+    """
+    digits = (bits + 3) // 4
+    patterns = np.asarray(words, np.int64).astype(np.uint64) & np.uint64((1 << bits) - 1)
+    rows = patterns[:, None] if patterns.ndim == 1 else patterns
+    nibbles = rows[..., None] >> np.arange(4 * digits - 4, -1, -4, dtype=np.uint64) & np.uint64(15)
+    text = np.full((*rows.shape, digits + 1), ord(" "), np.uint8)
+    text[..., :-1] = np.frombuffer(b"0123456789ABCDEF", np.uint8)[nibbles.astype(np.intp)]
+    text[:, -1, -1] = ord("\n")
+    return text.tobytes().decode("ascii")
+
+
+def read_hex(path: Path, bits: int, signed: bool = True) -> NDArray[np.int64]:
+    return read_lanes(path, 1, bits, signed)[:, 0]
+
+
+def read_lanes(path: Path, lanes: int, bits: int, signed: bool) -> NDArray[np.int64]:
+    """Read a file like those of :func:`hex_lines`, refusing any word that is too wide."""
+    words = []
+    for number, line in enumerate(read_text(path, LARGEST_FILE).split("\n"), start=1):
+        if not (text := line.partition("//")[0].strip()):
+            continue
+        row = [int(word, 16) for word in text.split()] if _HEX.fullmatch(text) else []
+        if len(row) != lanes or max(row) >> bits:
+            wanted = f"a {bits}-bit word" if lanes == 1 else f"{lanes} words of {bits} bits"
+            raise InputError(
+                f"{path}, line {number}: {text[:40]!r} is not {wanted} in hex; "
+                "restore the file or build the vectors again"
+            )
+        words += row
+    spare = 64 - bits if signed else 0
+    return np.array(words, np.uint64).view(np.int64).reshape(-1, lanes) << spare >> spare
+
+
+def decimal_lines(words: Words) -> str:
+    return "".join(f"{word}\n" for word in words.tolist())
+
+
+def coe_text(words: Words, bits: int) -> str:
+    """Return a Xilinx memory initialisation file."""
+    body = hex_lines(words, bits).rstrip().replace("\n", ",\n")
+    return f"memory_initialization_radix=16;\nmemory_initialization_vector=\n{body};\n"
+
+
+def fix_text(words: Words, bits: int, fraction_bits: int, signed: bool) -> str:
+    """Return an Open Logic co-simulation file: en_cl_fix's (sign, integer, fraction), then hex."""
+    return (
+        f"({int(signed)},{bits - signed - fraction_bits},{fraction_bits})\n{hex_lines(words, bits)}"
+    )
+
+
+def write_csv(path: Path, columns: Mapping[str, Words]) -> None:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    write_text(path, "".join(",".join(map(str, row)) + "\n" for row in (tuple(columns), *rows)))
+
+
+def write_npz(path: Path, arrays: Mapping[str, Words]) -> None:
+    """Write without time stamps or compression, so that the bytes are the same everywhere."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            buffer = io.BytesIO()
+            np.save(buffer, array.astype("<i8"))
+            member = zipfile.ZipInfo(f"{name}.npy")
+            member.create_system, member.external_attr = 3, 0o644 << 16
+            archive.writestr(member, buffer.getvalue())
