@@ -23,7 +23,7 @@ class Primitive:
     idle_inputs: Mapping[str, int]  # and their widths
 
 
-class Calibration(NamedTuple):
+class Derating(NamedTuple):
     """The clock's period over the longest path in 7-series delays, and where that ratio is from."""
 
     derating: float
@@ -53,7 +53,7 @@ class Device:
     part_block_rams: int
     block_ram_bits: int
 
-    calibration: Calibration | None = None  # without one, no clock rate is estimated
+    calibration: Derating | None = None  # without one, no clock rate is estimated
 
 
 _LATER_REGISTERS: dict[str, tuple[str, ...]] = {name: (f"{name}REG",) for name in "CMP"}
@@ -112,7 +112,7 @@ DEVICES: dict[DeviceName, Device] = {
         part_flip_flops=407_600,
         part_block_rams=445,
         block_ram_bits=36 * 1024,
-        calibration=Calibration(1.11, "the paper's two figures for Kintex-7, 217 and 295 MHz"),
+        calibration=Derating(1.11, "the paper's two figures for Kintex-7, 217 and 295 MHz"),
     ),
     "spartan6": Device(
         title="Spartan-6",
@@ -132,7 +132,7 @@ DEVICES: dict[DeviceName, Device] = {
         part_flip_flops=54_576,
         part_block_rams=116,
         block_ram_bits=18 * 1024,
-        calibration=Calibration(1.95, "a single figure, the paper's 167 MHz for Spartan-6"),
+        calibration=Derating(1.95, "a single figure, the paper's 167 MHz for Spartan-6"),
     ),
     "ultrascale": Device(
         title="UltraScale",

@@ -18,7 +18,7 @@ from deconv48.datapath.array.spread import without_pinned_coefficients
 from deconv48.datapath.ideal import section_pairs
 from deconv48.design import Design
 from deconv48.design.layout import Layout
-from deconv48.hardware.array.circuit import ArraySpec, Core, make_array
+from deconv48.hardware.array.circuit import ArraySpec, ArrayCircuit, make_array
 from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
 from deconv48.signals import synthetic
 from deconv48.support.results import Progress, no_progress
@@ -31,7 +31,7 @@ class Calibration:
     design: Design
     nominal: Design
     channels: tuple[Design, ...]
-    core: Core
+    core: ArrayCircuit
     warnings: tuple[str, ...]
 
 

@@ -23,7 +23,7 @@ BASELINE, INVERT, WINDOW, AVERAGE = "baseline", "invert", "window_minus_1", "ave
 
 
 @dataclass(frozen=True)
-class Setting:
+class RegisterField:
     """A word that each channel has its own of. Every value that it can hold is a valid one."""
 
     name: str
@@ -56,7 +56,7 @@ class SharedDatapath:
     """``widest`` has the common words and shifts, with the settings that need the widest sums."""
 
     widest: Datapath
-    settings: tuple[Setting, ...]
+    settings: tuple[RegisterField, ...]
 
     @property
     def names(self) -> tuple[str, ...]:

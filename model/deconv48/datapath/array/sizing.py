@@ -11,7 +11,7 @@ from deconv48.datapath.array.shared import (
     BASELINE,
     INVERT,
     WINDOW,
-    Setting,
+    RegisterField,
     SharedDatapath,
     coefficients_by_setting,
     with_coefficients,
@@ -239,7 +239,7 @@ def _share(
             continue
         values = [*(tap.value for tap in own), *(Fraction(each[name]) for each in ideal)]
         form, bits = _common_word(variants[0], own, values)
-        settings.append(Setting(name, bits, signed=True))
+        settings.append(RegisterField(name, bits, signed=True))
         extreme = settings[-1].maximum if form.whole > 0 else settings[-1].minimum
         taps[name] = replace(form, stored=extreme)
     stages = [with_coefficients(stage, taps) for stage in widest.stages]
@@ -267,13 +267,13 @@ def _common_word(
     return form, max(min(bits, form.shift + _MOST_INTEGER_BITS), needed())
 
 
-def _other_settings(layout: Layout, widest: Datapath, channels: Sequence[Design]) -> list[Setting]:
+def _other_settings(layout: Layout, widest: Datapath, channels: Sequence[Design]) -> list[RegisterField]:
     """Without a register for it, the baseline is a port."""
     adc = widest.adc
     candidates = {
-        Setting(BASELINE, adc.bits, adc.signed): {0},
-        Setting(INVERT, 1, False): {own.polarity for own in channels} | {1},
-        Setting(WINDOW, bits_for(widest.window), False): {own.window for own in channels},
-        Setting(AVERAGE, bits_for(widest.average), False): {own.average for own in channels},
+        RegisterField(BASELINE, adc.bits, adc.signed): {0},
+        RegisterField(INVERT, 1, False): {own.polarity for own in channels} | {1},
+        RegisterField(WINDOW, bits_for(widest.window), False): {own.window for own in channels},
+        RegisterField(AVERAGE, bits_for(widest.average), False): {own.average for own in channels},
     }
     return [setting for setting, used in candidates.items() if layout.loadable or len(used) > 1]

@@ -54,10 +54,10 @@ def _add_banks(builder: Control, layout: Layout, bits: int) -> None:
         taken = builder.all_of(f"take{turn}", "advance", is_due)
         is_named = builder.equals(f"load_turn_is_{turn}", "load_turn", turn)
         loaded = builder.all_of(f"load{turn}", "load", is_named)
-        held = builder.hold(f"waiting{turn}", 1, f"still_waiting{turn}")
+        held = builder.register(f"waiting{turn}", 1, f"still_waiting{turn}")
         waiting.append(builder.any_of(f"new_set{turn}", held, loaded))
         builder.all_of(f"still_waiting{turn}", waiting[-1], f"~{taken}")
-        banks.append(builder.hold(f"bank{turn}", bits, "bank", taken))
+        banks.append(builder.register(f"bank{turn}", bits, "bank", taken))
     following = (*range(1, 1 << bits), 1)
     for index, name in (("turn", "next_bank"), ("load_turn", "load_bank")):
         active = builder.choose(f"bank_of_{index}", index, banks)

@@ -55,7 +55,7 @@ def add_registers(
     }
     for name, net in late.items():
         for left in reversed(range(clocks)):
-            net = shell.hold(name + "_early" * left, shell.cells[late[name]].bits, net)
+            net = shell.register(name + "_early" * left, shell.cells[late[name]].bits, net)
     lanes: dict[str, Sequence[str]] = {"load_turn": ["load_turn"] * layout.groups}
     lanes["load"] = [
         shell.all_of(f"load{k}", "committed", shell.equals(f"load_group_is_{k}", "load_group", k))
@@ -65,7 +65,7 @@ def add_registers(
         name = register.name
         is_named = shell.equals(f"is_{name}", "written_word", register.address // WORD_BYTES)
         enable = shell.all_of(f"write_{name}", "written", is_named)
-        shell.hold(f"staged_{name}", register.bits, "written_data", enable)
+        shell.register(f"staged_{name}", register.bits, "written_data", enable)
     for setting in registers.shared.settings:
         parts = [f"staged_{p.register.name}" for p in registers.pieces if p.setting == setting]
         net = shell.join(f"staged_{setting.name}", *parts[::-1]) if parts[1:] else parts[0]
@@ -97,7 +97,7 @@ def _axi_write(shell: Shell, registers: RegisterMap) -> _Write:
         _word(shell, "word", "s_axi_awaddr", registers),
         shell.input("s_axi_awvalid"),
     )
-    shell.output("s_axi_awready", shell.hold("write_ready", 1, "write_waits"))
+    shell.output("s_axi_awready", shell.register("write_ready", 1, "write_waits"))
     data, strobes = shell.input("s_axi_wdata", WORD_BITS), shell.input("s_axi_wstrb", WORD_BYTES)
     has_data = shell.input("s_axi_wvalid")
     shell.output("s_axi_wready", "write_ready")
@@ -115,7 +115,7 @@ def _axi_response(shell: Shell, registers: RegisterMap, write: _Write, commits: 
 def _axi_read(shell: Shell, registers: RegisterMap, flags: Sequence[str]) -> None:
     word = _word(shell, "read_word", "s_axi_araddr", registers)
     shell.all_of("read_waits", shell.input("s_axi_arvalid"), "~read_ready", "~read_answered")
-    shell.output("s_axi_arready", shell.hold("read_ready", 1, "read_waits"))
+    shell.output("s_axi_arready", shell.register("read_ready", 1, "read_waits"))
 
     def content(register: Register) -> str:
         name = f"{register.name}_word"
@@ -131,7 +131,7 @@ def _axi_read(shell: Shell, registers: RegisterMap, flags: Sequence[str]) -> Non
 
     chosen = shell.choose("word_read", word, [content(each) for each in registers.registers])
     shell.output(
-        "s_axi_rdata", shell.hold("read_data", WORD_BITS, chosen, "read_ready"), "s_axi_rvalid"
+        "s_axi_rdata", shell.register("read_data", WORD_BITS, chosen, "read_ready"), "s_axi_rvalid"
     )
     _answer(shell, "read", "r", _table(shell, "is_register", word, [1] * len(registers.registers)))
 
@@ -141,9 +141,9 @@ def _answer(shell: Shell, kind: str, channel: str, is_good: str) -> None:
     okay, error, valid = shell.constant(0, 2), shell.constant(_SLVERR, 2), f"s_axi_{channel}valid"
     code = shell.add(Mux(f"{kind}_code", 2, is_good, okay, error))
     shell.output(
-        f"s_axi_{channel}resp", shell.hold(f"{kind}_response", 2, code, f"{kind}_ready"), valid
+        f"s_axi_{channel}resp", shell.register(f"{kind}_response", 2, code, f"{kind}_ready"), valid
     )
-    shell.output(valid, shell.hold(f"{kind}_answered", 1, f"{kind}_answers"))
+    shell.output(valid, shell.register(f"{kind}_answered", 1, f"{kind}_answers"))
     is_left = shell.all_of(
         f"{kind}_left", f"{kind}_answered", f"~{shell.input(f's_axi_{channel}ready')}"
     )

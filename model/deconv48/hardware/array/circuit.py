@@ -14,7 +14,7 @@ from deconv48.hardware.array.register_map import RegisterMap
 from deconv48.hardware.array.retiming import retime, rewired
 from deconv48.hardware.array.scheduling import OUTPUT, schedule
 from deconv48.hardware.array.sharing import share
-from deconv48.hardware.array.shell import CorePort, Shell
+from deconv48.hardware.array.shell import ArrayPort, Shell
 from deconv48.hardware.netlist.builder import Builder
 from deconv48.hardware.netlist.cells import Constant, Field, Memory, Netlist, Port
 from deconv48.hardware.netlist.elaboration import elaborate_unpipelined
@@ -43,7 +43,7 @@ class ArraySpec:
 
 
 @dataclass(frozen=True)
-class Core:
+class ArrayCircuit:
     """``group`` is there once for each group, with ``wiring`` from its ports to the shell's nets.
 
     The shell has a group's outputs as ports. Its net ``advance`` is the groups' clock enable.
@@ -52,7 +52,7 @@ class Core:
     spec: ArraySpec
     group: Netlist
     shell: Netlist
-    ports: tuple[CorePort, ...]
+    ports: tuple[ArrayPort, ...]
     wiring: tuple[Mapping[str, str], ...]
     latency: int  # of a group, in clocks that take a sample
 
@@ -64,7 +64,7 @@ class Core:
     def dsp_slices(self) -> int:
         return self.group.dsp_slices * len(self.wiring)
 
-    def port(self, name: str) -> CorePort:
+    def port(self, name: str) -> ArrayPort:
         return next(port for port in self.ports if port.name == name)
 
     def words(self, group: int) -> dict[str, tuple[int, ...]]:
@@ -93,7 +93,7 @@ class Core:
         return replace(builder.finish({}, self.shell.outputs), enable="advance")
 
 
-def make_array(spec: ArraySpec) -> Core:
+def make_array(spec: ArraySpec) -> ArrayCircuit:
     layout = spec.layout
     group, latency = _group(spec.shared, layout, _watched(spec))
     words = _words(spec, 0, group)
@@ -128,7 +128,7 @@ def make_array(spec: ArraySpec) -> Core:
     driven = [net for port in shell.ports if not port.is_input for net in port.nets]
     driven += ["advance", *(lane[port.name] for lane in wiring for port in group.ports)]
     netlist = shell.finish({}, {net: net for net in driven})
-    return Core(spec, group, netlist, tuple(shell.ports), wiring, latency)
+    return ArrayCircuit(spec, group, netlist, tuple(shell.ports), wiring, latency)
 
 
 def _watched(spec: ArraySpec) -> tuple[str, ...]:
@@ -177,10 +177,10 @@ def _add_turns(shell: Shell, layout: Layout, latency: int) -> None:
     turns, one = layout.interleave, shell.constant(1, 1)
     shell.counter("turn", turns, "advance")
     round_ends = shell.all_of("round_ends", "advance", "turn_ends")
-    shell.hold("first_round", 1, shell.constant(0, 1), round_ends, initial=1)
+    shell.register("first_round", 1, shell.constant(0, 1), round_ends, initial=1)
     shell.counter("result_turn", turns, "advance", -latency % turns)
     shell.counter("fill", latency, "advance")
-    shell.hold("result_valid", 1, one, shell.all_of("is_filled", "advance", "fill_ends"))
+    shell.register("result_valid", 1, one, shell.all_of("is_filled", "advance", "fill_ends"))
 
 
 def _add_flags(shell: Shell, layout: Layout, overflowed: Sequence[str] | None) -> list[str]:
@@ -191,6 +191,6 @@ def _add_flags(shell: Shell, layout: Layout, overflowed: Sequence[str] | None) -
         for channel, net in zip(
             range(turn, layout.channels, layout.interleave), overflowed or (), strict=False
         ):
-            flags[channel] = shell.hold(f"overflow_of_{channel}", 1, net, shown)
+            flags[channel] = shell.register(f"overflow_of_{channel}", 1, net, shown)
     shell.output("overflow", flags)
     return flags

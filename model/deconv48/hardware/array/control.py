@@ -52,7 +52,7 @@ class Control(Builder):
     def equals(self, name: str, net: str, value: int) -> str:
         return self.add(Compare(name, 1, net, self.constant(value, self.cells[net].bits)))
 
-    def hold(
+    def register(
         self, name: str, bits: int, net: str, when: str | None = None, initial: int = 0
     ) -> str:
         """A register that takes a net on every clock, or ``when`` another is high."""
@@ -61,7 +61,7 @@ class Control(Builder):
     def counter(self, name: str, count: int, when: str, initial: int = 0) -> str:
         """Count from 0 to ``count`` - 1, and start again. NAME_ends is high at the last."""
         bits = bits_for(count)
-        self.hold(name, bits, f"{name}_next", when, initial)
+        self.register(name, bits, f"{name}_next", when, initial)
         ends, one = self.equals(f"{name}_ends", name, count - 1), self.constant(1, 2)
         if count == 1 << bits:
             self.add(Add(f"{name}_next", bits, (Term(name), Term(one))))

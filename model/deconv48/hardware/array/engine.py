@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from deconv48.hardware.array.circuit import Core
+from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.netlist.builder import Builder
 from deconv48.hardware.netlist.cells import Port, fan_in
 from deconv48.hardware.netlist.engine import Engine, Words
@@ -14,7 +14,7 @@ Signals = dict[str, Words]  # for each port, as (clocks, lanes); rst is one of t
 class ArrayEngine:
     """``outputs`` names those that are wanted, and only the logic behind them is clocked."""
 
-    def __init__(self, core: Core, outputs: Sequence[str] | None = None) -> None:
+    def __init__(self, core: ArrayCircuit, outputs: Sequence[str] | None = None) -> None:
         self._outputs = [
             port
             for port in core.ports

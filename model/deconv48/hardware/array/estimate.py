@@ -2,12 +2,12 @@
 
 from dataclasses import astuple, replace
 
-from deconv48.hardware.array.circuit import Core
+from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.estimate.figures import Estimate, estimate_netlist
 from deconv48.hardware.estimate.resources import Resources, fit_in_part
 
 
-def estimate_array(core: Core) -> Estimate:
+def estimate_array(core: ArrayCircuit) -> Estimate:
     """The groups are alike, so the first stands for all."""
     with_one, group = estimate_netlist(core.flattened([0])), estimate_netlist(core.group_on_slices)
     pairs = zip(astuple(with_one.resources), astuple(group.resources), strict=True)

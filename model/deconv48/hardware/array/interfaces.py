@@ -53,23 +53,23 @@ def stream_input(shell: Shell, layout: Layout, adc: Adc) -> Feed:
     lanes = {}
     for name, port in zip(_names(layout), ("s_axis_tdata", "s_axis_tuser"), strict=False):
         nets = shell.inputs(port, _in_bytes(adc.bits), layout.groups, adc.signed)
-        lanes[name] = [shell.hold(f"{name}{k}", adc.bits, net) for k, net in enumerate(nets)]
+        lanes[name] = [shell.register(f"{name}{k}", adc.bits, net) for k, net in enumerate(nets)]
     channel, valid = (
         shell.input("s_axis_tid", bits_for(layout.interleave)),
         shell.input("s_axis_tvalid"),
     )
-    shell.output("s_axis_tready", shell.hold("ready", 1, "has_room"))
+    shell.output("s_axis_tready", shell.register("ready", 1, "has_room"))
     due = shell.counter("turn_due", layout.interleave, "taken")
     in_turn = shell.add(Compare("in_turn", 1, channel, due))
-    shell.hold("advance", 1, shell.all_of("taken", valid, "ready", in_turn))
+    shell.register("advance", 1, shell.all_of("taken", valid, "ready", in_turn))
     dropped = shell.all_of("dropped", valid, "ready", f"~{in_turn}")
-    shell.output("out_of_turn", shell.hold("has_dropped", 1, shell.constant(1, 1), dropped))
+    shell.output("out_of_turn", shell.register("has_dropped", 1, shell.constant(1, 1), dropped))
     return Feed(lanes, 1)
 
 
 def stream_output(shell: Shell, layout: Layout, results: Lanes) -> None:
     """A queue takes the results that are under way when the receiver stops."""
-    push = shell.all_of("push", shell.hold("advanced", 1, "advance"), "result_valid")
+    push = shell.all_of("push", shell.register("advanced", 1, "advance"), "result_valid")
     places = 2 << _QUEUE_ADDRESS_BITS  # twice round tells a full queue from an empty one
     tail, head = shell.counter("tail", places, push), shell.counter("head", places, "pop")
 

@@ -10,7 +10,7 @@ from deconv48.datapath.array.shared import (
     BASELINE,
     INVERT,
     WINDOW,
-    Setting,
+    RegisterField,
     SharedDatapath,
     Values,
     coefficients_by_setting,
@@ -45,7 +45,7 @@ class Piece(NamedTuple):
     """The bits of a setting, from ``low`` up, that a register has."""
 
     register: Register
-    setting: Setting
+    setting: RegisterField
     low: int
 
 
@@ -114,7 +114,7 @@ class RegisterMap:
         )
         return (*settings, Write("commit", COMMIT, channel))
 
-    def _meaning(self, setting: Setting) -> str:
+    def _meaning(self, setting: RegisterField) -> str:
         if setting.name in _MEANINGS:
             return _MEANINGS[setting.name]
         tap = coefficients_by_setting(self.shared.widest)[setting.name]

@@ -5,7 +5,7 @@ from itertools import starmap
 from pathlib import Path
 
 from deconv48.design import Design
-from deconv48.hardware.array.circuit import Core
+from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.array.trimming import trim
 from deconv48.hardware.hdl import labels, verilog, vhdl
 from deconv48.hardware.hdl.rtl import in_comment, write_modules
@@ -27,7 +27,7 @@ _GROUP_COMMENTS = {
 }
 
 
-def write_array_rtl(design: Design, core: Core, folder: Path) -> None:
+def write_array_rtl(design: Design, core: ArrayCircuit, folder: Path) -> None:
     shared, turns = core.spec.shared, core.spec.layout.interleave
     stages = {stage.name: labels.comments(stage, shared.names) for stage in shared.widest.stages}
     memories = (c for c in (*core.group.cells, *core.shell.cells) if isinstance(c, Memory))
@@ -51,7 +51,7 @@ def write_array_rtl(design: Design, core: Core, folder: Path) -> None:
     )
 
 
-def _constants(core: Core) -> list[tuple[str, list[labels.Symbol]]]:
+def _constants(core: ArrayCircuit) -> list[tuple[str, list[labels.Symbol]]]:
     layout, widest = core.spec.layout, core.spec.shared.widest
     blocks = {
         "": {
@@ -69,7 +69,7 @@ def _constants(core: Core) -> list[tuple[str, list[labels.Symbol]]]:
     return [(text, list(starmap(labels.Symbol, each.items()))) for text, each in blocks.items()]
 
 
-def _group_comment(core: Core, group: int) -> str:
+def _group_comment(core: ArrayCircuit, group: int) -> str:
     layout = core.spec.layout
     first = group * layout.interleave
     names = enumerate(layout.names[first : first + layout.interleave], start=first)
@@ -77,7 +77,7 @@ def _group_comment(core: Core, group: int) -> str:
     return f"Channel{'s' * (len(listed) > 1)} {', '.join(listed)}"
 
 
-def _verilog_group(prefix: str, core: Core, group: int) -> list[str]:
+def _verilog_group(prefix: str, core: ArrayCircuit, group: int) -> list[str]:
     settings = [
         f".{name.upper()}_WORDS({verilog.words_literal(words, core.group.by_name[name].bits)})"
         for name, words in core.words(group).items()
@@ -87,7 +87,7 @@ def _verilog_group(prefix: str, core: Core, group: int) -> list[str]:
     return verilog.instance(f"{prefix}_group", settings, f"group{group}", pins)
 
 
-def _vhdl_group(prefix: str, core: Core, group: int) -> list[str]:
+def _vhdl_group(prefix: str, core: ArrayCircuit, group: int) -> list[str]:
     settings = [
         f"{name.upper()}_WORDS => {vhdl.words_literal(words, core.group.by_name[name].bits)}"
         for name, words in core.words(group).items()

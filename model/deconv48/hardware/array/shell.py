@@ -9,7 +9,7 @@ from deconv48.hardware.netlist.cells import Port
 
 
 @dataclass(frozen=True)
-class CorePort:
+class ArrayPort:
     """Lane k has ``bits`` bits from bit k * ``bits`` up, and is the shell's net ``nets[k]``."""
 
     name: str
@@ -31,7 +31,7 @@ class CorePort:
 class Shell(Control):
     def __init__(self, device: Device) -> None:
         super().__init__(device)
-        self.ports: list[CorePort] = []
+        self.ports: list[ArrayPort] = []
 
     def input(self, name: str, bits: int = 1) -> str:
         (net,) = self.inputs(name, bits, 1)
@@ -39,11 +39,11 @@ class Shell(Control):
 
     def inputs(self, name: str, bits: int, lanes: int, signed: bool = False) -> tuple[str, ...]:
         nets = tuple(f"{name}_{lane if lanes > 1 else 'in'}" for lane in range(lanes))
-        self.ports.append(CorePort(name, True, bits, nets, signed))
+        self.ports.append(ArrayPort(name, True, bits, nets, signed))
         return tuple(self.add(Port(net, bits)) for net in nets)
 
     def output(
         self, name: str, nets: Sequence[str] | str, valid: str | None = None, signed: bool = False
     ) -> None:
         lanes = (nets,) if isinstance(nets, str) else tuple(nets)
-        self.ports.append(CorePort(name, False, self.cells[lanes[0]].bits, lanes, signed, valid))
+        self.ports.append(ArrayPort(name, False, self.cells[lanes[0]].bits, lanes, signed, valid))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from deconv48.hardware.dsp48.slice_model import FLAG, Cycles, Setting, SliceModel, Violation, Words
+from deconv48.hardware.dsp48.slice_model import FLAG, Cycles, Attribute, SliceModel, Violation, Words
 from deconv48.support.errors import InputError
 
 _ENABLES = "A1 A2 B1 B2 C D AD M P CTRL ALUMODE INMODE CARRYIN"
@@ -13,7 +13,7 @@ _SINGLE_REGISTERS = "C D AD M P INMODE OPMODE ALUMODE CARRYIN CARRYINSEL"
 
 EXTENSION = 0b100_10_00  # the OPMODE of the upper half of a 96-bit accumulator
 
-ATTRIBUTES: Mapping[str, tuple[Setting, Sequence[Setting]]] = {
+ATTRIBUTES: Mapping[str, tuple[Attribute, Sequence[Attribute]]] = {
     **{f"{name}REG": (1, (0, 1, 2)) for name in ("A", "B", "ACASC", "BCASC")},
     **{f"{name}REG": (1, FLAG) for name in _SINGLE_REGISTERS.split()},
     "A_INPUT": ("DIRECT", ("DIRECT", "CASCADE")),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from deconv48.hardware import _hardware
 from deconv48.support.errors import InputError, suggest
 
-Setting = int | str
+Attribute = int | str
 Words = NDArray[np.int64]
 Cycles = NDArray[np.bool_]
 Violation = tuple[str, Cycles, str]  # the port, the cycles that break a rule, the rule
@@ -29,12 +29,12 @@ class SliceModel:
     """
 
     # For each attribute, its default and its legal values, whose order the C model relies on.
-    _ATTRIBUTES: ClassVar[Mapping[str, tuple[Setting, Sequence[Setting]]]]
+    _ATTRIBUTES: ClassVar[Mapping[str, tuple[Attribute, Sequence[Attribute]]]]
     _INPUT_BITS: ClassVar[Mapping[str, int]]
     _OUTPUTS: ClassVar[tuple[str, ...]]
     _NAME: ClassVar[str]
 
-    def __init__(self, **attributes: Setting) -> None:
+    def __init__(self, **attributes: Attribute) -> None:
         self._attributes = {name: default for name, (default, _) in self._ATTRIBUTES.items()}
         for name, value in attributes.items():
             if name not in self._ATTRIBUTES:
@@ -56,7 +56,7 @@ class SliceModel:
         self.reset()
 
     @property
-    def attributes(self) -> dict[str, Setting]:
+    def attributes(self) -> dict[str, Attribute]:
         """Every attribute, defaults included."""
         return dict(self._attributes)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.hardware.array.circuit import Core
+from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.array.engine import ArrayEngine
 from deconv48.support.errors import InputError
 from deconv48.support.results import Progress
@@ -59,7 +59,7 @@ def _place(case: CoreCase, found: re.Match[str]) -> str:
     return f"{found[0]} (channel {lane * case.interleave + turn})"
 
 
-def core_case_drift(case: CoreCase, core: Core) -> str | None:
+def core_case_drift(case: CoreCase, core: ArrayCircuit) -> str | None:
     if case.ports != port_formats(core):
         return "the core's ports have changed"
     try:

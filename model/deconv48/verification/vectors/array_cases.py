@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from deconv48.hardware.array.circuit import Core
+from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.array.engine import ArrayEngine, Signals
 from deconv48.search.channel_integers import Calibration
 from deconv48.signals.portable_random import PortableRandom
@@ -36,7 +36,7 @@ class PortFormat:
     valid: str | None = None
 
 
-def port_formats(core: Core) -> dict[str, PortFormat]:
+def port_formats(core: ArrayCircuit) -> dict[str, PortFormat]:
     ports = {p.name: PortFormat(p.is_input, p.lanes, p.bits, p.signed, p.valid) for p in core.ports}
     return {"rst": PortFormat(True, 1, 1)} | ports
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.hardware.array.circuit import Core
+from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.array.engine import ArrayEngine, Signals
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
@@ -47,7 +47,7 @@ class Script:
     accesses: Sequence[Access] = ()
 
 
-def drive(core: Core, script: Script, random: PortableRandom) -> Signals:
+def drive(core: ArrayCircuit, script: Script, random: PortableRandom) -> Signals:
     """Ports that carry nothing in a clock carry junk."""
     clocks = len(script.offers)
     inputs = {"rst": script.resets.astype(np.int64)[:, None]}
@@ -66,7 +66,7 @@ def drive(core: Core, script: Script, random: PortableRandom) -> Signals:
     return inputs
 
 
-def in_beats(words: Codes, core: Core) -> Codes:
+def in_beats(words: Codes, core: ArrayCircuit) -> Codes:
     """Deal (channels, samples) out to (beats, lanes). A place without a channel gets the last."""
     layout = core.spec.layout
     rows = np.minimum(np.arange(layout.groups * layout.interleave), layout.channels - 1)
@@ -75,7 +75,7 @@ def in_beats(words: Codes, core: Core) -> Codes:
 
 
 class _Source:
-    def __init__(self, core: Core, script: Script, inputs: Signals) -> None:
+    def __init__(self, core: ArrayCircuit, script: Script, inputs: Signals) -> None:
         layout = core.spec.layout
         self.script, self.inputs, self.turns = script, inputs, layout.interleave
         self.is_stream = layout.interface == "axi_stream"
@@ -113,7 +113,7 @@ class _Source:
 class _Master:
     """On AXI4-Lite, the address and the data start at random, and so do the answers' readies."""
 
-    def __init__(self, core: Core, script: Script, inputs: Signals) -> None:
+    def __init__(self, core: ArrayCircuit, script: Script, inputs: Signals) -> None:
         self.bus, self.inputs, self.resets = core.spec.layout.bus, inputs, script.resets
         is_axi = self.bus == "axi_lite"
         self.waiting = deque(

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.array.shared import BASELINE, Setting
-from deconv48.hardware.array.circuit import ArraySpec, Core
+from deconv48.datapath.array.shared import BASELINE, RegisterField
+from deconv48.hardware.array.circuit import ArraySpec, ArrayCircuit
 from deconv48.hardware.array.engine import Signals
 from deconv48.hardware.array.register_map import COMMIT, WORD_BYTES
 from deconv48.kernel import simulate
@@ -117,7 +117,7 @@ def _loads(spec: ArraySpec, ports: Signals, clocks: range, taken: Clocks) -> Ite
 def _run(spec: ArraySpec, ports: Signals, clocks: range, model: Model) -> Run:
     layout, adc, taken = spec.layout, spec.shared.widest.adc, _taken(spec, ports, clocks)
     names = ("adc", "baseline") if layout.interface == "plain" else ("s_axis_tdata", "s_axis_tuser")
-    code = Setting("code", adc.bits, adc.signed)
+    code = RegisterField("code", adc.bits, adc.signed)
     codes = (ports[names[0]][taken] - code.minimum) % (1 << adc.bits) + code.minimum
     loads = list(_loads(spec, ports, clocks, taken))
     trapezoid, restarted, overflowed = np.zeros((3, *codes.shape), np.int64)
@@ -140,7 +140,7 @@ def _run(spec: ArraySpec, ports: Signals, clocks: range, model: Model) -> Run:
     return Run(clocks, taken, codes, loads, trapezoid, restarted, overflowed)
 
 
-def disagreements(core: Core, ports: Signals, runs: list[Run]) -> Iterator[str]:
+def disagreements(core: ArrayCircuit, ports: Signals, runs: list[Run]) -> Iterator[str]:
     """Hold a core's outputs to the prediction: every result, in order, and each flag in time."""
     layout = core.spec.layout
     for run in runs:
@@ -167,7 +167,7 @@ def disagreements(core: Core, ports: Signals, runs: list[Run]) -> Iterator[str]:
             )
 
 
-def _flags(core: Core, run: Run) -> Codes:
+def _flags(core: ArrayCircuit, run: Run) -> Codes:
     """A flag follows its channel's latest result, one clock after that has left the group."""
     layout, clocks = core.spec.layout, np.array(run.clocks)
     moved = run.taken + (layout.interface == "axi_stream")
