@@ -32,22 +32,22 @@ from deconv48.support.units import RATE, quantity
 
 # Imported on use, since some need heavy libraries.
 _READERS = {
-    "npy": ("numpy_files", "open_npy"),
-    "npz": ("numpy_files", "open_npz"),
-    "hdf5": ("hdf5", "open_hdf5"),
-    "matlab": ("matlab", "open_matlab"),
-    "root": ("root", "open_root"),
-    "lecroy": ("oscilloscopes", "open_lecroy"),
-    "tektronix": ("oscilloscopes", "open_tektronix"),
-    "keysight": ("oscilloscopes", "open_keysight"),
-    "wavedump2": ("wavedump2", "open_wavedump2"),
-    "wavedump": ("wavedump", "open_wavedump"),
-    "wavedump-ascii": ("wavedump", "open_wavedump_ascii"),
-    "compass": ("compass", "open_compass"),
-    "compass-csv": ("compass", "open_compass_csv"),
-    "ila": ("ila", "open_ila"),
-    "table": ("table", "open_table"),
-    "raw": ("raw", "open_raw"),
+    "npy": ("formats.numpy_files", "open_npy"),
+    "npz": ("formats.numpy_files", "open_npz"),
+    "hdf5": ("formats.hdf5", "open_hdf5"),
+    "matlab": ("formats.matlab", "open_matlab"),
+    "root": ("formats.root", "open_root"),
+    "lecroy": ("formats.oscilloscopes", "open_lecroy"),
+    "tektronix": ("formats.oscilloscopes", "open_tektronix"),
+    "keysight": ("formats.oscilloscopes", "open_keysight"),
+    "wavedump2": ("formats.wavedump2", "open_wavedump2"),
+    "wavedump": ("formats.wavedump", "open_wavedump"),
+    "wavedump-ascii": ("formats.wavedump", "open_wavedump_ascii"),
+    "compass": ("formats.compass", "open_compass"),
+    "compass-csv": ("formats.compass", "open_compass_csv"),
+    "ila": ("formats.ila", "open_ila"),
+    "table": ("text.table", "open_table"),
+    "raw": ("formats.raw", "open_raw"),
 }
 _CHOICES = {"format": tuple(_READERS), "layout": ("rows", "columns"), "decimal": (".", ",")}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
