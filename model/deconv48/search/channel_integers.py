@@ -1,8 +1,8 @@
-"""Chooses the integers of each channel of a core."""
+"""Chooses the integers of each channel of an array."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from deconv48.accuracy.verdict import working_tolerance
 from deconv48.datapath import quantise
@@ -18,24 +18,49 @@ from deconv48.datapath.array.spread import without_pinned_coefficients
 from deconv48.datapath.ideal import section_pairs
 from deconv48.design import Design
 from deconv48.design.layout import Layout
-from deconv48.hardware.array.circuit import ArraySpec, ArrayCircuit, make_array
+from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec, make_array
 from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
 from deconv48.signals import synthetic
 from deconv48.support.results import Progress, no_progress
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """In ``design`` and in each of ``channels``, every word and coefficient is pinned."""
+class QuantisedArray:
+    """In ``design``, ``nominal`` and each of ``channels``, every word and coefficient is pinned."""
 
     design: Design
     nominal: Design
     channels: tuple[Design, ...]
-    core: ArrayCircuit
+    spec: ArraySpec
     warnings: tuple[str, ...]
 
+    @cached_property
+    def circuit(self) -> ArrayCircuit:
+        return make_array(self.spec)
 
-def calibrate(design: Design, progress: Progress = no_progress) -> Calibration:
+    @property
+    def core(self) -> ArrayCircuit:
+        return self.circuit
+
+
+_MOST_CACHED = 16
+_cache: dict[Design, QuantisedArray] = {}  # not an lru_cache, whose key would include progress
+
+
+def quantise_channels(design: Design, progress: Progress = no_progress) -> QuantisedArray:
+    """Size an array's common words, and choose each channel's integers for them."""
+    if (found := _cache.get(design)) is None:
+        if len(_cache) >= _MOST_CACHED:
+            _cache.clear()
+        found = _cache[design] = _quantise_channels(design, progress)
+    return found
+
+
+Calibration = QuantisedArray
+calibrate = quantise_channels
+
+
+def _quantise_channels(design: Design, progress: Progress) -> QuantisedArray:
     sizing, layout = size_array(design), design.layout
     assert layout
     shared, channels = sizing.shared, list[Design]()
@@ -47,11 +72,9 @@ def calibrate(design: Design, progress: Progress = no_progress) -> Calibration:
     warnings = channel_warnings(layout, shared, sizing.channels)
     if design.channels and not layout.loadable and size_array(pinned).shared != shared:
         # A coefficient that came out the same in all channels needs no table.
-        return replace(calibrate(pinned), warnings=warnings)
-    core = make_array(
-        ArraySpec(layout, shared, tuple(settings_of(shared, own) for own in channels))
-    )
-    return Calibration(pinned, nominal, tuple(channels), core, warnings)
+        return replace(quantise_channels(pinned), warnings=warnings)
+    spec = ArraySpec(layout, shared, tuple(settings_of(shared, own) for own in channels))
+    return QuantisedArray(pinned, nominal, tuple(channels), spec, warnings)
 
 
 def channel_warnings(

@@ -16,7 +16,7 @@ from deconv48.datapath.array.spread import without_pinned_coefficients
 from deconv48.datapath.ideal import section_pairs
 from deconv48.datapath.quantisation import quantise
 from deconv48.design import Design
-from deconv48.design.layout import Layout
+from deconv48.design.layout import LAYOUT_KEYS, Layout
 from deconv48.design.tables import Tables
 from deconv48.support.errors import InputError, suggest
 
@@ -88,7 +88,14 @@ def in_array(shared: SharedDatapath, design: Design, integers: Mapping[str, int]
     if pole_zero := datapath.pole_zero:
         pins["datapath.multiplier"] = pole_zero.multiplier.stored
         pins["datapath.multiplier_fraction_bits"] = pole_zero.multiplier.shift
-    return design.with_settings(pins)
+    return without_layout(design).with_settings(pins)
+
+
+def without_layout(design: Design) -> Design:
+    """Return the design as a plain filter. Its name, clock and channels' tables stay."""
+    if not design.layout:
+        return design
+    return design.with_settings({f"hardware.{key}": None for key in LAYOUT_KEYS})
 
 
 def with_channels(core: Design, nominal: Design, channels: Mapping[str, Design]) -> Design:

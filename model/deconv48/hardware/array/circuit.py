@@ -1,11 +1,13 @@
-"""A whole core: the passes that make its group, and the shell that joins the groups."""
+"""An array as a circuit: the passes that make its group, and the shell that joins the groups."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property, lru_cache
+from pathlib import Path
 
 from deconv48.datapath import bounds
 from deconv48.datapath.array.shared import SharedDatapath, Values
+from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array import interfaces
 from deconv48.hardware.array.banks import slot_bits, with_settings
@@ -15,19 +17,30 @@ from deconv48.hardware.array.retiming import retime, rewired
 from deconv48.hardware.array.scheduling import OUTPUT, schedule
 from deconv48.hardware.array.sharing import share
 from deconv48.hardware.array.shell import ArrayPort, Shell
+from deconv48.hardware.estimate.figures import Estimate, estimate_netlist
+from deconv48.hardware.estimate.resources import Resources, fit_in_part
 from deconv48.hardware.netlist.builder import Builder
-from deconv48.hardware.netlist.cells import Constant, Field, Memory, Netlist, Port
+from deconv48.hardware.netlist.cells import (
+    Constant,
+    FabricBits,
+    Field,
+    Memory,
+    Netlist,
+    Port,
+    fan_in,
+)
 from deconv48.hardware.netlist.elaboration import elaborate_unpipelined
 from deconv48.hardware.passes.mapping import check_signal_path
 from deconv48.hardware.passes.pack_dsp import map_slices
 from deconv48.hardware.passes.split_products import arrange
+from deconv48.hardware.port_engine import PortEngine
 
 _TYPICAL_LAST_LOOK_UP = 24
 
 
 @dataclass(frozen=True)
 class ArraySpec:
-    """All that decides a core's bits. ``built_in`` has each channel's settings after a reset."""
+    """All that decides an array's bits. ``built_in`` has each channel's settings after a reset."""
 
     layout: Layout
     shared: SharedDatapath
@@ -54,7 +67,11 @@ class ArrayCircuit:
     shell: Netlist
     ports: tuple[ArrayPort, ...]
     wiring: tuple[Mapping[str, str], ...]
-    latency: int  # of a group, in clocks that take a sample
+    latency_cycles: int  # of a group, in clocks that take a sample
+
+    @property
+    def latency(self) -> int:
+        return self.latency_cycles
 
     @cached_property
     def group_on_slices(self) -> Netlist:
@@ -63,6 +80,47 @@ class ArrayCircuit:
     @property
     def dsp_slices(self) -> int:
         return self.group.dsp_slices * len(self.wiring)
+
+    @property
+    def netlist(self) -> Netlist:
+        return self.flattened()
+
+    @property
+    def registers(self) -> RegisterMap | None:
+        return self.spec.registers if self.spec.layout.loadable else None
+
+    @cached_property
+    def fabric_bits(self) -> FabricBits:
+        return self.netlist.fabric_bits
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The groups are alike, so the first stands for all."""
+        with_one_group = estimate_netlist(self.flattened([0]))
+        group, more_groups = estimate_netlist(self.group_on_slices), len(self.wiring) - 1
+        counts = zip(astuple(with_one_group.resources), astuple(group.resources), strict=True)
+        resources = Resources(*(first + more_groups * each for first, each in counts))
+        fit = fit_in_part(resources, self.shell.device, self.spec.layout.channels)
+        return replace(with_one_group, resources=resources, part_fit=fit)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """None: an array is pipelined to suit its device, and the verdict judges its size."""
+        return ()
+
+    def engine(self, outputs: Sequence[str] | None = None) -> PortEngine:
+        groups = None if outputs is None or self._depend_on_groups(outputs) else ()
+        return PortEngine(self.flattened(groups), self.ports, outputs)
+
+    def write_rtl(self, design: Design, folder: Path) -> None:
+        from deconv48.hardware.array.rtl import write_array_rtl
+
+        write_array_rtl(design, self, folder)
+
+    def _depend_on_groups(self, outputs: Sequence[str]) -> bool:
+        nets = [net for name in outputs for net in self.port(name).nets]
+        from_groups = {wiring[port] for wiring in self.wiring for port in self.group.outputs}
+        return bool(from_groups & fan_in(self.shell.by_name, nets))
 
     def port(self, name: str) -> ArrayPort:
         return next(port for port in self.ports if port.name == name)

@@ -1,0 +1,45 @@
+"""Clocks a circuit through its ports."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from deconv48.hardware.array.shell import ArrayPort
+from deconv48.hardware.netlist.cells import Netlist, fan_in
+from deconv48.hardware.netlist.engine import Engine, Words
+
+Signals = dict[str, Words]  # for each port, as (clocks, lanes); rst is one of the inputs
+
+
+class PortEngine:
+    """``outputs`` names the wanted ports, or None for all. Only their logic is clocked."""
+
+    def __init__(
+        self, netlist: Netlist, ports: Sequence[ArrayPort], outputs: Sequence[str] | None = None
+    ) -> None:
+        self._outputs = [
+            port
+            for port in ports
+            if not port.is_input and (outputs is None or port.name in outputs)
+        ]
+        self._nets = [net for port in self._outputs for net in port.nets]
+        if netlist.enable:
+            live = fan_in(netlist.by_name, [*self._nets, netlist.enable])
+        else:
+            live = fan_in(netlist.by_name, self._nets) | {"ce"}
+        self._inputs = [port for port in ports if port.is_input and live & set(port.nets)]
+        cells = tuple(cell for cell in netlist.cells if cell.name in live)
+        self._engine = Engine(replace(netlist, cells=cells))
+
+    def run(self, inputs: Mapping[str, Words]) -> Signals:
+        """Give an edge for each row, and return the outputs after each."""
+        nets = {"rst": inputs["rst"][:, 0]}
+        for port in self._inputs:
+            spare = 64 - port.bits
+            sign_extended = inputs[port.name] << spare >> spare
+            nets |= zip(port.nets, sign_extended.T, strict=True)
+        traces, outputs, first = self._engine.run(nets, self._nets), {}, 0
+        for port in self._outputs:
+            words = traces[first : first + port.lanes].T
+            outputs[port.name] = words if port.signed else words & (1 << port.bits) - 1
+            first += port.lanes
+        return outputs
