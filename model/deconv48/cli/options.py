@@ -20,6 +20,7 @@ DesignName = Annotated[
 RecordingFile = Annotated[
     Path, Argument(metavar="FILE", help="A recording: a file, a folder, or a pattern in quotes.")
 ]
+BuildFolder = Annotated[Path, Argument(metavar="DIR", help="A folder that build has written.")]
 CaseFolder = Annotated[Path, Argument(metavar="CASE", help="A case, such as DIR/vectors/impulse.")]
 OutputFolder = Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write.")]
 OutputFile = Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")]

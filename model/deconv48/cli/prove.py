@@ -7,12 +7,11 @@ from typer import Option
 
 import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.checking import BuildFolder
 from deconv48.cli.printing import finish, progress, table
 
 
 def prove(
-    folder: BuildFolder,
+    folder: arg.BuildFolder,
     variant: Annotated[
         str | None, Option(metavar="behavioural|slices", help="Prove this one only, not both.")
     ] = None,

@@ -8,19 +8,18 @@ from typing import Protocol
 from deconv48.datapath import Datapath
 from deconv48.design import Design
 from deconv48.hardware.array.register_map import RegisterMap
-from deconv48.hardware.array.shell import ArrayPort
 from deconv48.hardware.estimate.figures import Estimate, estimate
 from deconv48.hardware.netlist.cells import FabricBits, Netlist
 from deconv48.hardware.passes.mapping import count_slices, map_datapath, mapping_warnings
 from deconv48.hardware.port_engine import PortEngine
-from deconv48.hardware.ports import OUTPUT_PORT
+from deconv48.hardware.ports import OUTPUT_PORT, TopPort, plain_ports
 
 
 class Circuit(Protocol):
     """The hardware of a design. ``PlainCircuit`` and ``ArrayCircuit`` are the two kinds."""
 
     @property
-    def ports(self) -> tuple[ArrayPort, ...]:
+    def ports(self) -> tuple[TopPort, ...]:
         """The top module's ports, apart from clk and rst."""
 
     @property
@@ -63,14 +62,8 @@ class PlainCircuit:
     datapath: Datapath
 
     @property
-    def ports(self) -> tuple[ArrayPort, ...]:
-        adc, output = self.datapath.adc, self.netlist.outputs[OUTPUT_PORT]
-        return (
-            ArrayPort("ce", True, 1, ("ce",)),
-            ArrayPort("adc", True, adc.bits, ("adc",), adc.signed),
-            ArrayPort("baseline", True, adc.bits, ("baseline",), adc.signed),
-            ArrayPort(OUTPUT_PORT, False, self.netlist.by_name[output].bits, (output,), True),
-        )
+    def ports(self) -> tuple[TopPort, ...]:
+        return plain_ports(self.datapath, self.netlist.outputs[OUTPUT_PORT])
 
     @property
     def netlist(self) -> Netlist:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from deconv48.hardware.array.shell import ArrayPort
 from deconv48.hardware.netlist.cells import Netlist, fan_in
 from deconv48.hardware.netlist.engine import Engine, Words
+from deconv48.hardware.ports import TopPort
 
 Signals = dict[str, Words]  # for each port, as (clocks, lanes); rst is one of the inputs
 
@@ -14,7 +14,7 @@ class PortEngine:
     """``outputs`` names the wanted ports, or None for all. Only their logic is clocked."""
 
     def __init__(
-        self, netlist: Netlist, ports: Sequence[ArrayPort], outputs: Sequence[str] | None = None
+        self, netlist: Netlist, ports: Sequence[TopPort], outputs: Sequence[str] | None = None
     ) -> None:
         self._outputs = [
             port

@@ -16,7 +16,7 @@ from deconv48.hardware.array.register_map import RegisterMap
 from deconv48.hardware.array.retiming import retime, rewired
 from deconv48.hardware.array.scheduling import OUTPUT, schedule
 from deconv48.hardware.array.sharing import share
-from deconv48.hardware.array.shell import ArrayPort, Shell
+from deconv48.hardware.array.shell import Shell
 from deconv48.hardware.estimate.figures import Estimate, estimate_netlist
 from deconv48.hardware.estimate.resources import Resources, fit_in_part
 from deconv48.hardware.netlist.builder import Builder
@@ -34,6 +34,7 @@ from deconv48.hardware.passes.mapping import check_signal_path
 from deconv48.hardware.passes.pack_dsp import map_slices
 from deconv48.hardware.passes.split_products import arrange
 from deconv48.hardware.port_engine import PortEngine
+from deconv48.hardware.ports import TopPort
 
 _TYPICAL_LAST_LOOK_UP = 24
 
@@ -65,7 +66,7 @@ class ArrayCircuit:
     spec: ArraySpec
     group: Netlist
     shell: Netlist
-    ports: tuple[ArrayPort, ...]
+    ports: tuple[TopPort, ...]
     wiring: tuple[Mapping[str, str], ...]
     latency_cycles: int  # of a group, in clocks that take a sample
 
@@ -122,7 +123,7 @@ class ArrayCircuit:
         from_groups = {wiring[port] for wiring in self.wiring for port in self.group.outputs}
         return bool(from_groups & fan_in(self.shell.by_name, nets))
 
-    def port(self, name: str) -> ArrayPort:
+    def port(self, name: str) -> TopPort:
         return next(port for port in self.ports if port.name == name)
 
     def words(self, group: int) -> dict[str, tuple[int, ...]]:
