@@ -14,10 +14,10 @@ import deconv48
 from deconv48.pulses._trigger import SPAN, STRIDE, Scanner
 from deconv48.pulses.height_file import row_lines
 from deconv48.pulses.heights import PulseTable
-from deconv48.pulses.pipeline import BackgroundFile
 from deconv48.pulses.trigger import Trigger
 from deconv48.recordings import recording
 from deconv48.signals.synthetic import pulse_records
+from deconv48.support.threads import BackgroundFile
 from pulses.detectors import amplified, current_of, digitised, germanium_noise, poisson
 
 WORDS = st.integers(-(2**31), 2**31 - 1)

@@ -14,7 +14,6 @@ from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design
 from deconv48.kernel import NodeReport, Result, Stream, simulate
 from deconv48.kernel.result import Position, overflow_warning
-from deconv48.pulses.pipeline import Outcome, in_order, thread_count
 from deconv48.pulses.survey import Indices
 from deconv48.recordings import Recording
 from deconv48.recordings import recording as records
@@ -22,6 +21,7 @@ from deconv48.recordings.recording import Block
 from deconv48.signals.recorded import checked, suited
 from deconv48.support.errors import InputError, argument, spelling
 from deconv48.support.results import Progress
+from deconv48.support.threads import Outcome, map_in_threads, thread_count
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,11 @@ class Processor:
 
         count, blocks = thread_count(threads), self.recording.blocks()
         if self.recording.samples <= records.BLOCK_SAMPLES:  # no record comes in pieces
-            outcomes = in_order(lambda block: finish(self._run(block, taps)), blocks, count)
+            outcomes = map_in_threads(lambda block: finish(self._run(block, taps)), blocks, count)
         else:
-            outcomes = in_order(finish, in_order(partial(self._run, taps=taps), blocks, 1), 1)
+            outcomes = map_in_threads(
+                finish, map_in_threads(partial(self._run, taps=taps), blocks, 1), 1
+            )
         for block, tally, outcome in outcomes:
             if tally:
                 self._add(block.record, tally)

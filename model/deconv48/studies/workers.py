@@ -1,16 +1,12 @@
 """Spreads a study's points over local processes or a Dask cluster, and outlives a dead worker."""
 
-import multiprocessing
-import sys
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
-from types import ModuleType
+from functools import partial
 
 from deconv48.studies.points import Row, Work, measure_points
 from deconv48.studies.study import Point
 from deconv48.support.errors import InputError, argument
-from deconv48.support.parallel import become_a_helper, can_fork, forking
+from deconv48.support.parallel import map_in_processes
 
 Results = Iterator[list[list[Row]]]
 
@@ -26,51 +22,15 @@ def _batches(points: Sequence[Point], workers: int) -> list[Sequence[Point]]:
 
 
 def run_locally(work: Work, points: Sequence[Point], workers: int) -> Results:
-    pending, deaths = _batches(points, workers), 0
-    while pending:
-        before = len(pending)
-        if deaths < _ATTEMPTS:
-            yield from _until_a_death(work, pending, workers)
-            deaths = deaths + 1 if len(pending) == before else 1
-            continue
-        # Nothing gets through any more, so find the point that kills by running each alone.
-        for batch in [pending.pop(0) for _ in range(min(workers, len(pending)))]:
-            for point in batch:
-                alone: list[Sequence[Point]] = [[point]]
-                yield from _until_a_death(work, alone, 1)
-                if alone:
-                    yield [work.failed(point, _KILLED)]
-        deaths = 0
-
-
-def _until_a_death(work: Work, pending: list[Sequence[Point]], workers: int) -> Results:
-    """Run the batches, and leave in ``pending`` those that did not finish."""
-    context = multiprocessing.get_context("fork" if can_fork() else "spawn")
-    pool = ProcessPoolExecutor(min(workers, len(pending)), context, become_a_helper)
-    unfinished = dict(enumerate(pending))
-    try:
-        with _main_script_hidden(), forking():
-            futures = {pool.submit(measure_points, work, b): k for k, b in unfinished.items()}
-        for future in as_completed(futures):
-            if not isinstance(future.exception(), BrokenExecutor):
-                del unfinished[futures[future]]
-                yield future.result()
-    except BrokenExecutor:
-        pass  # it died while the batches were being handed out
-    finally:
-        pool.shutdown(cancel_futures=True)
-    pending[:] = unfinished.values()
-
-
-@contextmanager
-def _main_script_hidden() -> Iterator[None]:
-    """A new worker would run the user's script again, and with it any unguarded ``sweep``."""
-    script = sys.modules["__main__"]
-    sys.modules["__main__"] = ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = script
+    """A dead worker's points run again one by one. The last attempt has the memory to itself."""
+    batches = _batches(points, workers)
+    for attempt in range(1, _ATTEMPTS + 1):
+        lost: list[Sequence[Point]] = []
+        processes = 1 if attempt == _ATTEMPTS else workers
+        yield from map_in_processes(partial(measure_points, work), batches, processes, lost)
+        batches = [[point] for batch in lost for point in batch]
+    for (point,) in batches:
+        yield [work.failed(point, _KILLED)]
 
 
 def run_on_dask(work: Work, points: Sequence[Point], address: str) -> Results:
@@ -100,14 +60,13 @@ def run_on_dask(work: Work, points: Sequence[Point], address: str) -> Results:
             except distributed.KilledWorker:
                 if len(batch) == 1:
                     yield [work.failed(batch[0], _KILLED)]
-                for point in batch if len(batch) > 1 else ():
-                    futures[alone := client.submit(measure_points, work, [point], pure=False)] = [
-                        point
-                    ]
+                    continue
+                for point in batch:
+                    alone = client.submit(measure_points, work, [point], pure=False)
+                    futures[alone] = [point]
                     finished.add(alone)
             except Exception as error:
                 raise InputError(
-                    f"the cluster at {address} failed ({type(error).__name__}: "
-                    f"{error}); see that its "
-                    "workers have this deconv48, and run the command again to resume"
+                    f"the cluster at {address} failed ({type(error).__name__}: {error}); "
+                    "see that its workers have this deconv48, and run the command again to resume"
                 ) from None

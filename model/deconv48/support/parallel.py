@@ -1,59 +1,31 @@
-"""Puts other cores to work. Much of the work holds the GIL, so it goes to forked processes."""
+"""Runs Python work in other processes, since it holds the GIL: beside ours, spread, or isolated."""
 
 import mmap
-import multiprocessing
 import os
-import signal
-import sys
-import threading
-import warnings
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import wait
+from typing import Any, TypeVar, cast
 
-from deconv48.support.errors import is_on_command_line
-from deconv48.support.process import tune_for_short_life
+from deconv48.support.process import cpu_count as cpu_count
 from deconv48.support.results import Progress, no_progress
+from deconv48.support.worker import (
+    Worker,
+    WorkerDiedError,
+    can_fork,
+    is_child_process,
+    running_workers,
+)
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 Report = Callable[[float], object]  # takes the share that is done
 
-_MOST_REMEMBERED = 64
+_MOST_CACHED = 64
 _SECONDS_BETWEEN_REPORTS = 0.5
-_GIVE_WAY = 5  # a niceness that leaves a helper a third of the usual share of a core
-_remembered: dict[Hashable, Any] = {}
-
-
-def cpu_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def can_fork() -> bool:
-    """A fork is unsafe on macOS, and beside threads that we do not know."""
-    knows_threads = is_on_command_line() or threading.active_count() == 1
-    return sys.platform == "linux" and knows_threads and not multiprocessing.parent_process()
-
-
-@contextmanager
-def forking() -> Iterator[None]:
-    """Python warns of any other thread, even of NumPy's idle ones, which expect a fork."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-        yield
-
-
-def become_a_helper() -> None:
-    """Leave Ctrl-C to the command, and do not linger if that is killed."""
-
-    def stop_with_it() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=stop_with_it, daemon=True).start()
-    tune_for_short_life()
+_NICENESS = 5  # leaves a worker a third of the usual share of a CPU
+_cache: dict[Hashable, Any] = {}
 
 
 @contextmanager
@@ -63,64 +35,92 @@ def run_in_background(
     progress: Progress = no_progress,
     key: Hashable = None,
 ) -> Iterator[Callable[[], T]]:
-    """Start ``work`` on another core, and yield the way to its result.
+    """Run ``work`` in a forked process. Yields a function that waits for the result.
 
-    With one core, or if the helper fails in any way, that call does the work itself and raises
-    what it raises. A result with a ``key`` is remembered.
+    With one CPU, or if the process fails in any way, that function does the work itself and
+    raises what it raises. A result with a ``key`` is cached.
     """
-    with _helper(work, wanted=key not in _remembered) as wait:
+    share_done = memoryview(mmap.mmap(-1, 8)).cast("d")  # a fork writes it, and we read it
+    is_crowded = running_workers() + 1 >= cpu_count()
 
-        def result() -> T:
-            def report(share: float) -> None:
-                progress(step, share)
+    def work_in_fork(_: None) -> T:
+        if is_crowded:  # the command itself has the most to do, and would end up alone with it
+            os.nice(_NICENESS)
+        return work(lambda share: share_done.__setitem__(0, share))
 
-            if key in _remembered:
-                return _remembered[key]
-            (found,) = wait(report) or (work(report),)
-            if key is not None:
-                if len(_remembered) >= _MOST_REMEMBERED:
-                    _remembered.clear()
-                _remembered[key] = found
-            return found
+    def wait_or_work() -> T:
+        if worker and not worker.is_stopped:
+            while not worker.has_answer(_SECONDS_BETWEEN_REPORTS):
+                progress(step, share_done[0])
+            with worker, suppress(Exception):
+                return worker.receive()
+        return work(lambda share: progress(step, share))
 
+    def result() -> T:
+        if key is None:
+            return wait_or_work()
+        if key not in _cache:
+            if len(_cache) >= _MOST_CACHED:
+                _cache.clear()
+            _cache[key] = wait_or_work()
+        return _cache[key]
+
+    worker = None
+    with ExitStack() as running:
+        if key not in _cache and cpu_count() > 1 and can_fork() and not is_child_process():
+            with suppress(OSError):  # no memory for a fork
+                worker = running.enter_context(Worker(work_in_fork, fork=True))
+                worker.send(None)
         yield result
 
 
-@contextmanager
-def _helper(
-    work: Callable[[Report], T], wanted: bool
-) -> Iterator[Callable[[Report], tuple[T] | None]]:
-    if not (wanted and cpu_count() > 1 and can_fork()):
-        yield lambda report: None
-        return
-    context = multiprocessing.get_context("fork")
-    receiver, sender = context.Pipe(duplex=False)
-    done = memoryview(mmap.mmap(-1, 8)).cast("d")
-    is_crowded = len(multiprocessing.active_children()) + 1 >= cpu_count()
+def map_in_processes(
+    function: Callable[[Item], T], items: Iterable[Item], processes: int, lost: list[Item]
+) -> Iterator[T]:
+    """Yield ``function`` of each item, in the order in which they finish.
 
-    def run() -> None:
-        become_a_helper()
-        if is_crowded:  # the command itself has the most to do, and would end up alone with it
-            os.nice(_GIVE_WAY)
-        # As an exception, a request to stop also ends the tools that the work has started.
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-        with suppress(Exception):
-            sender.send((work(lambda share: done.__setitem__(0, share)),))
+    An item whose process dies is added to ``lost``, and a new process goes on with the others.
+    """
+    waiting = deque(items)
+    sent: dict[Worker[Item, T], deque[Item]] = {}
 
-    def wait(report: Report) -> tuple[T] | None:
-        with suppress(EOFError, OSError):
-            while not receiver.poll(_SECONDS_BETWEEN_REPORTS):
-                report(done[0])
-            return receiver.recv()
-        return None
+    def hand_out() -> None:
+        while len(sent) < processes and len(waiting) > sum(not own for own in sent.values()):
+            sent[Worker(function, fork=can_fork())] = deque()
+        for worker, own in sent.items():
+            # A second item keeps it busy while our caller is. The last ones go to whoever is free.
+            while waiting and len(own) < (2 if len(waiting) > processes else 1):
+                own.append(waiting.popleft())
+                worker.send(own[-1])
 
-    process = context.Process(target=run, daemon=True)
-    with receiver:
-        with sender, forking(), suppress(OSError):  # no memory for a fork
-            process.start()
-        try:
-            yield wait
-        finally:
-            if process.pid:
-                process.terminate()
-                process.join()
+    try:
+        hand_out()
+        while any(sent.values()):
+            busy: list[Any] = [worker for worker, own in sent.items() if own]
+            worker = cast(Worker[Item, T], wait(busy)[0])
+            item = sent[worker].popleft()
+            try:
+                outcome = worker.receive()
+            except WorkerDiedError:
+                worker.stop()
+                lost.append(item)
+                waiting.extendleft(sent.pop(worker))
+                hand_out()
+            else:
+                hand_out()
+                yield outcome
+    finally:
+        for worker in sent:
+            worker.stop()
+
+
+def run_isolated(function: Callable[[Item], T], item: Item, seconds: float | None = None) -> T:
+    """Return ``function(item)`` from a new interpreter, for libraries that a damaged file crashes.
+
+    Raises what the function raises, WorkerDiedError after a crash, or TimeoutError.
+    """
+    with Worker(function, fork=False, quiet=True) as worker:
+        worker.send(item)
+        if not worker.has_answer(seconds):
+            raise TimeoutError(f"no answer within {seconds} s")
+        return worker.receive()
