@@ -20,7 +20,7 @@ def legal_ports(model, random, cycles):
             at_corner = random.random(count) < 0.3
             ports[name] = np.where(at_corner, random.choice(corners, count), ports[name])
     legal = np.ones(count, bool)
-    for _, broken, _ in model._violations(ports):
+    for _, broken, _ in model._error_rules(ports):
         legal &= ~broken
     kept = np.resize(np.flatnonzero(legal), cycles)
     return {name: values[kept] for name, values in ports.items()}

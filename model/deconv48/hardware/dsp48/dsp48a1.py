@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 
-from deconv48.hardware.dsp48.slice_model import FLAG, SliceModel, Violation, Words
+from deconv48.hardware.dsp48.slice_model import OFF_OR_ON, Rule, SliceModel, Trace
 
 _REGISTERS = "A0 A1 B0 B1 C D M P OPMODE CARRYIN CARRYOUT"
 _GROUPS = ("A", "B", "C", "D", "M", "P", "OPMODE", "CARRYIN")
@@ -14,6 +14,16 @@ class DSP48A1(SliceModel):
 
     The primitive has no BCIN: a neighbour's BCOUT goes to B.
 
+    Ports and attributes bear the vendor's names. Clock enables start high and all other inputs
+    low, and an input keeps its value until it is set again.
+
+    Parameters
+    ----------
+    **attributes
+        The primitive's attributes that differ from their defaults, such as ``MREG=0``.
+
+    Examples
+    --------
     >>> dsp = DSP48A1()
     >>> dsp.run(A=[3, 0, 0], B=-5, OPMODE=0b0000_00_01)["P"].tolist()
     [0, 0, -15]
@@ -22,7 +32,10 @@ class DSP48A1(SliceModel):
     _NAME = "DSP48A1"
     _ATTRIBUTES = MappingProxyType(
         {
-            **{f"{name}REG": (int(not name.endswith("0")), FLAG) for name in _REGISTERS.split()},
+            **{
+                f"{name}REG": (int(not name.endswith("0")), OFF_OR_ON)
+                for name in _REGISTERS.split()
+            },
             "CARRYINSEL": ("OPMODE5", ("OPMODE5", "CARRYIN")),
             "RSTTYPE": ("SYNC", ("SYNC", "ASYNC")),
         }
@@ -41,7 +54,7 @@ class DSP48A1(SliceModel):
     )
     _OUTPUTS = ("P", "PCOUT", "M", "BCOUT", "CARRYOUT", "CARRYOUTF")
 
-    def _violations(self, ports: Mapping[str, Words]) -> Iterator[Violation]:
+    def _error_rules(self, ports: Mapping[str, Trace]) -> Iterator[Rule]:
         x, z = ports["OPMODE"] & 3, ports["OPMODE"] >> 2 & 3
         if self._attributes["PREG"] == 0:
-            yield "OPMODE", (x == 2) | (z == 2), "feeding P back needs PREG = 1"
+            yield Rule("OPMODE", (x == 2) | (z == 2), "feeding P back needs PREG = 1")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from deconv48.hardware.dsp48.slice_model import FLAG, Cycles, Attribute, SliceModel, Violation, Words
+from deconv48.hardware.dsp48.slice_model import OFF_OR_ON, Attribute, Mask, Rule, SliceModel, Trace
 from deconv48.support.errors import InputError
 
 _ENABLES = "A1 A2 B1 B2 C D AD M P CTRL ALUMODE INMODE CARRYIN"
@@ -15,7 +15,7 @@ EXTENSION = 0b100_10_00  # the OPMODE of the upper half of a 96-bit accumulator
 
 ATTRIBUTES: Mapping[str, tuple[Attribute, Sequence[Attribute]]] = {
     **{f"{name}REG": (1, (0, 1, 2)) for name in ("A", "B", "ACASC", "BCASC")},
-    **{f"{name}REG": (1, FLAG) for name in _SINGLE_REGISTERS.split()},
+    **{f"{name}REG": (1, OFF_OR_ON) for name in _SINGLE_REGISTERS.split()},
     "A_INPUT": ("DIRECT", ("DIRECT", "CASCADE")),
     "B_INPUT": ("DIRECT", ("DIRECT", "CASCADE")),
     "USE_MULT": ("MULTIPLY", ("MULTIPLY", "DYNAMIC", "NONE")),
@@ -54,7 +54,7 @@ def input_bits(d_bits: int, opmode_bits: int) -> dict[str, int]:
     }
 
 
-def selections(opmode: Words) -> tuple[Words, Words, Words]:
+def xyz_fields(opmode: Trace) -> tuple[Trace, Trace, Trace]:
     """Return the fields of OPMODE that steer the X, Y and Z multiplexers."""
     return opmode & 3, opmode >> 2 & 3, opmode >> 4 & 7
 
@@ -62,63 +62,74 @@ def selections(opmode: Words) -> tuple[Words, Words, Words]:
 class DSP48E(SliceModel):
     """The base of the DSP48E1 and the DSP48E2."""
 
-    def _complete(self, given: set[str]) -> None:
-        have = self._attributes
+    def _complete_attributes(self, given: set[str]) -> None:
+        attributes = self._attributes
 
-        def follow(name: str, value: int | str, legal: bool, reason: str) -> None:
+        def imply(name: str, value: Attribute, legal: bool, reason: str) -> None:
+            """Set an attribute that was not given, and refuse a given one that is not legal."""
             if name not in given:
-                have[name] = value
+                attributes[name] = value
             elif not legal:
                 raise InputError(
-                    f"{self._NAME}: {name} = {have[name]!r} is illegal with {reason}; "
+                    f"{self._NAME}: {name} = {attributes[name]!r} is illegal with {reason}; "
                     f"give {value!r}"
                 )
 
         for port in "AB":
-            depth, tap = have[f"{port}REG"], have[f"{port}CASCREG"]
+            depth, tap = attributes[f"{port}REG"], attributes[f"{port}CASCREG"]
             legal = tap == depth or (depth, tap) == (2, 1)
-            follow(f"{port}CASCREG", min(int(depth), 1), legal, f"{port}REG = {depth}")
-        if have["USE_SIMD"] != "ONE48":
-            follow("USE_MULT", "NONE", have["USE_MULT"] == "NONE", "USE_SIMD")
-        if have["USE_MULT"] == "NONE":
-            follow("MREG", 0, have["MREG"] == 0, "USE_MULT = NONE")
-        if have["AUTORESET_PATDET"] != "NO_RESET":
-            follow("PREG", 1, have["PREG"] == 1, "AUTORESET_PATDET")
-            detects = have["USE_PATTERN_DETECT"] == "PATDET"
-            follow("USE_PATTERN_DETECT", "PATDET", detects, "AUTORESET_PATDET")
+            imply(f"{port}CASCREG", min(int(depth), 1), legal, f"{port}REG = {depth}")
+        if attributes["USE_SIMD"] != "ONE48":
+            imply("USE_MULT", "NONE", attributes["USE_MULT"] == "NONE", "USE_SIMD")
+        if attributes["USE_MULT"] == "NONE":
+            imply("MREG", 0, attributes["MREG"] == 0, "USE_MULT = NONE")
+        if attributes["AUTORESET_PATDET"] != "NO_RESET":
+            imply("PREG", 1, attributes["PREG"] == 1, "AUTORESET_PATDET")
+            detects = attributes["USE_PATTERN_DETECT"] == "PATDET"
+            imply("USE_PATTERN_DETECT", "PATDET", detects, "AUTORESET_PATDET")
 
-    def _violations(self, ports: Mapping[str, Words]) -> Iterator[Violation]:
+    def _error_rules(self, ports: Mapping[str, Trace]) -> Iterator[Rule]:
         opmode, carry = ports["OPMODE"], ports["CARRYINSEL"]
-        x, y, z = selections(opmode)
+        x, y, z = xyz_fields(opmode)
         extension = format(EXTENSION, f"0{self._INPUT_BITS['OPMODE']}b")
-        yield "OPMODE", (x == 1) != (y == 1), "the product takes both X and Y; set them to 01 01"
-        yield "OPMODE", z == 7, "Z = 111 selects nothing"
-        yield "OPMODE", (z == 4) & (opmode != EXTENSION), f"Z = 100 is legal only as {extension}"
-        yield "ALUMODE", ports["ALUMODE"] >> 2 == 2, "no operation has the code 10xx"
+        yield Rule(
+            "OPMODE", (x == 1) != (y == 1), "the product takes both X and Y; set them to 01 01"
+        )
+        yield Rule("OPMODE", z == 7, "Z = 111 selects nothing")
+        yield Rule(
+            "OPMODE", (z == 4) & (opmode != EXTENSION), f"Z = 100 is legal only as {extension}"
+        )
+        yield Rule("ALUMODE", ports["ALUMODE"] >> 2 == 2, "no operation has the code 10xx")
         if self._attributes["USE_MULT"] == "NONE":
-            yield "OPMODE", x == 1, "it selects the product, but USE_MULT is NONE"
+            yield Rule("OPMODE", x == 1, "it selects the product, but USE_MULT is NONE")
         if self._attributes["PREG"] == 0:
             feeds_back = (opmode >> 7 == 1) | (x == 2) | ((z > 0) & (z % 2 == 0))
-            yield "OPMODE", feeds_back, "feeding P back needs PREG = 1"
-            yield "CARRYINSEL", (carry >= 4) & (carry != 6), "this carry needs PREG = 1"
+            yield Rule("OPMODE", feeds_back, "feeding P back needs PREG = 1")
+            yield Rule("CARRYINSEL", (carry >= 4) & (carry != 6), "this carry needs PREG = 1")
 
-    def _cautions(self, ports: Mapping[str, Words]) -> Iterator[Violation]:
-        have, x = self._attributes, ports["OPMODE"] & 3
-        yield (
+    def _warning_rules(self, ports: Mapping[str, Trace]) -> Iterator[Rule]:
+        attributes, x = self._attributes, ports["OPMODE"] & 3
+        yield Rule(
             "CARRYINSEL",
-            self._loads(ports, "OPMODE", "CARRYINSEL") & (x == 1) & (ports["CARRYINSEL"] == 2),
+            self._takes_controls(ports, "OPMODE", "CARRYINSEL")
+            & (x == 1)
+            & (ports["CARRYINSEL"] == 2),
             "the vendor's design rules forbid CARRYCASCIN with a product; choose another carry",
         )
-        stages = bool(have["AREG"] or have["BREG"]) + int(have["MREG"]) + int(have["PREG"])
-        if have["USE_MULT"] == "MULTIPLY" and stages < 2:
-            yield (
+        stages = (
+            bool(attributes["AREG"] or attributes["BREG"])
+            + int(attributes["MREG"])
+            + int(attributes["PREG"])
+        )
+        if attributes["USE_MULT"] == "MULTIPLY" and stages < 2:
+            yield Rule(
                 "OPMODE",
-                self._loads(ports, "OPMODE") & (x == 3),
+                self._takes_controls(ports, "OPMODE") & (x == 3),
                 "with so few registers, the vendor's design rules allow X = A:B only if USE_MULT "
                 "is DYNAMIC or NONE",
             )
 
-    def _loads(self, ports: Mapping[str, Words], *controls: str) -> Cycles:
+    def _takes_controls(self, ports: Mapping[str, Trace], *controls: str) -> Mask:
         """Mark the cycles in which these ports get past the control registers."""
         if any(self._attributes[f"{name}REG"] for name in controls):
             return np.greater(ports["CECTRL"], ports["RSTCTRL"])

@@ -4,12 +4,22 @@ from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 
 from deconv48.hardware.dsp48.dsp48e import ATTRIBUTES, DSP48E, OUTPUTS, input_bits
-from deconv48.hardware.dsp48.slice_model import Violation, Words
+from deconv48.hardware.dsp48.slice_model import Rule, Trace
 
 
 class DSP48E2(DSP48E):
     """A cycle-true DSP48E2: P = Z ± (W + X + Y + carry), with a 27 x 18 multiplier behind X and Y.
 
+    Ports and attributes bear the vendor's names. Clock enables start high and all other inputs
+    low, and an input keeps its value until it is set again.
+
+    Parameters
+    ----------
+    **attributes
+        The primitive's attributes that differ from their defaults, such as ``AREG=2``.
+
+    Examples
+    --------
     >>> dsp = DSP48E2(AREG=0, BREG=0, MREG=0, OPMODEREG=0, RND=1)
     >>> dsp.step(A=-(2**26), B=-(2**17), OPMODE=0b10_000_01_01)["P"] == 2**43 + 1
     True
@@ -31,8 +41,10 @@ class DSP48E2(DSP48E):
     _INPUT_BITS = MappingProxyType(input_bits(d_bits=27, opmode_bits=9))
     _OUTPUTS = (*OUTPUTS, "XOROUT")
 
-    def _violations(self, ports: Mapping[str, Words]) -> Iterator[Violation]:
-        yield from super()._violations(ports)
+    def _error_rules(self, ports: Mapping[str, Trace]) -> Iterator[Rule]:
+        yield from super()._error_rules(ports)
         if self._attributes["OPMODEREG"] == self._attributes["ALUMODEREG"]:
             multiplies = ports["OPMODE"] & 3 == 1
-            yield "ALUMODE", (ports["ALUMODE"] >= 4) & multiplies, "a logic mode takes no product"
+            yield Rule(
+                "ALUMODE", (ports["ALUMODE"] >= 4) & multiplies, "a logic mode takes no product"
+            )
