@@ -14,6 +14,7 @@ typedef __int128 net_t;
 typedef unsigned __int128 unet_t;
 #endif
 
+/* A cell and its state. */
 typedef struct {
     cell_t cell;
     net_t value, next;
@@ -31,6 +32,7 @@ struct machine {
 
 enum { HAS_A = 1, HAS_B = 2, HAS_C = 4, HAS_M = 8, HAS_P = 16 }; /* a slice's registers, in p[1] */
 enum { IS_WRITTEN = 1, HAS_ENABLE = 2, IS_REGISTERED = 4 };      /* a memory's, in p[1] */
+enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN };
 
 static inline net_t wrap(unet_t value, int bits) {
     return (net_t)(value << (NET_BITS - bits)) >> (NET_BITS - bits);
@@ -58,9 +60,9 @@ SLICE_FUNCTION int64_t run_dsp48e(e_generation_t generation, part_t *part, int e
 
 /* A slice in the one role that netlists give it: P = W + Z + A B. Returns P, after an edge if asked. */
 SLICE_FUNCTION int64_t run_slice(part_t *part, int edge, int rst, int ce) {
-    if (part->cell.kind == E1)
+    if (part->cell.kind == DSP48E1)
         return run_dsp48e(GENERATION_E1, part, edge, rst, ce);
-    if (part->cell.kind == E2)
+    if (part->cell.kind == DSP48E2)
         return run_dsp48e(GENERATION_E2, part, edge, rst, ce);
     const int64_t *p = part->cell.p;
     int64_t a = (int64_t)*part->in[0], b = (int64_t)*part->in[1];
@@ -84,10 +86,10 @@ SLICE_FUNCTION int64_t run_slice(part_t *part, int edge, int rst, int ce) {
 static inline net_t rounded(net_t value, int drop, int rounding) {
     net_t half = (net_t)1 << (drop - 1), below = value >> drop, rest = value & (2 * half - 1);
     switch (rounding) {
-    case 0: return below;
-    case 1: return below + (value < 0 && rest > 0);
-    case 2: return below + (rest >= half);
-    case 3: return below + (rest >= half + (value < 0));
+    case FLOOR: return below;
+    case TOWARD_ZERO: return below + (value < 0 && rest > 0);
+    case HALF_UP: return below + (rest >= half);
+    case HALF_AWAY: return below + (rest >= half + (value < 0));
     default: return below + (rest > half - (below & 1));
     }
 }
@@ -96,7 +98,6 @@ static inline int64_t *word_at(const part_t *memory, int input) {
     return &memory->line[*memory->in[input] & (((int64_t)1 << memory->cell.p[0]) - 1)];
 }
 
-/* p[0] has a bit for each input that is there, and p[1] one for each that is inverted. */
 static inline net_t gate(const part_t *part) {
     const int64_t *p = part->cell.p;
     int set = 0;
@@ -115,6 +116,7 @@ static inline unet_t joined(const part_t *part) {
     return value;
 }
 
+/* Computes a combinational cell from its inputs. */
 static inline void settle(part_t *part) {
     const int64_t *p = part->cell.p;
     const int bits = part->cell.bits;
@@ -194,7 +196,7 @@ static machine_t *create(const cell_t *cells, int count, const int64_t *first_wo
         line += words_of(cell);
         for (int input = 0; input < 4; input++)
             part->in[input] = &machine->parts[cell->in[input]].value;
-        const int slice = cell->kind >= E1, memory = cell->kind == MEMORY;
+        const int slice = cell->kind >= DSP48E1, memory = cell->kind == MEMORY;
         const int stores = cell->kind == REGISTER || cell->kind == DELAY ||
                            (slice && cell->p[1] & HAS_P) || (memory && cell->p[1] & IS_REGISTERED);
         if (cell->kind == CONSTANT)

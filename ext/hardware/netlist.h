@@ -5,13 +5,28 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* The kinds of cell, and what p[] holds for each. KINDS in deconv48.hardware.netlist.engine lists
+ * them in the same order. */
 typedef enum {
-    PORT, CONSTANT, FIELD, ADD, POST_ADD, MULTIPLY, COMPARE, MUX, LOGIC, JOIN, ROUND,
-    REGISTER, DELAY, MEMORY,
-    E1, E2, A1 /* the slices */
+    PORT,
+    CONSTANT, /* the value */
+    FIELD,    /* the lowest bit, and whether the field is unsigned */
+    ADD,      /* the first term's shift and sign, then the second's */
+    POST_ADD, /* 1 for each input in use */
+    MULTIPLY,
+    COMPARE,
+    MUX,
+    LOGIC,    /* a mask of the inputs in use, one of those inverted, and 1 for OR */
+    JOIN,     /* each input's width */
+    ROUND,    /* the bits to drop, and the rule's index in deconv48.fixed.word.ROUNDINGS */
+    REGISTER, /* the initial value, and whether in[1] is its own enable */
+    DELAY,    /* the length */
+    MEMORY,   /* the address bits, flags, and the start and count of its words in `words` */
+    DSP48E1,  /* The slices come last. For each: OPMODE, and flags for its registers. */
+    DSP48E2,
+    DSP48A1
 } cell_kind_t;
 
-/* What p[] means for each kind is in deconv48.hardware.engine, which fills it in. */
 typedef struct {
     int64_t kind, bits, in[4], p[4];
 } cell_t;

@@ -1,4 +1,4 @@
-"""Short ways to add the cells of control logic."""
+"""A Builder with the parts of control logic: gates, counters, multiplexers and ROMs."""
 
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -6,26 +6,27 @@ from typing import Literal
 from deconv48.fixed import bits_for
 from deconv48.hardware.netlist.builder import Builder
 from deconv48.hardware.netlist.cells import (
+    MAX_INPUTS,
     Add,
     Cell,
     Compare,
     Field,
     Join,
     Logic,
+    Memory,
     Mux,
     Number,
     Register,
     Term,
 )
 
-_MOST_INPUTS = 4  # of a cell in the cycle-true model
-
 
 class Control(Builder):
     """Each method returns the net that it drives. In logic, "~net" is the inverse of a net."""
 
     def constant(self, value: int, bits: int) -> str:
-        name = f"{'MINUS_' * (value < 0)}VALUE_{abs(value)}_IN_{bits}"
+        sign = "MINUS_" if value < 0 else ""
+        name = f"{sign}VALUE_{abs(value)}_IN_{bits}"
         return name if name in self.cells else self.add(Number(name, bits, value))
 
     def all_of(self, name: str, *nets: str) -> str:
@@ -35,13 +36,15 @@ class Control(Builder):
         return self._logic(name, "or", nets)
 
     def join(self, name: str, *nets: str) -> str:
+        """Concatenate nets, the first at the top."""
+
         def cell(name: str, parts: Sequence[str]) -> Cell:
             return Join(name, sum(self.cells[net].bits for net in parts), tuple(parts))
 
         return self._tree(name, nets, cell)
 
     def unsigned(self, name: str, net: str, bits: int | None = None) -> str:
-        """Put a zero above a net's bits, and fill up to ``bits`` with more."""
+        """Zero-extend a net by one bit, or else resize it to ``bits``."""
         own = self.cells[net].bits + 1
         if bits is None or bits == own:
             return self.add(Field(name, own, net, unsigned=True))
@@ -55,7 +58,7 @@ class Control(Builder):
     def register(
         self, name: str, bits: int, net: str, when: str | None = None, initial: int = 0
     ) -> str:
-        """A register that takes a net on every clock, or ``when`` another is high."""
+        """Add a register that ignores the clock enable. It loads on every clock, or ``when``."""
         return self.add(Register(name, bits, net, initial, when or self.constant(1, 1)))
 
     def counter(self, name: str, count: int, when: str, initial: int = 0) -> str:
@@ -70,18 +73,25 @@ class Control(Builder):
             self.add(Mux(f"{name}_next", bits, ends, self.constant(0, bits), higher))
         return name
 
-    def choose(self, name: str, index: str, nets: Sequence[str]) -> str:
-        """The net that ``index`` numbers. Beyond the last, it is one of the others."""
+    def rom(self, name: str, address: str, words: Sequence[int], count: int = 2) -> str:
+        """Add a ROM whose entries lie in range(count). Beyond ``words`` they are zero."""
+        address_bits = self.cells[address].bits
+        return self.add(Memory(name, bits_for(count), address, address_bits, tuple(words)))
+
+    def mux(self, name: str, index: str, nets: Sequence[str]) -> str:
+        """Select ``nets[index]``. An index beyond the last selects one of the others."""
         bits = max(self.cells[net].bits for net in nets)
         if len(nets) == 1:
             return self.add(Field(name, bits, nets[0]))
-        place = bits_for(len(nets)) - 1
+        top_bit = bits_for(len(nets)) - 1
+        halves = nets[: 1 << top_bit], nets[1 << top_bit :]
         low, high = (
-            half[0] if len(half) == 1 else self.choose(f"{name}_{side}", index, half)
-            for side, half in enumerate((nets[: 1 << place], nets[1 << place :]))
+            half[0] if len(half) == 1 else self.mux(f"{name}_{side}", index, half)
+            for side, half in enumerate(halves)
         )
-        if (select := f"{index}_bit{place}") not in self.cells:
-            self.add(Field(select, 1, index, place))
+        select = f"{index}_bit{top_bit}"
+        if select not in self.cells:
+            self.add(Field(select, 1, index, top_bit))
         return self.add(Mux(name, bits, select, high, low))
 
     def _logic(self, name: str, operation: Literal["and", "or"], nets: Sequence[str]) -> str:
@@ -94,9 +104,10 @@ class Control(Builder):
     def _tree(
         self, name: str, nets: Sequence[str], cell: Callable[[str, Sequence[str]], Cell]
     ) -> str:
-        while len(nets) > _MOST_INPUTS:
+        """Add one ``cell`` of all the nets, or a tree of them if the nets are too many for one."""
+        while len(nets) > MAX_INPUTS:
             nets = [
-                self.add(cell(self.unused(f"{name}_part"), nets[first : first + _MOST_INPUTS]))
-                for first in range(0, len(nets), _MOST_INPUTS)
+                self.add(cell(self.unused(f"{name}_part"), nets[first : first + MAX_INPUTS]))
+                for first in range(0, len(nets), MAX_INPUTS)
             ]
         return self.add(cell(name, nets))

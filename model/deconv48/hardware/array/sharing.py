@@ -1,17 +1,20 @@
 """The pass that lets several channels use one circuit.
 
 It takes the unpipelined netlist, in which a Register holds a net's value for the sample before.
-From here on that means the same channel's sample before. What differs between channels is looked
-up at the port ``slot``, and the port ``fresh`` marks a channel's first sample.
+In the result, that is the same channel's sample before. Each sample comes with two more ports:
+``slot`` is the address of its channel's settings, and ``fresh`` marks a channel's first sample.
+
+The RTL calls a channel's time slot within its group a "turn".
 """
 
 from dataclasses import replace
 
-from deconv48.datapath.array.shared import AVERAGE, WINDOW, SharedDatapath
+from deconv48.datapath.array.shared import SharedDatapath
 from deconv48.design.layout import Layout
 from deconv48.fixed import bits_for
 from deconv48.hardware.array.control import Control
 from deconv48.hardware.netlist.cells import (
+    RESULT_PORT,
     Add,
     Delay,
     Field,
@@ -25,12 +28,13 @@ from deconv48.hardware.netlist.cells import (
 )
 
 
-def turn_bits(layout: Layout) -> int:
-    """The low bits of ``slot``, which tell a group's channels apart."""
+def time_slot_bits(layout: Layout) -> int:
+    """Return how many low bits of ``slot`` tell a group's channels apart."""
     return (layout.interleave - 1).bit_length()
 
 
 def share(netlist: Netlist, shared: SharedDatapath, layout: Layout, slot_bits: int) -> Netlist:
+    """Look settings up by channel, restart each state, and put delay lines into shared RAMs."""
     return _Sharer(netlist, shared, layout, slot_bits).run()
 
 
@@ -39,61 +43,81 @@ class _Sharer(Control):
         self, netlist: Netlist, shared: SharedDatapath, layout: Layout, slot_bits: int
     ) -> None:
         super().__init__(netlist.device)
-        self.old, self.shared, self.layout, self.slot_bits = netlist, shared, layout, slot_bits
+        self.old = netlist
+        self.settings = shared.names
+        self.layout = layout
+        self.slot_bits = slot_bits
 
     def run(self) -> Netlist:
-        old = self.old
         self.stage = "turns"
         self.add(Port("slot", self.slot_bits))
         self.add(Port("fresh", 1))
-        if bits := turn_bits(self.layout):
+        if bits := time_slot_bits(self.layout):
             self.add(Field("slot_turn", bits, "slot"))
-        for cell in old.cells:
-            self.stage = old.stage_of[cell.name]
-            if cell.name in self.shared.names:
-                self.add(Memory(cell.name, cell.bits, "slot", self.slot_bits))
+        for cell in self.old.cells:
+            self.stage = self.old.stage_of[cell.name]
+            if cell.name in self.settings:
+                self.look_up(cell.name, cell.bits)
             elif isinstance(cell, Delay):
-                self.line(cell)
+                self.delay_line(cell)
             elif isinstance(cell, Register):
-                self.state(cell)
+                self.restarting(cell)
             else:
                 self.add(cell)
-        outputs = {"trapezoid": old.outputs["trapezoid"]}
+        outputs = {RESULT_PORT: self.old.outputs[RESULT_PORT]}
         if self.layout.loadable:
             outputs["restarted"] = "fresh"
         self.stage = "overflow"
-        if fits := [f"~{net}" for port, net in old.outputs.items() if port.endswith("_fits")]:
-            before = self.state(Register("overflowed_before", 1, "any_overflow"))
-            outputs["overflowed"] = self.any_of("any_overflow", *fits, before)
+        overflows = [f"~{net}" for port, net in self.old.outputs.items() if port.endswith("_fits")]
+        if overflows:
+            before = self.restarting(Register("overflowed_before", 1, "any_overflow"))
+            outputs["overflowed"] = self.any_of("any_overflow", *overflows, before)
         return self.finish({}, outputs)
 
-    def state(self, register: Register) -> str:
-        """Give a register its initial value for a channel's first sample."""
+    def look_up(self, setting: str, bits: int) -> str:
+        """Return the current channel's value of a setting. Several stages may read one."""
+        if setting not in self.cells:
+            self.add(Memory(setting, bits, "slot", self.slot_bits))
+        return setting
+
+    def restarting(self, register: Register) -> str:
+        """Add a register that reads as its initial value during a channel's first sample."""
         name, bits = register.name, register.bits
         held = self.add(replace(register, name=f"{name}_held", initial=0))
         return self.add(Mux(name, bits, "fresh", self.constant(register.initial, bits), held))
 
-    def line(self, delay: Delay) -> None:
-        """Each channel has its own rows in one memory, and counts its samples to find them."""
-        name, bits = delay.name.removesuffix("_delayed"), bits_for(delay.length)
-        setting = WINDOW if delay.symbol == "WINDOW" else AVERAGE
-        if setting in self.shared.names:
-            length = self.add(Memory(setting, bits, "slot", self.slot_bits))
-            length = self.unsigned(f"{name}_length", length)
+    def delay_line(self, delay: Delay) -> None:
+        """Each channel has its own rows in one RAM, and counts its samples to address them."""
+        name, bits = delay.stem, bits_for(delay.length)
+        if delay.setting in self.settings:
+            length_minus_1 = self.unsigned(f"{name}_length", self.look_up(delay.setting, bits))
         else:
-            length = self.constant(delay.length - 1, bits + 1)
-        last_row = self.state(Register(f"{name}_last_row", bits, f"{name}_row"))
+            length_minus_1 = self.constant(delay.length - 1, bits + 1)
+
+        last_row = self.restarting(Register(f"{name}_last_row", bits, f"{name}_row"))
         row = self.add(Add(f"{name}_row", bits, (Term(last_row), Term(self.constant(1, 2)))))
         count = self.unsigned(f"{name}_count", last_row)
-        old_row = self.add(Add(f"{name}_old_row", bits + 1, (Term(count), Term(length, 0, -1))))
+        old_row = self.add(
+            Add(f"{name}_old_row", bits + 1, (Term(count), Term(length_minus_1, sign=-1)))
+        )
+
         # Rows from before the channel's first sample count as zero.
         too_early = self.add(Field(f"{name}_too_early", 1, old_row, bits))
-        filled = self.state(Register(f"{name}_filled", 1, f"{name}_fills"))
+        filled = self.restarting(Register(f"{name}_filled", 1, f"{name}_fills"))
         self.any_of(f"{name}_fills", filled, f"~{too_early}")
-        read, write = self.add(Field(f"{name}_read_row", bits, old_row)), row
-        if turn_bits(self.layout):
-            read = self.join(f"{name}_read_address", read, "slot_turn")
-            write = self.join(f"{name}_write_address", write, "slot_turn")
-        port, address_bits = WritePort(write, delay.source), self.cells[write].bits
-        word = self.add(Memory(f"{name}_line", delay.bits, read, address_bits, (), port, True))
-        self.add(Mux(delay.name, delay.bits, filled, word, self.constant(0, delay.bits)))
+
+        read_address = self.add(Field(f"{name}_read_row", bits, old_row))
+        write_address = row
+        if time_slot_bits(self.layout):
+            read_address = self.join(f"{name}_read_address", read_address, "slot_turn")
+            write_address = self.join(f"{name}_write_address", write_address, "slot_turn")
+        ram = Memory(
+            f"{name}_line",
+            delay.bits,
+            read_address,
+            self.cells[write_address].bits,
+            write=WritePort(write_address, delay.source),
+            registered=True,
+        )
+        self.add(ram)
+        self.add(Mux(delay.name, delay.bits, filled, ram.name, self.constant(0, delay.bits)))

@@ -1,4 +1,4 @@
-"""The pass that cuts products and the slices' sums to the bits that count, for the inferred RTL.
+"""The pass that narrows products and slices' sums to the bits that are used, for the inferred RTL.
 
 Synthesis finds a slice's M and P registers only if they are as wide as what they hold.
 """
@@ -9,26 +9,31 @@ from deconv48.hardware.netlist.cells import Add, Multiply, Netlist, PostAdd, Reg
 
 
 def trim(netlist: Netlist) -> Netlist:
+    """Return the netlist with each Multiply, PostAdd and their registers at their least width."""
     widths: dict[str, int] = {}
 
-    def cut(net: str, bits: int) -> None:
+    def narrow(net: str, bits: int) -> None:
         widths[net] = min(bits, netlist.by_name[net].bits)
         for reader in netlist.readers[net]:
             if isinstance(reader, Register):
-                cut(reader.name, bits)
+                narrow(reader.name, bits)
 
     def bits_read(net: str) -> int:
-        own = netlist.by_name[net].bits
-        return max(
-            bits_read(r.name) if isinstance(r, Register) else r.bits if isinstance(r, Add) else own
-            for r in netlist.readers[net]
-        )
+        """An adder reads only as many bits as it has. All else may read the whole net."""
+        whole = netlist.by_name[net].bits
+        needed = [whole] if net in netlist.outputs.values() else []
+        for reader in netlist.readers[net]:
+            if isinstance(reader, Register):
+                needed.append(bits_read(reader.name))
+            else:
+                needed.append(reader.bits if isinstance(reader, Add) else whole)
+        return max(needed)
 
     for cell in netlist.cells:
         if isinstance(cell, Multiply):
-            cut(cell.name, sum(netlist.by_name[net].bits for net in cell.inputs))
+            narrow(cell.name, sum(netlist.by_name[net].bits for net in cell.inputs))
     for cell in netlist.cells:
         if isinstance(cell, PostAdd):
-            cut(cell.name, max(bits_read(cell.name), widths[cell.inputs[-1]]))
+            narrow(cell.name, max(bits_read(cell.name), widths[cell.product]))
     cells = (replace(cell, bits=widths.get(cell.name, cell.bits)) for cell in netlist.cells)
     return replace(netlist, cells=tuple(cells))

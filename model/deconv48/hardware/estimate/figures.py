@@ -33,6 +33,7 @@ class Estimate:
         return 1e9 / (self.path.delay * self.path.derating) if self.path else None
 
     def misses(self, clock: float | None) -> bool:
+        """Whether the estimate is below a wanted clock rate. False if either is unknown."""
         return clock is not None and self.clock is not None and self.clock < clock
 
 
@@ -42,7 +43,9 @@ def estimate(datapath: Datapath) -> Estimate:
 
 
 def estimate_netlist(netlist: Netlist) -> Estimate:
-    gates, device, path = gates_of(netlist), netlist.device, None
+    """The netlist must be packed into slices."""
+    gates, device = gates_of(netlist), netlist.device
+    path = None
     if device.calibration and (steps := critical_path(gates)):
         path = CriticalPath(steps[-1].arrival, *device.calibration, steps)
     resources = count_resources(netlist, gates)

@@ -5,11 +5,12 @@ Delays are in ns. They are the 7-series figures of Yosys's cell library, and lea
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, assert_never
+from typing import Literal, NamedTuple, assert_never
 
 from deconv48.hardware.netlist.cells import (
     Add,
     Cell,
+    Combinational,
     Compare,
     Constant,
     Delay,
@@ -24,40 +25,61 @@ from deconv48.hardware.netlist.cells import (
     Register,
     Round,
     Slice,
+    Storage,
     Term,
+    added_first,
 )
 
+GateKind = Literal["clock", "port", "lut", "carry", "flip_flop", "memory", "slice", "wire"]
+
+
+class _MemoryTiming(NamedTuple):
+    label: str
+    clock_to_output: float
+    setup: float
+
+
 _LUT_PINS = (0.127, 0.238, 0.407, 0.472, 0.631, 0.642)  # the latest input gets the fastest pin
-_FLIP_FLOP = 0.303
-# A line's clock to output, and the setup time of its input.
-_LINES = {"shift_register": (1.472, 0.173), "lut_ram": (0.303, 0.453), "block_ram": (2.454, 0.737)}
+_FLIP_FLOP, _ENABLE_SETUP = 0.303, 0.109
+
+_MEMORIES: dict[Storage, _MemoryTiming] = {
+    "shift_register": _MemoryTiming("shift register", 1.472, 0.173),
+    "lut_ram": _MemoryTiming("LUT RAM", 0.303, 0.453),
+    "block_ram": _MemoryTiming("block RAM", 2.454, 0.737),
+}
+_LUT_RAM_READ, _LUT_RAM_WRITE = 0.642, 1.153  # to an unregistered output
 
 _CARRY_BLOCK_BITS = 4
 _INTO_CARRY, _ALONG_CARRY, _OUT_OF_CARRY = 0.52, 0.114, 0.32
-_TO_OWN_SUM, _TO_HIGHER_SUM = 0.223, 0.56
+_TO_OWN_SUM, _TO_HIGHER_SUM = 0.223, 0.56  # from a bit's input, within one block
 
+# Within a slice: from each pin to P or to the M register, and the registers' own times.
 _TO_P = {"A": 2.823, "B": 2.690, "C": 1.325, "PCIN": 1.107 + 0.147}  # PCOUT lags P by 0.147
+_TO_M = {"A": 1.416, "B": 1.285}
 _P_REGISTER, _P_SETUP = 0.329, -0.083  # the register sits ahead of P's output driver
 _INPUT_REGISTER, _INPUT_SETUP = 0.129, 0.254
-_TO_M, _M_REGISTER = {"A": 1.416, "B": 1.285}, 1.671 - _TO_P["C"]
-_ENABLE_SETUP, _LUT_RAM_READ, _LUT_RAM_WRITE = 0.109, 0.642, 1.153
+_M_REGISTER = 1.671 - _TO_P["C"]
 
 
 class Arc(NamedTuple):
+    """A timing arc, from ``source`` to the gate that lists it."""
+
     source: "Gate"
     delay: float
     label: str  # what the delay is spent in
 
 
 class Gate:
-    """Drives one bit. ``arcs`` lead to it within a clock, and ``captures`` end at its register."""
+    """Drives one bit. ``arcs`` lead to its output, and ``setup_arcs`` end at its register."""
 
-    __slots__ = ("arcs", "arrival", "captures", "cell", "kind")
+    __slots__ = ("arcs", "arrival", "cell", "kind", "setup_arcs")
 
-    def __init__(self, cell: str, kind: str, arcs: Sequence[Arc] = ()) -> None:
-        self.cell, self.kind, self.arcs = cell, kind, arcs
+    def __init__(self, cell: str, kind: GateKind, arcs: Sequence[Arc] = ()) -> None:
+        self.cell = cell
+        self.kind = kind
+        self.arcs = arcs
         self.arrival: float = max([a.source.arrival + a.delay for a in arcs], default=0.0)
-        self.captures: list[Arc] = []
+        self.setup_arcs: list[Arc] = []
 
 
 Bit = Gate | None  # None is a constant
@@ -76,47 +98,74 @@ def gates_of(netlist: Netlist) -> Gates:
 
 class _Synthesis:
     def __init__(self, netlist: Netlist) -> None:
-        self.netlist, self.cell = netlist, ""
+        self.netlist = netlist
+        self.cell = ""  # the cell that new gates belong to
         self.clock = Gate("clk", "clock")
         self.nets: dict[str, list[Bit]] = {}
         self.luts: dict[tuple[str, frozenset[Gate]], Gate] = {}
-        self.registers: dict[str, list[Bit]] = {}  # the gates that capture each cell's inputs
+        self.registers: dict[str, list[Bit]] = {}  # of each clocked cell
 
     def run(self) -> Gates:
         for cell in self.netlist.in_logic_order:
             self.cell = cell.name
             self.nets[cell.name] = self.drive(cell)
+        # Feedback makes this a second step: only here does every net have its gates.
         for name, gates in self.registers.items():
-            self.capture(self.netlist.by_name[name], gates)
+            self.cell = name
+            self.add_setup_arcs(self.netlist.by_name[name], gates)
+        lines = (cell for cell in self.netlist.cells if isinstance(cell, Delay))
+        line_bits = {line.name: sum(map(bool, self.nets[line.name])) for line in lines}
+        return Gates(self.live_gates(), line_bits)
+
+    def live_gates(self) -> tuple[Gate, ...]:
         pending = []
         for port, net in self.netlist.outputs.items():
-            pending.append(Gate(port, "port"))
-            pending[-1].captures = _arcs(self.nets[net], 0, "output port")
+            gate = Gate(port, "port")
+            gate.setup_arcs = _arcs(self.nets[net], 0, "output port")
+            pending.append(gate)
         live = dict.fromkeys(pending)
         while pending:
             gate = pending.pop()
-            for source, _, _ in (*gate.arcs, *gate.captures):
+            for source, _, _ in (*gate.arcs, *gate.setup_arcs):
                 if source not in live:
                     live[source] = None
                     pending.append(source)
-        lines = (cell for cell in self.netlist.cells if isinstance(cell, Delay))
-        return Gates(tuple(live), {c.name: sum(map(bool, self.nets[c.name])) for c in lines})
+        return tuple(live)
 
     def bits(self, net: str, count: int, low: int = 0) -> list[Bit]:
-        """Return bits from ``low`` up, which repeat the sign above the net's top."""
+        """Return ``count`` bits from ``low`` up, sign-extended."""
         whole = self.nets[net]
         return (whole[low:] + whole[-1:] * count)[:count]
 
     def drive(self, cell: Cell) -> list[Bit]:
-        count = cell.bits
+        """Return the gates of a cell's net, from its lowest bit up."""
         match cell:
             case Port():
-                return [self.launched("port", 0, "input port") for _ in range(count)]
+                return [self.clocked("port", 0, "input port") for _ in range(cell.bits)]
             case Constant():
-                return [None] * count
+                return [None] * cell.bits
+            case Memory() if not cell.write and not cell.registered:
+                return self.rom(cell)
+            case Memory():
+                return self.ram(cell)
+            case Register():
+                return self.stored(cell, "flip_flop", _FLIP_FLOP, "flip-flop")
+            case Delay():
+                timing = _MEMORIES[cell.storage]
+                words = self.stored(cell, "memory", timing.clock_to_output, timing.label)
+                valid = self.clocked("memory", _FLIP_FLOP, "flip-flop")
+                return [word and self.lut("mask", [word, valid]) for word in words]
+            case Slice():
+                return self.slice(cell)
+            case _:
+                return self.logic(cell)
+
+    def logic(self, cell: Combinational) -> list[Bit]:
+        match cell:
+            case Field() if cell.unsigned:
+                return [*self.bits(cell.source, cell.bits - 1, cell.low), None]
             case Field():
-                kept = self.bits(cell.source, count - cell.unsigned, cell.low)
-                return kept + [None] * cell.unsigned
+                return self.bits(cell.source, cell.bits, cell.low)
             case Add():
                 return self.add(cell)
             case Round():
@@ -124,120 +173,118 @@ class _Synthesis:
             case Compare():
                 width = max(len(self.nets[net]) for net in cell.inputs)
                 pairs = zip(self.bits(cell.a, width), self.bits(cell.b, width), strict=True)
-                return [self.tree("equal", [bit for p in pairs if p[0] is not p[1] for bit in p])]
+                return [self.tree("equal", [bit for a, b in pairs if a is not b for bit in (a, b)])]
             case Mux():
-                rows = zip(*(self.bits(net, count) for net in cell.inputs), strict=True)
-                return [self.lut("mux", row) for row in rows]
+                columns = zip(*(self.bits(net, cell.bits) for net in cell.inputs), strict=True)
+                return [self.lut("mux", column) for column in columns]
             case Logic():
                 return [self.tree(cell.name, [self.nets[net][0] for net in cell.inputs])]
             case Join():
                 return [bit for net in reversed(cell.parts) for bit in self.nets[net]]
-            case Memory():
-                return self.memory(cell)
-            case Register():
-                self.registers[cell.name] = self.stored(cell, "flip_flop", _FLIP_FLOP, "flip-flop")
-                return self.registers[cell.name]
-            case Delay():
-                label = cell.storage.replace("_", " ").replace("ram", "RAM").replace("lut", "LUT")
-                words = self.stored(cell, "line", _LINES[cell.storage][0], label)
-                self.registers[cell.name] = words
-                valid = self.launched("line", _FLIP_FLOP, "flip-flop")
-                return [word and self.lut("mask", [word, valid]) for word in words]
-            case Slice():
-                return self.slice(cell)
             case Multiply():
                 raise ValueError(f"{cell.name} is not mapped to a slice")
             case _:
                 assert_never(cell)
 
-    def memory(self, cell: Memory) -> list[Bit]:
-        if cell.registered:
-            label = "block RAM" if cell.storage == "block_ram" else "LUT RAM"
-            words: list[Bit] = [
-                self.launched("line", _LINES[cell.storage][0], label) for _ in range(cell.bits)
-            ]
-        elif cell.write:
-            arcs = _arcs(self.nets[cell.address], _LUT_RAM_READ, "LUT RAM")
-            arcs.append(Arc(self.clock, _LUT_RAM_WRITE, "LUT RAM"))
-            words = [Gate(cell.name, "line", arcs) for _ in range(cell.bits)]
-        else:
-            columns = (tuple(word >> k & 1 for word in cell.words) for k in range(cell.bits))
-            address = self.nets[cell.address]
-            return [self.tree(str(c), address) if len(set(c)) > 1 else None for c in columns]
-        self.registers[cell.name] = words
-        return words
+    def rom(self, cell: Memory) -> list[Bit]:
+        """Each bit is a function of the address, unless all words agree in it."""
+        columns = (tuple(word >> k & 1 for word in cell.words) for k in range(cell.bits))
+        address = self.nets[cell.address]
+        return [self.tree(str(c), address) if len(set(c)) > 1 else None for c in columns]
 
-    def launched(self, kind: str, delay: float, label: str) -> Gate:
+    def ram(self, cell: Memory) -> list[Bit]:
+        timing = _MEMORIES[cell.storage]
+        if cell.registered:
+            arcs = [Arc(self.clock, timing.clock_to_output, timing.label)]
+        else:
+            arcs = _arcs(self.nets[cell.address], _LUT_RAM_READ, timing.label)
+            arcs.append(Arc(self.clock, _LUT_RAM_WRITE, timing.label))
+        self.registers[cell.name] = [Gate(cell.name, "memory", arcs) for _ in range(cell.bits)]
+        return self.registers[cell.name]
+
+    def clocked(self, kind: GateKind, delay: float, label: str) -> Gate:
+        """Return a gate whose output changes ``delay`` after the clock edge."""
         return Gate(self.cell, kind, [Arc(self.clock, delay, label)])
 
-    def stored(self, cell: Register | Delay, kind: str, delay: float, label: str) -> list[Bit]:
+    def stored(self, cell: Register | Delay, kind: GateKind, delay: float, label: str) -> list[Bit]:
+        """Return a clocked gate for each bit, but for low bits that are always zero."""
         zeros = self.netlist.low_zeros(cell.name if isinstance(cell, Register) else cell.source)
-        return [None if k < zeros else self.launched(kind, delay, label) for k in range(cell.bits)]
+        gates = [None if k < zeros else self.clocked(kind, delay, label) for k in range(cell.bits)]
+        self.registers[cell.name] = gates
+        return gates
 
-    def capture(self, cell: Cell, gates: list[Bit]) -> None:
+    def add_setup_arcs(self, cell: Cell, gates: list[Bit]) -> None:
         if isinstance(cell, Slice):
             assert gates[0]
-            self.cell = cell.name
-            if cell.p_register:
-                gates[0].captures += self.slice_arcs(cell, _P_SETUP, "the P register")
-            for port, net in (("A", cell.a), ("B", cell.b), ("C", cell.c)):
-                if net and port in cell.registers:
-                    gates[0].captures += _arcs(self.nets[net], _INPUT_SETUP, f"{port} register")
-                if net and cell.m_register and port in _TO_M:
-                    label = f"{port} through the multiplier to the M register"
-                    gates[0].captures += _arcs(self.pin(cell, port, net), _TO_M[port], label)
+            gates[0].setup_arcs = self.slice_setup_arcs(cell)
         elif isinstance(cell, Memory):
-            pins = [bit for net in cell.inputs[not cell.registered :] for bit in self.nets[net]]
-            for word in filter(None, gates):
-                word.captures = _arcs(pins, _LINES[cell.storage][1], "setup")
+            nets = cell.inputs if cell.registered else cell.inputs[1:]  # without the read address
+            pins = [bit for net in nets for bit in self.nets[net]]
+            for gate in filter(None, gates):
+                gate.setup_arcs = _arcs(pins, _MEMORIES[cell.storage].setup, "setup")
         elif isinstance(cell, Register | Delay):
-            setup = _LINES[cell.storage][1] if isinstance(cell, Delay) else 0
-            for gate, bit in zip(gates, self.bits(cell.source, cell.bits), strict=True):
-                if gate:
-                    gate.captures = _arcs([bit], setup, "setup")
-                    for enable in cell.inputs[1:]:
-                        gate.captures += _arcs(self.nets[enable], _ENABLE_SETUP, "clock enable")
+            setup = _MEMORIES[cell.storage].setup if isinstance(cell, Delay) else 0
+            enable = self.nets[cell.enable] if isinstance(cell, Register) and cell.enable else []
+            enable_arcs = _arcs(enable, _ENABLE_SETUP, "clock enable")
+            for stored, bit in zip(gates, self.bits(cell.source, cell.bits), strict=True):
+                if stored:
+                    stored.setup_arcs = _arcs([bit], setup, "setup") + enable_arcs
 
     def slice(self, cell: Slice) -> list[Bit]:
+        """One gate stands for the whole slice, and each bit of P is a wire from it."""
         if cell.p_register:
-            core = self.launched("slice", _P_REGISTER, "P register")
+            whole = self.clocked("slice", _P_REGISTER, "P register")
         else:
-            core = Gate(cell.name, "slice", self.slice_arcs(cell, 0, "P"))
-        self.registers[cell.name] = [core]
-        to_pin = [Arc(core, 0, "")]
+            whole = Gate(cell.name, "slice", self.arcs_to_p(cell, 0, "P"))
+        self.registers[cell.name] = [whole]
+        to_pin = [Arc(whole, 0, "")]
         return [Gate(cell.name, "wire", to_pin) for _ in range(cell.bits)]
 
-    def slice_arcs(self, cell: Slice, extra: float, end: str) -> list[Arc]:
-        arcs = []
-        for port, net in zip(_TO_P, (cell.a, cell.b, cell.c, cell.pcin), strict=True):
-            if net and not (cell.m_register and port in _TO_M):
-                label = f"{port} through the {'multiplier' if port in _TO_M else 'adder'} to {end}"
-                arcs += _arcs(self.pin(cell, port, net), _TO_P[port] + extra, label)
-        if cell.m_register:
-            product = self.launched("wire", _M_REGISTER, "M register")
-            arcs += _arcs([product], _TO_P["C"] + extra, f"M through the adder to {end}")
+    def slice_setup_arcs(self, cell: Slice) -> list[Arc]:
+        arcs = self.arcs_to_p(cell, _P_SETUP, "the P register") if cell.p_register else []
+        for pin, net in cell.pins.items():
+            if pin in cell.registers:
+                arcs += _arcs(self.nets[net], _INPUT_SETUP, f"{pin} register")
+            if cell.m_register and pin in _TO_M:
+                label = f"{pin} through the multiplier to the M register"
+                arcs += _arcs(self.after_pin(cell, pin), _TO_M[pin], label)
         return arcs
 
-    def pin(self, cell: Slice, port: str, net: str) -> list[Bit]:
-        """Return what a slice's multiplier or adder sees of a pin."""
-        if port in set(cell.registers):
-            delay = _M_REGISTER if port == "C" else _INPUT_REGISTER
-            return [self.launched("wire", delay, f"{port} register")]
-        return self.nets[net]
+    def arcs_to_p(self, cell: Slice, setup: float, end: str) -> list[Arc]:
+        arcs = []
+        for pin in cell.pins:
+            is_factor = pin in _TO_M
+            if not (is_factor and cell.m_register):
+                label = f"{pin} through the {'multiplier' if is_factor else 'adder'} to {end}"
+                arcs += _arcs(self.after_pin(cell, pin), _TO_P[pin] + setup, label)
+        if cell.m_register:
+            product = self.clocked("wire", _M_REGISTER, "M register")
+            arcs += _arcs([product], _TO_P["C"] + setup, f"M through the adder to {end}")
+        return arcs
+
+    def after_pin(self, cell: Slice, pin: str) -> list[Bit]:
+        """Return what feeds the multiplier or the adder: the pin's register, or else its net."""
+        if pin in cell.registers:
+            delay = _M_REGISTER if pin == "C" else _INPUT_REGISTER
+            return [self.clocked("wire", delay, f"{pin} register")]
+        return self.nets[cell.pins[pin]]
 
     def lut(self, function: str, bits: Iterable[Bit]) -> Bit:
-        """Return a function of up to six bits. It takes in the LUTs that feed it, if they fit."""
+        """Return a LUT of up to six bits, which absorbs the LUTs that feed it if they fit.
+
+        ``function`` only tells LUTs apart: the same function of the same bits is built once.
+        """
         inputs = dict.fromkeys(bit for bit in bits if bit)
         if len(inputs) < 2:
             return next(iter(inputs), None)
         key = function, frozenset(inputs)
         if key not in self.luts:
-            for gate in sorted(inputs, key=_lateness):
+            for gate in sorted(inputs, key=_latest_first):
                 if gate.kind == "lut":
                     merged = inputs | {arc.source: None for arc in gate.arcs}
                     del merged[gate]
                     inputs = merged if len(merged) <= len(_LUT_PINS) else inputs
-            pins = zip(sorted(inputs, key=_lateness), _LUT_PINS, strict=False)
+            pins = zip(sorted(inputs, key=_latest_first), _LUT_PINS, strict=False)
             self.luts[key] = Gate(self.cell, "lut", [Arc(*pin, "LUT") for pin in pins])
         return self.luts[key]
 
@@ -245,7 +292,7 @@ class _Synthesis:
         """Return a function of any number of bits, with the latest nearest the root."""
         level, size = list(dict.fromkeys(filter(None, bits))), len(_LUT_PINS)
         while len(level) > size:
-            level.sort(key=_lateness)
+            level.sort(key=_latest_first)
             taken = min(size, len(level) - size + 1)
             level[-taken:] = filter(None, [self.lut(function, level[-taken:])])
         return self.lut(function, level)
@@ -265,7 +312,7 @@ class _Synthesis:
     def add(self, cell: Add) -> list[Bit]:
         terms = self.merged_terms(cell)
         rows = [([None] * t.shift + self.bits(t.net, cell.bits))[: cell.bits] for t in terms]
-        if cell.disjoint or (len(terms) == 1 and terms[0].sign > 0):
+        if not cell.needs_adder:
             return [self.lut("or", column) for column in zip(*rows, strict=True)]
         while len(rows) > 2:  # full adders turn three rows into two
             columns = list(zip(*rows[:3], strict=True))
@@ -290,7 +337,7 @@ class _Synthesis:
                 terms += [t._replace(sign=t.sign * term.sign) for t in self.merged_terms(inner)]
             else:
                 terms.append(term)
-        return sorted(terms, key=lambda term: -term.sign)
+        return added_first(terms)
 
     def carry_chain(self, a: list[Bit], b: list[Bit], subtracts: bool = False) -> list[Bit]:
         sums: list[Bit] = []
@@ -300,14 +347,15 @@ class _Synthesis:
             sums.append(x or y)
         carry: Bit = None
         for low in range(len(sums), len(a), _CARRY_BLOCK_BITS):
-            block, lower = slice(low, low + _CARRY_BLOCK_BITS), list[Bit]()
+            block = slice(low, low + _CARRY_BLOCK_BITS)
+            lower: list[Bit] = []  # the block's inputs below the current bit
             for x, y in zip(a[block], b[block], strict=True):
-                differs = self.lut("sum", [x, y])
+                propagate = self.lut("sum", [x, y])
                 if subtracts and y and not x:
-                    differs = Gate(self.cell, "lut", _arcs([y], _LUT_PINS[0], "LUT"))
-                arcs = _arcs([carry], _OUT_OF_CARRY) + _arcs([differs], _TO_OWN_SUM)
+                    propagate = Gate(self.cell, "lut", _arcs([y], _LUT_PINS[0], "LUT"))
+                arcs = _arcs([carry], _OUT_OF_CARRY) + _arcs([propagate], _TO_OWN_SUM)
                 sums.append(Gate(self.cell, "carry", arcs + _arcs(lower, _TO_HIGHER_SUM)))
-                lower += [differs, x if y else None]
+                lower += [propagate, x if y else None]
             carry = Gate(
                 self.cell, "carry", _arcs([carry], _ALONG_CARRY) + _arcs(lower, _INTO_CARRY)
             )
@@ -318,5 +366,5 @@ def _arcs(bits: Iterable[Bit], delay: float, label: str = "carry chain") -> list
     return [Arc(bit, delay, label) for bit in bits if bit]
 
 
-def _lateness(gate: Gate) -> float:
+def _latest_first(gate: Gate) -> float:
     return -gate.arrival

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from math import ceil
+from typing import NamedTuple
 
 from deconv48.design.devices import Device
 from deconv48.hardware.estimate.gates import Gates
@@ -43,35 +44,61 @@ class PartFit:
     limited_by: str  # a field of Resources
 
 
+class _MemoryCost(NamedTuple):
+    logic_luts: int
+    memory_luts: int = 0
+    flip_flops: int = 0
+    block_rams: float = 0.0
+
+
 def count_resources(netlist: Netlist, gates: Gates) -> Resources:
+    """Count the gates, and add what the delay lines and RAMs take."""
     kinds = Counter(gate.kind for gate in gates.live)
-    logic, flip_flops, memory, blocks = kinds["lut"], kinds["flip_flop"], 0, 0.0
-    for line in (cell for cell in netlist.cells if isinstance(cell, Delay)):
-        bits, words = gates.line_bits[line.name], line.length - 1
-        # A cursor with its comparison, and the two flags that mask the line after a reset.
-        cursor = (words - 1).bit_length() if words else 0
-        logic, flip_flops = logic + _CURSOR_LUTS, flip_flops + cursor + 2
-        if line.storage == "block_ram":
-            used, banks = _block_rams(bits, words, netlist.device)
-            blocks += used
-        else:
-            banks = ceil(words / _LUT_RAM_WORDS)
-            memory += bits * banks
-            flip_flops += bits * (line.storage == "lut_ram")  # a shift register ends in its LUT
-            banks = 1 if banks in _LUT_RAM_BANKS_JOINED else banks
-        logic += bits * ceil((banks - 1) / 3)  # a LUT chooses among four
-    for ram in (cell for cell in netlist.cells if isinstance(cell, Memory) and cell.write):
-        words = 1 << ram.address_bits
-        if ram.storage == "block_ram":
-            used, banks = _block_rams(ram.bits, words, netlist.device)
-            blocks += used
-        else:
-            # Four LUTs make a memory with two ports, of 32 words by 6 bits or of 64 by 3.
-            banks = ceil(words / _LUT_RAM_WORDS)
-            memory += 4 * banks * ceil(ram.bits / (3 if words > _LUT_RAM_WORDS // 2 else 6))
-            flip_flops += ram.bits * ram.registered
-        logic += ram.bits * ceil((banks - 1) / 3)
-    return Resources(netlist.dsp_slices, logic + memory, flip_flops, blocks, memory)
+    costs = []
+    for cell in netlist.cells:
+        if isinstance(cell, Delay):
+            costs.append(_delay_line_cost(cell, gates.line_bits[cell.name], netlist.device))
+        elif isinstance(cell, Memory) and cell.write:
+            costs.append(_ram_cost(cell, netlist.device))
+    memory_luts = sum(cost.memory_luts for cost in costs)
+    return Resources(
+        dsp_slices=netlist.dsp_slices,
+        luts=kinds["lut"] + sum(cost.logic_luts for cost in costs) + memory_luts,
+        flip_flops=kinds["flip_flop"] + sum(cost.flip_flops for cost in costs),
+        block_rams=sum((cost.block_rams for cost in costs), start=0.0),
+        memory_luts=memory_luts,
+    )
+
+
+def _delay_line_cost(line: Delay, bits: int, device: Device) -> _MemoryCost:
+    words = line.length - 1
+    # A cursor, and the two flags that mask the line after a reset.
+    flip_flops = ((words - 1).bit_length() if words else 0) + 2
+    if line.storage == "block_ram":
+        blocks, banks = _block_rams(bits, words, device)
+        return _MemoryCost(_CURSOR_LUTS + _mux_luts(bits, banks), 0, flip_flops, blocks)
+    banks = ceil(words / _LUT_RAM_WORDS)
+    mux_luts = 0 if banks in _LUT_RAM_BANKS_JOINED else _mux_luts(bits, banks)
+    if line.storage == "lut_ram":  # a shift register needs no output register
+        flip_flops += bits
+    return _MemoryCost(_CURSOR_LUTS + mux_luts, bits * banks, flip_flops)
+
+
+def _ram_cost(ram: Memory, device: Device) -> _MemoryCost:
+    words = 1 << ram.address_bits
+    if ram.storage == "block_ram":
+        blocks, banks = _block_rams(ram.bits, words, device)
+        return _MemoryCost(_mux_luts(ram.bits, banks), block_rams=blocks)
+    # Four LUTs make a memory with two ports, of 32 words by 6 bits or of 64 by 3.
+    banks = ceil(words / _LUT_RAM_WORDS)
+    bits_in_four_luts = 3 if words > _LUT_RAM_WORDS // 2 else 6
+    memory_luts = 4 * banks * ceil(ram.bits / bits_in_four_luts)
+    return _MemoryCost(_mux_luts(ram.bits, banks), memory_luts, ram.bits if ram.registered else 0)
+
+
+def _mux_luts(bits: int, banks: int) -> int:
+    """Return the LUTs that select one bank's word. Each selects among four bits."""
+    return bits * ceil((banks - 1) / 3)
 
 
 def _block_rams(bits: int, words: int, device: Device) -> tuple[float, int]:
@@ -90,6 +117,7 @@ def _block_rams(bits: int, words: int, device: Device) -> tuple[float, int]:
 
 
 def part_capacity(device: Device) -> dict[str, int]:
+    """Return what the device's part has of each field of Resources."""
     return {
         "dsp_slices": device.part_slices,
         "luts": device.part_luts,
@@ -99,7 +127,10 @@ def part_capacity(device: Device) -> dict[str, int]:
 
 
 def fit_in_part(resources: Resources, device: Device, channels: int = 1) -> PartFit:
-    """``resources`` are those of so many channels."""
-    shares = ((name, has, getattr(resources, name)) for name, has in part_capacity(device).items())
-    fits = (PartFit(int(has * channels // needs), name) for name, has, needs in shares if needs)
+    """Return how many channels fill the part, if ``channels`` of them take the ``resources``."""
+    fits = [
+        PartFit(int(capacity * channels // needed), name)
+        for name, capacity in part_capacity(device).items()
+        if (needed := getattr(resources, name))
+    ]
     return min(fits, key=lambda fit: fit.channels)

@@ -17,7 +17,8 @@ class PathStep:
 
 
 def critical_path(gates: Gates) -> tuple[PathStep, ...]:
-    ends = [(gate, arc) for gate in gates.live for arc in gate.captures]
+    """Return the slowest path, from its clock edge on. Like arcs in one cell make one step."""
+    ends = [(gate, arc) for gate in gates.live for arc in gate.setup_arcs]
     hops: list[tuple[Gate, Arc]] = []
     hop = max(ends, key=lambda end: _arrival(end[1]), default=None)
     while hop:

@@ -1,9 +1,10 @@
-"""The attributes and pins of a Slice's primitive, for the printers of both languages."""
+"""What the Verilog and the VHDL printer share, chiefly the pins and parameters of instances."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from deconv48.design.devices import SLICE_SUM_BITS, Device
-from deconv48.hardware.netlist.cells import Slice
+from deconv48.hardware.netlist.cells import Add, Delay, Memory, Register, Slice, Term, added_first
 
 
 class Pin(NamedTuple):
@@ -15,16 +16,17 @@ class Pin(NamedTuple):
 
 
 def attributes(cell: Slice, device: Device) -> dict[str, int]:
+    """Return the primitive's attributes, which turn its registers on and off."""
     primitive = device.primitive
     return {
-        name: int(port in cell.registers)
-        for port, names in primitive.register_attributes.items()
+        name: int(register in cell.registers)
+        for register, names in primitive.register_attributes.items()
         for name in names
     } | dict.fromkeys(primitive.idle_registers, 0)
 
 
 def data_pins(cell: Slice, device: Device) -> list[Pin]:
-    """All but PCIN, which no fabric net can drive."""
+    """Return the inputs that the fabric drives. PCIN comes from a neighbour's PCOUT instead."""
     return [
         Pin("A", device.primitive.a_bits, cell.a),
         Pin("B", device.narrow_port_bits, cell.b),
@@ -34,13 +36,52 @@ def data_pins(cell: Slice, device: Device) -> list[Pin]:
 
 
 def control_pins(device: Device) -> dict[str, str]:
+    """Return the net on each clock, enable and reset pin that is in use."""
     enables = device.primitive.enables
     resets = {f"RST{port}": "rst" for port in enables}
     return {"CLK": "clk"} | dict.fromkeys(enables.values(), "ce") | resets
 
 
+def idle_pins(device: Device) -> list[Pin]:
+    return [Pin(name, bits, 0) for name, bits in device.primitive.idle_inputs.items()]
+
+
+def storage_flags(cell: Delay | Memory) -> list[str]:
+    """Return the Boolean parameters to set on the module of a delay line or a memory."""
+    flags = []
+    if isinstance(cell, Memory) and cell.registered:
+        flags.append("REGISTERED")
+    if cell.storage != "lut_ram":
+        flags.append(cell.storage.upper())
+    return flags
+
+
+def words_parameter(memory: str) -> str:
+    """Return the parameter through which a module takes a memory's power-up words."""
+    return f"{memory.upper()}_WORDS"
+
+
+def by_enable(registers: Sequence[Register]) -> list[list[Register]]:
+    """Group registers into processes: those on the clock enable, then those with their own."""
+    on_ce = [register for register in registers if not register.enable]
+    on_own = [register for register in registers if register.enable]
+    return [group for group in (on_ce, on_own) if group]
+
+
+def sum_expression(cell: Add, operand: Callable[[Term, int], str], or_operator: str) -> str:
+    """Return an Add as an expression. ``operand`` prints a term at a width, without its sign."""
+    first, *others = added_first(cell.terms)
+    text = operand(first, cell.bits)
+    if first.sign < 0:
+        text = f"-{text}"
+    for term in others:
+        sign = "+" if term.sign > 0 else "-"
+        text += f" {or_operator if cell.disjoint else sign} {operand(term, cell.bits)}"
+    return text
+
+
 def rows(items: list[str], width: int = 88) -> list[str]:
-    """Return a list with commas, in lines."""
+    """Join items with commas, and break them into lines."""
     lines = [items[0]]
     for item in items[1:]:
         lines[-1] += ","
@@ -52,7 +93,7 @@ def rows(items: list[str], width: int = 88) -> list[str]:
 
 
 def opmodes(device: Device) -> dict[str, list[str]]:
-    """Return each OPMODE that mapping may use, in binary, and what it adds to the product."""
+    """Return each OPMODE that a Slice may have, in binary, and what it adds to the product."""
     return {
         f"{z + w:0{device.primitive.opmode_bits}b}": [n for n in (z_name, w_name) if n != "zero"]
         for w_name, w in device.w_opmodes.items()

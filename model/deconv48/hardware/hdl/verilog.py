@@ -6,7 +6,18 @@ from typing import assert_never
 
 from deconv48.design.devices import SLICE_SUM_BITS
 from deconv48.fixed import Format
-from deconv48.hardware.hdl.instances import Pin, attributes, control_pins, data_pins, rows
+from deconv48.hardware.hdl.instances import (
+    Pin,
+    attributes,
+    by_enable,
+    control_pins,
+    data_pins,
+    idle_pins,
+    rows,
+    storage_flags,
+    sum_expression,
+    words_parameter,
+)
 from deconv48.hardware.netlist.cells import (
     Add,
     Cell,
@@ -30,12 +41,11 @@ from deconv48.hardware.netlist.cells import (
     Term,
 )
 
-_STORAGE = {"shift_register": ", .SHIFT_REGISTER(1)", "lut_ram": "", "block_ram": ", .BLOCK_RAM(1)"}
-
 
 def literal(value: int, bits: int) -> str:
-    is_signed = value < 1 << bits - 1
-    return f"{'-' * (value < 0)}{bits}'{'s' * is_signed}d{abs(value)}"
+    sign = "-" if value < 0 else ""
+    base = "sd" if value < 1 << bits - 1 else "d"
+    return f"{sign}{bits}'{base}{abs(value)}"
 
 
 def words_literal(words: Sequence[int], bits: int) -> str:
@@ -45,63 +55,88 @@ def words_literal(words: Sequence[int], bits: int) -> str:
 
 
 class Verilog:
-    """``blocks`` has the lines of each stage, and ``shared`` declares what an earlier one reads.
+    """The body of a module, for a template to lay out.
 
     ``prefix`` is that of the modules' names. The ``parameters`` are the memories whose words come
-    from a parameter of the module, NAME_WORDS.
+    from a parameter of the module.
+
+    Attributes
+    ----------
+    blocks
+        The lines of each stage.
+    shared
+        The declarations of nets that an earlier stage reads, which go ahead of all blocks.
+    outputs
+        What to assign to each output port.
+    uses_post_add
+        Whether the module needs the function in post_add.v.j2.
     """
 
     def __init__(self, netlist: Netlist, prefix: str, parameters: Collection[str] = ()) -> None:
-        self._netlist, self._prefix, self._parameters = netlist, prefix, parameters
-        self.shared: list[str] = []
-        self._read: set[str] = set()
-        self._unread = {cell.name: set(range(cell.bits)) for cell in netlist.cells}
-        self._unread |= {cell.name: set() for cell in netlist.cells if isinstance(cell, Number)}
+        self._netlist = netlist
+        self._prefix = prefix
+        self._parameters = parameters
+        self._read_so_far: set[str] = set()
+        self._declared_lengths: set[str] = set()
+        self._unread_bits = {cell.name: set(range(cell.bits)) for cell in netlist.cells}
         self._cascaded = {cell.pcin for cell in netlist.cells if isinstance(cell, Slice)}
+        self.shared: list[str] = []
         self.uses_post_add = False
         self.blocks = {stage: self._block(netlist.cells_of(stage)) for stage in netlist.stages}
         self.outputs = {port: self._whole(net) for port, net in netlist.outputs.items()}
         for stage, lines in self.blocks.items():
-            lines += self._unused(stage)
+            lines += self._unused_wire(stage)
 
     def _block(self, cells: list[Cell]) -> list[str]:
-        own_constants: list[str] = []
-        own_declarations: list[str] = []
-        body, read_by_earlier = [], set(self._read)
+        constants, declarations, statements = [], [], []
+        read_by_earlier_stages = set(self._read_so_far)
         registers = [cell for cell in cells if isinstance(cell, Register)]
         for cell in cells:
-            constants, declarations = own_constants, own_declarations
-            if cell.name in read_by_earlier:
-                constants = declarations = self.shared
-            signal = f"signed [{cell.bits - 1}:0] {cell.name}"
-            match cell:
-                case Port() | Number():
-                    pass
-                case Constant():
-                    constants.append(f"localparam {signal} = {literal(cell.value, cell.bits)};")
-                case Register():
-                    declarations.append(f"reg  {signal};")
-                    body += self._always(registers) if cell is registers[-1] else []
-                case Delay():
-                    constants.append(f"localparam {cell.symbol} = {cell.length};")
-                    declarations.append(f"wire {signal};")
-                    body += self._delay(cell)
-                case Slice():
-                    cascade = f", {cell.name}_cascade" * (cell.name in self._cascaded)
-                    declarations.append(f"wire {signal}{cascade};")
-                    body += self._slice(cell)
-                case Memory():
-                    declarations.append(f"wire {signal};")
-                    body += self._memory(cell)
-                case Field() | Add() | Multiply() | Compare() | Mux() | Logic() | Join() | Round():
-                    ahead = cell.name in self._read
-                    declarations += [f"wire {signal};"] * ahead
-                    target = f"assign {cell.name}" if ahead else f"wire {signal}"
-                    body.append(f"{target} = {self._logic(cell)};")
-                case _:
-                    assert_never(cell)
-            self._read.update(cell.inputs)
-        return [*own_constants, *own_declarations, *body]
+            if cell.name in read_by_earlier_stages:
+                self.shared += self._constants(cell) + self._declarations(cell)
+            else:
+                constants += self._constants(cell)
+                declarations += self._declarations(cell)
+            statements += self._statements(cell, registers)
+            self._read_so_far.update(cell.inputs)
+        return constants + declarations + statements
+
+    def _constants(self, cell: Cell) -> list[str]:
+        if isinstance(cell, Constant) and not isinstance(cell, Number):
+            return [f"localparam {_typed(cell)} = {literal(cell.value, cell.bits)};"]
+        if isinstance(cell, Delay) and cell.symbol not in self._declared_lengths:
+            self._declared_lengths.add(cell.symbol)
+            return [f"localparam {cell.symbol} = {cell.length};"]
+        return []
+
+    def _declarations(self, cell: Cell) -> list[str]:
+        if isinstance(cell, Port | Constant):
+            return []
+        if isinstance(cell, Register):
+            return [f"reg  {_typed(cell)};"]
+        if isinstance(cell, Combinational) and cell.name not in self._read_so_far:
+            return []  # its assignment declares it
+        if cell.name in self._cascaded:
+            return [f"wire {_typed(cell)}, {cell.name}_cascade;"]
+        return [f"wire {_typed(cell)};"]
+
+    def _statements(self, cell: Cell, registers: list[Register]) -> list[str]:
+        """The stage's ``registers`` are printed together, in the place of the last."""
+        match cell:
+            case Port() | Constant():
+                return []
+            case Register():
+                return self._always(registers) if cell is registers[-1] else []
+            case Delay():
+                return self._delay(cell)
+            case Slice():
+                return self._slice(cell)
+            case Memory():
+                return self._memory(cell)
+            case _ if cell.name in self._read_so_far:
+                return [f"assign {cell.name} = {self._logic(cell)};"]
+            case _:
+                return [f"wire {_typed(cell)} = {self._logic(cell)};"]
 
     def _logic(self, cell: Combinational) -> str:
         bits = cell.bits
@@ -121,28 +156,29 @@ class Verilog:
                 choices = f"{self._bits(cell.if_set, bits)} : {self._bits(cell.if_clear, bits)}"
                 return f"{self._whole(cell.select)} ? {choices}"
             case Logic():
-                operands = ("~" * (term.sign < 0) + self._whole(term.net) for term in cell.terms)
-                return {"and": " & ", "or": " | "}[cell.operation].join(operands)
+                operator = " & " if cell.operation == "and" else " | "
+                return operator.join(map(self._logic_operand, cell.terms))
             case Join():
                 return _joined([self._whole(net) for net in cell.parts])
             case Round():
-                up = _joined([*[f"{bits - 1}'d0"] * (bits > 1), f"({self._rounds_up(cell)})"])
+                up = _joined([*_zeros(bits - 1), f"({self._rounds_up(cell)})"])
                 return f"{self._bits(cell.source, bits, cell.drop)} + {up}"
             case _:
                 assert_never(cell)
 
+    def _logic_operand(self, term: Term) -> str:
+        return f"~{self._whole(term.net)}" if term.sign < 0 else self._whole(term.net)
+
     def _add(self, cell: Add) -> str:
-        terms = sorted(cell.terms, key=lambda term: -term.sign)
-        operands = [self._term(term, cell.bits) for term in terms]
-        is_whole = isinstance(cell, PostAdd) and cell.bits == SLICE_SUM_BITS
-        if is_whole and (zeros := self._netlist.low_zeros(terms[-1].net)):
+        is_slice_wide = isinstance(cell, PostAdd) and cell.bits == SLICE_SUM_BITS
+        if is_slice_wide and (zeros := self._netlist.low_zeros(cell.inputs[-1])):
             self.uses_post_add = True
-            return f"post_add({' + '.join(operands[:-1])}, {operands[-1]}, {zeros})"
-        signs = ["|" if cell.disjoint else "+" if term.sign > 0 else "-" for term in terms]
-        rest = (f" {sign} {text}" for sign, text in zip(signs[1:], operands[1:], strict=True))
-        return "-" * (terms[0].sign < 0) + operands[0] + "".join(rest)
+            *addends, product = (self._term(term, cell.bits) for term in cell.terms)
+            return f"post_add({' + '.join(addends)}, {product}, {zeros})"
+        return sum_expression(cell, self._term, or_operator="|")
 
     def _rounds_up(self, cell: Round) -> str:
+        """Return the condition under which rounding adds one to the bits that it keeps."""
         net, drop = cell.source, cell.drop
 
         def negative() -> str:
@@ -167,45 +203,50 @@ class Verilog:
                 assert_never(cell.rounding)
 
     def _always(self, registers: list[Register]) -> list[str]:
-        def update(r: Register) -> str:
-            condition = self._netlist.condition(r)
-            guard = f"if ({self._whole(condition)}) " if condition else ""
-            return f"        {guard}{r.name} <= {self._bits(r.source, r.bits)};"
-
         lines = []
-        for has_own_enable in (False, True):
-            if alike := [r for r in registers if bool(r.enable) == has_own_enable]:
-                lines += [
-                    "always @(posedge clk)",
-                    "    if (rst) begin",
-                    *(f"        {r.name} <= {literal(r.initial, r.bits)};" for r in alike),
-                    f"    end else {'if (ce) ' * (not has_own_enable)}begin",
-                    *map(update, alike),
-                    "    end",
-                ]
+        for group in by_enable(registers):
+            lines += [
+                "always @(posedge clk)",
+                "    if (rst) begin",
+                *(f"        {r.name} <= {literal(r.initial, r.bits)};" for r in group),
+                "    end else begin" if group[0].enable else "    end else if (ce) begin",
+                *(f"        {self._update(r)}" for r in group),
+                "    end",
+            ]
         return lines
 
+    def _update(self, register: Register) -> str:
+        assignment = f"{register.name} <= {self._bits(register.source, register.bits)};"
+        if enable := self._netlist.own_enable(register):
+            return f"if ({self._whole(enable)}) {assignment}"
+        return assignment
+
     def _memory(self, cell: Memory) -> list[str]:
-        settings = [f".BITS({cell.bits})", f".ADDRESS_BITS({cell.address_bits})"]
-        pins = [f".address({self._bits(cell.address, cell.address_bits)})", f".q({cell.name})"]
+        parameters = [f".BITS({cell.bits})", f".ADDRESS_BITS({cell.address_bits})"]
         if cell.words:
             words = words_literal(cell.words, cell.bits)
-            words = f"{cell.name.upper()}_WORDS" if cell.name in self._parameters else words
-            settings += [f".COUNT({len(cell.words)})", *f".WORDS({words})".split(", ")]
+            if cell.name in self._parameters:
+                words = words_parameter(cell.name)
+            # As separate items, so that a long list can break over lines.
+            parameters += [f".COUNT({len(cell.words)})", *f".WORDS({words})".split(", ")]
+        parameters += [f".{flag}(1)" for flag in storage_flags(cell)]
+        pins = [f".address({self._bits(cell.address, cell.address_bits)})", f".q({cell.name})"]
         if write := cell.write:
-            settings += [".REGISTERED(1)"] * cell.registered
-            settings += [".BLOCK_RAM(1)"] * (cell.storage == "block_ram")
-            enable = self._whole(write.enable) if write.enable else "ce"
-            pins += [".clk(clk)", f".write({enable})", f".d({self._bits(write.data, cell.bits)})"]
-            pins.append(f".write_address({self._bits(write.address, cell.address_bits)})")
+            pins += [
+                ".clk(clk)",
+                f".write({self._whole(write.enable) if write.enable else 'ce'})",
+                f".d({self._bits(write.data, cell.bits)})",
+                f".write_address({self._bits(write.address, cell.address_bits)})",
+            ]
         kind = "ram" if cell.write else "rom"
-        return instance(f"{self._prefix}_{kind}", settings, f"{cell.name}_{kind}", pins)
+        return instance(f"{self._prefix}_{kind}", parameters, f"{cell.name}_{kind}", pins)
 
     def _delay(self, cell: Delay) -> list[str]:
-        parameters = f".BITS({cell.bits}), .LENGTH({cell.symbol}){_STORAGE[cell.storage]}"
+        parameters = [f".BITS({cell.bits})", f".LENGTH({cell.symbol})"]
+        parameters += [f".{flag}(1)" for flag in storage_flags(cell)]
         data = f".d({self._bits(cell.source, cell.bits)}), .q({cell.name})"
         return [
-            f"{self._prefix}_delay #({parameters}) {cell.name.removesuffix('_delayed')}_line (",
+            f"{self._prefix}_delay #({', '.join(parameters)}) {cell.stem}_line (",
             f"    .clk(clk), .rst(rst), .ce(ce), {data}",
             ");",
         ]
@@ -214,13 +255,14 @@ class Verilog:
         device = self._netlist.device
         pins = {pin.name: self._pin(pin) for pin in data_pins(cell, device)}
         pins |= {"PCIN": f"{cell.pcin}_cascade" if cell.pcin else "48'd0", "P": cell.name}
-        pins |= {"PCOUT": f"{cell.name}_cascade"} if cell.name in self._cascaded else {}
-        idle = {name: f"{bits}'d0" for name, bits in device.primitive.idle_inputs.items()}
-        settings = [f".{name}({value})" for name, value in attributes(cell, device).items()]
+        if cell.name in self._cascaded:
+            pins["PCOUT"] = f"{cell.name}_cascade"
+        idle = {pin.name: self._pin(pin) for pin in idle_pins(device)}
+        parameters = [f".{name}({value})" for name, value in attributes(cell, device).items()]
         others = [f".{name}({net})" for name, net in (control_pins(device) | idle).items()]
         return [
             f"{device.slice_name} #(",
-            *(f"    {row}" for row in rows(settings)),
+            *(f"    {row}" for row in rows(parameters)),
             f") {cell.name}_slice (",
             *(f"    .{name}({net})," for name, net in pins.items()),
             *(f"    {row}" for row in rows(others)),
@@ -232,21 +274,26 @@ class Verilog:
             return self._bits(pin.driver, pin.bits)
         return f"{pin.bits}'b{pin.driver:0{pin.bits}b}" if pin.driver else f"{pin.bits}'d0"
 
-    def _unused(self, stage: str) -> list[str]:
-        """Lint tools pass over a wire of this name, and so over the bits that it takes."""
+    def _unused_wire(self, stage: str) -> list[str]:
+        """Gather the bits that nothing reads in a wire named *_unused, which lint tools accept."""
         parts = []
         for cell in self._netlist.cells_of(stage):
-            unread = self._unread[cell.name]
-            for is_unread, run in groupby(range(cell.bits - 1, -1, -1), unread.__contains__):
-                indices = list(run)
-                parts += [self._select(cell.name, indices[0], indices[-1])] * is_unread
+            if isinstance(cell, Number):
+                continue
+            unread = self._unread_bits[cell.name]
+            for is_unread, run in groupby(reversed(range(cell.bits)), unread.__contains__):
+                if is_unread:
+                    indices = list(run)
+                    parts.append(self._select(cell.name, indices[0], indices[-1]))
+        if not parts:
+            return []
         lines = rows([f"wire {stage}_unused = &{{1'b0", *parts])
         lines[-1] += "};"
-        return [lines[0], *(f"    {line}" for line in lines[1:])] if parts else []
+        return [lines[0], *(f"    {line}" for line in lines[1:])]
 
     def _term(self, term: Term, width: int) -> str:
-        zeros = min(term.shift, width)
-        return _joined([*self._parts(term.net, width - zeros), *[f"{zeros}'d0"] * (zeros > 0)])
+        shift = min(term.shift, width)
+        return _joined([*self._parts(term.net, width - shift), *_zeros(shift)])
 
     def _whole(self, net: str) -> str:
         return self._bits(net, self._netlist.by_name[net].bits)
@@ -255,15 +302,21 @@ class Verilog:
         return _joined(self._parts(net, width, low))
 
     def _parts(self, net: str, width: int, low: int = 0) -> list[str]:
-        """Return ``width`` bits from ``low`` up, which repeat the sign above the net's top."""
+        """Return ``width`` bits from ``low`` up, sign-extended, and note that they are read."""
         cell = self._netlist.by_name[net]
         if isinstance(cell, Number) and width > 0:
             return [f"{width}'d{(Format(cell.bits).wrap(cell.value) >> low) % (1 << width)}"]
         top = cell.bits - 1
         kept = max(0, min(width, top + 1 - low))
-        self._unread[net] -= {*range(low, low + kept), *[top] * (width > kept)}
-        sign = f"{net}[{top}]" if width - kept == 1 else f"{{{width - kept}{{{net}[{top}]}}}}"
-        return [sign] * (width > kept) + [self._select(net, low + kept - 1, low)] * (kept > 0)
+        parts = []
+        if repeats := width - kept:
+            sign = f"{net}[{top}]"
+            parts.append(sign if repeats == 1 else f"{{{repeats}{{{sign}}}}}")
+            self._unread_bits[net].discard(top)
+        if kept:
+            parts.append(self._select(net, low + kept - 1, low))
+            self._unread_bits[net].difference_update(range(low, low + kept))
+        return parts
 
     def _select(self, net: str, high: int, low: int) -> str:
         if high - low + 1 == self._netlist.by_name[net].bits:
@@ -271,11 +324,23 @@ class Verilog:
         return f"{net}[{high}:{low}]" if high > low else f"{net}[{low}]"
 
 
-def instance(module: str, settings: list[str], name: str, pins: Iterable[str]) -> list[str]:
-    first, *more = rows([f"{module} #({settings[0]}", *settings[1:]]) if settings else [module]
-    heading = [first, *(f"    {row}" for row in more)]
-    heading[-1] += f"{')' * bool(settings)} {name} ("
-    return [*heading, *(f"    {row}" for row in rows(list(pins))), ");"]
+def instance(module: str, parameters: list[str], name: str, pins: Iterable[str]) -> list[str]:
+    """Return the lines that instantiate a module."""
+    if parameters:
+        heading = rows([f"{module} #({parameters[0]}", *parameters[1:]])
+        heading[-1] += f") {name} ("
+    else:
+        heading = [f"{module} {name} ("]
+    first, *others = heading + rows(list(pins))
+    return [first, *(f"    {row}" for row in others), ");"]
+
+
+def _typed(cell: Cell) -> str:
+    return f"signed [{cell.bits - 1}:0] {cell.name}"
+
+
+def _zeros(count: int) -> list[str]:
+    return [f"{count}'d0"] if count > 0 else []
 
 
 def _joined(parts: list[str]) -> str:

@@ -5,7 +5,18 @@ from textwrap import TextWrapper
 from typing import NamedTuple, assert_never
 
 from deconv48.fixed import Format
-from deconv48.hardware.hdl.instances import Pin, attributes, control_pins, data_pins, rows
+from deconv48.hardware.hdl.instances import (
+    Pin,
+    attributes,
+    by_enable,
+    control_pins,
+    data_pins,
+    idle_pins,
+    rows,
+    storage_flags,
+    sum_expression,
+    words_parameter,
+)
 from deconv48.hardware.netlist.cells import (
     Add,
     Cell,
@@ -29,11 +40,6 @@ from deconv48.hardware.netlist.cells import (
 )
 
 _ZERO = "(others => '0')"
-_STORAGE = {
-    "shift_register": ", SHIFT_REGISTER => true",
-    "lut_ram": "",
-    "block_ram": ", BLOCK_RAM => true",
-}
 
 
 class Block(NamedTuple):
@@ -57,10 +63,17 @@ def words_literal(words: Sequence[int], bits: int) -> str:
 
 
 class Vhdl:
-    """``shared`` declares the nets that leave their stage's block.
+    """The body of an architecture, for a template to lay out.
 
     ``prefix`` is that of the entities' names, and the package has the ``published`` constants.
-    The ``generics`` are the memories whose words come from a generic of the entity, NAME_WORDS.
+    The ``generics`` are the memories whose words come from a generic of the entity.
+
+    Attributes
+    ----------
+    blocks
+        The declarations and statements of each stage.
+    shared
+        The declarations of nets that are seen outside their stage's block.
     """
 
     def __init__(
@@ -70,7 +83,9 @@ class Vhdl:
         published: Collection[str] = (),
         generics: Collection[str] = (),
     ) -> None:
-        self._netlist, self._prefix, self._generics = netlist, prefix, generics
+        self._netlist = netlist
+        self._prefix = prefix
+        self._generics = generics
         self.shared: list[str] = []
         self.blocks = {stage: Block([], []) for stage in netlist.stages}
         for stage, block in self.blocks.items():
@@ -78,15 +93,16 @@ class Vhdl:
             registers = [cell for cell in cells if isinstance(cell, Register)]
             for cell in cells:
                 if cell.name not in published:
-                    place = self.shared if self._leaves(cell, stage) else block.declarations
+                    place = self.shared if self._is_shared(cell) else block.declarations
                     place.extend(self._declarations(cell))
                 block.statements.extend(self._statements(cell, registers))
 
-    def _leaves(self, cell: Cell, stage: str) -> bool:
+    def _is_shared(self, cell: Cell) -> bool:
         netlist = self._netlist
-        stages = {netlist.stage_of[reader.name] for reader in netlist.readers[cell.name]}
-        kept = (*netlist.node_nets.values(), *netlist.outputs.values())
-        return cell.name in kept or bool(stages - {stage})
+        if cell.name in (*netlist.node_nets.values(), *netlist.outputs.values()):
+            return True
+        stage = netlist.stage_of[cell.name]
+        return any(netlist.stage_of[reader.name] != stage for reader in netlist.readers[cell.name])
 
     def _declarations(self, cell: Cell) -> list[str]:
         typed = f"{cell.name} : signed({cell.bits - 1} downto 0)"
@@ -94,10 +110,15 @@ class Vhdl:
             return []
         if isinstance(cell, Constant):
             return [f"constant {typed} := {literal(cell.value, cell.bits)};"]
-        pins = f"signal {cell.name}_p, {cell.name}_cascade : std_logic_vector(47 downto 0);"
-        return [f"signal {typed} := {_initial(cell)};", *[pins] * isinstance(cell, Slice)]
+        lines = [f"signal {typed} := {_initial(cell)};"]
+        if isinstance(cell, Slice):
+            lines.append(
+                f"signal {cell.name}_p, {cell.name}_cascade : std_logic_vector(47 downto 0);"
+            )
+        return lines
 
     def _statements(self, cell: Cell, registers: list[Register]) -> list[str]:
+        """The stage's ``registers`` are printed together, in the place of the last."""
         match cell:
             case Port() | Constant():
                 return []
@@ -109,24 +130,18 @@ class Vhdl:
                 return self._slice(cell)
             case Memory():
                 return self._memory(cell)
-            case Field() | Add() | Multiply() | Compare() | Mux() | Logic() | Join() | Round():
-                return [f"{cell.name} <= {self._logic(cell)};"]
             case _:
-                assert_never(cell)
+                return [f"{cell.name} <= {self._logic(cell)};"]
 
     def _logic(self, cell: Combinational) -> str:
         bits = cell.bits
         match cell:
+            case Field() if cell.unsigned:
+                return f"'0' & {self._bits(cell.source, bits - 1, cell.low)}"
             case Field():
-                kept = self._bits(cell.source, bits - cell.unsigned, cell.low)
-                return "'0' & " * cell.unsigned + kept
+                return self._bits(cell.source, bits, cell.low)
             case Add():
-                first, *rest = sorted(cell.terms, key=lambda term: -term.sign)
-                text = "-" * (first.sign < 0) + self._term(first, bits)
-                for term in rest:
-                    sign = "or" if cell.disjoint else "+" if term.sign > 0 else "-"
-                    text += f" {sign} {self._term(term, bits)}"
-                return text
+                return sum_expression(cell, self._term, or_operator="or")
             case Multiply():
                 return f"wrap({self._whole(cell.a)} * {self._whole(cell.b)}, {bits})"
             case Compare():
@@ -135,8 +150,7 @@ class Vhdl:
                 chosen, other = self._bits(cell.if_set, bits), self._bits(cell.if_clear, bits)
                 return f"{chosen} when {cell.select}(0) = '1' else {other}"
             case Logic():
-                operands = ("not " * (term.sign < 0) + self._whole(term.net) for term in cell.terms)
-                return f" {cell.operation} ".join(operands)
+                return f" {cell.operation} ".join(map(self._logic_operand, cell.terms))
             case Join():
                 return " & ".join(map(self._whole, cell.parts))
             case Round():
@@ -145,56 +159,65 @@ class Vhdl:
             case _:
                 assert_never(cell)
 
-    def _process(self, registers: list[Register]) -> list[str]:
-        def update(r: Register) -> str:
-            text = f"{r.name} <= {self._bits(r.source, r.bits)};"
-            if condition := self._netlist.condition(r):
-                text = f"if {condition}(0) = '1' then {text} end if;"
-            return f"      {text}"
+    def _logic_operand(self, term: Term) -> str:
+        return f"not {self._whole(term.net)}" if term.sign < 0 else self._whole(term.net)
 
+    def _process(self, registers: list[Register]) -> list[str]:
         lines = []
-        for has_own_enable in (False, True):
-            if alike := [r for r in registers if bool(r.enable) == has_own_enable]:
-                lines += [
-                    "process (clk) begin",
-                    "  if rising_edge(clk) then",
-                    "    if rst = '1' then",
-                    *(f"      {r.name} <= {_initial(r)};" for r in alike),
-                    "    else" if has_own_enable else "    elsif ce = '1' then",
-                    *map(update, alike),
-                    "    end if;",
-                    "  end if;",
-                    "end process;",
-                ]
+        for group in by_enable(registers):
+            lines += [
+                "process (clk) begin",
+                "  if rising_edge(clk) then",
+                "    if rst = '1' then",
+                *(f"      {r.name} <= {_initial(r)};" for r in group),
+                "    else" if group[0].enable else "    elsif ce = '1' then",
+                *(f"      {self._update(r)}" for r in group),
+                "    end if;",
+                "  end if;",
+                "end process;",
+            ]
         return lines
 
+    def _update(self, register: Register) -> str:
+        assignment = f"{register.name} <= {self._bits(register.source, register.bits)};"
+        if enable := self._netlist.own_enable(register):
+            return f"if {enable}(0) = '1' then {assignment} end if;"
+        return assignment
+
     def _memory(self, cell: Memory) -> list[str]:
-        settings = [f"BITS => {cell.bits}", f"ADDRESS_BITS => {cell.address_bits}"]
-        pins = [f"address => {cell.address}({cell.address_bits - 1} downto 0)", f"q => {cell.name}"]
+        generics = [f"BITS => {cell.bits}", f"ADDRESS_BITS => {cell.address_bits}"]
         if cell.words:
             words = words_literal(cell.words, cell.bits)
-            words = f"{cell.name.upper()}_WORDS" if cell.name in self._generics else words
-            settings.append(f"WORDS => {words}")
+            if cell.name in self._generics:
+                words = words_parameter(cell.name)
+            generics.append(f"WORDS => {words}")
+        generics += [f"{flag} => true" for flag in storage_flags(cell)]
+        address_range = f"({cell.address_bits - 1} downto 0)"
+        pins = [f"address => {cell.address}{address_range}", f"q => {cell.name}"]
         if write := cell.write:
-            settings += ["REGISTERED => true"] * cell.registered
-            settings += ["BLOCK_RAM => true"] * (cell.storage == "block_ram")
-            pins += ["clk => clk", f"write => {f'{write.enable}(0)' if write.enable else 'ce'}"]
-            pins += [f"d => {write.data}", f"write_address => {write.address}"]
-            pins[-1] += f"({cell.address_bits - 1} downto 0)"
+            pins += [
+                "clk => clk",
+                f"write => {write.enable}(0)" if write.enable else "write => ce",
+                f"d => {write.data}",
+                f"write_address => {write.address}{address_range}",
+            ]
         kind = "ram" if cell.write else "rom"
-        return instance(f"{self._prefix}_{kind}", settings, f"{cell.name}_{kind}", pins)
+        return instance(f"{self._prefix}_{kind}", generics, f"{cell.name}_{kind}", pins)
 
     def _delay(self, cell: Delay) -> list[str]:
+        generics = [f"BITS => {cell.bits}", f"LENGTH => {cell.symbol}"]
+        generics += [f"{flag} => true" for flag in storage_flags(cell)]
         return [
-            f"{cell.name.removesuffix('_delayed')}_line : entity work.{self._prefix}_delay",
-            f"  generic map (BITS => {cell.bits}, LENGTH => {cell.symbol}{_STORAGE[cell.storage]})",
+            f"{cell.stem}_line : entity work.{self._prefix}_delay",
+            f"  generic map ({', '.join(generics)})",
             f"  port map (clk => clk, rst => rst, ce => ce, d => {cell.source}, q => {cell.name});",
         ]
 
     def _slice(self, cell: Slice) -> list[str]:
         """VHDL-93 takes only signals and constants as actuals, so the data pins get signals."""
         device, name = self._netlist.device, cell.name
-        block, lines = self.blocks[self._netlist.stage_of[name]], []
+        block = self.blocks[self._netlist.stage_of[name]]
+        lines = []
         pins = {}
         for pin in data_pins(cell, device):
             if isinstance(pin.driver, str):
@@ -207,13 +230,13 @@ class Vhdl:
                 pins[pin.name] = _number(pin)
         pins |= {"PCIN": f"{cell.pcin}_cascade" if cell.pcin else _ZERO}
         pins |= {"P": f"{name}_p", "PCOUT": f"{name}_cascade"} | control_pins(device)
-        pins |= {n: _number(Pin(n, bits, 0)) for n, bits in device.primitive.idle_inputs.items()}
-        settings = [f"{key} => {value}" for key, value in attributes(cell, device).items()]
+        pins |= {pin.name: _number(pin) for pin in idle_pins(device)}
+        generics = [f"{key} => {value}" for key, value in attributes(cell, device).items()]
         return [
             *lines,
             f"{name}_slice : {device.slice_name}",
             "  generic map (",
-            *(f"    {row}" for row in rows(settings)),
+            *(f"    {row}" for row in rows(generics)),
             "  ) port map (",
             *(f"    {row}" for row in rows([f"{key} => {net}" for key, net in pins.items()])),
             "  );",
@@ -232,19 +255,21 @@ class Vhdl:
         return f"signed({net})" if isinstance(cell, Port) else net
 
     def _bits(self, net: str, width: int, low: int = 0) -> str:
-        whole, own = self._whole(net), self._netlist.by_name[net].bits
-        if isinstance(cell := self._netlist.by_name[net], Number) and width > own and not low:
-            return literal(Format(own).wrap(cell.value), width)
-        if (width, low) == (own, 0):
+        """Return ``width`` bits from ``low`` up, sign-extended."""
+        cell, whole = self._netlist.by_name[net], self._whole(net)
+        if isinstance(cell, Number) and width > cell.bits and not low:
+            return literal(Format(cell.bits).wrap(cell.value), width)
+        if width == cell.bits and not low:
             return whole
-        if low + width <= own and whole == net:
+        if low + width <= cell.bits and whole == net:  # only a name can be sliced
             return f"{net}({low + width - 1} downto {low})"
         return f"wrap(shift_right({whole}, {low}), {width})" if low else f"wrap({whole}, {width})"
 
 
-def instance(entity: str, settings: list[str], name: str, pins: list[str]) -> list[str]:
+def instance(entity: str, generics: list[str], name: str, pins: list[str]) -> list[str]:
+    """Return the lines that instantiate an entity."""
     lines = [f"{name} : entity work.{entity}"]
-    for opening, items in (("generic map", settings), ("port map", pins)):
+    for opening, items in (("generic map", generics), ("port map", pins)):
         if items:
             first, *more = rows([f"{opening} ({items[0]}", *items[1:]])
             lines += [f"  {first}", *(f"    {row}" for row in more)]

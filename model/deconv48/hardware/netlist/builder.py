@@ -10,7 +10,8 @@ class Builder:
     """Cells belong to the ``stage`` that is current when they are added."""
 
     def __init__(self, device: Device) -> None:
-        self.device, self.stage = device, ""
+        self.device = device
+        self.stage = ""
         self.cells: dict[str, Cell] = {}
         self._stage_of: dict[str, str] = {}
 
@@ -23,13 +24,15 @@ class Builder:
         return free
 
     def add(self, cell: Cell) -> str:
+        """Add a cell, and return the net that it drives."""
         if cell.name in self.cells:
             raise ValueError(f"{cell.name} has two drivers")
-        self.cells[cell.name], self._stage_of[cell.name] = cell, self.stage
+        self.cells[cell.name] = cell
+        self._stage_of[cell.name] = self.stage
         return cell.name
 
     def finish(self, node_nets: Mapping[str, str], outputs: Mapping[str, str]) -> Netlist:
-        """Drop what no node and no output depends on."""
+        """Return the netlist, without the cells that no node and no output depends on."""
         live = fan_in(self.cells, [*node_nets.values(), *outputs.values()])
         cells = [c for c in self.cells.values() if c.name in live or isinstance(c, Port)]
         stage_of = {cell.name: self._stage_of[cell.name] for cell in cells}

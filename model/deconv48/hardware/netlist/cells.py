@@ -1,19 +1,28 @@
-"""The Netlist: the one description of the circuit. Every net is signed and has one driver.
+"""The kinds of cell, and the Netlist that holds them: the one description of a circuit.
 
-All registers share one clock, a synchronous reset, and a clock enable that the reset overrides.
-A Register may have an enable of its own instead.
+Every net is signed, and has the name of the one cell that drives it. All registers share one clock,
+a synchronous reset, and a clock enable that the reset overrides. A Register may have an enable of
+its own instead.
+
+To add a kind of cell, give it a class here with ``inputs`` and ``rewired``, and put it into
+``Combinational`` or ``Cell``. mypy then lists each ``match`` that must learn of it. Its behaviour
+in the cycle-true model goes into ext/hardware/engine.h.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import Literal, NamedTuple, assert_never
+from typing import Literal, NamedTuple, Self, assert_never
 
 from deconv48.design.devices import Device, WInput, ZInput
-from deconv48.fixed import Rounding
+from deconv48.fixed import Format, Rounding
 
+Rename = Callable[[str], str]  # from a net to the net that takes its place
 Storage = Literal["shift_register", "lut_ram", "block_ram"]
+
+RESULT_PORT = "trapezoid"  # the output port's name, whichever node drives it
+MAX_INPUTS = 4  # of a cell that the cycle-true model can run
 
 _SHIFT_REGISTER_LENGTH = 33  # one LUT for each bit, and the flip-flop behind it
 _LUT_RAM_BITS = 8192  # 128 LUTs
@@ -21,11 +30,19 @@ _LUT_RAM_ADDRESS_BITS = 7
 
 
 class Term(NamedTuple):
-    """sign (net << shift)"""
+    """An operand of a sum: sign * (net << shift)."""
 
     net: str
     shift: int = 0
     sign: int = 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the net is neither shifted nor negated."""
+        return self.shift == 0 and self.sign > 0
+
+    def rewired(self, rename: Rename) -> "Term":
+        return Term(rename(self.net), self.shift, self.sign)
 
 
 @dataclass(frozen=True)
@@ -37,7 +54,22 @@ class _Cell:
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The nets that the cell reads."""
         return ()
+
+    def rewired(self, rename: Rename) -> Self:
+        """Return the same cell, reading ``rename(net)`` for each of its inputs."""
+        return self
+
+    @property
+    def holds_state(self) -> bool:
+        """Whether the cell's net changes at clock edges only."""
+        return False
+
+    @property
+    def combinational_inputs(self) -> tuple[str, ...]:
+        """The inputs that reach the cell's net with no register between."""
+        return () if self.holds_state else self.inputs
 
 
 @dataclass(frozen=True)
@@ -49,12 +81,14 @@ class Port(_Cell):
 
 @dataclass(frozen=True)
 class Constant(_Cell):
+    """A constant that the RTL declares by name."""
+
     value: int
 
 
 @dataclass(frozen=True)
 class Number(Constant):
-    """A constant that a name would not explain, and so is printed where it is used."""
+    """A constant that the RTL writes as a literal where it is used."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +98,9 @@ class _Unary(_Cell):
     @property
     def inputs(self) -> tuple[str, ...]:
         return (self.source,)
+
+    def rewired(self, rename: Rename) -> Self:
+        return replace(self, source=rename(self.source))
 
 
 @dataclass(frozen=True)
@@ -85,15 +122,31 @@ class Add(_Cell):
     def inputs(self) -> tuple[str, ...]:
         return tuple(term.net for term in self.terms)
 
+    def rewired(self, rename: Rename) -> Self:
+        return replace(self, terms=tuple(term.rewired(rename) for term in self.terms))
+
+    @property
+    def needs_adder(self) -> bool:
+        """False for a mere shift, and for disjoint terms."""
+        return not self.disjoint and (len(self.terms) > 1 or self.terms[0].sign < 0)
+
 
 @dataclass(frozen=True)
 class Sum(Add):
-    """Any number of terms, which ``arrange`` has yet to share out among adders."""
+    """Any number of terms, until passes/split_products.py turns them into Adds and PostAdds."""
 
 
 @dataclass(frozen=True)
 class PostAdd(Add):
     """The adder inside a slice. No term is shifted or negated, and the last is the product."""
+
+    @property
+    def product(self) -> str:
+        return self.terms[-1].net
+
+    @property
+    def addends(self) -> tuple[str, ...]:
+        return self.inputs[:-1]
 
 
 @dataclass(frozen=True)
@@ -104,6 +157,9 @@ class _Binary(_Cell):
     @property
     def inputs(self) -> tuple[str, ...]:
         return (self.a, self.b)
+
+    def rewired(self, rename: Rename) -> Self:
+        return replace(self, a=rename(self.a), b=rename(self.b))
 
 
 @dataclass(frozen=True)
@@ -128,6 +184,10 @@ class Mux(_Cell):
     def inputs(self) -> tuple[str, ...]:
         return (self.select, self.if_set, self.if_clear)
 
+    def rewired(self, rename: Rename) -> Self:
+        select, if_set, if_clear = map(rename, self.inputs)
+        return replace(self, select=select, if_set=if_set, if_clear=if_clear)
+
 
 @dataclass(frozen=True)
 class Logic(_Cell):
@@ -140,6 +200,9 @@ class Logic(_Cell):
     def inputs(self) -> tuple[str, ...]:
         return tuple(term.net for term in self.terms)
 
+    def rewired(self, rename: Rename) -> Self:
+        return replace(self, terms=tuple(term.rewired(rename) for term in self.terms))
+
 
 @dataclass(frozen=True)
 class Join(_Cell):
@@ -151,15 +214,22 @@ class Join(_Cell):
     def inputs(self) -> tuple[str, ...]:
         return self.parts
 
+    def rewired(self, rename: Rename) -> Self:
+        return replace(self, parts=tuple(map(rename, self.parts)))
+
 
 @dataclass(frozen=True)
 class Round(_Unary):
+    """The source without its ``drop`` lowest bits, rounded."""
+
     drop: int
     rounding: Rounding
 
 
 @dataclass(frozen=True)
 class Register(_Unary):
+    """Flip-flops that reset to ``initial``. Without ``enable``, they use the clock enable."""
+
     initial: int = 0
     enable: str | None = None
 
@@ -167,13 +237,34 @@ class Register(_Unary):
     def inputs(self) -> tuple[str, ...]:
         return (self.source, self.enable) if self.enable else (self.source,)
 
+    def rewired(self, rename: Rename) -> Self:
+        return replace(self, source=rename(self.source), enable=self.enable and rename(self.enable))
+
+    @property
+    def holds_state(self) -> bool:
+        return True
+
 
 @dataclass(frozen=True)
 class Delay(_Unary):
-    """``length`` registers in a row, without flip-flops. ``symbol`` names the length in RTL."""
+    """A delay line of ``length`` clocks, held in memory. ``symbol`` names the length in the RTL."""
 
     length: int
     symbol: str
+
+    @property
+    def holds_state(self) -> bool:
+        return True
+
+    @property
+    def stem(self) -> str:
+        """What the names of the line's instance and of its inner nets start with."""
+        return self.name.removesuffix("_delayed")
+
+    @property
+    def setting(self) -> str:
+        """The setting that gives the length, in an array whose channels can differ in it."""
+        return f"{self.symbol.lower()}_minus_1"
 
     @property
     def storage(self) -> Storage:
@@ -193,7 +284,7 @@ class WritePort(NamedTuple):
 class Memory(_Cell):
     """The word at ``address``, whose bits count as unsigned. A reset changes nothing in it.
 
-    It powers up with ``words``, and zeros behind them. Without ``write`` it is a table. If it is
+    It powers up with ``words``, and zeros behind them. Without ``write`` it is a ROM. If it is
     ``registered``, a clock with the enable fetches the word as it was before that clock's write.
     """
 
@@ -207,6 +298,21 @@ class Memory(_Cell):
     def inputs(self) -> tuple[str, ...]:
         return (self.address, *filter(None, self.write or ()))
 
+    def rewired(self, rename: Rename) -> Self:
+        write = None
+        if self.write:
+            address, data, enable = self.write
+            write = WritePort(rename(address), rename(data), enable and rename(enable))
+        return replace(self, address=rename(self.address), write=write)
+
+    @property
+    def holds_state(self) -> bool:
+        return self.registered
+
+    @property
+    def combinational_inputs(self) -> tuple[str, ...]:
+        return () if self.registered else (self.address,)
+
     @property
     def storage(self) -> Storage:
         is_deep = self.registered and self.address_bits > _LUT_RAM_ADDRESS_BITS
@@ -215,9 +321,9 @@ class Memory(_Cell):
 
 @dataclass(frozen=True)
 class Slice(_Cell):
-    """P = W + Z + A B.
+    """A DSP slice that computes P = W + Z + A B.
 
-    It records what it absorbed, by the names in the netlist before mapping. ``product`` is the
+    It records what it absorbed, by the names in the netlist before packing. ``product`` is the
     Multiply. ``a_register``, ``b_register`` and ``c_register`` are the nets whose values the input
     registers hold, if these are on. With ``p_register``, the slice has the name of that Register.
     """
@@ -237,13 +343,36 @@ class Slice(_Cell):
 
     @property
     def registers(self) -> str:
-        """The letters of those that are on."""
+        """Those of the registers A, B, C, M and P that are on."""
         on = self.a_register, self.b_register, self.c_register, self.m_register, self.p_register
         return "".join(letter for letter, is_on in zip("ABCMP", on, strict=True) if is_on)
 
     @property
+    def pins(self) -> dict[str, str]:
+        """The net on each data pin that is in use."""
+        nets = {"A": self.a, "B": self.b, "C": self.c, "PCIN": self.pcin}
+        return {pin: net for pin, net in nets.items() if net}
+
+    @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(net for net in (self.a, self.b, self.c, self.pcin) if net)
+        return tuple(self.pins.values())
+
+    def rewired(self, rename: Rename) -> Self:
+        nets = {pin: rename(net) for pin, net in self.pins.items()}
+        return replace(self, a=nets["A"], b=nets["B"], c=nets.get("C"), pcin=nets.get("PCIN"))
+
+    @property
+    def holds_state(self) -> bool:
+        return self.p_register
+
+    @property
+    def combinational_inputs(self) -> tuple[str, ...]:
+        if self.p_register:
+            return ()
+        registered = set(self.registers)
+        if self.m_register:
+            registered |= {"A", "B"}
+        return tuple(net for pin, net in self.pins.items() if pin not in registered)
 
     def opmode(self, device: Device) -> int:
         return device.z_opmodes[self.z_input] + device.w_opmodes[self.w_input]
@@ -251,24 +380,6 @@ class Slice(_Cell):
 
 Combinational = Field | Add | Multiply | Compare | Mux | Logic | Join | Round
 Cell = Port | Constant | Combinational | Register | Delay | Memory | Slice
-
-
-def holds_state(cell: Cell) -> bool:
-    """Whether the cell's net changes at clock edges only."""
-    if isinstance(cell, Slice):
-        return cell.p_register
-    return cell.registered if isinstance(cell, Memory) else isinstance(cell, Register | Delay)
-
-
-def logic_inputs(cell: Cell) -> tuple[str, ...]:
-    """Return the inputs that reach the cell's net within a clock."""
-    if holds_state(cell):
-        return ()
-    if isinstance(cell, Slice):
-        held = set(cell.registers) | ({"A", "B"} if cell.m_register else set())
-        pins = {"A": cell.a, "B": cell.b, "C": cell.c, "PCIN": cell.pcin}
-        return tuple(net for pin, net in pins.items() if net and pin not in held)
-    return (cell.address,) if isinstance(cell, Memory) else cell.inputs
 
 
 @dataclass(frozen=True)
@@ -286,12 +397,12 @@ class FabricBits:
 
 @dataclass(frozen=True)
 class Netlist:
-    """``cells`` are in the order of reading, stage by stage."""
+    """A circuit. ``cells`` are in the order in which the RTL lists them, stage by stage."""
 
     device: Device
     cells: tuple[Cell, ...]
     stage_of: Mapping[str, str]  # for each cell
-    node_nets: Mapping[str, str]
+    node_nets: Mapping[str, str]  # the net of each of the datapath's nodes
     outputs: Mapping[str, str]  # each output port's net
     enable: str | None = None  # the net of the clock enable, if that is not the port ce
 
@@ -309,6 +420,7 @@ class Netlist:
 
     @cached_property
     def readers(self) -> dict[str, list[Cell]]:
+        """The cells that read each net."""
         found: dict[str, list[Cell]] = {cell.name: [] for cell in self.cells}
         for cell in self.cells:
             for net in cell.inputs:
@@ -317,8 +429,8 @@ class Netlist:
 
     @cached_property
     def in_logic_order(self) -> tuple[Cell, ...]:
-        """The cells, with all logic behind the logic that feeds it."""
-        graph = {cell.name: logic_inputs(cell) for cell in self.cells}
+        """The cells, each after its combinational inputs."""
+        graph = {cell.name: cell.combinational_inputs for cell in self.cells}
         return tuple(self.by_name[name] for name in TopologicalSorter(graph).static_order())
 
     def cells_of(self, stage: str) -> list[Cell]:
@@ -328,22 +440,24 @@ class Netlist:
         """Return the value of a Constant, or of a Field of one."""
         cell = self.by_name[net]
         if isinstance(cell, Field) and (whole := self.constant(cell.source)) is not None:
-            half = 1 << cell.bits - 1
             value = whole >> cell.low
-            return value % half if cell.unsigned else (value + half) % (2 * half) - half
+            return value % (1 << cell.bits - 1) if cell.unsigned else Format(cell.bits).wrap(value)
         return cell.value if isinstance(cell, Constant) else None
 
-    def condition(self, register: Register) -> str | None:
+    def own_enable(self, register: Register) -> str | None:
         """Return a register's own enable, unless that is always high."""
         return register.enable if register.enable and not self.constant(register.enable) else None
 
     def low_zeros(self, net: str, seen: tuple[str, ...] = ()) -> int:
         """Return how many of a net's lowest bits are wired to zero, ahead of any adder."""
-        cell, seen, zeros = self.by_name[net], (*seen, net), 0
+        cell = self.by_name[net]
+        closes_loop = net in seen
+        seen = (*seen, net)
+        zeros = 0
         if value := self.constant(net):
             zeros = (value & -value).bit_length() - 1
-        elif net in seen[:-1]:
-            pass
+        elif closes_loop:
+            return 0
         elif isinstance(cell, Field):
             zeros = self.low_zeros(cell.source, seen) - cell.low
         elif isinstance(cell, Register) and not cell.initial:
@@ -364,12 +478,13 @@ class Netlist:
         """The most slices that a signal crosses between two registers."""
         depth: dict[str, int] = {}
 
-        def behind(cell: Cell) -> int:
-            return isinstance(cell, Slice) + max((depth.get(n, 0) for n in cell.inputs), default=0)
+        def depth_through(cell: Cell) -> int:
+            before = max((depth.get(net, 0) for net in cell.inputs), default=0)
+            return before + 1 if isinstance(cell, Slice) else before
 
         for cell in self.in_logic_order:
-            depth[cell.name] = 0 if holds_state(cell) else behind(cell)
-        return max(map(behind, self.cells))
+            depth[cell.name] = 0 if cell.holds_state else depth_through(cell)
+        return max(map(depth_through, self.cells))
 
     @property
     def fabric_bits(self) -> FabricBits:
@@ -381,23 +496,35 @@ class Netlist:
                 case Delay():
                     memory += cell.bits * cell.length
                 case Memory():
-                    memory += (cell.bits << cell.address_bits) * bool(cell.write)
+                    memory += cell.bits << cell.address_bits if cell.write else 0
                 case Round() | Logic():
                     logic += cell.bits
                 case Mux():
                     if None in (self.constant(cell.if_set), self.constant(cell.if_clear)):
                         logic += cell.bits
-                case Port() | Constant() | Field() | Compare() | Multiply() | PostAdd() | Slice():
-                    pass
-                case Join():
+                case (
+                    Multiply()
+                    | PostAdd()
+                    | Slice()
+                    | Port()
+                    | Constant()
+                    | Field()
+                    | Join()
+                    | Compare()
+                ):
                     pass
                 case Add():
-                    if not cell.disjoint and cell.terms[0].sign < len(cell.terms):
+                    if cell.needs_adder:
                         # Below the higher shift one term passes straight through.
                         logic += max(0, cell.bits - max(term.shift for term in cell.terms))
                 case _:
                     assert_never(cell)
         return FabricBits(register, logic, memory)
+
+
+def added_first(terms: Iterable[Term]) -> list[Term]:
+    """Return the terms that are added, and then those that are subtracted."""
+    return sorted(terms, key=lambda term: -term.sign)
 
 
 def fan_in(cells: Mapping[str, Cell], nets: list[str]) -> set[str]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from deconv48.fixed.word import ROUNDINGS, Format
 from deconv48.hardware import _hardware
 from deconv48.hardware.netlist.cells import (
+    MAX_INPUTS,
     Add,
     Cell,
     Compare,
@@ -26,16 +27,17 @@ from deconv48.hardware.netlist.cells import (
     Register,
     Round,
     Slice,
+    Sum,
 )
 
 Words = NDArray[np.int64]
 
-# In the order of cell_kind_t in ext/hardware/netlist.h.
-_KINDS = (
-    "port constant field add postadd multiply compare mux logic join round register delay memory"
+# In the order of cell_kind_t in ext/hardware/netlist.h, which says what each kind's parameters are.
+KINDS = (
+    *("PORT", "CONSTANT", "FIELD", "ADD", "POST_ADD", "MULTIPLY", "COMPARE", "MUX", "LOGIC"),
+    *("JOIN", "ROUND", "REGISTER", "DELAY", "MEMORY", "DSP48E1", "DSP48E2", "DSP48A1"),
 )
-_SLICES = "DSP48E1 DSP48E2 DSP48A1"
-_NARROW_BITS = 62
+_MOST_BITS_IN_INT64 = 62  # wider netlists run in 128-bit integers
 
 
 class Engine:
@@ -43,29 +45,27 @@ class Engine:
 
     def __init__(self, netlist: Netlist) -> None:
         self._netlist = netlist
-        wiring = {
-            cell.name: cell.source
-            for cell in netlist.cells
-            if isinstance(cell, Field)
-            and cell == Field(cell.name, netlist.by_name[cell.source].bits, cell.source)
-        }
-        others = (cell for cell in netlist.in_logic_order if not isinstance(cell, Port))
-        cells = [*netlist.ports, *(cell for cell in others if cell.name not in wiring)]
-        self._numbers = {cell.name: number for number, cell in enumerate(cells)}
+        cells: list[Cell] = list(netlist.ports)
+        self._rows = {cell.name: row for row, cell in enumerate(cells)}  # each net's, in the table
         for cell in netlist.in_logic_order:
-            if cell.name in wiring:
-                self._numbers[cell.name] = self._numbers[wiring[cell.name]]
-        self._words: list[int] = [0]
+            if isinstance(cell, Field) and _only_renames(cell, netlist):
+                self._rows[cell.name] = self._rows[cell.source]
+            elif not isinstance(cell, Port):
+                self._rows[cell.name] = len(cells)
+                cells.append(cell)
+        self._memory_words = [0]  # what all memories power up with; C needs at least one
         self._table = np.array([self._row(cell) for cell in cells], np.int64)
-        self._wide = any(_reach(cell) > _NARROW_BITS for cell in cells)
+        self._wide = any(_highest_bit(cell) > _MOST_BITS_IN_INT64 for cell in cells)
         self.reset()
 
     def reset(self) -> None:
-        enable = self._numbers[self._netlist.enable] if self._netlist.enable else -1
-        words = np.array(self._words, np.int64)
+        enable = self._rows[self._netlist.enable] if self._netlist.enable else -1
+        words = np.array(self._memory_words, np.int64)
         self._machine = _hardware.Machine(self._table, words, enable, self._wide)
 
-    def run(self, inputs: Mapping[str, Words], nets: Sequence[str]) -> Words:
+    def run(
+        self, inputs: Mapping[str, NDArray[np.int64]], nets: Sequence[str]
+    ) -> NDArray[np.int64]:
         """``inputs`` has rst, ce and each port, clock by clock. Returns the nets after each edge.
 
         A netlist with an enable of its own needs no ce.
@@ -74,74 +74,81 @@ class Engine:
         ports = np.stack([inputs[port.name] for port in self._netlist.ports])
         rst = inputs["rst"].astype(np.uint8)
         ce = rst if self._netlist.enable else inputs["ce"].astype(np.uint8)
-        taps = np.array([self._numbers[net] for net in nets], np.int64)
+        taps = np.array([self._rows[net] for net in nets], np.int64)
         traces = np.empty((len(nets), len(rst)), np.int64)
         self._machine.run(ports, rst, ce, taps, traces)
         return traces
 
     def _row(self, cell: Cell) -> list[int]:
-        kind, nets = type(cell).__name__.lower(), list(cell.inputs)
-        numbers: list[int] = []
-        wrap = Format(cell.bits).wrap
+        """Return the cell as a cell_t."""
+        nets = cell.inputs
+        if isinstance(cell, Slice):  # its pins have fixed places, and OPMODE ignores an idle one
+            nets = (cell.a, cell.b, cell.c or cell.a, cell.pcin or cell.a)
+        if len(nets) > (2 if type(cell) in (Add, Sum) else MAX_INPUTS):
+            raise ValueError(f"{cell.name} has too many inputs; arrange the netlist first")
+        kind, parameters = self._kind_and_parameters(cell)
+        inputs = [self._rows[net] for net in nets]
+        return [KINDS.index(kind), cell.bits, *_padded(inputs), *_padded(parameters)]
+
+    def _kind_and_parameters(self, cell: Cell) -> tuple[str, list[int]]:
         match cell:
+            case Port() | Multiply() | Compare() | Mux():
+                return type(cell).__name__.upper(), []
             case Constant():
-                kind, numbers = "constant", [wrap(cell.value)]
+                return "CONSTANT", [Format(cell.bits).wrap(cell.value)]
             case Field():
-                numbers = [cell.low, cell.unsigned]
+                return "FIELD", [cell.low, cell.unsigned]
             case PostAdd():
-                numbers = [1] * len(cell.terms)
+                return "POST_ADD", [1] * len(cell.terms)
             case Add():
-                if len(cell.terms) > 2:
-                    raise ValueError(
-                        f"{cell.name} has more than two terms; arrange the netlist first"
-                    )
-                kind, numbers = "add", [n for term in cell.terms for n in (term.shift, term.sign)]
+                return "ADD", [n for term in cell.terms for n in (term.shift, term.sign)]
             case Round():
-                numbers = [cell.drop, ROUNDINGS.index(cell.rounding)]
+                return "ROUND", [cell.drop, ROUNDINGS.index(cell.rounding)]
             case Register():
-                numbers = [wrap(cell.initial), bool(cell.enable)]
+                return "REGISTER", [Format(cell.bits).wrap(cell.initial), bool(cell.enable)]
             case Logic():
+                used = (1 << len(cell.terms)) - 1
                 inverted = _mask(term.sign < 0 for term in cell.terms)
-                numbers = [(1 << len(nets)) - 1, inverted, cell.operation == "or"]
+                return "LOGIC", [used, inverted, cell.operation == "or"]
             case Join():
-                numbers = [self._netlist.by_name[net].bits for net in nets]
+                return "JOIN", [self._netlist.by_name[net].bits for net in cell.parts]
             case Memory():
-                has = _mask(
-                    [bool(cell.write), bool(cell.write and cell.write.enable), cell.registered]
-                )
-                numbers = [cell.address_bits, has, len(self._words), len(cell.words)]
-                self._words += map(wrap, cell.words)
+                return "MEMORY", self._add_memory(cell)
             case Delay():
-                numbers = [cell.length]
+                return "DELAY", [cell.length]
             case Slice():
                 device = self._netlist.device
                 registers = _mask(letter in cell.registers for letter in "ABCMP")
-                kind, numbers = device.slice_name, [cell.opmode(device), registers]
-                nets = [cell.a, cell.b, cell.c or cell.a, cell.pcin or cell.a]
-            case Port() | Multiply() | Compare() | Mux():
-                pass
+                return device.slice_name, [cell.opmode(device), registers]
             case _:
                 assert_never(cell)
-        inputs = [self._numbers[net] for net in nets]
-        return [
-            f"{_KINDS} {_SLICES}".split().index(kind),
-            cell.bits,
-            *_four(inputs),
-            *_four(numbers),
-        ]
+
+    def _add_memory(self, cell: Memory) -> list[int]:
+        """Store a memory's power-up words, and return its parameters."""
+        first_word = len(self._memory_words)
+        self._memory_words += map(Format(cell.bits).wrap, cell.words)
+        flags = _mask([bool(cell.write), bool(cell.write and cell.write.enable), cell.registered])
+        return [cell.address_bits, flags, first_word, len(cell.words)]
+
+
+def _only_renames(cell: Field, netlist: Netlist) -> bool:
+    return not cell.low and not cell.unsigned and cell.bits == netlist.by_name[cell.source].bits
 
 
 def _mask(flags: Iterable[bool]) -> int:
     return sum(flag << place for place, flag in enumerate(flags))
 
 
-def _four(numbers: list[int]) -> list[int]:
-    return numbers + [0] * (4 - len(numbers))
+def _padded(numbers: list[int]) -> list[int]:
+    return numbers + [0] * (MAX_INPUTS - len(numbers))
 
 
-def _reach(cell: Cell) -> int:
+def _highest_bit(cell: Cell) -> int:
     """Return the highest bit that the cell's width or shifts touch."""
     if isinstance(cell, Add):
         return max(cell.bits, *(term.shift for term in cell.terms))
-    shift = cell.low if isinstance(cell, Field) else cell.drop if isinstance(cell, Round) else 0
-    return max(cell.bits, shift)
+    if isinstance(cell, Field):
+        return max(cell.bits, cell.low)
+    if isinstance(cell, Round):
+        return max(cell.bits, cell.drop)
+    return cell.bits

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 from deconv48.datapath.stages import Datapath
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.netlist.cells import Netlist, fan_in
+from deconv48.hardware.netlist.cells import RESULT_PORT, Netlist, fan_in
 from deconv48.hardware.netlist.elaboration import elaborate
 from deconv48.hardware.passes.pack_dsp import map_slices
-from deconv48.hardware.passes.split_products import arrange, products_on
+from deconv48.hardware.passes.split_products import arrange, count_multipliers
 from deconv48.support.errors import InputError
 
 _SLICES_AT_FULL_SPEED = 2
@@ -28,22 +28,26 @@ def map_datapath(datapath: Datapath) -> Netlist:
 def slices_by_device(datapath: Datapath) -> dict[str, int]:
     """Return the slices that the same words take on each device."""
     netlist = elaborate(datapath)
-    return {name: products_on(netlist, device) for name, device in DEVICES.items()}
+    return {name: count_multipliers(netlist, device) for name, device in DEVICES.items()}
 
 
 def count_slices(datapath: Datapath) -> int:
-    return products_on(elaborate(datapath), DEVICES[datapath.device])
+    return count_multipliers(elaborate(datapath), DEVICES[datapath.device])
 
 
 def check_signal_path(netlist: Netlist) -> None:
-    if "adc" not in fan_in(netlist.by_name, list(netlist.outputs.values())):
+    """Refuse a circuit whose result does not depend on the ADC."""
+    result = netlist.outputs[RESULT_PORT]
+    if "adc" not in fan_in(netlist.by_name, [result]):
+        node_of = {net: node for node, net in netlist.node_nets.items()}
         raise InputError(
-            "no bit of the ADC reaches trapezoid; check the word formats and coefficient_bits"
+            f"no bit of the ADC reaches {node_of.get(result, RESULT_PORT)}; "
+            "check the word formats and coefficient_bits"
         )
 
 
 def mapping_warnings(datapath: Datapath) -> list[str]:
-    """Say where the netlist, though right, does not suit the device."""
+    """Warn if the circuit needs too many slices, or chains too many without a register."""
     netlist = map_datapath(datapath)
     device = netlist.device
     cure = (
@@ -59,6 +63,7 @@ def mapping_warnings(datapath: Datapath) -> list[str]:
     if netlist.slices_in_one_clock > _SLICES_AT_FULL_SPEED:
         warnings.append(
             f"a signal crosses {netlist.slices_in_one_clock} slices in one clock, which lowers "
-            f"the clock rate; {cure}, and a cascade with stage_register has the shortest paths"
+            f"the clock rate; {cure}, and low-order sections with stage_register have the "
+            "shortest paths"
         )
     return warnings

@@ -1,6 +1,7 @@
 """The pass that puts each Multiply into a slice, with the adder and the registers around it."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from deconv48.design.devices import SLICE_SUM_BITS, WInput, ZInput
 from deconv48.hardware.netlist.builder import Builder
@@ -17,60 +18,105 @@ from deconv48.hardware.netlist.cells import (
 
 
 def map_slices(netlist: Netlist, with_c_registers: bool = False) -> Netlist:
-    """Map an arranged netlist. A net that is left keeps its name and its value on every clock."""
-    return _Slicer(netlist, with_c_registers).run()
+    """Pack an arranged netlist. A net that is left keeps its name and its value on every clock."""
+    return _Packer(netlist, with_c_registers).run()
 
 
-class _Slicer(Builder):
+class _Packed(NamedTuple):
+    """The cells that one slice replaces, in the order of the signal's path."""
+
+    product: Multiply
+    m_register: Register | None
+    adder: PostAdd | None
+    p_register: Register | None
+
+    @property
+    def output(self) -> str:
+        return (self.p_register or self.adder or self.product).name
+
+
+class _Packer(Builder):
     def __init__(self, netlist: Netlist, with_c_registers: bool) -> None:
         super().__init__(netlist.device)
-        self.old, self.with_c_registers = netlist, with_c_registers
-        groups = [self.group(cell) for cell in netlist.cells if isinstance(cell, Multiply)]
-        self.ending_in = {group[-1].name: group for group in groups}
-        self.open_cascades: set[str] = set()  # PCOUT can feed one slice only
+        self.old = netlist
+        self.with_c_registers = with_c_registers
+        slices = [self.pack(cell) for cell in netlist.cells if isinstance(cell, Multiply)]
+        self.by_output = {packed.output: packed for packed in slices}
+        self.free_pcouts: set[str] = set()  # each can feed one slice only
 
     def run(self) -> Netlist:
-        old, ending_in = self.old, self.ending_in
-        for cell in old.cells:
-            self.stage = old.stage_of[cell.name]
-            self.add(self.slice(ending_in[cell.name]) if cell.name in ending_in else cell)
-        return self.finish(old.node_nets, old.outputs)
+        for cell in self.old.cells:
+            self.stage = self.old.stage_of[cell.name]
+            packed = self.by_output.get(cell.name)
+            self.add(self.slice(packed) if packed else cell)
+        return self.finish(self.old.node_nets, self.old.outputs)
 
-    def group(self, product: Multiply) -> list[Cell]:
-        """Return the product, then its slice's M register, adder and P register if it has them."""
-        cells: list[Cell] = [product]
-        if (held := self.register_behind(product)) and (
-            self.adder_behind(held) or self.register_behind(held)
-        ):
-            cells.append(held)
-        for behind in (self.adder_behind, self.register_behind):
-            cells += filter(None, [behind(cells[-1])])
-        return cells
+    def pack(self, product: Multiply) -> _Packed:
+        m_register = self.register_after(product)
+        if m_register and not (self.adder_after(m_register) or self.register_after(m_register)):
+            m_register = None  # a lone register is P
+        adder = self.adder_after(m_register or product)
+        p_register = self.register_after(adder or m_register or product)
+        return _Packed(product, m_register, adder, p_register)
 
-    def adder_behind(self, product: Cell) -> Cell | None:
-        first = self.old.readers[product.name][0]
-        return first if isinstance(first, PostAdd) and first.inputs[-1] == product.name else None
+    def adder_after(self, product: Cell) -> PostAdd | None:
+        """Return the PostAdd that has this net as its product."""
+        match self.old.readers[product.name]:
+            case [PostAdd() as adder, *_] if adder.product == product.name:
+                return adder
+        return None
 
-    def register_behind(self, cell: Cell) -> Cell | None:
-        first, *others = self.old.readers[cell.name]
-        is_wide = isinstance(first, Register) and first.bits == SLICE_SUM_BITS
-        return first if is_wide and not others and self.is_plain_delay(first) else None
+    def register_after(self, cell: Cell) -> Register | None:
+        """Return the cell's only reader, if that can be a slice's M or P register."""
+        match self.old.readers[cell.name]:
+            case [Register() as register] if register.bits == SLICE_SUM_BITS:
+                return self.plain_register(register.name)
+        return None
 
-    def slice(self, group: list[Cell]) -> Slice:
-        product, name = group[0], group[-1].name
-        narrow, wide = product.inputs
-        bits = {net: self.old.by_name[net].bits for net in product.inputs}
-        if bits[narrow] > self.device.narrow_port_bits:
+    def plain_register(self, net: str) -> Register | None:
+        """Return the net's Register, if it only delays its source, as a slice's registers do."""
+        cell = self.old.by_name[net]
+        if not isinstance(cell, Register) or cell.initial or cell.enable:
+            return None
+        return cell if self.old.by_name[cell.source].bits == cell.bits else None
+
+    def slice(self, packed: _Packed) -> Slice:
+        narrow, wide = packed.product.inputs
+        if self.old.by_name[narrow].bits > self.device.narrow_port_bits:
             narrow, wide = wide, narrow
-        (a, a_register), (b, b_register) = self.operand(wide), self.operand(narrow)
+        a, a_register = self.multiplier_pin(wide)
+        b, b_register = self.multiplier_pin(narrow)
+        c, pcin, z_input, w_input = self.route_addends(packed)
+        c_register = None
+        if c and self.with_c_registers and c not in self.by_output:
+            c, c_register = self.c_pin(c)
+        self.free_pcouts.add(packed.output)
+        return Slice(
+            name=packed.output,
+            bits=SLICE_SUM_BITS,
+            a=a,
+            b=b,
+            c=c,
+            pcin=pcin,
+            z_input=z_input,
+            w_input=w_input,
+            product=packed.product.name,
+            a_register=a_register,
+            b_register=b_register,
+            c_register=c_register,
+            m_register=packed.m_register is not None,
+            p_register=packed.p_register is not None,
+        )
+
+    def route_addends(self, packed: _Packed) -> tuple[str | None, str | None, ZInput, WInput]:
+        """Return the nets on C and PCIN, and what the Z and W multiplexers select."""
         c = pcin = None
         z_input: ZInput = "zero"
         w_input: WInput = "zero"
-        addends = [net for cell in group if isinstance(cell, PostAdd) for net in cell.inputs[:-1]]
-        for net in addends:
-            if net == name and "p" in self.device.w_opmodes:
+        for net in packed.adder.addends if packed.adder else ():
+            if net == packed.output and "p" in self.device.w_opmodes:
                 w_input = "p"
-            elif cascade := not pcin and self.cascade(net):
+            elif pcin is None and (cascade := self.take_pcout(net)):
                 pcin, z_input = cascade
             else:
                 c = net
@@ -78,47 +124,31 @@ class _Slicer(Builder):
             w_input = "c"
         elif c:
             z_input = "c"
-        self.open_cascades.add(name)
-        c_register = None
-        if c and self.with_c_registers and c not in self.ending_in:
-            c, c_register = self.addend(c)
-        return Slice(
-            *(name, SLICE_SUM_BITS, a, b, c, pcin, z_input, w_input, product.name),
-            a_register=a_register,
-            b_register=b_register,
-            c_register=c_register,
-            m_register=len(group) > 2 and isinstance(group[1], Register),
-            p_register=isinstance(group[-1], Register),
-        )
+        return c, pcin, z_input, w_input
 
-    def operand(self, net: str) -> tuple[str, str | None]:
-        """Return what drives a multiplier's pin, and the net that the pin's register holds."""
+    def multiplier_pin(self, net: str) -> tuple[str, str | None]:
+        """Return the net on A or B, and the net that the pin's register replaces, if any."""
+        if register := self.plain_register(net):
+            return register.source, net
         cell = self.old.by_name[net]
-        if isinstance(cell, Register) and self.is_plain_delay(cell):
-            return cell.source, net
-        whole = self.old.by_name[cell.source] if isinstance(cell, Field) else None
-        if isinstance(cell, Field) and isinstance(whole, Register) and self.is_plain_delay(whole):
-            early = f"{net}_early"
+        if isinstance(cell, Field) and (register := self.plain_register(cell.source)):
+            early = f"{net}_early"  # the same bits, taken ahead of the register
             if early not in self.cells:
-                self.add(replace(cell, name=early, source=whole.source))
+                self.add(replace(cell, name=early, source=register.source))
             return early, net
         return net, None
 
-    def addend(self, net: str) -> tuple[str, str | None]:
+    def c_pin(self, net: str) -> tuple[str, str | None]:
         """The same for C. The flip-flops that end a carry chain are best left beside it."""
+        register = self.plain_register(net)
+        if register and not isinstance(self.old.by_name[register.source], Add):
+            return register.source, net
+        return net, None
+
+    def take_pcout(self, net: str) -> tuple[str, ZInput] | None:
+        """Return the slice whose PCOUT can supply a net, and Z's input for it. None if none can."""
         cell = self.old.by_name[net]
-        if not self.is_plain_delay(cell) or isinstance(self.old.by_name[cell.inputs[0]], Add):
-            return net, None
-        return cell.inputs[0], net
-
-    def is_plain_delay(self, cell: Cell) -> bool:
-        if not isinstance(cell, Register) or cell.initial or cell.enable:
-            return False
-        return self.old.by_name[cell.source].bits == cell.bits
-
-    def cascade(self, net: str) -> tuple[str, ZInput] | None:
-        """Take a net from a neighbour's PCOUT, if it is to be had there."""
-        cell, shift = self.old.by_name[net], self.device.cascade_shift
+        shift = self.device.cascade_shift
         z_input: ZInput = "pcin"
         if (
             shift
@@ -126,7 +156,7 @@ class _Slicer(Builder):
             and cell == Field(net, SLICE_SUM_BITS, cell.source, shift)
         ):
             net, z_input = cell.source, "pcin_shifted"
-        if net not in self.open_cascades:
+        if net not in self.free_pcouts:
             return None
-        self.open_cascades.remove(net)
+        self.free_pcouts.remove(net)
         return net, z_input

@@ -1,12 +1,12 @@
 """The pass that gives products and sums the shape of a device's slices.
 
-Afterwards each Multiply fits one multiplier, and each Sum has become fabric adders and a chain
-of PostAdds. Synthesis finds the slices in that shape, and so does ``map_slices``.
+In the result, an "arranged" netlist, each Multiply fits one multiplier, and each Sum has become
+fabric adders and a chain of PostAdds. Synthesis infers slices from that shape, and pack_dsp.py
+instantiates them.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import groupby
 from typing import NamedTuple
 
 from deconv48.design.devices import SLICE_SUM_BITS, Device
@@ -24,8 +24,8 @@ from deconv48.hardware.netlist.cells import (
 )
 
 
-class _Cut(NamedTuple):
-    """A piece of a factor. Only the top one has the sign; the others' top bit is an added zero."""
+class _Piece(NamedTuple):
+    """Some bits of a factor. Only the top piece is signed; the others' top bit is an added zero."""
 
     low: int
     bits: int
@@ -35,8 +35,8 @@ class _Cut(NamedTuple):
         return (value >> self.low) % (1 << self.bits - 1) if self.unsigned else value >> self.low
 
 
-class _Partial(NamedTuple):
-    """A product that fits one multiplier."""
+class _PartialProduct(NamedTuple):
+    """A product that fits one multiplier. It is worth (coefficient * sample) << shift."""
 
     shift: int
     name: str
@@ -45,6 +45,7 @@ class _Partial(NamedTuple):
 
 
 def arrange(netlist: Netlist) -> Netlist:
+    """Split each product to fit the multipliers, and give each sum its adders."""
     return _Arranger(netlist).run()
 
 
@@ -53,81 +54,97 @@ class _Arranger(Builder):
         super().__init__(netlist.device)
         self.old = netlist
         self.slice_outputs: set[str] = set()
-        self.scaled: dict[str, Term] = {}  # sums that are now held without their low zeros
+        # What has replaced each Sum or its register. Low bits that are always zero become a shift.
+        self.replaced: dict[str, Term] = {}
 
     def run(self) -> Netlist:
-        old = self.old
-        registers = {cell.source: cell for cell in old.cells if isinstance(cell, Register)}
-        for cell in old.cells:
-            self.stage = old.stage_of[cell.name]
+        for cell in self.old.cells:
+            self.stage = self.old.stage_of[cell.name]
             if isinstance(cell, Sum):
-                register = registers.get(cell.name)
-                name = register.name if register else cell.name
-                self.scaled[name] = term = self.arrange_sum(cell, register)
+                register = self.register_of(cell)
+                name = (register or cell).name
+                self.replaced[name] = term = self.arrange_sum(cell, register)
                 if term.net != name:
                     self.add(Add(name, cell.bits, (term,)))
-            elif not isinstance(cell, Multiply) and cell.name not in self.scaled:
+            elif not isinstance(cell, Multiply) and cell.name not in self.replaced:
                 self.add(cell)
-        return self.finish(old.node_nets, old.outputs)
+        return self.finish(self.old.node_nets, self.old.outputs)
+
+    def register_of(self, cell: Sum) -> Register | None:
+        """Return the register that is rebuilt with a sum, so that a slice can hold it as P."""
+        match self.old.readers[cell.name]:
+            case [Register(initial=0, enable=None) as register]:
+                return register
+        return None
 
     def arrange_sum(self, cell: Sum, register: Register | None) -> Term:
         """Return a term that equals the sum, or its register, in the sum's bits."""
-        bits, partials, addends = cell.bits, [], []
+        bits = cell.bits
         name = cell.name if register else f"{cell.name}_part"
+        products, addends = self.products_and_addends(cell)
+        if products and _slices_can_add(products, addends, bits):
+            lowest = products[0].shift
+            addends, feedback = _shifted_down(addends, lowest), None
+            if register and not lowest and "p" in self.device.w_opmodes:
+                addends, feedback = self.take_feedback(addends, register)
+            rest = f"{cell.name.removesuffix('_next')}_rest"
+            inputs = self.slice_inputs(rest, bits - lowest, addends, w_is_free=not feedback)
+            return self.slice_chain(name, bits, products, inputs, register, feedback)
+        if products:
+            # Products alone never overflow a slice, so the rest can join them in the fabric.
+            addends.append(self.slice_chain(f"{name}_products", bits, products, [], None))
+        lowest = min((term.shift for term in addends if term.shift < bits), default=0)
+        net = self.fabric_sum(name, bits - lowest, _shifted_down(addends, lowest))
+        if register:
+            held = f"{register.name}_q" if lowest > 0 else register.name
+            net = self.add(Register(held, bits - lowest, net))
+        return Term(net, lowest)
+
+    def products_and_addends(self, cell: Sum) -> tuple[list[_PartialProduct], list[Term]]:
+        """Return a sum's partial products, lowest weight first, and its other terms."""
+        products, addends = [], []
         for term in cell.terms:
             source = self.old.by_name[term.net]
             if isinstance(source, Multiply):
-                partials += [part for part in self.split(source, term.shift) if part.shift < bits]
-            elif term.net in self.scaled and source.bits + term.shift >= bits:
-                net, shift, _ = self.scaled[term.net]
+                if term.sign < 0:
+                    raise ValueError(f"{cell.name} subtracts {term.net}; negate the coefficient")
+                products += self.split(source, term.shift)
+            elif term.net in self.replaced and source.bits + term.shift >= cell.bits:
+                net, shift, _ = self.replaced[term.net]
                 addends.append(Term(net, shift + term.shift, term.sign))
             else:
                 addends.append(term)
-        if partials:
-            partials.sort()
-            lowest = partials[0].shift
-            fits_c_port = (
-                lowest == partials[-1].shift
-                and all(term.shift >= lowest for term in addends)
-                and bits - lowest <= SLICE_SUM_BITS
-            )
-            if fits_c_port or not addends:
-                addends, feedback = _lowered(addends, lowest), None
-                if register and not lowest and "p" in self.device.w_opmodes:
-                    addends, feedback = self.without_own_sum(addends, register)
-                rest = f"{cell.name.removesuffix('_next')}_rest"
-                inputs = self.slice_inputs(rest, bits - lowest, addends, w_is_free=not feedback)
-                return self.chain(name, bits, partials, inputs, register, feedback)
-            # Products alone never overflow a slice, so the rest can join them in the fabric.
-            addends.append(self.chain(f"{name}_products", bits, partials, [], None))
-        lowest = min((term.shift for term in addends if term.shift < bits), default=0)
-        net = self.sum(name, bits - lowest, _lowered(addends, lowest))
-        if register:
-            net = self.add(Register(register.name + "_q" * (lowest > 0), bits - lowest, net))
-        return Term(net, lowest)
+        return sorted(product for product in products if product.shift < cell.bits), addends
 
-    def without_own_sum(
+    def take_feedback(
         self, addends: list[Term], register: Register
     ) -> tuple[list[Term], str | None]:
         """Take an accumulator's last sum out of its addends, and return it as P for the W input."""
-        own = Term(register.name)
-        opened: list[Term] = []
+        last_sum = Term(register.name)
+        terms: list[Term] = []
         for term in addends:
             cell = self.old.by_name.get(term.net)
-            parts = cell.terms if isinstance(cell, Add) and cell.disjoint else ()
-            opened += parts if own in parts and term == Term(term.net) else [term]
-        if own not in opened:
+            if term.is_plain and isinstance(cell, Add) and cell.disjoint and last_sum in cell.terms:
+                terms += cell.terms
+            else:
+                terms.append(term)
+        if last_sum not in terms:
             return addends, None
-        opened.remove(own)
-        return opened, f"{register.name}_q"
+        terms.remove(last_sum)
+        return terms, f"{register.name}_q"
 
     def slice_inputs(self, name: str, bits: int, addends: list[Term], w_is_free: bool) -> list[str]:
-        """Add the addends in the fabric, but for one that can come down the cascade beside them."""
-        cascaded = [t for t in addends if t == Term(t.net) and t.net in self.slice_outputs][:1]
-        if not (w_is_free and "c" in self.device.w_opmodes):
-            cascaded = []
-        rest = [term for term in addends if term not in cascaded]
-        return [term.net for term in cascaded] + ([self.sum(name, bits, rest)] if rest else [])
+        """Return the nets that the first slice adds to its product.
+
+        The fabric adds up the addends for C. If W can take C, one can come through PCIN instead.
+        """
+        cascaded = []
+        if w_is_free and "c" in self.device.w_opmodes:
+            cascaded = [t for t in addends if t.is_plain and t.net in self.slice_outputs][:1]
+        nets = [term.net for term in cascaded]
+        if rest := [term for term in addends if term not in cascaded]:
+            nets.append(self.fabric_sum(name, bits, rest))
+        return nets
 
     def are_disjoint(self, high: Term, low: Term) -> bool:
         """Whether two terms never share a set bit."""
@@ -146,122 +163,147 @@ class _Arranger(Builder):
         cell = self.old.by_name.get(net)
         return isinstance(cell, Constant) and cell.value == 0
 
-    def sum(self, name: str, bits: int, terms: Sequence[Term]) -> str:
+    def fabric_sum(self, name: str, bits: int, terms: Sequence[Term]) -> str:
         """Add terms in the fabric, modulo 2**bits."""
-        # Terms of like weight first, which keeps the early adders short.
+        # The highest weights first, which keeps the early adders short.
         pending = sorted((term for term in terms if term.shift < bits), key=lambda t: -t.shift)
         if not pending:
             return self.add(Constant(name, bits, 0))
-        total, *others = pending
-        for left, term in zip(range(len(others), 0, -1), others, strict=True):
-            disjoint = self.are_disjoint(total, term)
-            pair = tuple(_lowered([total, term], term.shift))
-            own = name if left == 1 and not term.shift else self.unused(f"{name}_part")
-            total = Term(self.add(Add(own, bits - term.shift, pair, disjoint)), term.shift)
-        return total.net if total == Term(total.net) else self.add(Add(name, bits, (total,)))
+        total = pending.pop(0)
+        while pending:
+            term = pending.pop(0)
+            is_result = not pending and not term.shift
+            adder = Add(
+                name if is_result else self.unused(f"{name}_part"),
+                bits - term.shift,
+                tuple(_shifted_down([total, term], term.shift)),
+                self.are_disjoint(total, term),
+            )
+            total = Term(self.add(adder), term.shift)
+        return total.net if total.is_plain else self.add(Add(name, bits, (total,)))
 
-    def chain(
+    def slice_chain(
         self,
         name: str,
         bits: int,
-        partials: list[_Partial],
+        products: list[_PartialProduct],
         inputs: list[str],
         register: Register | None,
         feedback: str | None = None,
     ) -> Term:
-        """Cascade slices from the lowest weight up. Bits that a shift passes over are final."""
-        finished: list[Term] = []
-        shift, net = partials[0].shift, ""
-        for next_shift, group in groupby(partials, key=lambda partial: partial.shift):
-            if step := next_shift - shift:
+        """Chain one slice for each product, from the lowest weight up, and return their sum.
+
+        The first slice adds the ``inputs``, and the last the ``feedback``. Where the weight rises,
+        the low bits of the sum so far are final, and only the high bits go on to the next slice.
+        """
+        final_bits: list[Term] = []
+        shift, net = products[0].shift, ""
+        for product in products:
+            if step := product.shift - shift:
                 low = self.add(Field(f"{net}_low", step + 1, net, 0, unsigned=True))
                 if register:
                     low = self.add(Register(f"{low}_q", step + 1, low))
-                finished.append(Term(low, shift))
+                final_bits.append(Term(low, shift))
                 inputs = [self.add(Field(f"{net}_high", SLICE_SUM_BITS, net, step))]
-            shift = next_shift
-            for _, product, coefficient, sample in group:
-                net = self.add(Multiply(product, SLICE_SUM_BITS, coefficient, sample))
-                is_last = product == partials[-1].name
-                if feedback and is_last:
-                    inputs = [*inputs, feedback]
-                if inputs:
-                    own = name if is_last else f"{product}_sum"
-                    net = self.add(PostAdd(own, SLICE_SUM_BITS, tuple(map(Term, [*inputs, net]))))
-                inputs = [net]
+                shift = product.shift
+            net = self.add(
+                Multiply(product.name, SLICE_SUM_BITS, product.coefficient, product.sample)
+            )
+            is_last = product is products[-1]
+            if feedback and is_last:
+                inputs = [*inputs, feedback]
+            if inputs:
+                adder = name if is_last else f"{product.name}_sum"
+                net = self.add(PostAdd(adder, SLICE_SUM_BITS, tuple(map(Term, [*inputs, net]))))
+            inputs = [net]
         if register:
             net = self.add(Register(f"{register.name}_q", SLICE_SUM_BITS, net))
         self.slice_outputs.add(net)
-        total = Term(net, shift)
-        for low_bits in reversed(finished):
-            pair = tuple(_lowered([total, low_bits], low_bits.shift))
-            joined = self.unused(f"{register.name if register else name}_joined")
-            self.add(Add(joined, max(bits - low_bits.shift, 1), pair, disjoint=True))
-            total = Term(joined, low_bits.shift)
+        return self.join(register.name if register else name, bits, Term(net, shift), final_bits)
+
+    def join(self, name: str, bits: int, total: Term, final_bits: list[Term]) -> Term:
+        """Wire the final low bits of a chain of slices below its last slice's output."""
+        for low in reversed(final_bits):
+            pair = tuple(_shifted_down([total, low], low.shift))
+            joined = Add(
+                self.unused(f"{name}_joined"), max(bits - low.shift, 1), pair, disjoint=True
+            )
+            total = Term(self.add(joined), low.shift)
         return total
 
-    def split(self, product: Multiply, shift: int) -> list[_Partial]:
-        pairs = _cut_pairs(self.old, product, self.device)
+    def split(self, product: Multiply, shift: int) -> list[_PartialProduct]:
+        pairs = _pairs_of_pieces(self.old, product, self.device)
         return [
-            _Partial(
-                shift + a_cut.low + b_cut.low,
+            _PartialProduct(
+                shift + a_piece.low + b_piece.low,
                 f"{product.name}{number}" if len(pairs) > 1 else product.name,
-                self.piece(product.a, a_cut),
-                self.piece(product.b, b_cut),
+                self.net_of(product.a, a_piece),
+                self.net_of(product.b, b_piece),
             )
-            for number, (a_cut, b_cut) in enumerate(pairs, start=1)
+            for number, (a_piece, b_piece) in enumerate(pairs, start=1)
         ]
 
-    def piece(self, net: str, cut: _Cut) -> str:
-        if not cut.low and not cut.unsigned:
-            return net
-        name = f"{net.lower()}_{cut.low + cut.bits - 1 - cut.unsigned}_{cut.low}"
+    def net_of(self, factor: str, piece: _Piece) -> str:
+        """Return the net of a factor's piece, which is called FACTOR_HIGH_LOW after its bits."""
+        if not piece.low and not piece.unsigned:
+            return factor
+        name = f"{factor.lower()}_{piece.low + piece.bits - 1 - piece.unsigned}_{piece.low}"
         if name not in self.cells:
-            self.add(Field(name, cut.bits, net, cut.low, cut.unsigned))
+            self.add(Field(name, piece.bits, factor, piece.low, piece.unsigned))
         return name
 
 
-def products_on(netlist: Netlist, device: Device) -> int:
+def count_multipliers(netlist: Netlist, device: Device) -> int:
     """Return the slices that :func:`arrange` would give, in a fraction of its time."""
     return sum(
-        term.shift + a_cut.low + b_cut.low < cell.bits
+        term.shift + a_piece.low + b_piece.low < cell.bits
         for cell in netlist.cells
         if isinstance(cell, Sum)
         for term in cell.terms
         if isinstance(product := netlist.by_name[term.net], Multiply)
-        for a_cut, b_cut in _cut_pairs(netlist, product, device)
+        for a_piece, b_piece in _pairs_of_pieces(netlist, product, device)
     )
 
 
-def _cut_pairs(netlist: Netlist, product: Multiply, device: Device) -> Sequence[tuple[_Cut, _Cut]]:
+def _slices_can_add(products: list[_PartialProduct], addends: list[Term], bits: int) -> bool:
+    """Whether the slices can make the whole sum, with the addends on the first one's C."""
+    lowest = products[0].shift
+    return not addends or (
+        lowest == products[-1].shift
+        and all(term.shift >= lowest for term in addends)
+        and bits - lowest <= SLICE_SUM_BITS
+    )
+
+
+def _pairs_of_pieces(
+    netlist: Netlist, product: Multiply, device: Device
+) -> Sequence[tuple[_Piece, _Piece]]:
     a, b = netlist.by_name[product.a], netlist.by_name[product.b]
     ports = device.wide_port_bits, device.narrow_port_bits
-    return _fewest_cuts(a.bits, netlist.constant(product.a), b.bits, ports)
+    return _fewest_pairs(a.bits, netlist.constant(product.a), b.bits, ports)
 
 
 @lru_cache(maxsize=1024)
-def _fewest_cuts(
+def _fewest_pairs(
     a_bits: int, a_value: int | None, b_bits: int, ports: tuple[int, int]
-) -> tuple[tuple[_Cut, _Cut], ...]:
+) -> tuple[tuple[_Piece, _Piece], ...]:
     """Cut both factors to the multiplier's ports, whichever way round takes fewer slices."""
-    ways = [
-        (
-            [cut for cut in _cuts(a_bits, theirs) if a_value is None or cut.of(a_value)],
-            _cuts(b_bits, ours),
-        )
-        for ours, theirs in (ports, ports[::-1])
-    ]
-    a_cuts, b_cuts = min(ways, key=lambda way: len(way[0]) * len(way[1]))
-    return tuple((a_cut, b_cut) for b_cut in b_cuts for a_cut in a_cuts)
+    ways = []
+    for b_port, a_port in (ports, ports[::-1]):
+        a_pieces = _pieces(a_bits, a_port)
+        if a_value is not None:  # a constant's pieces that are zero need no slice
+            a_pieces = [piece for piece in a_pieces if piece.of(a_value)]
+        ways.append(tuple((a, b) for b in _pieces(b_bits, b_port) for a in a_pieces))
+    return min(ways, key=len)
 
 
-def _lowered(terms: Sequence[Term], by: int) -> list[Term]:
+def _pieces(bits: int, port_bits: int) -> list[_Piece]:
+    pieces, low = [], 0
+    while bits - low > port_bits:
+        pieces.append(_Piece(low, port_bits, unsigned=True))
+        low += port_bits - 1
+    return [*pieces, _Piece(low, bits - low, unsigned=False)]
+
+
+def _shifted_down(terms: Sequence[Term], by: int) -> list[Term]:
     return [Term(net, shift - by, sign) for net, shift, sign in terms]
-
-
-def _cuts(bits: int, port: int) -> list[_Cut]:
-    cuts, low = [], 0
-    while bits - low > port:
-        cuts.append(_Cut(low, port, True))
-        low += port - 1
-    return [*cuts, _Cut(low, bits - low, False)]
