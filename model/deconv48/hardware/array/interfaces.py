@@ -8,7 +8,6 @@ from deconv48.design.layout import Layout
 from deconv48.fixed import bits_for
 from deconv48.hardware.array.shell import Shell
 from deconv48.hardware.netlist.cells import (
-    RESULT_PORT,
     Add,
     Compare,
     Field,
@@ -16,6 +15,7 @@ from deconv48.hardware.netlist.cells import (
     Term,
     WritePort,
 )
+from deconv48.hardware.ports import OUTPUT_PORT
 
 Lanes = Mapping[str, Sequence[str]]  # for a port of the group, its net in each group
 
@@ -50,7 +50,7 @@ def plain_input(shell: Shell, layout: Layout, adc: Adc) -> Feed:
 def plain_output(shell: Shell, layout: Layout, results: Lanes) -> None:
     if layout.interleave > 1:
         shell.output("adc_channel", "turn")
-    shell.output(RESULT_PORT, results[RESULT_PORT], "trapezoid_valid", signed=True)
+    shell.output(OUTPUT_PORT, results[OUTPUT_PORT], "trapezoid_valid", signed=True)
     shell.output("trapezoid_valid", "result_valid")
     if layout.interleave > 1:
         shell.output("trapezoid_channel", "result_turn", "trapezoid_valid")
@@ -86,7 +86,7 @@ def stream_output(shell: Shell, layout: Layout, results: Lanes) -> None:
         bits, write = shell.cells[net].bits, WritePort(tail, net, push)
         return shell.add(Memory(f"queued_{name}", bits, head, _FIFO_ADDRESS_BITS, write=write))
 
-    words = [queued(f"{RESULT_PORT}{k}", net) for k, net in enumerate(results[RESULT_PORT])]
+    words = [queued(f"{OUTPUT_PORT}{k}", net) for k, net in enumerate(results[OUTPUT_PORT])]
     bits = _padded_to_bytes(shell.cells[words[0]].bits)
     lanes = [shell.add(Field(f"lane{k}", bits, net)) for k, net in enumerate(words)]
     shell.output("m_axis_tdata", lanes, "m_axis_tvalid", signed=True)

@@ -14,7 +14,6 @@ from deconv48.design.layout import Layout
 from deconv48.fixed import bits_for
 from deconv48.hardware.array.control import Control
 from deconv48.hardware.netlist.cells import (
-    RESULT_PORT,
     Add,
     Delay,
     Field,
@@ -26,6 +25,7 @@ from deconv48.hardware.netlist.cells import (
     Term,
     WritePort,
 )
+from deconv48.hardware.ports import OUTPUT_PORT
 
 
 def time_slot_bits(layout: Layout) -> int:
@@ -64,7 +64,7 @@ class _Sharer(Control):
                 self.restarting(cell)
             else:
                 self.add(cell)
-        outputs = {RESULT_PORT: self.old.outputs[RESULT_PORT]}
+        outputs = {OUTPUT_PORT: self.old.outputs[OUTPUT_PORT]}
         if self.layout.loadable:
             outputs["restarted"] = "fresh"
         self.stage = "overflow"

@@ -157,8 +157,10 @@ class _Synthesis:
                 return [word and self.lut("mask", [word, valid]) for word in words]
             case Slice():
                 return self.slice(cell)
-            case _:
+            case Field() | Add() | Multiply() | Compare() | Mux() | Logic() | Join() | Round():
                 return self.logic(cell)
+            case _:
+                assert_never(cell)
 
     def logic(self, cell: Combinational) -> list[Bit]:
         match cell:

@@ -133,10 +133,12 @@ class Verilog:
                 return self._slice(cell)
             case Memory():
                 return self._memory(cell)
-            case _ if cell.name in self._read_so_far:
-                return [f"assign {cell.name} = {self._logic(cell)};"]
+            case Field() | Add() | Multiply() | Compare() | Mux() | Logic() | Join() | Round():
+                is_declared = cell.name in self._read_so_far
+                target = f"assign {cell.name}" if is_declared else f"wire {_typed(cell)}"
+                return [f"{target} = {self._logic(cell)};"]
             case _:
-                return [f"wire {_typed(cell)} = {self._logic(cell)};"]
+                assert_never(cell)
 
     def _logic(self, cell: Combinational) -> str:
         bits = cell.bits

@@ -130,8 +130,10 @@ class Vhdl:
                 return self._slice(cell)
             case Memory():
                 return self._memory(cell)
-            case _:
+            case Field() | Add() | Multiply() | Compare() | Mux() | Logic() | Join() | Round():
                 return [f"{cell.name} <= {self._logic(cell)};"]
+            case _:
+                assert_never(cell)
 
     def _logic(self, cell: Combinational) -> str:
         bits = cell.bits

@@ -21,7 +21,6 @@ from deconv48.fixed import Format, Rounding
 Rename = Callable[[str], str]  # from a net to the net that takes its place
 Storage = Literal["shift_register", "lut_ram", "block_ram"]
 
-RESULT_PORT = "trapezoid"  # the output port's name, whichever node drives it
 MAX_INPUTS = 4  # of a cell that the cycle-true model can run
 
 _SHIFT_REGISTER_LENGTH = 33  # one LUT for each bit, and the flip-flop behind it

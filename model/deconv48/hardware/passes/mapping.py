@@ -4,10 +4,11 @@ from functools import lru_cache
 
 from deconv48.datapath.stages import Datapath
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.netlist.cells import RESULT_PORT, Netlist, fan_in
+from deconv48.hardware.netlist.cells import Netlist, fan_in
 from deconv48.hardware.netlist.elaboration import elaborate
 from deconv48.hardware.passes.pack_dsp import map_slices
 from deconv48.hardware.passes.split_products import arrange, count_multipliers
+from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.support.errors import InputError
 
 _SLICES_AT_FULL_SPEED = 2
@@ -37,11 +38,11 @@ def count_slices(datapath: Datapath) -> int:
 
 def check_signal_path(netlist: Netlist) -> None:
     """Refuse a circuit whose result does not depend on the ADC."""
-    result = netlist.outputs[RESULT_PORT]
+    result = netlist.outputs[OUTPUT_PORT]
     if "adc" not in fan_in(netlist.by_name, [result]):
         node_of = {net: node for node, net in netlist.node_nets.items()}
         raise InputError(
-            f"no bit of the ADC reaches {node_of.get(result, RESULT_PORT)}; "
+            f"no bit of the ADC reaches {node_of.get(result, OUTPUT_PORT)}; "
             "check the word formats and coefficient_bits"
         )
 

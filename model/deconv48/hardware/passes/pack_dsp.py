@@ -61,16 +61,14 @@ class _Packer(Builder):
 
     def adder_after(self, product: Cell) -> PostAdd | None:
         """Return the PostAdd that has this net as its product."""
-        match self.old.readers[product.name]:
-            case [PostAdd() as adder, *_] if adder.product == product.name:
-                return adder
-        return None
+        reader = self.old.readers[product.name][0]
+        return reader if isinstance(reader, PostAdd) and reader.product == product.name else None
 
     def register_after(self, cell: Cell) -> Register | None:
         """Return the cell's only reader, if that can be a slice's M or P register."""
-        match self.old.readers[cell.name]:
-            case [Register() as register] if register.bits == SLICE_SUM_BITS:
-                return self.plain_register(register.name)
+        readers = self.old.readers[cell.name]
+        if len(readers) == 1 and readers[0].bits == SLICE_SUM_BITS:
+            return self.plain_register(readers[0].name)
         return None
 
     def plain_register(self, net: str) -> Register | None:

@@ -72,10 +72,10 @@ class _Arranger(Builder):
 
     def register_of(self, cell: Sum) -> Register | None:
         """Return the register that is rebuilt with a sum, so that a slice can hold it as P."""
-        match self.old.readers[cell.name]:
-            case [Register(initial=0, enable=None) as register]:
-                return register
-        return None
+        readers = self.old.readers[cell.name]
+        if len(readers) != 1 or not isinstance(register := readers[0], Register):
+            return None
+        return None if register.initial or register.enable else register
 
     def arrange_sum(self, cell: Sum, register: Register | None) -> Term:
         """Return a term that equals the sum, or its register, in the sum's bits."""
