@@ -158,6 +158,12 @@ def test_verilog_declares_a_length_once_for_all_its_delay_lines():
     assert lines.count("localparam A = 4;") == lines.count("localparam B = 7;") == 1
 
 
+def test_one_symbol_cannot_name_two_lengths():
+    lines = [Delay("p_delayed", 8, "adc", 4, "A"), Delay("q_delayed", 8, "p_delayed", 5, "A")]
+    with pytest.raises(ValueError, match="A names the lengths of two delay lines"):
+        Verilog(netlist_of([Port("adc", 8), *lines]), "test")
+
+
 def test_a_dead_signal_path_is_reported_by_the_output_nodes_name():
     with pytest.raises(deconv48.InputError, match="no bit of the ADC reaches energy;"):
         check_signal_path(netlist_of([Port("adc", 8), Constant("y", 8, 0)]))

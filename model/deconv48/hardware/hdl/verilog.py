@@ -77,7 +77,7 @@ class Verilog:
         self._prefix = prefix
         self._parameters = parameters
         self._read_so_far: set[str] = set()
-        self._declared_lengths: set[str] = set()
+        self._lengths: dict[str, int] = {}  # the symbols of delay lines that are declared
         self._unread_bits = {cell.name: set(range(cell.bits)) for cell in netlist.cells}
         self._cascaded = {cell.pcin for cell in netlist.cells if isinstance(cell, Slice)}
         self.shared: list[str] = []
@@ -104,9 +104,11 @@ class Verilog:
     def _constants(self, cell: Cell) -> list[str]:
         if isinstance(cell, Constant) and not isinstance(cell, Number):
             return [f"localparam {_typed(cell)} = {literal(cell.value, cell.bits)};"]
-        if isinstance(cell, Delay) and cell.symbol not in self._declared_lengths:
-            self._declared_lengths.add(cell.symbol)
+        if isinstance(cell, Delay) and cell.symbol not in self._lengths:
+            self._lengths[cell.symbol] = cell.length
             return [f"localparam {cell.symbol} = {cell.length};"]
+        if isinstance(cell, Delay) and self._lengths[cell.symbol] != cell.length:
+            raise ValueError(f"{cell.symbol} names the lengths of two delay lines that differ")
         return []
 
     def _declarations(self, cell: Cell) -> list[str]:
