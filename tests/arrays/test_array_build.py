@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import pytest
@@ -56,7 +57,7 @@ def test_the_commands_for_one_plain_channel_say_so(core, cli):
         ("prove", core.output),
     ):
         result = cli(*command)
-        assert (result.status, "whole core" in result.err) == (2, True)
+        assert (result.status, bool(re.search("whole (array|core)", result.err))) == (2, True)
     assert "trapezoid_1" in cli("trace", case, "-o", "reset.vcd", "--json").json["nodes"]
 
 

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 import deconv48
 from array_designs import any_core, five_channels, plant, write_vectors_and_rtl
-from deconv48.hardware.array.estimate import estimate_array
-from deconv48.search.channel_integers import calibrate
+from deconv48.implementation import implement
 from hardware.synthesis import synthesise
 from support import THOROUGH, examples, needs, slow
 
@@ -45,7 +44,7 @@ def test_five_different_channels(stream, simulator, variant):
 @examples(0.03)
 @given(any_core(most_order=2), st.sampled_from(["behavioural", "slices"]))
 def test_any_core_in_both_languages(design, variant):
-    if calibrate(design).core.dsp_slices > 8:  # models of slices are very slow
+    if implement(design).circuit.dsp_slices > 8:  # models of slices are very slow
         variant = "behavioural"
     with tempfile.TemporaryDirectory() as folder:
         write_vectors_and_rtl(design, folder, ["reset"])
@@ -87,7 +86,7 @@ def test_the_default_vectors_catch(fault, stream, tmp_path):
 @needs("iverilog")
 def test_a_bench_that_checks_less_has_not_passed(stream, tmp_path):
     shutil.copytree(stream, tmp_path, dirs_exist_ok=True)
-    plant(tmp_path / "rtl/testbench/deconv48_tb.v", r'check\("m_axis_tdata"\)', "")
+    plant(tmp_path / "rtl/testbench/deconv48_tb.v", r'check\("clock/m_axis_tdata.*;', ";")
     assert "the bench checked" in failures(tmp_path, "icarus", names=["reset"])[0][1]
 
 
@@ -108,6 +107,6 @@ def test_it_lints_clean_and_is_synthesisable_vhdl_93(stream, tmp_path):
 @needs("yosys")
 def test_yosys_finds_a_groups_slices_and_path(tmp_path):
     design = deconv48.load("array-kintex7", {"hardware.channels": 3})
-    found, ours = synthesise(design, tmp_path, timed=True), estimate_array(calibrate(design).core)
+    found, ours = synthesise(design, tmp_path, timed=True), implement(design).circuit.estimate
     assert found.slices == ours.resources.dsp_slices == 7
     assert found.path == pytest.approx(ours.path.delay, rel=0.15)

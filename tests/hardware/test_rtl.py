@@ -17,8 +17,8 @@ from deconv48.hardware.hdl.instances import control_pins
 from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.verification.simulation.build_bench import VARIANTS, Bench
 from deconv48.verification.simulation.simulators import SIMULATORS
+from deconv48.verification.vectors.plain_cases import make_vector_set
 from deconv48.verification.vectors.stimuli import stimulus
-from deconv48.verification.vectors.writer import make_vector_set
 from hardware.synthesis import synthesise
 from support import (
     PLAIN_PRESETS,

@@ -10,9 +10,9 @@ from deconv48.api.arguments import Records, input_files, optional_excerpt
 from deconv48.api.budget import Budget
 from deconv48.api.vectors import checked_seed
 from deconv48.design import Design, as_design
+from deconv48.implementation import implement
 from deconv48.report.page import prepare_page
 from deconv48.search.array_budget import whole_budget
-from deconv48.search.channel_integers import calibrate
 from deconv48.support.outputs import StrPath, output_folder, user_path, write_text
 from deconv48.support.parallel import run_in_background
 from deconv48.support.results import NOT_IN_JSON, JsonResult, Progress, no_progress
@@ -21,7 +21,33 @@ from deconv48.verification.vectors.writer import VectorSet, chosen_extras
 
 @dataclass(frozen=True)
 class Build(JsonResult):
-    """``passed`` is the budget's verdict. Whether the RTL agrees is for ``verify`` to say."""
+    """The result of :func:`build`.
+
+    Parameters
+    ----------
+    name
+        The design's name.
+    passed
+        The budget's verdict. Whether the RTL agrees with the vectors is for :func:`verify` to say.
+    summary
+        The budget in a few sentences.
+    dsp_slices
+        The slices of the whole circuit.
+    latency_cycles
+        The length of its pipeline, in clocks that take a sample.
+    rounding_bound
+        The most that rounding the samples can add to the output, in codes.
+    warnings
+        Doubts about the design, the recording, or what the cases cover.
+    output
+        The folder that was written.
+    overflow_count
+        The overflows on the signal that the budget measured.
+    cases
+        The names of the vector cases.
+    budget
+        All figures of the budget.
+    """
 
     name: str
     passed: bool
@@ -48,26 +74,43 @@ def build(
 ) -> Build:
     """Write the report, ``budget.json``, the design, the vectors and the RTL into a folder.
 
-    A ``recording`` is measured on, and its first records become vector cases.
+    Parameters
+    ----------
+    design
+        A design, its file, or a preset's name.
+    output
+        The folder to write.
+    recording
+        The budget is measured on it too, and its first records become vector cases.
+    seed
+        Seeds the noise and the random times of the synthetic cases.
+    extras
+        The optional files of each case, as for :func:`vectors`.
+    force
+        Replace files that were edited, or not written by this function.
+    progress
+        Is called with the current step and the share of it that is done.
     """
     design, files = as_design(design), chosen_extras(extras)
     recorded, seed = optional_excerpt(design, recording), checked_seed(seed)
-    calibration = calibrate(design, progress) if design.layout else None
+    implementation = implement(design, progress)
 
     def write_vectors_and_rtl(folder: Path) -> VectorSet:
         from deconv48.api.build_files import make_cases, write_design_and_rtl
 
         shutil.rmtree(folder / "vectors", ignore_errors=True)  # left by a helper that failed
-        write_design_and_rtl(design, calibration, folder)
-        return make_cases(design, calibration, folder / "vectors", seed, recorded, files)
+        write_design_and_rtl(implementation, folder)
+        return make_cases(implementation, folder / "vectors", seed, recorded, files)
 
-    # What only one of the two needs is imported after they have parted.
+    # Each of the two processes imports what it alone needs after the fork, and so in parallel.
     with (
         output_folder(user_path(output), "build", force, input_files(design, recording)) as folder,
         run_in_background(lambda _: write_vectors_and_rtl(folder), "vectors", progress) as written,
     ):
         meanwhile = partial(prepare_page, "budget")
-        budget = Budget(**vars(whole_budget(design, recorded, progress, calibration, meanwhile)))
+        budget = Budget(
+            **vars(whole_budget(design, recorded, progress, implementation.array, meanwhile))
+        )
         progress("vectors", None)
         made = written()
         progress("report", None)

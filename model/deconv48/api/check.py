@@ -5,19 +5,28 @@ from dataclasses import dataclass
 from deconv48.api.arguments import optional_path
 from deconv48.design import Design, as_design, load
 from deconv48.design.tables import Settings
+from deconv48.implementation import implement
+from deconv48.search.array_budget import whole_budget
 from deconv48.support.outputs import StrPath, user_path
 from deconv48.support.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check
+from deconv48.verification.drift import budget_checks, rtl_check, vector_checks
 from deconv48.verification.junit import check_junit_target, write_junit
-from deconv48.verification.vectors.array_cases import open_core_cases
-from deconv48.verification.vectors.reader import (
-    holds_a_core,
-    open_cases,
-)
+from deconv48.verification.vectors.reader import open_cases
 
 
 @dataclass(frozen=True)
 class Drift(JsonResult):
+    """The result of :func:`check`.
+
+    Parameters
+    ----------
+    passed
+        Whether nothing has changed.
+    checks
+        A verdict on each case and the latency and, for a build, on the RTL and each budget figure.
+    """
+
     passed: bool
     checks: tuple[Check, ...]
 
@@ -31,20 +40,40 @@ def check(
     junit: StrPath | None = None,
     progress: Progress = no_progress,
 ) -> Drift:
-    """Hold a stored build, or a vector set, against today's model of its design or another."""
-    from deconv48.verification.vectors.drift import drift
+    """Hold a stored build, or a vector set, against today's model of its design or another.
 
-    check_junit_target(report := optional_path(junit))
-    folder = user_path(folder)
+    Parameters
+    ----------
+    folder
+        A build, or a vector set.
+    design
+        Today's design. By default, the one stored in ``folder``.
+    channel
+        The channel of the design that was built, if it was one alone.
+    settings
+        Changes to the design, by dotted key.
+    junit
+        A file for the checks as JUnit XML.
+    progress
+        Is called with the current step and the share of it that is done.
+    """
+    folder, report = user_path(folder), optional_path(junit)
+    check_junit_target(report)
     is_build = (folder / "vectors").is_dir()
-    vector_set = folder / "vectors" if is_build else folder
-    cases = open_core_cases(vector_set) if holds_a_core(vector_set) else open_cases(vector_set)
+    cases = open_cases(folder / "vectors" if is_build else folder)
     if design is None:
         design = load(folder / "design.toml") if is_build else Design(cases[0].design_tables)
     design = as_design(design).with_settings(settings or {})
     if channel is not None:
         design = design.for_channel(channel, settings)
-    checks = drift(folder, cases, design, progress)
+    today = implement(design, progress)
+
+    progress("vectors", None)
+    checks = vector_checks(cases, today)
+    if (folder / "rtl").is_dir():
+        checks.append(rtl_check(folder, cases[0], today))
+    if any((folder / name).exists() for name in ("budget.json", "report.html")):
+        checks += budget_checks(folder / "budget.json", whole_budget(design, None, progress))
     if report:
         write_junit(report, "deconv48.check", checks)
     return Drift(all(check.passed for check in checks), tuple(checks))

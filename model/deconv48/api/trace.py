@@ -4,21 +4,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from deconv48.hardware.hdl.vcd import Signals, is_our_vcd, write_vcd
+from deconv48.hardware.hdl.vcd import Wave, is_our_vcd, write_vcd
+from deconv48.hardware.port_engine import Signals
+from deconv48.hardware.ports import PortTable
 from deconv48.support import units
 from deconv48.support.outputs import StrPath, atomic_file, check_replaceable, user_path
 from deconv48.support.results import JsonResult
-from deconv48.verification.vectors.array_cases import CoreCase, open_core_case
-from deconv48.verification.vectors.reader import (
-    StoredCase,
-    is_of_a_core,
-    open_case,
-)
-from deconv48.verification.vectors.writer import clocked, port_bits
+from deconv48.verification.vectors.plain_cases import clocked
+from deconv48.verification.vectors.reader import StoredCase, open_case
 
 
 @dataclass(frozen=True)
 class Waveform(JsonResult):
+    """The result of :func:`trace`.
+
+    Parameters
+    ----------
+    output
+        The file that was written.
+    clocks
+        Its length, in clocks.
+    nodes
+        The signals that it has beside the inputs.
+    """
+
     output: Path
     clocks: int
     nodes: tuple[str, ...]
@@ -27,44 +36,47 @@ class Waveform(JsonResult):
 def trace(
     case: StrPath, output: StrPath, *, nodes: Sequence[str] | str = "all", force: bool = False
 ) -> Waveform:
-    """Write a vector case's ports and nodes, clock by clock, as a VCD. A core has only ports."""
+    """Write a vector case's ports and nodes, clock by clock, as a VCD.
+
+    Parameters
+    ----------
+    case
+        The folder of a vector case.
+    output
+        The file to write.
+    nodes
+        The nodes to show beside the output, or "all". An array's case shows its ports alone.
+    force
+        Replace a file that this function has not written.
+    """
     folder, output = user_path(case), user_path(output)
-    stored = open_core_case(folder) if is_of_a_core(folder) else open_case(folder)
-    check_replaceable(output, is_our_vcd, force, _read_with(folder))
-    inputs, outputs = _lanes(stored) if isinstance(stored, CoreCase) else _nodes(stored, nodes)
+    stored = open_case(folder)
+    case_files = [path for path in folder.rglob("*") if path.suffix != ".vcd"]
+    check_replaceable(output, is_our_vcd, force, case_files)
+    inputs, outputs = _port_waves(stored.ports, stored.inputs()), _output_waves(stored, nodes)
+
     rate = units.quantity(stored.design_tables["adc"]["sample_rate"], units.RATE)
-    hardware = stored.design_tables.get("hardware", {})
-    top, period = (
-        f"{hardware.get('name', 'deconv48')}_top",
-        1 / rate / hardware.get("interleave", 1),
-    )
+    period = float(1 / rate / stored.interleave)
+    name = stored.design_tables.get("hardware", {}).get("name", "deconv48")
     with atomic_file(output) as path, path.open("w", encoding="ascii") as file:
-        write_vcd(file, top, float(period), inputs, outputs)
-    return Waveform(output, len(inputs["rst"][1]), tuple(outputs))
+        write_vcd(file, f"{name}_top", period, inputs, outputs)
+    return Waveform(output, len(inputs["rst"].words), tuple(outputs))
 
 
-def _nodes(case: StoredCase, nodes: Sequence[str] | str) -> tuple[Signals, Signals]:
-    datapath, clocks = case.datapath, case.clocks()
-    traces = clocked(datapath, clocks, nodes)
-    return (
-        {port: (port_bits(datapath, port), values) for port, values in clocks._asdict().items()},
-        {node: (datapath.format(node).bits, values) for node, values in traces.items()},
-    )
+def _output_waves(case: StoredCase, nodes: Sequence[str] | str) -> dict[str, Wave]:
+    """A case that stores its datapath can show any node. Others have the stored outputs."""
+    if case.channel:
+        traces = clocked(case.datapath, case.clocks(), nodes)
+        return {node: Wave(case.datapath.format(node).bits, traces[node]) for node in traces}
+    signals = case.signals(case.ports)
+    outputs = {name: signals[name] for name, port in case.ports.items() if not port.is_input}
+    return _port_waves(case.ports, outputs)
 
 
-def _lanes(case: CoreCase) -> tuple[Signals, Signals]:
-    ports = case.signals()
-    inputs, outputs = (
-        {
-            f"{name}_{lane}" if form.lanes > 1 else name: (form.bits, ports[name][:, lane])
-            for name, form in case.ports.items()
-            for lane in range(form.lanes * (form.is_input == is_input))
-        }
-        for is_input in (True, False)
-    )
-    return inputs, outputs
-
-
-def _read_with(case: Path) -> list[Path]:
-    folder = case if case.is_dir() else case.parent
-    return [path for path in folder.rglob("*") if path.suffix != ".vcd"]
+def _port_waves(ports: PortTable, signals: Signals) -> dict[str, Wave]:
+    waves = {}
+    for name, words in signals.items():
+        port = ports[name]
+        for lane in range(port.lanes):
+            waves[f"{name}_{lane}" if port.lanes > 1 else name] = Wave(port.bits, words[:, lane])
+    return waves

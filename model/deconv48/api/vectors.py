@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from deconv48.api.arguments import Records, input_files, optional_excerpt, optional_path
-from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design, as_design
-from deconv48.search.channel_integers import calibrate
+from deconv48.implementation import implement
 from deconv48.support.errors import InputError, argument
 from deconv48.support.outputs import StrPath, output_folder
 from deconv48.verification.vectors.writer import VectorSet, chosen_extras
@@ -24,16 +23,32 @@ def vectors(
     extras: Sequence[str] | str = "all",
     force: bool = False,
 ) -> VectorSet:
-    """Return the vector cases as arrays, and write their files if there is an ``output``."""
+    """Return a design's vector cases as arrays, and write their files if there is an ``output``.
+
+    Parameters
+    ----------
+    design
+        A design, its file, or a preset's name.
+    output
+        The folder to write, which gets a folder for each case.
+    recording
+        Its first records become further cases.
+    seed
+        Seeds the noise and the random times of the synthetic cases.
+    extras
+        The optional files of a plain filter: "all", "none", or some of "nodes", "clock", "dec",
+        "csv", "npz", "coe" and "fix".
+    force
+        Replace files that were edited, or not written by this function.
+    """
     from deconv48.api.build_files import make_cases
 
     design, files, target = as_design(design), chosen_extras(extras), optional_path(output)
     recorded, seed = optional_excerpt(design, recording), checked_seed(seed)
-    inputs = input_files(design, recording)
+    implementation, inputs = implement(design), input_files(design, recording)
     with output_folder(target, "vectors", force, inputs) if target else nullcontext() as folder:
-        calibration = calibrate(design) if design.layout else None
-        made = make_cases(design, calibration, folder, seed, recorded, files)
-    warnings = (*design_warnings(design), *(recorded.warnings if recorded else ()), *made.warnings)
+        made = make_cases(implementation, folder, seed, recorded, files)
+    warnings = (*implementation.warnings, *(recorded.warnings if recorded else ()), *made.warnings)
     return replace(made, output=target, warnings=warnings)
 
 

@@ -1,45 +1,58 @@
 """``verify``: RTL against a build's vectors, in an HDL simulator."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 from deconv48.api.arguments import optional_path
 from deconv48.design.tables import Settings
 from deconv48.support.errors import InputError, argument, spelling
-from deconv48.support.outputs import (
-    StrPath,
-    output_folder,
-    temporary_folder,
-    user_path,
-)
+from deconv48.support.outputs import StrPath, output_folder, temporary_folder, user_path
 from deconv48.support.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check, all_passed
 from deconv48.verification.dut.core_file import generated_ports
 from deconv48.verification.dut.player import DutPlayer
 from deconv48.verification.dut.scenarios import BACK_PRESSURE
 from deconv48.verification.junit import check_junit_target, write_junit
-from deconv48.verification.simulation.array_playing import play_core
-from deconv48.verification.simulation.playing import play_build
+from deconv48.verification.simulation.build_bench import language_of
+from deconv48.verification.simulation.playing import play_build, quickest_simulator
 from deconv48.verification.simulation.simulators import CompileError, installed_simulator
-from deconv48.verification.vectors.array_cases import open_core_cases
-from deconv48.verification.vectors.reader import holds_a_core, missing_cases, open_cases
+from deconv48.verification.vectors.reader import StoredCase, missing_cases, open_cases
 
 
 @dataclass(frozen=True)
 class Verification(JsonResult):
-    """It has ``passed`` if something was played, and nothing failed. Look at ``skipped`` too."""
+    """The result of :func:`verify`.
+
+    Parameters
+    ----------
+    passed
+        Whether something was played, and nothing failed. Look at ``skipped`` too.
+    simulator
+        The simulator that ran.
+    variant
+        Which of the build's RTL ran, or "core" for a DUT.
+    checks
+        The verdict on each case.
+    skipped
+        The names of the cases that were not played.
+    latency
+        In clocks, of a DUT that has no output valid.
+    scale
+        With a tolerance, the codes that one unit of the DUT's output is worth.
+    warnings
+        Doubts about the DUT or its description.
+    """
 
     passed: bool
     simulator: str
-    variant: str  # "core" for a team's own
+    variant: str
     checks: tuple[Check, ...]
     skipped: tuple[str, ...]
-    latency: int | None  # in clocks, of a team's core that has no output valid
-    scale: float | None  # with a tolerance: the codes that one unit of its output is worth
+    latency: int | None
+    scale: float | None
     warnings: tuple[str, ...]
 
 
@@ -57,87 +70,155 @@ def verify(
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Verification:
-    """Play a build's vectors through RTL in "icarus", "ghdl" or "verilator".
+    """Play a build's vectors through its own RTL, or through a DUT.
 
-    That is the build's own RTL, or the ``core`` that a file or a mapping describes. With a
-    ``tolerance`` in codes it is held to the float chain instead of to every bit. ``keep`` names a
-    folder for the generated bench. A cocotb ``scoreboard`` plays in place of that bench.
+    Parameters
+    ----------
+    folder
+        A build or, with ``core``, also a vector set.
+    simulator
+        "icarus", "ghdl" or "verilator". By default, one that is installed and suits the sources.
+    core
+        Describes a DUT, to run in place of the build's RTL: a ``core.toml``, or a mapping.
+    tolerance
+        In codes. Holds the RTL to the float chain, at any scale, and not to every bit.
+    keep
+        A folder for the generated transaction bench, to run in other simulators.
+    scoreboard
+        A cocotb test that plays in place of the transaction bench.
+    variant
+        "behavioural" or "slices": which of the build's RTL to run.
+    cases
+        The names of the cases to play. By default, all.
+    junit
+        A file for the checks as JUnit XML.
+    force
+        Replace files in ``keep`` that were edited, or not written by this function.
+    progress
+        Is called with the current step and the share of it that is done.
     """
-    check_junit_target(report := optional_path(junit))
-    folder, names = user_path(folder), [cases] if isinstance(cases, str) else list(cases)
+    folder, report = user_path(folder), optional_path(junit)
+    names = [cases] if isinstance(cases, str) else list(cases)
+    check_junit_target(report)
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError(f"{argument('tolerance', tolerance)}: give a number of codes above zero")
-    is_whole_core = holds_a_core(folder / "vectors") and not (
-        core or tolerance or keep or scoreboard
-    )
-    if core is None and (tolerance or keep or scoreboard):
-        core = _generated_core(folder, simulator or installed_simulator())
-    if core is not None and variant != "behavioural":
+    if core is None and (tolerance or keep or scoreboard):  # these need the transaction bench
+        core = _own_rtl_as_dut(folder, simulator or installed_simulator())
+
+    if core is None:
+        result = _verify_own_rtl(folder, names, simulator, variant, progress)
+    elif variant == "behavioural":
+        request = _DutRequest(core, simulator, tolerance, scoreboard, keep, force)
+        result = _verify_dut(folder, names, request, progress)
+    else:
         raise InputError(f"{argument('variant')} runs only in the build's own bench; drop it")
+    if report:
+        write_junit(report, f"deconv48.verify.{result.simulator}", result.checks)
+    return result
+
+
+def _verify_own_rtl(
+    build: Path, names: Sequence[str], simulator: str | None, variant: str, progress: Progress
+) -> Verification:
+    """Play the cases through the per-clock bench that the build holds."""
+    vector_set = _vector_set(build)
+    if vector_set == build:
+        raise InputError(
+            f"{build} holds vectors but no RTL; describe yours with {argument('core')}"
+        )
+    cases = open_cases(vector_set, names)
+    simulator = simulator or quickest_simulator(cases)
+    checks = [] if names else _missing(cases)
+    progress("compiling", None)
+    with temporary_folder() as scratch:
+        try:
+            checks += play_build(build, cases, simulator, variant, scratch, progress)
+        except CompileError as error:
+            checks.append(_failed_to_compile(error))
+    return _verification(checks, simulator, variant)
+
+
+@dataclass(frozen=True)
+class _DutRequest:
+    description: StrPath | Settings
+    simulator: str | None
+    tolerance: float | None
+    scoreboard: StrPath | None
+    keep: StrPath | None
+    force: bool
+
+
+def _verify_dut(
+    folder: Path, names: Sequence[str], request: _DutRequest, progress: Progress
+) -> Verification:
+    """Play the cases through a transaction bench that is generated for the DUT."""
+    vector_set = _vector_set(folder)
+    whole_set = open_cases(vector_set)  # the player probes the DUT with all of it
+    if names:
+        stored = [name for name in names if name != BACK_PRESSURE]  # which the player makes
+        cases, checks = open_cases(vector_set, stored) if stored else [], []
+    else:
+        cases, checks = whole_set, _missing(whole_set)
+
+    given = request.description
+    description = given if isinstance(given, Mapping) else user_path(given)
+    scoreboard, keep = optional_path(request.scoreboard), optional_path(request.keep)
+    inputs = [path for path in (description, scoreboard) if isinstance(path, Path)]
+    progress("compiling", None)
+    with (
+        output_folder(keep, "bench", request.force, inputs) if keep else nullcontext() as kept,
+        temporary_folder() as scratch,
+    ):
+        player = DutPlayer(
+            description, whole_set, request.simulator, scratch, request.tolerance, scoreboard
+        )
+        inputs += player.core.sources.files  # output_folder reads the list when the block ends
+        try:
+            checks += player.play(cases, progress, not names or BACK_PRESSURE in names)
+        except CompileError as error:
+            checks.append(_failed_to_compile(error))
+        if kept:
+            player.keep(kept)
+    if not checks:
+        raise InputError(f"the DUT has no output.ready, so there is no case {BACK_PRESSURE!r}")
+    return _verification(checks, player.simulator, "core", player)
+
+
+def _vector_set(folder: Path) -> Path:
+    """Return the folder of the cases, given that or a build."""
     if (folder / "manifest.json").is_file():
         flag = spelling(f"--case {folder.name}", f"cases={folder.name!r}")
         raise InputError(f"{folder} is a single case; give {folder.parent}, and {flag}")
-    is_bare_set = any(folder.glob("*/manifest.json"))
-    if is_bare_set and core is None:
-        raise InputError(
-            f"{folder} holds vectors but no RTL; describe yours with {argument('core')}"
-        )
-    vector_set = folder if is_bare_set else folder / "vectors"
-    on_disk = [name for name in names if name != BACK_PRESSURE or core is None]
-    of_core = open_core_cases(vector_set, on_disk) if is_whole_core else []
-    stored = [] if of_core else open_cases(vector_set, on_disk)
-    stored = [case for case in stored if not names or case.name in names]
-    missing = () if names else missing_cases([*of_core, *stored])
-    checks = [Check(name, False, "the case is missing") for name in missing]
-    player = None
-    progress("compiling", None)
-    with ExitStack() as files:
-        inputs = [
-            user_path(file) for file in (core, scoreboard) if isinstance(file, str | os.PathLike)
-        ]
-        bench = output_folder(user_path(keep), "bench", force, inputs) if keep else nullcontext()
-        kept = files.enter_context(bench)
-        scratch = files.enter_context(temporary_folder())
-        try:
-            if of_core:
-                simulator = simulator or installed_simulator(("verilator", "icarus", "ghdl"))
-                checks += play_core(folder, of_core, simulator, variant, scratch, progress)
-            elif core is None:
-                simulator = simulator or installed_simulator()
-                checks += play_build(folder, stored, simulator, variant, scratch, progress)
-            else:
-                described = core if isinstance(core, Mapping) else user_path(core)
-                whole = open_cases(vector_set)
-                player = DutPlayer(
-                    described, whole, simulator, scratch, tolerance, optional_path(scoreboard)
-                )
-                inputs += player.core.sources.files
-                checks += player.play(stored, progress, not names or BACK_PRESSURE in names)
-        except CompileError as error:
-            checks.append(Check("compile", False, str(error), log=str(error)))
-        simulator = player.simulator if player else simulator
-        if player and kept:
-            player.keep(kept)
-    if not checks:
-        raise InputError(f"the core has no output.ready, so there is no case {BACK_PRESSURE!r}")
-    if report:
-        write_junit(report, f"deconv48.verify.{simulator}", checks)
+    return folder if any(folder.glob("*/manifest.json")) else folder / "vectors"
+
+
+def _own_rtl_as_dut(build: Path, simulator: str) -> Settings:
+    language, suffix = language_of(simulator)
+    sources = sorted((build / "rtl" / language).glob(f"*.{suffix}"))
+    tops = [path.stem.removesuffix("_top") for path in sources if path.stem.endswith("_top")]
+    if not tops:
+        raise InputError(f"{build} holds no RTL; describe your own with {argument('core')}")
+    return generated_ports(tops[0]) | {"sources": list(map(str, sources))}
+
+
+def _missing(cases: Sequence[StoredCase]) -> list[Check]:
+    return [Check(name, False, "the case is missing") for name in missing_cases(cases)]
+
+
+def _failed_to_compile(error: CompileError) -> Check:
+    return Check("compile", False, str(error), log=str(error))
+
+
+def _verification(
+    checks: Sequence[Check], simulator: str, variant: str, player: DutPlayer | None = None
+) -> Verification:
     return Verification(
         passed=all_passed(checks),
-        simulator=str(simulator),
-        variant="core" if player else variant,
+        simulator=simulator,
+        variant=variant,
         checks=tuple(checks),
         skipped=tuple(check.name for check in checks if check.skipped),
         latency=player.latency if player else None,
         scale=player.scale if player else None,
         warnings=tuple(player.warnings()) if player else (),
     )
-
-
-def _generated_core(build: Path, simulator: str) -> Settings:
-    language, suffix = ("vhdl", "vhd") if simulator == "ghdl" else ("verilog", "v")
-    sources = sorted((build / "rtl" / language).glob(f"*.{suffix}"))
-    tops = [path.stem.removesuffix("_top") for path in sources if path.stem.endswith("_top")]
-    if not tops:
-        raise InputError(f"{build} holds no RTL; describe your own with {argument('core')}")
-    return generated_ports(tops[0]) | {"sources": list(map(str, sources))}

@@ -29,9 +29,9 @@ def build(
         result = deconv48.build(
             chosen, output, recording, seed=seed, extras=extras, force=force, progress=shown
         )
-    is_loadable = bool(chosen.layout and chosen.layout.loadable)
+    folders = "rtl/, registers/" if chosen.layout and chosen.layout.loadable else "rtl/"
     wrote = (
-        f"Wrote {output / 'report.html'}, budget.json, design.toml, rtl/"
-        f"{', registers/' * is_loadable} and {len(result.cases)} cases in vectors/."
+        f"Wrote {output / 'report.html'}, budget.json, design.toml, {folders} "
+        f"and {len(result.cases)} cases in vectors/."
     )
     finish(result, json, [*paragraphs(result.summary), wrote])

@@ -64,7 +64,7 @@ def verify(
         )
     lines = list(check_lines(result.checks))
     if result.latency is not None:
-        lines.append(f"The core's latency is {result.latency} clocks.")
+        lines.append(f"The DUT's latency is {result.latency} clocks.")
     if keep:
         lines.append(f"The bench and its scripts are in {keep}.")
     finish(result, json, lines, result.passed)

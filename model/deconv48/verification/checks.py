@@ -10,15 +10,33 @@ from deconv48.verification.scoreboard.tolerance import FloatError
 
 @dataclass(frozen=True)
 class Check:
-    """What was not played is ``skipped``, with the reason as its message, and has not passed."""
+    """One verdict. Its ``status`` is "passed", "failed" or "skipped".
+
+    Parameters
+    ----------
+    name
+        The case or the figure that was checked.
+    passed
+        Whether it was checked and found right.
+    message
+        What was found, or why the check was skipped.
+    seconds
+        How long the simulation took.
+    log
+        The end of the tool's output, if the check failed.
+    skipped
+        Whether the case could not be played.
+    error
+        With a tolerance, the distance from the float chain.
+    """
 
     name: str
     passed: bool
     message: str
     seconds: float = 0.0
-    log: str = ""  # the tool's output, where it failed
+    log: str = ""
     skipped: bool = False
-    error: FloatError | None = field(default=None, metadata=IN_JSON_IF_SET)  # with a tolerance
+    error: FloatError | None = field(default=None, metadata=IN_JSON_IF_SET)
     status: Literal["passed", "failed", "skipped"] = field(init=False)
 
     def __post_init__(self) -> None:

@@ -19,7 +19,8 @@ def check_junit_target(target: Path | None) -> None:
 def write_junit(target: Path, suite_name: str, checks: Sequence[Check]) -> None:
     statuses = [check.status for check in checks]
     counts = {"tests": str(len(checks)), "failures": str(statuses.count("failed"))}
-    counts |= {"skipped": str(statuses.count("skipped"))} if "skipped" in statuses else {}
+    if "skipped" in statuses:
+        counts["skipped"] = str(statuses.count("skipped"))
     root = ElementTree.Element("testsuites", counts)
     suite = ElementTree.SubElement(root, "testsuite", counts, name=suite_name, errors="0")
     for check in checks:

@@ -1,4 +1,4 @@
-"""Writes a core's RTL: the group, the top around the groups, and their memories."""
+"""Writes an array's RTL: the group, the top around the groups, and their memories."""
 
 from functools import partial
 from itertools import starmap
@@ -8,8 +8,9 @@ from deconv48.design import Design
 from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.array.trimming import trim
 from deconv48.hardware.hdl import labels, verilog, vhdl
-from deconv48.hardware.hdl.rtl import in_comment, write_modules
+from deconv48.hardware.hdl.rtl import CircuitRtl, in_comment, write_files
 from deconv48.hardware.netlist.cells import Memory
+from deconv48.hardware.ports import port_table
 
 _SHELL_COMMENTS = {
     "samples": "The samples on their way in. The groups move in a clock in which advance is high.",
@@ -27,71 +28,77 @@ _GROUP_COMMENTS = {
 }
 
 
-def write_array_rtl(design: Design, core: ArrayCircuit, folder: Path) -> None:
-    shared, turns = core.spec.shared, core.spec.layout.interleave
+def write_array_rtl(design: Design, circuit: ArrayCircuit, folder: Path) -> None:
+    shared, interleave = circuit.spec.shared, circuit.spec.layout.interleave
     stages = {stage.name: labels.comments(stage, shared.names) for stage in shared.widest.stages}
-    memories = (c for c in (*core.group.cells, *core.shell.cells) if isinstance(c, Memory))
-    kinds = sorted({"ram" if memory.write else "rom" for memory in memories})
-    write_modules(
-        design,
-        folder,
-        "array/",
-        (*kinds, "group", "top"),
-        (trim(core.group), core.group_on_slices),
-        core=core,
-        constants=_constants(core),
-        group_title=f"{turns} channels that take turns on one filter."
-        if turns > 1
-        else "One channel.",
-        shell_comments=_SHELL_COMMENTS,
-        group_comments=_GROUP_COMMENTS | stages,
-        group_comment=partial(_group_comment, core),
-        verilog_group=partial(_verilog_group, design.hardware_name, core),
-        vhdl_group=partial(_vhdl_group, design.hardware_name, core),
+    cells = (*circuit.group.cells, *circuit.shell.cells)
+    memories = {"ram" if cell.write else "rom" for cell in cells if isinstance(cell, Memory)}
+    title = "One channel."
+    if interleave > 1:
+        title = f"{interleave} channels that take turns on one filter."
+    context = {
+        "circuit": circuit,
+        "constants": _constants(circuit),
+        "group_title": title,
+        "shell_comments": _SHELL_COMMENTS,
+        "group_comments": _GROUP_COMMENTS | stages,
+        "group_comment": partial(_group_comment, circuit),
+        "verilog_group": partial(_verilog_group, design.hardware_name, circuit),
+        "vhdl_group": partial(_vhdl_group, design.hardware_name, circuit),
+    }
+    rtl = CircuitRtl(
+        templates=[f"array/{module}" for module in (*sorted(memories), "group", "top")],
+        context=context,
+        inferred=trim(circuit.group),
+        on_slices=circuit.group_on_slices,
+        ports=port_table(circuit.ports),
     )
+    write_files(design, rtl, folder)
 
 
-def _constants(core: ArrayCircuit) -> list[tuple[str, list[labels.Symbol]]]:
-    layout, widest = core.spec.layout, core.spec.shared.widest
+def _constants(circuit: ArrayCircuit) -> list[tuple[str, list[labels.Symbol]]]:
+    layout, widest = circuit.spec.layout, circuit.spec.shared.widest
     blocks = {
         "": {
             "CHANNELS": layout.channels,
             "INTERLEAVE": layout.interleave,
             "GROUPS": layout.groups,
             "ADC_BITS": widest.adc.bits,
-            "TRAPEZOID_BITS": widest.format("trapezoid").bits,
-            "LATENCY_CYCLES": core.latency,
+            "TRAPEZOID_BITS": widest.format(widest.output).bits,
+            "LATENCY_CYCLES": circuit.latency_cycles,
         }
     }
-    if layout.loadable:
-        addresses = {f"{r.name.upper()}_REGISTER": r.address for r in core.spec.registers.registers}
-        blocks["The registers' addresses, in bytes."] = addresses
+    if circuit.registers:
+        blocks["The registers' addresses, in bytes."] = {
+            f"{register.name.upper()}_REGISTER": register.address
+            for register in circuit.registers.registers
+        }
     return [(text, list(starmap(labels.Symbol, each.items()))) for text, each in blocks.items()]
 
 
-def _group_comment(core: ArrayCircuit, group: int) -> str:
-    layout = core.spec.layout
+def _group_comment(circuit: ArrayCircuit, group: int) -> str:
+    layout = circuit.spec.layout
     first = group * layout.interleave
     names = enumerate(layout.names[first : first + layout.interleave], start=first)
-    listed = [str(k) + f' ("{in_comment(name)}")' * (name != str(k)) for k, name in names]
-    return f"Channel{'s' * (len(listed) > 1)} {', '.join(listed)}"
+    listed = [name if name == str(k) else f'{k} ("{in_comment(name)}")' for k, name in names]
+    return f"{'Channels' if len(listed) > 1 else 'Channel'} {', '.join(listed)}"
 
 
-def _verilog_group(prefix: str, core: ArrayCircuit, group: int) -> list[str]:
+def _verilog_group(prefix: str, circuit: ArrayCircuit, group: int) -> list[str]:
     settings = [
-        f".{name.upper()}_WORDS({verilog.words_literal(words, core.group.by_name[name].bits)})"
-        for name, words in core.words(group).items()
+        f".{name.upper()}_WORDS({verilog.words_literal(words, circuit.group.by_name[name].bits)})"
+        for name, words in circuit.words(group).items()
     ]
-    wiring = {"clk": "clk", "rst": "rst", "ce": "advance", **core.wiring[group]}
+    wiring = {"clk": "clk", "rst": "rst", "ce": "advance", **circuit.wiring[group]}
     pins = (f".{pin}({net})" for pin, net in wiring.items())
     return verilog.instance(f"{prefix}_group", settings, f"group{group}", pins)
 
 
-def _vhdl_group(prefix: str, core: ArrayCircuit, group: int) -> list[str]:
+def _vhdl_group(prefix: str, circuit: ArrayCircuit, group: int) -> list[str]:
     settings = [
-        f"{name.upper()}_WORDS => {vhdl.words_literal(words, core.group.by_name[name].bits)}"
-        for name, words in core.words(group).items()
+        f"{name.upper()}_WORDS => {vhdl.words_literal(words, circuit.group.by_name[name].bits)}"
+        for name, words in circuit.words(group).items()
     ]
-    wiring = {"clk": "clk", "rst": "rst", "ce": "advance(0)", **core.wiring[group]}
+    wiring = {"clk": "clk", "rst": "rst", "ce": "advance(0)", **circuit.wiring[group]}
     pins = [f"{pin} => {net}" for pin, net in wiring.items()]
     return vhdl.instance(f"{prefix}_group", settings, f"group{group}", pins)

@@ -7,8 +7,6 @@ from deconv48.hardware.array.control import Control
 from deconv48.hardware.netlist.cells import Port
 from deconv48.hardware.ports import TopPort
 
-ArrayPort = TopPort
-
 
 class Shell(Control):
     def __init__(self, device: Device) -> None:

@@ -2,82 +2,93 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from itertools import product, starmap
 from pathlib import Path
 
 from jinja2 import Environment
 
-from deconv48.datapath import quantise
+from deconv48.datapath import Datapath, quantise
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.hdl import instances, labels, verilog, vhdl
 from deconv48.hardware.netlist.cells import Netlist
 from deconv48.hardware.passes.mapping import arranged_netlist, map_datapath
+from deconv48.hardware.ports import PortTable, plain_ports, port_table
 from deconv48.support.outputs import write_text
 from deconv48.support.templating import templates_of
 
 _SUFFIXES = {"verilog": "v", "vhdl": "vhd"}
 
 
-def write_rtl(design: Design, folder: Path) -> None:
-    """Write the plain filter of one channel."""
-    datapath = quantise(design)
+@dataclass(frozen=True)
+class CircuitRtl:
+    """What differs between the RTL of one circuit and that of another."""
+
+    templates: Sequence[str]  # of the modules, without a suffix, in the order of compilation
+    context: Mapping[str, object]  # for those templates, and the constants
+    inferred: Netlist
+    on_slices: Netlist
+    ports: PortTable
+    # Where each sample gives one result: the latency, with which the bench also plays input.hex.
+    sample_latency: int | None = None
+
+
+def write_rtl(design: Design, folder: Path, datapath: Datapath | None = None) -> None:
+    """Write the plain filter of a ``datapath``, by default the design's own."""
+    datapath = datapath or quantise(design)
     constants = [(labels.comments(stage)[0], labels.symbols(stage)) for stage in datapath.stages]
     published = {symbol.name for _, symbols in constants for symbol in symbols}
-    sizes = {"ADC_BITS": datapath.adc.bits, "LATENCY_CYCLES": datapath.latency_cycles}
-    write_modules(
-        design,
-        folder,
-        "",
-        ("delay", "top"),
-        (arranged_netlist(datapath), map_datapath(datapath)),
-        constants=[("", list(starmap(labels.Symbol, sizes.items()))), *constants],
-        datapath=datapath,
-        trapezoid_bits=datapath.format("trapezoid").bits,
-        comments=labels.comments,
-        print_vhdl=partial(vhdl.Vhdl, prefix=design.hardware_name, published=published),
+    sizes = [
+        labels.Symbol("ADC_BITS", datapath.adc.bits),
+        labels.Symbol("LATENCY_CYCLES", datapath.latency_cycles),
+    ]
+    context = {
+        "datapath": datapath,
+        "constants": [("", sizes), *constants],
+        "comments": labels.comments,
+        "print_vhdl": partial(vhdl.Vhdl, prefix=design.hardware_name, published=published),
+    }
+    rtl = CircuitRtl(
+        templates=("delay", "top"),
+        context=context,
+        inferred=arranged_netlist(datapath),
+        on_slices=map_datapath(datapath),
+        ports=port_table(plain_ports(datapath)),
+        sample_latency=datapath.latency_cycles,
     )
+    write_files(design, rtl, folder)
 
 
-def write_modules(
-    design: Design,
-    folder: Path,
-    templates: str,
-    modules: Sequence[str],
-    variants: tuple[Netlist, Netlist],
-    **context: object,
-) -> None:
-    """``templates`` is the folder of those for the ``modules`` and the benches."""
+def write_files(design: Design, rtl: CircuitRtl, folder: Path) -> None:
+    """Write a circuit's modules, and the benches, constants and constraints that go with them."""
     prefix, device = design.hardware_name, DEVICES[design.tables.datapath.device]
+    modules = {template.rpartition("/")[2]: template for template in rtl.templates}
     jinja = environment(design)
-    jinja.globals.update(context, modules=modules)
+    jinja.globals.update(rtl.context, modules=list(modules))
 
-    def write(path: Path, template: str, **own: object) -> None:
-        write_text(path, jinja.get_template(f"{template}.j2").render(own))
+    def write(path: str, template: str, **own: object) -> None:
+        write_text(folder / path, jinja.get_template(f"{template}.j2").render(own))
 
-    for instantiated, netlist in enumerate(variants):
-        into = folder / "slices" if instantiated else folder
-        write(into / f"vhdl/{prefix}_pkg.vhd", "package.vhd")
-        for module, (language, suffix) in product(modules, _SUFFIXES.items()):
-            path, template = (
-                f"{language}/{prefix}_{module}.{suffix}",
-                f"{templates}{module}.{suffix}",
-            )
-            write(into / path, template, netlist=netlist, instantiated=instantiated)
+    for variant, netlist in (("", rtl.inferred), ("slices/", rtl.on_slices)):
+        write(f"{variant}vhdl/{prefix}_pkg.vhd", "package.vhd")
+        for module, template in modules.items():
+            for language, suffix in _SUFFIXES.items():
+                path = f"{variant}{language}/{prefix}_{module}.{suffix}"
+                write(path, f"{template}.{suffix}", netlist=netlist, instantiated=bool(variant))
     for suffix in _SUFFIXES.values():
-        write(folder / f"testbench/{prefix}_tb.{suffix}", f"{templates}testbench.{suffix}")
+        path = f"testbench/{prefix}_tb.{suffix}"
+        write(path, f"testbench.{suffix}", ports=rtl.ports, sample_latency=rtl.sample_latency)
         if suffix == "vhd" or not device.yosys_simulates_slice:
-            write(folder / f"testbench/unisim_stand_in.{suffix}", f"stand_in.{suffix}")
-    write(folder / f"verilog/{prefix}_constants.vh", "constants.vh")
-    write(folder / f"{prefix}.core", "fusesoc.core")
-    suffix = device.constraint_format
-    write(folder / f"constraints/{prefix}.{suffix}", f"clock.{suffix}")
+            write(f"testbench/unisim_stand_in.{suffix}", f"stand_in.{suffix}")
+    write(f"verilog/{prefix}_constants.vh", "constants.vh")
+    write(f"{prefix}.core", "fusesoc.core")
+    write(f"constraints/{prefix}.{device.constraint_format}", f"clock.{device.constraint_format}")
 
 
 def in_comment(text: str) -> str:
-    """Anything beyond these characters could end a comment or read as a directive."""
+    """Replace the characters that could end a comment, or read as a directive."""
     return re.sub(r"[^A-Za-z0-9 _.,:+()-]", "_", text)
 
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from vcd import VCDWriter
 
-Signals = Mapping[str, tuple[int, NDArray[np.integer]]]  # bits, and a value for each clock
-
 _SIGNATURE = "deconv48 cycle-true model"
+
+
+class Wave(NamedTuple):
+    bits: int
+    words: NDArray[np.integer]  # one for each clock
 
 
 def is_our_vcd(path: Path) -> bool:
@@ -22,10 +25,10 @@ def write_vcd(
     file: IO[str],
     top: str,
     period: float,
-    inputs: Signals,
-    outputs: Signals,
+    inputs: Mapping[str, Wave],
+    outputs: Mapping[str, Wave],
 ) -> None:
-    """Inputs change while the clock is low."""
+    """Inputs change while the clock is low, and outputs at its rising edge."""
     half = max(1, round(period * 1e12 / 2))
     with VCDWriter(file, timescale="1 ps", date="", version=_SIGNATURE) as writer:
         clock = writer.register_var(top, "clk", "wire", 1)

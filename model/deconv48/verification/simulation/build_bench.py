@@ -30,6 +30,11 @@ def slice_models() -> str:
     return "\n".join(re.findall(pattern, library.read_text(), re.MULTILINE | re.DOTALL)) + "\n"
 
 
+def language_of(simulator: str) -> tuple[str, str]:
+    """Return the folder and the suffix of the build's sources that a simulator reads."""
+    return ("vhdl", "vhd") if simulator == "ghdl" else ("verilog", "v")
+
+
 def hardware_name(rtl: Path) -> str:
     """Return the prefix of a build's modules and files."""
     benches = sorted(rtl.glob("testbench/*_tb.v*"))
@@ -37,7 +42,7 @@ def hardware_name(rtl: Path) -> str:
 
 
 class Bench:
-    """A compiled test bench. It runs in ``scratch``, so a build is only read.
+    """A build's per-clock bench, compiled. It runs in ``scratch``, so a build is only read.
 
     ``name`` is the prefix of the build's modules, and ``sources`` is the RTL without the bench.
     """
@@ -47,7 +52,7 @@ class Bench:
         if variant not in VARIANTS:
             raise InputError(f"{variant!r} is not known; {suggest(variant, VARIANTS)}")
         self._scratch, self.name = scratch, hardware_name(rtl)
-        language, suffix = ("vhdl", "vhd") if simulator == "ghdl" else ("verilog", "v")
+        language, suffix = language_of(simulator)
         folder = rtl / "slices" / language if variant == "slices" else rtl / language
         bench = rtl / "testbench" / f"{self.name}_tb.{suffix}"
         for needed in (folder / f"{self.name}_top.{suffix}", bench):
@@ -77,10 +82,11 @@ class Bench:
 
     @property
     def dump(self) -> Path:
-        """The trapezoid after each edge of the last case's samples."""
+        """The output after each edge of the last case's samples."""
         return self._scratch / "dump.hex"
 
     def play(self, case: Path, with_clocks: bool = True, with_dump: bool = True) -> Outcome:
+        """Play a case's folder. Only a bench that plays samples can write the ``dump``."""
         shutil.rmtree(self._scratch / "clock", ignore_errors=True)
         for old in self._scratch.glob("*.hex"):
             old.unlink()

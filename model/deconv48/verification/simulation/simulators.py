@@ -118,7 +118,8 @@ class Simulation:
                 *generics,
                 "--ieee-asserts=disable",
             ]
-            command += [f"--vpi={vpi}"] * bool(vpi)
+            if vpi:
+                command.append(f"--vpi={vpi}")
         elif self.simulator == "icarus":
             command = ["vvp", "-n", *(["-m", vpi] if vpi else []), "bench", *plusargs]
         else:  # it has no X, so random bits stand in for what was never set

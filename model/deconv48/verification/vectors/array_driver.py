@@ -1,4 +1,4 @@
-"""Turns a script of samples, stalls, resets and accesses into a core's inputs, clock by clock.
+"""Turns a script of samples, stalls, resets and accesses into an array's inputs, clock by clock.
 
 The source of samples and the master of the bus obey AXI: what they offer stays until it is taken.
 """
@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.hardware.array.circuit import ArrayCircuit
-from deconv48.hardware.array.engine import ArrayEngine, Signals
+from deconv48.hardware.port_engine import Signals
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
 
 Flags = NDArray[np.bool_]
 
-_ANSWERS = ("s_axis_tready", "s_axi_awready", "s_axi_wready", "s_axi_arready")
+_READIES = ("s_axis_tready", "s_axi_awready", "s_axi_wready", "s_axi_arready")
 _WHOLE_WORD = 0xF
 
 
@@ -32,10 +32,10 @@ class Access(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Script:
+class ArrayScript:
     """After each reset, the channels play their ``codes`` from the start, and round again.
 
-    The flags are for each clock. A plain core has no use for ``receives`` and ``strays``.
+    The flags are for each clock. Only a stream uses ``receives`` and ``strays``.
     """
 
     codes: Codes  # (channels, samples)
@@ -43,20 +43,21 @@ class Script:
     offers: Flags
     receives: Flags
     resets: Flags
-    strays: Flags  # a beat that starts in this clock names another turn
+    strays: Flags  # a beat that starts in this clock names another time slot
     accesses: Sequence[Access] = ()
 
 
-def drive(core: ArrayCircuit, script: Script, random: PortableRandom) -> Signals:
-    """Ports that carry nothing in a clock carry junk."""
+def drive(circuit: ArrayCircuit, script: ArrayScript, random: PortableRandom) -> Signals:
+    """Return the inputs in each clock. A port that carries nothing carries junk."""
     clocks = len(script.offers)
     inputs = {"rst": script.resets.astype(np.int64)[:, None]}
-    for port in (port for port in core.ports if port.is_input):
+    for port in (port for port in circuit.ports if port.is_input):
         junk = random.integers(0, (1 << min(port.bits, 62)) - 1, clocks * port.lanes)
         inputs[port.name] = junk.reshape(clocks, port.lanes)
-    answers = [port.name for port in core.ports if port.name in _ANSWERS]
-    engine, ready = ArrayEngine(core, answers) if answers else None, dict.fromkeys(answers, 0)
-    source, master = _Source(core, script, inputs), _Master(core, script, inputs)
+    readies = [port.name for port in circuit.ports if port.name in _READIES]
+    engine = circuit.engine(readies) if readies else None
+    ready = dict.fromkeys(readies, 0)
+    source, master = _Source(circuit, script, inputs), _Master(circuit, script, inputs)
     for clock in range(clocks):
         source.step(clock, ready)
         master.step(clock, ready)
@@ -66,25 +67,27 @@ def drive(core: ArrayCircuit, script: Script, random: PortableRandom) -> Signals
     return inputs
 
 
-def in_beats(words: Codes, core: ArrayCircuit) -> Codes:
+def in_beats(words: Codes, circuit: ArrayCircuit) -> Codes:
     """Deal (channels, samples) out to (beats, lanes). A place without a channel gets the last."""
-    layout = core.spec.layout
+    layout = circuit.spec.layout
     rows = np.minimum(np.arange(layout.groups * layout.interleave), layout.channels - 1)
     by_group = words[rows].reshape(layout.groups, layout.interleave, -1)
     return by_group.transpose(2, 1, 0).reshape(-1, layout.groups)
 
 
 class _Source:
-    def __init__(self, core: ArrayCircuit, script: Script, inputs: Signals) -> None:
-        layout = core.spec.layout
-        self.script, self.inputs, self.turns = script, inputs, layout.interleave
+    """Offers the samples, beat by beat."""
+
+    def __init__(self, circuit: ArrayCircuit, script: ArrayScript, inputs: Signals) -> None:
+        layout = circuit.spec.layout
+        self.script, self.inputs, self.interleave = script, inputs, layout.interleave
         self.is_stream = layout.interface == "axi_stream"
         names = ("s_axis_tdata", "s_axis_tuser") if self.is_stream else ("adc", "baseline")
         words = script.codes, np.array(script.baselines)[:, None]
         self.lanes = {
-            n: in_beats(w, core) for n, w in zip(names, words, strict=True) if n in inputs
+            n: in_beats(w, circuit) for n, w in zip(names, words, strict=True) if n in inputs
         }
-        self.tid_mask = (1 << core.port("s_axis_tid").bits) - 1 if self.is_stream else 0
+        self.tid_mask = (1 << circuit.port("s_axis_tid").bits) - 1 if self.is_stream else 0
         self.beat, self.is_offered, self.is_stray = 0, False, False
         if self.is_stream:
             inputs["m_axis_tready"][:, 0] = script.receives
@@ -98,23 +101,25 @@ class _Source:
             self.is_offered = False
         inputs["s_axis_tvalid" if self.is_stream else "ce"][clock] = self.is_offered
         if self.is_offered:
+            beat = self.beat + 7 if self.is_stray else self.beat  # a stray has other data too
             for name, beats in self.lanes.items():
-                inputs[name][clock] = beats[(self.beat + 7 * self.is_stray) % len(beats)]
+                inputs[name][clock] = beats[beat % len(beats)]
             if self.is_stream:
-                inputs["s_axis_tid"][clock] = (
-                    self.beat % self.turns + self.is_stray
-                ) & self.tid_mask
+                time_slot = self.beat % self.interleave + int(self.is_stray)
+                inputs["s_axis_tid"][clock] = time_slot & self.tid_mask
             if ready.get("s_axis_tready", True):
-                self.beat, self.is_offered = self.beat + (not self.is_stray), False
+                self.is_offered = False
+                if not self.is_stray:
+                    self.beat += 1
         if script.resets[clock]:
             self.beat = 0
 
 
 class _Master:
-    """On AXI4-Lite, the address and the data start at random, and so do the answers' readies."""
+    """Makes the accesses. On AXI4-Lite, junk on the valids and readies gives random delays."""
 
-    def __init__(self, core: ArrayCircuit, script: Script, inputs: Signals) -> None:
-        self.bus, self.inputs, self.resets = core.spec.layout.bus, inputs, script.resets
+    def __init__(self, circuit: ArrayCircuit, script: ArrayScript, inputs: Signals) -> None:
+        self.bus, self.inputs, self.resets = circuit.spec.layout.bus, inputs, script.resets
         is_axi = self.bus == "axi_lite"
         self.waiting = deque(
             access

@@ -1,4 +1,4 @@
-"""What a core must put out, from the model of one channel and the rules of its ports.
+"""What an array must put out, from the model of one channel and the rules of its ports.
 
 It knows nothing of the netlist but its latency, and so it is the judge of that.
 
@@ -17,14 +17,14 @@ from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
 from deconv48.datapath.array.shared import BASELINE, RegisterField
-from deconv48.hardware.array.circuit import ArraySpec, ArrayCircuit
-from deconv48.hardware.array.engine import Signals
+from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec
 from deconv48.hardware.array.register_map import COMMIT, WORD_BYTES
+from deconv48.hardware.port_engine import Signals
 from deconv48.kernel import simulate
 from deconv48.signals.synthetic import Codes
 
-Clocks = NDArray[np.intp]
-# Takes a datapath, codes and a baseline. Returns the trapezoid, and the first sample to overflow.
+ClockNumbers = NDArray[np.intp]
+# Takes a datapath, codes and a baseline. Returns the output, and the first sample to overflow.
 Model = Callable[[Datapath, Codes, int], tuple[Codes, int | None]]
 
 _MOST_QUEUED = 10  # results that a stream may still hold when a reset comes
@@ -40,11 +40,11 @@ class Load:
     settings: dict[str, int]
 
 
-class Run(NamedTuple):
-    """All from one reset to the next. The arrays are (beats, lanes)."""
+class ResetSpan(NamedTuple):
+    """What happens from one reset to the next. The arrays are (beats, lanes)."""
 
     clocks: range
-    taken: Clocks  # the clock of each beat
+    taken: ClockNumbers  # the clock of each beat
     codes: Codes
     loads: list[Load]
     trapezoid: Codes
@@ -56,14 +56,14 @@ def kernel_model(datapath: Datapath, codes: Codes, baseline: int) -> tuple[Codes
     result = simulate(datapath, codes, baseline=baseline)
     nodes = result.nodes.values() if result.overflow_count else ()
     firsts = [node.first_overflow[1] for node in nodes if node.first_overflow]
-    return result.trapezoid.astype(np.int64), min(firsts, default=None)
+    return result.traces[datapath.output].astype(np.int64), min(firsts, default=None)
 
 
-def predict(spec: ArraySpec, ports: Signals, model: Model = kernel_model) -> list[Run]:
+def predict(spec: ArraySpec, ports: Signals, model: Model = kernel_model) -> list[ResetSpan]:
     """Of the outputs among ``ports``, only the readies are read. The first clock is a reset."""
     resets = [*np.flatnonzero(ports["rst"]).tolist(), len(ports["rst"])]
-    spans = (range(reset + 1, following) for reset, following in pairwise(resets))
-    return [_run(spec, ports, span, model) for span in spans if span]
+    between = (range(reset + 1, following) for reset, following in pairwise(resets))
+    return [_predict_span(spec, ports, clocks, model) for clocks in between if clocks]
 
 
 def _before(ports: Signals, output: str, clocks: range) -> Codes:
@@ -71,17 +71,18 @@ def _before(ports: Signals, output: str, clocks: range) -> Codes:
     return ports[output][clocks.start - 1 : clocks.stop - 1]
 
 
-def _handshakes(ports: Signals, output: str, input: str, clocks: range) -> Clocks:
+def _handshakes(ports: Signals, output: str, input: str, clocks: range) -> ClockNumbers:
     both = _before(ports, output, clocks) & ports[input][clocks.start : clocks.stop]
     return clocks.start + np.flatnonzero(both)
 
 
-def _taken(spec: ArraySpec, ports: Signals, clocks: range) -> Clocks:
+def _taken(spec: ArraySpec, ports: Signals, clocks: range) -> ClockNumbers:
     if spec.layout.interface == "plain":
         return clocks.start + np.flatnonzero(ports["ce"][clocks.start : clocks.stop])
     taken: list[int] = []
     for clock in _handshakes(ports, "s_axis_tready", "s_axis_tvalid", clocks).tolist():
-        taken += [clock] * int(ports["s_axis_tid"][clock, 0] == len(taken) % spec.layout.interleave)
+        if ports["s_axis_tid"][clock, 0] == len(taken) % spec.layout.interleave:
+            taken.append(clock)
     return np.array(taken, np.intp)
 
 
@@ -101,8 +102,8 @@ def _writes(spec: ArraySpec, ports: Signals, clocks: range) -> Iterator[tuple[in
                 )
 
 
-def _loads(spec: ArraySpec, ports: Signals, clocks: range, taken: Clocks) -> Iterator[Load]:
-    pieces, turns = spec.registers.pieces, spec.layout.interleave
+def _loads(spec: ArraySpec, ports: Signals, clocks: range, taken: ClockNumbers) -> Iterator[Load]:
+    pieces, interleave = spec.registers.pieces, spec.layout.interleave
     staged: dict[int, int] = {}
     for clock, address, data in _writes(spec, ports, clocks):
         staged[address - address % WORD_BYTES] = data
@@ -110,11 +111,13 @@ def _loads(spec: ArraySpec, ports: Signals, clocks: range, taken: Clocks) -> Ite
             words = dict.fromkeys(spec.shared.settings, 0)
             for register, setting, low in pieces:
                 words[setting] += staged.get(register.address, 0) << low
-            sample = int(np.searchsorted(taken[data % turns :: turns], clock, side="right"))
+            sample = int(
+                np.searchsorted(taken[data % interleave :: interleave], clock, side="right")
+            )
             yield Load(clock, data, sample, {s.name: s.read(word) for s, word in words.items()})
 
 
-def _run(spec: ArraySpec, ports: Signals, clocks: range, model: Model) -> Run:
+def _predict_span(spec: ArraySpec, ports: Signals, clocks: range, model: Model) -> ResetSpan:
     layout, adc, taken = spec.layout, spec.shared.widest.adc, _taken(spec, ports, clocks)
     names = ("adc", "baseline") if layout.interface == "plain" else ("s_axis_tdata", "s_axis_tuser")
     code = RegisterField("code", adc.bits, adc.signed)
@@ -122,8 +125,8 @@ def _run(spec: ArraySpec, ports: Signals, clocks: range, model: Model) -> Run:
     loads = list(_loads(spec, ports, clocks, taken))
     trapezoid, restarted, overflowed = np.zeros((3, *codes.shape), np.int64)
     for channel in range(layout.groups * layout.interleave):
-        lane, turn = divmod(channel, layout.interleave)
-        beats = np.arange(turn, len(taken), layout.interleave)
+        lane, time_slot = divmod(channel, layout.interleave)
+        beats = np.arange(time_slot, len(taken), layout.interleave)
         starts = {0: spec.settings_of(channel)}
         starts |= {load.sample: load.settings for load in loads if load.channel == channel}
         for start, stop in pairwise([*starts, len(beats)]):
@@ -137,48 +140,51 @@ def _run(spec: ArraySpec, ports: Signals, clocks: range, model: Model) -> Run:
             )
             restarted[own[0], lane] = 1
             overflowed[own[len(own) if first is None else first :], lane] = 1
-    return Run(clocks, taken, codes, loads, trapezoid, restarted, overflowed)
+    return ResetSpan(clocks, taken, codes, loads, trapezoid, restarted, overflowed)
 
 
-def disagreements(core: ArrayCircuit, ports: Signals, runs: list[Run]) -> Iterator[str]:
-    """Hold a core's outputs to the prediction: every result, in order, and each flag in time."""
-    layout = core.spec.layout
-    for run in runs:
-        turns = np.arange(len(run.taken))[:, None] % layout.interleave
+def disagreements(circuit: ArrayCircuit, ports: Signals, spans: list[ResetSpan]) -> Iterator[str]:
+    """Hold an array's outputs to the prediction: every result, in order, and each flag in time."""
+    layout = circuit.spec.layout
+    for span in spans:
+        time_slots = np.arange(len(span.taken))[:, None] % layout.interleave
         if layout.interface == "plain":
-            shown, least = run.taken[core.latency - 1 :], len(run.taken) - core.latency + 1
+            shown, least = (
+                span.taken[circuit.latency_cycles - 1 :],
+                len(span.taken) - circuit.latency_cycles + 1,
+            )
             names = "trapezoid", "restarted", "trapezoid_channel"
-            if np.flatnonzero(ports["trapezoid_valid"][run.taken]).size != len(shown):
-                yield f"trapezoid_valid does not rise after {core.latency} samples"
+            if np.flatnonzero(ports["trapezoid_valid"][span.taken]).size != len(shown):
+                yield f"trapezoid_valid does not rise after {circuit.latency_cycles} samples"
         else:
-            shown = _handshakes(ports, "m_axis_tvalid", "m_axis_tready", run.clocks) - 1
-            least = len(run.taken) - core.latency - _MOST_QUEUED
+            shown = _handshakes(ports, "m_axis_tvalid", "m_axis_tready", span.clocks) - 1
+            least = len(span.taken) - circuit.latency_cycles - _MOST_QUEUED
             names = "m_axis_tdata", "m_axis_tuser", "m_axis_tid"
-        if not least <= len(shown) <= len(run.taken):
-            yield f"from clock {run.clocks[0]}, {len(run.taken)} beats gave {len(shown)} results"
+        if not least <= len(shown) <= len(span.taken):
+            yield f"from clock {span.clocks[0]}, {len(span.taken)} beats gave {len(shown)} results"
             continue
-        for name, expected in zip(names, (run.trapezoid, run.restarted, turns), strict=True):
+        for name, expected in zip(names, (span.trapezoid, span.restarted, time_slots), strict=True):
             if name in ports:
                 yield from _differences(name, shown, ports[name][shown], expected[: len(shown)])
         if layout.overflow_flags:
-            clocks = np.array(run.clocks)
+            clocks = np.array(span.clocks)
             yield from _differences(
-                "overflow", clocks, ports["overflow"][clocks], _flags(core, run)
+                "overflow", clocks, ports["overflow"][clocks], _flags(circuit, span)
             )
 
 
-def _flags(core: ArrayCircuit, run: Run) -> Codes:
+def _flags(circuit: ArrayCircuit, span: ResetSpan) -> Codes:
     """A flag follows its channel's latest result, one clock after that has left the group."""
-    layout, clocks = core.spec.layout, np.array(run.clocks)
-    moved = run.taken + (layout.interface == "axi_stream")
-    latest = (np.searchsorted(moved, clocks) - core.latency)[:, None]
-    lane, turn = np.divmod(np.arange(layout.channels), layout.interleave)
-    beat = latest - (latest - turn) % layout.interleave
-    padded = np.vstack([run.overflowed, np.zeros(layout.groups, np.int64)])
+    layout, clocks = circuit.spec.layout, np.array(span.clocks)
+    moved = span.taken + (layout.interface == "axi_stream")
+    latest = (np.searchsorted(moved, clocks) - circuit.latency_cycles)[:, None]
+    lane, time_slot = np.divmod(np.arange(layout.channels), layout.interleave)
+    beat = latest - (latest - time_slot) % layout.interleave
+    padded = np.vstack([span.overflowed, np.zeros(layout.groups, np.int64)])
     return padded[np.maximum(beat, -1), lane]
 
 
-def _differences(name: str, clocks: Clocks, got: Codes, expected: Codes) -> Iterator[str]:
+def _differences(name: str, clocks: ClockNumbers, got: Codes, expected: Codes) -> Iterator[str]:
     for row, lane in np.argwhere(got != expected)[:1].tolist():
         yield (
             f"{name}, lane {lane}, is {got[row, lane]} after clock {clocks[row]}, and the model of "

@@ -1,4 +1,4 @@
-"""The cases of a core's vector set. No two channels carry the same signal."""
+"""The cases of an array's vector set. No two channels carry the same signal."""
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
@@ -10,12 +10,12 @@ from deconv48.datapath.array.shared import AVERAGE, BASELINE, WINDOW
 from deconv48.datapath.array.spread import corners
 from deconv48.datapath.codes import baselines
 from deconv48.hardware.array.register_map import COMMIT, WORD_BITS
-from deconv48.search.channel_integers import Calibration
+from deconv48.search.channel_integers import QuantisedArray
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.recorded import Excerpt
 from deconv48.signals.synthetic import Codes
-from deconv48.verification.vectors.array_driver import Access, Flags, Script
+from deconv48.verification.vectors.array_driver import Access, ArrayScript, Flags
 from deconv48.verification.vectors.stimuli import synthetic_stimuli
 
 # Of the cases for one channel. Ties come first, since they are made for a filter at rest.
@@ -26,37 +26,36 @@ _SAMPLES_TO_OVERFLOW = 256
 _LONGEST_RECORDING = 1 << 12
 
 
-def core_scripts(
-    calibration: Calibration, seed: int, recorded: Excerpt | None, names: Container[str] | None
-) -> Iterator[tuple[str, str, Script]]:
+def array_scripts(
+    array: QuantisedArray, seed: int, recorded: Excerpt | None, names: Container[str] | None
+) -> Iterator[tuple[str, str, ArrayScript]]:
     """Yield each case's name, description and script."""
     for number, (name, (description, make)) in enumerate(_CASES.items()):
-        suits = name != "reload" or calibration.core.spec.layout.loadable
+        suits = name != "reload" or array.spec.layout.loadable
         if suits and (names is None or name in names):
-            writer = _Writer(calibration, seed, PortableRandom(seed, number))
-            yield name, f"Synthetic: {description}.", make(writer)
+            maker = _ScriptMaker(array, seed, PortableRandom(seed, number))
+            yield name, f"Synthetic: {description}.", make(maker)
     if recorded:
-        writer = _Writer(calibration, seed, PortableRandom(seed))
-        yield (
-            "recording",
-            f"Records of {recorded.label}, one in each channel.",
-            writer.recording(recorded),
-        )
+        maker = _ScriptMaker(array, seed, PortableRandom(seed))
+        description = f"Records of {recorded.label}, one in each channel."
+        yield "recording", description, maker.recording(recorded)
 
 
-class _Writer:
-    def __init__(self, calibration: Calibration, seed: int, random: PortableRandom) -> None:
-        self.calibration, self.seed, self.random = calibration, seed, random
-        self.core, self.spec = calibration.core, calibration.core.spec
+class _ScriptMaker:
+    """Makes the script of one case. Its first methods are the cases."""
+
+    def __init__(self, array: QuantisedArray, seed: int, random: PortableRandom) -> None:
+        self.array, self.seed, self.random = array, seed, random
+        self.spec, self.latency = array.spec, array.circuit.latency_cycles
         self.layout, self.widest = self.spec.layout, self.spec.shared.widest
         self.span = (self.widest.window + self.widest.average + 32) * self.layout.interleave
         self.accesses: list[Access] = []
         self.clock = 1  # at which the bus is likely to be free
 
-    def signals(self) -> Script:
+    def signals(self) -> ArrayScript:
         """Beyond the first channels, the same cases come again with a code of noise."""
         rows, count = [], self.layout.channels
-        for k, design in enumerate(self.calibration.channels):
+        for k, design in enumerate(self.array.channels):
             names = _SIGNALS[k::count] or _SIGNALS[1:][k % (len(_SIGNALS) - 1) :][:1]
             made = {case.name: case.codes for case in synthetic_stimuli(design, self.seed, names)}
             rows.append(np.concatenate([made[name] for name in names]))
@@ -65,7 +64,7 @@ class _Writer:
         again += self.random.integers(-1, 1, again.size).reshape(again.shape)
         return self.script(self.clipped(codes), codes.shape[1] * self.layout.interleave)
 
-    def stalls(self) -> Script:
+    def stalls(self) -> ArrayScript:
         self.load_some(self.few_channels())
         clocks = self.clock + 3 * self.span
         offers, receives = self.chances(0.75, clocks), self.chances(0.7, clocks)
@@ -74,24 +73,24 @@ class _Writer:
         strays = self.chances(0.02, clocks) & (np.arange(clocks) > clocks * 2 // 3)
         return self.script(self.busy(), clocks, offers=offers, receives=receives, strays=strays)
 
-    def reset(self) -> Script:
+    def reset(self) -> ArrayScript:
         resets: list[int] = []
         for _ in range(2):
             self.load_some(self.few_channels()[:2])
-            resets.append(self.clock + self.span // 2 + self.core.latency + len(resets))
+            resets.append(self.clock + self.span // 2 + self.latency + len(resets))
             self.clock = resets[-1] - 3
             self.load_some([0])  # the reset cuts this off, and so its commit takes zeros
             self.clock += 8
-        clocks = self.clock + self.span + self.core.latency
+        clocks = self.clock + self.span + self.latency
         offers, receives = self.chances(0.9, clocks), self.chances(0.9, clocks)
         is_reset = np.zeros(clocks, bool)
         offers[resets], is_reset[resets] = (True, False), True
         receives[resets[0] - 6 : resets[0] + 1] = False
         return self.script(self.busy(), clocks, offers=offers, receives=receives, resets=is_reset)
 
-    def overflow(self) -> Script:
+    def overflow(self) -> ArrayScript:
         """Every third channel stays quiet, and so its flag stays low."""
-        designs, count = self.calibration.channels, self.layout.channels
+        designs, count = self.array.channels, self.layout.channels
         if not self.layout.loadable:
             rows = [next(synthetic_stimuli(own, self.seed, ["overflow"])).codes for own in designs]
             codes = np.array([np.resize(row, max(map(len, rows))) for row in rows])
@@ -109,7 +108,7 @@ class _Writer:
         self.load_some(loud[::4])  # which clears their flags
         return self.script(codes, self.clock + self.span // 2)
 
-    def reload(self) -> Script:
+    def reload(self) -> ArrayScript:
         count, registers = self.layout.channels, self.spec.registers
         self.load_some([count - 1])
         quiet = self.clock  # a channel can be loaded before any sample comes
@@ -130,35 +129,35 @@ class _Writer:
         for write in staged[len(staged) // 2 :]:
             self.access(write.address, write.data)
         # Commits as fast as they go, through all of a channel's banks.
-        for _ in range(2 * self.core.latency):
+        for _ in range(2 * self.latency):
             write = registers.writes(0, self.amplifier())[-2]
             self.access(write.address, write.data)
             self.access(COMMIT, 0)
-        clocks = self.clock + self.span + self.core.latency
+        clocks = self.clock + self.span + self.latency
         return self.script(self.busy(), clocks, offers=np.arange(clocks) >= quiet)
 
-    def recording(self, recorded: Excerpt) -> Script:
+    def recording(self, recorded: Excerpt) -> ArrayScript:
         rows = np.arange(self.layout.channels) % len(recorded.codes)
         codes = recorded.codes[rows, :_LONGEST_RECORDING].astype(np.int64)
         script = self.script(codes, codes.shape[1] * self.layout.interleave)
-        return replace(script, baselines=baselines(codes, self.calibration.nominal.adc).tolist())
+        return replace(script, baselines=baselines(codes, self.array.nominal.adc).tolist())
 
-    def script(self, codes: Codes, clocks: int, **flags: Flags) -> Script:
+    def script(self, codes: Codes, clocks: int, **flags: Flags) -> ArrayScript:
         """Start with a reset, and end with the clocks that bring the last results out."""
-        more = self.core.latency + 4
+        more = self.latency + 4
         usual = {"offers": True, "receives": True, "resets": False, "strays": False}
         whole = {
             name: np.concatenate([flags.get(name, np.full(clocks, value)), np.full(more, value)])
             for name, value in usual.items()
         }
         whole["resets"][0] = True
-        rests = [synthetic.resting_code(design) for design in self.calibration.channels]
-        return Script(codes, rests, accesses=self.accesses, **whole)
+        rests = [synthetic.resting_code(design) for design in self.array.channels]
+        return ArrayScript(codes, rests, accesses=self.accesses, **whole)
 
     def busy(self, samples: int = 1024) -> Codes:
         """Return pulses of random heights at random times, with noise."""
         rows = []
-        for design in self.calibration.channels:
+        for design in self.array.channels:
             small, middling, _ = synthetic.typical_heights(design)
             starts = self.random.arrivals(1 / 128, samples).tolist()
             heights = self.random.integers(small, middling, len(starts)).tolist()
@@ -168,7 +167,7 @@ class _Writer:
 
     def amplifier(self) -> dict[str, int]:
         """Return settings from within the spread, with any shaper, baseline and polarity."""
-        shared, nominal = self.spec.shared, self.calibration.nominal
+        shared, nominal = self.spec.shared, self.array.nominal
         values = {s.name: self.between(s.minimum, s.maximum) for s in shared.settings}
         ends = [
             rounded_integers(shared, own)
@@ -179,7 +178,7 @@ class _Writer:
                 low = max(min(known) - 3, setting.minimum)
                 values[setting.name] = self.between(low, min(max(known) + 3, setting.maximum))
             elif setting.name in (WINDOW, AVERAGE) and not self.between(0, 3):
-                values[setting.name] = setting.maximum * self.between(0, 1)
+                values[setting.name] = setting.maximum if self.between(0, 1) else 0
             elif setting.name == BASELINE:
                 near = synthetic.resting_code(nominal) + self.between(-100, 100)
                 values[BASELINE] = int(self.clipped(np.array(near)))
@@ -224,11 +223,19 @@ class _Writer:
         return np.clip(codes, self.widest.adc.minimum, self.widest.adc.maximum)
 
 
+core_scripts = array_scripts
+
 # A case's place in this table seeds it, so new ones go at the end.
 _CASES = {
-    "signals": ("ties, pulses, steps, rails and noise, dealt out to the channels", _Writer.signals),
-    "stalls": ("pulses, while the source and the receiver pause at random", _Writer.stalls),
-    "reset": ("pulses, cut off by resets", _Writer.reset),
-    "overflow": ("the rails beside quiet channels, to raise the overflow flags", _Writer.overflow),
-    "reload": ("each channel gets another amplifier and shaper in mid-stream", _Writer.reload),
+    "signals": (
+        "ties, pulses, steps, rails and noise, dealt out to the channels",
+        _ScriptMaker.signals,
+    ),
+    "stalls": ("pulses, while the source and the receiver pause at random", _ScriptMaker.stalls),
+    "reset": ("pulses, cut off by resets", _ScriptMaker.reset),
+    "overflow": (
+        "the rails beside quiet channels, to raise the overflow flags",
+        _ScriptMaker.overflow,
+    ),
+    "reload": ("each channel gets another amplifier and shaper in mid-stream", _ScriptMaker.reload),
 }

@@ -10,16 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.support.errors import InputError
-from deconv48.support.outputs import write_text
 from deconv48.support.textfile import read_text
 
-Words = NDArray[np.signedinteger]
+WordArray = NDArray[np.signedinteger]
 
 LARGEST_FILE = 1 << 28
 _HEX = re.compile(r"[0-9a-fA-F ]+")
 
 
-def hex_lines(words: Words | Sequence[int], bits: int) -> str:
+def clock_file(name: str) -> str:
+    """Return the path, in a case's folder, of a port's or a node's words in each clock."""
+    return f"clock/{name}.hex"
+
+
+def hex_lines(words: WordArray | Sequence[int], bits: int) -> str:
     """Return two's complement, one word a line, or one row of words with blanks between them.
 
     >>> hex_lines([-1, 5], 18), hex_lines(np.array([[1, 2]]), 5)
@@ -57,34 +61,36 @@ def read_lanes(path: Path, lanes: int, bits: int, signed: bool) -> NDArray[np.in
     return np.array(words, np.uint64).view(np.int64).reshape(-1, lanes) << spare >> spare
 
 
-def decimal_lines(words: Words) -> str:
+def decimal_lines(words: WordArray) -> str:
     return "".join(f"{word}\n" for word in words.tolist())
 
 
-def coe_text(words: Words, bits: int) -> str:
+def coe_text(words: WordArray, bits: int) -> str:
     """Return a Xilinx memory initialisation file."""
     body = hex_lines(words, bits).rstrip().replace("\n", ",\n")
     return f"memory_initialization_radix=16;\nmemory_initialization_vector=\n{body};\n"
 
 
-def fix_text(words: Words, bits: int, fraction_bits: int, signed: bool) -> str:
+def fix_text(words: WordArray, bits: int, fraction_bits: int, signed: bool) -> str:
     """Return an Open Logic co-simulation file: en_cl_fix's (sign, integer, fraction), then hex."""
     return (
         f"({int(signed)},{bits - signed - fraction_bits},{fraction_bits})\n{hex_lines(words, bits)}"
     )
 
 
-def write_csv(path: Path, columns: Mapping[str, Words]) -> None:
+def csv_table(columns: Mapping[str, WordArray]) -> str:
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    write_text(path, "".join(",".join(map(str, row)) + "\n" for row in (tuple(columns), *rows)))
+    return "".join(",".join(map(str, row)) + "\n" for row in (tuple(columns), *rows))
 
 
-def write_npz(path: Path, arrays: Mapping[str, Words]) -> None:
-    """Write without time stamps or compression, so that the bytes are the same everywhere."""
-    with zipfile.ZipFile(path, "w") as archive:
+def npz_archive(arrays: Mapping[str, WordArray]) -> bytes:
+    """Pack without time stamps or compression, so that the bytes are the same everywhere."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
         for name, array in arrays.items():
             buffer = io.BytesIO()
             np.save(buffer, array.astype("<i8"))
             member = zipfile.ZipInfo(f"{name}.npy")
             member.create_system, member.external_attr = 3, 0o644 << 16
             archive.writestr(member, buffer.getvalue())
+    return packed.getvalue()

@@ -1,33 +1,30 @@
-"""Makes vector cases, and writes their files."""
+"""Writes vector sets. ``plain_cases`` and ``array_cases`` say what goes into them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.description import word_formats
-from deconv48.design import Design
-from deconv48.hardware import CycleModel
-from deconv48.kernel import Result, simulate
+from deconv48.hardware.ports import PortTable
 from deconv48.kernel.result import Trace
 from deconv48.support.errors import InputError, argument, suggest
-from deconv48.support.outputs import checksum, write_text
-from deconv48.support.results import NOT_IN_JSON, JsonResult, to_json
-from deconv48.verification.vectors import word_files
-from deconv48.verification.vectors.coverage import Exercises, NodeCoverage, combined, coverage
-from deconv48.verification.vectors.stimuli import Clocks, Stimulus
-from deconv48.verification.vectors.ties import tie_warnings
+from deconv48.support.outputs import checksum
+from deconv48.support.results import NOT_IN_JSON, JsonResult
+from deconv48.verification.vectors.coverage import Exercises
+from deconv48.verification.vectors.manifest import write_manifest
+from deconv48.verification.vectors.word_files import WordArray, clock_file, hex_lines
 
-FORMAT_VERSION = 1
 EXTRAS = ("nodes", "clock", "dec", "csv", "npz", "coe", "fix")
+
+File = tuple[str, str | bytes]  # a path in a case's folder, and its content
 
 
 @dataclass(frozen=True, eq=False)
 class VectorCase:
-    """``expected[n]`` is the raw trapezoid for ``codes[n]``, from a reset on that ``baseline``."""
+    """``expected[n]`` is the raw output for ``codes[n]``, from a reset on that ``baseline``."""
 
     name: str
     samples: int
@@ -39,14 +36,69 @@ class VectorCase:
 
 @dataclass(frozen=True)
 class VectorSet(JsonResult):
+    """The result of :func:`vectors`.
+
+    Parameters
+    ----------
+    cases
+        Each case, with its input ``codes`` and its ``expected`` words.
+    exercises
+        For each node, the toggled bits, ties and overflows in all cases. An array has none.
+    output
+        The folder that was written, if any.
+    warnings
+        Doubts about the design, the recording, or what the cases cover.
+    """
+
     cases: tuple[VectorCase, ...]
     exercises: Mapping[str, Exercises]
     output: Path | None = None
     warnings: tuple[str, ...] = ()
 
 
+class SetWriter:
+    """Collects the cases of a set. Given a ``folder``, it writes one in it for each case."""
+
+    def __init__(self, folder: Path | None, format_version: int) -> None:
+        self._folder, self._format_version = folder, format_version
+        self.cases: list[VectorCase] = []
+        self._manifests: dict[Path, dict[str, object]] = {}
+
+    def add(self, case: VectorCase, files: Iterable[File], **entries: object) -> None:
+        """Add a case with its own ``entries`` of the manifest. Only a folder needs ``files``."""
+        self.cases.append(case)
+        if self._folder is None:
+            return
+        folder, checksums = self._folder / case.name, {}
+        for name, content in files:
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            checksums[name] = checksum(path)
+        self._manifests[folder] = {
+            "case": case.name,
+            "description": case.description,
+            "samples": case.samples,
+            "baseline": case.baseline,
+            "checksums": dict(sorted(checksums.items())),
+            **entries,
+        }
+
+    def finish(self, **entries: object) -> None:
+        """Write the manifests, with the ``entries`` that all cases have in common."""
+        common = {"set_cases": [case.name for case in self.cases], **entries}
+        for folder, own in self._manifests.items():
+            write_manifest(folder, self._format_version, own | common)
+
+
+def clock_files(ports: PortTable, signals: Mapping[str, WordArray]) -> Iterator[File]:
+    """Yield the files that the per-clock bench plays: a line for each clock of each port."""
+    for name, port in ports.items():
+        yield clock_file(name), hex_lines(signals[name], port.bits)
+
+
 def chosen_extras(words: Sequence[str] | str) -> list[str]:
-    """Take names, or one text with commas."""
+    """Return the kinds of optional file that a list of names, or a text with commas, asks for."""
     groups = {"all": EXTRAS, "none": (), **{extra: (extra,) for extra in EXTRAS}}
     names = [w.strip().lower() for w in (words.split(",") if isinstance(words, str) else words)]
     for name in names:
@@ -57,104 +109,10 @@ def chosen_extras(words: Sequence[str] | str) -> list[str]:
     return [extra for name in names for extra in groups[name]]
 
 
-def make_vector_set(
-    design: Design,
-    stimuli: Iterable[Stimulus],
-    folder: Path | None,
-    seed: int | None,
-    extras: Sequence[str] = EXTRAS,
-) -> VectorSet:
-    """Run the stimuli and, given a ``folder``, write one in it for each."""
-    datapath, cases, surveys = quantise(design), [], []
-    for case in stimuli:
-        result = simulate(datapath, case.codes, taps="all", baseline=case.baseline)
-        surveys.append(coverage(result, case.codes))
-        words = case.baseline, case.codes, result.trapezoid
-        cases.append(VectorCase(case.name, len(case.codes), case.description, *words))
-        if folder:
-            _write_samples(case, result, folder / case.name, extras)
-            if case.clocks or "clock" in extras:
-                _write_clocks(case, datapath, folder / case.name / "clock", "nodes" in extras)
-    warnings = tuple(tie_warnings(datapath, [(made.codes, made.baseline) for made in cases]))
-    whole = VectorSet(tuple(cases), _exercises(combined(surveys)), warnings=warnings)
-    if folder:
-        for made, survey in zip(cases, surveys, strict=True):
-            _write_manifest(design, made, _exercises(survey), whole, seed, folder / made.name)
-    return whole
+def __getattr__(name: str) -> Any:
+    """Forward the names of plain_cases to callers that have yet to move."""
+    if name not in ("clocked", "make_vector_set"):
+        raise AttributeError(name)
+    from deconv48.verification.vectors import plain_cases
 
-
-def _exercises(nodes: dict[str, NodeCoverage]) -> dict[str, Exercises]:
-    return {name: node.exercises() for name, node in nodes.items()}
-
-
-def _write_manifest(
-    design: Design,
-    case: VectorCase,
-    exercises: dict[str, Exercises],
-    whole: VectorSet,
-    seed: int | None,
-    folder: Path,
-) -> None:
-    datapath, adc = quantise(design), design.adc
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "case": case.name,
-        "description": case.description,
-        "seed": seed,
-        "samples": case.samples,
-        "baseline": case.baseline,
-        "latency_cycles": datapath.latency_cycles,
-        "formats": {"adc": {"bits": adc.bits, "signed": adc.signed}, **word_formats(datapath)},
-        "exercises": exercises,
-        "set_cases": [other.name for other in whole.cases],
-        "set_exercises": whole.exercises,
-        "checksums": {path.relative_to(folder).as_posix(): checksum(path) for path in files},
-        "design": design,
-        "datapath": datapath,
-    }
-    write_text(folder / "manifest.json", to_json(manifest, levels=2))
-
-
-def _write_samples(case: Stimulus, result: Result, folder: Path, extras: Sequence[str]) -> None:
-    adc, output = result.datapath.adc, result.datapath.format("trapezoid")
-    write_text(folder / "baseline.hex", word_files.hex_lines([case.baseline], adc.bits))
-    for name, words, bits, fraction_bits, signed in (
-        ("input", case.codes, adc.bits, 0, adc.signed),
-        ("expected", result.trapezoid, output.bits, output.fraction_bits, True),
-    ):
-        write_text(folder / f"{name}.hex", word_files.hex_lines(words, bits))
-        if "dec" in extras:
-            write_text(folder / f"{name}.dec", word_files.decimal_lines(words))
-        if "coe" in extras:
-            write_text(folder / f"{name}.coe", word_files.coe_text(words, bits))
-        if "fix" in extras:
-            write_text(
-                folder / f"{name}.fix", word_files.fix_text(words, bits, fraction_bits, signed)
-            )
-    columns = {"adc": case.codes} | {node: result.traces[node] for node in result.datapath.nodes}
-    if "csv" in extras:
-        word_files.write_csv(folder / "samples.csv", columns)
-    if "npz" in extras:
-        word_files.write_npz(folder / "samples.npz", columns)
-    for node in result.datapath.nodes if "nodes" in extras else ():
-        bits = result.datapath.format(node).bits
-        write_text(folder / "nodes" / f"{node}.hex", word_files.hex_lines(columns[node], bits))
-
-
-def _write_clocks(case: Stimulus, datapath: Datapath, folder: Path, every_node: bool) -> None:
-    clocks = case.played(datapath.latency_cycles)
-    for port, values in clocks._asdict().items():
-        write_text(folder / f"{port}.hex", word_files.hex_lines(values, port_bits(datapath, port)))
-    for node, trace in clocked(datapath, clocks, "all" if every_node else ()).items():
-        write_text(folder / f"{node}.hex", word_files.hex_lines(trace, datapath.format(node).bits))
-
-
-def port_bits(datapath: Datapath, port: str) -> int:
-    return 1 if port in ("rst", "ce") else datapath.adc.bits
-
-
-def clocked(
-    datapath: Datapath, clocks: Clocks, taps: Sequence[str] | str = ()
-) -> dict[str, NDArray[np.int64]]:
-    return CycleModel(datapath).run(**clocks._asdict(), taps=taps)
+    return getattr(plain_cases, name)

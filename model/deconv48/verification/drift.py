@@ -1,0 +1,198 @@
+"""Holds a stored build, or a vector set, against today's implementation of a design.
+
+Each comparison yields the differences that it finds, as sentences. The first is reported.
+"""
+
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.datapath import Datapath
+from deconv48.design import Design, load
+from deconv48.hardware.circuit import Circuit
+from deconv48.hardware.ports import PortFormat, PortTable, port_table
+from deconv48.implementation import Implementation, implement
+from deconv48.kernel import simulate
+from deconv48.support.errors import InputError
+from deconv48.support.outputs import temporary_folder
+from deconv48.support.results import Json, JsonResult
+from deconv48.support.textfile import read_text
+from deconv48.verification.checks import Check
+from deconv48.verification.vectors.plain_cases import clocked
+from deconv48.verification.vectors.reader import StoredCase, missing_cases
+from deconv48.verification.vectors.word_files import clock_file, read_hex
+
+_RELATIVE, _ABSOLUTE = 1e-6, 1e-8  # libraries may sum floats in another order
+# Wording may change, and the rest depends on a recording that the build does not hold.
+_NOT_FIGURES = ("name", "summary", "warnings", "pulses", "format_version")
+_COMMENTS = {".v": "//.*", ".vh": "//.*", ".vhd": "--.*"}  # in other files they start with #
+
+
+def vector_checks(cases: Sequence[StoredCase], today: Implementation) -> list[Check]:
+    """Return a check for each case of the set, and one for the latency."""
+    checks = [_check(f"vectors/{case.name}", _case_drift(case, today)) for case in cases]
+    for name in missing_cases(cases):
+        checks.append(Check(f"vectors/{name}", False, "the case is missing"))
+    latencies = cases[0].latency_cycles, today.circuit.latency_cycles
+    return [*checks, _check("latency_cycles", _figure_drift("latency_cycles", *latencies))]
+
+
+def rtl_check(build: Path, case: StoredCase, today: Implementation) -> Check:
+    """Compare the RTL of the design that was built with that of today's design.
+
+    Both are printed afresh, since the stored files may have another release's internal names, or
+    a team's edits. Those are for ``verify`` to judge. A build records its design twice. Both
+    count, so that neither an edit of design.toml nor a new vector set can hide stale RTL.
+    """
+    built = [Design(case.design_tables)]
+    if (build / "design.toml").is_file():
+        built.append(load(build / "design.toml"))
+    return _check("rtl", _rtl_drift(built, today))
+
+
+def budget_checks(path: Path, today: JsonResult) -> list[Check]:
+    """Return a check for each figure of a stored budget."""
+    try:
+        stored = dict(json.loads(read_text(path, 1 << 26)))
+    except InputError:
+        raise
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged ({error}); restore it or build again") from None
+    figures, ignored = json.loads(today.to_json()), set(_NOT_FIGURES)
+    if "pulses" in stored:  # the build measured a recording
+        ignored.add("measured")
+    return [
+        _check(f"budget/{key}", _figure_drift(key, value, figures.get(key)))
+        for key, value in stored.items()
+        if key not in ignored
+    ]
+
+
+def _check(name: str, differences: Iterator[str]) -> Check:
+    first = next(differences, None)
+    return Check(name, first is None, first or "unchanged")
+
+
+def _case_drift(case: StoredCase, today: Implementation) -> Iterator[str]:
+    yield from _port_drift(case.ports, port_table(today.circuit.ports))
+    try:
+        if case.channel:
+            yield from _format_drift(case.datapath, today.datapath)
+            yield from _node_drift(case, today.datapath)
+        if clock_file("rst") in case.checksums:
+            yield from _output_drift(case, today.circuit)
+    except InputError as error:
+        yield str(error)
+    if altered := case.altered_files():
+        yield f"{', '.join(altered)}: missing or changed since the build"
+
+
+def _port_drift(stored: PortTable, today: PortTable) -> Iterator[str]:
+    def described(port: PortFormat | None) -> str:
+        if port is None:
+            return "absent"
+        word = f"{port.bits} {'signed' if port.signed else 'unsigned'} bits"
+        return word if port.lanes == 1 else f"{port.lanes} lanes of {word}"
+
+    for name in stored | today:
+        was, now = stored.get(name), today.get(name)
+        if was != now:
+            yield f"the ports have changed: {name} was {described(was)} and is {described(now)}"
+
+
+def _format_drift(stored: Datapath, today: Datapath) -> Iterator[str]:
+    if (stored.nodes, stored.output) != (today.nodes, today.output):
+        yield "the nodes of the datapath have changed"
+        return
+    for node in stored.nodes:
+        was, now = stored.format(node), today.format(node)
+        if (was, stored.lsb(node)) != (now, today.lsb(node)):
+            yield f"{node} was {was} and is {now}, or its unit has changed"
+
+
+def _node_drift(case: StoredCase, datapath: Datapath) -> Iterator[str]:
+    """Compare each node's words, sample by sample and clock by clock."""
+    by_sample = simulate(datapath, case.codes(), taps="all").traces
+    files = [("expected.hex", datapath.output, by_sample[datapath.output])]
+    files += [(f"nodes/{node}.hex", node, by_sample[node]) for node in datapath.nodes]
+    for node, trace in clocked(datapath, case.clocks(), "all").items():
+        if node not in case.ports:
+            files.append((clock_file(node), node, trace))
+    for name, node, trace in files:
+        if name in case.checksums:
+            stored = read_hex(case.folder / name, datapath.format(node).bits)
+            yield from _word_drift(name, stored[:, None], trace[:, None])
+
+
+def _output_drift(case: StoredCase, circuit: Circuit) -> Iterator[str]:
+    """Compare each output port, in the clocks in which it is valid."""
+    stored = case.signals(case.ports)
+    for name, words in circuit.engine().run(stored).items():
+        if valid := case.ports[name].valid:
+            words = np.where(stored[valid] == 1, words, stored[name])
+        yield from _word_drift(clock_file(name), stored[name], words)
+
+
+def _word_drift(
+    file: str, stored: NDArray[np.integer], today: NDArray[np.integer]
+) -> Iterator[str]:
+    """Both have a row for each line of the file, and a column for each lane."""
+    if len(stored) != len(today):
+        yield f"{file} has {len(stored)} words, and the model gives {len(today)}"
+    elif len(wrong := np.argwhere(stored != today)):
+        row, lane = wrong[0]
+        place = f"{file}, line {row + 1}"
+        if stored.shape[1] > 1:
+            place += f", lane {lane}"
+        words = f"stored {stored[row, lane]}, today {today[row, lane]}"
+        yield f"{place}: {words}; {len(wrong)} words differ"
+
+
+def _rtl_drift(built: Sequence[Design], today: Implementation) -> Iterator[str]:
+    for design in dict.fromkeys(built):
+        if design not in (today.source, today.design):
+            yield from _file_drift(_rtl_lines(implement(design)), _rtl_lines(today))
+
+
+def _rtl_lines(implementation: Implementation) -> dict[str, list[str]]:
+    """Return each file of the RTL as lines without comments, with the Verilog first."""
+    files = {}
+    with temporary_folder() as folder:
+        implementation.circuit.write_rtl(implementation.source, folder)
+        for path in [*sorted(folder.glob("verilog/*")), *sorted(folder.rglob("*.*"))]:
+            code = re.sub(_COMMENTS.get(path.suffix, "#.*"), "", path.read_text(encoding="utf-8"))
+            lines = [line.strip() for line in code.splitlines() if line.strip()]
+            files[f"rtl/{path.relative_to(folder).as_posix()}"] = lines
+    return files
+
+
+def _file_drift(built: dict[str, list[str]], today: dict[str, list[str]]) -> Iterator[str]:
+    for name in today | built:
+        if name not in built:
+            yield f"the design needs {name}, which was not built; build again"
+        elif name not in today:
+            yield f"the design has no {name}, which was built; build again"
+        elif built[name] != today[name]:
+            pairs = zip([*built[name], ""], [*today[name], ""], strict=False)
+            was, now = next((was, now) for was, now in pairs if was != now)
+            yield f"{name} is stale: {was[:80]!r} would be {now[:80]!r}; build again"
+
+
+def _figure_drift(place: str, stored: Json, today: Json) -> Iterator[str]:
+    """Only what was stored counts, so a later release may add figures."""
+    if isinstance(stored, dict) and isinstance(today, dict):
+        for key, value in stored.items():
+            yield from _figure_drift(f"{place}.{key}", value, today.get(key))
+    elif isinstance(stored, list) and isinstance(today, list) and len(stored) == len(today):
+        for index, pair in enumerate(zip(stored, today, strict=True)):
+            yield from _figure_drift(f"{place}[{index}]", *pair)
+    elif isinstance(stored, float) and isinstance(today, float):
+        if not math.isclose(stored, today, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE):
+            yield f"{place}: stored {stored:.9g}, today {today:.9g}"
+    elif stored != today:
+        yield f"{place}: stored {str(stored)[:60]}, today {str(today)[:60]}"
