@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 import subprocess
 import sys
@@ -13,12 +14,21 @@ import pytest
 import deconv48
 from support import needs, slow
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/program.py"))
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/program.py"))
+
+# Each stored build, with the design that it was made from.
+BUILDS = [
+    ("72a0c28", "build", "optimised.toml"),
+    ("37e4205", "jordanov", "jordanov.toml"),
+    ("37e4205", "array", "array.toml"),
+]
+each_build = pytest.mark.parametrize(("release", "build", "design"), BUILDS, indirect=["release"])
 
 
-@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+@pytest.fixture(params=RELEASES)
 def release(request, tmp_path):
-    folder = shutil.copytree(request.param, tmp_path / "release")
+    folder = shutil.copytree(HERE / request.param, tmp_path / request.param)
     with tarfile.open(folder / "build.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder
@@ -45,26 +55,49 @@ def test_a_lost_key_and_a_changed_value_are_noticed():
     assert len(list(changes(stored, {"a": [2, 2.001], "c": 1}))) == 4
 
 
-@slow
-@needs("iverilog")
-def test_its_program_gives_the_same_output(release):
-    done = subprocess.run(
-        [sys.executable, "program.py", "today.json"], cwd=release, capture_output=True, text=True
-    )
+def stored_and_todays(release, stored_name, script, *flags):
+    command = [sys.executable, script, "today.json", *flags]
+    done = subprocess.run(command, cwd=release, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    stored, today = (json.loads((release / f"{n}.json").read_text()) for n in ("output", "today"))
-    for output in (stored, today):  # which hostile signal is the least is Hypothesis's choice
-        del output["strategies"]["signals"][2][1]
+    return [json.loads((release / name).read_text()) for name in (stored_name, "today.json")]
+
+
+@slow
+@needs("iverilog", "yosys")
+def test_its_program_gives_the_same_output(release):
+    if release.name == "37e4205" and not os.environ.get("CI"):
+        pytest.importorskip("bitwuzla")
+        pytest.importorskip("cocotb")
+    stored, today = stored_and_todays(release, "output.json", "program.py")
+    if release.name == "72a0c28":  # which hostile signal is the least is Hypothesis's choice
+        del stored["strategies"]["signals"][2][1], today["strategies"]["signals"][2][1]
     assert list(changes(stored, today)) == []
 
 
-def test_its_designs_open_whole_and_give_its_build(release, cli):
-    for name in ("fitted.toml", "optimised.toml", "build/design.toml"):
-        text = (release / name).read_text()
-        assert deconv48.load(release / name).to_toml() in text
-    assert cli("check", release / "build", "--design", release / "optimised.toml").status == 0
+@slow
+@needs("iverilog")
+def test_its_command_lines_make_the_same(release):
+    player = HERE / "play_commands.py"
+    stored, today = stored_and_todays(release, "commands.json", player, "--upgraded")
+    assert list(changes(stored, today)) == []
 
 
+@pytest.mark.parametrize(
+    "name", ["72a0c28/fitted.toml", "72a0c28/optimised.toml", "37e4205/detector.toml"]
+)
+def test_a_design_that_it_wrote_opens_whole(name):
+    assert deconv48.load(HERE / name).to_toml() in (HERE / name).read_text()
+
+
+@each_build
+def test_its_build_opens_whole_and_is_what_its_design_gives(release, build, design, cli):
+    pinned = release / build / "design.toml"
+    assert deconv48.load(pinned).to_toml() in pinned.read_text()
+    assert cli("check", release / build).status == 0
+    assert cli("check", release / build, "--design", release / design).status == 0
+
+
+@each_build
 @pytest.mark.parametrize("variant", ["behavioural", "slices"])
 @pytest.mark.parametrize(
     "simulator",
@@ -73,7 +106,29 @@ def test_its_designs_open_whole_and_give_its_build(release, cli):
         pytest.param("ghdl", marks=needs("ghdl")),
     ],
 )
-def test_its_rtl_still_verifies(release, simulator, variant, cli):
+def test_its_rtl_still_verifies(release, build, design, simulator, variant, cli):
     flags = ["--sim", simulator, "--variant", variant, "--case", "reset", "--case", "stalls"]
-    result = cli("verify", release / "build", *flags, "--json")
+    result = cli("verify", release / build, *flags, "--json")
     assert (result.status, [check["passed"] for check in result.json["checks"]]) == (0, [True] * 2)
+
+
+@pytest.mark.parametrize("release", ["37e4205"], indirect=True)
+def test_its_array_is_loaded_by_the_same_writes_and_identity(release):
+    stored = json.loads((release / "writes/registers.json").read_text())
+    writes = deconv48.registers(release / "reloaded.toml", core=release / "array")
+    today = json.loads(writes.to_json())
+    for output in (stored, today):
+        output["map"] = {register.pop("name"): register for register in output["map"]}
+        for register in output["map"].values():
+            del register["meaning"]
+        for channel in output["channels"]:  # measured figures may be corrected
+            del channel["error"], channel["stream_error"]
+    assert list(changes(stored, today)) == []
+
+
+@needs("iverilog")
+@pytest.mark.parametrize("release", ["37e4205"], indirect=True)
+def test_its_dut_still_verifies(release):
+    result = deconv48.verify(release / "jordanov", "icarus", core=release / "core.toml")
+    assert {check.status for check in result.checks} == {"passed"}
+    assert {"reset", "stalls", "back_pressure"} <= {check.name for check in result.checks}

@@ -1,0 +1,1 @@
+`define STATUS 8'h5a
