@@ -15,6 +15,7 @@ from deconv48.hardware.array.banks import slot_bits, with_settings
 from deconv48.hardware.array.retiming import retime
 from deconv48.hardware.array.scheduling import OUTPUT, schedule
 from deconv48.hardware.array.sharing import share
+from deconv48.hardware.hdl.instances import control_pins, data_pins, idle_pins
 from deconv48.hardware.hdl.verilog import Verilog
 from deconv48.hardware.netlist import cells as kinds
 from deconv48.hardware.netlist.builder import Builder
@@ -104,6 +105,14 @@ def test_python_and_c_number_the_kinds_alike():
     (names,) = re.findall(r"enum \{(.*?)\} cell_kind_t", without_comments, flags=re.DOTALL)
     assert tuple(re.findall(r"\w+", names)) == KINDS
     assert {device.slice_name for device in DEVICES.values()} <= set(KINDS)
+
+
+@pytest.mark.parametrize("device", DEVICES.values(), ids=list(DEVICES))
+def test_a_devices_record_has_the_pins_of_its_slices_model(device):
+    cell = kinds.Slice("y", 48, "p", "q", None, None, "zero", "zero", "product")
+    pins = {pin.name: pin.bits for pin in (*data_pins(cell, device), *idle_pins(device))}
+    pins |= dict.fromkeys(control_pins(device), 1) | {"PCIN": 48}
+    assert pins == {"CLK": 1, **getattr(deconv48, device.slice_name)._INPUT_BITS}
 
 
 @pytest.mark.parametrize("device", DEVICES)

@@ -501,17 +501,10 @@ class Netlist:
                 case Mux():
                     if None in (self.constant(cell.if_set), self.constant(cell.if_clear)):
                         logic += cell.bits
-                case (
-                    Multiply()
-                    | PostAdd()
-                    | Slice()
-                    | Port()
-                    | Constant()
-                    | Field()
-                    | Join()
-                    | Compare()
-                ):
+                case Port() | Constant() | Field() | Join() | Compare():
                     pass
+                case Multiply() | PostAdd() | Slice():
+                    pass  # inside a slice
                 case Add():
                     if cell.needs_adder:
                         # Below the higher shift one term passes straight through.
