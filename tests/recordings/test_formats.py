@@ -1,4 +1,5 @@
 import io
+import re
 import struct
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import deconv48
-from deconv48.recordings import ReadOptions, open_recording
+from deconv48.recordings import ReadOptions, formats, open_recording
 from deconv48.support.errors import on_command_line
 from recordings import writers
 from support import examples, thorough
@@ -330,3 +331,13 @@ def test_a_format_without_a_reader_is_named(name, content, words, tmp_path):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(deconv48.InputError, match=words):
         deconv48.read(tmp_path / name)
+
+
+def test_the_table_of_formats_agrees_with_the_modules_and_the_help(cli):
+    modules = {path.stem for path in Path(formats.__file__).parent.glob("[!_]*.py")}
+    assert modules == {name.replace("-", "_") for name in formats.FORMATS}
+    for name, format in formats.FORMATS.items():
+        assert callable(formats.module_of(name).open_file)
+        assert format.matches is None or callable(formats.module_of(name).matches)
+    listed = re.search(r"--format NAME(.*?);", cli("inspect", "--help").out, re.DOTALL)[1]
+    assert set(re.split(",|or(?=raw)", "".join(listed.split()))) == set(formats.FORMATS)

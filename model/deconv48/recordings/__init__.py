@@ -1,4 +1,4 @@
-"""Readers for recorded samples, one for each file format."""
+"""Reads recorded samples. ``formats/`` has the readers, and says how to add one."""
 
 from deconv48.recordings.opening import open_recording
 from deconv48.recordings.recording import ReadOptions, Recording

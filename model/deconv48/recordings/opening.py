@@ -6,14 +6,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
 from deconv48.recordings.detection import detect
-from deconv48.recordings.formats.compass import later_files
-from deconv48.recordings.formats.events import cut_off
+from deconv48.recordings.formats import FORMATS, module_of
 from deconv48.recordings.recording import (
     NoWaveformsError,
     ReadOptions,
@@ -21,6 +19,7 @@ from deconv48.recordings.recording import (
     Rows,
     Samples,
     all_rows,
+    cut_off,
     same_period,
 )
 from deconv48.recordings.sets import is_set, open_set
@@ -30,26 +29,7 @@ from deconv48.support.results import Progress, no_progress
 from deconv48.support.textfile import file_size
 from deconv48.support.units import RATE, quantity
 
-# Imported on use, since some need heavy libraries.
-_READERS = {
-    "npy": ("formats.numpy_files", "open_npy"),
-    "npz": ("formats.numpy_files", "open_npz"),
-    "hdf5": ("formats.hdf5", "open_hdf5"),
-    "matlab": ("formats.matlab", "open_matlab"),
-    "root": ("formats.root", "open_root"),
-    "lecroy": ("formats.oscilloscopes", "open_lecroy"),
-    "tektronix": ("formats.oscilloscopes", "open_tektronix"),
-    "keysight": ("formats.oscilloscopes", "open_keysight"),
-    "wavedump2": ("formats.wavedump2", "open_wavedump2"),
-    "wavedump": ("formats.wavedump", "open_wavedump"),
-    "wavedump-ascii": ("formats.wavedump", "open_wavedump_ascii"),
-    "compass": ("formats.compass", "open_compass"),
-    "compass-csv": ("formats.compass", "open_compass_csv"),
-    "ila": ("formats.ila", "open_ila"),
-    "table": ("text.table", "open_table"),
-    "raw": ("formats.raw", "open_raw"),
-}
-_CHOICES = {"format": tuple(_READERS), "layout": ("rows", "columns"), "decimal": (".", ",")}
+_CHOICES = {"format": tuple(FORMATS), "layout": ("rows", "columns"), "decimal": (".", ",")}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -59,48 +39,55 @@ def open_recording(
     """Return the recording in a file, a folder or a pattern, or the part that ``options`` picks."""
     path, options = user_path(source), _checked(options or ReadOptions())
     if not is_set(path):
-        recording = at_rate(_open_file(path, options), options.sample_rate)
-        notes = later_files(path) if recording.format.startswith("compass") else ()
-        return replace(recording, warnings=recording.warnings + notes)
+        recording = at_rate(_open_one(path, options), options.sample_rate)
+        return replace(recording, warnings=recording.warnings + _later_files(recording))
     with _damage_reported(path, "a set of files"), ExitStack() as files:
         open_part = partial(_open_part, options=options)
         whole = open_set(path, open_part, options.channel, files, progress)
         if options.channel is not None and not whole.channel_names:
             whole = whole.select(options.channel)
-        return _owning(at_rate(whole, options.sample_rate), files)
+        return _with_open_files(at_rate(whole, options.sample_rate), files)
+
+
+def _later_files(recording: Recording) -> tuple[str, ...]:
+    """Warn if a run of CoMPASS goes on in other files."""
+    path = recording.path
+    if not (recording.format.startswith("compass") and path.with_stem(f"{path.stem}_1").exists()):
+        return ()
+    pattern = path.with_stem(f"{path.stem}*")
+    return (f"the run of {path} goes on in other files; to read them too, give '{pattern}'",)
 
 
 def _open_part(path: Path, options: ReadOptions) -> Recording:
     """Open a set's file with all its channels, unless it can only be read by channel."""
-    if options.channel is not None and (options.format or detect(path, options)) == "ila":
-        return _open_file(path, options)
+    if options.channel is not None and FORMATS[detect(path, options)].selects_channel:
+        return _open_one(path, options)
     try:
-        return _open_file(path, replace(options, channel=None))
+        return _open_one(path, replace(options, channel=None))
     except InputError as error:
         if options.channel is None or isinstance(error, NoWaveformsError):
             raise
-    return _open_file(path, options)
+    return _open_one(path, options)
 
 
-def _open_file(path: Path, options: ReadOptions) -> Recording:
+def _open_one(path: Path, options: ReadOptions) -> Recording:
     file_size(path)
-    format = options.format or detect(path, options)
+    format = detect(path, options)
     if (options.valid or options.strobe) and format != "ila":
         raise InputError(
             f"{argument('valid')} and {argument('strobe')} suit ILA exports, "
             f"and {path} is read as {format}"
         )
-    module, function = _READERS[format]
-    reader = getattr(import_module(f"deconv48.recordings.{module}"), function)
+    open_file = module_of(format).open_file
     with _damage_reported(path, format), ExitStack() as files:
-        recording: Recording = reader(path, options, files)
+        recording: Recording = open_file(path, options, files)
         recording = replace(recording, volts_per_code=options.volts_per_code, files=(path,))
-        if options.channel is not None and format != "ila":  # whose reader has picked the column
+        if options.channel is not None and not FORMATS[format].selects_channel:
             recording = recording.select(options.channel)
-        return _owning(_in_records(recording, options.record_length), files)
+        return _with_open_files(_in_records(recording, options.record_length), files)
 
 
-def _owning(recording: Recording, files: ExitStack) -> Recording:
+def _with_open_files(recording: Recording, files: ExitStack) -> Recording:
     """Hand the open files to the recording, which closes them at the latest when it is unused."""
 
     def read_rows(rows: Rows, start: int, stop: int) -> Samples:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.recordings.text.cells import bare_name
-from deconv48.recordings.text.names import may_hold_samples
 from deconv48.support import units
 from deconv48.support.errors import InputError, argument
 
@@ -63,7 +62,45 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """Records of ``samples`` samples each. ``rows`` says which of the file's they are."""
+    """Records of equal length, read on demand. :func:`read` makes one; ``with`` closes it.
+
+    Parameters
+    ----------
+    path, format
+        The file or folder, and the name of its format.
+    rows
+        Which of the file's records these are.
+    samples
+        The length of each record.
+    read_rows
+        Takes rows of the file in rising order, a first sample and an end. Returns their samples.
+    channel_names, channel_of_row
+        The file's channels, and for each of the file's rows an index among them.
+    sample_period
+        In seconds, if it is known.
+    unit
+        "code", "V", "mV", or None if the file does not say.
+    flat
+        There is one record, and results have no axis of records.
+    flat_channels
+        The same holds for a channel of one record, once it is selected.
+    line_of
+        In a text file, takes a row and a sample and returns their line.
+    volts_per_code
+        As the user stated it.
+    warnings
+        What the reader guessed or left out.
+    cropped_from
+        The file's sample that is first here, once a crop is settled.
+    close
+        Closes the files. That also happens when the recording is no longer in use.
+    files
+        All files that it is read from.
+    file_of
+        In a set of files, takes a row and returns its file and its row there.
+    board
+        The digitizer's number, if the channels' names leave it out.
+    """
 
     path: Path
     format: str
@@ -71,19 +108,19 @@ class Recording:
     samples: int
     read_rows: Read
     channel_names: tuple[str, ...] = ()
-    channel_of_row: Rows | None = None  # an index into channel_names for each of the file's rows
+    channel_of_row: Rows | None = None
     sample_period: float | None = None
-    unit: str | None = None  # "code", "V", "mV", or not stated
-    flat: bool = False  # one record that has no axis of records
-    flat_channels: bool = False  # the same for each channel alone
+    unit: str | None = None
+    flat: bool = False
+    flat_channels: bool = False
     line_of: Callable[[int, int], int] | None = None
-    volts_per_code: str | None = None  # as the user stated it
+    volts_per_code: str | None = None
     warnings: tuple[str, ...] = ()
-    cropped_from: int | None = None  # the file's sample that is first here, once a crop is settled
-    close: Callable[[], object] = lambda: None  # the file; that also happens once it is unused
-    files: tuple[Path, ...] = ()  # all that it is read from
-    file_of: Callable[[int], tuple[Path, int]] | None = None  # in a set: a row's file and row there
-    board: int | None = None  # the digitizer's number, if the channels' names leave it out
+    cropped_from: int | None = None
+    close: Callable[[], object] = lambda: None
+    files: tuple[Path, ...] = ()
+    file_of: Callable[[int], tuple[Path, int]] | None = None
+    board: int | None = None
 
     def __repr__(self) -> str:
         return f"<Recording {self.path.name}: {self.record_count} x {self.samples} samples>"
@@ -111,6 +148,13 @@ class Recording:
         return {name: int(n) for name, n in zip(self.channel_names, counts, strict=True) if n}
 
     def channel_of(self, record: int) -> str | None:
+        """Return the name of a record's channel, or None if the file names none.
+
+        Parameters
+        ----------
+        record
+            Its number, from 0.
+        """
         if self.channel_of_row is None:
             return None
         return self.channel_names[int(self.channel_of_row[self.rows[record]])]
@@ -126,6 +170,11 @@ class Recording:
         """Return all samples, or one channel's, as (records, samples).
 
         Whole numbers come as integers. Volts become codes if ``volts_per_code`` was stated.
+
+        Parameters
+        ----------
+        channel
+            A channel's name or number; by default, all channels.
         """
         chosen = self if channel is None else self.select(channel)
         samples = (chosen.in_codes() if chosen.volts_per_code else chosen).read()
@@ -135,7 +184,13 @@ class Recording:
         return samples
 
     def in_codes(self, designed_scale: str | None = None) -> "Recording":
-        """Turn volts into codes by the scale that was stated for the recording, or else this."""
+        """Return the recording with volts turned into codes.
+
+        Parameters
+        ----------
+        designed_scale
+            The volts of one code, such as "0.14 mV", if the recording has no ``volts_per_code``.
+        """
         stated, scale_name = self.volts_per_code or designed_scale, argument("volts_per_code")
         if self.volts_per_code and self.unit == "code":
             raise InputError(f"{self.path} holds codes already; drop {scale_name}")
@@ -160,6 +215,7 @@ class Recording:
         return replace(self, read_rows=read, unit="code", volts_per_code=stated)
 
     def starts_with_whole_numbers(self) -> bool:
+        """Whether the first 65,536 samples are whole numbers."""
         start = self.read(max(1, (1 << 16) // self.samples), 1 << 16)
         return np.array_equal(start, np.rint(start))
 
@@ -175,7 +231,13 @@ class Recording:
         return f"'{1e3 * self._volts * np.median(steps):.4g} mV', the step between its values"
 
     def select(self, channel: int | str) -> "Recording":
-        """Return one channel's records. Where the file names none, a row's number does."""
+        """Return the recording of one channel.
+
+        Parameters
+        ----------
+        channel
+            Its name or number. Where the file names no channels, the number of a record.
+        """
         channel = str(channel)
         if self.channel_of_row is None:
             if not (channel.isdecimal() and int(channel) < self.record_count):
@@ -189,7 +251,13 @@ class Recording:
         return replace(self, rows=rows, flat=self.flat or (self.flat_channels and len(rows) == 1))
 
     def read(self, records: int | None = None, samples: int | None = None) -> Samples:
-        """Return the first records and samples, by default all, as (records, samples)."""
+        """Return samples as the file has them, as (records, samples).
+
+        Parameters
+        ----------
+        records, samples
+            How many to read from the start; by default, all.
+        """
         return self.read_rows(self.rows[:records], 0, min(samples or self.samples, self.samples))
 
     def blocks(self) -> Iterator[Block]:
@@ -202,12 +270,24 @@ class Recording:
                 yield Block(record, start, piece, stop == self.samples)
 
     def share_through(self, block: Block) -> float:
-        """Return the share of the recording that lies up to the end of a block."""
+        """Return the share of the recording that lies up to the end of a block.
+
+        Parameters
+        ----------
+        block
+            One of :meth:`blocks`.
+        """
         done = block.record * self.samples + block.start + block.samples.size
         return done / (self.record_count * self.samples)
 
     def place(self, record: int, sample: int) -> str:
-        """Name a sample so that a user can find it in the file."""
+        """Name a sample so that a user can find it in the file.
+
+        Parameters
+        ----------
+        record, sample
+            Their numbers in this recording, from 0.
+        """
         row = int(self.rows[record])
         path, own_row = self.file_of(row) if self.file_of else (self.path, row)
         if self.line_of:
@@ -226,7 +306,7 @@ def find_channel(path: Path, names: list[str], wanted: str) -> str:
         matches = [name for name in names if same(name) == same(wanted)]
         if len(matches) == 1:
             return matches[0]
-    listed = ", ".join(names[:40]) + ", ..." * (len(names) > 40)
+    listed = ", ".join(names if len(names) <= 40 else [*names[:40], "..."])
     raise InputError(f"{path} has no channel {wanted!r}; choose from {listed}")
 
 
@@ -246,42 +326,6 @@ def all_rows(path: Path, records: int, samples: int) -> Rows:
     return np.arange(records)
 
 
-def records_and_samples(label: str, shape: tuple[int, ...], dtype: np.dtype) -> tuple[int, int]:
-    """Interpret an array's shape. A single column is one record, as a single row is."""
-    if dtype.kind not in "iuf":
-        raise InputError(f"{label} holds values of type {dtype}; samples must be real numbers")
-    if len(shape) not in (1, 2) or min(shape) < 0:
-        raise InputError(f"{label} has shape {shape}; give (samples,) or (records, samples)")
-    return (1, shape[0]) if len(shape) == 1 or shape[1] == 1 else (shape[0], shape[1])
-
-
-def sample_fields(dtype: np.dtype) -> list[str]:
-    """Return the fields of a table of events that hold an array of samples."""
-    arrays = [n for n in dtype.names or () if dtype[n].ndim == 1 and dtype[n].base.kind in "iuf"]
-    return list(filter(may_hold_samples, arrays))
-
-
-def channel_field(dtype: np.dtype) -> str | None:
-    named = (name for name in dtype.names or () if name.lower() in ("channel", "channels", "ch"))
-    return next((name for name in named if not dtype[name].shape), None)
-
-
-def choose_dataset(path: Path, names: list[str], wanted: str | None) -> str:
-    if not names:
-        raise NoWaveformsError(path, "it has no array of samples; give a file with one")
-    if wanted is None and len(names) == 1:
-        return names[0]
-    if wanted is not None and wanted in names:
-        return wanted
-    problem = "holds several arrays" if wanted is None else f"has no array {wanted!r}"
-    raise InputError(
-        f"{path} {problem}; pass {argument('dataset')} with one of {', '.join(names[:40])}"
-    )
-
-
-def label_rows(labels: NDArray[np.generic]) -> tuple[tuple[str, ...], Rows]:
-    """Return the distinct labels as channel names, and each row's index among them."""
-    names, index = np.unique(labels, return_inverse=True)
-    return tuple(
-        n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in names
-    ), index
+def cut_off(path: Path, kept: int) -> tuple[str, ...]:
+    """Return the warning for a file that ends within a record."""
+    return (f"{path}: the last event is cut off, and left out; {kept} whole ones are kept",)

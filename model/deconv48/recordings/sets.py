@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.recordings.formats.binary import reader_at, spool
+from deconv48.recordings.formats import FORMATS
 from deconv48.recordings.npz_output import is_untouched_npz
 from deconv48.recordings.recording import (
     NoWaveformsError,
@@ -21,6 +21,7 @@ from deconv48.recordings.recording import (
     find_channel,
     same_period,
 )
+from deconv48.recordings.storage import reader_at, spool
 from deconv48.support.errors import InputError, argument
 from deconv48.support.results import Progress
 
@@ -83,12 +84,12 @@ def open_set(
 ) -> Recording:
     """Join the files that have waveforms, or those that have the ``channel``."""
     paths, notes = files_of(source)
-    shelf, parts = _Shelf(open_file, files), []
+    open_files, parts = _OpenFiles(open_file, files), []
     for done, path in enumerate(paths):
         try:
             if path.stat().st_size == 0:
                 raise NoWaveformsError(path, "it is empty")
-            parts.append(shelf.add(path))
+            parts.append(open_files.add(path))
         except NoWaveformsError as error:
             if not parts and path == paths[-1]:
                 raise
@@ -96,15 +97,17 @@ def open_set(
         progress("opening files", (done + 1) / len(paths))
     parts = _with_boards(parts)
     names = list(dict.fromkeys(name for part in parts for name in part.channels))
-    if channel is not None and names and parts[0].format != "ila":  # which has picked its column
+    if channel is not None and names and not FORMATS[parts[0].format].selects_channel:
         name = find_channel(source, names, channel)
         parts = [part.select(name) for part in parts if name in part.channels]
     parts = _of_one_kind(source, parts, notes)
     notes += (warning for part in parts for warning in part.warnings)
-    return replace(joined(source, parts), files=tuple(paths), warnings=_folded(notes, paths))
+    return replace(
+        joined(source, parts), files=tuple(paths), warnings=_merged_warnings(notes, paths)
+    )
 
 
-class _Shelf:
+class _OpenFiles:
     """Keeps few files open: small ones are copied into one, and large ones are opened again."""
 
     def __init__(self, open_file: Callable[[Path], Recording], files: ExitStack) -> None:
@@ -164,19 +167,26 @@ def _of_one_kind(source: Path, parts: list[Recording], notes: list[str]) -> list
         parts = [part for part in parts if part.samples == length]
     first = parts[0]
     for part in parts:
-        periods = (first.sample_period, part.sample_period)
-        differences = {
-            f"length ({first.samples} and {part.samples} samples)": first.samples != part.samples,
-            "unit": "V" in (first.unit, part.unit) and first.unit != part.unit,
-            "sample rate": bool(periods[0] and periods[1] and not same_period(*periods)),  # type: ignore[arg-type]
-            "whether they name channels": bool(first.channel_names) != bool(part.channel_names),
-        }
-        if differs := next((what for what, does in differences.items() if does), None):
+        if differs := _difference(first, part):
             raise InputError(
                 f"{source}: {first.path.name} and {part.path.name} differ in {differs}; "
                 f"give a pattern that matches one kind, or pass {argument('channel')}"
             )
     return parts
+
+
+def _difference(one: Recording, other: Recording) -> str | None:
+    """Name what keeps two files from being one recording."""
+    if one.samples != other.samples:
+        return f"length ({one.samples} and {other.samples} samples)"
+    if "V" in (one.unit, other.unit) and one.unit != other.unit:
+        return "unit"
+    period, other_period = one.sample_period, other.sample_period
+    if period and other_period and not same_period(period, other_period):
+        return "sample rate"
+    if bool(one.channel_names) != bool(other.channel_names):
+        return "whether they name channels"
+    return None
 
 
 def joined(path: Path, parts: Sequence[Recording]) -> Recording:
@@ -214,12 +224,13 @@ def joined(path: Path, parts: Sequence[Recording]) -> Recording:
     )
 
 
-def _folded(warnings: Iterable[str], paths: Sequence[Path]) -> tuple[str, ...]:
+def _merged_warnings(warnings: Iterable[str], paths: Sequence[Path]) -> tuple[str, ...]:
     """Say once what holds for many files."""
     kinds: dict[str, list[str]] = defaultdict(list)
     for warning in warnings:
         wording = re.sub(r"^\S+|[\d.+-]+", "", warning.removeprefix(str(paths[0].parent)))
         kinds[wording].append(warning)
     return tuple(
-        first + f" (and likewise {len(more)} more)" * bool(more) for first, *more in kinds.values()
+        f"{first} (and likewise {len(more)} more)" if more else first
+        for first, *more in kinds.values()
     )

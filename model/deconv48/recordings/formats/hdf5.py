@@ -8,8 +8,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from deconv48.recordings.formats.binary import transposing
-from deconv48.recordings.formats.matlab import matlab_layout
+from deconv48.recordings.arrays import (
+    channel_field,
+    choose_dataset,
+    label_rows,
+    matlab_layout,
+    records_and_samples,
+    sample_fields,
+)
 from deconv48.recordings.recording import (
     MAX_EVENT_SAMPLES,
     Read,
@@ -18,22 +24,18 @@ from deconv48.recordings.recording import (
     Rows,
     Samples,
     all_rows,
-    channel_field,
-    choose_dataset,
     find_channel,
-    label_rows,
-    records_and_samples,
-    sample_fields,
 )
 from deconv48.recordings.sets import joined
+from deconv48.recordings.storage import transposing
 from deconv48.recordings.text.names import may_hold_samples
 from deconv48.support.errors import InputError, argument
 
-_SECONDS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12}
+_UNITS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "ps": 1e12}
 _CHANNEL_GROUP = re.compile(r"(?:^|/)ch(\d+)/")
 
 
-def open_hdf5(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     file = files.enter_context(h5py.File(path, "r", locking=False))
     parts = [_open_array(path, file, name, options) for name in _choose(path, file, options)]
     return parts[0] if len(parts) == 1 else _joined(path, parts)
@@ -103,18 +105,17 @@ def _decoder(path: Path, name: str, values: Any) -> tuple[int, int, Read]:
 def _joined(path: Path, parts: list[Recording]) -> Recording:
     """Put the groups of several channels one after another."""
     names = tuple(part.channel_names[0] for part in parts)
-    if len({(part.samples, part.sample_period) for part in parts}) > 1 or len(set(names)) < len(
-        names
-    ):
+    kinds = {(part.samples, part.sample_period) for part in parts}
+    if len(kinds) > 1 or len(set(names)) < len(names):
         raise InputError(
             f"{path} has tables that differ; pass {argument('channel')}, "
-            f"one of {', '.join(names[:40])}, "
-            f"or {argument('dataset')}"
+            f"one of {', '.join(names[:40])}, or {argument('dataset')}"
         )
     return joined(path, parts)
 
 
-def _choose(path: Path, file: Any, options: ReadOptions) -> list[str]:
+def _contents(file: Any) -> tuple[list[str], list[str], list[str]]:
+    """Return the names of LH5's waveform tables, of plain arrays, and of arrays in tables' rows."""
     tables: list[str] = []
     arrays: list[str] = []
     fields: list[str] = []
@@ -128,6 +129,12 @@ def _choose(path: Path, file: Any, options: ReadOptions) -> list[str]:
             fields.extend(f"{name}/{field}" for field in sample_fields(item.dtype))
 
     file.visititems(visit)
+    return tables, arrays, fields
+
+
+def _choose(path: Path, file: Any, options: ReadOptions) -> list[str]:
+    """Return the name of the array to read, or one name for each channel's group."""
+    tables, arrays, fields = _contents(file)
     if options.dataset is not None:
         wanted = options.dataset.strip("/")
         if wanted in tables + arrays + fields:
@@ -169,7 +176,7 @@ def _sample_period(path: Path, values: Any) -> float | None:
     if not isinstance(steps, h5py.Dataset) or not steps.size:
         return None
     unit = steps.attrs.get("units", "")
-    per_second = _SECONDS.get(unit.decode() if isinstance(unit, bytes) else str(unit))
+    per_second = _UNITS_PER_SECOND.get(unit.decode() if isinstance(unit, bytes) else str(unit))
     found = np.unique(steps[()])
     if len(found) > 1:
         raise InputError(f"{path}: the records of {steps.name} differ in sample period; split them")

@@ -1,13 +1,13 @@
 """Vivado's ILA export: a row of names, a row of radixes, and a row for each clock."""
 
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
-from deconv48.recordings.formats.events import cut_off
-from deconv48.recordings.recording import ReadOptions, Recording, Rows, all_rows
+from deconv48.recordings.recording import ReadOptions, Recording, Rows, all_rows, cut_off
 from deconv48.recordings.text.cells import find_column, likely_separator, split_cells
 from deconv48.support.errors import InputError, argument, suggest
 from deconv48.support.textfile import read_lines
@@ -16,8 +16,14 @@ BASES = {"hex": 16, "signed": 10, "unsigned": 10, "decimal": 10, "binary": 2, "o
 _COUNTERS = ("sample in buffer", "sample in window", "trigger")
 _MOST_ROWS = 1 << 21  # sixteen times the deepest ILA
 
+_Row = tuple[int, list[str]]  # its line's number, and its cells
 
-def is_header(line: str) -> bool:
+
+def matches(lines: Sequence[str]) -> bool:
+    return any(map(_is_header, lines))
+
+
+def _is_header(line: str) -> bool:
     return any(counter in line[:4096].lower() for counter in _COUNTERS[:2])
 
 
@@ -27,33 +33,44 @@ def radixes_in(cells: list[str]) -> list[str] | None:
     return [cell.lower().removeprefix("radix").strip(" -") for cell in cells]
 
 
-def open_ila(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+def _read_rows(path: Path, separator: str | None) -> tuple[list[str], list[_Row]]:
+    """Return the names of the columns, and the rows below them."""
     lines = read_lines(path)
-    header = next((line for _, line in lines if is_header(line)), "")
-    separator = options.separator or likely_separator([header])
-    names = split_cells(header, separator)
+    header = next((line for _, line in lines if _is_header(line)), "")
+    separator = separator or likely_separator([header])
     rows = []
     for number, line in lines:
         if cells := split_cells(line, separator):
             rows.append((number, cells))
         if len(rows) > _MOST_ROWS:
             raise InputError(f"{path} has over {_MOST_ROWS} rows, the limit for an ILA export")
-    radixes = radixes_in(rows[0][1]) if rows else None
-    rows, warnings = rows[bool(radixes) :], ()
-    if rows and len(rows[-1][1]) < len(names):
-        rows, warnings = rows[:-1], cut_off(path, len(rows) - 1)  # type: ignore[assignment]
-    all_rows(path, len(names), len(rows))
-    if options.radix:
-        if options.radix not in BASES:
-            raise InputError(
-                f"{argument('radix', options.radix)} is not known; {suggest(options.radix, BASES)}"
-            )
-        radixes = [options.radix] * len(names)
-    if radixes is None or len(radixes) != len(names):
+    return split_cells(header, separator), rows
+
+
+def _radixes(path: Path, columns: int, in_file: list[str] | None, given: str | None) -> list[str]:
+    if given:
+        if given not in BASES:
+            raise InputError(f"{argument('radix', given)} is not known; {suggest(given, BASES)}")
+        return [given] * columns
+    if in_file is None or len(in_file) != columns:
         raise InputError(
             f"{path} does not state each column's radix; "
             f"pass {argument('radix', 'hex')} or {argument('radix', 'decimal')}"
         )
+    return in_file
+
+
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+    names, rows = _read_rows(path, options.separator)
+    stated = radixes_in(rows[0][1]) if rows else None
+    if stated:
+        del rows[0]
+    warnings: tuple[str, ...] = ()
+    if rows and len(rows[-1][1]) < len(names):
+        del rows[-1]
+        warnings = cut_off(path, len(rows))
+    all_rows(path, len(names), len(rows))
+    radixes = _radixes(path, len(names), stated, options.radix)
 
     def column(index: int) -> list[int]:
         return _numbers(path, rows, names, index, radixes[index], options.signed)
@@ -104,7 +121,7 @@ def _of_one_length(path: Path, windows: list[Rows]) -> tuple[Rows, tuple[str, ..
 
 def _numbers(
     path: Path,
-    rows: list[tuple[int, list[str]]],
+    rows: list[_Row],
     names: list[str],
     index: int,
     radix: str,

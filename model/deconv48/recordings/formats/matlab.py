@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.recordings.formats.numpy_files import open_array
-from deconv48.recordings.recording import ReadOptions, Recording, choose_dataset
-from deconv48.support.errors import InputError, argument
+from deconv48.recordings.arrays import choose_dataset, matlab_layout
+from deconv48.recordings.formats.npy import open_array
+from deconv48.recordings.recording import ReadOptions, Recording
+from deconv48.support.errors import InputError
 from deconv48.support.outputs import temporary_folder
 from deconv48.support.parallel import run_isolated
 
@@ -18,7 +19,11 @@ _MOST_ELEMENTS = 1 << 27  # this format can only be read whole
 _NUMERIC = ("double", "single", "int", "uint")
 
 
-def open_matlab(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+def matches(path: Path) -> bool:
+    return path.suffix.lower() == ".mat"  # version 4 has no signature
+
+
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     """SciPy's reader can crash the interpreter on a damaged file, so another process runs it."""
     with temporary_folder() as folder:
         copy = folder / "array.npy"
@@ -28,24 +33,6 @@ def open_matlab(path: Path, options: ReadOptions, files: ExitStack) -> Recording
     recording = open_array(path, "matlab", array, size, layout)
     return replace(
         recording, sample_period=period, warnings=warnings, flat=recording.record_count == 1
-    )
-
-
-def matlab_layout(
-    path: Path, shape: tuple[int, ...], layout: str | None
-) -> tuple[str, tuple[str, ...]]:
-    """MATLAB has no custom for which axis is time, so take the longer, and say so."""
-    if layout or min(shape) == 1:
-        return layout or "rows", ()
-    if shape[0] == shape[1]:
-        raise InputError(
-            f"{path} holds a square matrix; "
-            f"pass {argument('layout', 'rows')} or {argument('layout', 'columns')}"
-        )
-    chosen, other = ("columns", "rows") if shape[0] > shape[1] else ("rows", "columns")
-    return chosen, (
-        f"{path}: its {min(shape)} {chosen} are taken as records; "
-        f"else pass {argument('layout', other)}",
     )
 
 

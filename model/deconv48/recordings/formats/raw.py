@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.recordings.formats.binary import reader_at
-from deconv48.recordings.formats.events import cut_off
-from deconv48.recordings.recording import ReadOptions, Recording, all_rows
+from deconv48.recordings.recording import ReadOptions, Recording, all_rows, cut_off
+from deconv48.recordings.storage import reader_at
 from deconv48.support.errors import InputError, argument
 
 
@@ -25,7 +24,7 @@ def sample_type(text: str) -> np.dtype:
     return dtype
 
 
-def open_raw(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     """``header_bytes`` are skipped ahead of each record."""
     if options.dtype is None:
         raise InputError(

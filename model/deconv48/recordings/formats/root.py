@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from deconv48.recordings.formats.binary import spool
-from deconv48.recordings.formats.events import Events, channel_key, recording_of
+from deconv48.recordings.arrays import choose_dataset
+from deconv48.recordings.events import Events, channel_key, recording_of_events
 from deconv48.recordings.recording import (
     BLOCK_SAMPLES,
     NoWaveformsError,
     ReadOptions,
     Recording,
     all_rows,
-    choose_dataset,
 )
+from deconv48.recordings.storage import spool
 from deconv48.recordings.text.names import may_hold_samples
 from deconv48.support.errors import InputError
 
@@ -26,7 +26,7 @@ _PROBED_ENTRIES = 64
 _LEAST_SAMPLES = 8  # shorter arrays are lists of hits or channels
 
 
-def open_root(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     """Each entry of a branch of arrays is a record, or with two axes a record of each channel."""
     try:
         import uproot
@@ -76,7 +76,7 @@ def _longest(tree: Any, name: str) -> int:
         if entries.ndim not in (2, 3) or entries.fields:
             return 0
         is_numeric = ak.to_numpy(ak.ravel(entries)).dtype.kind in "iuf"
-        return int(ak.max(ak.num(entries, axis=-1), axis=None) or 0) * is_numeric
+        return int(ak.max(ak.num(entries, axis=-1), axis=None) or 0) if is_numeric else 0
     except Exception:
         if re.search(r"sample|wave|trace", name, re.IGNORECASE) and _is_plain(tree[name]):
             raise
@@ -113,7 +113,7 @@ def _copied(path: Path, tree: Any, name: str, channel: str | None, files: ExitSt
     sizes = np.concatenate(lengths)
     events = Events((np.cumsum(sizes) - sizes) * samples.itemsize, sizes, np.concatenate(channels))
     has_channels = has_channels or "channel" in labels
-    recording = recording_of(
+    recording = recording_of_events(
         path, "root", stored, samples.dtype, events, channel if has_channels else None
     )
     recording = replace(recording, unit=None if samples.dtype.kind == "f" else "code")

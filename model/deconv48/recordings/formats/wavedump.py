@@ -1,4 +1,4 @@
-"""CAEN WaveDump with its headers, binary and ASCII. Without them it is raw, or one column."""
+"""CAEN WaveDump's binary files, with their headers. Without them they are raw."""
 
 import re
 from contextlib import ExitStack
@@ -9,18 +9,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.recordings.formats.binary import spool
-from deconv48.recordings.formats.events import (
-    channel_key,
-    cut_off,
-    events_of,
-    recording_of,
-    scan_events,
-)
-from deconv48.recordings.formats.raw import open_raw, sample_type
-from deconv48.recordings.recording import MAX_EVENT_SAMPLES, ReadOptions, Recording, Rows, Samples
+from deconv48.recordings.events import recording_of_events, rounded_to_codes, scan_events
+from deconv48.recordings.formats import raw
+from deconv48.recordings.recording import ReadOptions, Recording
 from deconv48.support.errors import InputError, argument
-from deconv48.support.textfile import read_lines
 
 _HEADER_BYTES = 24
 _LONG_HEADER_BYTES = 32  # the 742 family may add the DC offset and the first cell
@@ -28,10 +20,9 @@ _DRS4_LENGTHS = (136, 256, 520, 1024)
 _MOST_CHANNELS = 128
 # The 742 family counts channels within each group of eight, so only the name tells them apart.
 _DRS4_FILE = re.compile(r"wave_(\d+)|TR_\d_\d")
-_KEY = re.compile(r'"?\s*([a-z][a-z ()]*?)\s*:\s*([^\s",;]*)', re.IGNORECASE)
 
 
-def has_binary_header(path: Path) -> bool:
+def matches(path: Path) -> bool:
     """Whether the file starts like an event, and any second event starts alike."""
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -43,10 +34,10 @@ def has_binary_header(path: Path) -> bool:
     return len(second) < 4 or int.from_bytes(second, "little") == first[0]
 
 
-def open_wavedump(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
-    dtype = sample_type(options.dtype or "uint16")
-    if options.record_length and not has_binary_header(path):
-        return open_raw(path, replace(options, dtype=dtype.str), files)
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+    dtype = raw.sample_type(options.dtype or "uint16")
+    if options.record_length and not matches(path):
+        return raw.open_file(path, replace(options, dtype=dtype.str), files)
     file, skip = files.enter_context(path.open("rb")), options.header_bytes or 0
     other = None if options.dtype else _other_type(_first_words(file))
     if other == "uint8":
@@ -54,11 +45,11 @@ def open_wavedump(path: Path, options: ReadOptions, files: ExitStack) -> Recordi
             f"{path} does not state its type of sample, and this looks like {other}; "
             f"pass {argument('dtype', other)}, or {argument('dtype', 'uint16')} if it is not"
         )
-    dtype = sample_type(other) if other else dtype
+    dtype = raw.sample_type(other) if other else dtype
     if dtype.kind != "f":
         return _events(path, file, dtype, max(skip, _HEADER_BYTES), options.channel)
     skip = max(skip, _HEADER_BYTES) if skip else _float_header_bytes(file)
-    return _rounded(_events(path, file, dtype, skip, options.channel))
+    return rounded_to_codes(_events(path, file, dtype, skip, options.channel))
 
 
 def _float_header_bytes(file: IO[bytes]) -> int:
@@ -67,17 +58,6 @@ def _float_header_bytes(file: IO[bytes]) -> int:
     size, *_, offset, cell = np.frombuffer(file.read(32).ljust(32), "<u4").tolist()
     fits = offset or cell or (size - _LONG_HEADER_BYTES) // 4 in _DRS4_LENGTHS
     return _LONG_HEADER_BYTES if max(offset, cell) < 1 << 20 and fits else _HEADER_BYTES
-
-
-def _rounded(recording: Recording) -> Recording:
-    """The 742 family corrects each cell of its DRS4, which leaves fractions of a code."""
-
-    def read(rows: Rows, start: int, stop: int) -> Samples:
-        return np.rint(recording.read_rows(rows, start, stop))
-
-    note = f"{recording.path} holds fractions of a code, which are rounded to whole codes"
-    notes = () if recording.starts_with_whole_numbers() else (note,)
-    return replace(recording, read_rows=read, warnings=recording.warnings + notes)
 
 
 def _events(
@@ -94,14 +74,14 @@ def _events(
         number = int(events.channels[0] % (1 << 32))
         if number == (int(own[1]) % 8 if own[1] else 8):
             events = events._replace(named={number: own[1] or own[0]})
-    return recording_of(path, "wavedump", file, dtype, events, channel)
+    return recording_of_events(path, "wavedump", file, dtype, events, channel)
 
 
 def _first_words(file: IO[bytes]) -> NDArray[np.uint16]:
     """Return the start of the first events, in which either header would be over."""
     size = int.from_bytes(file.read(4), "little")
     length, rows = 4 * (min(size - _LONG_HEADER_BYTES, 8192) // 4), []
-    for event in range(8 * (length > 0)):
+    for event in range(8 if length > 0 else 0):
         file.seek(event * size + _LONG_HEADER_BYTES)
         if len(data := file.read(length)) == length:
             rows.append(np.frombuffer(data, "<u2"))
@@ -120,72 +100,3 @@ def _other_type(words: NDArray[Any]) -> str | None:
     exponents = np.mean((upper >= 0x3F80) & (upper < 0x4600)) > 0.7 and upper.max() < 0x4600
     unlike = np.median(np.abs(words[:, 1::2] - lower.astype(float))) > 2000
     return "float32" if exponents and unlike else None
-
-
-def starts_ascii_event(line: str) -> bool:
-    return bool((key := _KEY.match(line)) and key[1].lower() == "record length")
-
-
-def open_wavedump_ascii(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
-    samples = spool(files)
-    events: list[tuple[int, int, int]] = []
-    keys: dict[str, int] = {}
-    values: list[float] = []
-    numbers: dict[str, int] = {}  # for channels with a name, such as the 742's TR_0_0
-    started, damaged = 0, None
-
-    def close_event() -> bool:
-        if whole := len(values) == keys["record length"]:
-            channel = channel_key(keys.get("boardid", 0), keys.get("channel", 0))
-            events.append((samples.tell(), len(values), channel))
-            samples.write(np.array(values).tobytes())
-        return whole
-
-    for number, line in read_lines(path):
-        if not (text := line.strip(' \t",;')):
-            continue
-        if damaged:  # only the very last line may be broken off
-            raise damaged
-        try:
-            if not text[0].isalpha() and started:
-                values.append(float(text))
-            elif starts_ascii_event(text) or started:
-                name, value = _key_and_value(text)
-                if name == "record length":
-                    if started and not close_event():
-                        raise _miscounted(path, started, len(values), keys[name])
-                    keys, values, started = {}, [], number
-                if values:
-                    raise ValueError
-                if name == "channel" and re.fullmatch(r"[A-Za-z]\w*", value):
-                    keys[name] = numbers.setdefault(value, (1 << 16) + len(numbers))
-                elif name in ("record length", "boardid", "channel"):
-                    keys[name] = int(value)
-        except InputError:
-            raise
-        except (ValueError, OverflowError):
-            damaged = InputError(
-                f"{path}, line {number}: {text[:40]!r} is no sample; mend the line"
-            )
-        if keys.get("record length", 0) > MAX_EVENT_SAMPLES:
-            raise InputError(f"{path}, line {number}: the limit is {MAX_EVENT_SAMPLES} samples")
-    if len(values) > keys.get("record length", 0):
-        raise _miscounted(path, started, len(values), keys.get("record length", 0))
-    whole = "record length" in keys and close_event() and not damaged
-    warnings = () if whole else cut_off(path, len(events))
-    found = events_of(events, warnings, {number: name for name, number in numbers.items()})
-    return _rounded(
-        recording_of(path, "wavedump-ascii", samples, np.dtype(float), found, options.channel)
-    )
-
-
-def _key_and_value(text: str) -> tuple[str, str]:
-    if not (key := _KEY.match(text)):
-        raise ValueError
-    return key[1].lower(), key[2]
-
-
-def _miscounted(path: Path, line: int, found: int, stated: int) -> InputError:
-    return InputError(
-        f"{path}, line {line}: the event has {found} samples, not {stated}; mend or remove it"
-    )

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from deconv48.recordings.formats.binary import reader_at
-from deconv48.recordings.formats.events import cut_off
 from deconv48.recordings.recording import (
     MAX_EVENT_SAMPLES,
     ReadOptions,
     Recording,
     Rows,
     all_rows,
+    cut_off,
 )
+from deconv48.recordings.storage import reader_at
 from deconv48.support.errors import InputError, argument
 
 _ONE_CHANNEL = np.dtype([("event", "<u4"), ("time", "<u8"), ("length", "<u4"), ("period", "<u8")])
@@ -22,7 +22,11 @@ _MOST_CHANNELS = 1024
 _LONGEST_PERIOD = 1 << 20  # in ns
 
 
-def header_of(path: Path) -> tuple[int, int, int, int] | None:
+def matches(path: Path) -> bool:
+    return _header_of(path) is not None
+
+
+def _header_of(path: Path) -> tuple[int, int, int, int] | None:
     """Return the header's bytes, the channels, the samples and their period, if events follow.
 
     Only a file of several channels counts them, in a word where another has its first sample.
@@ -43,9 +47,9 @@ def header_of(path: Path) -> tuple[int, int, int, int] | None:
     return (skip, channels, length, period) if stride <= size and alike else None
 
 
-def open_wavedump2(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     """The file does not say which channels were on, so they count from 0."""
-    if not (header := header_of(path)):
+    if not (header := _header_of(path)):
         raise InputError(f"{path} does not start with WaveDump2 events; check {argument('format')}")
     skip, channels, length, period = header
     stride = skip + 4 * channels * length

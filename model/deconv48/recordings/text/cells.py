@@ -26,7 +26,7 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def likely_separator(lines: Sequence[str]) -> str:
-    """Return the separator that most of the lines hold, by the order in which they are sure."""
+    """Return the separator that most of the lines hold. The least ambiguous is tried first."""
     unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
     for separator in ";\t|,":
         if 2 * sum(separator in line for line in unquoted) > len(unquoted):

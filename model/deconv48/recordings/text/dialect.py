@@ -60,10 +60,10 @@ def _has_groups(text: str, mark: str) -> bool:
     return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?", text))
 
 
-def detect(
+def detect_dialect(
     path: Path, head: Sequence[Line], options: ReadOptions
 ) -> tuple[Dialect, tuple[int, ...]]:
-    """Return the dialect and the data's columns, judging by the last lines of the file's start."""
+    """Return the dialect and the data's columns, from the last lines of ``head``."""
     numeric = (line for _, line in head[::-1] if _DIGIT.search(line) and not is_comment(line))
     sample = list(islice(numeric, _SAMPLED_LINES))[::-1]
     if len(sample) == _SAMPLED_LINES and "," not in "".join(sample):
@@ -77,7 +77,7 @@ def detect(
     cells = [
         c for line in lines if not is_comment(line) for c in split_cells(line, separator)[:200]
     ]
-    dialect = _marks(path, separator, cells, options.decimal)
+    dialect = _with_decimal_mark(path, separator, cells, options.decimal)
     votes = Counter(columns for line in sample if (columns := dialect.numeric_columns(line)))
     if not votes:
         raise NoWaveformsError(
@@ -100,9 +100,13 @@ def _separator(path: Path, head: Sequence[Line], sample: list[str], options: Rea
     words = [word for line in data for word in line.split()]
     if not data or not all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", word) for word in words):
         return ","
-    # Each comma may be a decimal mark.
     if options.decimal == "," or len(words) > len(data):
         return WHITESPACE
+    return _comma_or_one_column(path, head, words)
+
+
+def _comma_or_one_column(path: Path, head: Sequence[Line], words: list[str]) -> str:
+    """Return the separator of lines such as "1,5", whose comma may be a decimal mark."""
     titles = [line for _, line in head if re.search(r"[^\d\s,.eE+-]", line)]
     lefts = [int(float(word.split(",")[0])) for word in words if "," in word]
     steps = {after - before for before, after in pairwise(lefts)}
@@ -114,12 +118,12 @@ def _separator(path: Path, head: Sequence[Line], sample: list[str], options: Rea
     if any(re.search(r",0\d", word) for word in words):  # no whole number starts with a zero
         return WHITESPACE
     raise InputError(
-        f"{path}: {data[0]!r} may be two columns or one number; "
+        f"{path}: {words[0]!r} may be two columns or one number; "
         f"pass {argument('separator', ',')} or {argument('decimal', ',')}"
     )
 
 
-def _marks(path: Path, separator: str, cells: list[str], stated: str | None) -> Dialect:
+def _with_decimal_mark(path: Path, separator: str, cells: list[str], stated: str | None) -> Dialect:
     if stated:
         return Dialect(separator, stated, grouped=True)
     numerals = [

@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 _CHUNK_CELLS = 1 << 18
 
 
-def _wording(heading: str) -> str:
+def _without_numbers(heading: str) -> str:
     """Each segment's heading may have its own number and time."""
     return re.sub(r"\d+", "0", heading)
 
@@ -31,27 +31,29 @@ class Parser:
     ) -> None:
         self._path, self._dialect, self._columns = path, dialect, columns
         firsts = (cells[0] for line in above if (cells := dialect.cells(line)))
-        self._repeats = {_wording(cell) for cell in firsts if cell and dialect.number(cell) is None}
-        self._broken_off: list[int] = []
+        self._headings = {
+            _without_numbers(cell) for cell in firsts if cell and dialect.number(cell) is None
+        }
+        self._short_lines: list[int] = []
         self.warnings: list[str] = []
 
     def chunks(self, lines: Iterator[Line]) -> Iterator[Floats]:
         size = max(1, _CHUNK_CELLS // (len(self._columns) + 3))
         while chunk := list(islice(lines, size)):
-            quick = None if self._broken_off else self._quickly(chunk)
-            rows = self._carefully(chunk) if quick is None else quick
+            quick = None if self._short_lines else self._parse_with_numpy(chunk)
+            rows = self._parse_by_cell(chunk) if quick is None else quick
             if len(rows):
                 yield rows
-        if self._broken_off:
+        if self._short_lines:
             self.warnings.append(
-                f"{self._path}: from line {self._broken_off[0]} the rows are cut off, and left out"
+                f"{self._path}: from line {self._short_lines[0]} the rows are cut off, and left out"
             )
 
     def _is_heading(self, cell: str) -> bool:
         is_text = self._columns[0] == 0 and self._dialect.number(cell) is None
-        return is_text and _wording(cell) in self._repeats
+        return is_text and _without_numbers(cell) in self._headings
 
-    def _quickly(self, chunk: list[Line]) -> Floats | None:
+    def _parse_with_numpy(self, chunk: list[Line]) -> Floats | None:
         """Let NumPy parse lines that hold nothing but plain numbers."""
         dialect = self._dialect
         if dialect.decimal != "." or self._columns != tuple(range(len(self._columns))):
@@ -67,7 +69,7 @@ class Parser:
             return None
         return np.column_stack([[number for number, _ in chunk], values])
 
-    def _carefully(self, chunk: list[Line]) -> Floats:
+    def _parse_by_cell(self, chunk: list[Line]) -> Floats:
         rows, dialect = [], self._dialect
         for number, line in chunk:
             cells = dialect.cells(line)
@@ -88,10 +90,10 @@ class Parser:
                     f"or check {argument('separator')} and {argument('decimal')}"
                 )
             if len(cells) <= self._columns[-1]:
-                self._broken_off.append(number)
-            elif self._broken_off:
+                self._short_lines.append(number)
+            elif self._short_lines:
                 raise InputError(
-                    f"{self._path}, line {self._broken_off[0]}: a value is missing; mend the line"
+                    f"{self._path}, line {self._short_lines[0]}: a value is missing; mend the line"
                 )
             else:
                 rows.append([number, *values])

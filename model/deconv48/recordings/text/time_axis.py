@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.recordings.formats.events import cut_off
+from deconv48.recordings.recording import cut_off
 from deconv48.support.errors import InputError, argument
 
 _MOST_SEGMENTS = 1 << 20

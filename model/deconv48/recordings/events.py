@@ -1,21 +1,27 @@
 """What digitizers' files share: a sequence of events, each with a channel and its samples."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.recordings.formats.binary import reader_at
 from deconv48.recordings.recording import (
     MAX_EVENT_SAMPLES,
     NoWaveformsError,
     Recording,
+    Rows,
+    Samples,
     all_rows,
+    cut_off,
     find_channel,
 )
+from deconv48.recordings.storage import reader_at
 from deconv48.support.errors import InputError, argument
+
+LIST_MODE = "it is a list of events only; record it with waveforms on"
 
 _SCAN_BYTES = 1 << 24
 _BOARD = 1 << 32
@@ -33,10 +39,6 @@ def channel_key(board: Any, channel: Any) -> Any:
     return np.int64(_BOARD) * (np.int64(board) % (1 << 31)) + np.int64(channel) % _BOARD
 
 
-def cut_off(path: Path, kept: int) -> tuple[str, ...]:
-    return (f"{path}: the last event is cut off, and left out; {kept} whole ones are kept",)
-
-
 def scan_events(
     path: Path,
     file: IO[bytes],
@@ -47,7 +49,7 @@ def scan_events(
 ) -> Events:
     """Index a binary file, whose headers have the fields ``board`` and ``channel``.
 
-    Events mostly have one size, so it bets on that for ever longer runs and checks them together.
+    Events mostly have one size, so their headers are checked in batches that double in length.
     """
     size, position, batch = path.stat().st_size, start, 1
     found: list[NDArray[np.int64]] = [np.zeros((3, 0), np.int64)]
@@ -91,21 +93,20 @@ def events_of(
     return Events(offsets, lengths, channels, warnings, named or {})
 
 
-def recording_of(
+def recording_of_events(
     path: Path, format: str, file: IO[bytes], dtype: np.dtype, events: Events, channel: str | None
 ) -> Recording:
     """Return the events that have samples; they, or the chosen channel's, must be of one length."""
     filled = events.lengths > 0
     if not filled.any():
-        reason = "its only event is cut off" if events.warnings else "it is a list of events only"
-        raise NoWaveformsError(path, f"{reason}; record it with waveforms on")
+        only_one = "its only event is cut off; record it with waveforms on"
+        raise NoWaveformsError(path, only_one if events.warnings else LIST_MODE)
     keys, index = np.unique(events.channels, return_inverse=True)
     boards, numbers = np.divmod(keys, _BOARD)
     several_boards = len(set(boards.tolist())) > 1
-    names = tuple(
-        f"{board}:" * several_boards + events.named.get(number, str(number))
-        for board, number in zip(boards.tolist(), numbers.tolist(), strict=True)
-    )
+    names = tuple(events.named.get(number, str(number)) for number in numbers.tolist())
+    if several_boards:
+        names = tuple(f"{board}:{name}" for board, name in zip(boards, names, strict=True))
     if channel is not None:
         filled &= index == names.index(find_channel(path, list(names), channel))
     rows = np.flatnonzero(filled)
@@ -132,3 +133,14 @@ def recording_of(
         warnings=events.warnings,
         board=None if several_boards else int(boards[0]),
     )
+
+
+def rounded_to_codes(recording: Recording) -> Recording:
+    """CAEN's 742 family corrects each cell of its DRS4, which leaves fractions of a code."""
+
+    def read(rows: Rows, start: int, stop: int) -> Samples:
+        return np.rint(recording.read_rows(rows, start, stop))
+
+    note = f"{recording.path} holds fractions of a code, which are rounded to whole codes"
+    notes = () if recording.starts_with_whole_numbers() else (note,)
+    return replace(recording, read_rows=read, warnings=recording.warnings + notes)

@@ -1,6 +1,5 @@
-"""NumPy's .npy and .npz."""
+"""NumPy's .npy: an array, or a structured array of events."""
 
-import zipfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
@@ -8,25 +7,21 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from deconv48.recordings.formats.binary import reader_at, transposing
-from deconv48.recordings.recording import (
-    Read,
-    ReadOptions,
-    Recording,
-    all_rows,
+from deconv48.recordings.arrays import (
     channel_field,
     choose_dataset,
     label_rows,
     records_and_samples,
     sample_fields,
 )
-from deconv48.recordings.text.names import may_hold_samples
+from deconv48.recordings.recording import Read, ReadOptions, Recording, all_rows
+from deconv48.recordings.storage import reader_at, transposing
 from deconv48.support.errors import InputError
 
 
-def open_npy(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
+def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     file = files.enter_context(path.open("rb"))
-    shape, _, dtype = _header(file)
+    shape, _, dtype = read_header(file)
     if dtype.names and len(shape) == 1 and not dtype.hasobject:
         return _open_field(path, file, shape[0], dtype, options.dataset)
     file.seek(0)
@@ -49,24 +44,7 @@ def _open_field(
     return Recording(path, "npy", rows, samples, reader(field), names, index)
 
 
-def open_npz(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
-    archive = files.enter_context(zipfile.ZipFile(path))
-    members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
-    names = list(members)
-    if options.dataset is None and len(names) > 1:
-        # What stands beside the samples, such as a rate or each event's energy, is no rival.
-        for name, member in members.items():
-            with archive.open(member) as file:
-                shape = _header(file)[0]
-                if np.prod(shape) == 1 or (len(shape) == 1 and not may_hold_samples(name)):
-                    names.remove(name)
-    member = members[choose_dataset(path, names, options.dataset)]
-    return open_array(
-        path, "npz", files.enter_context(archive.open(member)), member.file_size, options.layout
-    )
-
-
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = npy.read_magic(file)
     return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
 
@@ -74,7 +52,7 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 def open_array(
     path: Path, format: str, file: IO[bytes], size: int, layout: str | None
 ) -> Recording:
-    shape, by_columns, dtype = _header(file)
+    shape, by_columns, dtype = read_header(file)
     records, samples = records_and_samples(str(path), shape, dtype)
     first = file.tell()
     if first + records * samples * dtype.itemsize > size:
