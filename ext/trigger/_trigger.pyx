@@ -17,13 +17,13 @@ cdef extern from "trigger.h" nogil:
     ctypedef struct shaper_t:
         int64_t window, average
 
-    ctypedef struct swing_t:
+    ctypedef struct crossing_t:
         pass
 
     ctypedef struct discriminator_t:
         int64_t level, threshold, widest
 
-    size_t find_swings(const int32_t *, int64_t, int64_t, discriminator_t, swing_t *, size_t)
+    size_t find_crossings(const int32_t *, int64_t, int64_t, discriminator_t, crossing_t *, size_t)
     void shorten(const int32_t *, int64_t, shaper_t, shaper_t, uint32_t *, int32_t *)
     void slow_trace(const int32_t *, int64_t, shaper_t, double, uint64_t *, int32_t *)
     void slow_trace_of_sums(const uint32_t *, int64_t, shaper_t, double, uint32_t *, int32_t *)
@@ -99,10 +99,11 @@ cdef class Scanner:
                 memcpy(&slow_view[row, 0], self.slow_of(trace), strides * sizeof(int32_t))
         return fast, slow
 
-    def swings(self, fast, slow=None):
-        """Return the swings of the fast traces and of the slow, by (level, threshold, widest).
+    def threshold_crossings(self, fast, slow=None):
+        """Return those of the fast traces and of the slow, each by (level, threshold, widest).
 
-        Each is a row: its trace, crossing, peak, and widths at a half and a tenth.
+        Each is a row: its trace, the sample half way up, the peak, and the widths at a half and a
+        tenth of the peak.
         """
         cdef discriminator_t by = discriminator(fast), slow_by = discriminator(slow or (0, 0, 0))
         cdef Py_ssize_t row = 0, count = 0, end = 0, rows = self.traces.shape[0] * (self.length > 0)
@@ -116,13 +117,13 @@ cdef class Scanner:
             with nogil:
                 while row < rows:
                     trace = self.fast_of(row)
-                    end = count + find_swings(
-                        trace, self.length, row, by, <swing_t *>&found[count, 0], room - count
+                    end = count + find_crossings(
+                        trace, self.length, row, by, <crossing_t *>&found[count, 0], room - count
                     )
                     if both and end < room:
-                        end += find_swings(
+                        end += find_crossings(
                             self.slow_of(trace), self.length // C_STRIDE, ~row, slow_by,
-                            <swing_t *>&found[end, 0], room - end,
+                            <crossing_t *>&found[end, 0], room - end,
                         )
                     if end >= room:
                         break

@@ -50,8 +50,8 @@ static int64_t last_at_least(const int32_t *trace, int64_t from, int64_t end, in
     return from;
 }
 
-static swing_t measure(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
-                       int64_t since, int64_t top, int64_t sign)
+static crossing_t measure(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
+                          int64_t since, int64_t top, int64_t sign)
 {
     int64_t level = sign * by.level, peak = sign * trace[top] - level;
     int64_t half = level + (peak + 1) / 2, foot = level + (peak + 9) / 10;
@@ -61,24 +61,24 @@ static swing_t measure(const int32_t *trace, int64_t length, int64_t row, discri
     int64_t down = last_at_least(trace, top, last, sign, half);
     int64_t foot_up = last_at_least(trace, up, first, sign, foot);
     int64_t foot_down = last_at_least(trace, down, last, sign, foot);
-    return (swing_t){row, up, sign * peak, down - up + 1, foot_down - foot_up + 1};
+    return (crossing_t){row, up, sign * peak, down - up + 1, foot_down - foot_up + 1};
 }
 
-size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
-                   swing_t *swings, size_t room)
+size_t find_crossings(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
+                      crossing_t *crossings, size_t room)
 {
     size_t count = 0;
-    int64_t since = 0; /* the dip behind the last swing */
+    int64_t since = 0; /* the dip behind the last crossing */
     for (int64_t n = skip_quiet(trace, 0, length, by); n < length;
          n = skip_quiet(trace, n, length, by)) {
         int64_t sign = trace[n] > by.level ? 1 : -1, top = n;
         int64_t peak = sign * (trace[n] - by.level), value = peak;
-        /* A swing ends below half its peak. */
+        /* A crossing ends below half its peak. */
         for (; n < length && 2 * (value = sign * (trace[n] - by.level)) >= peak; n++)
             if (value > peak)
                 peak = value, top = n;
         if (count < room)
-            swings[count] = measure(trace, length, row, by, since, top, sign);
+            crossings[count] = measure(trace, length, row, by, since, top, sign);
         count++;
         /* The next must rise a threshold above the dip, until the trace is back in the noise. */
         int64_t dip = value;

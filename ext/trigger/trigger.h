@@ -10,23 +10,23 @@ enum {
     SPAN = 16,  /* the least window and average that shorten() can undo */
 };
 
-/* A swing of the trace beyond the threshold. Heights count from the trace's resting level. */
+/* A crossing of the threshold, up or down. Heights count from the trace's resting level. */
 typedef struct {
     int64_t row;
-    int64_t crossing;   /* where it first reaches half its peak */
+    int64_t half_way;   /* where it first reaches half its peak */
     int64_t peak;       /* negative for a fall */
     int64_t half_width; /* samples at half the peak or more */
     int64_t foot_width; /* the same at a tenth */
-} swing_t;
+} crossing_t;
 
 typedef struct {
     int64_t level, threshold;
     int64_t widest; /* no width is followed further than this on either side of the peak */
 } discriminator_t;
 
-/* Stores as many of one row's swings as there is room for, and returns how many it has. */
-size_t find_swings(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
-                   swing_t *swings, size_t room);
+/* Stores as many of one row's crossings as there is room for, and returns how many it has. */
+size_t find_crossings(const int32_t *trace, int64_t length, int64_t row, discriminator_t by,
+                      crossing_t *crossings, size_t room);
 
 typedef struct {
     int64_t window, average;

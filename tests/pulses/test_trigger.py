@@ -33,20 +33,20 @@ def long_shaper(decay=5000, baseline="auto", window=600, average=450):
     )
 
 
-def plain_swings(trace, threshold, widest):
-    """A state for each sample: quiet, in a swing, or in the dip behind one."""
+def plain_crossings(trace, threshold, widest):
+    """A state for each sample: quiet, in a crossing, or in the dip behind one."""
     state, sign, since, tops = "quiet", 1, 0, []
     for n, value in enumerate(trace):
-        if state == "swing" and 2 * sign * value < sign * trace[tops[-1][0]]:
+        if state == "crossing" and 2 * sign * value < sign * trace[tops[-1][0]]:
             state, since = "dip", n
         if state == "dip":
             since = n if sign * value < sign * trace[since] else since
             if 3 * sign * value <= threshold or sign * (value - trace[since]) > threshold:
                 state = "quiet"
         if state == "quiet" and abs(value) > threshold:
-            state, sign = "swing", 1 if value > 0 else -1
+            state, sign = "crossing", 1 if value > 0 else -1
             tops.append([n, since])
-        if state == "swing" and sign * value > sign * trace[tops[-1][0]]:
+        if state == "crossing" and sign * value > sign * trace[tops[-1][0]]:
             tops[-1][0] = n
     for top, since in tops:
         span, peak = range(max(since, top - widest), min(top + widest + 1, len(trace))), trace[top]
@@ -65,20 +65,23 @@ def plain_swings(trace, threshold, widest):
     st.integers(0, 30) | st.integers(0, 2**40),
     st.integers(0, 40),
 )
-def test_swings_equal_the_plain_ones(traces, level, threshold, widest):
+def test_crossings_equal_the_plain_ones(traces, level, threshold, widest):
     expected = [
-        [row, *swing]
+        [row, *crossing]
         for row, trace in enumerate((traces.astype(int) - level).tolist())
-        for swing in plain_swings(trace, threshold, widest)
+        for crossing in plain_crossings(trace, threshold, widest)
     ]
-    assert Scanner(traces, None, None).swings((level, threshold, widest))[0].tolist() == expected
+    assert (
+        Scanner(traces, None, None).threshold_crossings((level, threshold, widest))[0].tolist()
+        == expected
+    )
 
 
-def test_more_swings_than_there_was_room_for():
+def test_more_crossings_than_there_was_room_for():
     scanner = Scanner(np.tile(np.int32([0] * 15 + [90]), (3, 2000)), None, (1, 1, 1 / 8))
-    fast, slow = scanner.swings((0, 4, 5), (40, 9, 5))
+    fast, slow = scanner.threshold_crossings((0, 4, 5), (40, 9, 5))
     assert fast.tolist() == [[row, n, 90, 1, 1] for row in range(3) for n in range(15, 32000, 16)]
-    alone = Scanner(scanner.both_traces()[1], None, None).swings((40, 9, 5))[0]
+    alone = Scanner(scanner.both_traces()[1], None, None).threshold_crossings((40, 9, 5))[0]
     assert (len(slow) > 10000, slow.tolist()) == (True, alone.tolist())
 
 

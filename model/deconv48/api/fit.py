@@ -10,7 +10,7 @@ from deconv48.design.tables import Settings
 from deconv48.fitting.aligned_pulses import describe_left_out
 from deconv48.fitting.exponentials import MOST_TERMS
 from deconv48.fitting.figures import FitFigures
-from deconv48.fitting.fit_design import calibrate, doubts
+from deconv48.fitting.fit_design import fit_design, fit_warnings
 from deconv48.report.page import is_our_page
 from deconv48.signals.cropping import Crop, cropped
 from deconv48.support.errors import InputError, argument
@@ -21,12 +21,55 @@ from deconv48.support.wording import counted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(FitFigures, HasPage):
-    """A ``design``, and the model of the amplifier behind it. A notebook shows it as a page."""
+    """A ``design``, and the model of the amplifier behind it. A notebook shows it as a page.
+
+    Parameters
+    ----------
+    design
+        The complete design.
+    order, decay_samples, decay_seconds, weights, plateau
+        The chosen model: ``plateau`` plus the sum of ``weights`` times exp(-t / decay).
+    uncertainty
+        One standard deviation of the decays, the weights and the plateau.
+    fit_percent
+        How much of the held-out pulses the model explains; 100 is all.
+    flatness
+        The deconvolved step's largest departure from its level, as a share.
+    usable, chosen
+        Whether the model has a stable inverse, and was chosen. They vary among ``models``.
+    models
+        Every model that was tried.
+    held_out
+        Whether there were enough pulses to choose the order on some that were held out.
+    resets
+        The steps do not decay, so the design has no deconvolution.
+    pulses, left_out
+        The number of pulses used, and the numbers left out for each reason.
+    rise_samples, fitted_from_sample
+        The rise from 10% to 90%, and the sample after the edge at which the fit starts.
+    shaping
+        The shaper with the least noise, and what limits it.
+    sample_period
+        In seconds, if it is known.
+    heights, peaks
+        The unflagged heights that the design gives on the fitted records, and their peaks.
+    resolving_samples
+        The trigger's resolving time.
+    channels
+        Each channel's own fit, with ``per_channel``.
+    warnings
+        What to know before using the design.
+    output, report
+        The design file and the page, if they were written.
+    source, aligned, fitted
+        For the page: the recording's name, the aligned pulses and the fitted models.
+    """
 
     def __repr__(self) -> str:
         return f"<Fit of {self.source}: order {self.order}, from {counted(self.pulses, 'pulse')}>"
 
     def to_html(self) -> str:
+        """Return the fit's page."""
         from deconv48.report.fit_page import fit_page
 
         return fit_page(self)
@@ -47,9 +90,31 @@ def fit(
 ) -> Fit:
     """Fit the amplifier to the pulses of a recording, or of an array of ADC codes.
 
-    The pulse is modelled as a sum of exponentials, of the best ``order`` unless one is given.
-    ``per_channel`` gives each channel its own amplifier, and ``settings`` changes dotted keys of
-    the design. With an ``output``, the design is written there and its page beside it.
+    The pulse is modelled as a sum of exponentials. The result's ``design`` undoes it, and has the
+    shaper with the least noise.
+
+    Parameters
+    ----------
+    recording
+        A path, a :class:`Recording`, or an array of ADC codes.
+    sample_rate
+        Such as "250 MHz", where the recording does not state it.
+    channel
+        The one channel to fit; by default, all share the fit.
+    crop
+        The slice of each record to use, such as "0:-2"; by default, all but padding.
+    order
+        The number of exponentials, 1 to 4; by default, the best on held-out pulses.
+    per_channel
+        Give each channel its own amplifier.
+    settings
+        Dotted keys to change in the design, such as ``{"adc.bits": 16}``.
+    output
+        Where to write the design. Its page is written beside it.
+    force
+        Replace files that are not an untouched output of ``fit``.
+    progress
+        Called with the step's name and the share that is done.
     """
     if order not in (None, *range(1, MOST_TERMS + 1)):
         raise InputError(f"{argument('order', order)}: give 1 to {MOST_TERMS}")
@@ -60,7 +125,9 @@ def fit(
         check_design_target(target, "fit", force, recording.files)
         check_replaceable(page, is_our_page, force, recording.files)
     name = "".join(filter(str.isprintable, target.stem if target else ""))[:200] or "fit"
-    figures = calibrate(recording, {"name": name, **(settings or {})}, order, per_channel, progress)
+    figures = fit_design(
+        recording, {"name": name, **(settings or {})}, order, per_channel, progress
+    )
     result = replace(Fit(**vars(figures)), output=target, report=page)
     if target and page:
         _save(result, target, page)
@@ -75,7 +142,9 @@ def _save(result: Fit, target: Path, page: Path) -> None:
         *filter(None, [result.height_sentence]),
         *(
             f"Note: {note}."
-            for note in doubts(result.aligned, result.fitted, result.shaping, result.sample_period)
+            for note in fit_warnings(
+                result.aligned, result.fitted, result.shaping, result.sample_period
+            )
         ),
     ]
     with atomic_file(page) as path:

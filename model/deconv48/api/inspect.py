@@ -12,8 +12,6 @@ from deconv48.signals.cropping import Crop, cropped, trimmed
 from deconv48.support.results import JsonResult, Progress, no_progress
 
 _SURVEYED_SAMPLES = 1 << 20
-
-
 _MOST_CHANNELS = 256
 
 
@@ -31,7 +29,29 @@ class ChannelFigures:
 
 @dataclass(frozen=True)
 class Inspection(JsonResult):
-    """The range is that of the whole file; the other figures come from each channel's start."""
+    """What a recording holds.
+
+    Parameters
+    ----------
+    file, format
+        Its path, and the name of its format.
+    records, samples
+        The number of records, and the length of each.
+    sample_period
+        In seconds, if it is known.
+    unit
+        "code", "V", "mV", or None if the file does not say.
+    minimum, maximum
+        The range of the whole recording.
+    baseline, noise
+        The level ahead of the pulses and its rms noise, from the start of the recording.
+    polarity, height
+        "positive" or "negative", and the median height; None if no pulse stands out.
+    channels
+        The same figures for each of the first 256 channels.
+    warnings
+        What the reader guessed or left out.
+    """
 
     file: Path
     format: str
@@ -52,7 +72,17 @@ class Inspection(JsonResult):
 def inspect(
     recording: Records, *, crop: Crop = None, progress: Progress = no_progress
 ) -> Inspection:
-    """Return a recording's size, range, baseline, polarity and noise."""
+    """Return a recording's size, range, baseline, polarity and noise.
+
+    Parameters
+    ----------
+    recording
+        A path, a :class:`Recording`, or an array of samples.
+    crop
+        The slice of each record to use, such as "0:-2"; by default, all but padding.
+    progress
+        Called with the step's name and the share that is done.
+    """
     recording = trimmed(cropped(as_recording(recording), crop))
     lowest, highest, undefined = np.inf, -np.inf, 0
     for block in recording.blocks():

@@ -32,10 +32,46 @@ def read(
 ) -> Recording:
     """Open a recording, whose format is told from its content. Samples are read on demand.
 
-    A folder, or a pattern such as ``run/*.trc``, is one recording of its files in natural order.
-    The arguments say what a file cannot say about itself, as the flags of the same names do.
-    ``signed`` takes the bit patterns of an ILA export as two's complement. ``crop`` keeps a
-    slice of each record, such as "0:-2".
+    Most parameters say what a file cannot say about itself, as the flags of the same names do.
+
+    Parameters
+    ----------
+    path
+        A file, or a folder or a pattern such as ``run/*.trc``, whose files are one recording.
+    channel
+        The one channel to read, by name or number.
+    sample_rate
+        Such as "250 MHz". It overrides the file's.
+    format
+        The format's name, such as "wavedump", where the content does not show it.
+    dataset
+        The array or branch to read, where a file holds several.
+    volts_per_code
+        Turns volts into codes, such as "0.14 mV".
+    dtype
+        The type of raw samples, such as "uint16" or ">int32".
+    header_bytes
+        The bytes to skip ahead of each raw record.
+    record_length
+        The samples in each record, where the file does not say.
+    layout
+        "rows" or "columns": what a record is in a table or matrix.
+    separator
+        The character between a table's cells, or "tab" or "space".
+    decimal
+        A table's decimal mark, "." or ",".
+    radix
+        That of an ILA export's columns, such as "hex" or "decimal".
+    valid
+        Take an ILA export's rows where this column is high.
+    strobe
+        Take an ILA export's rows where this column rises.
+    signed
+        Take the bit patterns of an ILA export as two's complement.
+    crop
+        The slice of each record to keep, such as "0:-2".
+    progress
+        Called with the step's name and the share that is done.
     """
     options = ReadOptions(
         channel=None if channel is None else str(channel),

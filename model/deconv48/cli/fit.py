@@ -88,7 +88,7 @@ def _model_lines(result: "deconv48.Fit") -> Iterator[str]:
         ("", "order", "decays", "plateau", "fit (%)", "step flat within (%)"),
         (
             (
-                ">" * model.chosen,
+                ">" if model.chosen else "",
                 model.order,
                 ", ".join(map(time, model.decay_samples)),
                 model.plateau,

@@ -24,10 +24,8 @@ def inspect(
 
 
 def _inspect_lines(result: "deconv48.Inspection") -> Iterator[str]:
-    period, unit = (
-        result.sample_period,
-        {"V": " V", "mV": " mV", "code": " codes", None: ""}[result.unit],
-    )
+    period = result.sample_period
+    unit = {"V": " V", "mV": " mV", "code": " codes", None: ""}[result.unit]
     yield f"format       {result.format}"
     yield f"records      {result.records} of {result.samples} samples"
     yield f"sample rate  {with_unit(1 / period, 'S/s') if period else 'not stated'}"

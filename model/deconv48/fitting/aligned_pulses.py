@@ -73,14 +73,14 @@ class Pulses:
 
 
 class _Selection:
-    """The stretches whose pulses are still in the running, and why the others are not."""
+    """The stretches whose pulses are still kept, and why the others were left out."""
 
     def __init__(self, kept: Flags, empty_records: int) -> None:
         self.indices: Indices = np.flatnonzero(kept)
         self.left_out = Counter({"no_pulse": empty_records})
 
     def keep(self, reason: str, good: Flags) -> None:
-        """``good`` has an entry for each that is left."""
+        """``good`` has an entry for each stretch that is still kept."""
         self.left_out[reason] += len(good) - int(good.sum())
         self.indices = self.indices[good]
         if not len(self.indices):
@@ -108,7 +108,7 @@ def find_pulses(records: Floats, rails: tuple[float, float]) -> Pulses:
     while stretches.is_first.all() and 8 * finder.width < records.shape[1]:
         finder.width *= 2  # the pulses are too small to stand out at the pace of their rise
         stretches = finder.stretches(finder.signals, _SMALLEST_COMPANION)
-    return finder.alone(stretches) or finder.on_tails(stretches)
+    return finder.isolated_pulses(stretches) or finder.pulses_on_tails(stretches)
 
 
 class _Finder:
@@ -137,12 +137,12 @@ class _Finder:
         row, edge = np.insert(rows, firsts, np.arange(len(signals))), np.insert(edges, firsts, 0)
         is_last = np.diff(row, append=len(signals)) > 0
         end = np.where(is_last, signals.shape[1], np.maximum(np.roll(edge, -1) - self.margin, 0))
-        return Stretches(row, edge, edge + self.settled * (height > 0), end, height)
+        return Stretches(row, edge, np.where(height > 0, edge + self.settled, edge), end, height)
 
-    def alone(self, stretches: Stretches) -> Pulses | None:
+    def isolated_pulses(self, stretches: Stretches) -> Pulses | None:
         """Take each record's one pulse from its own baseline, if most records allow that."""
         signals, counts = self.signals, np.bincount(stretches.row) - 1
-        leading = np.roll(stretches.is_first, 1) & ~stretches.is_first
+        leading = stretches.is_first_pulse
         if 2 * np.sum(counts == 1) <= np.sum(counts > 0):
             return None
         chosen = _Selection(leading, int(np.sum(counts == 0)))
@@ -165,11 +165,11 @@ class _Finder:
         ahead = [signals[row, : end - self.margin] for row, end in zip(rows, middle, strict=True)]
         levels = np.array([part.mean() for part in ahead])
         tails: Floats = self._windows(rows, middle, length) - levels[:, None]
-        level = _on_level_ground(ahead, height[chosen.indices], tails[:, self.settled :])
+        level = _on_level_baseline(ahead, height[chosen.indices], tails[:, self.settled :])
         if level is None:
             return None
         chosen.keep("no_baseline", level)
-        tails, settled = self._alike(tails[level], chosen)
+        tails, settled = self._without_misshapen(tails[level], chosen)
         return Pulses(
             tails,
             settled,
@@ -183,7 +183,7 @@ class _Finder:
             levels_stack=robust_sigma(levels) > 0.2 * self.seen.height,
         )
 
-    def on_tails(self, stretches: Stretches) -> Pulses:
+    def pulses_on_tails(self, stretches: Stretches) -> Pulses:
         """Fit the stretches between all pulses, and take the earlier tails from under each."""
         rough = self._fit(stretches, 1)[0]
         # The slope of a tail hides small pulses, which stand out once it is undone.
@@ -194,25 +194,19 @@ class _Finder:
         stretches, fits = fitted.stretches, fitted.fits
         chosen.keep("misshapen", fits[chosen.indices])
         lengths = (stretches.end - stretches.edge)[chosen.indices]
-        # The longer the mean pulse, the more it tells of the decay, and the fewer pulses it has.
-        longest = np.minimum(np.sort(lengths)[::-1], _LONGEST_TAIL)
-        worth = np.arange(1, len(longest) + 1) * longest.astype(float) ** 1.5
-        fewest = min(8, int(np.sum(4 * longest >= longest[0]))) - 1
-        length = int(longest[fewest + worth[fewest:].argmax()])
+        length = _best_length(lengths)
         chosen.keep("piled_up", lengths >= length)
         if fits[chosen.indices - 1].any():
             chosen.keep("no_baseline", fits[chosen.indices - 1])
         rows, edges = stretches.row[chosen.indices], stretches.edge[chosen.indices]
-        tails: Floats = self._windows(rows, edges, length) - fitted.beneath(chosen.indices, length)
-        levels, rate = self.signals[rows, np.maximum(edges - self.margin, 0)], 1 / fitted.decays[0]
+        tails: Floats = self._windows(rows, edges, length) - fitted.background(
+            chosen.indices, length
+        )
+        levels = self.signals[rows, np.maximum(edges - self.margin, 0)]
         levels_stack = bool(np.ptp(levels) > self.seen.height)
-        unsure = rate < 3 * fitted.rate_error and fitted.rate_error * length < 0.01
-        decays = not (levels_stack and (unsure or rate * length < _LEAST_DECAY))
-        tails, settled = self._alike(tails, chosen)
-        leading = every.edge[np.roll(every.is_first, 1) & ~every.is_first]
-        timing, found = self._timing(leading), int(np.sum(~every.is_first))
-        if len(leading) < 4 or robust_sigma(1.0 * leading) > 0.25 * np.median(leading):
-            timing = None
+        decays = not levels_stack or _shows_decay(fitted, length)
+        tails, settled = self._without_misshapen(tails, chosen)
+        timing, rate = self._timing_and_rate(every)
         left_at_start = np.abs(fitted.amplitudes[stretches.is_first, 0])
         starts_level = np.percentile(left_at_start, 90) < _HARMLESS * self.seen.height
         own = bool(timing and (starts_level or not decays or not fitted.shares_baseline))
@@ -224,7 +218,7 @@ class _Finder:
             chosen.left_out,
             every,
             timing,
-            rate=(found - len(leading) * bool(timing)) / self.signals.size,
+            rate=rate,
             baseline=self.polarity * float(baseline),
             own_baselines=own,
             levels_stack=levels_stack,
@@ -233,8 +227,18 @@ class _Finder:
             rate_error=fitted.rate_error,
         )
 
+    def _timing_and_rate(self, stretches: Stretches) -> tuple[Timing | None, float]:
+        """The records count as triggered if their first pulses come at about one time."""
+        leading = stretches.edge[stretches.is_first_pulse]
+        timing, untriggered = self._timing(leading), int(np.sum(~stretches.is_first))
+        if len(leading) < 4 or robust_sigma(1.0 * leading) > 0.25 * np.median(leading):
+            timing = None
+        if timing:
+            untriggered -= len(leading)
+        return timing, untriggered / self.signals.size
+
     def _fit(self, every: Stretches, *terms: int) -> tuple[Tails, _Selection]:
-        stretches = Stretches(*(column[:_MOST_STRETCHES] for column in every))  # type: ignore[arg-type]
+        stretches = Stretches._make(column[:_MOST_STRETCHES] for column in every)
         whole = ~self._clipped(stretches)
         chosen = _Selection(~stretches.is_first, int(np.sum(np.bincount(every.row) == 1)))
         chosen.keep("clipped", whole[chosen.indices])
@@ -251,14 +255,14 @@ class _Finder:
         return np.lib.stride_tricks.sliding_window_view(self.signals, length, axis=1)[rows, starts]
 
     def _timing(self, edges: Indices) -> Timing | None:
-        """A record whose pulse comes far from the others' has no say."""
+        """Records whose pulse comes far from the others' are ignored."""
         typical = float(np.median(edges))
         near = np.abs(edges - typical) <= 4 * robust_sigma(1.0 * edges) + self.margin
         earliest, latest = np.percentile(edges[near], [1, 99])
         quiet = int(earliest) - self.margin
         return Timing(quiet, int(typical), math.ceil(latest)) if quiet >= 2 else None
 
-    def _alike(self, tails: Floats, chosen: _Selection) -> tuple[Floats, int]:
+    def _without_misshapen(self, tails: Floats, chosen: _Selection) -> tuple[Floats, int]:
         """Return the pulses that have the others' shape, and the sample from which to fit them."""
         # A pulse that decays about as fast as it rises would be gone by then.
         mean = tails.mean(axis=0)
@@ -269,7 +273,22 @@ class _Finder:
         return tails[alike], settled
 
 
-def _on_level_ground(ahead: list[Floats], heights: Floats, tails: Floats) -> Flags | None:
+def _best_length(lengths: Indices) -> int:
+    """The longer the mean pulse, the more it tells of the decay, and the fewer pulses it has."""
+    longest = np.minimum(np.sort(lengths)[::-1], _LONGEST_TAIL)
+    worth = np.arange(1, len(longest) + 1) * longest.astype(float) ** 1.5
+    fewest = min(8, int(np.sum(4 * longest >= longest[0]))) - 1
+    return int(longest[fewest + worth[fewest:].argmax()])
+
+
+def _shows_decay(fitted: Tails, length: int) -> bool:
+    """Whether the tails measurably fall within ``length`` samples."""
+    rate = 1 / fitted.decays[0]
+    may_be_zero = rate < 3 * fitted.rate_error and fitted.rate_error * length < 0.01
+    return not (may_be_zero or rate * length < _LEAST_DECAY)
+
+
+def _on_level_baseline(ahead: list[Floats], heights: Floats, tails: Floats) -> Flags | None:
     """Mark the pulses that do not ride on an earlier tail, or return None if too many do."""
     noise = float(np.median([np.diff(part).std() for part in ahead[:200]])) / math.sqrt(2)
     slopes = np.array([slope_of(part) for part in ahead])

@@ -22,7 +22,7 @@ NO_DECAY = 1e9  # samples, the longest decay that a design can have
 _BINS = 240
 _FOLDS = 4
 _RESAMPLINGS = 24
-_SIGMAS_TO_WIN = 3
+_SIGMAS_OF_A_GAIN = 3
 _SMALLEST_GAIN = 1e-4  # of the height, by which a higher order must change the model
 _LARGEST_WEIGHT = 3  # beyond it terms merely cancel each other
 _LEAST_DECAY = 0.01  # of the height, over the record
@@ -125,7 +125,7 @@ class _Problem:
     def basis(self, decays: Floats, has_plateau: bool) -> Floats:
         starts, widths = self.starts[:, None], self.widths[:, None]
         sums = np.exp(-starts / decays) * np.expm1(-widths / decays) / np.expm1(-1 / decays)
-        return np.hstack([sums, widths][: 1 + has_plateau]) / np.sqrt(widths)
+        return np.hstack([sums, widths] if has_plateau else [sums]) / np.sqrt(widths)
 
     def solve(self, target: Floats, start: Floats, has_plateau: bool) -> tuple[Shape, float]:
         """Search the decays only; for given decays the weights are a linear fit."""
@@ -140,9 +140,8 @@ class _Problem:
         decays = np.sort(np.exp(found.x))[::-1]
         terms = np.linalg.lstsq(self.basis(decays, has_plateau), target)[0]
         terms /= terms.sum() or 1
-        return Shape(decays, terms[: len(decays)], float(terms[-1]) * has_plateau), float(
-            found.cost
-        )
+        plateau = float(terms[-1]) if has_plateau else 0.0
+        return Shape(decays, terms[: len(decays)], plateau), float(found.cost)
 
     def search(self, lower: Floats, has_plateau: bool) -> Shape:
         """Add one decay to those of the order below, starting it at several places."""
@@ -151,7 +150,8 @@ class _Problem:
         tries = [self.solve(target, np.append(lower, decay), has_plateau) for decay in extra]
         return min(tries, key=lambda tried: (not tried[0].is_usable(), tried[1]))[0]
 
-    def judge(self, shape: Shape, has_plateau: bool, mean_pulse: Floats) -> Model:
+    def cross_validate(self, shape: Shape, has_plateau: bool, mean_pulse: Floats) -> Model:
+        """Refit the shape without each quarter of the pulses, and score it on that quarter."""
         count, length = self.tails.shape
         folds = np.arange(count) % _FOLDS
         losses = np.zeros(count)
@@ -198,21 +198,14 @@ def fit_pulses(
 ) -> FittedModels:
     problem = _Problem(pulses)
     mean_pulse = problem.mean(pulses.tails, np.ones(len(pulses.tails)))
-    if pulses.levels_stack and not (
-        _falls(pulses, mean_pulse) if pulses.decays is None else pulses.decays
-    ):
-        model = problem.judge(Shape(np.array([NO_DECAY]), np.ones(1), 0.0), False, mean_pulse)
+    if _is_reset_preamplifier(pulses, mean_pulse):
+        model = problem.cross_validate(
+            Shape(np.array([NO_DECAY]), np.ones(1), 0.0), False, mean_pulse
+        )
         return FittedModels([model], model, Shape(np.zeros(1), np.zeros(1), 0.0), mean_pulse, False)
     _check_decays(pulses, mean_pulse)
-    models: list[Model] = []
-    lower: Floats = np.zeros(0)
     held_out = len(pulses.tails) >= FEWEST_TO_CHOOSE
-    for terms in range(1, (order or (MOST_TERMS if held_out else 1)) + 1):
-        progress((terms - 1) / MOST_TERMS)
-        # With one term a plateau cannot be told from an error of the baseline.
-        shapes = {flat: problem.search(lower, flat) for flat in (False, True)[: 1 + (terms > 1)]}
-        models += [problem.judge(shape, flat, mean_pulse) for flat, shape in shapes.items()]
-        lower = shapes[False].decays
+    models = _fit_orders(problem, order or (MOST_TERMS if held_out else 1), mean_pulse, progress)
     if models[0].shape.decays[0] < 1.01 * math.exp(problem.limits[0]):
         raise InputError("the pulses decay as fast as they rise, so there is no decay to undo")
     usable = [m for m in models if m.usable and order in (None, m.order)]
@@ -221,8 +214,8 @@ def fit_pulses(
             f"no model of order {order} has a stable inverse; choose another {argument('order')}"
         )
     chosen = usable[0]
-    for rival in usable[1:] if held_out else ():
-        if _beats(rival, chosen, problem):
+    for rival in usable[1:]:
+        if held_out and _is_better(rival, chosen, problem):
             chosen = rival
     uncertainty = problem.uncertainty(chosen)
     slowest = chosen.shape.decays[0]
@@ -230,14 +223,36 @@ def fit_pulses(
     return FittedModels(models, chosen, uncertainty, mean_pulse, held_out)
 
 
-def _beats(rival: Model, chosen: Model, problem: _Problem) -> bool:
+def _is_reset_preamplifier(pulses: Pulses, mean_pulse: Floats) -> bool:
+    if not pulses.levels_stack:
+        return False
+    return not (_falls(pulses, mean_pulse) if pulses.decays is None else pulses.decays)
+
+
+def _fit_orders(
+    problem: _Problem, highest: int, mean_pulse: Floats, progress: Callable[[float], object]
+) -> list[Model]:
+    """Return a model of each order, without a plateau and then with one."""
+    models = []
+    lower: Floats = np.zeros(0)
+    for order in range(1, highest + 1):
+        progress((order - 1) / MOST_TERMS)
+        shape = problem.search(lower, False)
+        models.append(problem.cross_validate(shape, False, mean_pulse))
+        if order > 1:  # with one term, a plateau cannot be told from an error of the baseline
+            models.append(problem.cross_validate(problem.search(lower, True), True, mean_pulse))
+        lower = shape.decays
+    return models
+
+
+def _is_better(rival: Model, chosen: Model, problem: _Problem) -> bool:
     """A truly better shape gains on each held-out pulse in proportion to its height squared."""
     length, settled = problem.tails.shape[1], problem.settled
     one, other = (model.shape.samples(length)[settled:] for model in (rival, chosen))
     change = np.abs(one - other * (one @ other) / (other @ other)).max()
     gains, shares = chosen.losses - rival.losses, problem.heights**2 / np.sum(problem.heights**2)
     scatter = np.sum((gains - shares * gains.sum()) ** 2) / (1 - shares @ shares + 1e-12)
-    return bool(gains.sum() > _SIGMAS_TO_WIN * math.sqrt(scatter) and change > _SMALLEST_GAIN)
+    return bool(gains.sum() > _SIGMAS_OF_A_GAIN * math.sqrt(scatter) and change > _SMALLEST_GAIN)
 
 
 def _flatness(step: Floats) -> float:

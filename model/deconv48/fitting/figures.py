@@ -41,7 +41,7 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class AmplifierFit(ModelFigures):
-    """The chosen model, with the pulses behind it and its rivals."""
+    """The chosen model, with the pulses behind it and the models that were tried."""
 
     uncertainty: Uncertainty
     pulses: int
@@ -84,30 +84,42 @@ class FitFigures(AmplifierFit, JsonResult):
     fitted: FittedModels = field(metadata=NOT_IN_JSON, repr=False)
 
     def time(self, samples: float) -> str:
+        """Write a duration for a reader, in seconds if the sample rate is known.
+
+        Parameters
+        ----------
+        samples
+            The duration, in samples.
+        """
         period = self.sample_period
         return with_unit(samples * period, "s") if period else f"{figure(samples)} samples"
 
     @property
     def shaper_sentence(self) -> str:
         chosen = self.shaping
-        start = f", and the baseline from {chosen.baseline_samples}" * bool(chosen.baseline_samples)
-        bound = f" The {chosen.limited_by} allows no longer one." * (chosen.limited_by != "noise")
-        kept = (chosen.window, chosen.average) == (self.design.window, self.design.average)
-        return (
+        text = (
             f"The least noise, an estimated {figure(chosen.noise)} codes rms, comes with an "
             f"average of {chosen.average} samples and a flat top of "
-            f"{chosen.window - chosen.average}{start}.{bound}"
-            + " The design has the shaper that was set instead."
-            * (not kept)
+            f"{chosen.window - chosen.average}"
         )
+        if chosen.baseline_samples:
+            text += f", and the baseline from {chosen.baseline_samples}"
+        text += "."
+        if chosen.limited_by != "noise":
+            text += f" The {chosen.limited_by} allows no longer one."
+        if (chosen.window, chosen.average) != (self.design.window, self.design.average):
+            text += " The design has the shaper that was set instead."
+        return text
 
     @property
     def height_sentence(self) -> str:
-        """What a height means where that is in doubt: with several terms."""
+        """What a height means. Empty for one term, which leaves no doubt."""
+        if self.order == 1:
+            return ""
         return (
             "A height of one code is a step of one code at the edge, all terms together; "
             f"the slowest has {self.weights[0]:.1%} of it."
-        ) * (self.order > 1)
+        )
 
 
 def amplifier_fit(

@@ -21,6 +21,7 @@ from deconv48.fitting.exponentials import FEWEST_TO_CHOOSE, FittedModels, fit_pu
 from deconv48.fitting.figures import ChannelFit, ChannelFits, FitFigures, amplifier_fit
 from deconv48.fitting.proposal import (
     amplifier_table,
+    channel_adc_table,
     design_tables,
     likely_adc,
     mismatch,
@@ -45,7 +46,7 @@ _POOR_DECAY = 0.1
 _PLACEHOLDER_RATE = "100 MHz"
 
 
-def calibrate(
+def fit_design(
     recording: Recording,
     settings: Settings,
     order: int | None,
@@ -62,18 +63,17 @@ def calibrate(
         )
     records = _read(recording)
     adc = _adc(recording, records, settings)
-    rate = settings.get("adc.sample_rate") or (
-        recording.sample_period and f"{1e-6 / recording.sample_period:.9g} MHz"
-    )
-    period = float(1 / units.quantity(str(rate), units.RATE)) if rate else None
+    rate, period = _sample_rate(recording, settings)
     if order is None and str(settings.get("datapath.structure")).lower() in POLE_ZERO_NODES:
         order = 1  # all that these structures undo
     rails = seen_rails(records, adc)
     try:
         pulses, found, shaping = _fit(records, rails, order, partial(progress, "fitting"))
     except InputError as error:
-        hint = f" (it holds channels {', '.join(channels[:20])}: try {argument('channel')})"
-        raise InputError(f"{recording.path}: {error}{hint * (len(channels) > 1)}") from None
+        message = f"{recording.path}: {error}"
+        if len(channels) > 1:
+            message += f" (it holds channels {', '.join(channels[:20])}: try {argument('channel')})"
+        raise InputError(message) from None
 
     tables = design_tables(pulses, found.chosen.shape, shaping, adc, period)
     tables["adc"] |= {
@@ -82,10 +82,10 @@ def calibrate(
         "rails": None if rails == (adc.minimum, adc.maximum) else list(rails),
     }
     tables, origin = apply_settings(tables, Origin("the fitted design"), settings)
-    design, each = Design(tables, origin=origin), None
+    design, channel_fits = Design(tables, origin=origin), None
     check_sample_rate(design, recording)
     if per_channel:
-        design, each = _fit_channels(recording, design, found, order, period, progress)
+        design, channel_fits = _fit_channels(recording, design, found, order, period, progress)
     elif len(channels) > 1:
         warnings.append(
             f"{len(channels)} channels share this fit; "
@@ -100,14 +100,26 @@ def calibrate(
         heights=heights,
         design=design,
         sample_period=period,
-        channels=each,
-        warnings=(*warnings, *doubts(pulses, found, shaping, period), *design_warnings(design)),
+        channels=channel_fits,
+        warnings=(
+            *warnings,
+            *fit_warnings(pulses, found, shaping, period),
+            *design_warnings(design),
+        ),
         output=None,
         report=None,
         source=recording.label,
         aligned=pulses,
         fitted=found,
     )
+
+
+def _sample_rate(recording: Recording, settings: Settings) -> tuple[str | None, float | None]:
+    """Return the rate as a design states it and the period in seconds, if they are known."""
+    rate = settings.get("adc.sample_rate")
+    if not rate and recording.sample_period:
+        rate = f"{1e-6 / recording.sample_period:.9g} MHz"
+    return rate, float(1 / units.quantity(str(rate), units.RATE)) if rate else None
 
 
 def _fit(
@@ -130,12 +142,11 @@ def _heights(design: Design, recording: Recording) -> tuple[Floats, int]:
     except InputError:  # the channels cannot share a run, as run itself will explain
         return _heights(design.for_channel(""), recording) if design.channels else (np.zeros(0), 0)
     flagged = table.pile_up | table.clipped | table.overflow | table.in_baseline
-    return table.height[~flagged & np.isfinite(table.height)], max(
-        finder.resolving_samples.values()
-    )
+    heights = table.height[~flagged & np.isfinite(table.height)]
+    return heights, max(finder.resolving_samples.values())
 
 
-def doubts(
+def fit_warnings(
     pulses: Pulses, found: FittedModels, shaping: Shaping, period: float | None
 ) -> Iterator[str]:
     """Yield what whoever uses the design later should know too."""
@@ -208,43 +219,38 @@ def _fit_channels(
         progress(f"channel {name}", done / len(recording.channels))
         try:
             records = _read(recording.select(name))
-            rails = np.clip(seen_rails(records, design.adc), *design.rails).tolist()
-            pulses, found, shaping = _fit(records, (rails[0], rails[1]), order, lambda _: None)
+            low, high = np.clip(seen_rails(records, design.adc), *design.rails).tolist()
+            pulses, found, shaping = _fit(records, (low, high), order, lambda _: None)
         except InputError as error:
             skipped[name] = str(error)
             continue
-        own = design_tables(pulses, found.chosen.shape, shaping, design.adc, period)["adc"]
-        if (
-            design.adc.baseline is None
-            and pulses.timing
-            and pulses.timing.quiet >= design.adc.baseline_samples
-        ):
-            own.pop("baseline_samples", None)  # the shared length goes with the shared shaper
-        own |= {"rails": rails} if tuple(rails) != design.rails else {}
-        amplifier = {"weights": [1.0], "plateau": 0.0} | amplifier_table(found.chosen.shape, period)
+        shape = found.chosen.shape
         tables[name] = {
-            "amplifier": amplifier,
-            "adc": {key: own[key] for key in own if key not in ("bits", "signed")}
-            | ({"resting_code": round(pulses.baseline)} if own["baseline"] == "auto" else {}),
+            "amplifier": {"weights": [1.0], "plateau": 0.0} | amplifier_table(shape, period),
+            "adc": channel_adc_table(design, pulses, shaping, (low, high)),
         }
         rows.append(
             ChannelFit(
                 **vars(amplifier_fit(pulses, found, shaping, period)),
                 name=name,
                 first_order_decay=float(found.models[0].shape.decays[0]),
-                with_shared=mismatch(design, found.chosen.shape, shared.chosen.shape),
+                with_shared=mismatch(design, shape, shared.chosen.shape),
             )
         )
-    design = design.with_settings({"channels": tables})
-    # One run stores all channels in one format, which the most demanding channel sets.
-    counts = {len(design.for_channel(name).inverse.sections) for name in ["", *tables]}
-    if len(counts) > 1:
-        design = design.with_settings({"datapath.sections": max(counts)})
-    paths = [quantise(design.for_channel(name)) for name in ["", *tables]]
-    if widths := [s.output.format.integer_bits for path in paths for s in path.sections]:
-        design = design.with_settings({"datapath.guard_bits": max(widths) - design.adc.bits})
+    design = _in_one_format(design.with_settings({"channels": tables}), ["", *tables])
     if 1 < len(tables) <= MAX_CHANNELS and not design.tables.hardware.coefficients:
         design = design.with_settings({"hardware.coefficients": "loadable"})
     decays = [row.first_order_decay for row in rows]
     spread = float(np.std(decays, ddof=1) / np.mean(decays)) if len(rows) > 1 else None
     return design, ChannelFits(tuple(rows), skipped, spread)
+
+
+def _in_one_format(design: Design, names: list[str]) -> Design:
+    """One run stores all channels in one format, which the most demanding channel sets."""
+    counts = {len(design.for_channel(name).inverse.sections) for name in names}
+    if len(counts) > 1:
+        design = design.with_settings({"datapath.sections": max(counts)})
+    paths = [quantise(design.for_channel(name)) for name in names]
+    if widths := [s.output.format.integer_bits for path in paths for s in path.sections]:
+        design = design.with_settings({"datapath.guard_bits": max(widths) - design.adc.bits})
+    return design

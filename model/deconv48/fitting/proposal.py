@@ -62,23 +62,42 @@ def _clips_at(signals: Floats) -> int | None:
 def design_tables(
     pulses: Pulses, shape: Shape, shaping: Shaping, adc: Adc, period: float | None
 ) -> Tables:
-    seen = pulses.survey
-    baseline: Tables = {"baseline": int(np.clip(round(pulses.baseline), adc.minimum, adc.maximum))}
-    if shaping.baseline_samples:
-        baseline = {"baseline": "auto", "baseline_samples": shaping.baseline_samples}
+    baseline = _polarity_and_baseline(pulses, shaping, adc)
     heights = np.percentile(pulses.tails[:, : pulses.settled + 4].max(axis=1), [0, 50, 100])
     return {
-        "adc": {"bits": adc.bits, "signed": adc.signed}
-        | {"polarity": "positive" if seen.polarity == 1 else "negative"}
-        | baseline,
+        "adc": {"bits": adc.bits, "signed": adc.signed} | baseline,
         "amplifier": amplifier_table(shape, period),
         "shaper": {"window": shaping.window, "average": shaping.average},
         "budget": {
             "heights": sorted({max(1, round(height)) for height in heights}),
-            "noise": float(f"{seen.noise:.3g}"),
+            "noise": float(f"{pulses.survey.noise:.3g}"),
             "rise": shaping.rise,
         },
     }
+
+
+def channel_adc_table(
+    shared: Design, pulses: Pulses, shaping: Shaping, rails: tuple[int, int]
+) -> Tables:
+    table = _polarity_and_baseline(pulses, shaping, shared.adc)
+    if (
+        shared.adc.baseline is None
+        and pulses.timing
+        and pulses.timing.quiet >= shared.adc.baseline_samples
+    ):
+        table.pop("baseline_samples", None)  # the shared length goes with the shared shaper
+    if rails != shared.rails:
+        table["rails"] = list(rails)
+    if table["baseline"] == "auto":
+        table["resting_code"] = round(pulses.baseline)
+    return table
+
+
+def _polarity_and_baseline(pulses: Pulses, shaping: Shaping, adc: Adc) -> Tables:
+    table: Tables = {"polarity": "positive" if pulses.survey.polarity == 1 else "negative"}
+    if shaping.baseline_samples:
+        return table | {"baseline": "auto", "baseline_samples": shaping.baseline_samples}
+    return table | {"baseline": int(np.clip(round(pulses.baseline), adc.minimum, adc.maximum))}
 
 
 @dataclass(frozen=True)

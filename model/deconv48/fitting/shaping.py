@@ -1,10 +1,4 @@
-"""Chooses the shaper and the baseline's length for the least noise.
-
-The trapezoid's noise is measured between the pulses, for averages as long as fit there. A sum of
-the usual kinds of noise, and of periodic pickup, is fitted to that. It then gives the noise of a
-height for any shaper, also for one that reaches back past the record's start, where the baseline
-stands in.
-"""
+"""Chooses the shaper and the baseline's length for the least noise."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,29 +6,21 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import nnls
 
-from deconv48.filters.response import Floats, average, difference
-from deconv48.fitting.aligned_pulses import Pulses, Timing
+from deconv48.filters.response import Floats
+from deconv48.fitting.aligned_pulses import Pulses
 from deconv48.fitting.exponentials import NO_DECAY, Shape
+from deconv48.fitting.noise import LONGEST_AVERAGE, NoiseModel, measure_noise
 from deconv48.fitting.tails import Stretches
-from deconv48.pulses.survey import robust_sigma
 from deconv48.support.results import NOT_IN_JSON
 
 Limit = Literal["noise", "record length", "count rate", "longest average"]
 
-LONGEST_AVERAGE = 4096
 _LONGEST_BASELINE = 4096
-_LONGEST_LEAD = 3 * LONGEST_AVERAGE
 _MOST_SAMPLES = 1 << 22
-_MOST_READINGS = 1 << 15
-_FEWEST_READINGS = 6
 _FEWEST_FOR_FLAT_TOP = 64
 _DEFICIT = 0.15  # of the noise, that the flat top may lose of a high pulse
 _MOST_PILE_UP = 0.25
-_BROAD_KINDS = 9
-_PICKUP_PERIODS = np.geomspace(8, 3 * LONGEST_AVERAGE, 180)  # samples
-_WELL_MEASURED = 0.07  # the error of a variance in which pickup can be told from chance
 _FEW_READINGS = 0.15  # the error of a variance from about 90
 _SLACK = 1.01  # the noise that a shorter filter may have, as a share of the least
 _BASELINE_SHARES = (0.92, 0.7, 0.5, 0.3, 0.15)  # of the quiet start
@@ -55,108 +41,81 @@ class Shaping:
     measured: Floats = field(metadata=NOT_IN_JSON, repr=False)  # the same, between the pulses
 
 
-class _NoiseModel:
-    """The variance of a trapezoid's sample from each kind of noise, at unit strength."""
-
-    def __init__(self, shape: Shape, timing: Timing | None) -> None:
-        self.shape, self._spectra = shape, cache(self._kinds)
-        self.lead = min(timing.typical, _LONGEST_LEAD) if timing else None
-        self._response = shape.deconvolve(np.eye(1, 4 * _LONGEST_LEAD)[0])
-
-    def variances(self, length: int, flat: int, baseline: int | None, behind: int = 1) -> Floats:
-        """The sample lies ``behind`` half trapezoids after a pulse; one is its flat top."""
-        sample = (self.lead or 2 * length + flat) + behind * (length + flat // 2)
-        sample = min(sample, len(self._response) - 1)
-        weights = average(difference(self._response[: sample + 1], length + flat), length)[::-1]
-        offset = weights.sum()
-        if baseline:
-            weights[:baseline] -= offset / len(weights[:baseline])
-        size = 1 << (3 * sample // 2).bit_length()
-        # Twice the bins, of which the odd ones lie clear of zero frequency.
-        power = np.abs(np.fft.rfft(weights, 2 * size)) ** 2
-        slope = weights @ np.arange(len(weights)) * bool(baseline)
-        pickup = np.interp(2 * size / _PICKUP_PERIODS, np.arange(size + 1), power)
-        broad = self._spectra(size) @ power[1::2] * 2 / size
-        return np.concatenate([[offset**2], broad, [slope**2], pickup])
-
-    def _kinds(self, size: int) -> Floats:
-        delay = np.exp(-2j * np.pi * (np.arange(size // 2) + 0.5) / size)
-        decays, weights, plateau = self.shape
-        terms = weights / (1 - np.outer(delay, np.exp(-1 / decays)))
-        amplifier, frequency = np.abs(plateau + (1 - delay) * terms.sum(axis=1)), np.abs(1 - delay)
-        # At the ADC: white noise and band-limited. At the input: series, 1/f and parallel noise.
-        at_adc = [1 / np.abs(1 - pole * delay) ** 2 for pole in (0, 0.6, 0.88, 0.97)]
-        return np.array([*at_adc, *(amplifier**2 / frequency**power for power in (0, 1, 2))])
-
-
 def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
-    rise, timing = math.ceil(1.25 * pulses.survey.slowest_rise) + 1, pulses.timing
+    """The charge that the flat top may miss depends on the noise, so this takes two passes."""
+    search = _Search(records, pulses, shape)
+    rise = search.rise
     ample = max(4 * math.ceil(rise / 2), 8)  # a flat top for twice the slowest rise
-    starts: list[int | None] = [None]
-    if timing and pulses.own_baselines:
-        starts = [max(2, min(int(s * timing.quiet), _LONGEST_BASELINE)) for s in _BASELINE_SHARES]
-    signals = records[: max(1, _MOST_SAMPLES // records.shape[1]), :_MOST_SAMPLES]
-    level = signals[:, : starts[0]].mean(axis=1, keepdims=True) if starts[0] else pulses.baseline
-    steps = shape.deconvolve((pulses.survey.polarity or 1) * (signals - level))
+    first = search.best_with(ample, search.baselines[:1])
+    allowed = _DEFICIT * first.noise * first.average
+    for longest in (4 * ample, 2 * ample, ample):
+        needed = _shortest_flat_top(search.steps, pulses.stretches, longest, allowed)
+        if needed is not None:
+            return search.best_with(max(needed + 2, rise + rise % 2, 6), search.baselines)
+    return search.best_with(ample, search.baselines)
 
-    model = _NoiseModel(shape, timing)
 
-    def best_with(flat: int, baselines: list[int | None]) -> Shaping:
-        measured, errors, drift = _measure(steps, pulses.stretches, flat, starts[0] or 0)
-        drift *= bool(shape.decays[0] == NO_DECAY)
-        strengths = np.eye(1, _BROAD_KINDS + len(_PICKUP_PERIODS), 1)[0] * pulses.survey.noise**2
-        if len(measured):  # or else the noise is taken as white
-            kinds = np.array(
-                [model.variances(int(n), int(g), starts[0], 2) for n, g, _ in measured]
-            )
-            kinds[:, 0] *= not starts[0]  # a record's offset drops out with its own baseline
-            strengths = _strengths(
-                kinds / measured[:, 2:] ** 2,
-                errors,
-                measured[errors < _WELL_MEASURED, 0].max(initial=0),
-            )
-        if starts[0]:
-            strengths[0] = 1 / 12  # but for that baseline's rounding to a code
-        limits = _limits(pulses, records.shape[1], flat, rise)
+class _Search:
+    """The deconvolved records, and the lengths of baseline to try, longest first."""
+
+    def __init__(self, records: Floats, pulses: Pulses, shape: Shape) -> None:
+        self.pulses, self.model = pulses, NoiseModel(shape, pulses.timing)
+        self.rise, self.samples = math.ceil(1.25 * pulses.survey.slowest_rise) + 1, records.shape[1]
+        signals = records[: max(1, _MOST_SAMPLES // self.samples), :_MOST_SAMPLES]
+        self.baselines: list[int | None] = [None]
+        level: Floats | float = pulses.baseline
+        if pulses.timing and pulses.own_baselines:
+            lengths = (int(share * pulses.timing.quiet) for share in _BASELINE_SHARES)
+            self.baselines = [max(2, min(length, _LONGEST_BASELINE)) for length in lengths]
+            level = signals[:, : self.baselines[0]].mean(axis=1, keepdims=True)
+        self.steps = shape.deconvolve((pulses.survey.polarity or 1) * (signals - level))
+
+    def best_with(self, flat: int, baselines: list[int | None]) -> Shaping:
+        """Choose the average, and one of the baselines, for a flat top."""
+        measured = measure_noise(self.steps, self.pulses.stretches, flat, baselines[0] or 0)
+        strengths = self.model.strengths(measured, baselines[0], self.pulses.survey.noise)
+        limits = _limits(self.pulses, self.samples, flat, self.rise)
         limit = min(limits, key=limits.__getitem__)
-        longest = max(int(limits[limit]), 2)
-        ladder = np.geomspace(longest, 2, 1 + int(6 * math.log2(longest / 2)))
-        lengths = np.unique(np.rint(ladder).astype(int)).tolist()
+        lengths = _lengths_up_to(max(int(limits[limit]), 2))
+        drift = measured.drift if self.model.shape.decays[0] == NO_DECAY else 0.0
         offsets = drift * (np.array(lengths) + flat)
 
         def noise(length: int, baseline: int | None) -> float:
-            return math.sqrt(model.variances(length, flat, baseline) @ strengths)
+            return math.sqrt(self.model.variances(length, flat, baseline) @ strengths)
 
         @cache
         def scan(baseline: int | None) -> tuple[list[float], Floats, int]:
+            """Return each length's noise and cost, and the index of the one to take."""
             noises = [noise(length, baseline) for length in lengths]
             costs = np.hypot(noises, offsets / 4)  # an offset can be calibrated, so it counts less
             # A few records cannot tell a long filter's noise from that of a shorter one.
-            doubt = errors[measured[:, 0] <= lengths[costs.argmin()]].max(initial=0) - _FEW_READINGS
-            return noises, costs, int(np.argmax(costs <= (_SLACK + max(doubt, 0)) * costs.min()))
+            errors = measured.errors[measured.averages <= lengths[costs.argmin()]]
+            slack = _SLACK + max(errors.max(initial=0) - _FEW_READINGS, 0)
+            return noises, costs, int(np.argmax(costs <= slack * costs.min()))
 
         # A shorter baseline must gain more than the measurement's own error could show.
-        tried = np.array([noise(lengths[scan(baselines[0])[2]], k) for k in baselines])
-        baseline = baselines[int(np.argmax(tried <= (1 + errors.max(initial=0) / 8) * tried.min()))]
-        least, costs, best = scan(baseline)
+        _, _, best = scan(baselines[0])
+        tried = np.array([noise(lengths[best], baseline) for baseline in baselines])
+        good_enough = (1 + measured.errors.max(initial=0) / 8) * tried.min()
+        baseline = baselines[int(np.argmax(tried <= good_enough))]
+        noises, costs, best = scan(baseline)
         return Shaping(
             window=lengths[best] + flat,
             average=lengths[best],
             baseline_samples=baseline,
-            noise=least[best],
+            noise=noises[best],
             limited_by=limit if costs.argmin() == len(lengths) - 1 else "noise",
-            rise=rise,
+            rise=self.rise,
             offset=float(offsets[best]),
-            curve=np.column_stack([lengths, least]),
-            measured=measured[measured[:, 1] == flat, ::2],
+            curve=np.column_stack([lengths, noises]),
+            measured=np.column_stack([measured.averages, measured.rms])[measured.flat_tops == flat],
         )
 
-    first = best_with(ample, starts[:1])
-    allowed = _DEFICIT * first.noise * first.average
-    for longest in (4 * ample, 2 * ample, ample):
-        if (needed := _shortest_flat_top(steps, pulses.stretches, longest, allowed)) is not None:
-            return best_with(max(needed + 2, rise + rise % 2, 6), starts)
-    return best_with(ample, starts)
+
+def _lengths_up_to(longest: int) -> list[int]:
+    """Return about six lengths to the octave."""
+    lengths = np.geomspace(longest, 2, 1 + int(6 * math.log2(longest / 2)))
+    return np.unique(np.rint(lengths).astype(int)).tolist()
 
 
 def _shortest_flat_top(
@@ -190,23 +149,6 @@ def _shortest_flat_top(
     return 2 * (half - int(np.argmax(np.append(certain, np.inf) > allowed)))
 
 
-def _strengths(shares: Floats, errors: Floats, longest: float) -> Floats:
-    """Mix the kinds of noise, whose ``shares`` of each measured variance must add up to one.
-
-    ``longest`` is the longest average that was measured well. It bounds the pickup's period.
-    """
-    weighted = shares / errors[:, None]
-    scales = np.linalg.norm(weighted, axis=0)
-    unseen = np.append(np.zeros(_BROAD_KINDS, bool), 3 * longest < _PICKUP_PERIODS)
-    scales[unseen | (scales <= 1e-12 * scales[1])] = np.inf
-    # Pickup is believed only where broad noise cannot explain what was measured.
-    for count in (_BROAD_KINDS, len(scales)):
-        found, miss = nnls((weighted / scales)[:, :count], 1 / errors, maxiter=10000)
-        if miss**2 < 2 * len(errors):
-            break
-    return np.asarray(np.pad(found, (0, len(scales) - count)) / scales)
-
-
 def _limits(pulses: Pulses, samples: int, flat: int, rise: int) -> dict[Limit, float]:
     """Return the longest average that each bound allows."""
     room, timing = samples / 4, pulses.timing
@@ -220,37 +162,3 @@ def _limits(pulses: Pulses, samples: int, flat: int, rise: int) -> dict[Limit, f
         "count rate": max(reach - flat / 2 - rise, flat / 2),
         "longest average": LONGEST_AVERAGE,
     }
-
-
-def _measure(
-    steps: Floats, stretches: Stretches, flat: int, baseline: int
-) -> tuple[Floats, Floats, float]:
-    """Return rows of average, flat top and rms noise; the variances' errors; the drift."""
-    sums = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
-    row, begin = stretches.row, np.maximum(stretches.begin, baseline)
-    room = (np.minimum(stretches.end, steps.shape[1]) - begin) * (row < len(steps))
-    lengths = np.unique(np.rint(np.geomspace(2, LONGEST_AVERAGE, 34)).astype(int)).tolist()
-    # Two short averages far apart tell most about the slow noise that longer ones would meet.
-    span = min(int(np.percentile(room[room > 0], 75)) if room.max() > 0 else 0, _LONGEST_LEAD)
-    apart = [(span // 6, gap * span // 13) for gap in (2, 4, 6, 8) if gap * span // 13 > flat]
-    rows, errors, drift = [], [], 0.0
-    for length, gap in (*apart, *((length, flat) for length in lengths)):
-        spare = room - 2 * length - gap
-        stride = max(length // 2, int(spare[spare > 0].sum()) // _MOST_READINGS, 1)
-        counts = np.maximum(spare // stride + 1, 0)
-        independent = float(np.sum(1 + (counts[counts > 0] - 1) * min(stride / length, 1)))
-        if independent < _FEWEST_READINGS or 10 * np.count_nonzero(counts) < np.sum(room > 0):
-            continue
-        stretch = np.repeat(np.arange(len(counts)), counts)
-        within = np.arange(len(stretch)) - (np.cumsum(counts) - counts)[stretch]
-        at = begin[stretch] + stride * within + np.cumsum([0, length, gap, length])[:, None]
-        readings = np.array([1, -1, -1, 1]) @ sums[row[stretch], at] / length
-        middle = float(np.median(readings))
-        # Pulses too small to have been found are no noise. The ADC's rounding is the least.
-        floor = math.sqrt(1 / 6 / length)
-        usual = np.abs(readings - middle) < 4 * max(robust_sigma(readings), 3 * floor)
-        rows.append([length, gap, max(float(readings[usual].std()), floor)])
-        errors.append(math.sqrt(2 / independent + 0.01**2))
-        if independent > 30:
-            drift = middle / (length + gap)
-    return np.reshape(rows, (-1, 3)), np.array(errors), drift

@@ -42,6 +42,10 @@ class Stretches(NamedTuple):
     def is_first(self) -> Flags:
         return np.diff(self.row, prepend=-1) > 0
 
+    @property
+    def is_first_pulse(self) -> Flags:
+        return np.roll(self.is_first, 1) & ~self.is_first
+
 
 @dataclass(frozen=True)
 class Tails:
@@ -53,7 +57,7 @@ class Tails:
     fits: Flags  # for each stretch, whether the model describes it
     rate_error: float  # one standard deviation of 1 / decays[0]
 
-    def beneath(self, chosen: Indices, length: int) -> Floats:
+    def background(self, chosen: Indices, length: int) -> Floats:
         """Return what the signal would have been without these stretches' own pulses."""
         gaps = self.stretches.edge[chosen] - self.stretches.edge[chosen - 1]
         left = self.amplitudes[chosen - 1] * np.exp(-gaps[:, None] / self.decays)
@@ -98,7 +102,7 @@ class _Problem:
         )
         return np.asarray(sums / self.roots)
 
-    def piled(self, decay: float) -> Floats:
+    def accumulated(self, decay: float) -> Floats:
         """Return each pulse's height plus what a term of this decay has left of the earlier."""
         gaps = np.maximum(np.diff(self.stretches.edge, prepend=0), 0)
         left = np.exp(-gaps / decay) * ~self.stretches.is_first
@@ -107,7 +111,7 @@ class _Problem:
 
     def solve(self, decays: Floats) -> _Solution:
         """For given decays all else is a linear fit. Each kind of unknown is projected out."""
-        slow, piled = self.term(decays[0]), [self.piled(decay) for decay in decays[1:]]
+        slow, piled = self.term(decays[0]), [self.accumulated(decay) for decay in decays[1:]]
         fast = [self.term(d) * p[:, None] for d, p in zip(decays[1:], piled, strict=True)]
         columns = np.array([self.term(math.inf), self.values, *fast])
         along = np.einsum("csb,sb->cs", columns, slow) / (np.sum(slow**2, axis=1) + 1e-300)
@@ -145,14 +149,14 @@ class _Problem:
         error = math.sqrt(abs(2 * found.cost / freedom * np.linalg.pinv(slopes.T @ slopes)[0, 0]))
         return np.append(np.exp(found.x), starts[0][count:]), error
 
-    def reweigh(self, decays: Floats) -> None:
+    def downweight_outliers(self, decays: Floats) -> None:
         """A stretch with a pulse that was missed, a reset or a glitch must not pull the fit."""
         losses = self.solve(decays).losses
         floor = 1 / 12 * len(_BIN_EDGES)  # the ADC's own rounding
         usual = 4 * max(float(np.median(losses[self.usable])), floor)
         self.weights = self.usable * usual / np.maximum(losses, usual)
 
-    def gains(self, decays: Floats, rival: Floats) -> bool:
+    def is_improved(self, decays: Floats, rival: Floats) -> bool:
         """Whether the rival does better by three standard errors, and by 2% of the loss."""
         old, new = (self.solve(d).losses * self.weights**2 for d in (decays, rival))
         gains = (old - new)[self.usable]
@@ -169,26 +173,26 @@ def fit_tails(
     ladder = [np.array([decay]) for decay in np.exp(np.linspace(*problem.limits, 16))]
     for _ in range(3):
         decays, error = problem.search(ladder)
-        problem.reweigh(decays)
+        problem.downweight_outliers(decays)
     if stretches.row[-1] > stretches.row[0]:
         shared = problem.solve(decays).losses @ problem.weights**2
         problem.baseline_of = stretches.row
         own, own_error = problem.search(ladder)
         if 2 * problem.solve(own).losses @ problem.weights**2 < shared:
             decays, error = own, own_error
-            problem.reweigh(decays)
+            problem.downweight_outliers(decays)
         else:
             problem.baseline_of = np.zeros_like(stretches.row)
     while len(decays) < terms:
         extra = np.geomspace(2 * math.exp(problem.limits[0]), decays[0] / _LEAST_RATIO, 6)
         rival, rival_error = problem.search([np.sort(np.append(decays, d))[::-1] for d in extra])
-        if not problem.gains(decays, rival):
+        if not problem.is_improved(decays, rival):
             break
         decays, error = rival, rival_error
-        problem.reweigh(decays)
+        problem.downweight_outliers(decays)
     if len(decays) > 1:
         rival, rival_error = problem.search([np.append(decays, math.inf)])
-        if problem.gains(decays, rival):
+        if problem.is_improved(decays, rival):
             decays, error = rival, rival_error
     solution, fits = problem.solve(decays), problem.weights > 0.25
     rate_error = max(error / decays[0], _jackknife(problem, decays) if terms > 1 else 0)

@@ -19,7 +19,7 @@ def is_earlier_list(path: Path) -> bool:
     header = ",".join(_HEADER).encode()
     with path.open("rb") as file:
         first = file.readline(200)
-        energy = rb",[0-9.e+-]*+" * (b"keV" in first)
+        energy = rb",[0-9.e+-]*+" if b"keV" in first else b""
         rows = re.compile(
             rb'(?:[0-9]++,(?:".*"|[^,\n]*+),[0-9]++,[0-9]++,[0-9.e+-]*+,[01],[01],[01],[01]%b\n)*+'
             % energy

@@ -64,11 +64,24 @@ def joined(parts: Sequence[PulseTable]) -> PulseTable:
 
 
 def _may_clip(design: Design, result: Result) -> bool:
-    """The input node's range mostly rules that out, and spares a pass over the codes."""
+    """Whether a code may be at a rail. The input node's range spares a pass over the codes."""
     node, (low, high) = result.nodes["input"], design.rails
     ends = [design.polarity * end * node.lsb for end in (node.minimum - 1, node.maximum + 1)]
     lowest, highest = result.baseline.min() + min(ends), result.baseline.max() + max(ends)
     return bool(node.overflow_count or lowest <= low or highest >= high)
+
+
+def _in_records(
+    block: Block, rows: Indices | slice, trigger: Trigger, result: Result, overflowed: Flags
+) -> tuple[PulseList, Floats]:
+    """Return the pulses in these whole records, and their heights in words."""
+    codes, trapezoid = block.samples[rows], result.trapezoid[rows]
+    may_clip = _may_clip(trigger.shaped, result)
+    if trigger.shortcut and trapezoid.dtype == np.int32 and not overflowed[rows].any():
+        pulses = trigger.shortcut.find(codes, trapezoid, may_clip)
+    else:
+        pulses = trigger.find(codes, may_clip=may_clip)
+    return pulses, heights_at(pulses, trapezoid)
 
 
 class HeightFinder:
@@ -105,15 +118,9 @@ class HeightFinder:
             trigger, rows = self._triggers[index], np.flatnonzero(channels == index)
             if block.start == 0 and block.ends_record:
                 own = slice(None) if len(rows) == count else rows
-                codes, trapezoid = block.samples[own], result.trapezoid[own]
-                may_clip = _may_clip(trigger.shaped, result)
-                if trigger.shortcut and trapezoid.dtype == np.int32 and not overflowed[own].any():
-                    pulses = trigger.shortcut.find(codes, trapezoid, may_clip)
-                else:
-                    pulses = trigger.find(codes, may_clip=may_clip)
-                words = heights_at(pulses, trapezoid)
+                pulses, words = _in_records(block, own, trigger, result, overflowed)
             else:
-                pulses, words = self._continued(block, trigger, result)
+                pulses, words = self._in_piece(block, trigger, result)
             heights, kev = words * result.trapezoid_lsb, trigger.shaped.scales.get("keV")
             parts.append(
                 PulseTable(
@@ -148,15 +155,13 @@ class HeightFinder:
                 "lower that key or give adc.baseline as a code"
             )
 
-    def _continued(
-        self, block: Block, trigger: Trigger, result: Result
-    ) -> tuple[PulseList, Floats]:
+    def _in_piece(self, block: Block, trigger: Trigger, result: Result) -> tuple[PulseList, Floats]:
         """Join a piece of a long record to the end of the last, so that no pulse is cut in two.
 
         Returns the pulses that no later sample can change, and their heights in words.
         """
         if block.start == 0:
-            self._stream, self._settled = Stream(trigger.design), 0
+            self._stream, self._settled = Stream(trigger.fast_design), 0
         fast = self._stream.feed(block.samples).trapezoid
         traces: list[NDArray[Any]] = [block.samples, fast, result.trapezoid]
         if block.start > 0:

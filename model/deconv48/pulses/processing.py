@@ -85,9 +85,8 @@ class Processor:
         if self.recording.samples <= records.BLOCK_SAMPLES:  # no record comes in pieces
             outcomes = map_in_threads(lambda block: finish(self._run(block, taps)), blocks, count)
         else:
-            outcomes = map_in_threads(
-                finish, map_in_threads(partial(self._run, taps=taps), blocks, 1), 1
-            )
+            filtered = map_in_threads(partial(self._run, taps=taps), blocks, 1)
+            outcomes = map_in_threads(finish, filtered, 1)
         for block, tally, outcome in outcomes:
             if tally:
                 self._add(block.record, tally)

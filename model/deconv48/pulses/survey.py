@@ -129,18 +129,20 @@ def _polarity(steps: Floats, least: float, width: int) -> int | None:
     alike = np.maximum(up, down) < 1.5 * np.minimum(up, down)
     votes = np.where(alike, steps.argmax(axis=1) < steps.argmin(axis=1), up > down)[seen]
     polarity = 1 if 2 * votes.sum() >= len(votes) else -1
-    # But a reset is steeper still. It is rare, and takes back what many steps have added.
-    steep, other = (
-        side[peaks_above(side, max(least, float(np.abs(steps).max()) / 200), width)]
-        for side in (polarity * steps, -polarity * steps)
-    )
-    is_reset = len(other) >= 3 * len(steep) > 0 and np.median(steep) > 2.5 * np.median(other)
-    if is_reset:
-        rows, at = peaks_above(-polarity * steps, float(np.median(other)) / 2, width)
-        earlier = -polarity * steps[rows, np.maximum(at - 2 * width, 0)]
-        later = -polarity * steps[rows, np.minimum(at + 2 * width, steps.shape[1] - 1)]
-        is_reset = np.median(np.maximum(earlier, later)) < 0.1 * np.median(other)
-    return -polarity if is_reset else polarity
+    return -polarity if _rises_are_resets(polarity * steps, least, width) else polarity
+
+
+def _rises_are_resets(steps: Floats, least: float, width: int) -> bool:
+    """A reset is steeper than a pulse. It is rare, and takes back what many steps have added."""
+    least = max(least, float(np.abs(steps).max()) / 200)
+    rises, falls = (side[peaks_above(side, least, width)] for side in (steps, -steps))
+    if not (len(falls) >= 3 * len(rises) > 0 and np.median(rises) > 2.5 * np.median(falls)):
+        return False
+    # The falls must be steps too, and not the slope of a decay.
+    rows, at = peaks_above(-steps, float(np.median(falls)) / 2, width)
+    earlier = -steps[rows, np.maximum(at - 2 * width, 0)]
+    later = -steps[rows, np.minimum(at + 2 * width, steps.shape[1] - 1)]
+    return bool(np.median(np.maximum(earlier, later)) < 0.1 * np.median(falls))
 
 
 def _with_pulses(rows: Floats, polarity: int, steps: Floats, least: float, width: int) -> Survey:
@@ -161,7 +163,7 @@ def _with_pulses(rows: Floats, polarity: int, steps: Floats, least: float, width
     return Survey(
         polarity,
         float(np.median([part.mean() for part in ahead])),
-        float(np.median([_scatter(part) for part in ahead])),
+        float(np.median([_baseline_noise(part) for part in ahead])),
         height,
         float(rise),
         float(slowest),
@@ -175,7 +177,7 @@ def _sparse_edges(signals: Floats, steps: Floats, least: float, width: int) -> l
     while True:
         tops = steps.max(axis=1, keepdims=True)
         found = peaks_above(steps, np.maximum((0.2 if is_stream else 0.999) * tops, least), width)
-        edges = _measured(signals, *found, max(width, 4)) or edges
+        edges = _measure_edges(signals, *found, max(width, 4)) or edges
         if np.median([e.rise for e in edges[:15]]) <= 1.5 * width or 32 * width > signals.shape[1]:
             return edges
         width *= 4
@@ -192,13 +194,13 @@ def _crowded_edges(signals: Floats, widest: int) -> list[Edge]:
             sizes = steps[rows, samples]
             strong = sizes > 0.4 * np.percentile(sizes, 90)
             if strong.sum() >= max(1.5 * len(signals), 0.02 * signals.size / widest):
-                edges = _measured(signals, rows[strong], samples[strong], width)
+                edges = _measure_edges(signals, rows[strong], samples[strong], width)
                 if np.median([edge.rise for edge in edges[:31]]) <= width:
                     return edges
     return []
 
 
-def _measured(signals: Floats, rows: Indices, samples: Indices, reach: int) -> list[Edge]:
+def _measure_edges(signals: Floats, rows: Indices, samples: Indices, reach: int) -> list[Edge]:
     places = zip(rows[:_MOST_RECORDS].tolist(), samples.tolist(), strict=False)
     return [measure_edge(signals[row], sample, reach) for row, sample in places]
 
@@ -208,7 +210,7 @@ def slope_of(values: Floats) -> float:
     return float(times @ values / (times @ times))
 
 
-def _scatter(baseline: Floats) -> float:
+def _baseline_noise(baseline: Floats) -> float:
     """Return the rms about the mean or, on the tail of an earlier pulse, about that tail."""
     plain = float(baseline.std())
     if len(baseline) < 32:

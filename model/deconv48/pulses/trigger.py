@@ -60,11 +60,20 @@ class Discriminator(NamedTuple):
         return cls(round(level), math.ceil(max(_SIGMAS * noise, _LEAST_THRESHOLD / lsb)))
 
 
+class _Steps(NamedTuple):
+    """The steps that the trigger sees, in order. Records lie far apart on one axis of time."""
+
+    time: Indices
+    peak: Indices  # negative for a fall
+    wide: Flags  # wider than one pulse can be
+    is_pulse: Flags
+
+
 @dataclass(frozen=True)
 class Trigger:
     shaped: Design  # the design whose heights are read
-    design: Design  # the same filter with the fast shaper, on a datapath that cannot overflow
-    shortens: bool  # it takes the trapezoid of ``shaped``, and not that of ``design``
+    fast_design: Design  # the same filter with the fast shaper, on a datapath that cannot overflow
+    shortens: bool  # it takes the trapezoid of ``shaped``, and not that of ``fast_design``
     lsb: float
     rise: int
     fast: Discriminator
@@ -76,25 +85,22 @@ class Trigger:
     def measure(cls, design: Design, codes: Samples, threshold: float | None = None) -> "Trigger":
         """Fit the trigger to the noise, rise and widths that (records, samples) show."""
         codes = codes[: max(1, SAMPLES_TO_MEASURE // codes.shape[1]), :SAMPLES_TO_MEASURE]
-        seen = survey(codes[:_RECORDS_FOR_RISE].astype(float), design.polarity)
-        if not seen.polarity and len(codes) > _RECORDS_FOR_RISE:
-            highest = np.argsort(np.ptp(codes.astype(float), axis=1))[-_RECORDS_FOR_RISE:]
-            seen = survey(codes[highest].astype(float), design.polarity)
-        flat_top = abs(design.window - design.average)
-        usual = (seen.rise + seen.slowest_rise) / 2 if seen.polarity else flat_top / 4
-        rise = min(round(max(usual, 0.8 * (design.rise - 1))), _LONGEST_RISE)
-        average = max(2, (rise + 1) // 2)
-        words = {"sample_bits": min(design.adc.bits + 9, 48)} if design.adc.bits > 20 else {}
-        shaper = {"window": average + rise, "average": average}
-        quick = design.with_settings(
-            {"shaper": shaper, "datapath": words, "channels": None, "hardware": None}
+        rise = _rise(design, codes)
+        fast_design = _with_fast_shaper(design, rise)
+        window, average, spread = fast_design.window, fast_design.average, max(rise / 2, 1)
+        result = simulate(fast_design, codes)
+        unmeasured = cls(
+            shaped=design,
+            fast_design=fast_design,
+            shortens=False,
+            lsb=result.trapezoid_lsb,
+            rise=rise,
+            fast=Discriminator(0, 0),
+            slow=None,
+            widths=(window + spread + 1, window + average + 2 * spread + 1),
         )
-        result, spread = simulate(quick, codes), max(rise / 2, 1)
-        widths = (quick.window + spread + 1, quick.window + average + 2 * spread + 1)
-        blank = cls(
-            design, quick, False, result.trapezoid_lsb, rise, Discriminator(0, 0), None, widths
-        )
-        trigger, fast = blank._fitted(result.trapezoid, threshold)
+        trigger, fast_trace = unmeasured._measured_on(result.trapezoid, threshold)
+
         long_enough = design.window >= design.average >= max(SPAN, average)
         if not long_enough or codes.shape[1] > _LONGEST_SHORTENED:
             return trigger
@@ -102,24 +108,24 @@ class Trigger:
         if result.trapezoid.dtype != np.int32 or result.overflow_count:
             return trigger
         lsb = result.trapezoid_lsb * design.average / average
-        shortcut, short = replace(blank, shortens=True, lsb=lsb)._fitted(
-            result.trapezoid, threshold
-        )
-        error = np.abs(short * (lsb / trigger.lsb) - fast).max()
-        return (
-            replace(trigger, shortcut=shortcut)
-            if 2 * _SIGMAS * error < trigger.fast[1]
-            else trigger
-        )
+        shortening = replace(unmeasured, shortens=True, lsb=lsb)
+        shortcut, short_trace = shortening._measured_on(result.trapezoid, threshold)
+        error = np.abs(short_trace * (lsb / trigger.lsb) - fast_trace).max()
+        if 2 * _SIGMAS * error < trigger.fast.threshold:
+            return replace(trigger, shortcut=shortcut)
+        return trigger
 
-    def _fitted(self, trace: Trace, threshold: float | None) -> tuple["Trigger", Trace]:
+    def _measured_on(self, trace: Trace, threshold: float | None) -> tuple["Trigger", Trace]:
         """Return the trigger with the thresholds and widths of a trace, and its fast trapezoid."""
         (fast_trace, slow_trace), lsb = self._scanner(trace).both_traces(), self.lsb
         fast = Discriminator.for_noise(fast_trace, lsb)
         slow = Discriminator.for_noise(slow_trace, lsb) if slow_trace.size else None
         if threshold is not None:
             given = Discriminator(0, int(min(threshold / lsb, 2**33)))
-            fast, slow = (fast, given) if slow and given[1] < fast[1] else (given, None)
+            if slow and given.threshold < fast.threshold:
+                slow = given
+            else:
+                fast, slow = given, None
         elif slow and slow.threshold > 0.8 * fast.threshold:
             slow = None
         trigger = replace(self, fast=fast, slow=slow)
@@ -133,7 +139,7 @@ class Trigger:
     @property
     def resolving_time(self) -> int:
         """The samples from which on two pulses are found as two, or flagged."""
-        return self.design.window + 2 * self.design.average - 2
+        return self.fast_design.window + 2 * self.fast_design.average - 2
 
     @property
     def delay(self) -> int:
@@ -148,54 +154,57 @@ class Trigger:
     @property
     def context(self) -> int:
         """The samples on each side of a pulse that decide its height and flags."""
-        return 2 * self.reach + 8 * self.design.window + 4 * STRIDE * sum(self._slow_shaper)
+        return 2 * self.reach + 8 * self.fast_design.window + 4 * STRIDE * sum(self._slow_shaper)
 
     def find(self, codes: Samples, trace: Trace | None = None, may_clip: bool = True) -> PulseList:
         """``codes`` is (records, samples). ``trace`` is the trapezoid that it takes, if known."""
         if trace is None:
-            trace = simulate(self.shaped if self.shortens else self.design, codes).trapezoid
+            trace = simulate(self.shaped if self.shortens else self.fast_design, codes).trapezoid
+        pitch = trace.shape[1] + 2 * self.context  # from one record to the next, in time
+        steps = self._steps(trace, pitch)
+        row, start = np.divmod(steps.time, pitch)
+        uneven = np.zeros(len(trace), bool)
+        if self.shaped.adc.baseline is None:
+            uneven[row[self._moves_baseline(start, steps.peak)]] = True
+        pile_up = (steps.wide | self._piled_up(steps.time, steps.peak))[steps.is_pulse]
+        row, start = row[steps.is_pulse], start[steps.is_pulse]
+        clipped = self._clipped(codes, row, start) if may_clip else np.zeros(len(row), bool)
+        return PulseList(row, start, start + self.delay, pile_up, clipped, uneven)
+
+    def _steps(self, trace: Trace, pitch: int) -> _Steps:
+        fast_by = (*self.fast, 4 * self.fast_design.window)
         slow_by = self.slow and (*self.slow, 2 * self._slow_shaper[1])
-        swings, slow_swings = self._scanner(trace).swings(
-            (*self.fast, 4 * self.design.window), slow_by
-        )
-        row, crossing, peak, half, foot = swings.T
-        start = np.maximum(crossing - self.design.average // 2, 0)
+        crossings, slow_crossings = self._scanner(trace).threshold_crossings(fast_by, slow_by)
+        row, half_way, peak, half, foot = crossings.T
+        start = np.maximum(half_way - self.fast_design.average // 2, 0)
         # Pulses too close to part make the fast trapezoid wide.
         size = peak / max(self.fast.threshold, 1)
         wide = half > self.widths[0] * np.where(size > _THRESHOLDS_FOR_WIDTHS[0], 1, 1.5)
         wide = (wide & (size > 2)) | ((foot > self.widths[1]) & (size > _THRESHOLDS_FOR_WIDTHS[1]))
         # The filter starts from rest, so a record that starts off its baseline begins with a step.
-        is_pulse = (peak > 0) & (start >= self.design.average)
-        # Records lie far apart on one axis of time.
-        pitch = trace.shape[1] + 2 * self.context
-        time = row * pitch + start
-        if self.slow and len(small := self._small_pulses(slow_swings, time, pitch)):
-            order = np.argsort(np.append(time, small), kind="stable")
-            late = small % pitch > self._slow_shaper[0] * STRIDE // 2
-            time, peak, wide, is_pulse = (
-                np.append(old, np.broadcast_to(new, len(small)))[order]
-                for old, new in (
-                    (time, small),
-                    (peak, self.slow.threshold),
-                    (wide, False),
-                    (is_pulse, late),
-                )
-            )
-        row, start = np.divmod(time, pitch)
-        uneven = np.zeros(len(trace), bool)
-        if self.shaped.adc.baseline is None:
-            count = self.shaped.adc.baseline_samples
-            # A pulse that soon decays moves the mean of a long baseline by little.
-            lasts = 1 / max(count * (1 - abs(max(self.shaped.zeros, key=abs, default=0))), 1)
-            matters = 2 * lasts * np.abs(peak) >= (self.slow or self.fast).threshold
-            uneven[row[(start < count) & matters]] = True
-        pile_up = (wide | self._spoilt(time, peak))[is_pulse]
-        row, start = row[is_pulse], start[is_pulse]
-        clipped = self._clipped(codes, row, start) if may_clip else np.zeros(len(row), bool)
-        return PulseList(row, start, start + self.delay, pile_up, clipped, uneven)
+        is_pulse = (peak > 0) & (start >= self.fast_design.average)
+        steps = _Steps(row * pitch + start, peak, wide, is_pulse)
+        if not self.slow or not len(times := self._small_pulses(slow_crossings, steps.time, pitch)):
+            return steps
+        small = _Steps(
+            time=times,
+            peak=np.full(len(times), self.slow.threshold),
+            wide=np.zeros(len(times), bool),
+            is_pulse=times % pitch > self._slow_shaper[0] * STRIDE // 2,
+        )
+        order = np.argsort(np.append(steps.time, times), kind="stable")
+        return _Steps._make(np.append(*pair)[order] for pair in zip(steps, small, strict=True))
+
+    def _moves_baseline(self, start: Indices, peak: Indices) -> Flags:
+        """Mark the steps that shift their record's automatic baseline by half a threshold."""
+        count = self.shaped.adc.baseline_samples
+        # A pulse that soon decays moves the mean of a long baseline by little.
+        slowest = abs(max(self.shaped.zeros, key=abs, default=0))
+        share = 1 / max(count * (1 - slowest), 1)
+        return (start < count) & (2 * share * np.abs(peak) >= (self.slow or self.fast).threshold)
 
     def _scanner(self, trace: Trace) -> Scanner:
-        fast, (average, window) = self.design, self._slow_shaper
+        fast, (average, window) = self.fast_design, self._slow_shaper
         shapers = (self.shaped.window, self.shaped.average, fast.window, fast.average)
         slow = None
         if average * STRIDE > 2 * fast.average:
@@ -205,13 +214,14 @@ class Trigger:
         return Scanner(trace, shapers if self.shortens else None, slow)
 
     def _usual_widths(self, trace: Trace) -> tuple[float, float]:
-        """Where there are pulses enough, they show how wide a single one can be."""
-        _, crossing, peak, *widths = (
-            self._scanner(trace).swings((*self.fast, 4 * self.design.window))[0].T
-        )
+        """Return the widths that a single pulse can have, measured if there are enough pulses."""
+        fast_by = (*self.fast, 4 * self.fast_design.window)
+        _, half_way, peak, *widths = self._scanner(trace).threshold_crossings(fast_by)[0].T
         limits = list(self.widths)
         for k, thresholds in enumerate(_THRESHOLDS_FOR_WIDTHS):
-            strong = (peak > thresholds * self.fast.threshold) & (crossing > self.design.window)
+            strong = (peak > thresholds * self.fast.threshold) & (
+                half_way > self.fast_design.window
+            )
             if strong.sum() >= _FEWEST_FOR_WIDTHS:
                 usual, high = np.percentile(widths[k][strong], [50, 90])
                 limits[k] = float(max(1.1 * usual, high + 2 * (high - usual)) + 1)
@@ -221,32 +231,31 @@ class Trigger:
     def _slow_shaper(self) -> tuple[int, int]:
         """Its average and window, in strides."""
         average = min(self.shaped.window, self.shaped.average, 4096) // (4 * STRIDE)
-        return average, average + (
-            self.design.window + self.design.average + self.rise
-        ) // STRIDE + 2
+        flat_top = self.fast_design.window + self.fast_design.average + self.rise
+        return average, average + flat_top // STRIDE + 2
 
-    def _small_pulses(self, swings: Indices, known: Indices, pitch: int) -> Indices:
-        """Return the times of the pulses that only the slow trapezoid's swings show."""
-        (average, window), (row, crossing, peak, half, _) = self._slow_shaper, swings.T
-        summed = 0 if self.shortens else self.design.window + self.design.average
+    def _small_pulses(self, crossings: Indices, known: Indices, pitch: int) -> Indices:
+        """Return the times of the pulses that only the slow trapezoid's crossings show."""
+        (average, window), (row, half_way, peak, half, _) = self._slow_shaper, crossings.T
+        summed = 0 if self.shortens else self.fast_design.window + self.fast_design.average
         lag = (STRIDE * (average - 1) + summed) // 2
-        time = row * pitch + np.maximum(STRIDE * crossing - lag, 0)
+        time = row * pitch + np.maximum(STRIDE * half_way - lag, 0)
         span = STRIDE * (average + window)
         alone = np.searchsorted(known, time - span) == np.searchsorted(known, time + span)
-        # A wider or higher swing without a fast one is a drift, such as a wrong decay leaves.
+        # A wider or higher crossing without a fast one is a drift, such as a wrong decay leaves.
         return time[alone & (peak > 0) & (peak < 2 * self.fast.threshold) & (half < 1.5 * window)]
 
-    def _spoilt(self, time: Indices, peak: Indices) -> Flags:
+    def _piled_up(self, time: Indices, peak: Indices) -> Flags:
         """Mark what has a rise within reach, or a fall of half its height, such as a reset."""
-        spoilt, rises = np.zeros(len(time), bool), np.flatnonzero(peak > 0)
+        piled_up, rises = np.zeros(len(time), bool), np.flatnonzero(peak > 0)
         close = np.diff(time[rises]) <= self.reach
-        spoilt[rises[:-1][close]] = spoilt[rises[1:][close]] = True
+        piled_up[rises[:-1][close]] = piled_up[rises[1:][close]] = True
         if len(falls := np.flatnonzero(peak < 0)):
             first, end = np.searchsorted(time[falls], [time - self.reach, time + self.reach + 1])
             depths = np.append(-peak[falls], 0)
             deepest = np.maximum.reduceat(depths, np.column_stack([first, end]).ravel())[::2]
-            spoilt |= (first < end) & (2 * deepest > peak)
-        return spoilt
+            piled_up |= (first < end) & (2 * deepest > peak)
+        return piled_up
 
     def _clipped(self, codes: Samples, row: Indices, start: Indices) -> Flags:
         low, high = self.shaped.rails
@@ -255,6 +264,26 @@ class Trigger:
         at_rail, width = np.flatnonzero((codes <= low) | (codes >= high)), codes.shape[1]
         span = row * width + np.clip([start - self.reach, start + self.delay + 1], 0, width)
         return np.asarray(np.diff(np.searchsorted(at_rail, span), axis=0)[0] > 0)
+
+
+def _rise(design: Design, codes: Samples) -> int:
+    """Return the samples that the pulses take to rise."""
+    seen = survey(codes[:_RECORDS_FOR_RISE].astype(float), design.polarity)
+    if not seen.polarity and len(codes) > _RECORDS_FOR_RISE:
+        highest = np.argsort(np.ptp(codes.astype(float), axis=1))[-_RECORDS_FOR_RISE:]
+        seen = survey(codes[highest].astype(float), design.polarity)
+    flat_top = abs(design.window - design.average)
+    usual = (seen.rise + seen.slowest_rise) / 2 if seen.polarity else flat_top / 4
+    return min(round(max(usual, 0.8 * (design.rise - 1))), _LONGEST_RISE)
+
+
+def _with_fast_shaper(design: Design, rise: int) -> Design:
+    average = max(2, (rise + 1) // 2)
+    words = {"sample_bits": min(design.adc.bits + 9, 48)} if design.adc.bits > 20 else {}
+    shaper = {"window": average + rise, "average": average}
+    return design.with_settings(
+        {"shaper": shaper, "datapath": words, "channels": None, "hardware": None}
+    )
 
 
 def heights_at(pulses: PulseList, trapezoid: Floats | Trace) -> Floats:

@@ -15,6 +15,17 @@ _MOST_BINS = 400
 
 
 def fit_page(fit: FitFigures) -> str:
+    return render(
+        "fit",
+        source=fit.source,
+        fit=fit,
+        left_out=describe_left_out(fit.aligned.left_out),
+        plot=_models(fit),
+        resolution_plot=_resolution(fit),
+    )
+
+
+def _models(fit: FitFigures) -> str:
     pulses, found = fit.aligned, fit.fitted
     mean, settled = found.mean_pulse, pulses.settled
     shown = {model.order: model for model in found.models if model.usable}
@@ -28,13 +39,14 @@ def fit_page(fit: FitFigures) -> str:
         for order, model in sorted(shown.items()):
             curve = model.shape.samples(len(mean))
             curve *= curve[settled:] @ mean[settled:] / (curve[settled:] @ curve[settled:])
+            is_chosen = model is found.chosen
+            label = f"order {order}, chosen" if is_chosen else f"order {order}"
             style: dict[str, Any] = {
                 "color": COLOURS[order - 1],
-                "label": f"order {order}" + ", chosen" * (model is found.chosen),
+                "label": "no decay" if fit.resets else label,
+                "zorder": 3 if is_chosen else 2,
             }
-            style["zorder"] = 2 + (model is found.chosen)
-            style |= {"label": "no decay"} if fit.resets else {}
-            if order == 1 or model is found.chosen:
+            if order == 1 or is_chosen:
                 trace(averaged, curve, linewidth=0.9, **style)
             residuals.plot(*_binned(100 * (mean - curve) / curve[0], settled), **style)
             step = model.shape.deconvolve(mean)
@@ -51,14 +63,7 @@ def fit_page(fit: FitFigures) -> str:
             axes.set(title=title, xlabel="samples from the edge", ylabel=unit)
         averaged.legend()
         residuals.legend()
-    return render(
-        "fit",
-        source=fit.source,
-        fit=fit,
-        left_out=describe_left_out(pulses.left_out),
-        plot=drawn.uri,
-        resolution_plot=_resolution(fit),
-    )
+    return drawn.uri
 
 
 def _resolution(fit: FitFigures) -> str:

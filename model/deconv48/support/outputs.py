@@ -62,12 +62,10 @@ def check_replaceable(
     if is_among(target, inputs):
         raise InputError(f"{target} is also an input; choose another name for the output")
     if not force and not is_ours(target):
-        raise InputError(
-            f"{target} exists and is not an untouched output of this command; "
-            "choose another name"
-            + f", or pass {argument('force', True)} to replace it"
-            * (force is not None)
-        )
+        cure = "choose another name"
+        if force is not None:
+            cure += f", or pass {argument('force', True)} to replace it"
+        raise InputError(f"{target} exists and is not an untouched output of this command; {cure}")
 
 
 def check_folder(target: Path) -> None:

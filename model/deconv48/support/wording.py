@@ -42,4 +42,4 @@ def counted(count: float, noun: str) -> str:
     >>> counted(1, "pulse"), counted(0, "pulse"), counted(1234567, "word"), counted(0.5, "RAM")
     ('1 pulse', '0 pulses', '1234567 words', '0.5 RAMs')
     """
-    return f"{count:.15g} {noun}{'s' * (count != 1)}"
+    return f"{count:.15g} {noun if count == 1 else noun + 's'}"
