@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from deconv48.verification.vectors.plain_cases import clocked
 from deconv48.verification.vectors.reader import open_case
-from deconv48.verification.vectors.writer import clocked
 from support import needs
 
 

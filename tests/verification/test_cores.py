@@ -48,7 +48,7 @@ FAULTS = {
     "the delay RAM survives a reset": (
         "strobed",
         "reset",
-        "reset",
+        "a delay line or other state may survive the reset",
         "stored == length ? ram[tail] : 26'sd0",
         "ram[tail]",
     ),

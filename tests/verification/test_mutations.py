@@ -377,7 +377,7 @@ def never_cleared(text):
 MISTAKES_OF_CONTROL = [
     ("stalls", TOP, on_every_clock("section1_x1", "section1_x0"), "section1's delayed input"),
     ("stalls", TOP, on_every_clock("section3_x1", "section3_x0"), "section3's delayed input"),
-    ("reset", DELAY, never_cleared, "the memory of difference and trapezoid keeps"),
+    ("reset", DELAY, never_cleared, "a delay line or other state may survive the reset"),
 ]
 
 

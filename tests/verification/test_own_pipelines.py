@@ -60,14 +60,10 @@ def test_any_pipeline_passes(simulated, case, enable, extra, tolerance):
 @pytest.mark.parametrize(
     ("case", "parameters", "cause"),
     [
-        ("reset", {"FAULT": "first ring"}, "the memory of difference keeps"),
-        pytest.param("reset", {"FAULT": "second ring"}, "the memory of d keeps", marks=slow),
-        pytest.param(
-            "reset", {"FAULT": "rings"}, "the memory of difference and d keeps", marks=slow
-        ),
-        pytest.param(
-            "reset", {"FAULT": "lines"}, "the memory of difference and d keeps", marks=slow
-        ),
+        ("reset", {"FAULT": "first ring"}, "may survive the reset"),
+        ("reset", {"FAULT": "second ring"}, "may survive the reset"),
+        ("reset", {"FAULT": "rings"}, "may survive the reset"),
+        ("reset", {"FAULT": "lines"}, "may survive the reset"),
         ("reset", {"FAULT": "baseline"}, None),
         ("stalls", {"FAULT": "line runs"}, "difference's delay line moves on every clock"),
         ("stalls", {"FAULT": "line runs", "ENABLE": 1}, "difference's delay line moves"),

@@ -3,14 +3,12 @@ import pytest
 
 import deconv48
 from deconv48.kernel.float_chain import ideal_trapezoid
-from deconv48.verification.diagnosis.causes import explain
-from deconv48.verification.scoreboard.segments import segments_of
-from deconv48.verification.scoreboard.tolerance import (
-    find_lag,
-    fit_scale,
-    float_error,
-    float_trapezoid,
-)
+from deconv48.verification.diagnosis.causes import diagnose
+from deconv48.verification.scoreboard.bursts import bursts_of
+from deconv48.verification.scoreboard.lag import Reading, align
+from deconv48.verification.scoreboard.scoreboard import Scoreboard
+from deconv48.verification.scoreboard.tolerance import fit_scale, float_error, float_trapezoid
+from deconv48.verification.scoreboard.words import OutputWords
 from deconv48.verification.vectors.reader import open_case
 from support import THOROUGH, small_design, write_vectors_and_rtl
 
@@ -32,10 +30,20 @@ def ideal_of(case, design=DESIGN):
     return float_trapezoid(design, case.codes(), case.baseline)
 
 
+def reading_of(words, most_lag=0):
+    return Reading(OutputWords(words, np.ones(len(words), bool)), range(most_lag + 1))
+
+
+def find_lag(case, words, most):
+    scoreboard = Scoreboard(case, case.datapath.output, tolerance=1)
+    (found,) = align(scoreboard, [reading_of(words, most)], ideal_of(case))
+    return found.lag if found.scale else None
+
+
 def explained(case, words):
-    words = np.floor(words).astype(np.int64)
-    causes = explain(case, segments_of(case.clocks()), 0, words, np.ones(len(words), bool))
-    return [cause.description for cause in causes]
+    reading = reading_of(np.floor(words).astype(np.int64))
+    found = diagnose(Scoreboard(case, case.datapath.output), bursts_of(case), [reading])
+    return [part.description for part in (*found.causes, found.fit) if part] if found else []
 
 
 def test_the_float_chain_is_the_budgets(case):
@@ -46,7 +54,7 @@ def test_the_float_chain_is_the_budgets(case):
 def test_scale_and_lag(case, scale, lag):
     ideal = ideal_of(case)
     words = np.concatenate([np.zeros(lag), np.rint(ideal / scale), np.zeros(9)])
-    assert find_lag(words, ideal, 400) == lag
+    assert find_lag(case, words, 400) == lag
     error = float_error(words[lag:], ideal, fit_scale(words[lag:], ideal))
     assert error.scale == pytest.approx(scale, rel=2e-3)
     assert (error.largest < abs(scale), error.first_overflow) == (True, None)
@@ -55,11 +63,11 @@ def test_scale_and_lag(case, scale, lag):
 @pytest.mark.parametrize("rule", ["wrap", "saturate"])
 @pytest.mark.parametrize("name", ["paper_pulses", "rails", "overflow", "pile_up"])
 def test_an_overflow_is_placed_and_spoils_no_scale(vectors, name, rule):
-    ideal = ideal_of(open_case(vectors / name))
+    ideal = ideal_of(case := open_case(vectors / name))
     right = np.rint(ideal * 37)
     half = 2 ** int(np.log2(np.abs(right).max() / 1.3))
     words = (right + half) % (2 * half) - half if rule == "wrap" else right.clip(-half, half - 1)
-    assert find_lag(np.append(np.zeros(5), words), ideal, 64) == 5
+    assert find_lag(case, np.append(np.zeros(5), words), 64) == 5
     error = float_error(words, ideal, fit_scale(words, ideal))
     assert error.scale == pytest.approx(1 / 37, rel=1e-3)
     assert error.first_overflow == np.flatnonzero(words != right)[0]
@@ -78,7 +86,7 @@ def test_what_does_not_follow_has_no_scale(case):
     ideal = ideal_of(case)
     junk = np.random.default_rng(0).integers(-999, 999, len(ideal))
     for words in (0 * junk, 0 * junk + 5, junk, junk[:0]):
-        assert (fit_scale(words, ideal), find_lag(words, ideal, 20)) == (None, None)
+        assert (fit_scale(words, ideal), find_lag(case, words, 20)) == (None, None)
         assert explained(case, words) == []
 
 

@@ -5,9 +5,10 @@ from numbers import Integral, Real
 
 from deconv48.support.errors import InputError, argument
 from deconv48.support.outputs import StrPath, user_path
+from deconv48.verification.dumps.comparison import compare_dump
 from deconv48.verification.dumps.reading import DumpOptions, check_options
+from deconv48.verification.dumps.report import Comparison
 from deconv48.verification.dumps.waveforms import WIDEST_WORD
-from deconv48.verification.scoreboard.comparison import Comparison, compare_dump
 from deconv48.verification.vectors.reader import open_case
 
 _MOST_LATENCY = 1 << 31
@@ -18,7 +19,7 @@ def compare(
     dump: StrPath,
     *,
     signal: str | None = None,
-    node: str = "trapezoid",
+    node: str | None = None,
     valid: str | None = None,
     clock: str | None = None,
     radix: str | None = None,
@@ -29,14 +30,39 @@ def compare(
 ) -> Comparison:
     """Hold a dump of your own RTL against a vector case, and name the likely mistake.
 
-    ``latency`` requires that many words of the dump ahead of the first result. With a
-    ``tolerance`` in codes, the words may have any scale, and are judged against the float chain.
-    ``bits`` is their width. ``valid_is`` says whether ``valid`` is an "enable" or a "strobe".
+    Parameters
+    ----------
+    case : path
+        The folder of one vector case.
+    dump : path
+        Your output: a word on each line, a table, an ILA export, or a VCD, FST or GHW file.
+    signal : str, optional
+        The column or variable to compare. By default, the one that is named like the node.
+    node : str, optional
+        The node that the words should equal. By default, the output.
+    valid : str, optional
+        Only the rows or clocks in which this signal is high count.
+    clock : str, optional
+        The clock in a waveform.
+    radix : {"hex", "dec", "bin"}, optional
+        By default, it is told from the digits.
+    latency : int, optional
+        Require so many words ahead of the first result. By default, any number may come.
+    tolerance : float, optional
+        Judge against the float chain, at any scale, and allow this error in codes.
+    bits : int, optional
+        The width of the words, where the dump hides it.
+    valid_is : {"enable", "strobe"}, optional
+        Whether ``valid`` is high one clock ahead of its word, or with it. By default, try both.
+
+    Returns
+    -------
+    Comparison
     """
     for name, path in (("case", case), ("dump", dump)):
         if not isinstance(path, str) and not hasattr(path, "__fspath__"):
             raise InputError(f"the {name} is of type {type(path).__name__}; give its path")
-    if not isinstance(node, str):
+    if not isinstance(node, str | None):
         raise InputError(f"{argument('node', node)} is no name; give it as text")
     if tolerance is not None:
         given: object = tolerance

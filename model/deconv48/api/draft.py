@@ -23,6 +23,20 @@ from deconv48.verification.dut.sources import hdl_sources, matching_files, read_
 
 @dataclass(frozen=True)
 class CoreDraft(JsonResult):
+    """A first description of a DUT.
+
+    Parameters
+    ----------
+    top : str
+        The module or entity that it describes.
+    text : str
+        The description, as TOML.
+    output : Path or None
+        The file that it was written to.
+    warnings : tuple of str
+        What could not be guessed, and needs an edit.
+    """
+
     top: str
     text: str
     output: Path | None
@@ -36,7 +50,23 @@ def draft_core(
     output: StrPath | None = None,
     force: bool = False,
 ) -> CoreDraft:
-    """Draft the description that ``verify`` needs, by guessing what each port is from its name."""
+    """Draft the description that ``verify`` needs, by guessing what each port is from its name.
+
+    Parameters
+    ----------
+    sources : path or sequence of paths
+        The DUT's Verilog, SystemVerilog or VHDL. Patterns such as ``rtl/*.v`` work.
+    top : str, optional
+        The top module or entity, where the sources have several.
+    output : path, optional
+        The file to write, such as ``core.toml``.
+    force : bool
+        Replace that file even if it holds something else.
+
+    Returns
+    -------
+    CoreDraft
+    """
     patterns = [sources] if isinstance(sources, str | os.PathLike) else sources
     matches = matching_files([str(user_path(one)) for one in patterns], Path())
     files, target = hdl_sources(matches), optional_path(output)

@@ -172,7 +172,7 @@ def _verify_dut(
         player = DutPlayer(
             description, whole_set, request.simulator, scratch, request.tolerance, scoreboard
         )
-        inputs += player.core.sources.files  # output_folder reads the list when the block ends
+        inputs += player.dut.sources.files  # output_folder reads the list when the block ends
         try:
             checks += player.play(cases, progress, not names or BACK_PRESSURE in names)
         except CompileError as error:

@@ -25,8 +25,8 @@ def compare(
         str | None, Option(metavar="NAME", help="The column or variable to compare.")
     ] = None,
     node: Annotated[
-        str, Option(metavar="NAME", help="The node that it should equal.")
-    ] = "trapezoid",
+        str | None, Option(metavar="NAME", help="The node to equal; by default, the output.")
+    ] = None,
     valid: Annotated[
         str | None, Option(metavar="NAME", help="Count only rows or clocks where this one is high.")
     ] = None,
@@ -87,15 +87,22 @@ def _compare_lines(result: "deconv48.Comparison") -> Iterator[str]:
             ("", "word", "in the dump", "expected", "got", "expected", "got"),
             (
                 (
-                    ">" * (row.index == result.first_mismatch),
+                    ">" if row.index == result.first_mismatch else "",
                     *(row.index, row.place, row.expected, row.got, row.expected_hex, row.got_hex),
                 )
                 for row in result.context
             ),
         )
         yield ""
+    yield from _cause_lines(result)
+
+
+def _cause_lines(result: "deconv48.Comparison") -> Iterator[str]:
     for number, cause in enumerate(result.causes):
-        yield f"{'Or equally' if number else 'This explains every word'}: {cause.description}."
+        if cause.kind == "reset":  # inferred from where the words go wrong, and not simulated
+            yield f"Likely cause: {cause.description}."
+        else:
+            yield f"{'Or equally' if number else 'This explains every word'}: {cause.description}."
     if result.context and not result.causes and result.tolerance is None:
         yield "No single usual mistake explains the dump. Compare earlier nodes with --node."
         if not result.valid_is and not result.resembles:

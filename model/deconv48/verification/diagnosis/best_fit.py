@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, average, difference, run_factors
 from deconv48.support.wording import figure, with_unit
-from deconv48.verification.scoreboard.tolerance import (
-    correlation,
-    fit_scale,
-    float_error,
-    float_steps,
-)
+from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.scoreboard.lag import correlation
+from deconv48.verification.scoreboard.scoreboard import Expected
+from deconv48.verification.scoreboard.tolerance import fit_scale, float_error, float_steps
+from deconv48.verification.vectors.reader import StoredCase
 
 _WITHIN = 0.005  # of the largest value; N off by one in 64 is three times that
 _BETTER = 4  # how many times closer a changed parameter must bring the fit
@@ -23,7 +24,8 @@ _FEWEST_LEVELS = 8
 _NO_DECAY = 1e-7
 
 
-class Likeness(NamedTuple):
+@dataclass(frozen=True)
+class BestFit:
     description: str
     misfit: float  # as a share of the largest value
     is_another: bool = False  # it has other lengths or another decay
@@ -37,16 +39,17 @@ class _Fit(NamedTuple):
     peak: float
 
 
-def likeness(
-    design: Design, codes: Floats, baseline: int, words: Floats, expected: Floats, lsb: float
-) -> Likeness | None:
-    """``expected`` is the bit-true trapezoid, whose unit is worth ``lsb`` codes."""
+def best_fit(case: StoredCase, burst: Burst, got: ArrayLike, expected: Expected) -> BestFit | None:
+    """Say which trapezoid the words are, if they are one. ``expected`` is the bit-true one."""
+    design, lsb = Design(case.design_tables), case.datapath.lsb(case.datapath.output)
+    words = np.asarray(got, np.float64)
+    bit_true = expected[: len(words)].astype(np.float64) * lsb
     if len(np.unique(words)) < _FEWEST_LEVELS:
         return None
-    steps = float_steps(design, codes[: len(words)], baseline)
+    steps = float_steps(design, burst.codes[: len(words)], burst.baseline)
     ideal = _shaped(steps, design.window, design.average)
     right = "the right trapezoid"
-    fits = [_fit(right, words, shape, lsb) for shape in (expected[: len(words)] * lsb, ideal)]
+    fits = [_fit(right, words, shape, lsb) for shape in (bit_true, ideal)]
     best = min(fits, key=lambda fit: fit.error)
     lengths = _lengths(words, steps, design)
     changed = [] if lengths == (design.window, design.average) else [_name(lengths, design)]
@@ -62,12 +65,12 @@ def likeness(
         best = min(closer, key=lambda fit: fit.error, default=best)
     if _holds(best, lsb):
         is_near = best.what == right and _is_unity(best.gain)
-        return Likeness(_describe(best), best.error / best.peak, best.what != right, is_near)
+        return BestFit(_describe(best), best.error / best.peak, best.what != right, is_near)
     scale = fit_scale(words, ideal)
     if scale and (end := float_error(words, ideal, scale).first_overflow):
         start = _fit(right, words[:end], ideal[:end], lsb)
         if _holds(start, lsb) and len(np.unique(words[:end])) >= _FEWEST_LEVELS:
-            return Likeness(f"{_describe(start)}, until it overflows at sample {end}", 1.0)
+            return BestFit(f"{_describe(start)}, until it overflows at sample {end}", 1.0)
     return None
 
 

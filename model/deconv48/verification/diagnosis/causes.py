@@ -1,25 +1,37 @@
-"""Explains a core's wrong words: by a mistake that reproduces them all, or by what they fit."""
+"""Explains wrong words: by a mistake that reproduces them all, by a reset, or by what they fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
+from typing import Generic
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from deconv48.design import Design
-from deconv48.kernel import simulate
-from deconv48.verification.diagnosis.best_fit import Likeness, likeness
+from deconv48.datapath import Datapath
+from deconv48.verification.diagnosis.best_fit import BestFit, best_fit
 from deconv48.verification.diagnosis.control_mistakes import control_mistakes
-from deconv48.verification.diagnosis.mistakes import Trace, usual_mistakes
+from deconv48.verification.diagnosis.mistakes import Mistake, Trace, usual_mistakes
 from deconv48.verification.diagnosis.operand_mistakes import operand_mistakes
-from deconv48.verification.scoreboard.segments import Segment as Segment
-from deconv48.verification.vectors.reader import StoredCase
+from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.scoreboard.lag import Reading, WordsT, agreeing_lag, align, likely_lags
+from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
 
 _MOST_CAUSES = 4
-_FEWEST_WORDS = 12
+_FEWEST_WORDS = 12  # many mistakes agree on fewer
 _FIRST_LOOKS = (4, 40, 500)  # most slow predictions are wrong within so many words
+_LAGS_TO_FIT = 5
+
+
+def named_mistakes(datapath: Datapath, bursts: Sequence[Burst], node: str) -> Iterator[Mistake]:
+    """Yield every mistake that has a name, as it would show in the last burst. Quick ones lead.
+
+    To add one, yield a ``Mistake`` from the family that it belongs to, or list a new family here.
+    """
+    codes, baseline = bursts[-1].codes, bursts[-1].baseline
+    yield from usual_mistakes(datapath, codes, baseline, node)  # another datapath
+    yield from operand_mistakes(datapath, codes, baseline, node)  # a sum's operands misread
+    yield from control_mistakes(datapath, bursts, node)  # shown by a pause or a reset
 
 
 @dataclass(frozen=True)
@@ -28,60 +40,121 @@ class Cause:
     description: str
 
 
-def explain(
-    case: StoredCase, segments: Sequence[Segment], index: int, words: ArrayLike, defined: ArrayLike
-) -> tuple[Cause, ...]:
-    """Explain the words that answer ``segments[index]``, one for each sample from its first.
+@dataclass(frozen=True)
+class Diagnosis(Generic[WordsT]):
+    """Either causes or a fit, for these words from this lag on."""
 
-    Return the mistakes that reproduce every word, or else one cause of the kind "fit", or nothing.
+    words: WordsT
+    lag: int
+    causes: tuple[Cause, ...] = ()
+    fit: BestFit | None = None
+    explains_every_word: bool = False  # the causes are named mistakes
+
+
+def diagnose(
+    scoreboard: Scoreboard,
+    bursts: Sequence[Burst],
+    readings: Sequence[Reading[WordsT]],
+    *,
+    first_burst_was_right: bool = False,
+    readings_to_fit: Sequence[Reading[WordsT]] | None = None,
+) -> Diagnosis[WordsT] | None:
+    """Explain the wrong results of the last burst, with the surest kind of cause that applies.
+
+    ``readings_to_fit`` replace the others in the fit, which takes words of any width.
     """
-    segment = segments[index]
-    got = np.asarray(words)[: len(segment.codes)]
-    # Many mistakes agree on a few words, or on a constant.
-    if len(got) < _FEWEST_WORDS or not np.ptp(got) or not np.asarray(defined)[: len(got)].all():
-        return ()
-    right = simulate(case.datapath, segment.codes, baseline=segment.baseline).trapezoid
-    if np.array_equal(got, right[: len(got)]):
-        return ()
-
-    def matches(trace: Trace) -> bool:
-        return np.array_equal(got[: len(trace)], trace[: len(got)])
-
-    if named := named_mistakes(case, segments[: index + 1], "trapezoid", matches):
-        return tuple(cause for cause, _ in named)
-    if not (found := resemblance(case, segment, got)):
-        return ()
-    hint = ", so look at how it rounds and at its state after a reset" * found.is_near
-    return (Cause("fit", f"the output is {found.description}{hint}"),)
+    if scoreboard.is_exact and (named := _by_named_mistakes(scoreboard, bursts, readings)):
+        return named
+    if first_burst_was_right and (stale := _by_surviving_state(scoreboard, bursts, readings)):
+        return stale
+    return _by_fit(scoreboard, bursts[-1], readings if readings_to_fit is None else readings_to_fit)
 
 
-def named_mistakes(
-    case: StoredCase, segments: Sequence[Segment], node: str, matches: Callable[[Trace], bool]
-) -> list[tuple[Cause, Trace]]:
-    """Return the mistakes whose trace for the last segment ``matches``, as do its first words."""
-    last, found = segments[-1], dict[Cause, Trace]()
-    count = len(last.codes)
-    for mistake in chain(
-        usual_mistakes(case.datapath, last.codes, last.baseline, node),
-        operand_mistakes(case.datapath, last.codes, last.baseline, node),
-        control_mistakes(case.datapath, segments, node),
-    ):
+def _by_named_mistakes(
+    scoreboard: Scoreboard, bursts: Sequence[Burst], readings: Sequence[Reading[WordsT]]
+) -> Diagnosis[WordsT] | None:
+    if not readings:
+        return None
+    expected = scoreboard.expected(bursts[-1])
+    find = partial(_find_trace, scoreboard, readings, expected)
+    found: dict[Cause, tuple[WordsT, int]] = {}
+    for mistake in named_mistakes(scoreboard.case.datapath, bursts, scoreboard.node):
         cause = Cause(mistake.kind, mistake.description)
         if mistake.slow and any(other.kind != cause.kind for other in found):
             break
-        looks = [look for look in _FIRST_LOOKS if mistake.slow and look < count]
-        with suppress(OverflowError):  # a mistake can push a word past any limit
-            if cause not in found and all(matches(mistake.predict(look)) for look in looks):
-                trace = mistake.predict(count)
-                # One that silences the output would "explain" any dead core.
-                if np.ptp(trace) and matches(trace):
-                    found[cause] = trace
-    return list(found.items())[:_MOST_CAUSES]
+        if cause not in found and (place := _find_mistake(mistake, len(expected), find)):
+            found[cause] = place
+    if not found:
+        return None
+    words, lag = next(iter(found.values()))
+    return Diagnosis(words, lag, causes=tuple(found)[:_MOST_CAUSES], explains_every_word=True)
 
 
-def resemblance(case: StoredCase, segment: Segment, words: ArrayLike) -> Likeness | None:
-    """Say which trapezoid the words are, if they are one."""
-    right = simulate(case.datapath, segment.codes, baseline=segment.baseline).trapezoid
-    codes, got = segment.codes.astype(np.float64), np.asarray(words, np.float64)
-    design, lsb = Design(case.design_tables), case.datapath.lsb("trapezoid")
-    return likeness(design, codes, segment.baseline, got, right.astype(np.float64), lsb)
+def _find_mistake(
+    mistake: Mistake, count: int, find: Callable[[Trace], tuple[WordsT, int] | None]
+) -> tuple[WordsT, int] | None:
+    looks = [look for look in _FIRST_LOOKS if mistake.slow and look < count]
+    with suppress(OverflowError):  # a mistake can push a word past any limit
+        if all(find(mistake.predict(look)) for look in looks):
+            return find(mistake.predict(count))
+    return None
+
+
+def _find_trace(
+    scoreboard: Scoreboard, readings: Sequence[Reading[WordsT]], expected: Expected, trace: Trace
+) -> tuple[WordsT, int] | None:
+    """Return the words that hold a mistake's trace, or the start of one, and at which lag."""
+    for reading in readings:
+        most = min(len(trace), len(reading.words))
+        fewest = max(most // 2 + 1, min(_FEWEST_WORDS, len(trace)))
+        if (lag := agreeing_lag(scoreboard, reading, trace, fewest)) is None:
+            continue
+        results = reading.words[lag : lag + len(trace)]
+        # A mistake that silences the output would "explain" any dead DUT.
+        shows = np.ptp(results.values) and not scoreboard.agrees(results, expected).all()
+        if shows or len(trace) < len(expected):
+            return reading.words, lag
+    return None
+
+
+def _by_surviving_state(
+    scoreboard: Scoreboard, bursts: Sequence[Burst], readings: Sequence[Reading[WordsT]]
+) -> Diagnosis[WordsT] | None:
+    """Old state shows before the delay lines have filled again, however those are built."""
+    datapath, expected = scoreboard.case.datapath, scoreboard.expected(bursts[-1])
+    nearest = align(scoreboard, readings, expected)[0]
+    words = readings[nearest.reading].words
+    first = scoreboard.judge(words[nearest.lag :], expected).first_mismatch
+    if first is None or first > datapath.window + datapath.average:
+        return None
+    text = (
+        "the results from power-up are right, but after a reset they are wrong from result "
+        f"{first}, so a delay line or other state may survive the reset"
+    )
+    if bursts[-1].baseline != bursts[0].baseline:
+        text += ", unless the change of baseline is at fault"
+    return Diagnosis(words, nearest.lag, causes=(Cause("reset", text),))
+
+
+def _by_fit(
+    scoreboard: Scoreboard, burst: Burst, readings: Sequence[Reading[WordsT]]
+) -> Diagnosis[WordsT] | None:
+    if scoreboard.node != scoreboard.case.datapath.output:
+        return None
+    exact = Scoreboard(scoreboard.case, scoreboard.node)
+    expected, fits = exact.expected(burst), []
+    for nearest in align(exact, readings, expected):
+        reading = readings[nearest.reading]
+        # Another M or N moves the nearest lag away from the true one.
+        for lag in dict.fromkeys([nearest.lag, *likely_lags(reading, expected)[:_LAGS_TO_FIT]]):
+            results = reading.words[lag : lag + len(expected)]
+            is_enough = 2 * len(results) > len(expected)
+            if not is_enough or not results.defined.all() or exact.agrees(results, expected).all():
+                continue
+            if fit := best_fit(scoreboard.case, burst, results.values, expected):
+                fits.append((fit, reading.words, lag))
+    if not fits:
+        return None
+    fit, words, lag = min(fits, key=lambda found: found[0].misfit)
+    # With a tolerance, the verdict already states the scale and the error of the right trapezoid.
+    return Diagnosis(words, lag, fit=fit) if scoreboard.is_exact or fit.is_another else None

@@ -16,10 +16,10 @@ from deconv48.verification.dumps.tables import WORD, read_column, usual_names
 from deconv48.verification.dumps.vcd_reader import VcdFile
 from deconv48.verification.dumps.waveforms import WIDEST_WORD, sample_waveform
 from deconv48.verification.dumps.wellen_reader import WellenFile, is_fst_or_ghw
+from deconv48.verification.scoreboard.words import OutputWords, Selection
 from deconv48.verification.vectors.word_files import LARGEST_FILE
 
 Unit = Literal["sample", "clock"]
-Places = NDArray[np.int64]
 
 RADIXES = {"hex": 16, "decimal": 10, "dec": 10, "binary": 2, "bin": 2}
 VALID_KINDS = ("enable", "strobe")
@@ -39,12 +39,10 @@ class DumpOptions:
 
 
 @dataclass(frozen=True)
-class Dump:
+class Dump(OutputWords):
     """One reading of a file."""
 
-    values: NDArray[np.int64] | NDArray[np.float64]  # floats for words of any width
-    defined: NDArray[np.bool_]  # false for X, U and Z
-    places: Places  # each word's line or time
+    places: NDArray[np.int64]  # each word's line or time
     time_unit: str | None = None
     signal: str | None = None  # the column that was read, where there was a choice
     valid_is: str | None = None
@@ -55,13 +53,8 @@ class Dump:
         number = self.places[index]
         return f"time {number} x {self.time_unit}" if self.time_unit else f"line {number}"
 
-    def at(self, positions: Places | NDArray[np.bool_] | slice) -> Self:
-        values, defined, places = (
-            self.values[positions],
-            self.defined[positions],
-            self.places[positions],
-        )
-        return replace(self, values=values, defined=defined, places=places)
+    def __getitem__(self, selection: Selection) -> Self:
+        return replace(super().__getitem__(selection), places=self.places[selection])
 
 
 class _Numbers(NamedTuple):
@@ -154,7 +147,7 @@ class DumpFile:
         bits: int | None,
     ) -> Iterator[Dump]:
         whole = replace(self._blank, values=values, defined=defined, bits=bits)
-        return (replace(whole.at(gate), valid_is=kind) for kind, gate in self._gates.items())
+        return (replace(whole[gate], valid_is=kind) for kind, gate in self._gates.items())
 
     def _numbers(self, radix: int) -> _Numbers:
         if radix not in self._parsed:

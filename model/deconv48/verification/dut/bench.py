@@ -1,4 +1,4 @@
-"""Writes the bench for a core, compiles it, and runs scripts through it."""
+"""Writes the bench for a DUT, compiles it, and runs scripts through it."""
 
 import re
 import sys
@@ -11,7 +11,7 @@ from deconv48.support.templating import templates_of
 from deconv48.verification.dut import vhdl
 from deconv48.verification.dut.bench_log import BenchLog, read_log
 from deconv48.verification.dut.core_file import generated_ports
-from deconv48.verification.dut.dut import Core, word_limits
+from deconv48.verification.dut.dut import Dut, word_limits
 from deconv48.verification.dut.ports import Port
 from deconv48.verification.simulation.simulators import CompileError, Finished, Simulation
 
@@ -32,43 +32,43 @@ def write_scoreboard(name: str, folder: Path) -> None:
     write_text(folder / "scoreboard.py", text)
 
 
-def write_bench(core: Core, folder: Path, default_script: str) -> Path:
-    top, reset, datapath = core.top, core.file.reset, core.datapath
-    single_bits = [(pin.port, "d48_clk") for pin in core.clocks]
-    single_bits += [
-        (core.pins[key].port, name) for key, name in _DRIVERS.items() if key in core.pins
-    ]
+def write_bench(dut: Dut, folder: Path, default_script: str) -> Path:
+    top, reset, datapath = dut.top, dut.file.reset, dut.datapath
+    single_bits = [(pin.port, "d48_clk") for pin in dut.clocks]
+    single_bits += [(dut.pins[key].port, name) for key, name in _DRIVERS.items() if key in dut.pins]
     if reset:
         source = "d48_reset" if reset.active == "high" else "not d48_reset"
-        single_bits.append((core.pins["reset.port"].port, source))
-    used = {pin.port for pin in (*core.clocks, *core.pins.values())}
-    used |= {*core.controls, *core.unmentioned_inputs}
+        single_bits.append((dut.pins["reset.port"].port, source))
+    used = {pin.port for pin in (*dut.clocks, *dut.pins.values())}
+    used |= {*dut.controls, *dut.unmentioned_inputs}
     used |= {port for port in top.ports if port.unconstrained}  # which VHDL cannot leave open
     if top.language == "vhdl":
         suffix, parameters = (
             "vhd",
-            dict[object, str](vhdl.generic_values(top, core.parameters).items()),
+            dict[object, str](vhdl.generic_values(top, dut.parameters).items()),
         )
     else:
         from deconv48.verification.dut.verilog import literal
 
-        suffix, parameters = "v", {name: literal(value) for name, value in core.parameters.items()}
+        suffix, parameters = "v", {name: literal(value) for name, value in dut.parameters.items()}
+
+    output_bits = datapath.format(datapath.output).bits
 
     def open_width(port: Port) -> int:
-        widths = {"input.data": datapath.adc.bits, "output.data": datapath.format("trapezoid").bits}
-        return next((widths.get(key, 1) for key, pin in core.pins.items() if pin.port == port), 32)
+        widths = {"input.data": datapath.adc.bits, "output.data": output_bits}
+        return next((widths.get(key, 1) for key, pin in dut.pins.items() if pin.port == port), 32)
 
     path = folder / f"deconv48_bench.{suffix}"
     text = _TEMPLATES.get_template(f"bench.{suffix}.j2").render(
-        core=core,
+        dut=dut,
         top=top,
-        pins=core.pins,
+        pins=dut.pins,
         connected=[port for port in top.ports if port in used],
         single_bits=single_bits,
         parameters=parameters,
-        control_count=max(len(core.controls), 1),
+        control_count=max(len(dut.controls), 1),
         default_script=default_script,
-        patience=patience(core),
+        timeout_cycles=timeout_cycles(dut),
         open_width=open_width,
         escaped=lambda name: name if re.fullmatch(r"[A-Za-z_][\w$]*", name) else f"\\{name} ",
     )
@@ -76,28 +76,28 @@ def write_bench(core: Core, folder: Path, default_script: str) -> Path:
     return path
 
 
-def patience(core: Core) -> int:
-    """Return the clocks without progress after which a core has hung. It may clear a memory."""
-    return 8192 + 2 * (core.datapath.window + core.datapath.average)
+def timeout_cycles(dut: Dut) -> int:
+    """Return the clocks without progress after which a DUT has hung. It may clear a memory."""
+    return 8192 + 2 * (dut.datapath.window + dut.datapath.average)
 
 
 class DutBench:
     """With a ``scoreboard``, that cocotb module drives the adapter in place of the HDL bench."""
 
-    def __init__(self, core: Core, simulator: str, scratch: Path, scoreboard: Path | None) -> None:
-        self._core, self._scratch = core, scratch
+    def __init__(self, dut: Dut, simulator: str, scratch: Path, scoreboard: Path | None) -> None:
+        self._dut, self._scratch = dut, scratch
         self._vpi, self._environment = None, dict[str, str]()
-        is_vhdl = core.top.language == "vhdl"
+        is_vhdl = dut.top.language == "vhdl"
         if not is_vhdl:
-            core.check_widths({port.name: word_limits(port.bits or 1) for port in core.top.ports})
+            dut.check_widths({port.name: word_limits(port.bits or 1) for port in dut.top.ports})
         if scoreboard:
-            self._vpi, self._environment = _cocotb_setup(core, simulator, scoreboard)
-        sources = replace(core.sources, files=[write_bench(core, scratch, ""), *core.sources.files])
+            self._vpi, self._environment = _cocotb_setup(dut, simulator, scoreboard)
+        sources = replace(dut.sources, files=[write_bench(dut, scratch, ""), *dut.sources.files])
         top = "deconv48_adapter" if scoreboard else "deconv48_bench"
-        is_system_verilog = core.top.language == "systemverilog"
+        is_system_verilog = dut.top.language == "systemverilog"
         self._simulation = Simulation(simulator, sources, top, scratch, is_system_verilog)
         if is_vhdl:
-            core.check_widths(self._vhdl_limits())
+            dut.check_widths(self._vhdl_limits())
 
     def play(self, script: str) -> tuple[BenchLog, Finished]:
         log = self._scratch / "deconv48.log"
@@ -110,20 +110,20 @@ class DutBench:
     def _vhdl_limits(self) -> dict[str, tuple[int, int]]:
         """The adapter prints its ports' widths as it starts."""
         _, done = self.play("0 0 0 0\n")
-        limits = {port.name: word_limits(port.bits) for port in self._core.top.ports if port.bits}
+        limits = {port.name: word_limits(port.bits) for port in self._dut.top.ports if port.bits}
         for name, bits in re.findall(r"^bits (\w+) (\d+)$", done.output, re.MULTILINE):
             limits[name] = word_limits(max(int(bits), 1))
         for name, least, most in re.findall(
             r"^range (\w+) (\S+) (\S+)$", done.output, re.MULTILINE
         ):
             limits[name] = int(least), int(most)
-        needed = [*(pin.port for pin in self._core.pins.values()), *self._core.controls]
+        needed = [*(pin.port for pin in self._dut.pins.values()), *self._dut.controls]
         if any(port.name not in limits for port in needed):
             raise CompileError(done.stopped or done.output[-2000:])  # it did not elaborate
         return limits
 
 
-def _cocotb_setup(core: Core, simulator: str, scoreboard: Path) -> tuple[str, dict[str, str]]:
+def _cocotb_setup(dut: Dut, simulator: str, scoreboard: Path) -> tuple[str, dict[str, str]]:
     try:
         from cocotb_tools import config
         from find_libpython import find_libpython
@@ -144,8 +144,8 @@ def _cocotb_setup(core: Core, simulator: str, scoreboard: Path) -> tuple[str, di
         "PYTHONDONTWRITEBYTECODE": "1",
         "DECONV48_SCRIPT": "deconv48.script",
         "DECONV48_LOG": "deconv48.log",
-        "DECONV48_HAS_VALID": str(int("output.valid" in core.pins)),
-        "DECONV48_PATIENCE": str(patience(core)),
+        "DECONV48_HAS_VALID": str(int("output.valid" in dut.pins)),
+        "DECONV48_PATIENCE": str(timeout_cycles(dut)),
     }
     if hasattr(config, "pygpi_entry_point"):  # from cocotb 2.1
         environment["GPI_USERS"] = f"{libpython};{config.pygpi_entry_point()}"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.signals.synthetic import Codes
+from deconv48.verification.scoreboard.words import OutputWords
 
 
 class Taken(IntEnum):
@@ -16,38 +17,25 @@ class Taken(IntEnum):
 
 
 @dataclass(frozen=True)
-class Words:
-    values: Codes
-    defined: NDArray[np.bool_]
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def at(self, indices: NDArray[np.intp]) -> "Words":
-        """Return the words at rising indices, as far as there are any."""
-        present = indices[indices < len(self)]
-        return Words(self.values[present], self.defined[present])
-
-
-@dataclass(frozen=True)
 class LoggedBurst:
     """For each enabled clock since a reset: what went in, and what was on the output."""
 
     taken: Codes
     is_word: NDArray[np.bool_]
-    output: Words
+    output: OutputWords
 
-    def words(self, discard: int) -> Words:
+    def words(self, discard: int) -> OutputWords:
         """Return the words that the bench counted, from the one that answers the first sample."""
         samples = np.flatnonzero(self.taken[self.taken > 0] == Taken.SAMPLE)
         first = discard + (int(samples[0]) if len(samples) else 0)
-        return self.output.at(np.flatnonzero(self.is_word)[first:])
+        return self.output[np.flatnonzero(self.is_word)[first:]]
 
-    def words_at(self, clocks: int, discard: int) -> Words:
+    def words_at(self, clocks: int, discard: int) -> OutputWords:
         """Return what a bench with this timing would have taken for the samples' results."""
         entries = np.flatnonzero(self.taken)
         answering = np.flatnonzero(self.taken[entries] == Taken.SAMPLE) + discard
-        return self.output.at(entries[answering[answering < len(entries)]] + clocks)
+        due = entries[answering[answering < len(entries)]] + clocks
+        return self.output[due[due < len(self.output)]]
 
 
 @dataclass(frozen=True)
@@ -56,6 +44,11 @@ class BenchLog:
     message: str  # empty if the bench gave no verdict
     bursts: list[LoggedBurst]
     pushed: int  # samples that it took to bring out the last results
+
+    @property
+    def last_burst(self) -> LoggedBurst:
+        """It is empty if the bench logged nothing."""
+        return self.bursts[-1] if self.bursts else _burst([])
 
 
 def read_log(text: str) -> BenchLog:
@@ -85,5 +78,5 @@ def _burst(clocks: list[list[str]]) -> LoggedBurst:
     return LoggedBurst(
         np.array([int(clock[0]) for clock in clocks], np.int64),
         np.array([clock[1] == "1" for clock in clocks], bool),
-        Words(np.array(values, np.uint64).astype(np.int64), np.array(defined, bool)),
+        OutputWords(np.array(values, np.uint64).astype(np.int64), np.array(defined, bool)),
     )

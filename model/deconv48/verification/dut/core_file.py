@@ -1,4 +1,4 @@
-"""The keys of ``core.toml``, in which a team describes its core."""
+"""The keys of ``core.toml``, in which a team describes its DUT."""
 
 import re
 from collections.abc import Callable

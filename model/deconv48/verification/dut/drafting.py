@@ -1,4 +1,4 @@
-"""Drafts a core's description from its ports' names."""
+"""Drafts a DUT's description from its ports' names."""
 
 import glob
 import os

@@ -28,8 +28,8 @@ class Pin:
     bits: int | None = None
 
 
-class Core:
-    """``baseline`` is what the core subtracts if no port is given one."""
+class Dut:
+    """``baseline`` is what the DUT subtracts if no port is given one."""
 
     def __init__(self, given: Path | Settings, datapath: Datapath, typical_baseline: int) -> None:
         self.file, self._origin, folder = read_core_file(given)

@@ -1,4 +1,4 @@
-"""What a core's sources say of its top."""
+"""What a DUT's sources say of its top."""
 
 from collections.abc import Collection
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The files that a core is made of."""
+"""The files that a DUT is made of."""
 
 import codecs
 import glob

@@ -1,4 +1,4 @@
-"""The values of a core's description: integers, and arithmetic on the design's own."""
+"""The values of a DUT's description: integers, and arithmetic on the design's own."""
 
 import ast
 import operator

@@ -1,4 +1,4 @@
-"""Judges a core whose arithmetic is not ours against the float chain, at any scale."""
+"""Measures a DUT whose arithmetic is not ours against the float chain, at any scale."""
 
 import math
 from dataclasses import dataclass
@@ -13,15 +13,13 @@ from deconv48.support.wording import figure
 
 _CLOSE = 0.05  # a misfit of this share of the signal is no longer rounding
 _FEWEST_SAMPLES = 4  # any one sample is a multiple of any other
-_LIKELY_LAGS = 8
-_USUAL_LATENCY = 48
 
 
 @dataclass(frozen=True)
 class FloatError:
-    """How far a core is from the float chain, in codes."""
+    """How far a DUT is from the float chain, in codes."""
 
-    scale: float  # the codes that one unit of the core's output is worth
+    scale: float  # the codes that one unit of the DUT's output is worth
     largest: float
     rms: float
     at: int  # the sample of the largest error
@@ -72,47 +70,6 @@ def fit_scale(words: ArrayLike, ideal: ArrayLike) -> float | None:
     return 1 / gain if gain else None
 
 
-def find_lag(words: ArrayLike, ideal: ArrayLike, most: int) -> int | None:
-    """Return how many words, up to ``most``, come ahead of the first result."""
-    got, wanted = np.asarray(words, np.float64), np.asarray(ideal, np.float64)
-    misfits = {}
-    for lag in likely_lags(got, wanted, most):
-        if (scale := fit_scale(got[lag:], wanted)) is not None:
-            codes = scale * got[lag : lag + len(wanted)]
-            error = np.abs(np.pad(codes, (0, len(wanted) - len(codes))) - wanted)
-            # The logarithm keeps an overflowed stretch from outweighing the rest.
-            misfits[lag] = np.log1p(1e3 * error / np.abs(wanted).max()).sum()
-    return min(misfits, key=lambda lag: (misfits[lag], lag), default=None)
-
-
-def likely_lags(words: Floats, ideal: Floats, most: int) -> list[int]:
-    """Return the lags worth a closer look, the likeliest first."""
-    most = min(most, len(words) - 1)
-    if most < 0 or not words.any() or not ideal.any():
-        return []
-    onset = int(np.flatnonzero(words)[0] - np.flatnonzero(ideal)[0])
-    ranked = []
-    for order in (2, 1):  # corners are sharper than slopes, but drown sooner in rounding
-        got, wanted = (
-            _without_jumps(np.diff(x, order, prepend=[0] * order)) for x in (words, ideal)
-        )
-        alike = correlation(got, wanted)[: most + 1] ** 2
-        # Weighed by the words' own energy, a small pulse is found beside a large one.
-        energy = correlation(got**2, np.ones(len(wanted)))[: most + 1]
-        for score in (alike / (energy + 1e-9 * energy.max()), alike):
-            ranked.append(np.argsort(-score)[:_LIKELY_LAGS])
-    lags = [onset, *np.column_stack(ranked).ravel().tolist(), *range(_USUAL_LATENCY)]
-    return [lag for lag in dict.fromkeys(lags) if 0 <= lag <= most]
-
-
-def correlation(signal: Floats, pattern: Floats) -> Floats:
-    """Return the sum of signal[n + lag] pattern[n] for each lag from 0."""
-    size = 1 << (len(signal) + len(pattern)).bit_length()
-    return np.fft.irfft(np.fft.rfft(signal, size) * np.fft.rfft(pattern, size).conj())[
-        : len(signal)
-    ]
-
-
 def float_error(words: ArrayLike, ideal: ArrayLike, scale: float) -> FloatError:
     """Measure every word, overflowed or not."""
     got, wanted = _overlap(words, ideal)
@@ -132,12 +89,6 @@ def _overlap(words: ArrayLike, ideal: ArrayLike) -> tuple[Floats, Floats]:
 
 def _gain(got: Floats, wanted: Floats) -> float:
     return float(np.sum(got * wanted) / np.sum(wanted**2)) if wanted.any() else 0.0
-
-
-def _without_jumps(steps: Floats) -> Floats:
-    """Clip the few largest steps, since those of a wrap would decide a correlation alone."""
-    limit = np.quantile(np.abs(steps[steps != 0]), 0.98)
-    return np.clip(steps, -limit, limit)
 
 
 def _ahead_of_overflow(got: Floats, wanted: Floats) -> int | None:

@@ -10,9 +10,9 @@ from deconv48.support.errors import InputError
 from deconv48.support.parallel import Report, run_in_background
 from deconv48.support.results import Progress, no_progress
 from deconv48.verification.checks import Check, skipped
+from deconv48.verification.dumps.comparison import compare_dump
 from deconv48.verification.dumps.reading import DumpOptions
 from deconv48.verification.dut.core_file import generated_ports
-from deconv48.verification.scoreboard.comparison import compare_dump
 from deconv48.verification.simulation.build_bench import Bench
 from deconv48.verification.simulation.simulators import LOG_CHARACTERS, installed_simulator
 from deconv48.verification.vectors.reader import StoredCase

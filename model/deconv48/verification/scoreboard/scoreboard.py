@@ -1,0 +1,90 @@
+"""What a DUT's words should be, and whether they are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.design import Design
+from deconv48.kernel import simulate
+from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.scoreboard.tolerance import FloatError, float_error, float_trapezoid
+from deconv48.verification.scoreboard.words import OutputWords
+from deconv48.verification.vectors.reader import StoredCase
+
+Expected = NDArray[np.number]  # the model's words or, with a tolerance, the float chain in codes
+
+
+@dataclass(frozen=True)
+class Verdict:
+    words_expected: int
+    words_compared: int
+    mismatches: int
+    first_mismatch: int | None
+    float_error: FloatError | None  # measured only with a tolerance
+
+    @property
+    def passed(self) -> bool:
+        return not self.mismatches and 0 < self.words_compared == self.words_expected
+
+
+@dataclass(frozen=True)
+class Scoreboard:
+    """Holds words to a node of the model, bit for bit, or to the float chain within a tolerance.
+
+    It keeps no state, so a long run can be judged piece by piece.
+    """
+
+    case: StoredCase
+    node: str
+    tolerance: float | None = None  # in codes
+    scale: float | None = None  # with a tolerance: the codes that one unit is worth, once known
+
+    @property
+    def is_exact(self) -> bool:
+        return self.tolerance is None
+
+    @property
+    def unit(self) -> float:
+        """What one unit of a word is worth, measured like the expected words."""
+        if self.is_exact:
+            return 1.0
+        return self.scale or self.case.datapath.lsb(self.node)
+
+    def expected(self, burst: Burst) -> Expected:
+        """Return the right result for each sample."""
+        case, codes = self.case, burst.codes
+        if not self.is_exact:
+            return float_trapezoid(Design(case.design_tables), codes, burst.baseline)
+        result = simulate(case.datapath, codes, taps=self.node, baseline=burst.baseline)
+        words = result.traces[self.node].astype(np.int64)
+        if self.node == case.datapath.output and burst.baseline == case.baseline:
+            # Where the case stores the words, they go before today's model.
+            stored = case.codes()
+            if np.array_equal(codes[: len(stored)], stored):
+                words[: len(stored)] = case.expected()
+        return words
+
+    def limits(self, expected: Expected) -> tuple[Expected, Expected]:
+        """Return the least and the most that each word may be."""
+        if self.tolerance is None:
+            return expected, expected
+        centre, reach = expected / self.unit, self.tolerance / abs(self.unit)
+        return centre - reach, centre + reach
+
+    def agrees(self, words: OutputWords, expected: Expected) -> NDArray[np.bool_]:
+        """Mark the words that are right, as far as there are both words and expected ones."""
+        count = min(len(words), len(expected))
+        values, (least, most) = words.values[:count], self.limits(expected[:count])
+        return words.defined[:count] & (least <= values) & (values <= most)
+
+    def judge(self, words: OutputWords, expected: Expected) -> Verdict:
+        """Judge words that start with the first result."""
+        words = words[: len(expected)]
+        wrong = np.flatnonzero(~self.agrees(words, expected))
+        error = None
+        if not self.is_exact:
+            known = np.where(words.defined, words.values, expected[: len(words)] / self.unit)
+            error = float_error(known, expected, self.unit)
+        first = int(wrong[0]) if len(wrong) else None
+        return Verdict(len(expected), len(words), len(wrong), first, error)
