@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import tempfile
@@ -10,7 +11,7 @@ import deconv48
 from array_designs import any_core, five_channels, plant, write_vectors_and_rtl
 from deconv48.implementation import implement
 from hardware.synthesis import synthesise
-from support import THOROUGH, examples, needs, slow
+from support import PLAIN_PRESETS, THOROUGH, examples, needs, slow, small_design
 
 STREAM = {"interface": "axi_stream", "coefficients": "loadable", "bus": "axi_lite"}
 
@@ -23,7 +24,7 @@ def failures(folder, simulator, variant="behavioural", names=()):
 @pytest.fixture(scope="module")
 def stream(tmp_path_factory):
     names = None if THOROUGH else ("stalls", "reset", "reload")
-    return write_vectors_and_rtl(five_channels(**STREAM), tmp_path_factory.mktemp("core"), names)
+    return write_vectors_and_rtl(five_channels(**STREAM), tmp_path_factory.mktemp("array"), names)
 
 
 @pytest.mark.parametrize(
@@ -35,15 +36,42 @@ def stream(tmp_path_factory):
     ],
 )
 def test_five_different_channels(stream, simulator, variant):
-    names = ["stalls"] * (simulator != "verilator" and not THOROUGH)
+    names = () if simulator == "verilator" or THOROUGH else ["stalls"]
     assert failures(stream, simulator, variant, names) == []
+
+
+@slow
+@pytest.mark.parametrize(
+    ("simulator", "hardware", "more_cases"),
+    [
+        pytest.param("icarus", STREAM, {"reload"}, marks=needs("iverilog"), id="icarus-stream"),
+        pytest.param("ghdl", {}, set(), marks=needs("ghdl"), id="ghdl-plain"),
+    ],
+)
+def test_every_case_of_a_small_array(simulator, hardware, more_cases, tmp_path):
+    design = small_design().with_settings({"hardware": {"channels": 3, "interleave": 2} | hardware})
+    checks = deconv48.verify(write_vectors_and_rtl(design, tmp_path), simulator).checks
+    cases = {"signals", "stalls", "reset", "overflow"} | more_cases
+    assert {check.name: check.status for check in checks} == dict.fromkeys(cases, "passed")
+
+
+@slow
+@needs("verilator")
+@pytest.mark.parametrize(
+    "preset", [name for name in deconv48.presets() if name not in PLAIN_PRESETS]
+)
+def test_one_case_of_each_preset(preset, tmp_path):
+    """This case has resets, stalls and loads."""
+    write_vectors_and_rtl(deconv48.load(preset), tmp_path, ["reset"])
+    checks = deconv48.verify(tmp_path, "verilator").checks
+    assert [(check.name, check.status) for check in checks] == [("reset", "passed")]
 
 
 @slow
 @needs("iverilog", "ghdl", "yosys")
 @examples(0.03)
 @given(any_core(most_order=2), st.sampled_from(["behavioural", "slices"]))
-def test_any_core_in_both_languages(design, variant):
+def test_any_array_in_both_languages(design, variant):
     if implement(design).circuit.dsp_slices > 8:  # models of slices are very slow
         variant = "behavioural"
     with tempfile.TemporaryDirectory() as folder:
@@ -88,6 +116,16 @@ def test_a_bench_that_checks_less_has_not_passed(stream, tmp_path):
     shutil.copytree(stream, tmp_path, dirs_exist_ok=True)
     plant(tmp_path / "rtl/testbench/deconv48_tb.v", r'check\("clock/m_axis_tdata.*;', ";")
     assert "the bench checked" in failures(tmp_path, "icarus", names=["reset"])[0][1]
+
+
+@needs("iverilog")
+def test_a_failure_names_the_channel(stream, tmp_path):
+    shutil.copytree(stream, tmp_path, dirs_exist_ok=True)
+    plant(tmp_path / "rtl/verilog/deconv48_top.v", r"\.adc\(adc1\)", ".adc(adc0)")
+    ((_, message),) = failures(tmp_path, "icarus", names=["reset"])
+    line, channel = re.search(r"tdata.hex, line (\d+), lane 1 \(channel (\d)\)", message).groups()
+    time_slots = (tmp_path / "vectors/reset/clock/m_axis_tid.hex").read_text().split()
+    assert int(channel) == 3 + int(time_slots[int(line) - 1])
 
 
 @needs("verilator", "ghdl")

@@ -5,9 +5,7 @@ import subprocess
 from dataclasses import dataclass
 
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.array.rtl import write_array_rtl
-from deconv48.hardware.hdl.rtl import write_rtl
-from deconv48.search.channel_integers import calibrate
+from deconv48.implementation import implement
 
 
 @dataclass(frozen=True)
@@ -33,10 +31,7 @@ class Synthesis:
 
 def synthesise(design, folder, variant="behavioural", timed=False, options="", keep_slices=False):
     """Yosys has delays for the 7 series only."""
-    if design.layout:
-        write_array_rtl(design, calibrate(design).core, folder)
-    else:
-        write_rtl(design, folder)
+    implement(design).circuit.write_rtl(design, folder)
     sources = sorted((folder / ("slices" if variant == "slices" else ".") / "verilog").glob("*.v"))
     family = DEVICES[design.tables.datapath.device].yosys_family
     synth = (

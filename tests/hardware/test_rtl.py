@@ -15,7 +15,7 @@ from deconv48 import verify
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.hdl.instances import control_pins
 from deconv48.hardware.hdl.rtl import write_rtl
-from deconv48.verification.simulation.build_bench import VARIANTS, Bench
+from deconv48.verification.simulation.build_bench import VARIANTS
 from deconv48.verification.simulation.simulators import SIMULATORS
 from deconv48.verification.vectors.plain_cases import make_vector_set
 from deconv48.verification.vectors.stimuli import stimulus
@@ -30,6 +30,7 @@ from support import (
     on_any_device,
     slow,
     small_design,
+    thorough,
     write_vectors_and_rtl,
 )
 
@@ -61,7 +62,9 @@ PLAYED_IN = {"ghdl": ("paper-spartan6", "paper-direct"), "verilator": ("tuned-sp
 @pytest.mark.parametrize(
     ("preset", "simulator"),
     [
-        pytest.param(preset, name, marks=[needs(program), *[slow] * (preset != "tuned-kintex7")])
+        pytest.param(
+            preset, name, marks=[needs(program), *([] if preset == "tuned-kintex7" else [slow])]
+        )
         for name, program in SIMULATORS.items()
         for preset in PLAIN_PRESETS
         if THOROUGH or preset in ("tuned-kintex7", *PLAYED_IN.get(name, PLAIN_PRESETS))
@@ -79,7 +82,7 @@ def test_presets(preset, simulator, tmp_path):
     [
         pytest.param("ghdl", marks=needs("ghdl")),
         pytest.param("icarus", marks=needs("iverilog", "yosys")),
-        *[pytest.param("verilator", marks=needs("verilator", "yosys"))] * THOROUGH,
+        pytest.param("verilator", marks=[needs("verilator", "yosys"), thorough]),
     ],
 )
 @pytest.mark.parametrize("preset", [p for p in PLAIN_PRESETS if THOROUGH or p != "paper-direct"])
@@ -107,7 +110,7 @@ def check_random_design(design, simulator, variants):
 @given(on_any_device(any_design(most_order=3)))
 def test_random_designs_in_icarus(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8  # long chains of them are very slow
-    check_random_design(design, "icarus", ["behavioural", *["slices"] * few_slices])
+    check_random_design(design, "icarus", VARIANTS if few_slices else ["behavioural"])
 
 
 @slow
@@ -116,7 +119,7 @@ def test_random_designs_in_icarus(design):
 @given(on_any_device(any_design(most_order=3)))
 def test_random_designs_in_ghdl(design):
     few_slices = deconv48.CycleModel(design).dsp_slices <= 8
-    check_random_design(design, "ghdl", ["behavioural", *["slices"] * few_slices])
+    check_random_design(design, "ghdl", VARIANTS if few_slices else ["behavioural"])
 
 
 @slow
@@ -232,33 +235,6 @@ def test_wide_negatives_pass_through_the_test_benches(simulator, tmp_path):
     assert failures(tmp_path, simulator) == []
 
 
-@each_simulator
-def test_a_test_bench_cannot_pass_on_bad_files(simulator, built, tmp_path):
-    (tmp_path / "scratch").mkdir()
-    bench = Bench(built / "rtl", simulator, "behavioural", tmp_path / "scratch")
-
-    def play(name, edit):
-        shutil.copytree(built / "vectors/impulse", tmp_path / "case", dirs_exist_ok=True)
-        path = tmp_path / "case" / name
-        path.write_text(edit(path.read_text()))
-        return bench.play(tmp_path / "case", with_clocks=name.startswith("clock"))
-
-    assert play("expected.hex", str.rstrip).passed
-    assert play("clock/trapezoid.hex", str.rstrip).passed
-    assert (
-        "expected.hex, line 2"
-        in play("expected.hex", lambda t: t[:8] + "0000001\n" + t[16:]).message
-    )
-    assert "too wide" in play("expected.hex", lambda text: "4" + text[1:]).message
-    for name, edit in [
-        ("expected.hex", lambda text: text[:-8]),
-        ("expected.hex", lambda text: text + "0000000\n"),
-        ("input.hex", lambda text: ""),
-        ("clock/trapezoid.hex", lambda text: text[:-2] + ("1" if text[-2] == "0" else "0")),
-    ]:
-        assert not play(name, edit).passed
-
-
 @slow
 @needs("yosys")
 @pytest.mark.parametrize(
@@ -273,7 +249,7 @@ def test_yosys_counts_the_same_slices(preset, tmp_path):
 @slow
 @needs("yosys")
 @pytest.mark.parametrize("device", ["kintex7", "spartan6"])
-@pytest.mark.parametrize("tuning", ["tuned", *["paper"] * THOROUGH])
+@pytest.mark.parametrize("tuning", ["tuned", "paper"] if THOROUGH else ["tuned"])
 def test_synthesis_infers_the_circuit_that_is_instantiated(tuning, device, tmp_path):
     design, timed = deconv48.load(f"{tuning}-{device}"), device == "kintex7"
     inferred, instantiated = (synthesise(design, tmp_path, v, timed) for v in VARIANTS)

@@ -3,8 +3,14 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
+
+import deconv48
+from deconv48.api.build_files import write_design_and_rtl
+from deconv48.implementation import implement
 from deconv48.support.outputs import checksum
-from support import ROOT
+from deconv48.verification.vectors.array_cases import make_array_set
+from support import ROOT, small_design, write_vectors_and_rtl
 
 
 def failed(result):
@@ -16,7 +22,8 @@ def failed(result):
 def test_an_untouched_build_passes(cli, built):
     assert cli("check", built, "--junit", "out.xml").status == 0
     names = {case.get("name") for case in ElementTree.parse("out.xml").iter("testcase")}
-    assert {"vectors/ties", "budget/rounding_bound", "budget/dsp_slices", "latency_cycles"} < names
+    assert {"vectors/ties", "budget/rounding_bound", "rtl", "latency_cycles"} < names
+    assert "budget/dsp_slices" in names
 
 
 def test_one_bit_and_one_figure_trip_it(cli, built):
@@ -49,3 +56,88 @@ def test_a_changed_design_trips_it(cli):
 def test_a_missing_case_trips_it(cli):
     shutil.copytree(ROOT / "vectors/paper-direct", "set", ignore=lambda *_: ["ties"])
     assert failed(cli("check", "set", "--json")) == {"vectors/ties": "the case is missing"}
+
+
+PLAIN = small_design(adc={"baseline": 0})
+DESIGNS = {
+    "plain": PLAIN,
+    "array": PLAIN.with_settings({"hardware": {"channels": 2, "coefficients": "loadable"}}),
+}
+
+
+@pytest.fixture(scope="module")
+def builds(tmp_path_factory):
+    """Each with one case and no budget, so that little but the RTL can tell of a change."""
+    folder = tmp_path_factory.mktemp("builds")
+    write_vectors_and_rtl(PLAIN, folder / "plain", ["impulse"])
+    make_array_set(implement(DESIGNS["array"]).array, folder / "array/vectors", 0, names=["reset"])
+    for name, design in DESIGNS.items():
+        write_design_and_rtl(implement(design), folder / name)
+    return folder
+
+
+def failures(folder, design=None):
+    return {c.name: c.message for c in deconv48.check(folder, design).checks if not c.passed}
+
+
+@pytest.mark.parametrize(
+    ("build", "key", "value", "words"),
+    [
+        ("plain", "hardware.name", "pixels", "needs rtl/verilog/pixels_constants.vh"),
+        ("array", "hardware.name", "pixels", "needs rtl/verilog/pixels_constants.vh"),
+        ("plain", "hardware.clock", "125 MHz", "rtl/constraints/deconv48.xdc is stale"),
+        ("array", "hardware.clock", "125 MHz", "rtl/constraints/deconv48.xdc is stale"),
+        ("plain", "datapath.nodes.section1.overflow", "saturate", "deconv48_top.v is stale"),
+    ],
+)
+def test_stale_rtl_trips_it_where_no_vector_does(build, key, value, words, builds):
+    found = failures(builds / build, DESIGNS[build].with_settings({key: value}))
+    assert list(found) == ["rtl"]
+    assert words in found["rtl"]
+
+
+@pytest.mark.parametrize(
+    ("build", "key", "value", "port"),
+    [
+        ("plain", "adc.bits", 12, "adc was 14 signed bits and is 12 signed bits"),
+        ("plain", "adc.signed", False, "adc was 14 signed bits and is 14 unsigned bits"),
+        ("plain", "hardware.overflow_flags", True, "trapezoid"),
+        ("array", "hardware.channels", 3, "adc was 2 lanes of 14 signed bits and is 3 lanes"),
+        ("array", "hardware.bus", "axi_lite", "write_enable was 1 unsigned bits and is absent"),
+        ("array", "hardware.interface", "axi_stream", "ce was"),
+    ],
+)
+def test_another_interface_trips_it(build, key, value, port, builds):
+    found = failures(builds / build, DESIGNS[build].with_settings({key: value}))
+    assert f"the ports have changed: {port}" in next(iter(found.values()))
+    assert "rtl" in found
+
+
+@pytest.mark.parametrize("build", DESIGNS)
+def test_a_change_that_reaches_only_comments_passes(build, builds):
+    design = DESIGNS[build].with_settings({"name": "another title", "budget.tolerance": 0.9})
+    assert failures(builds / build, design) == {}
+
+
+def test_the_rtl_is_stale_whichever_record_of_the_design_was_renewed(builds, tmp_path):
+    renamed = PLAIN.with_settings({"hardware.name": "pixels"})
+    edited = shutil.copytree(builds / "plain", tmp_path / "edited")
+    (edited / "design.toml").write_text(renamed.to_toml())
+    assert list(failures(edited)) == ["rtl"]
+
+    new_vectors = shutil.copytree(builds / "plain", tmp_path / "new_vectors")
+    shutil.copytree(
+        write_vectors_and_rtl(renamed, tmp_path / "other", ["impulse"]) / "vectors",
+        new_vectors / "vectors",
+        dirs_exist_ok=True,
+    )
+    assert list(failures(new_vectors, renamed)) == ["rtl"]
+
+
+def test_a_renamed_design_fails_a_whole_build_but_not_its_vectors(cli, built):
+    Path("new.toml").write_text(
+        deconv48.load("paper-kintex7", {"hardware.name": "pixels"}).to_toml()
+    )
+    result = cli("check", built, "--design", "new.toml", "--json")
+    assert (result.status, list(failed(result))) == (1, ["rtl"])
+    assert cli("check", built / "vectors", "--design", "new.toml").status == 0
