@@ -1,4 +1,4 @@
-"""Designs of whole cores, and ways to run them."""
+"""Designs of arrays, and ways to run them."""
 
 import re
 from pathlib import Path
@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.hardware.array.engine import ArrayEngine
 from deconv48.hardware.array.rtl import write_array_rtl
+from deconv48.implementation import implement
 from deconv48.search.channel_integers import calibrate
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.vectors.array_cases import make_core_vectors
@@ -68,7 +69,7 @@ def any_core(draw, most_order=3):
         design = design.with_settings({"hardware": hardware, "channels": tables})
         if not design.layout:
             reject()
-        calibrate(design)
+        _ = implement(design).circuit
     except deconv48.InputError:
         reject()
     return design
@@ -79,6 +80,15 @@ def _another(design, share):
     if "decay" in amplifier:
         return {"decay": f"{float(amplifier['decay'].split()[0]) * share} samples"}
     return {"z_numerator": [b * share**k for k, b in enumerate(amplifier["z_numerator"])]}
+
+
+def played(model, codes, **ports):
+    """Return each channel's trapezoid from an array with plain ports, given (channels, samples)."""
+    groups = model.ports["adc"].lanes
+    beats = codes.reshape(groups, -1, codes.shape[1]).transpose(2, 1, 0).reshape(-1, groups)
+    padded = np.vstack([beats, np.zeros((model.latency_cycles - 1, groups), int)])
+    after = model.run({"ce": 1, "adc": padded, **ports})["trapezoid"][model.latency_cycles - 1 :]
+    return after.reshape(codes.shape[1], -1, groups).transpose(2, 1, 0).reshape(codes.shape)
 
 
 def reference_model(datapath, codes, baseline):

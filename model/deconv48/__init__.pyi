@@ -1,5 +1,4 @@
 # The public names and their homes. __init__.py imports each from there when it is first used.
-from .accuracy.budget_signals import trapezoid_error as trapezoid_error
 from .api.array_model import CoreModel as CoreModel
 from .api.budget import Budget as Budget
 from .api.budget import budget as budget
@@ -8,6 +7,7 @@ from .api.build import build as build
 from .api.check import Drift as Drift
 from .api.check import check as check
 from .api.compare import compare as compare
+from .api.cycle_model import CycleModel as CycleModel
 from .api.describe import Description as Description
 from .api.describe import describe as describe
 from .api.draft import CoreDraft as CoreDraft
@@ -24,22 +24,25 @@ from .api.prove import Proof as Proof
 from .api.prove import prove as prove
 from .api.pulse_heights import PulseHeights as PulseHeights
 from .api.pulse_heights import pulse_heights as pulse_heights
+from .api.quantise import Reference as Reference
+from .api.quantise import quantise as quantise
 from .api.read import read as read
 from .api.registers import Registers as Registers
 from .api.registers import registers as registers
 from .api.run import Run as Run
 from .api.run import run as run
+from .api.simulate import Stream as Stream
+from .api.simulate import simulate as simulate
 from .api.sweep import Sweep as Sweep
 from .api.sweep import sweep as sweep
 from .api.trace import Waveform as Waveform
 from .api.trace import trace as trace
+from .api.trapezoid_error import trapezoid_error as trapezoid_error
 from .api.vectors import vectors as vectors
 from .api.verify import Verification as Verification
 from .api.verify import verify as verify
 from .datapath import Coefficient as Coefficient
 from .datapath import Datapath as Datapath
-from .datapath import Reference as Reference
-from .datapath import quantise as quantise
 from .design import Design as Design
 from .design import load as load
 from .design import presets as presets
@@ -47,12 +50,9 @@ from .fixed import Format as Format
 from .hardware import DSP48A1 as DSP48A1
 from .hardware import DSP48E1 as DSP48E1
 from .hardware import DSP48E2 as DSP48E2
-from .hardware import CycleModel as CycleModel
 from .kernel import NodeReport as NodeReport
 from .kernel import Result as Result
-from .kernel import Stream as Stream
 from .kernel import kernel_paths as kernel_paths
-from .kernel import simulate as simulate
 from .recordings import Recording as Recording
 from .support.errors import InputError as InputError
 from .verification.checks import Check as Check

@@ -4,6 +4,7 @@ This is the one place that asks whether a design is a plain filter or an array. 
 or only a circuit needs is imported on first use, so that ``simulate`` starts quickly.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,13 +12,17 @@ from typing import TYPE_CHECKING
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.checks import design_warnings, settings_without_effect
 from deconv48.design import Design, as_design
+from deconv48.design.diagnostics import Origin
+from deconv48.design.layout import LAYOUT_KEYS
 from deconv48.support.errors import setting
 from deconv48.support.outputs import StrPath
 from deconv48.support.results import Progress, no_progress
 
 if TYPE_CHECKING:
+    from deconv48.accuracy.figures import BudgetFigures
     from deconv48.hardware.circuit import Circuit
     from deconv48.search.channel_integers import QuantisedArray
+    from deconv48.signals.recorded import Excerpt
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,47 @@ class Implementation:
         )
         return tuple(dict.fromkeys(found))
 
+    @property
+    def one_channel_warnings(self) -> tuple[str, ...]:
+        """What to say where the nominal channel is taken for all."""
+        nominal = self.datapath
+        others = sum(datapath != nominal for datapath in self.datapaths)
+        if not others:
+            return ()
+        return (
+            f"this is the array's nominal channel, from which {others} of its "
+            f"{len(self.channels)} channels differ; CoreModel(design).channels has each one",
+        )
+
+    @property
+    def for_recordings(self) -> Design:
+        """A plain design whose ``for_channel`` gives each channel's bits, with the warnings."""
+        return _plain_copy(self.design, self.warnings) if self.array else self.source
+
+    def budget(
+        self,
+        recorded: "Excerpt | None" = None,
+        progress: Progress = no_progress,
+        meanwhile: Callable[[], object] = lambda: None,
+    ) -> "BudgetFigures":
+        """Return the errors of the worst channel, with the cost and the verdict of the circuit.
+
+        ``meanwhile`` is called once the other CPUs have their work.
+        """
+        from deconv48.accuracy.budget import Subject, make_budget
+        from deconv48.search.clock_cures import clock_cure
+
+        array = self.array.figures(progress) if self.array else None
+        subject = Subject(
+            design=self.source,
+            channel=array.worst.design.with_settings({"hardware": None}) if array else self.source,
+            circuit=self.circuit,
+            array=array,
+            clock_cure=clock_cure(self.source, implement),
+            warnings=self.integer_warnings,
+        )
+        return make_budget(subject, recorded, progress, meanwhile)
+
 
 def implement(design: Design | StrPath, progress: Progress = no_progress) -> Implementation:
     """Return the implementation of a design. Equal designs share the costly parts."""
@@ -74,3 +120,19 @@ def implement(design: Design | StrPath, progress: Progress = no_progress) -> Imp
 
     array = quantise_channels(design, progress)
     return Implementation(design, array.design, array.nominal, array.channels, array)
+
+
+def one_channel(design: Design | StrPath) -> Design:
+    """Return a plain design as it is, and an array's nominal channel with the array's warnings."""
+    design = as_design(design)
+    if not design.layout:
+        return design
+    array = implement(design)
+    return _plain_copy(array.nominal, (*array.warnings, *array.one_channel_warnings))
+
+
+def _plain_copy(design: Design, warnings: tuple[str, ...]) -> Design:
+    tables = design.to_dict()
+    for key in LAYOUT_KEYS:
+        tables.get("hardware", {}).pop(key, None)
+    return Design(tables, origin=Origin(design.name, warnings=warnings))

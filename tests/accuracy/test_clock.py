@@ -2,20 +2,21 @@ import re
 from pathlib import Path
 
 import deconv48
-from deconv48.accuracy.verdict import Judge
+from deconv48.accuracy.verdict import Requirements
 from deconv48.hardware.estimate.figures import estimate
 from deconv48.support.wording import figure
 from support import GERMANIUM, PLAIN_PRESETS, ROOT, slow, small_design
 
 
-def test_only_a_stated_clock_is_judged():
+def test_the_stated_clock_is_judged_or_else_the_sample_rate():
     def failures(settings):
         design = deconv48.load("paper-kintex7", settings)
-        return Judge(design).verdict(deconv48.quantise(design)).failures
+        return Requirements(design).verdict(deconv48.quantise(design)).failures
 
     assert failures({"hardware.clock": "290 MHz"}) == ()
     assert failures({"hardware.clock": "300 MHz"}) == ("clock",)
-    assert failures({"adc.sample_rate": "500 MHz"}) == ()
+    assert failures({"adc.sample_rate": "290 MHz"}) == ()
+    assert failures({"adc.sample_rate": "500 MHz"}) == ("clock",)
 
 
 def test_a_missed_clock_fails_the_budget_and_long_lines_limit_the_channels(cli):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deconv48
-from array_designs import any_core, clocked_case, five_channels, reference_model
+from array_designs import any_core, clocked_case, five_channels, played, reference_model
 from deconv48.hardware.netlist.cells import Slice
-from deconv48.search.channel_integers import calibrate
+from deconv48.implementation import implement
 from deconv48.verification.vectors.array_predictor import disagreements, kernel_model, predict
 from support import examples, small_design
 
@@ -36,20 +36,13 @@ def test_any_core_follows_them(design, name):
 @examples(0.1)
 @given(any_core())
 def test_the_pinned_design_is_the_same_core(design):
-    found = calibrate(design)
+    found = implement(design)
     pinned = deconv48.Design(tomllib.loads(found.design.to_toml()))
-    assert calibrate(pinned).core.spec == found.core.spec
+    assert implement(pinned).circuit.spec == found.circuit.spec
     for name, channel in zip(design.layout.names, found.channels, strict=True):
-        assert deconv48.quantise(pinned.for_channel(name)) == deconv48.quantise(channel)
-
-
-def played(model, codes, **ports):
-    """Return each channel's trapezoid from a plain core, given (channels, samples)."""
-    groups = model.ports["adc"].lanes
-    beats = codes.reshape(groups, -1, codes.shape[1]).transpose(2, 1, 0).reshape(-1, groups)
-    padded = np.vstack([beats, np.zeros((model.latency_cycles - 1, groups), int)])
-    after = model.run({"ce": 1, "adc": padded, **ports})["trapezoid"][model.latency_cycles - 1 :]
-    return after.reshape(codes.shape[1], -1, groups).transpose(2, 1, 0).reshape(codes.shape)
+        assert deconv48.quantise(
+            implement(pinned).for_recordings.for_channel(name)
+        ) == deconv48.quantise(channel)
 
 
 @pytest.mark.parametrize("interleave", range(1, 9))
@@ -64,7 +57,7 @@ def test_sharing_slices_changes_no_bit_of_simulate(interleave):
 
 
 def test_three_clocks_turn_on_the_slices_registers_and_raise_the_clock():
-    cells = calibrate(deconv48.load("array-kintex7")).core.group_on_slices.cells
+    cells = implement(deconv48.load("array-kintex7")).circuit.group_on_slices.cells
     assert [set("ABMP") <= set(c.registers) for c in cells if isinstance(c, Slice)] == [True] * 7
 
 

@@ -14,8 +14,7 @@ from deconv48.datapath import bounds
 from deconv48.datapath.array.channels import in_array, rounded_integers
 from deconv48.datapath.array.sizing import size_array
 from deconv48.datapath.array.spread import corners, reach_across, too_narrow, varied
-from deconv48.hardware.array.estimate import estimate_array
-from deconv48.search.channel_integers import calibrate
+from deconv48.implementation import implement
 from deconv48.signals import synthetic
 from deconv48.support.wording import figure
 from support import ROOT, examples, needs, slow, small_design
@@ -29,8 +28,8 @@ LOADABLE = small_design().with_settings(
 @pytest.mark.parametrize("preset", ARRAYS)
 def test_the_presets_are_small_fast_and_safe(preset):
     design, (most_slices, clock, _) = deconv48.load(preset), ARRAYS[preset]
-    found = calibrate(design)
-    circuit, widest = estimate_array(found.core), found.core.spec.shared.widest
+    found = implement(design)
+    circuit, widest = found.circuit.estimate, found.circuit.spec.shared.widest
     assert circuit.resources.dsp_slices <= most_slices
     assert circuit.clock >= clock
     assert too_narrow(widest, reach_across(found.nominal, widest, 0.15)) == []
@@ -93,7 +92,7 @@ def test_integers_chosen_together_beat_plain_rounding():
     ("table", "words"),
     [
         ({"amplifier": {"decay": "200 samples"}}, "section1_b1 is -0.995"),
-        ({"shaper": {"window": 17}}, "its window is 17 samples, and the core holds 16"),
+        ({"shaper": {"window": 17}}, "its window is 17 samples, and the array holds 16"),
         ({"amplifier": {"decay": ["500 samples", "9 samples"], "weights": [1, 1]}}, "section2_b1"),
         ({"amplifier": {"weights": [1], "plateau": 0.01}}, "no register for it but a fixed 1"),
         ({"budget": {"tolerance": 1e-5}}, "where 1e-5 are allowed"),

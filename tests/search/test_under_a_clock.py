@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import deconv48
-from deconv48.accuracy.verdict import Judge
+from deconv48.accuracy.verdict import Requirements
 from hardware.estimate_against_yosys import synthesised
 from support import needs, small_design, thorough
 
@@ -11,7 +11,7 @@ PAPER = deconv48.load("paper-kintex7")
 
 
 def verdict(design):
-    return Judge(design).verdict(deconv48.quantise(design))
+    return Requirements(design).verdict(deconv48.quantise(design))
 
 
 @pytest.fixture(scope="module")

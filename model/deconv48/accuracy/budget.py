@@ -1,9 +1,16 @@
 """Draws up the whole error budget of a design."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from deconv48.accuracy.figures import FORMAT_VERSION, BudgetFigures, MeasuredSignal, Source
+from deconv48.accuracy.channels import ArrayFigures
+from deconv48.accuracy.figures import (
+    FORMAT_VERSION,
+    BudgetFigures,
+    ClockCure,
+    MeasuredSignal,
+    Source,
+)
 from deconv48.accuracy.measured import measure
 from deconv48.accuracy.physics import physics_budget
 from deconv48.accuracy.places import ByPlace, places
@@ -14,32 +21,51 @@ from deconv48.accuracy.sources import coefficient_budget, discretisation_error, 
 from deconv48.accuracy.spectra import pulse_comparison
 from deconv48.accuracy.structures import compare_structures
 from deconv48.accuracy.summary import summary_sentences
-from deconv48.accuracy.verdict import clock_warnings, device_verdicts, working_tolerance
+from deconv48.accuracy.verdict import (
+    Requirements,
+    Verdict,
+    clock_warnings,
+    on_other_devices,
+    working_tolerance,
+)
 from deconv48.accuracy.word_lengths import WordLengths, measured_heights, word_length_budget
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
 from deconv48.design import Design
-from deconv48.hardware.estimate.figures import estimate
-from deconv48.hardware.passes.mapping import check_signal_path, map_datapath, mapping_warnings
+from deconv48.hardware.circuit import Circuit
+from deconv48.hardware.passes.mapping import check_signal_path, map_datapath
 from deconv48.kernel.result import overflow_warning
 from deconv48.signals import synthetic
 from deconv48.signals.recorded import Excerpt
 from deconv48.support.parallel import run_in_background
-from deconv48.support.results import Progress, no_progress
+from deconv48.support.results import Progress
 from deconv48.support.wording import figure
 
 
+@dataclass(frozen=True)
+class Subject:
+    """What a budget is about: the errors of one ``channel``, and the cost of the ``circuit``."""
+
+    design: Design
+    channel: Design
+    circuit: Circuit
+    array: ArrayFigures | None
+    clock_cure: ClockCure | None
+    warnings: tuple[str, ...]
+
+
 def make_budget(
-    design: Design,
-    recorded: Excerpt | None = None,
-    progress: Progress = no_progress,
-    meanwhile: Callable[[], object] = lambda: None,
+    subject: Subject,
+    recorded: Excerpt | None,
+    progress: Progress,
+    meanwhile: Callable[[], object],
 ) -> BudgetFigures:
     """``recorded`` replaces the synthetic signal of the measured part.
 
-    ``meanwhile`` is called once the other cores have their work.
+    ``meanwhile`` is called once the other CPUs have their work.
     """
+    design = subject.channel
     check_signal_path(map_datapath(quantise(design)))
     with (
         word_length_budget(design, working_tolerance(design), progress) as word_lengths,
@@ -48,11 +74,11 @@ def make_budget(
         ) as rounding,
     ):
         meanwhile()
-        return _figures(design, recorded, progress, rounding, word_lengths)
+        return _figures(subject, recorded, progress, rounding, word_lengths)
 
 
 def _figures(
-    design: Design,
+    subject: Subject,
     recorded: Excerpt | None,
     progress: Progress,
     rounding: Callable[[], RoundingBudget],
@@ -60,14 +86,14 @@ def _figures(
 ) -> BudgetFigures:
     """The two longest parts are under way elsewhere, and are asked for last."""
     progress("measuring", None)
-    datapath = quantise(design)
-    netlist, circuit = map_datapath(datapath), estimate(datapath)
+    design, circuit = subject.channel, subject.circuit
+    datapath, estimate = quantise(design), circuit.estimate
     codes, label, notes = recorded or Excerpt(
         synthetic.pulse_records(design, measured_heights(design), 1, seed=0),
         "synthetic pulses",
         [],
     )
-    verdicts = device_verdicts(design)  # first, so that its long records are gone by the next
+    verdicts = _verdicts(subject)  # first, so that its long records are gone by the next
     progress("each node's error", None)
     measurement = measure(design, codes)
     nodes = measurement.by_node()
@@ -76,8 +102,8 @@ def _figures(
         for row in nodes
         if row.first_overflow
     ]
-    faults = [*design_warnings(design), *mapping_warnings(datapath), *_clipping(design)]
-    faults += clock_warnings(design) + _too_long(design)
+    faults = [*design_warnings(design), *circuit.warnings, *_clipping(design)]
+    faults += [*clock_warnings(subject.design), *_too_long(design), *subject.warnings]
     measured = MeasuredSignal(label, len(codes), codes.shape[1], nodes)
     if recorded and not overflows:
         faults += _missed_on_the_recording(measured, verdicts[datapath.device].tolerance)
@@ -91,16 +117,16 @@ def _figures(
         device=datapath.device,
         passed=verdicts[datapath.device].passed,
         summary=(),
-        dsp_slices=netlist.dsp_slices,
-        latency_cycles=datapath.latency_cycles,
+        dsp_slices=circuit.dsp_slices,
+        latency_cycles=circuit.latency_cycles,
         rounding_bound=bounds.rounding_bound(datapath).reach,
-        never_overflows=bounds.never_overflows(datapath),
-        fabric_bits=netlist.fabric_bits,
-        clock_estimate=circuit.clock,
-        critical_path=circuit.path,
-        resources=circuit.resources,
-        channels_per_part=circuit.part_fit.channels,
-        scarcest_resource=circuit.part_fit.limited_by,
+        never_overflows=_never_overflows(subject),
+        fabric_bits=circuit.fabric_bits,
+        clock_estimate=estimate.clock,
+        critical_path=estimate.path,
+        resources=estimate.resources,
+        channels_per_part=estimate.part_fit.channels,
+        scarcest_resource=estimate.part_fit.limited_by,
         scales=design.scales,
         formats=word_formats(datapath),
         places=places(datapath),
@@ -120,12 +146,33 @@ def _figures(
         word_lengths=word_lengths(),
         structures=structures,
         pulses=pulse_comparison(design, codes, measurement) if recorded else None,
-        core=None,
+        core=subject.array,
+        clock_cure=subject.clock_cure,
         design=design,
         measurement=measurement,
         witnesses=witnesses,
     )
     return replace(figures, sources=tuple(_sources(figures)), summary=summary_sentences(figures))
+
+
+def _verdicts(subject: Subject) -> dict[str, Verdict]:
+    """Judge the circuit itself and, for a plain filter, what it would be on the other devices."""
+    requirements, datapath = (
+        Requirements(subject.channel, subject.design),
+        quantise(subject.channel),
+    )
+    if subject.array:
+        return {
+            datapath.device: requirements.verdict(datapath, subject.circuit, subject.array.faults)
+        }
+    datapaths = {datapath.device: datapath, **on_other_devices(subject.channel)}
+    return {device: requirements.verdict(each) for device, each in datapaths.items()}
+
+
+def _never_overflows(subject: Subject) -> bool:
+    if subject.array:
+        return all(row.never_overflows for row in subject.array.by_channel)
+    return bounds.never_overflows(quantise(subject.channel))
 
 
 def _clipping(design: Design) -> list[str]:
@@ -144,11 +191,13 @@ def _missed_on_the_recording(measured: MeasuredSignal, tolerance: float | None) 
 
 
 def _too_long(design: Design) -> list[str]:
+    if measured_heights(design) == synthetic.heights(design):
+        return []
     message = (
         "the records are so long that each node's figures and the word lengths are measured on the "
         "highest pulse alone; the verdict holds for every height"
     )
-    return [message] * (measured_heights(design) != synthetic.heights(design))
+    return [message]
 
 
 def _sources(figures: BudgetFigures) -> Iterator[Source]:

@@ -16,13 +16,12 @@ from numpy.typing import ArrayLike
 from deconv48.accuracy.measured import ErrorSummary
 from deconv48.datapath import Datapath
 from deconv48.datapath.codes import as_samples, for_kernel
-from deconv48.design import Design, as_design
+from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.kernel import Result, simulate
 from deconv48.kernel.float_chain import error_moments, ideal_trapezoid, largest_errors
 from deconv48.signals import synthetic
 from deconv48.signals.synthetic import Codes
-from deconv48.support.outputs import StrPath
 
 REPEATS = 20
 STREAM_SAMPLES = 1 << 20
@@ -39,14 +38,8 @@ class Score(NamedTuple):
         return float(self.errors.max())
 
 
-def trapezoid_error(design: Design | StrPath, codes: ArrayLike) -> float:
-    """Return the largest difference, in codes, between the bit-true and the ideal trapezoid.
-
-    >>> import deconv48
-    >>> round(trapezoid_error(deconv48.load("paper-spartan6"), [400] * 200), 1)
-    15.2
-    """
-    design = as_design(design)
+def trapezoid_error(design: Design, codes: ArrayLike) -> float:
+    """Return the largest error over all the codes."""
     rows = for_kernel(np.atleast_2d(as_samples(codes)), design.adc)
     return float(largest_errors(design, rows, simulate(design, rows)).max(initial=0))
 

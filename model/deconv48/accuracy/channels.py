@@ -1,4 +1,4 @@
-"""The figures of a core's channels, and of the core as a whole."""
+"""The figures of an array's channels, and of the array as a whole."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -49,10 +49,24 @@ class ArrayFigures:
     corners: tuple[ChannelFigures, ...]
     share_of_part: Mapping[str, float]  # for each of the resources
 
+    @property
+    def worst(self) -> ChannelFigures:
+        return next(row for row in self.by_channel if row.name == self.worst_channel)
+
+    @property
+    def faults(self) -> dict[str, bool]:
+        """The ways in which only an array can fail, and whether this one does."""
+        corner_fails = any(row.problems for row in self.corners)
+        return {
+            "channel": any(row.problems for row in self.by_channel),
+            "spread": bool(self.too_narrow_for_spread) or corner_fails,
+            "size": max(self.share_of_part.values()) > 1,
+        }
+
 
 @lru_cache(maxsize=512)
 def judge_channel(design: Design, needs_proof: bool) -> ChannelFigures:
-    """``design`` is pinned to the core's words. A problem names the format that is too narrow."""
+    """``design`` is pinned to the array's words. A problem names the format that is too narrow."""
     datapath, table = quantise(design), design.tables.budget
     pulses = BudgetSignals.pulses(design).score(datapath)
     stream = (
@@ -87,7 +101,9 @@ def judge_channel(design: Design, needs_proof: bool) -> ChannelFigures:
 
 def _coarsest(design: Design, error: float) -> str:
     datapath = quantise(design)
-    shares = {node: bounds.error_of(datapath, node, "trapezoid").reach for node in datapath.nodes}
+    shares = {
+        node: bounds.error_of(datapath, node, datapath.output).reach for node in datapath.nodes
+    }
     if sum(shares.values()) < error:
         return "the coefficients are too narrow"
     node = max(shares, key=shares.__getitem__)

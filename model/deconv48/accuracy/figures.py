@@ -50,6 +50,17 @@ class Source:
     trapezoid: Mapping[str, float]
 
 
+@dataclass(frozen=True)
+class ClockCure:
+    """Keys of ``[hardware]`` with which the same bits meet the clock, and the circuit they give."""
+
+    settings: Mapping[str, object]
+    judged_clock: float  # in Hz
+    clock_estimate: float
+    dsp_slices: int
+    latency_cycles: int
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class BudgetFigures(JsonResult):
     format_version: int
@@ -87,6 +98,7 @@ class BudgetFigures(JsonResult):
     structures: StructureComparison | None = field(metadata=IN_JSON_IF_SET)  # for one decay
     pulses: PulseComparison | None = field(metadata=IN_JSON_IF_SET)  # on a recording
     core: ArrayFigures | None = field(metadata=IN_JSON_IF_SET)  # the rest is its worst channel's
+    clock_cure: ClockCure | None = field(metadata=IN_JSON_IF_SET)  # if the clock is missed
     design: Design = field(metadata=NOT_IN_JSON)
     measurement: Measurement = field(metadata=NOT_IN_JSON)
     witnesses: Mapping[str, Codes] = field(metadata=NOT_IN_JSON)  # inputs that overflow, by case

@@ -3,26 +3,29 @@
 import math
 from collections.abc import Iterator
 
-from deconv48.accuracy.array_summary import core_cost, core_verdict
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.verdict import Verdict
+from deconv48.accuracy.verdict_summary import (
+    clock_paragraph,
+    cost_paragraph,
+    count_rate,
+    outcome,
+    slices,
+    spread_paragraph,
+    verdict_paragraph,
+)
 from deconv48.accuracy.word_lengths import WordLengthPoint
 from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.estimate.resources import RESOURCE_TITLES
-from deconv48.support.wording import counted, figure, listed, with_unit
+from deconv48.support.wording import figure, listed, with_unit
 
 
 def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
     """Return a short paragraph for each finding, the verdict first."""
     others = [verdict for verdict in figures.verdicts.values() if verdict is not figures.verdict]
-    errors = _errors(figures.verdict)
     paragraphs = [
-        *(
-            core_verdict(figures, figures.core, errors)
-            if figures.core
-            else [f"On {_outcome(figures.verdict)}. {errors}"]
-        ),
+        verdict_paragraph(figures),
+        spread_paragraph(figures),
         _on_the_recording(figures),
         _largest_source(figures),
         _overflow(figures),
@@ -30,59 +33,12 @@ def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
         _widths(figures),
         _whole_multiplier(figures),
         _one_bit(figures),
-        core_cost(figures, figures.core)
-        if figures.core
-        else _cost(figures.verdict, figures.latency_cycles),
-        _clock(figures),
+        cost_paragraph(figures),
+        clock_paragraph(figures),
         _beside_the_cascade(figures),
-        *(
-            _same_words(other)
-            if _has_multiplier(figures)
-            else _other_device(other, figures.verdict)
-            for other in others
-        ),
+        *(_other_device(figures, other) for other in others),
     ]
     return tuple(filter(None, paragraphs))
-
-
-def _outcome(verdict: Verdict) -> str:
-    if "unstable" in verdict.failures:
-        outcome = "fails, because its quantised filter is unstable"
-    elif "overflow" in verdict.failures:
-        outcome = "fails, because the test signals overflow it"
-    elif verdict.failures == ("clock",):
-        outcome = f"is too slow, at {_clock_missed(verdict)}"
-    elif "clock" in verdict.failures:
-        outcome = f"is not good enough, and too slow at {_clock_missed(verdict)}"
-    elif verdict.failures:
-        outcome = "is not good enough"
-    elif verdict.tolerance:
-        outcome = "is good enough"
-    else:
-        outcome = "has no budget.tolerance to meet"
-    return f"{DEVICES[verdict.device].title} the datapath {outcome}"
-
-
-def _clock_missed(verdict: Verdict) -> str:
-    rates = (verdict.clock_estimate or 0, verdict.required_clock or 0)
-    return "an estimated {} where {} are needed".format(*(with_unit(r, "Hz") for r in rates))
-
-
-def _errors(verdict: Verdict) -> str:
-    def allowed(tolerance: float | None) -> str:
-        return f", where {figure(tolerance)} are allowed." if tolerance else "."
-
-    ends = (verdict.by_height[0].height, verdict.by_height[-1].height)
-    text = (
-        f"On synthetic pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes, the "
-        f"trapezoid is off by up to {figure(verdict.error)} codes{allowed(verdict.tolerance)}"
-    )
-    if verdict.stream_error is not None:
-        text += (
-            f" At {_count_rate(verdict.count_rate or 0)} it is off by up to "
-            f"{figure(verdict.stream_error)} codes{allowed(verdict.stream_tolerance)}"
-        )
-    return text
 
 
 def _on_the_recording(figures: BudgetFigures) -> str:
@@ -91,28 +47,21 @@ def _on_the_recording(figures: BudgetFigures) -> str:
     return text if figures.pulses else ""
 
 
-def _count_rate(rate: float) -> str:
-    return f"{f'{rate:,.0f}' if rate >= 100 else figure(rate)} pulses a second"
-
-
-def _other_device(verdict: Verdict, own: Verdict) -> str:
-    stream = verdict.stream_error
-    # Wider samples leave the coefficients less of a slice's sum, and a tuning is lost.
-    is_no_gain = verdict.sample_bits > own.sample_bits and verdict.error > own.error
-    return (
-        f"With {verdict.sample_bits}-bit samples on {_outcome(verdict)}. There it is off by up to "
+def _other_device(figures: BudgetFigures, verdict: Verdict) -> str:
+    if _has_multiplier(figures):
+        title = DEVICES[verdict.device].title
+        return f"On {title} the same words take {slices(verdict.dsp_slices)}."
+    text = (
+        f"With {verdict.sample_bits}-bit samples on {outcome(verdict)}. There it is off by up to "
         f"{figure(verdict.error)} codes"
-        + ("." if stream is None else f" on single pulses, and {figure(stream)} on the stream.")
-        + " This design's own words do better, and suit that device too." * is_no_gain
     )
-
-
-def _same_words(verdict: Verdict) -> str:
-    return f"On {DEVICES[verdict.device].title} the same words take {_slices(verdict.dsp_slices)}."
-
-
-def _slices(count: int) -> str:
-    return counted(count, "DSP slice")
+    if verdict.stream_error is not None:
+        text += f" on single pulses, and {figure(verdict.stream_error)} on the stream"
+    # Wider samples leave the coefficients less of a slice's sum, and a tuning is lost.
+    own = figures.verdict
+    if verdict.sample_bits > own.sample_bits and verdict.error > own.error:
+        text += ". This design's own words do better, and suit that device too"
+    return f"{text}."
 
 
 def _has_multiplier(figures: BudgetFigures) -> bool:
@@ -156,7 +105,7 @@ def _whole_multiplier(figures: BudgetFigures) -> str:
 def _beside_the_cascade(figures: BudgetFigures) -> str:
     points = figures.structures.points if figures.structures and _has_multiplier(figures) else ()
     return "".join(
-        f"The default Cascade takes {_slices(point.dsp_slices)}, and is off by up to "
+        f"The default Cascade takes {slices(point.dsp_slices)}, and is off by up to "
         f"{figure(point.error)} codes."
         for point in points
         if point.structure == "cascade"
@@ -212,7 +161,7 @@ def _overflow(figures: BudgetFigures) -> str:
         return f"{text} One pulse of {figure(onset.pulse_height)} codes is enough."
     if onset.count_rate is not None:
         return (
-            f"{text} At {_count_rate(onset.count_rate)} or more, pulses of "
+            f"{text} At {count_rate(onset.count_rate)} or more, pulses of "
             f"{figure(onset.train_height)} codes overflow it within "
             f"{with_unit(onset.seconds, 's')}."
         )
@@ -249,38 +198,4 @@ def _one_bit(figures: BudgetFigures) -> str:
         f"With each coefficient rounded on its own, the error is {figure(here.error)} codes. "
         f"One bit less in the samples gives {shorter}, and one bit more {longer}. "
         f"One bit less in the coefficients gives {coarser}, and one bit more {finer}."
-    )
-
-
-def _cost(verdict: Verdict, latency: int) -> str:
-    used = verdict.resources
-    others = [f"{used.luts} LUTs", f"{used.flip_flops} flip-flops"]
-    if used.block_rams:
-        others.append(counted(used.block_rams, "block RAM"))
-    channels = counted(verdict.channels_per_part, "channel")
-    return (
-        f"One channel takes {_slices(verdict.dsp_slices)} and an estimated {listed(others)}. "
-        f"Its latency is {latency} clocks. The {verdict.part} has "
-        f"{RESOURCE_TITLES[verdict.scarcest_resource]} for {channels}, and runs out of those first."
-    )
-
-
-def _clock(figures: BudgetFigures) -> str:
-    path, rate = figures.critical_path, figures.clock_estimate
-    if not path or not rate:
-        title = DEVICES[figures.device].title
-        return (
-            f"No clock rate is estimated for {title}, since we have no figure to calibrate it on."
-        )
-    text = f"The clock rate is estimated at {with_unit(rate, 'Hz')}"
-    turns = figures.core.interleave if figures.core else 1
-    if stated := figures.verdict.required_clock:
-        text += f", where hardware.clock asks for {with_unit(stated, 'Hz')}"
-    elif rate < (needed := figures.design.clock * turns):
-        times = " times the interleave," * (turns > 1)
-        text += f", which is below the sample rate{times or ' of'} {with_unit(needed, 'Hz')}"
-    first, last = path.steps[0].cell, path.steps[-1].cell
-    route = f"from {first} back to itself" if first == last else f"from {first} to {last}"
-    return (
-        f"{text}. The longest path leads {route}. The estimate is calibrated on {path.calibration}."
     )

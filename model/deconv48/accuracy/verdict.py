@@ -1,5 +1,6 @@
 """Whether a design meets its tolerance and its clock, on its own device and on the others."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from deconv48.accuracy.budget_signals import BudgetSignals
@@ -8,12 +9,22 @@ from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.checks import is_usable
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
-from deconv48.hardware.estimate.figures import estimate
+from deconv48.hardware.circuit import Circuit, PlainCircuit
 from deconv48.hardware.estimate.resources import Resources
 from deconv48.signals import synthetic
 from deconv48.support.errors import InputError
 
 ASSUMED_TOLERANCE = 0.01  # of the smallest pulse, where word lengths need one and none is set
+FAILURES = (
+    "unstable",
+    "overflow",
+    "pulse_error",
+    "stream_error",
+    "channel",
+    "spread",
+    "clock",
+    "size",
+)
 
 
 def working_tolerance(design: Design) -> float:
@@ -21,11 +32,8 @@ def working_tolerance(design: Design) -> float:
 
 
 def required_clock(design: Design) -> float | None:
-    """Only a stated clock is judged: an estimate must not fail a design unasked.
-
-    The clock of a core is for the whole core, which is another circuit than one plain channel.
-    """
-    return design.clock if design.clock_is_stated and not design.layout else None
+    """Return ``hardware.clock`` in Hz, if it is stated."""
+    return design.clock if design.clock_is_stated else None
 
 
 def clock_warnings(design: Design) -> list[str]:
@@ -44,8 +52,7 @@ class ErrorAtHeight:
 class Verdict:
     device: DeviceName
     passed: bool
-    failures: tuple[str, ...]  # of "unstable", "overflow", "pulse_error", "stream_error", "clock";
-    # in a core also "channel", "spread" and "size"
+    failures: tuple[str, ...]  # some of FAILURES
     tolerance: float | None
     error: float
     by_height: tuple[ErrorAtHeight, ...]
@@ -64,36 +71,49 @@ class Verdict:
     resources: Resources
     channels_per_part: int  # that its scarcest resource suffices for
     scarcest_resource: str
+    judged_clock: float  # in Hz: hardware.clock, or the sample rate times the interleave
 
 
-class Judge:
-    """Holds datapaths against a design's ``[budget]`` and ``hardware.clock``."""
+class Requirements:
+    """A design's ``[budget]`` and clock, with the signals to hold datapaths against them.
 
-    def __init__(self, design: Design) -> None:
+    ``whole`` is the design that sets the clock, if ``design`` is only one of its channels.
+    """
+
+    def __init__(self, design: Design, whole: Design | None = None) -> None:
         self._table, self._heights = design.tables.budget, synthetic.heights(design)
-        self._pulses, self._clock = BudgetSignals.pulses(design), required_clock(design)
+        self._whole = whole or design
+        self._pulses = BudgetSignals.pulses(design)
         rate = self._table.count_rate
         self._stream = BudgetSignals.stream(design, rate) if rate else None
 
-    def verdict(self, datapath: Datapath) -> Verdict:
+    def verdict(
+        self,
+        datapath: Datapath,
+        circuit: Circuit | None = None,
+        other_faults: Mapping[str, bool] | None = None,
+    ) -> Verdict:
+        """``circuit`` computes the datapath, and is by default its plain filter."""
         table, pulses = self._table, self._pulses.score(datapath)
         stream = self._stream.score(datapath) if self._stream else None
         stream_tolerance = table.stream_tolerance or table.tolerance
         overflows = pulses.overflow_count + (stream.overflow_count if stream else 0)
-        circuit = estimate(datapath)
-        failures = {
+        circuit = circuit or PlainCircuit(datapath)
+        estimate = circuit.estimate
+        faults = {
             "unstable": not all(map(is_usable, datapath.sections)),
             "overflow": overflows > 0,
             "pulse_error": table.tolerance is not None and pulses.error > table.tolerance,
             "stream_error": stream and stream_tolerance and stream.error > stream_tolerance,
-            "clock": circuit.misses(self._clock),
+            "clock": estimate.misses(self._whole.clock),
+            **(other_faults or {}),
         }
         by_height = pulses.errors.reshape(len(self._heights), -1).max(axis=1)
-        slices, device = circuit.resources.dsp_slices, DEVICES[datapath.device]
+        slices, device = estimate.resources.dsp_slices, DEVICES[datapath.device]
         return Verdict(
             device=datapath.device,
-            passed=not any(failures.values()),
-            failures=tuple(name for name, failed in failures.items() if failed),
+            passed=not any(faults.values()),
+            failures=tuple(name for name in FAILURES if faults.get(name)),
             tolerance=table.tolerance,
             error=pulses.error,
             by_height=tuple(map(ErrorAtHeight, self._heights, by_height.tolist())),
@@ -106,13 +126,17 @@ class Judge:
             sample_bits=_sample_bits(datapath),
             dsp_slices=slices,
             part=device.part,
-            channels=device.part_slices // slices if slices else None,
-            required_clock=self._clock,
-            clock_estimate=circuit.clock,
-            resources=circuit.resources,
-            channels_per_part=circuit.part_fit.channels,
-            scarcest_resource=circuit.part_fit.limited_by,
+            channels=device.part_slices * circuit.channels // slices if slices else None,
+            required_clock=required_clock(self._whole),
+            clock_estimate=estimate.clock,
+            resources=estimate.resources,
+            channels_per_part=estimate.part_fit.channels,
+            scarcest_resource=estimate.part_fit.limited_by,
+            judged_clock=self._whole.clock,
         )
+
+
+Judge = Requirements
 
 
 def _sample_bits(datapath: Datapath) -> int:
@@ -122,25 +146,24 @@ def _sample_bits(datapath: Datapath) -> int:
     return max(s.output.format.bits for s in datapath.sections if s.name != "gain")
 
 
-def device_verdicts(design: Design) -> dict[str, Verdict]:
-    """Judge the design as it is, then with each other device's own word lengths.
+def on_other_devices(design: Design) -> dict[str, Datapath]:
+    """Return the design's datapath with each other device's own word lengths.
 
-    A Jordanov or Stein structure keeps its words, which stand for a firmware's.
+    A structure with one multiplier keeps its words, which stand for a firmware's.
     """
-    judge, own = Judge(design), design.tables.datapath
-    verdicts: dict[str, Verdict] = {own.device: judge.verdict(quantise(design))}
-    for name, device in DEVICES.items():
-        if name != own.device and quantise(design).pole_zero:
-            verdicts[name] = judge.verdict(replace(quantise(design), device=name))
-        elif name != own.device:
-            options: dict[str, object] = {"device": name, "sample_bits": device.wide_port_bits}
-            if own.nodes:  # short coefficients may have been good only as pinned
-                options["coefficient_bits"] = max(
-                    own.coefficient_bits or 0, device.narrow_port_bits
-                )
-            try:
-                moved = quantise(unpinned(design, **options))
-            except InputError:  # modular arithmetic may not fit the shorter word
-                moved = quantise(unpinned(design, differentiator="first", **options))
-            verdicts[name] = judge.verdict(moved)
-    return verdicts
+    own, datapath = design.tables.datapath, quantise(design)
+    others = (name for name in DEVICES if name != own.device)
+    if datapath.pole_zero:
+        return {name: replace(datapath, device=name) for name in others}
+    return {name: _with_words_of(design, name) for name in others}
+
+
+def _with_words_of(design: Design, name: DeviceName) -> Datapath:
+    own, device = design.tables.datapath, DEVICES[name]
+    options: dict[str, object] = {"device": name, "sample_bits": device.wide_port_bits}
+    if own.nodes:  # short coefficients may have been good only as pinned
+        options["coefficient_bits"] = max(own.coefficient_bits or 0, device.narrow_port_bits)
+    try:
+        return quantise(unpinned(design, **options))
+    except InputError:  # modular arithmetic may not fit the shorter word
+        return quantise(unpinned(design, differentiator="first", **options))

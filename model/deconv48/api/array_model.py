@@ -1,21 +1,36 @@
-"""``CoreModel``: the cycle-true model of a whole core."""
+"""``CoreModel``: the cycle-true model of a whole array."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from deconv48.design import Design, as_design
-from deconv48.hardware.array.engine import ArrayEngine
-from deconv48.search.channel_integers import calibrate
+from deconv48.design import Design
+from deconv48.hardware.ports import PortFormat, port_table
+from deconv48.implementation import implement
 from deconv48.support.errors import InputError, setting, suggest
 from deconv48.support.outputs import StrPath
-from deconv48.verification.vectors.array_cases import PortFormat, port_formats
 
 
 class CoreModel:
-    """The core that a design's ``[hardware]`` asks for, edge by edge. It starts as after a reset.
+    """The array that a design's ``[hardware]`` asks for, edge by edge. It starts as after a reset.
 
+    Parameters
+    ----------
+    design
+        A design of an array, or its name.
+
+    Attributes
+    ----------
+    channels
+        Each channel as a plain design with its built-in integers, for :func:`simulate`.
+    ports
+        The format of each port.
+    dsp_slices, latency_cycles
+        Those of the whole array.
+
+    Examples
+    --------
     >>> import deconv48
     >>> model = CoreModel(deconv48.load("paper-kintex7", {"hardware.interleave": 2}))
     >>> after = model.run({"ce": 1, "adc": [100, 50] * 20})
@@ -24,40 +39,56 @@ class CoreModel:
     """
 
     def __init__(self, design: Design | StrPath) -> None:
-        design = as_design(design)
-        if not design.layout:
+        implementation = implement(design)
+        if not implementation.array:
             cure = setting("hardware.channels", "2")
             raise InputError(
                 f"the design is a plain filter; use CycleModel, or a key such as {cure}"
             )
-        calibration = calibrate(design)
-        self.channels: tuple[Design, ...] = calibration.channels  # pinned, as built in
-        self.ports: Mapping[str, PortFormat] = port_formats(calibration.core)
-        self.dsp_slices, self.latency_cycles = calibration.core.dsp_slices, calibration.core.latency
-        self._engine = ArrayEngine(calibration.core)
+        circuit = implementation.circuit
+        self.channels: tuple[Design, ...] = implementation.channels
+        self.ports: Mapping[str, PortFormat] = port_table(circuit.ports)
+        self.dsp_slices, self.latency_cycles = circuit.dsp_slices, circuit.latency_cycles
+        self._engine = circuit.engine()
 
     def run(self, inputs: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.int64]]:
         """Give some edges, and return each output after each of them, as (clocks, lanes).
 
-        An input is one value, one for each clock, or (clocks, lanes). Those left out are zero.
+        Parameters
+        ----------
+        inputs
+            For each input port one value, one for each clock, or (clocks, lanes). Those left out
+            are zero.
         """
-        known = [name for name, form in self.ports.items() if form.is_input]
-        given = {name: np.asarray(values) for name, values in inputs.items()}
-        for name in given.keys() - set(known):
-            raise InputError(f"the core has no input {name!r}; {suggest(name, known)}")
-        clocks = max((len(values) for values in given.values() if values.ndim), default=1)
-        words = {name: self._words(name, given.get(name, np.array(0)), clocks) for name in known}
-        return self._engine.run(words)
+        known = [name for name, port in self.ports.items() if port.is_input]
+        if not isinstance(inputs, Mapping):
+            raise InputError(f"give a dict of values for some of {', '.join(known)}")
+        for name in inputs:
+            if name not in known:
+                raise InputError(f"the array has no input {name!r}; {suggest(str(name), known)}")
+        given = {name: self._integers(name, inputs.get(name, 0)) for name in known}
+        clocks = max((len(words) for words in given.values() if words.ndim), default=1)
+        return self._engine.run({name: self._lanes(name, given[name], clocks) for name in known})
 
-    def _words(self, name: str, values: NDArray[np.generic], clocks: int) -> NDArray[np.int64]:
-        form = self.ports[name]
-        if values.shape not in ((), (clocks,), (clocks, form.lanes)):
-            raise InputError(
-                f"{name} has shape {values.shape}; give one value, ({clocks},) or "
-                f"({clocks}, {form.lanes})"
-            )
-        low = -(1 << form.bits - 1) * form.signed
-        high, words = low + (1 << form.bits) - 1, values.astype(np.int64)
-        if values.dtype.kind not in "biu" or np.any((words < low) | (words > high)):
+    def _integers(self, name: str, values: ArrayLike) -> NDArray[np.int64]:
+        port = self.ports[name]
+        low = -(1 << port.bits - 1) if port.signed else 0
+        high = low + (1 << port.bits) - 1
+        try:
+            words = np.asarray(values)
+        except ValueError:
+            raise InputError(f"{name} has rows of unequal length; give (clocks, lanes)") from None
+        if words.size and (
+            words.dtype.kind not in "biu" or int(words.min()) < low or int(words.max()) > high
+        ):
             raise InputError(f"{name} takes integers from {low} to {high}")
-        return np.broadcast_to(words[:, None] if words.ndim == 1 else words, (clocks, form.lanes))
+        return words.astype(np.int64)
+
+    def _lanes(self, name: str, words: NDArray[np.int64], clocks: int) -> NDArray[np.int64]:
+        lanes = self.ports[name].lanes
+        if words.shape not in ((), (clocks,), (clocks, lanes)):
+            raise InputError(
+                f"{name} has shape {words.shape}; give one value, ({clocks},) or "
+                f"({clocks}, {lanes})"
+            )
+        return np.broadcast_to(words[:, None] if words.ndim == 1 else words, (clocks, lanes))

@@ -6,7 +6,7 @@ from deconv48.accuracy.figures import BudgetFigures
 from deconv48.api.arguments import Records, optional_excerpt
 from deconv48.api.notebook import HasPage
 from deconv48.design import Design, as_design
-from deconv48.search.array_budget import whole_budget
+from deconv48.implementation import implement
 from deconv48.support.outputs import StrPath
 from deconv48.support.results import Progress, no_progress
 
@@ -19,6 +19,7 @@ class Budget(BudgetFigures, HasPage):
         return f"<Budget of {self.name!r}: {self.summary[0]}>"
 
     def to_html(self) -> str:
+        """Return the report as one page."""
         from deconv48.report.budget_page import budget_page
 
         return budget_page(self, None)
@@ -29,8 +30,17 @@ def budget(
 ) -> Budget:
     """Return the error budget: each source of error, each node's range, and the word lengths.
 
-    With a ``recording``, the measured part is measured on that instead of on synthetic pulses.
-    For a core of several channels, the errors are the worst channel's and the cost is the whole's.
+    For an array, the errors are the worst channel's and the cost is the whole array's.
+
+    Parameters
+    ----------
+    design
+        A design, or the name of a preset or a file.
+    recording
+        Records to measure on, instead of synthetic pulses.
+    progress
+        Called with what is being done, and the share that is finished or None.
     """
     design = as_design(design)
-    return Budget(**vars(whole_budget(design, optional_excerpt(design, recording), progress)))
+    recorded = optional_excerpt(design, recording)
+    return Budget(**vars(implement(design, progress).budget(recorded, progress)))

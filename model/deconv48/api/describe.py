@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from deconv48.datapath import Coefficient, Datapath, quantise
-from deconv48.datapath.checks import design_warnings
-from deconv48.design import Design, as_design
+from deconv48.datapath import Coefficient, Datapath
+from deconv48.design import Design
+from deconv48.implementation import implement
 from deconv48.support.outputs import StrPath
 from deconv48.support.results import JsonResult
 
 
 @dataclass(frozen=True)
 class Description(JsonResult):
+    """``coefficients`` has the integers by node and name, such as "section1.B1"."""
+
     design: Design
     datapath: Datapath
     coefficients: Mapping[str, Coefficient]
@@ -19,7 +21,14 @@ class Description(JsonResult):
 
 
 def describe(design: Design | StrPath) -> Description:
-    """Return a design with its datapath, and what should be known before trusting its output."""
-    design = as_design(design)
-    datapath = quantise(design)
-    return Description(design, datapath, datapath.coefficients, design_warnings(design))
+    """Return a design with its datapath, and what should be known before trusting its output.
+
+    Parameters
+    ----------
+    design
+        A design, or the name of a preset or a file. An array's datapath is its nominal channel's.
+    """
+    implementation = implement(design)
+    datapath = implementation.datapath
+    warnings = (*implementation.warnings, *implementation.one_channel_warnings)
+    return Description(implementation.source, datapath, datapath.coefficients, warnings)

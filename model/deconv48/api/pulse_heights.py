@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from deconv48.api.arguments import Records, as_recording
-from deconv48.design import Design, as_design
+from deconv48.design import Design
+from deconv48.implementation import implement
 from deconv48.pulses.heights import HeightFinder, PulseTable, joined
 from deconv48.pulses.processing import Processor
 from deconv48.signals.cropping import Crop, cropped
@@ -37,18 +38,32 @@ def pulse_heights(
     threads: int | None = None,
     progress: Progress = no_progress,
 ) -> PulseHeights:
-    """Find the pulses of a recording or an array, and read each one's bit-true height in codes.
+    """Find the pulses of a recording, and read each one's bit-true height in codes.
 
-    A short trapezoid triggers at ``threshold`` codes, or else at six sigma of its noise.
-    ``threads`` is by default the number of cores.
+    Parameters
+    ----------
+    design
+        A design, or the name of a preset or a file. Each record gets its channel's integers.
+    codes
+        A recording, or ADC codes of shape (n,) or (records, n).
+    threshold
+        The least pulse, in codes; by default six sigma of the trigger's noise.
+    crop
+        The samples of each record to keep, as a slice or "START:END". By default padding is cut.
+    threads
+        By default one for each CPU.
+    progress
+        Called with what is being done, and the share that is finished or None.
 
+    Examples
+    --------
     >>> pulse = np.r_[np.zeros(200), 1000 * np.exp(-np.arange(600) / 500)].round()
-    >>> design = as_design("paper-kintex7").with_settings({"amplifier.decay": "500 samples"})
+    >>> import deconv48
+    >>> design = deconv48.load("paper-kintex7", {"amplifier.decay": "500 samples"})
     >>> pulse_heights(design, pulse, threshold=50)["height"].round(-1).tolist()
     [1000.0]
     """
-    design = as_design(design)
-    processor = Processor(design, cropped(as_recording(codes), crop))
+    processor = Processor(implement(design).for_recordings, cropped(as_recording(codes), crop))
     finder = HeightFinder(processor, threshold)
     parts = [finder.count(part) for part in processor.results((), finder.find, threads, progress)]
     return PulseHeights(

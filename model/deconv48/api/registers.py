@@ -1,4 +1,4 @@
-"""``registers``: the writes that load a core's channels."""
+"""``registers``: the writes that load an array's channels."""
 
 import csv
 import io
@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 class ChannelLoad:
     """A channel that has ``problems`` is refused, and gets no ``writes``.
 
-    ``design`` has the core's words and the channel's integers, so ``simulate`` gives its bits.
+    ``design`` has the array's words and the channel's integers, so ``simulate`` gives its bits.
     """
 
     channel: int
@@ -78,8 +78,18 @@ def registers(
 ) -> Registers:
     """Choose each channel's integers, prove them free of overflow, and check their error.
 
-    They are for the design's own core, or for the ``core`` of a build or of another design. If no
-    channel is refused, the folder ``output`` gets the writes as JSON, CSV and a C header.
+    Parameters
+    ----------
+    design
+        A design, or the name of a preset or a file, with the channels to load.
+    output
+        A folder for the writes as JSON, CSV and a C header. It is written if no channel is refused.
+    core
+        The array to load: a build's folder or a design. By default it is the design's own.
+    force
+        Replace files that deconv48 did not write.
+    progress
+        Called with what is being done, and the share that is finished or None.
     """
     design = as_design(design)
     path = None if isinstance(core, Design) else optional_path(core)
@@ -89,13 +99,13 @@ def registers(
         cure = setting("hardware.coefficients", "loadable")
         raise built.error(
             "hardware.coefficients",
-            f"a core with constant coefficients has no registers; use {cure}, or name a loadable "
-            f"core with {argument('core')}",
+            f"an array with constant coefficients has no registers; use {cure}, or name a loadable "
+            f"array with {argument('core')}",
         )
     sizing = size_array(built)
     register_map = RegisterMap(sizing.shared, layout.channels, layout.overflow_flags)
     if build:
-        _check_identity(build, register_map.identity)
+        register_map = _as_built(register_map, build)
     designs = sizing.channels if core is None else for_built_array(design, sizing.nominal, layout)
     known: dict[Design, ChannelLoad] = {}
     channels = []
@@ -119,9 +129,9 @@ def registers(
     return result
 
 
-def write_registers(result: Registers, core: Design, folder: Path) -> None:
-    header = environment(core).get_template("array/registers.h.j2").render(vars(result))
-    write_text(folder / f"{core.hardware_name}_registers.h", header)
+def write_registers(result: Registers, array: Design, folder: Path) -> None:
+    header = environment(array).get_template("array/registers.h.j2").render(vars(result))
+    write_text(folder / f"{array.hardware_name}_registers.h", header)
     write_text(folder / "registers.csv", result.to_csv())
     write_text(folder / "registers.json", result.to_json())
 
@@ -131,10 +141,15 @@ def _load(register_map: RegisterMap, design: Design) -> ChannelLoad:
         pinned = channel_in_array(register_map.shared, design, True)
     except TooNarrowError as error:
         return ChannelLoad(0, "", (str(error),))
-    found = judge_channel(pinned, needs_proof=True)
+    found, datapath = judge_channel(pinned, needs_proof=True), quantise(pinned)
     return ChannelLoad(
-        *(0, "", found.problems, found.never_overflows, found.error, found.stream_error),
-        trapezoid_lsb=quantise(pinned).lsb("trapezoid"),
+        channel=0,
+        name="",
+        problems=found.problems,
+        never_overflows=found.never_overflows,
+        error=found.error,
+        stream_error=found.stream_error,
+        trapezoid_lsb=datapath.lsb(datapath.output),
         settings=settings_of(register_map.shared, pinned),
         design=pinned,
     )
@@ -146,14 +161,21 @@ def _design_of(build: Path) -> Design:
     return load(build / "design.toml")
 
 
-def _check_identity(build: Path, identity: int) -> None:
+def _as_built(register_map: RegisterMap, build: Path) -> RegisterMap:
+    """Return the map with the identity that the build's hardware has."""
     path = build / "registers/registers.json"
     try:
-        stored = json.loads(read_text(path, 1 << 26))["identity"]
+        loads = json.loads(read_text(path, 1 << 26))
+        identity = loads["identity"]
+        signs = {register["name"]: register["signed"] for register in loads["map"]}
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is missing or damaged; restore it, or build again") from None
-    if stored != identity:
-        raise InputError(
-            f"{build / 'design.toml'} no longer describes the core that was built; "
-            "restore the file, or build again"
-        )
+    for candidate in (register_map, replace(register_map, first_identity=True)):
+        # The first identity is blind to the sign of the codes, but the stored map is not.
+        signs_agree = all(signs.get(r.name) == r.signed for r in candidate.registers)
+        if candidate.identity == identity and signs_agree:
+            return candidate
+    raise InputError(
+        f"{build / 'design.toml'} no longer describes the array that was built; "
+        "restore the file, or build again"
+    )

@@ -10,11 +10,11 @@ import numpy as np
 from deconv48.api.arguments import Records, as_recording, optional_path
 from deconv48.datapath import quantise
 from deconv48.design import Design, as_design
+from deconv48.implementation import implement
 from deconv48.kernel import Result
 from deconv48.kernel.result import Trace
 from deconv48.pulses.height_file import header_line, is_earlier_list, row_lines
 from deconv48.pulses.heights import HeightFinder, PulseTable
-from deconv48.pulses.pipeline import BackgroundFile
 from deconv48.pulses.processing import NodeTally, Processor
 from deconv48.recordings.npz_output import NpzWriter, is_untouched_npz
 from deconv48.recordings.recording import Block
@@ -22,6 +22,7 @@ from deconv48.signals.cropping import Crop, cropped
 from deconv48.support.errors import InputError, argument, spelling
 from deconv48.support.outputs import StrPath, atomic_file, check_replaceable
 from deconv48.support.results import JsonResult, Progress, no_progress
+from deconv48.support.threads import BackgroundFile
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,36 @@ def run(
 ) -> Run:
     """Write a recording's trapezoid and ``taps`` to an .npz, its pulses to ``energies``, or both.
 
-    Memory stays bounded whatever the recording's size. Each record gets its channel's design.
+    Memory stays bounded whatever the recording's size.
+
+    Parameters
+    ----------
+    design
+        A design, or the name of a preset or a file. Each record gets its channel's integers.
+    recording
+        A recording, or ADC codes of shape (n,) or (records, n).
+    output
+        The .npz file for the traces.
+    taps
+        Further nodes to store there, or "all".
+    energies
+        The CSV file for the pulses.
+    threshold
+        The least pulse, in codes; by default six sigma of the trigger's noise.
+    crop
+        The samples of each record to keep, as a slice or "START:END". By default padding is cut.
+    threads
+        By default one for each CPU.
+    force
+        Replace files that deconv48 did not write.
+    progress
+        Called with what is being done, and the share that is finished or None.
     """
     design, target, listing = as_design(design), optional_path(output), optional_path(energies)
     if not target and (taps or not listing):
         wanted = f"for {spelling('--tap', 'taps=')}" if taps else f"or {argument('energies')}"
         raise InputError(f"give {spelling('-o FILE', 'an output')} {wanted}")
-    processor = Processor(design, cropped(as_recording(recording), crop))
+    processor = Processor(implement(design).for_recordings, cropped(as_recording(recording), crop))
     recording = processor.recording
     inputs = (*design.files, *recording.files)
     if target:
@@ -105,7 +129,7 @@ def run(
         output=target,
         records=recording.record_count,
         samples=recording.samples,
-        trapezoid_lsb=datapath.lsb("trapezoid"),
+        trapezoid_lsb=datapath.lsb(datapath.output),
         overflow_count=processor.overflow_count,
         nodes=processor.nodes,
         energies=HeightFile(

@@ -40,8 +40,22 @@ def sweep(
 ) -> Sweep:
     """Measure every design of a study file, or of a mapping laid out like one.
 
-    In a mapping, ``base`` may be a Design. With an ``output`` folder it writes ``results.csv`` and
-    a page there, and a run that was killed resumes.
+    Parameters
+    ----------
+    study
+        The file or the mapping. In a mapping, ``base`` may be a Design.
+    output
+        A folder for ``results.csv`` and a page. A run into it that was killed resumes.
+    settings
+        Dotted keys to change in the base design.
+    workers
+        How many processes measure; by default one for each CPU.
+    scheduler
+        The address of a Dask scheduler, whose workers then measure instead.
+    force
+        Replace files that deconv48 did not write.
+    progress
+        Called with what is being done, and the share that is finished or None.
     """
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"{argument('workers', workers)}: give a whole number from 1")

@@ -29,7 +29,7 @@ def optimize(
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
-    """Find the cheapest datapath that meets a tolerance, and hardware.clock if stated."""
+    """Find the cheapest datapath that meets a tolerance and the clock."""
     chosen = arg.design_from(design, settings, channel)
     with progress() as shown:
         result = deconv48.optimize(
@@ -49,7 +49,7 @@ def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
         ("", "slices", "fabric bits", "est. LUTs", "est. MHz", "error (codes)", "words"),
         (
             (
-                ">" * p.chosen,
+                ">" if p.chosen else "",
                 p.dsp_slices,
                 p.fabric_bits,
                 p.luts,
@@ -66,8 +66,8 @@ def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
         return
     outcome = "The cheapest that meets" if result.met else "Nothing was found that meets"
     goal = f"{figure(result.max_error)} codes"
-    if result.required_clock and best.clock_estimate:
-        goal += f" at {with_unit(result.required_clock, 'Hz')}"
+    if result.judged_clock and best.clock_estimate:
+        goal += f" at {with_unit(result.judged_clock, 'Hz')}"
     yield f"\n{outcome} {goal}, among {result.evaluated} datapaths."
     if result.misses_clock:
         yield (

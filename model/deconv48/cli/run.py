@@ -33,7 +33,7 @@ def run(
         Option(min=1e-9, metavar="CODES", help="The least pulse; by default 6 sigma of the noise."),
     ] = None,
     threads: Annotated[
-        int | None, Option(min=1, max=1024, metavar="N", help="By default, one for each core.")
+        int | None, Option(min=1, max=1024, metavar="N", help="By default, one for each CPU.")
     ] = None,
     force: arg.Force = False,
     json: arg.Json = False,
@@ -41,7 +41,9 @@ def run(
     reading: Reading,
 ) -> None:
     """Run a recording through the bit-true model, for its traces or its pulse heights."""
-    chosen = arg.design_from(design, settings, channel)
+    chosen = arg.design_from(design, settings, None)
+    if not chosen.layout:  # an array stays whole, since all its channels decide each one's words
+        chosen = arg.design_from(design, settings, channel)
     with opened(file, reading, channel, chosen.adc.signed) as recording, progress() as shown:
         result = deconv48.run(
             chosen,
@@ -65,7 +67,7 @@ def _run_lines(result: "deconv48.Run") -> Iterator[str]:
         yield f"Wrote {result.output}: {result.records} x {result.samples} samples."
     if found := result.energies:
         threshold, time = max(found.thresholds.values()), max(found.resolving_samples.values())
-        bound = " at most" * (len(found.thresholds) > 1)
+        bound = " at most" if len(found.thresholds) > 1 else ""
         yield f"Threshold{bound} {threshold:g} codes; resolving time{bound} {time} samples."
         pulses = counted(found.pulses, "pulse")
         yield f"Wrote {found.output}: {pulses}, {found.piled_up} of them piled up."

@@ -19,6 +19,9 @@ class Circuit(Protocol):
     """The hardware of a design. ``PlainCircuit`` and ``ArrayCircuit`` are the two kinds."""
 
     @property
+    def channels(self) -> int: ...
+
+    @property
     def ports(self) -> tuple[TopPort, ...]:
         """The top module's ports, apart from clk and rst."""
 
@@ -60,6 +63,10 @@ class PlainCircuit:
     """One channel with constant coefficients, which takes a sample in each clock."""
 
     datapath: Datapath
+
+    @property
+    def channels(self) -> int:
+        return 1
 
     @property
     def ports(self) -> tuple[TopPort, ...]:

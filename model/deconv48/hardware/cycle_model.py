@@ -5,30 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from deconv48.datapath import Datapath, quantise
+from deconv48.datapath import Datapath
 from deconv48.datapath.codes import as_samples, check_codes
-from deconv48.design import Design
 from deconv48.hardware.netlist.engine import Engine
 from deconv48.hardware.passes.mapping import map_datapath
+from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.support.errors import InputError
-from deconv48.support.outputs import StrPath
 
 
 class CycleModel:
-    """The hardware, edge by edge, with ``rst`` (synchronous, high) and ``ce``.
+    """A datapath's plain filter, with ``rst`` and ``ce``, and a tap on every node."""
 
-    The result for the input at edge n is on the trapezoid after edge n + latency_cycles - 1.
-
-    >>> import deconv48
-    >>> model = CycleModel(deconv48.load("paper-kintex7"))
-    >>> model.dsp_slices, model.latency_cycles
-    (7, 10)
-    >>> model.run([100] * 11)["trapezoid"][8:].tolist()
-    [0, 1603, 3213]
-    """
-
-    def __init__(self, design: Design | Datapath | StrPath, baseline: int | None = None) -> None:
-        self.datapath = quantise(design)
+    def __init__(self, datapath: Datapath, baseline: int | None = None) -> None:
+        self.datapath = datapath
         self._baseline = self.datapath.adc.baseline if baseline is None else baseline
         self._netlist = map_datapath(self.datapath)
         self._engine = Engine(self._netlist)
@@ -48,8 +37,18 @@ class CycleModel:
     def step(
         self, adc: int, *, rst: bool = False, ce: bool = True, baseline: int | None = None
     ) -> int:
-        """Give one rising edge, and return the trapezoid after it."""
-        return int(self.run([adc], rst=rst, ce=ce, baseline=baseline)["trapezoid"][0])
+        """Give one rising edge, and return the trapezoid after it.
+
+        Parameters
+        ----------
+        adc
+            The ADC's code.
+        rst, ce
+            The reset and the clock enable.
+        baseline
+            Replaces the model's for this edge.
+        """
+        return int(self.run([adc], rst=rst, ce=ce, baseline=baseline)[OUTPUT_PORT][0])
 
     def run(
         self,
@@ -62,7 +61,16 @@ class CycleModel:
     ) -> dict[str, NDArray[np.int64]]:
         """Give an edge for each code, and return the trapezoid and the ``taps`` after each.
 
-        The other ports take one value, or one for each clock. ``taps`` may be "all".
+        Parameters
+        ----------
+        adc
+            The ADC's codes.
+        rst, ce
+            The reset and the clock enable: one value, or one for each clock.
+        baseline
+            Replaces the model's: one code, or one for each clock.
+        taps
+            Further nodes to return, or "all".
         """
         level = self._baseline if baseline is None else baseline
         if level is None:
@@ -70,12 +78,16 @@ class CycleModel:
         codes = as_samples(adc)
         ports = {"adc": codes, "baseline": level, "rst": rst, "ce": ce}
         values = {name: self._port(name, value, len(codes)) for name, value in ports.items()}
-        names = list(dict.fromkeys([*self.datapath.tapped(taps), "trapezoid"]))
-        nets = [self._netlist.node_nets[self.datapath.stage(name).name] for name in names]
-        return dict(zip(names, self._engine.run(values, nets), strict=True))
+        nodes = {name: self.datapath.stage(name).name for name in self.datapath.tapped(taps)}
+        nodes.setdefault(OUTPUT_PORT, self.datapath.output)
+        nets = [self._netlist.node_nets[node] for node in nodes.values()]
+        return dict(zip(nodes, self._engine.run(values, nets), strict=True))
 
     def _port(self, name: str, value: ArrayLike, cycles: int) -> NDArray[np.int64]:
-        given = np.atleast_1d(value)
+        try:
+            given = np.atleast_1d(value)
+        except ValueError:
+            raise InputError(f"{name} is ragged; give one value, or one for each clock") from None
         if given.shape not in ((1,), (cycles,)):
             raise InputError(
                 f"{name} has shape {given.shape}; give one value, or one for each clock"

@@ -7,16 +7,14 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.accuracy.verdict import required_clock
-from deconv48.datapath import Datapath, quantise
+from deconv48.datapath import quantise
 from deconv48.datapath.description import pinned_nodes
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.design.tables import Settings
-from deconv48.hardware.estimate.figures import estimate
-from deconv48.hardware.passes.mapping import map_datapath
-from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
+from deconv48.search.clock_cures import Implement
+from deconv48.search.coefficients import CoefficientModel, Pattern
 from deconv48.support.errors import InputError
 
 SEARCH_SAMPLES = 1 << 16
@@ -59,6 +57,12 @@ class Options:
     def _gain_like_sections(self) -> tuple[int, ...]:
         """The gain's word feeds a multiplier when it comes first, so it takes a section's width."""
         return (*self.bits[:-2], self.bits[0], self.bits[-1])
+
+    @property
+    def section_pairs(self) -> list[tuple[int, int]]:
+        """For each stage, the sections that give its zeros and its poles, counted from 0."""
+        orders = zip(self.zero_order, self.section_order, strict=True)
+        return [(zeros - 1, poles - 1) for zeros, poles in orders]
 
     def neighbours(self) -> Iterator["Options"]:
         for step in (-4, -1, 1):
@@ -112,20 +116,8 @@ class Candidate(NamedTuple):
     error: float
     options: Options | None  # of a Cascade
     design: Design
-    luts: int | None = None  # estimated only where a clock is stated
-    lateness: float = 0  # the share by which the estimated period exceeds that clock's
-
-    @classmethod
-    def priced(
-        cls, design: Design, datapath: Datapath, error: float, options: Options | None = None
-    ) -> "Candidate":
-        netlist = map_datapath(datapath)
-        found = cls(netlist.dsp_slices, netlist.fabric_bits.total, error, options, design)
-        if not (clock := required_clock(design)):
-            return found
-        circuit = estimate(datapath)
-        lateness = max(0, clock / (circuit.clock or clock) - 1)
-        return found._replace(luts=circuit.resources.luts, lateness=lateness)
+    luts: int | None = None  # only where they count in the cost
+    lateness: float = 0  # the share by which the estimated period exceeds the clock's
 
     @property
     def cost(self) -> tuple[int, ...]:
@@ -133,11 +125,33 @@ class Candidate(NamedTuple):
         return self.dsp_slices, *luts, self.fabric_bits
 
 
+@dataclass(frozen=True)
+class Target:
+    """The hardware that candidates are priced in. They are plain designs of one channel.
+
+    ``implement`` builds a candidate as the design's ``[hardware]`` asks.
+    """
+
+    implement: Implement
+    clock: float | None  # in Hz; None leaves speed out of the search
+    counts_luts: bool
+
+    def priced(self, design: Design, error: float, options: Options | None = None) -> Candidate:
+        circuit = self.implement(design).circuit
+        found = Candidate(circuit.dsp_slices, circuit.fabric_bits.total, error, options, design)
+        if self.clock:
+            rate = circuit.estimate.clock or self.clock
+            found = found._replace(lateness=max(0, self.clock / rate - 1))
+        if self.counts_luts:
+            found = found._replace(luts=circuit.estimate.resources.luts)
+        return found
+
+
 class Evaluator:
     """Pins the best coefficients for each setting, and measures the result bit-true."""
 
-    def __init__(self, design: Design, model: CoefficientModel) -> None:
-        self._design, self._model = design, model
+    def __init__(self, design: Design, model: CoefficientModel, target: Target) -> None:
+        self._design, self._model, self._target = design, model, target
         self._pulses = BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES)
         self._known: dict[tuple[int, Options], Candidate | None] = {}
 
@@ -159,25 +173,14 @@ class Evaluator:
             return None
         unpinned = self._design.with_settings(options.settings())
         plain = quantise(unpinned)
-        places = [_place(options, slot) for slot in self._model.slots]
+        places = [slot.place(options.section_pairs) for slot in self._model.slots]
         taps = [getattr(plain.stage(node), side)[index] for node, side, index in places]
         words = self._model.integers(pattern, taps, options.coefficient_bits)
         design = unpinned.with_settings(
             {"datapath.nodes": pinned_nodes(plain, dict(zip(places, words, strict=True)))}
         )
-        datapath = quantise(design)
-        score = self._pulses.score(datapath)
+        score = self._pulses.score(quantise(design))
         if score.overflow_count or not math.isfinite(score.error):
             return None
         error = max(score.error, self._model.stream_error(words))
-        return Candidate.priced(design, datapath, error, options)
-
-
-def _place(options: Options, slot: Slot) -> tuple[str, str, int]:
-    """Return the node, the side and the index at which a coefficient lands."""
-    section, is_denominator = divmod(slot.polynomial, 2)
-    if section == len(options.section_order):
-        return "gain", "feedforward", 0
-    if is_denominator:
-        return f"section{options.section_order.index(section + 1) + 1}", "feedback", slot.power - 1
-    return f"section{options.zero_order.index(section + 1) + 1}", "feedforward", slot.power
+        return self._target.priced(design, error, options)

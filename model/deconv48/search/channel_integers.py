@@ -1,9 +1,10 @@
-"""Chooses the integers of each channel of an array."""
+"""Chooses the integers of each channel of an array, and judges the channels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+from deconv48.accuracy.channels import ArrayFigures, ChannelFigures, judge_channel
 from deconv48.accuracy.verdict import working_tolerance
 from deconv48.datapath import quantise
 from deconv48.datapath.array.channels import (
@@ -14,12 +15,18 @@ from deconv48.datapath.array.channels import (
 )
 from deconv48.datapath.array.shared import SharedDatapath, coefficients_by_setting
 from deconv48.datapath.array.sizing import size_array
-from deconv48.datapath.array.spread import without_pinned_coefficients
+from deconv48.datapath.array.spread import (
+    corners,
+    reach_across,
+    too_narrow,
+    without_pinned_coefficients,
+)
 from deconv48.datapath.ideal import section_pairs
 from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec, make_array
-from deconv48.search.coefficients import CoefficientModel, Pattern, Slot
+from deconv48.hardware.estimate.resources import part_capacity
+from deconv48.search.coefficients import CoefficientModel, Pattern
 from deconv48.signals import synthetic
 from deconv48.support.results import Progress, no_progress
 
@@ -37,6 +44,45 @@ class QuantisedArray:
     @cached_property
     def circuit(self) -> ArrayCircuit:
         return make_array(self.spec)
+
+    def figures(self, progress: Progress) -> ArrayFigures:
+        """Judge each channel, and the amplifiers at the ends of the spread."""
+        layout, shared = self.spec.layout, self.spec.shared
+
+        def judged(name: str, design: Design) -> ChannelFigures:
+            return replace(judge_channel(design, needs_proof=layout.loadable), name=name)
+
+        channels: list[ChannelFigures] = []
+        for name, design in zip(layout.names, self.channels, strict=True):
+            progress("judging the channels", len(channels) / layout.channels)
+            channels.append(judged(name, design))
+        ends = corners(self.nominal, layout.spread)
+        reach = (
+            reach_across(self.nominal, shared.widest, layout.spread) if layout.loadable else None
+        )
+        narrow = tuple(too_narrow(shared.widest, reach)) if reach else ()
+        used, capacity = self.circuit.estimate.resources, part_capacity(self.circuit.shell.device)
+        return ArrayFigures(
+            channels=layout.channels,
+            interleave=layout.interleave,
+            groups=layout.groups,
+            coefficients="loadable" if layout.loadable else "constant",
+            interface=layout.interface,
+            bus=layout.bus,
+            overflow_flags=layout.overflow_flags,
+            spread=layout.spread,
+            longest_window=shared.widest.window,
+            longest_average=shared.widest.average,
+            never_overflows_across_spread=not narrow if reach else None,
+            too_narrow_for_spread=narrow,
+            worst_channel=max(channels, key=lambda row: row.severity).name,
+            by_channel=tuple(channels),
+            corners=tuple(
+                judged(name, channel_in_array(shared, end, together=True))
+                for name, end in ends.items()
+            ),
+            share_of_part={name: getattr(used, name) / has for name, has in capacity.items()},
+        )
 
     @property
     def core(self) -> ArrayCircuit:
@@ -87,9 +133,9 @@ def channel_warnings(
         return without_pinned_coefficients(own) is not own and pinned_integers(shared, own) is None
 
     doubts = {
-        lacks_baseline: 'the baseline of {} is "auto", which a core cannot find by itself, so the '
-        "register gets a guess; set adc.resting_code, or write the measured baseline",
-        loses_pins: "the coefficients pinned for {} do not fit the core's common shifts, and were "
+        lacks_baseline: 'the baseline of {} is "auto", which an array cannot find by itself, so '
+        "the register gets a guess; set adc.resting_code, or write the measured baseline",
+        loses_pins: "the coefficients pinned for {} do not fit the array's common shifts, and were "
         "chosen anew",
     }
     warnings = []
@@ -118,7 +164,7 @@ def channel_in_array(shared: SharedDatapath, design: Design, together: bool) -> 
         return rounded
     model = CoefficientModel(design, working_tolerance(design))
     taps = coefficients_by_setting(quantise(rounded))
-    names = [_setting_name(design, slot) for slot in model.slots]
+    names = [slot.setting_name(section_pairs(design)) for slot in model.slots]
     fixed = {k: taps[name] for k, name in enumerate(names) if name not in integers}
     # A root that is exactly one stays there, in a channel that has such a root.
     fixed |= {k: taps[name] for k, name in enumerate(names) if model.ideal[k] == taps[name].value}
@@ -129,11 +175,3 @@ def channel_in_array(shared: SharedDatapath, design: Design, together: bool) -> 
     if all(limits[name].read(stored) == stored for name, stored in found.items()):
         return in_array(shared, design, integers | found)
     return rounded
-
-
-def _setting_name(design: Design, slot: Slot) -> str:
-    section, is_denominator = divmod(slot.polynomial, 2)
-    if section == len(design.inverse.sections):
-        return "gain_b0"
-    number = 1 + [pair[is_denominator] for pair in section_pairs(design)].index(section)
-    return f"section{number}_{'ba'[is_denominator]}{slot.power}"

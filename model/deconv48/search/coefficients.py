@@ -34,6 +34,23 @@ class Slot(NamedTuple):
     polynomial: int
     power: int
 
+    def node(self, pairs: Sequence[tuple[int, int]]) -> str:
+        """``pairs`` says, for each stage in turn, which sections give its zeros and its poles."""
+        if self.power == 0:  # every other polynomial starts with a fixed 1
+            return "gain"
+        section, side = divmod(self.polynomial, 2)
+        return f"section{1 + [pair[side] for pair in pairs].index(section)}"
+
+    def place(self, pairs: Sequence[tuple[int, int]]) -> tuple[str, str, int]:
+        """Return the node, the side and the index under which a design pins it."""
+        if self.polynomial % 2:
+            return self.node(pairs), "feedback", self.power - 1
+        return self.node(pairs), "feedforward", self.power
+
+    def setting_name(self, pairs: Sequence[tuple[int, int]]) -> str:
+        """Return its name among an array's settings."""
+        return f"{self.node(pairs)}_{'a' if self.polynomial % 2 else 'b'}{self.power}"
+
 
 @dataclass
 class Pattern:

@@ -11,7 +11,7 @@ from deconv48.datapath import quantise
 from deconv48.datapath.description import pinned_settings
 from deconv48.design import Design
 from deconv48.design.tables import Settings
-from deconv48.search.candidates import SEARCH_SAMPLES, Candidate
+from deconv48.search.candidates import SEARCH_SAMPLES, Candidate, Target
 from deconv48.support.errors import InputError
 
 _JORDANOV_FRACTION_BITS = range(25)
@@ -19,20 +19,21 @@ _STEIN_COEFFICIENT_BITS = range(2, 26)
 _STEIN_FRACTION_BITS = range(13)
 
 
-def multiplier_candidates(design: Design, tolerance: float) -> Iterator[Candidate]:
+def multiplier_candidates(design: Design, tolerance: float, target: Target) -> Iterator[Candidate]:
     table = design.tables.budget
-    yardsticks = [(BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES), 1.0)]
+    signals = [(BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES), 1.0)]
     if table.count_rate:
         stream = BudgetSignals.stream(design, table.count_rate, seed=1, length=4 * SEARCH_SAMPLES)
-        yardsticks.append((stream, tolerance / (table.stream_tolerance or tolerance)))
+        signals.append((stream, tolerance / (table.stream_tolerance or tolerance)))
     for options in _options(design):
         unpinned = design.with_settings({"datapath": options})
         try:
             datapath = quantise(unpinned)
+            error = max(signal.score(datapath).error * weight for signal, weight in signals)
+            candidate = target.priced(unpinned.with_settings(pinned_settings(datapath)), error)
         except InputError:  # a word passes the limit
             continue
-        error = max(signal.score(datapath).error * weight for signal, weight in yardsticks)
-        yield Candidate.priced(unpinned.with_settings(pinned_settings(datapath)), datapath, error)
+        yield candidate
 
 
 def _options(design: Design) -> Iterator[Settings]:

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.accuracy.verdict import Judge
+from deconv48.accuracy.verdict import Requirements
 from deconv48.datapath import quantise
 from deconv48.datapath.bounds import never_overflows
 from deconv48.datapath.one_decay import POLE_ZERO_NODES, check_amplifier
 from deconv48.design import Design
-from deconv48.search.candidates import Candidate, Evaluator, Options
+from deconv48.search.candidates import Candidate, Evaluator, Options, Target
 from deconv48.search.coefficients import CoefficientModel, Pattern
 from deconv48.search.multiplier import multiplier_candidates
 from deconv48.signals import synthetic
-from deconv48.support.results import Progress, no_progress
+from deconv48.support.results import Progress
 
 _MARGINS = (0.9, 0.8, 0.7, 0.55)  # the shares of the tolerance that the search aims at, in turn
 _WORTHWHILE = 0.97  # a step towards accuracy must cut the error to this share
@@ -44,25 +45,41 @@ class Outcome:
     evaluated: int
 
 
-def find_cheapest(design: Design, tolerance: float, progress: Progress = no_progress) -> Outcome:
-    """``design`` states the signals in its ``[budget]``. The same input gives the same outcome."""
+def find_cheapest(design: Design, tolerance: float, target: Target, progress: Progress) -> Outcome:
+    """``design`` is one channel, and states the signals in its ``[budget]``.
+
+    The same input gives the same outcome.
+    """
+    confirmer = _Confirmer(design, tolerance, target)
     if design.tables.datapath.structure in POLE_ZERO_NODES:
-        return _cheapest_multiplier(design, tolerance, progress)
-    model = CoefficientModel(design, tolerance)
-    evaluator, confirmer = Evaluator(design, model), _Confirmer(design, tolerance)
-    progress("fitting coefficients", None)
-    patterns = list(model.patterns())
-    starts = [(pattern, Options.filling(design)) for pattern in reversed(patterns)]
-    for pattern, options in starts:
-        evaluator.evaluate(pattern, options)  # so that the front has every count of slices
-    starts = [(pattern, options) for pattern, options in starts if pattern.error <= tolerance]
-    wider = [Options.filling(design, *cuts) for cuts in _WIDER]
-    if design.clock_is_stated:
-        starts = [(pattern, form) for pattern, o in starts for form in (o.on_slices_alone(), o)]
+        return _cheapest_multiplier(design, tolerance, target, confirmer, progress)
+    return _cheapest_cascade(design, tolerance, target, confirmer, progress)
+
+
+def _starts(
+    design: Design, tolerance: float, evaluator: Evaluator, model: CoefficientModel, clocked: bool
+) -> list[tuple[Pattern, Options]]:
+    """Return where the walks begin, the cheapest first."""
+    patterns, filling = list(model.patterns()), Options.filling(design)
+    for pattern in reversed(patterns):
+        evaluator.evaluate(pattern, filling)  # so that the front has every count of slices
+    forms, wider = [filling], [Options.filling(design, *cuts) for cuts in _WIDER]
+    if clocked:
+        forms.insert(0, filling.on_slices_alone())
         # From a wide start that is too slow, the walk would only lead back to the narrow words.
         tried = (evaluator.evaluate(patterns[0], options) for options in wider)
         wider = [c.options for c in tried if c and c.options and not c.lateness]
-    starts += [(patterns[0], options) for options in wider]
+    accurate = [pattern for pattern in reversed(patterns) if pattern.error <= tolerance]
+    return [*product(accurate, forms), *((patterns[0], options) for options in wider)]
+
+
+def _cheapest_cascade(
+    design: Design, tolerance: float, target: Target, confirmer: "_Confirmer", progress: Progress
+) -> Outcome:
+    model = CoefficientModel(design, tolerance)
+    evaluator = Evaluator(design, model, target)
+    progress("fitting coefficients", None)
+    starts = _starts(design, tolerance, evaluator, model, clocked=target.clock is not None)
     # The stream's error is a linear estimate. Where that is wrong, a walk's candidates look cheap
     # and good, and would hide those of every later walk.
     doubted: set[Design] = set()
@@ -91,12 +108,13 @@ def find_cheapest(design: Design, tolerance: float, progress: Progress = no_prog
     return _closest(evaluator.candidates, confirmer)
 
 
-def _cheapest_multiplier(design: Design, tolerance: float, progress: Progress) -> Outcome:
+def _cheapest_multiplier(
+    design: Design, tolerance: float, target: Target, confirmer: "_Confirmer", progress: Progress
+) -> Outcome:
     check_amplifier(design)
     progress("trying fraction bits", None)
-    candidates = list(multiplier_candidates(design, tolerance))
+    candidates = list(multiplier_candidates(design, tolerance, target))
     progress("confirming", None)
-    confirmer = _Confirmer(design, tolerance)
     for candidate in _passing(candidates, tolerance):
         if (found := confirmer.check(candidate)).passed:
             return _outcome(candidate, found, candidates)
@@ -172,8 +190,9 @@ def _outcome(best: Candidate | None, confirmation: Confirmation, tried: list[Can
 class _Confirmer:
     """Other noise, more heights and another stream than the search saw, and the budget's own."""
 
-    def __init__(self, design: Design, tolerance: float) -> None:
-        self._table, self._tolerance, self._judge = design.tables.budget, tolerance, Judge(design)
+    def __init__(self, design: Design, tolerance: float, target: Target) -> None:
+        self._table, self._tolerance = design.tables.budget, tolerance
+        self._requirements, self._target = Requirements(design), target
         self._checked: dict[Design, Confirmation] = {}
         stated = synthetic.heights(design)
         ladder = {*stated, *np.linspace(stated[0], stated[-1], _CONFIRMING_HEIGHTS).tolist()}
@@ -192,10 +211,14 @@ class _Confirmer:
         return self._checked[candidate.design]
 
     def _check(self, candidate: Candidate) -> Confirmation:
-        datapath = quantise(candidate.design)
-        verdict, proven = self._judge.verdict(datapath), never_overflows(datapath)
+        built = self._target.implement(candidate.design)
+        datapath = built.datapath
+        verdict = self._requirements.verdict(datapath, built.circuit)
+        proven = never_overflows(datapath)
         error = max(self._pulses.score(datapath).error, verdict.error)
-        passed, stream_error = verdict.passed and proven and error <= self._tolerance, None
+        # Speed is judged against the target's clock, which a candidate's lateness has.
+        has_faults = candidate.lateness > 0 or bool(set(verdict.failures) - {"clock"})
+        passed, stream_error = not has_faults and proven and error <= self._tolerance, None
         if self._stream:
             stream_error = max(self._stream.score(datapath).error, verdict.stream_error or 0)
             passed &= stream_error <= (verdict.stream_tolerance or self._tolerance)

@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.datapath import Datapath, bounds, quantise
+from deconv48.datapath import Datapath, bounds
 from deconv48.datapath.checks import is_usable, settings_without_effect, unused_keys
 from deconv48.design import Design
-from deconv48.hardware.passes.mapping import count_slices, map_datapath
+from deconv48.implementation import Implementation, implement
 from deconv48.kernel import simulate
 from deconv48.kernel.preparation import prepare
 from deconv48.signals import synthetic
@@ -37,12 +37,12 @@ class Row:
     metrics: Mapping[str, float]
 
 
-_OF_DATAPATH: dict[str, Callable[[Datapath], float]] = {
-    "rounding_bound": lambda datapath: bounds.rounding_bound(datapath).reach,
-    "never_overflows": lambda datapath: int(bounds.never_overflows(datapath)),
-    "dsp_slices": count_slices,
-    "fabric_bits": lambda datapath: map_datapath(datapath).fabric_bits.total,
-    "latency_cycles": lambda datapath: datapath.latency_cycles,
+_STATIC_METRICS: dict[str, Callable[[Implementation], float]] = {
+    "rounding_bound": lambda built: bounds.rounding_bound(built.datapath).reach,
+    "never_overflows": lambda built: int(all(map(bounds.never_overflows, set(built.datapaths)))),
+    "dsp_slices": lambda built: built.circuit.dsp_slices,
+    "fabric_bits": lambda built: built.circuit.fabric_bits.total,
+    "latency_cycles": lambda built: built.circuit.latency_cycles,
 }
 
 
@@ -109,15 +109,16 @@ class _Candidate(NamedTuple):
 
 
 def _candidate(work: Work, design: Design) -> _Candidate:
-    datapath = quantise(design)
+    built = implement(design)
+    datapath = built.datapath
     prepare((datapath,), ())
     return _Candidate(
         datapath,
         # The signals do not depend on the datapath, so most studies make them once.
-        _design(json.dumps(design.to_dict() | {"datapath": {}}, default=str)),
-        {name: _OF_DATAPATH[name](datapath) for name in work.metrics if name in _OF_DATAPATH},
+        _design(json.dumps(built.nominal.to_dict() | {"datapath": {}}, default=str)),
+        {name: _STATIC_METRICS[name](built) for name in work.metrics if name in _STATIC_METRICS},
         "ok" if all(map(is_usable, datapath.sections)) else "unstable",
-        unused_keys(design),
+        [*unused_keys(design), *built.integer_warnings, *built.one_channel_warnings],
     )
 
 
@@ -126,20 +127,21 @@ def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
     rows = []
     for name, table in work.signals.items():
         recorded = work.recorded.get(name)
-        yardstick = (
+        signals = (
             _synthetic(source, table, work.seed)
             if recorded is None
             else BudgetSignals.of(source, recorded)
         )
-        result = simulate(datapath, yardstick.codes)
-        errors = yardstick.summary_of(result)
+        result = simulate(datapath, signals.codes)
+        errors = signals.summary_of(result)
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
-        lowest, highest = yardstick.code_range
-        clips = lowest == source.adc.minimum or highest == source.adc.maximum
+        lowest, highest = signals.code_range
+        notes = list(warnings)
+        if lowest == source.adc.minimum or highest == source.adc.maximum:
+            notes.insert(0, "the ADC clips")
         metrics = {metric: found[metric] for metric in work.metrics}
-        message = "; ".join([*["the ADC clips"] * clips, *warnings])
-        rows.append(Row(number, name, status, message, metrics))
+        rows.append(Row(number, name, status, "; ".join(notes), metrics))
     return rows
 
 

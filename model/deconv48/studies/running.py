@@ -17,7 +17,7 @@ from deconv48.studies.study import Study
 from deconv48.studies.workers import run_locally, run_on_dask
 from deconv48.support.errors import InputError
 from deconv48.support.outputs import csv_text
-from deconv48.support.parallel import cpu_count
+from deconv48.support.process import cpu_count
 from deconv48.support.results import Progress
 
 Done = dict[int, list[Row]]  # by the point's number

@@ -5,10 +5,10 @@ from functools import reduce
 
 import numpy as np
 
-from deconv48.datapath import quantise
 from deconv48.datapath.description import pinned_settings
 from deconv48.design import Design
 from deconv48.design.tables import Tables
+from deconv48.implementation import implement
 from deconv48.support import units
 
 
@@ -56,7 +56,7 @@ def detuned(
 def with_filter_kept(design: Design, settings: Tables) -> Design:
     """Change the amplifier, and pin the datapath as it was."""
     own = design.to_dict()["datapath"].get("nodes", {})
-    pins = pinned_settings(quantise(design))
+    pins = pinned_settings(implement(design).datapath)
     nodes = {name: own.get(name, {}) | pinned for name, pinned in pins["datapath.nodes"].items()}
     return design.with_settings(settings | pins | {"datapath.nodes": nodes})
 

@@ -1,4 +1,4 @@
-"""Brings one channel's design to a core's words and shifts."""
+"""Brings one channel's design to an array's words and shifts."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -22,11 +22,11 @@ from deconv48.support.errors import InputError, suggest
 
 
 class TooNarrowError(InputError):
-    """A channel needs more than the core's words hold."""
+    """A channel needs more than the array's words hold."""
 
 
 def pinned_integers(shared: SharedDatapath, design: Design) -> dict[str, int] | None:
-    """Return the coefficients that a design pins, if the core can hold just those values."""
+    """Return the coefficients that a design pins, if the array can hold just those values."""
     if without_pinned_coefficients(design) is design:
         return None
     common, own = coefficients_by_setting(shared.widest), coefficients_by_setting(quantise(design))
@@ -40,23 +40,23 @@ def pinned_integers(shared: SharedDatapath, design: Design) -> dict[str, int] | 
 
 
 def rounded_integers(shared: SharedDatapath, design: Design) -> dict[str, int]:
-    """Round each coefficient on its own. In a loadable core, those that are fixed are exact."""
+    """Round each coefficient on its own. In a loadable array, those that are fixed are exact."""
     common, ideal = coefficients_by_setting(shared.widest), ideal_coefficients(design)
     if common.keys() != ideal.keys():
         raise TooNarrowError(
-            f"it needs the coefficients {', '.join(ideal)}, and the core has {', '.join(common)}"
+            f"it needs the coefficients {', '.join(ideal)}, and the array has {', '.join(common)}"
         )
     for name, tap in common.items() if BASELINE in shared.names else ():
         if name not in shared.names and ideal[name] != tap.value:
             raise TooNarrowError(
-                f"{name} is {ideal[name]:.9g}, and the core has no register for it but a fixed "
-                f"{tap.value}; build the core with this channel"
+                f"{name} is {ideal[name]:.9g}, and the array has no register for it but a fixed "
+                f"{tap.value}; build the array with this channel"
             )
     return {name: stored_for(ideal[name], common[name]) for name in shared.names if name in ideal}
 
 
 def in_array(shared: SharedDatapath, design: Design, integers: Mapping[str, int]) -> Design:
-    """Return the design with every word and coefficient pinned as the core has them."""
+    """Return the design with every word and coefficient pinned as the array has them."""
     values = {INVERT: int(design.polarity < 0), WINDOW: design.window - 1}
     values |= {AVERAGE: design.average - 1, **integers}
     taps = coefficients_by_setting(shared.widest)
@@ -67,7 +67,7 @@ def in_array(shared: SharedDatapath, design: Design, integers: Mapping[str, int]
         if setting.name not in taps:
             key = setting.name.partition("_")[0]
             raise TooNarrowError(
-                f"its {key} is {value + 1} samples, and the core holds {setting.maximum + 1}; "
+                f"its {key} is {value + 1} samples, and the array holds {setting.maximum + 1}; "
                 f"build it with a larger hardware.longest_{key}"
             )
         asked, low, high = (
@@ -76,7 +76,7 @@ def in_array(shared: SharedDatapath, design: Design, integers: Mapping[str, int]
         )
         raise TooNarrowError(
             f"{setting.name} is {asked:.9g}, and its {setting.bits} bits hold {low:.9g} to "
-            f"{high:.9g}; build the core with this channel, or with a larger hardware.spread"
+            f"{high:.9g}; build the array with this channel, or with a larger hardware.spread"
         )
     datapath = shared.datapath({name: values[name] for name in shared.names if name in values})
     pins: Tables = {}
@@ -98,10 +98,10 @@ def without_layout(design: Design) -> Design:
     return design.with_settings({f"hardware.{key}": None for key in LAYOUT_KEYS})
 
 
-def with_channels(core: Design, nominal: Design, channels: Mapping[str, Design]) -> Design:
-    """Return a core's design, with the pins of its nominal channel and of those with a table."""
+def with_channels(array: Design, nominal: Design, channels: Mapping[str, Design]) -> Design:
+    """Return an array's design, with the pins of its nominal channel and of those with a table."""
     settings: Tables = {"datapath": nominal.to_dict()["datapath"]}
-    tables = core.to_dict().get("channels", {})
+    tables = array.to_dict().get("channels", {})
     for name, table in tables.items():
         options = channels[name].to_dict()["datapath"]
         nodes = {
@@ -111,18 +111,19 @@ def with_channels(core: Design, nominal: Design, channels: Mapping[str, Design])
         }
         multiplier = {key: options[key] for key in ("multiplier",) if key in options}
         table["datapath"] = multiplier | {"nodes": nodes}
-    return core.with_settings(settings | ({"channels": tables} if tables else {}))
+    return array.with_settings(settings | ({"channels": tables} if tables else {}))
 
 
 def for_built_array(design: Design, nominal: Design, layout: Layout) -> list[Design]:
-    """Return another design's channels, with the datapath of a core's ``nominal`` channel."""
+    """Return another design's channels, with the datapath of an array's ``nominal`` channel."""
     for name in design.channels:
         if name not in layout.names:
             cure = suggest(name, layout.names)
-            raise design.error(f"channels.{name}", f"the core has no such channel; {cure}")
+            raise design.error(f"channels.{name}", f"the array has no such channel; {cure}")
     if (design.adc.bits, design.adc.signed) != (nominal.adc.bits, nominal.adc.signed):
         raise design.error(
-            "adc.bits", f"the ADC is {design.adc}, and the core's is {nominal.adc}; make them agree"
+            "adc.bits",
+            f"the ADC is {design.adc}, and the array's is {nominal.adc}; make them agree",
         )
     options = without_pinned_coefficients(nominal).to_dict()["datapath"]
     if options["structure"] == "cascade":

@@ -1,7 +1,7 @@
 """An array as a circuit: the passes that make its group, and the shell that joins the groups."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from deconv48.hardware.array.scheduling import OUTPUT, schedule
 from deconv48.hardware.array.sharing import share
 from deconv48.hardware.array.shell import Shell
 from deconv48.hardware.estimate.figures import Estimate, estimate_netlist
-from deconv48.hardware.estimate.resources import Resources, fit_in_part
+from deconv48.hardware.estimate.resources import RESOURCE_TITLES, Resources, fit_in_part
 from deconv48.hardware.netlist.builder import Builder
 from deconv48.hardware.netlist.cells import (
     Constant,
@@ -35,6 +35,7 @@ from deconv48.hardware.passes.pack_dsp import map_slices
 from deconv48.hardware.passes.split_products import arrange
 from deconv48.hardware.port_engine import PortEngine
 from deconv48.hardware.ports import TopPort
+from deconv48.support.results import NOT_IN_JSON
 
 _TYPICAL_LAST_LOOK_UP = 24
 
@@ -46,10 +47,12 @@ class ArraySpec:
     layout: Layout
     shared: SharedDatapath
     built_in: tuple[dict[str, int], ...]
+    first_identity: bool = field(default=False, metadata=NOT_IN_JSON)  # see RegisterMap
 
     @property
     def registers(self) -> RegisterMap:
-        return RegisterMap(self.shared, self.layout.channels, self.layout.overflow_flags)
+        layout = self.layout
+        return RegisterMap(self.shared, layout.channels, layout.overflow_flags, self.first_identity)
 
     def settings_of(self, channel: int) -> Values:
         """A place in the last group that has no channel runs as the last channel does."""
@@ -83,6 +86,10 @@ class ArrayCircuit:
         return self.group.dsp_slices * len(self.wiring)
 
     @property
+    def channels(self) -> int:
+        return self.spec.layout.channels
+
+    @property
     def netlist(self) -> Netlist:
         return self.flattened()
 
@@ -101,13 +108,18 @@ class ArrayCircuit:
         group, more_groups = estimate_netlist(self.group_on_slices), len(self.wiring) - 1
         counts = zip(astuple(with_one_group.resources), astuple(group.resources), strict=True)
         resources = Resources(*(first + more_groups * each for first, each in counts))
-        fit = fit_in_part(resources, self.shell.device, self.spec.layout.channels)
+        fit = fit_in_part(resources, self.shell.device, self.channels)
         return replace(with_one_group, resources=resources, part_fit=fit)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """None: an array is pipelined to suit its device, and the verdict judges its size."""
-        return ()
+        fit = self.estimate.part_fit
+        if fit.channels >= self.channels:
+            return ()
+        return (
+            f"the {self.shell.device.part} has {RESOURCE_TITLES[fit.limited_by]} for only "
+            f"{fit.channels} of the {self.channels} channels; lower hardware.channels",
+        )
 
     def engine(self, outputs: Sequence[str] | None = None) -> PortEngine:
         groups = None if outputs is None or self._depend_on_groups(outputs) else ()
@@ -117,6 +129,10 @@ class ArrayCircuit:
         from deconv48.hardware.array.rtl import write_array_rtl
 
         write_array_rtl(design, self, folder)
+
+    def with_first_identity(self) -> "ArrayCircuit":
+        """Return the circuit as older builds have it, which may differ in that one constant."""
+        return make_array(replace(self.spec, first_identity=True))
 
     def _depend_on_groups(self, outputs: Sequence[str]) -> bool:
         nets = [net for name in outputs for net in self.port(name).nets]

@@ -1,4 +1,4 @@
-"""The registers of a loadable core, and the writes that load a channel."""
+"""The registers of a loadable array, and the writes that load a channel."""
 
 import zlib
 from dataclasses import dataclass
@@ -61,20 +61,27 @@ class RegisterMap:
     shared: SharedDatapath
     channels: int
     overflow_flags: bool
+    first_identity: bool = False  # as older builds have it: blind to the sign and the flags
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
         found: list[Piece] = []
         for setting in self.shared.settings:
             for low in range(0, setting.bits, WORD_BITS):
-                bits, is_top = min(setting.bits - low, WORD_BITS), low + WORD_BITS >= setting.bits
-                name = setting.name + ("_high" if low else "" if is_top else "_low")
-                address, signed = (
-                    _FIRST_SETTING + WORD_BYTES * len(found),
-                    setting.signed and is_top,
+                name, meaning = setting.name, self._meaning(setting)
+                is_top = low + WORD_BITS >= setting.bits
+                if low:
+                    name, meaning = f"{name}_high", f"{meaning}; from bit {low} up"
+                elif not is_top:
+                    name = f"{name}_low"
+                register = Register(
+                    name=name,
+                    address=_FIRST_SETTING + WORD_BYTES * len(found),
+                    bits=min(setting.bits - low, WORD_BITS),
+                    signed=setting.signed and is_top,
+                    access="read and write",
+                    meaning=meaning,
                 )
-                meaning = self._meaning(setting) + f"; from bit {low} up" * bool(low)
-                register = Register(name, address, bits, signed, "read and write", meaning)
                 found.append(Piece(register, setting, low))
         return tuple(found)
 
@@ -88,7 +95,8 @@ class RegisterMap:
             Register("identity", IDENTITY, WORD_BITS, False, "read", identity),
             *(piece.register for piece in self.pieces),
         ]
-        for first in range(0, self.channels * self.overflow_flags, WORD_BITS):
+        flags = self.channels if self.overflow_flags else 0
+        for first in range(0, flags, WORD_BITS):
             name, bits = f"overflow{first // WORD_BITS}", min(self.channels - first, WORD_BITS)
             meaning = f"the overflow flags from channel {first} up"
             found.append(Register(name, WORD_BYTES * len(found), bits, False, "read", meaning))
@@ -100,12 +108,19 @@ class RegisterMap:
 
     @property
     def identity(self) -> int:
-        """Cores that have the same one take the same writes."""
+        """Arrays that have the same one have the same map, and take the same writes."""
         widest = self.shared.widest
         words = [(stage.name, stage.output.format.bits, stage.drop) for stage in widest.stages]
         taps = [(k, tap.whole, tap.shift) for k, tap in coefficients_by_setting(widest).items()]
         settings = [(setting.name, setting.bits) for setting in self.shared.settings]
-        return zlib.crc32(to_json([self.channels, words, taps, settings]).encode())
+        described: list[object] = [self.channels, words, taps, settings]
+        # Only what is unusual is added, so that the usual arrays keep the identity they have.
+        if not self.first_identity:
+            if not widest.adc.signed:
+                described.append("unsigned codes")
+            if not self.overflow_flags:
+                described.append("no overflow registers")
+        return zlib.crc32(to_json(described).encode())
 
     def writes(self, channel: int, values: Values) -> tuple[Write, ...]:
         settings = (
@@ -118,4 +133,5 @@ class RegisterMap:
         if setting.name in _MEANINGS:
             return _MEANINGS[setting.name]
         tap = coefficients_by_setting(self.shared.widest)[setting.name]
-        return f"the coefficient is {f'{tap.whole} + ' * bool(tap.whole)}this / 2^{tap.shift}"
+        whole = f"{tap.whole} + " if tap.whole else ""
+        return f"the coefficient is {whole}this / 2^{tap.shift}"

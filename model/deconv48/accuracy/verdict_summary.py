@@ -1,0 +1,161 @@
+"""The sentences of a budget that give its verdict, its cost and its clock rate."""
+
+import json
+from collections.abc import Iterator
+
+from deconv48.accuracy.channels import ArrayFigures
+from deconv48.accuracy.figures import BudgetFigures, ClockCure
+from deconv48.accuracy.verdict import Verdict
+from deconv48.design.devices import DEVICES
+from deconv48.hardware.estimate.resources import RESOURCE_TITLES
+from deconv48.support.wording import counted, figure, listed, with_unit
+
+
+def verdict_paragraph(figures: BudgetFigures) -> str:
+    verdict, array = figures.verdict, figures.core
+    sentences = [f"On {outcome(verdict, 'array' if array else 'datapath')}."]
+    if figures.clock_cure:
+        sentences.append(_cure(figures.clock_cure))
+    if array:
+        sentences += _channels(array, verdict)
+    return " ".join([*sentences, *_errors(verdict)])
+
+
+def outcome(verdict: Verdict, subject: str = "datapath") -> str:
+    """Return a phrase such as "Kintex-7 the datapath is good enough"."""
+    if "unstable" in verdict.failures:
+        text = "fails, because its quantised filter is unstable"
+    elif "overflow" in verdict.failures:
+        text = "fails, because the test signals overflow it"
+    elif verdict.failures == ("clock",):
+        text = f"is too slow, at {_clock_missed(verdict)}"
+    elif "clock" in verdict.failures:
+        text = f"is not good enough, and too slow at {_clock_missed(verdict)}"
+    elif verdict.failures:
+        text = "is not good enough"
+    elif verdict.tolerance:
+        text = "is good enough"
+    else:
+        text = "has no budget.tolerance to meet"
+    return f"{DEVICES[verdict.device].title} the {subject} {text}"
+
+
+def _clock_missed(verdict: Verdict) -> str:
+    estimated = with_unit(verdict.clock_estimate or 0, "Hz")
+    return f"an estimated {estimated} where {with_unit(verdict.judged_clock, 'Hz')} are needed"
+
+
+def _cure(cure: ClockCure) -> str:
+    keys = listed([f"{key} = {json.dumps(value)}" for key, value in cure.settings.items()])
+    return (
+        f"With {keys} it is built as an array that has the same bits, and reaches an estimated "
+        f"{with_unit(cure.clock_estimate, 'Hz')} where {with_unit(cure.judged_clock, 'Hz')} are "
+        f"needed. That takes {slices(cure.dsp_slices)} and a latency of {cure.latency_cycles} "
+        "clocks."
+    )
+
+
+def _channels(array: ArrayFigures, verdict: Verdict) -> Iterator[str]:
+    for problem in array.worst.problems:
+        yield f"Channel {array.worst_channel} is refused: {problem}."
+    if "size" in verdict.failures:
+        yield f"It does not fit the {verdict.part}."
+    if "spread" in verdict.failures:
+        yield "Its words do not suit the whole spread."
+    if len({row.design for row in array.by_channel}) > 1:
+        yield (
+            f"The errors are those of channel {array.worst_channel}, the worst of its "
+            f"{array.channels}."
+        )
+    elif array.channels > 1:
+        yield f"Its {array.channels} channels are alike."
+
+
+def _errors(verdict: Verdict) -> Iterator[str]:
+    def allowed(tolerance: float | None) -> str:
+        return f", where {figure(tolerance)} are allowed." if tolerance else "."
+
+    ends = (verdict.by_height[0].height, verdict.by_height[-1].height)
+    yield (
+        f"On synthetic pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes, the "
+        f"trapezoid is off by up to {figure(verdict.error)} codes{allowed(verdict.tolerance)}"
+    )
+    if verdict.stream_error is not None:
+        yield (
+            f"At {count_rate(verdict.count_rate or 0)} it is off by up to "
+            f"{figure(verdict.stream_error)} codes{allowed(verdict.stream_tolerance)}"
+        )
+
+
+def spread_paragraph(figures: BudgetFigures) -> str:
+    array = figures.core
+    if not array or array.coefficients != "loadable":
+        return ""
+    sentences = [
+        f"Its settings are loadable, for time constants and gains within {100 * array.spread:g}%, "
+        f"M up to {array.longest_window} and N up to {array.longest_average}."
+    ]
+    if array.never_overflows_across_spread:
+        proof = "It is proved that no such setting overflows, on any input and any baseline."
+    elif nodes := array.too_narrow_for_spread:
+        proof = (
+            f"There is no proof that {listed(nodes)} can hold them all; leave the words to the "
+            "defaults, or lower hardware.spread or hardware.longest_window."
+        )
+    else:
+        proof = "With this structure, registers proves each setting free of overflow on its own."
+    sentences.append(proof)
+    if array.corners:
+        worst = max(array.corners, key=lambda row: row.severity)
+        finding = f"the trapezoid is off by up to {figure(worst.error)} codes"
+        if worst.problems:
+            finding = f"it is refused: {worst.problems[0]}"
+        sentences.append(f"At the worst corner of the spread ({worst.name}), {finding}.")
+    return " ".join(sentences)
+
+
+def cost_paragraph(figures: BudgetFigures) -> str:
+    verdict, array, used = figures.verdict, figures.core, figures.resources
+    fabric = [f"{used.luts} LUTs", f"{used.flip_flops} flip-flops"]
+    if used.block_rams:
+        fabric.append(counted(used.block_rams, "block RAM"))
+    text = (
+        f"{'The whole array' if array else 'One channel'} takes {slices(verdict.dsp_slices)} and "
+        f"an estimated {listed(fabric)}. Its latency is {figures.latency_cycles} clocks. "
+        f"The {verdict.part} has {RESOURCE_TITLES[verdict.scarcest_resource]} for "
+        f"{counted(verdict.channels_per_part, 'channel')}, and runs out of those first."
+    )
+    if array and array.interleave > 1:
+        return f"{array.interleave} channels take turns on each set of slices. {text}"
+    return text
+
+
+def clock_paragraph(figures: BudgetFigures) -> str:
+    path, rate, verdict = figures.critical_path, figures.clock_estimate, figures.verdict
+    if not path or not rate:
+        title = DEVICES[figures.device].title
+        return (
+            f"No clock rate is estimated for {title}, since we have no figure to calibrate it on."
+        )
+    if verdict.required_clock:
+        source = "hardware.clock"
+    elif figures.core and figures.core.interleave > 1:
+        source = "the sample rate times the interleave"
+    else:
+        source = "the sample rate"
+    first, last = path.steps[0].cell, path.steps[-1].cell
+    route = f"from {first} back to itself" if first == last else f"from {first} to {last}"
+    return (
+        f"The clock rate is estimated at {with_unit(rate, 'Hz')}, where {source} asks for "
+        f"{with_unit(verdict.judged_clock, 'Hz')}. The longest path leads {route}. "
+        f"The estimate is calibrated on {path.calibration}."
+    )
+
+
+def count_rate(rate: float) -> str:
+    number = f"{rate:,.0f}" if rate >= 100 else figure(rate)
+    return f"{number} pulses a second"
+
+
+def slices(count: int) -> str:
+    return counted(count, "DSP slice")
