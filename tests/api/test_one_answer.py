@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, seed
+from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 
 import deconv48
@@ -18,7 +18,9 @@ from support import examples, slow, small_design
 
 LOADABLE = deconv48.load("paper-kintex7", {"hardware.coefficients": "loadable"})
 PULSE = np.r_[np.zeros(200), 1500 * np.exp(-np.arange(550) / 500)].round().astype(int)
-FAST = small_design({"decay": "50 us"}, {"sample_rate": "250 MHz"}, {"window": 50, "average": 40})
+FAST = small_design(
+    {"decay": "50 us"}, {"sample_rate": "250 MHz"}, {"window": 1250, "average": 1000}
+)
 
 
 def test_the_models_of_one_channel_have_a_loadable_arrays_bits():
@@ -217,7 +219,7 @@ def clocked(design, codes):
 
 
 @seed(0)
-@examples(0.08)
+@settings(examples(0.08), phases=[Phase.generate])  # an example is too slow to shrink
 @given(any_layout())
 def test_all_commands_agree_on_bits_slices_and_latency(design):
     if not (design.layout and design.layout.loadable):
@@ -238,7 +240,11 @@ def test_all_commands_agree_on_bits_slices_and_latency(design):
 
     np.save("pulse.npy", PULSE)
     metrics = ["dsp_slices", "latency_cycles", "max_error"]
-    study = {"base": design, "metrics": metrics, "signals": [{"file": "pulse.npy"}]}
+    study = {
+        "base": design,
+        "metrics": metrics,
+        "signals": [{"kind": "recording", "file": "pulse.npy"}],
+    }
     columns = deconv48.sweep(study, workers=1).columns
     assert (columns["dsp_slices"], columns["latency_cycles"]) == ([slices], [latency])
     assert columns["max_error"] == [pytest.approx(deconv48.trapezoid_error(design, PULSE))]
