@@ -8,14 +8,11 @@ from hypothesis import reject
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.hardware.array.engine import ArrayEngine
-from deconv48.hardware.array.rtl import write_array_rtl
 from deconv48.implementation import implement
-from deconv48.search.channel_integers import calibrate
 from deconv48.signals.portable_random import PortableRandom
-from deconv48.verification.vectors.array_cases import make_core_vectors
+from deconv48.verification.vectors.array_cases import make_array_set
 from deconv48.verification.vectors.array_driver import drive
-from deconv48.verification.vectors.array_stimuli import core_scripts
+from deconv48.verification.vectors.array_stimuli import array_scripts
 from support import any_design, on_any_device, small_design
 
 
@@ -39,7 +36,7 @@ def five_channels(device="kintex7", **hardware):
 
 @st.composite
 def any_core(draw, most_order=3):
-    """Every structure and word, good filter or not, in every kind of core."""
+    """Every structure and word, good filter or not, in every kind of array."""
     design = draw(on_any_device(any_design(most_order)))
     channels = draw(st.integers(1, 8))
     hardware = {
@@ -101,17 +98,17 @@ def reference_model(datapath, codes, baseline):
 
 
 def clocked_case(design, name, seed=0):
-    """Return the core, and all its ports on every clock of a default case."""
-    calibration = calibrate(design)
-    ((_, _, script),) = core_scripts(calibration, seed, None, [name])
-    inputs = drive(calibration.core, script, PortableRandom(seed))
-    return calibration.core, inputs | ArrayEngine(calibration.core).run(inputs)
+    """Return the circuit, and all its ports on every clock of a default case."""
+    built = implement(design)
+    ((_, _, script),) = array_scripts(built.array, seed, None, [name])
+    inputs = drive(built.circuit, script, PortableRandom(seed))
+    return built.circuit, inputs | built.circuit.engine().run(inputs)
 
 
 def write_vectors_and_rtl(design, folder, names=None):
-    calibration = calibrate(design)
-    make_core_vectors(calibration, Path(folder, "vectors"), 0, None, names)
-    write_array_rtl(design, calibration.core, Path(folder, "rtl"))
+    built = implement(design)
+    make_array_set(built.array, Path(folder, "vectors"), 0, None, names)
+    built.circuit.write_rtl(design, Path(folder, "rtl"))
     return folder
 
 

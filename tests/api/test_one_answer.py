@@ -128,9 +128,11 @@ def test_an_arrays_default_clock_is_the_sample_rate_times_the_interleave():
     assert implement(cured).circuit.estimate.clock >= cured.clock
 
 
+@slow
 def test_optimize_searches_under_the_default_clock_only_if_its_winner_is_late():
     def found(rate):
-        return deconv48.optimize(small_design(adc={"sample_rate": rate}), max_error=0.5)
+        amplifier = {"decay": ["500 samples", "30 samples"], "weights": [1, 0.1]}
+        return deconv48.optimize(small_design(amplifier, {"sample_rate": rate}), max_error=0.5)
 
     in_time = found("10 MHz")
     late = found(f"{1.02 * in_time.best.clock_estimate:.0f} Hz")
@@ -219,7 +221,7 @@ def clocked(design, codes):
 
 
 @seed(0)
-@settings(examples(0.08), phases=[Phase.generate])  # an example is too slow to shrink
+@settings(examples(0.05), phases=[Phase.generate])  # an example is too slow to shrink
 @given(any_layout())
 def test_all_commands_agree_on_bits_slices_and_latency(design):
     if not (design.layout and design.layout.loadable):

@@ -106,4 +106,4 @@ class PlainCircuit:
     def write_rtl(self, design: Design, folder: Path) -> None:
         from deconv48.hardware.hdl.rtl import write_rtl
 
-        write_rtl(design, folder)
+        write_rtl(design, folder, self.datapath)

@@ -3,11 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from deconv48.hardware.netlist.cells import Netlist, fan_in
-from deconv48.hardware.netlist.engine import Engine, Words
+from deconv48.hardware.netlist.engine import Engine
 from deconv48.hardware.ports import TopPort
 
-Signals = dict[str, Words]  # for each port, as (clocks, lanes); rst is one of the inputs
+Signals = dict[
+    str, NDArray[np.int64]
+]  # for each port, as (clocks, lanes); rst is one of the inputs
 
 
 class PortEngine:
@@ -30,7 +35,7 @@ class PortEngine:
         cells = tuple(cell for cell in netlist.cells if cell.name in live)
         self._engine = Engine(replace(netlist, cells=cells))
 
-    def run(self, inputs: Mapping[str, Words]) -> Signals:
+    def run(self, inputs: Mapping[str, NDArray[np.int64]]) -> Signals:
         """Give an edge for each row, and return the outputs after each."""
         nets = {"rst": inputs["rst"][:, 0]}
         for port in self._inputs:

@@ -13,7 +13,7 @@ from deconv48.hardware.array import interfaces
 from deconv48.hardware.array.banks import slot_bits, with_settings
 from deconv48.hardware.array.buses import add_registers
 from deconv48.hardware.array.register_map import RegisterMap
-from deconv48.hardware.array.retiming import retime, rewired
+from deconv48.hardware.array.retiming import retime
 from deconv48.hardware.array.scheduling import OUTPUT, schedule
 from deconv48.hardware.array.sharing import share
 from deconv48.hardware.array.shell import Shell
@@ -72,10 +72,6 @@ class ArrayCircuit:
     ports: tuple[TopPort, ...]
     wiring: tuple[Mapping[str, str], ...]
     latency_cycles: int  # of a group, in clocks that take a sample
-
-    @property
-    def latency(self) -> int:
-        return self.latency_cycles
 
     @cached_property
     def group_on_slices(self) -> Netlist:
@@ -158,7 +154,7 @@ class ArrayCircuit:
                 if isinstance(cell, Memory) and cell.name in words:
                     cell = replace(cell, words=words[cell.name])
                 if not isinstance(cell, Port):
-                    builder.add(replace(rewired(cell, names.__getitem__), name=names[cell.name]))
+                    builder.add(replace(cell.rewired(names.__getitem__), name=names[cell.name]))
             for port, net in group.outputs.items():
                 driven.add(builder.add(Field(wiring[port], group.by_name[net].bits, names[net])))
         builder.stage = "shell"
@@ -230,7 +226,7 @@ def _group(shared: SharedDatapath, layout: Layout, watched: tuple[str, ...]) -> 
     # A second addend would have to come down the cascade, which a schedule cannot promise.
     one_addend = replace(whole.device, w_opmodes={"zero": 0})
     arranged = replace(arrange(replace(whole, device=one_addend)), device=whole.device)
-    check_signal_path(replace(arranged, outputs={"trapezoid": arranged.outputs["trapezoid"]}))
+    check_signal_path(arranged)
 
     def shared_with(last_look_up: int) -> Netlist:
         return share(arranged, shared, layout, slot_bits(layout, last_look_up))
