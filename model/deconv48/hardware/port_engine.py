@@ -10,9 +10,8 @@ from deconv48.hardware.netlist.cells import Netlist, fan_in
 from deconv48.hardware.netlist.engine import Engine
 from deconv48.hardware.ports import TopPort
 
-Signals = dict[
-    str, NDArray[np.int64]
-]  # for each port, as (clocks, lanes); rst is one of the inputs
+# For each port, as (clocks, lanes). rst is one of the inputs.
+Signals = dict[str, NDArray[np.int64]]
 
 
 class PortEngine:

@@ -84,10 +84,6 @@ class QuantisedArray:
             share_of_part={name: getattr(used, name) / has for name, has in capacity.items()},
         )
 
-    @property
-    def core(self) -> ArrayCircuit:
-        return self.circuit
-
 
 _MOST_CACHED = 16
 _cache: dict[Design, QuantisedArray] = {}  # not an lru_cache, whose key would include progress
@@ -100,10 +96,6 @@ def quantise_channels(design: Design, progress: Progress = no_progress) -> Quant
             _cache.clear()
         found = _cache[design] = _quantise_channels(design, progress)
     return found
-
-
-Calibration = QuantisedArray
-calibrate = quantise_channels
 
 
 def _quantise_channels(design: Design, progress: Progress) -> QuantisedArray:
