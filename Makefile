@@ -9,7 +9,7 @@ INSTALLED := $(VENV)/.installed
 FOR_TESTS := $(INSTALLED) $(VENV)/.with-test+cocotb+dask+legend+prove+root
 FOR_DEVELOPERS := $(INSTALLED) $(VENV)/.with-dev
 
-.PHONY: demo test thorough lowest lint sanitize arm packaging bench bench-short vectors presets figures
+.PHONY: demo test thorough lowest lint sanitize arm packaging bench bench-short instructions vectors presets figures
 
 demo: $(INSTALLED)
 	@echo "== Building the preset paper-kintex7 into demo/"
@@ -50,6 +50,10 @@ bench: $(INSTALLED) $(VENV)/.with-test
 
 bench-short: $(INSTALLED) $(VENV)/.with-test
 	$(BENCH) --short -k "headline or cycle_true"
+
+# Needs Valgrind. INSTRUCTIONS_FLAGS=--store keeps the counts for this toolchain.
+instructions: $(INSTALLED)
+	$(BIN)/python bench/instructions.py $(INSTRUCTIONS_FLAGS)
 
 vectors: $(INSTALLED)
 	for preset in $(basename $(notdir $(wildcard $(PRESETS)/*.toml))); do \
