@@ -15,16 +15,21 @@ cdef extern from "Python.h":
 
 cdef extern from "threads.h" nogil:
     enum:
-        MAX_STAGES, MAX_ORDER, MAX_LANES, MAX_PATHS
+        MAX_STAGES, MAX_ORDER, MAX_TERMS, MAX_LANES, MAX_PATHS
 
     ctypedef struct stage_t:
-        int kind, bits, unlimited_bits, drop, rounding, saturate, polarity, length
+        int kind, bits, unlimited_bits, drop, rounding, saturate, source, joined, taped, history
+        int polarity, length
         int forward_count, feedback_count, forward_align, feedback_align, residue_delay
         int narrow, long_sum, lead_shift
 
+    ctypedef struct term_t:
+        int node, age, align
+
     ctypedef struct plan_t:
-        int stage_count
+        int stage_count, output
         stage_t stages[MAX_STAGES]
+        term_t terms[MAX_STAGES][MAX_TERMS]
         int64_t code_min, code_max
 
     ctypedef struct statistics_t:
@@ -96,7 +101,7 @@ cdef extern from "moments.h" nogil:
 
 
 # In the order of the enums in chain.h.
-KINDS = ("input", "section", "difference", "average", "accumulator", "pole_zero")
+KINDS = ("input", "section", "difference", "average", "accumulator", "sum")
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
 SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3, ("f", 8): 4}
 
@@ -122,29 +127,48 @@ cdef class Plan:
     cdef plan_t plan
     cdef bint in_32_bits
 
-    def __init__(self, stages, in_32_bits, code_min, code_max):
+    def __init__(self, stages, output, in_32_bits, code_min, code_max):
         self.in_32_bits = in_32_bits
         kinds = [stage.kind for stage in stages]
-        if len(stages) > MAX_STAGES or kinds[0] != "input" or kinds[-1] == "section":
-            raise ValueError("a chain has at most 16 stages, an input first and no section last")
-        if in_32_bits and "accumulator" in kinds:
-            raise ValueError("an accumulator needs 64-bit words")
-        self.plan.stage_count = len(stages)
+        if len(stages) > MAX_STAGES or kinds[0] != "input" or "input" in kinds[1:]:
+            raise ValueError("a datapath has at most 16 stages, and the input comes first")
+        if not 0 <= output < len(stages):
+            raise ValueError("the output is one of the stages")
+        self.plan.stage_count, self.plan.output = len(stages), output
         self.plan.code_min, self.plan.code_max = code_min, code_max
         for index, stage in enumerate(stages):
-            if stage.forward_count > MAX_ORDER + 1 or stage.feedback_count > MAX_ORDER:
-                raise ValueError("a section's order is at most 8")
-            if in_32_bits and (stage.forward_count > 2 or stage.feedback_count > 1):
-                raise ValueError("a section of higher order needs 64-bit words")
-            if stage.kind in ("difference", "average") and stage.length < 1:
-                raise ValueError("a delay line holds at least one sample")
-            if stage.kind == "pole_zero" and kinds[index - 1] != "accumulator":
-                raise ValueError("a pole-zero stage follows an accumulator")
-            if stage.kind == "accumulator" and stage.drop < 0:
-                raise ValueError("an accumulator appends no zeros")
+            check_arithmetic(stage, in_32_bits)
+            check_wiring(stages, index)
             fields = stage._asdict()
             fields.update(kind=KINDS.index(stage.kind), rounding=ROUNDINGS.index(stage.rounding))
             self.plan.stages[index] = fields
+            for number, term in enumerate(stage.terms):
+                self.plan.terms[index][number] = term._asdict()
+
+
+cdef check_arithmetic(stage, bint in_32_bits):
+    if max(stage.forward_count, len(stage.terms)) > MAX_TERMS or stage.feedback_count > MAX_ORDER:
+        raise ValueError("a section's order is at most 8, and a sum has at most 9 terms")
+    if in_32_bits and stage.kind in ("accumulator", "sum"):
+        raise ValueError("an accumulator and a sum need 64-bit words")
+    if in_32_bits and (stage.forward_count > 2 or stage.feedback_count > 1):
+        raise ValueError("a section of higher order needs 64-bit words")
+    if stage.kind in ("difference", "average") and stage.length < 1:
+        raise ValueError("a delay line holds at least one sample")
+    if stage.kind == "accumulator" and stage.drop < 0:
+        raise ValueError("an accumulator appends no zeros")
+
+
+cdef check_wiring(stages, int index):
+    """Refuse whatever would read outside a tape."""
+    stage = stages[index]
+    if index and not 0 <= stage.source < index:
+        raise ValueError("a stage reads an earlier node")
+    if stage.source != index - 1 and not stages[stage.source].taped:
+        raise ValueError("a node that is read later is on a tape")
+    for node, age, _ in stage.terms:
+        if not (0 <= node <= index and stages[node].taped and 0 <= age <= stages[node].history):
+            raise ValueError("a term lies on its node's tape")
 
 
 cdef class Channels:

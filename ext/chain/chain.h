@@ -1,13 +1,13 @@
-/* The bit-true kernel: runs a chain of stages over a group of channels, one to a SIMD lane. */
+/* The bit-true kernel: runs a graph of stages over a group of channels, one to a SIMD lane. */
 #ifndef CHAIN_H
 #define CHAIN_H
 
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_LANES = 16 };
+enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_TERMS = MAX_ORDER + 1, MAX_LANES = 16 };
 
-typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, POLE_ZERO } kind_t;
+typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
 typedef enum { INT16, UINT16, INT32, INT64, FLOAT64 } sample_type_t;
 
@@ -20,25 +20,35 @@ typedef struct {
     int bits, unlimited_bits, drop; /* the word's width, and the rounded sum's */
     rounding_t rounding;
     int saturate;
+    int source;   /* the node that it reads, unless it is a SUM */
+    int joined;   /* that is the node before, and no other stage reads it */
+    int taped;    /* the node is kept on a tape, with ``history`` samples of its past */
+    int history;
     int polarity; /* of INPUT: 1 or -1 */
-    int length;   /* of the delay line; of POLE_ZERO, the age of its x: 0 or 1 */
+    int length;   /* of the delay line */
     /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue.
-     * That of POLE_ZERO has the accumulator's input in place of y. */
+     * A SUM has forward_count terms. */
     int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
     int narrow;     /* every factor fits 32 bits */
     int long_sum;   /* the sum passes 63 bits, though the rounded sum does not */
     int lead_shift; /* log2 of b[0], or -1 if that is no power of two; of a gain, the nearest */
 } stage_t;
 
+/* b node[n - age] << align */
 typedef struct {
-    int stage_count;
-    stage_t stages[MAX_STAGES];
+    int node, age, align;
+} term_t;
+
+typedef struct {
+    int stage_count, output;
+    stage_t stages[MAX_STAGES + 1]; /* zeros stand behind the last, and are joined to nothing */
+    term_t terms[MAX_STAGES][MAX_TERMS];
     int64_t code_min, code_max;
 } plan_t;
 
 typedef struct {
     int64_t baseline;
-    const int64_t *coefficients; /* b, then a, of each section in turn */
+    const int64_t *coefficients; /* b, then a, of each stage in turn */
 } channel_t;
 
 /* Where each lane's samples lie. A trace whose first row is NULL is not wanted. */

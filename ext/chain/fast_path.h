@@ -13,7 +13,7 @@ INLINE int find_layout(chain_t *chain, const trace_t *outputs, layout_t *layout)
     const int last = chain->plan->stage_count - 1;
     node_t *nodes = chain->nodes;
     for (int index = 0; index < last; index++)
-        if (wanted(&outputs[index]))
+        if (wanted(&outputs[index]) || !nodes[index + 1].stage->joined)
             return 0;
     const int first = nodes[1].stage->kind == DIFFERENCE ? 2 : 1;
     const int count = fusable_run(&nodes[first], &outputs[first]);
@@ -22,7 +22,7 @@ INLINE int find_layout(chain_t *chain, const trace_t *outputs, layout_t *layout)
     *layout = (layout_t){difference, &nodes[first], average, count, gained};
     return count && last == 2 + count + gained && difference->stage->kind == DIFFERENCE &&
            difference->stage->drop == 0 && difference->stage->length >= STEP &&
-           average->bias_only && average->stage->length >= STEP;
+           average->stage->kind == AVERAGE && average->bias_only && average->stage->length >= STEP;
 }
 
 /* Returns whether nothing overflowed, and if so records the ranges and the sections' state. */

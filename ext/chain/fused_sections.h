@@ -141,11 +141,12 @@ FUNCTION int run_fused(node_t *nodes, row_t *const *buffers, int count, int sect
     return 1;
 }
 
-/* How many sections from this one on can share the loop. The last stage is never one. */
+/* How many sections from this one on can share the loop. */
 INLINE int fusable_run(const node_t *nodes, const trace_t *outputs) {
     int sections = 0;
     while (sections < FUSED && nodes[sections].fusable &&
            nodes[sections].stage->residue_delay == nodes[0].stage->residue_delay &&
+           (sections == 0 || nodes[sections].stage->joined) &&
            (LANES == 1 || sections == 0 || !wanted(&outputs[sections - 1])))
         sections++;
     return sections;
@@ -154,7 +155,7 @@ INLINE int fusable_run(const node_t *nodes, const trace_t *outputs) {
 /* Whether a gain after these sections can run with them. */
 INLINE int gain_follows(const node_t *nodes, const trace_t *outputs, int sections) {
     return nodes[sections].stage->kind == SECTION && is_plain_gain(&nodes[sections]) &&
-           !wanted(&outputs[sections - 1]);
+           nodes[sections].stage->joined && !wanted(&outputs[sections - 1]);
 }
 
 FUNCTION range_t run_gain(const node_t *node, range_t input, row_t *rows, int count) {

@@ -153,13 +153,13 @@ INLINE int skewable_run(const node_t *nodes, const trace_t *outputs) {
     int sections = 0;
     while (sections < TOP && fits_a_lane(nodes[sections].stage, 2, 1) &&
            nodes[sections].stage->residue_delay == delay &&
-           (sections == 0 || !wanted(&outputs[sections - 1])))
+           (sections == 0 || (nodes[sections].stage->joined && !wanted(&outputs[sections - 1]))))
         sections++;
     if (sections < 2)
         return 0;
     /* Beside lanes that return a residue, one that returns none can have no bias or nudge. */
     const stage_t *gain = nodes[sections].stage;
-    return sections + (fits_a_lane(gain, 1, 0) && !wanted(&outputs[sections - 1]) &&
+    return sections + (fits_a_lane(gain, 1, 0) && gain->joined && !wanted(&outputs[sections - 1]) &&
                        (gain->residue_delay == delay ||
                         (!gain->residue_delay && gain->rounding == FLOOR)));
 }

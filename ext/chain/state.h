@@ -23,6 +23,7 @@ typedef struct {
     int fusable, bias_only, overflowing;
     int cursor;
     row_t *line; /* a delay line, as a ring */
+    row_t *tape; /* where this block goes on the node's tape */
     rounder_t rounder;
     range_t limits, seen;
     int64_t overflows[LANES], first_overflow[LANES];
@@ -38,9 +39,9 @@ struct chain {
     size_t line_rows;
     row_t baseline;
     range_t code_limits;
-    node_t nodes[MAX_STAGES];
+    node_t nodes[MAX_STAGES + 1];
     row_t buffers[BUFFERS][MAX_ORDER + BLOCK]; /* each starts with room for a section's past */
-    row_t lines[];                             /* the delay lines, then room for a copy of them */
+    row_t lines[];                             /* lines and tapes, then room for a copy of them */
 };
 
 FUNCTION rounder_t rounder_of(const stage_t *stage) {
@@ -79,6 +80,13 @@ INLINE size_t line_length(const stage_t *stage) {
     return stage->kind == DIFFERENCE || stage->kind == AVERAGE ? stage->length + STEP : 0;
 }
 
+/* A tape has room for its history twice, so that it is rarely rewound. It lies behind the line. */
+INLINE size_t tape_length(const stage_t *stage) {
+    return stage->taped ? 2 * (size_t)stage->history + BLOCK : 0;
+}
+
+INLINE row_t *tape_start(const node_t *node) { return node->line + line_length(node->stage); }
+
 INLINE row_t coefficient_row(const channel_t *channels, int index, int shared) {
     row_t row = splat(channels->coefficients[index]);
     for (int lane = 1; lane < LANES && !shared; lane++)
@@ -89,7 +97,7 @@ INLINE row_t coefficient_row(const channel_t *channels, int index, int shared) {
 FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels, chain_t *used) {
     size_t line_rows = 0;
     for (int index = 0; index < plan->stage_count; index++)
-        line_rows += line_length(&plan->stages[index]);
+        line_rows += line_length(&plan->stages[index]) + tape_length(&plan->stages[index]);
     const size_t line_bytes = line_rows * sizeof(row_t);
     const size_t bytes = sizeof(chain_t) + (1 + HAS_FAST_PATH) * line_bytes;
     chain_t *chain = used;
@@ -111,12 +119,15 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels, chain_t 
         node_t *node = &chain->nodes[index];
         set_up(node, stage);
         node->line = line;
-        line += line_length(stage);
+        node->tape = tape_start(node) + stage->history;
+        line += line_length(stage) + tape_length(stage);
         for (int k = 0; k < stage->forward_count; k++)
             node->b[k] = coefficient_row(channels, taken++, shared);
         for (int k = 0; k < stage->feedback_count; k++)
             node->a[k] = coefficient_row(channels, taken++, shared);
     }
+    node_t *behind = &chain->nodes[plan->stage_count];
+    behind->stage = &plan->stages[plan->stage_count], behind->fusable = 0;
     return chain;
 }
 

@@ -16,6 +16,7 @@
 #include "fixed_point.h"
 
 #include "feedforward.h"
+#include "branches.h"
 #include "loop_variants.h"
 #include "load_store.h"
 #if WORD_BITS == 32
@@ -62,10 +63,15 @@ INLINE void finish_stage(node_t *node, range_t unlimited, const trace_t *output,
 }
 
 /* Runs the stage at ``node``, or several from there, and returns how many. */
-INLINE int run_stages(node_t *node, const trace_t *outputs, block_t *block) {
+INLINE int run_stages(chain_t *chain, node_t *node, const trace_t *outputs, block_t *block) {
     row_t **buffers = block->buffers, *rows = buffers[0];
     const int count = block->count;
     const kind_t kind = node->stage->kind;
+    const node_t *source = &chain->nodes[node->stage->source];
+    if (kind != SUM && source != node - 1) {
+        memcpy(rows, source->tape, count * sizeof(row_t));
+        block->range = range_of(rows, count);
+    }
 #if WORD_BITS > 32
     if (kind == ACCUMULATOR) {
         block->range = run_accumulator(node, rows, buffers[1], count, block->position);
@@ -73,8 +79,9 @@ INLINE int run_stages(node_t *node, const trace_t *outputs, block_t *block) {
         buffers[0] = buffers[1], buffers[1] = rows;
         return 1;
     }
-    if (kind == POLE_ZERO) {
-        finish_stage(node, run_pole_zero(node, rows, buffers[1], count), outputs, block);
+    if (kind == SUM) {
+        block->range = run_sum(chain, node, rows, count);
+        store(outputs, block->start, rows, count);
         return 1;
     }
 #endif
@@ -116,7 +123,7 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
                      int count) {
     const int stages = chain->plan->stage_count;
     block_t block = {.count = count, .start = start, .position = chain->position};
-    block.ahead = plan_prefetch(codes, &outputs[stages - 1], start);
+    block.ahead = plan_prefetch(codes, &outputs[chain->plan->output], start);
     for (int index = 0; index < BUFFERS; index++)
         block.buffers[index] = chain->buffers[index] + MAX_ORDER;
     const range_t range = load(codes, start, block.buffers[0], count);
@@ -124,8 +131,14 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
         return 0;
     run_input(chain->nodes, chain->baseline, block.buffers[0], count);
     finish_stage(chain->nodes, input_range(chain->nodes, chain->baseline, range), outputs, &block);
-    for (int index = 1; index < stages;)
-        index += run_stages(&chain->nodes[index], &outputs[index], &block);
+    write_tape(chain->nodes, block.buffers[0], count);
+    for (int index = 1; index < stages;) {
+        index += run_stages(chain, &chain->nodes[index], &outputs[index], &block);
+        write_tape(&chain->nodes[index - 1], block.buffers[0], count);
+    }
+    for (int index = 0; index < stages; index++)
+        if (chain->nodes[index].stage->taped)
+            advance_tape(&chain->nodes[index], count);
     return 1;
 }
 

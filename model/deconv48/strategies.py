@@ -23,7 +23,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from deconv48.accuracy.budget_signals import trapezoid_error
 from deconv48.datapath.checks import settings_without_effect
-from deconv48.datapath.one_decay import POLE_ZERO_NODES, has_one_decay
+from deconv48.datapath.structures import STRUCTURES, structure_of
 from deconv48.design import Design, as_design
 from deconv48.design.tables import Tables
 from deconv48.fixed import Format
@@ -148,17 +148,18 @@ def designs(
 
 
 def _datapath_options(base: Design) -> dict[str, SearchStrategy[object]]:
-    structures = ["cascade", "direct", *(POLE_ZERO_NODES if has_one_decay(base) else ())]
+    structures = [structure for structure in STRUCTURES.values() if structure.suits(base)]
     own = base.tables.datapath
     if own.nodes or own.multiplier is not None or own.multiplier_fraction_bits is not None:
-        # What is pinned means nothing, or something else, in a structure of another kind.
-        structures = [own.structure] if own.structure in POLE_ZERO_NODES else structures[:2]
+        # What is pinned means nothing, or something else, in a structure with other keys.
+        keys = structure_of(base).unused_keys
+        structures = [structure for structure in structures if structure.unused_keys == keys]
     return {
         "datapath.sample_bits": st.integers(16, 48),
         "datapath.coefficient_bits": st.integers(12, 48),
         "datapath.rounding": st.sampled_from(ROUNDINGS),
         "datapath.overflow": st.sampled_from(OVERFLOWS),
-        "datapath.structure": st.sampled_from(structures),
+        "datapath.structure": st.sampled_from([structure.name for structure in structures]),
     }
 
 

@@ -96,8 +96,8 @@ def test_a_dead_band_is_reported():
     assert figures.quiet[0].dead_band == (-127, 0)
     assert "can stick 127 units" in " ".join(figures.summary)
     model = StageModel(deconv48.quantise(design).stage("section1"))
-    model.y[0] = -1000  # floor mirrors y -= y >> 7
-    assert [model.advance(0) for _ in range(1000)][-1] == -127
+    model.outputs[0] = -1000  # floor mirrors y -= y >> 7
+    assert [model.advance({"difference": 0}) for _ in range(1000)][-1] == -127
     assert quiet_behaviour(deconv48.quantise(small_design(amplifier)))[0].dead_band == (0, 0)
 
 

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.accuracy.ranges import range_budget, worst_case_input
 from deconv48.datapath import bounds
-from deconv48.datapath.stages import Accumulator, Average, Difference, Input, PoleZero
+from deconv48.datapath.stages import Accumulator, Average, Difference, Input
+from deconv48.datapath.structures.one_decay import PoleZero
 from support import any_codes, any_design, examples, small_design
 
 

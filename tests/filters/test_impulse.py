@@ -1,4 +1,5 @@
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -6,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
+from deconv48.datapath.linear import Transfer
 from deconv48.filters import Factor
-from deconv48.filters.impulse import is_stable, response
+from deconv48.filters.impulse import comb, is_stable, response
 
 roots = st.floats(-0.99, 0.995)
 first_orders = st.builds(lambda z, p: Factor((1, -z), (1, -p)), roots, roots)
@@ -32,7 +34,10 @@ def test_sums_are_upper_bounds_and_tight(factors, combs, mean):
         h = lfilter(
             *(np.array(side, np.longdouble) for side in (factor.numerator, factor.denominator)), h
         )
-    found = response(tuple(factors), tuple(combs), mean)
+    taps = Transfer(taps=tuple((age, Fraction(1, mean)) for age in range(mean)))
+    for window in combs:
+        taps *= Transfer(taps=comb(window))
+    found = response(tuple(factors), taps.taps)
     for bound, true in zip(found.sums(), (h[h > 0].sum(), -h[h < 0].sum()), strict=True):
         assert true <= bound <= true + 1e-4 * (1 + np.abs(h).sum())
     assert found.noise_gain() == pytest.approx(float(np.sqrt(h @ h)), rel=1e-4)
@@ -48,7 +53,7 @@ def test_an_integrator_needs_a_comb_or_a_horizon():
     integrator = (Factor((1, -0.75), (1, -1)),)
     assert response(integrator).sums()[0] == math.inf
     assert response(integrator).sums(9)[0] == pytest.approx(3, rel=1e-6)
-    assert response(integrator, (8,)).sums() == pytest.approx((2.75, 0.75))
+    assert response(integrator, comb(8)).sums() == pytest.approx((2.75, 0.75))
 
 
 def test_stability_is_decided_exactly():

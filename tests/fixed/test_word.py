@@ -6,7 +6,8 @@ import pytest
 from fxpmath import Fxp
 
 import deconv48
-from deconv48.datapath.stages import Average, Datapath, Difference, Input
+from deconv48.datapath.graph import Datapath, adc_node
+from deconv48.datapath.stages import Input
 from deconv48.design import Adc
 from deconv48.fixed import Format, Word, round_off
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
@@ -40,13 +41,7 @@ def test_every_value_of_every_small_format(rounding, overflow):
             word = Word(Format(bits, -drop), rounding, overflow)
             expected = [by_definition(v, drop, bits, rounding, overflow) for v in values.tolist()]
             assert [word.fit(value, drop) for value in values.tolist()] == expected
-            wider = Word(Format(bits + 1, -drop))
-            stages = (
-                Input("input", Format(9), word),
-                Difference("difference", word.format, wider, 1),
-                Average("trapezoid", wider.format, wider, 1),
-            )
-            datapath = Datapath(Adc(8), "kintex7", stages)
+            datapath = Datapath(Adc(8), "kintex7", (Input("input", word, adc_node(Adc(8))),))
             for kernel in deconv48.kernel_paths():
                 for codes in (values, values.reshape(8, -1)):
                     result = deconv48.simulate(datapath, codes, taps="input", kernel=kernel)

@@ -32,7 +32,7 @@ def test_the_equations_are_the_reference(design, data):
             outputs = [0] * len(outputs)
         elif ce:
             outputs = [*outputs[1:], reference.step(code)]
-        assert value_of(specification.trapezoid) == outputs[0]
+        assert value_of(specification.output) == outputs[0]
 
 
 def evaluated(logic, chance):

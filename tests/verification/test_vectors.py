@@ -99,14 +99,14 @@ def test_ties_are_counted_as_the_reference_sees_them(design, data):
     codes = data.draw(any_codes(design, longest=200))
     result = deconv48.simulate(design, codes, taps="all")
     assert restore(json.loads(to_json(result.datapath))) == result.datapath
-    bypass = x = codes - result.baseline[0]
+    traces = result.traces | {"adc": codes - result.baseline[0]}
+    samples = [{name: int(trace[n]) for name, trace in traces.items()} for n in range(len(codes))]
     for stage in result.datapath.stages:
         model, ties = StageModel(stage), []
-        for values in zip(x.tolist(), bypass.tolist(), strict=True):
-            model.advance(*values)
+        for words in samples:
+            model.advance(words)
             ties.append(stage.drop > 0 and model.total % 2**stage.drop == 2 ** (stage.drop - 1))
-        assert is_tie(stage, x, result.traces[stage.name], bypass).tolist() == ties
-        bypass, x = x, result.traces[stage.name]
+        assert is_tie(stage, traces).tolist() == ties
 
 
 @pytest.mark.parametrize(

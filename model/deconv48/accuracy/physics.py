@@ -92,8 +92,8 @@ def physics_budget(design: Design) -> Physics:
     )
 
 
-def _both(design: Design, yardstick: BudgetSignals) -> tuple[Floats, Floats]:
-    return simulate(design, yardstick.codes).codes(), yardstick.ideal
+def _both(design: Design, signals: BudgetSignals) -> tuple[Floats, Floats]:
+    return simulate(design, signals.codes).codes(), signals.ideal
 
 
 def _ballistic_deficit(design: Design, height: float) -> tuple[BallisticDeficit, ...]:

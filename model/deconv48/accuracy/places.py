@@ -22,4 +22,4 @@ class ByPlace(Generic[T]):
 
 
 def places(datapath: Datapath) -> ByPlace[str]:
-    return ByPlace(datapath.deconvolution[-1].name, "trapezoid")
+    return ByPlace(datapath.deconvolution[-1].name, datapath.output)

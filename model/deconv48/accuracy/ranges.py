@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 
 from deconv48.datapath import Datapath, bounds, quantise
+from deconv48.datapath.linear import signal_response
+from deconv48.datapath.stage import Stage
 from deconv48.design import Design
 from deconv48.filters.response import Floats, amplify
 from deconv48.kernel import simulate
@@ -59,7 +61,7 @@ def worst_case_input(
     The target is in codes and has a sign. Each sample sits on the rail that the impulse response
     favours. The input starts on its baseline, which for "auto" is the rail that does most harm.
     """
-    gain, adc = bounds.signal_response(datapath, node), datapath.adc
+    gain, adc = signal_response(datapath, node), datapath.adc
     if math.isinf(gain.slack):
         return None
     weights = gain.first(longest) * math.copysign(1, target)
@@ -91,8 +93,9 @@ def overflow_witness(datapath: Datapath, node: str) -> tuple[Codes, str] | None:
         tries.append(np.concatenate([start, np.full(_LONGEST_WITNESS, rail)]))
     earlier = None
     for codes in (codes for codes in tries if codes is not None):
-        nodes = list(simulate(datapath, codes).nodes.values())[: datapath.index(node) + 1]
-        for report in nodes[::-1]:
+        reports = simulate(datapath, codes).nodes
+        for stage in reversed(datapath.upstream(node)):
+            report = reports[stage.name]
             if report.first_overflow:
                 found = codes[: max(report.first_overflow[1] + 1, datapath.adc.baseline_samples)]
                 if report.name == node:
@@ -103,16 +106,17 @@ def overflow_witness(datapath: Datapath, node: str) -> tuple[Codes, str] | None:
 
 def range_budget(datapath: Datapath) -> tuple[tuple[NodeRange, ...], dict[str, Codes]]:
     """Return a row for each node, and the inputs that overflow nodes, by the name of the case."""
-    rows, witnesses, linear_so_far = [], {}, True
+    rows, witnesses, may_overflow = [], {}, set[Stage]()
     for stage in datapath.stages:
         node, case, samples = stage.name, None, None
         verdict: RangeVerdict
         if node == datapath.modular_integrator:
             verdict = "modular"
         elif bounds.stays_in_range(datapath, node):
-            verdict = "safe" if linear_so_far or bounds.always_fits(stage) else "conditional"
+            is_linear = may_overflow.isdisjoint(datapath.upstream(node))
+            verdict = "safe" if is_linear or bounds.always_fits(stage) else "conditional"
         else:
-            linear_so_far = False
+            may_overflow.add(stage)
             codes, hit = overflow_witness(datapath, node) or (None, None)
             verdict = "overflows" if hit == node else "conditional" if hit else "unproven"
             if codes is not None and hit == node:
@@ -146,7 +150,7 @@ def overflow_onset(design: Design) -> OverflowOnset:
         bounds.word_range(datapath, node).high / gain
         for node in datapath.nodes
         if node != datapath.modular_integrator
-        and (gain := abs(bounds.signal_response(datapath, node).dc_gain())) > 1e-6
+        and (gain := abs(signal_response(datapath, node).dc_gain())) > 1e-6
     ]
     return OverflowOnset(
         pulse_height=_least(lambda h: overflows(h * pulse), room),

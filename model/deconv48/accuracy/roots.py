@@ -8,7 +8,7 @@ from typing import Literal
 
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.bounds import error_of
-from deconv48.datapath.checks import integrates, is_usable
+from deconv48.datapath.faults import integrates, is_usable
 from deconv48.datapath.reference import StageModel
 from deconv48.datapath.stages import Section
 from deconv48.design import Design
@@ -133,12 +133,13 @@ def _search(section: Section, bound: float) -> tuple[tuple[int, int], LimitCycle
     for start in (size, -size, max(size // 3, 1), word.maximum, word.minimum):
         for alternate in (False, True)[: len(section.feedback)]:
             model = StageModel(section)
-            model.y.extend(~start if alternate and k % 2 else start for k in range(len(model.y)))
+            past = model.outputs
+            past.extend(~start if alternate and k % 2 else start for k in range(len(past)))
             seen: dict[tuple[int, ...], int] = {}
             outputs: list[int] = []
-            while (state := (*model.y, *model.residues)) not in seen and len(seen) < _SEARCH_STEPS:
+            while (state := (*past, *model.residues)) not in seen and len(seen) < _SEARCH_STEPS:
                 seen[state] = len(outputs)
-                outputs.append(model.advance(0))
+                outputs.append(model.advance({section.source.name: 0}))
             lasting = outputs[seen[state] :] if state in seen else []
             if len(set(lasting)) == 1:
                 stuck.append(lasting[0])

@@ -2,25 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import assert_never
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from deconv48.accuracy.measured import without_wraps
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.bounds import error_of, error_response, rounding_bound, rounding_noise
-from deconv48.datapath.ideal import float_nodes, pole_zero_sum, run_float
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
+from deconv48.datapath.bounds import error_of, rounding_bound, rounding_noise
+from deconv48.datapath.floats import follow, sum_of_inputs, through_feedback
+from deconv48.datapath.graph import ADC
+from deconv48.datapath.linear import error_response
+from deconv48.datapath.stage import Node, Stage
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, run_factors
@@ -86,9 +79,8 @@ def rounding_budget(design: Design, samples: int = NOISE_SAMPLES) -> RoundingBud
     rounding = [stage for stage in datapath.stages if stage.drop > 0]
     with np.errstate(all="ignore"):  # an unstable filter runs to infinity
         for stage in rounding:
-            for node, error in _spread(
-                datapath, stage, _own_error(result, stage, codes, rest)[:clean]
-            ):
+            own = _own_error(result, stage, codes, rest)[:clean]
+            for node, error in _spread(datapath, stage, own):
                 if node in sums:
                     sums[node] += error
                     shares[node][stage.name] = _share(datapath, stage, node, horizon, error)
@@ -112,37 +104,27 @@ def rounding_budget(design: Design, samples: int = NOISE_SAMPLES) -> RoundingBud
 
 def _own_error(result: Result, stage: Stage, codes: synthetic.Codes, rest: int) -> Floats:
     """Return the stage's output minus the exact result of the very words that it summed."""
+
+    def value(node: Node) -> Floats:
+        words = codes - rest if node.name == ADC else result.traces[node.name]
+        return np.multiply(words, node.lsb, dtype=np.float64)
+
+    error = value(stage.node)
+    if stage.is_recursive:
+        error = run_factors([Factor(stage.denominator)], error)
+    error -= sum_of_inputs(stage, {node.name: value(node) for node in stage.inputs})
     datapath = result.datapath
-    index = datapath.index(stage.name)
-    x = result.codes(datapath.nodes[index - 1]) if index else (codes - rest).astype(float)
-    y = result.codes(stage.name)
-    match stage:
-        case Section():
-            factor = stage.factor
-            error = run_factors([Factor(factor.denominator)], y)
-            error -= run_factors([Factor(factor.numerator)], x)
-        case PoleZero():
-            error = y - pole_zero_sum(stage, x, result.codes(datapath.nodes[index - 2]))
-        case Accumulator():
-            # In integers, since floats would drift over so long a sum. It may wrap on the way.
-            summed = np.cumsum(result.traces[datapath.nodes[index - 1]], axis=-1, dtype=np.int64)
-            kept = result.traces[stage.name].astype(np.int64) << stage.drop
-            error = (kept - summed) * (datapath.lsb(stage.name) / 2**stage.drop)
-        case Input() | Difference() | Average():
-            error = y - run_float(replace(datapath, stages=(stage,)), x)[stage.name]
-        case _:
-            assert_never(stage)
-    modular = stage.name in datapath.modular_nodes
-    return without_wraps(datapath, stage.name, error) if modular else error
+    if stage.name in datapath.modular_nodes:
+        error = without_wraps(datapath, stage.name, error)
+    error *= datapath.scales[stage.name]
+    return error
 
 
 def _spread(datapath: Datapath, stage: Stage, error: Floats) -> Iterator[tuple[str, Floats]]:
-    """Follow a stage's own error through its feedback and the rest of the chain."""
-    if isinstance(stage, Section) and stage.feedback:
-        error = run_factors([Factor((1.0,), stage.factor.denominator)], error)
+    """Follow a stage's own error through its feedback and the stages behind it."""
+    error = through_feedback(stage, error)
     yield stage.name, error
-    later = datapath.stages[datapath.index(stage.name) + 1 :]
-    yield from float_nodes(replace(datapath, stages=later), error)
+    yield from follow(datapath, stage.name, error)
 
 
 def _share(

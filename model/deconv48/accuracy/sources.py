@@ -1,17 +1,17 @@
 """The errors that are not rounding: discretisation, each coefficient, and noise."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.datapath import quantise
-from deconv48.datapath.bounds import signal_response
-from deconv48.datapath.ideal import ideal_factors, run_float
-from deconv48.datapath.one_decay import ideal_multiplier
-from deconv48.datapath.stages import Coefficient, Section
+from deconv48.datapath.floats import run_float
+from deconv48.datapath.linear import signal_response
+from deconv48.datapath.quantisation import ideal_factors
+from deconv48.datapath.stage import Stage, Term
+from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats
@@ -58,31 +58,29 @@ def coefficient_budget(design: Design) -> CoefficientBudget:
             nodes = run_float(datapath, pulse, factors)
             return places(datapath).map(lambda node: float(np.abs(nodes[node] - exact[node]).max()))
 
-    rows = []
-    for section in datapath.sections:
-        for name, tap, wanted, alone in _one_at_a_time(section, ideal[section.name]):
-            if tap.stored or tap.value != wanted:
-                own = error(ideal | {section.name: alone})
-                words = float(tap.value), tap.whole, tap.stored, tap.shift
-                rows.append(
-                    CoefficientError(section.name, name, wanted, *words, own.step, own.trapezoid)
-                )
-    together = error({})
-    if stage := datapath.pole_zero:
-        k, errors = stage.multiplier, (together.step, together.trapezoid)
-        words = float(k.value), k.whole, k.stored, k.shift
-        rows.append(CoefficientError(stage.name, "K", ideal_multiplier(design), *words, *errors))
-    return CoefficientBudget(height, tuple(rows), together)
+    rows, wanted = [], structure_of(design).ideal_coefficients(design)
+    for stage in datapath.deconvolution:
+        for term in (term for term in stage.terms if term.label):
+            tap, unrounded = term.coefficient, wanted[stage.name][term.label]
+            if tap.stored or tap.value != unrounded:
+                own = error(_others_ideal(ideal, stage, term))
+                words = float(tap), tap.whole, tap.stored, tap.shift
+                errors = own.step, own.trapezoid
+                rows.append(CoefficientError(stage.name, term.label, unrounded, *words, *errors))
+    return CoefficientBudget(height, tuple(rows), error({}))
 
 
-def _one_at_a_time(
-    section: Section, ideal: Factor
-) -> Iterator[tuple[str, Coefficient, float, Factor]]:
-    b, a = ideal.numerator, ideal.denominator
-    for k, tap in enumerate(section.feedforward):
-        yield f"B{k}", tap, b[k], Factor((*b[:k], float(tap.value), *b[k + 1 :]), a)
-    for k, tap in enumerate(section.feedback, start=1):
-        yield f"A{k}", tap, -a[k], Factor(b, (*a[:k], -float(tap.value), *a[k + 1 :]))
+def _others_ideal(ideal: dict[str, Factor], stage: Stage, term: Term) -> dict[str, Factor]:
+    """Return the ideal factors, but with one coefficient as its stage has it."""
+    others = {name: factor for name, factor in ideal.items() if name != stage.name}
+    if len(stage.coefficients) == 1:
+        return others
+    b, a = list(ideal[stage.name].numerator), list(ideal[stage.name].denominator)
+    if stage.feeds_back(term):
+        a[term.age] = -float(term.coefficient)
+    else:
+        b[term.age] = float(term.coefficient)
+    return others | {stage.name: Factor(tuple(b), tuple(a))}
 
 
 def continuous_pulse(design: Design, collected: Floats) -> Floats:

@@ -27,7 +27,7 @@ class PulseComparison:
 def pulse_comparison(design: Design, codes: Codes, measurement: Measurement) -> PulseComparison:
     pulses = Trigger.measure(design, codes).find(codes)
     fixed = heights_at(pulses, measurement.result.codes())
-    ideal = heights_at(pulses, measurement.ideal["trapezoid"])
+    ideal = heights_at(pulses, measurement.ideal[measurement.result.datapath.output])
     good = ~(pulses.pile_up | pulses.clipped | np.isnan(fixed))
     difference = summarise((fixed - ideal)[good]) if good.any() else None
     return PulseComparison(

@@ -10,8 +10,9 @@ import numpy as np
 from deconv48.accuracy.verdict import Judge
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.bounds import bits_needed, rounding_bound
-from deconv48.datapath.ideal import run_float
-from deconv48.datapath.one_decay import POLE_ZERO_NODES, has_one_decay, ideal_multiplier
+from deconv48.datapath.floats import run_float
+from deconv48.datapath.structures import STRUCTURES
+from deconv48.datapath.structures.jordanov import Jordanov
 from deconv48.design import Design
 from deconv48.fixed import signed_bits
 from deconv48.hardware.passes.mapping import map_datapath
@@ -59,7 +60,7 @@ class StructureComparison:
 
 def compare_structures(design: Design) -> StructureComparison | None:
     """Return None for an amplifier that is more than one decay."""
-    if not has_one_decay(design):
+    if not Jordanov().suits(design):
         return None
     judge, own = Judge(design), design.tables.datapath
 
@@ -74,7 +75,7 @@ def compare_structures(design: Design) -> StructureComparison | None:
             structure=structure,
             is_own=datapath == quantise(design),
             multiplier=datapath.multiplier,
-            fraction_bits=stage.multiplier.shift if stage else None,
+            fraction_bits=stage.coefficients["K"].shift if stage else None,
             error=verdict.error,
             stream_error=verdict.stream_error,
             overflow_count=verdict.overflow_count,
@@ -82,7 +83,7 @@ def compare_structures(design: Design) -> StructureComparison | None:
             dsp_slices=verdict.dsp_slices,
             fabric_bits=map_datapath(datapath).fabric_bits.total,
             latency_cycles=datapath.latency_cycles,
-            trapezoid_bits=datapath.format("trapezoid").bits,
+            trapezoid_bits=datapath.format(datapath.output).bits,
         )
 
     datapaths, finer = {own.structure: quantise(design)}, []
@@ -97,9 +98,9 @@ def compare_structures(design: Design) -> StructureComparison | None:
         widths={
             structure: tuple(_widths(design, datapath))
             for structure, datapath in datapaths.items()
-            if structure in POLE_ZERO_NODES
+            if STRUCTURES[structure].sizes_words_by_bounds
         },
-        ideal_multiplier=ideal_multiplier(plain("jordanov")),
+        ideal_multiplier=Jordanov().ideal_multiplier(design),
         by_fraction_bits=tuple(finer),
     )
 

@@ -10,7 +10,7 @@ from typing import Literal
 
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.checks import is_usable
+from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
@@ -28,7 +28,7 @@ _MOST_SAMPLES = 1 << 16
 _MOST_SAMPLES_OF_ALL_HEIGHTS = 1 << 22
 _KEYS = ("datapath.structure", "datapath.sample_bits", "datapath.coefficient_bits")
 
-Words = tuple[str, int, int]  # the values of those keys
+GridKey = tuple[str, int, int]  # the values of those keys
 State = Literal["passes", "misses", "overflows", "unstable", "impossible"]
 
 
@@ -120,10 +120,10 @@ def word_length_budget(
     priced = {*neighbours, *chain(*grid.values())}
     wanted = sorted({*priced, *(words for *_, line in lines for words in line)})
 
-    def result(halves: Sequence[Callable[[], dict[Words, WordLengthPoint]]]) -> WordLengths:
+    def result(halves: Sequence[Callable[[], dict[GridKey, WordLengthPoint]]]) -> WordLengths:
         points = {words: point for half in halves for words, point in half().items()}
 
-        def scan(structure: str, varied: str, held: int, line: list[Words]) -> Scan:
+        def scan(structure: str, varied: str, held: int, line: list[GridKey]) -> Scan:
             found = thresholds(_SCANNED, [points[words].state == "passes" for words in line])
             errors = tuple(points[words].error for words in line)
             return Scan(
@@ -147,10 +147,14 @@ def word_length_budget(
 
 
 def _points(
-    design: Design, tolerance: float, wanted: Sequence[Words], priced: set[Words], report: Report
-) -> dict[Words, WordLengthPoint]:
+    design: Design,
+    tolerance: float,
+    wanted: Sequence[GridKey],
+    priced: set[GridKey],
+    report: Report,
+) -> dict[GridKey, WordLengthPoint]:
     """Only the ``priced`` points count their slices."""
-    yardstick = BudgetSignals.pulses(design, measured_heights(design), most_samples=_MOST_SAMPLES)
+    signals = BudgetSignals.pulses(design, measured_heights(design), most_samples=_MOST_SAMPLES)
     released, points = unpinned(design), {}
 
     @cache
@@ -159,12 +163,12 @@ def _points(
             return math.inf, "impossible"
         if not all(map(is_usable, datapath.sections)):
             return math.inf, "unstable"
-        score = yardstick.score(datapath)
+        score = signals.score(datapath)
         if score.overflow_count:
             return score.error, "overflows"
         return score.error, "passes" if score.error <= tolerance else "misses"
 
-    def datapath_of(words: Words) -> Datapath | None:
+    def datapath_of(words: GridKey) -> Datapath | None:
         try:
             return quantise(released.with_settings(dict(zip(_KEYS, words, strict=True))))
         except InputError:  # such as modular arithmetic in too short a word

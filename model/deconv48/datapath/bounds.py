@@ -7,18 +7,9 @@ import math
 from dataclasses import replace
 from typing import NamedTuple, assert_never
 
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Datapath,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
-from deconv48.filters import Factor
-from deconv48.filters.impulse import Response, response
+from deconv48.datapath.graph import TRAPEZOID, Datapath
+from deconv48.datapath.linear import error_response, signal_response
+from deconv48.datapath.stage import Stage
 from deconv48.fixed import round_off, signed_bits
 
 
@@ -45,7 +36,7 @@ def rounding_noise(stage: Stage) -> RoundingNoise:
     step = 2.0**-stage.drop
     variance, half = (1 - step**2) / 12, Interval(-0.5, 0.5)
     match stage.output.rounding:
-        case "floor" if isinstance(stage, Section) and stage.residue_delay:
+        case "floor" if stage.first_residue:
             return RoundingNoise(half, step / 2, variance)  # centred by its first residue
         case "floor":
             return RoundingNoise(Interval(step - 1, 0), (step - 1) / 2, variance)
@@ -57,46 +48,6 @@ def rounding_noise(stage: Stage) -> RoundingNoise:
             return RoundingNoise(half, 0, variance + step**2 / 4)
         case unknown:
             assert_never(unknown)
-
-
-def signal_response(datapath: Datapath, node: str) -> Response:
-    """Return the response at a node to code - baseline."""
-    return _response(datapath.stages[: datapath.index(node) + 1], [], [])
-
-
-def error_response(datapath: Datapath, source: str, node: str) -> Response:
-    """Return the response at a node to the rounding error of that node or an earlier one."""
-    first = datapath.index(source)
-    stage, factors = datapath.stages[first], []
-    combs: list[int] = []
-    if isinstance(stage, Section):
-        factors = [Factor((1.0,), stage.factor.denominator)]
-        combs = [stage.residue_delay] if stage.residue_delay else []
-    return _response(datapath.stages[first + 1 : datapath.index(node) + 1], factors, combs)
-
-
-def _response(stages: tuple[Stage, ...], factors: list[Factor], combs: list[int]) -> Response:
-    mean = 1
-    for stage in stages:
-        match stage:
-            case Input():
-                factors.append(Factor((float(stage.polarity),)))
-            case Section():
-                factors.append(stage.factor)
-            case Difference():
-                combs.append(stage.window)
-            case Average():
-                mean = stage.length
-            case Accumulator():
-                factors.append(Factor((stage.scale,), (1.0, -1.0)))
-            case PoleZero() if stage is stages[0]:  # the accumulator's own error has no bypass
-                weight = float(stage.source_tap.value)
-                factors += [Factor((*[0.0] * stage.source_age, weight)), Factor((stage.gain,))]
-            case PoleZero():
-                factors[-1:] = [stage.unscaled_factor, Factor((stage.gain,))]
-            case _:
-                assert_never(stage)
-    return response(tuple(factors), tuple(combs), mean)
 
 
 def error_of(datapath: Datapath, source: str, node: str, horizon: int | None = None) -> Interval:
@@ -111,11 +62,10 @@ def error_of(datapath: Datapath, source: str, node: str, horizon: int | None = N
 
 
 def rounding_bound(
-    datapath: Datapath, node: str = "trapezoid", horizon: int | None = None
+    datapath: Datapath, node: str = TRAPEZOID, horizon: int | None = None
 ) -> Interval:
     """Bound the bit-true node minus the same chain, same coefficients, in ideal arithmetic."""
-    sources = datapath.nodes[: datapath.index(node) + 1]
-    parts = [error_of(datapath, source, node, horizon) for source in sources]
+    parts = [error_of(datapath, stage.name, node, horizon) for stage in datapath.upstream(node)]
     margin = 1 + 1e-12  # for these few float operations
     return Interval(sum(p.low for p in parts) * margin, sum(p.high for p in parts) * margin)
 
@@ -141,18 +91,11 @@ def word_range(datapath: Datapath, node: str) -> Interval:
 
 def always_fits(stage: Stage) -> bool:
     """Whether the word holds the result even of inputs that have overflowed."""
-    source = stage.source
-    match stage:
-        case Difference() | PoleZero():
-            sums = (-stage.largest_sum, stage.largest_sum)
-        case Average():
-            sums = (stage.length * source.minimum, stage.length * source.maximum)
-        case Input() | Section() | Accumulator():
-            return False
-        case _:
-            assert_never(stage)
+    if stage.is_short_filter or stage.is_recursive:  # these are judged by their response
+        return False
     word = stage.output
-    return all(word.format.holds(round_off(total, stage.drop, word.rounding)) for total in sums)
+    ends = (round_off(total, stage.drop, word.rounding) for total in stage.sum_range)
+    return all(map(word.format.holds, ends))
 
 
 def stays_in_range(datapath: Datapath, node: str) -> bool:

@@ -1,21 +1,12 @@
 """The plain model in Python integers. Every other implementation is held equal to it."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from operator import index
-from typing import assert_never
 
+from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.quantisation import quantise
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Datapath,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
+from deconv48.datapath.stage import Stage, Term
 from deconv48.design import Design
 from deconv48.fixed import round_off
 from deconv48.support.errors import InputError
@@ -32,64 +23,40 @@ class StageModel:
 
     def __init__(self, stage: Stage) -> None:
         self.stage = stage
-        self.total = self.bypass = 0
+        self.total = 0
         self.overflowed = False
-        match stage:
-            case Section():
-                self.x = _zeros(len(stage.feedforward))
-                self.y = _zeros(len(stage.feedback))
-                self.residues = _zeros(stage.residue_delay, stage.first_residue)
-            case Difference():
-                self.x = _zeros(stage.window + 1)
-            case Average():
-                self.x = _zeros(stage.length + 1)
-            case Accumulator():
-                self.register = 0
-            case PoleZero():
-                self.x = _zeros(stage.source_age + 1)
-            case Input():
-                pass
-            case _:
-                assert_never(stage)
+        self.residues = _zeros(stage.residue_delay, stage.first_residue)
+        self.past = {node.name: _zeros(1 + stage.oldest(node.name)) for node in stage.inputs}
+        self.outputs = _zeros(stage.oldest(stage.name))  # item 0 is one sample old
 
-    def advance(self, x: int, bypass: int = 0) -> int:
-        """``bypass`` is the input of the stage before, which only a pole-zero stage reads."""
-        stage, self.bypass = self.stage, bypass
-        self.total = self._sum(x)
-        rounded = round_off(self.total, stage.drop, stage.output.rounding)
+    def advance(self, nodes: Mapping[str, int]) -> int:
+        """Take this sample's word of each input, by its name, and return the stage's own."""
+        stage = self.stage
+        for name, past in self.past.items():
+            past.appendleft(nodes[name])
+
+        total = self.sum_of_terms()
+        if stage.keeps_sum:
+            total += self.total
+        if stage.residue_delay:
+            total += self.residues[-1]
+        rounded = round_off(total, stage.drop, stage.output.rounding)
         y = stage.output.limit(rounded)
-        self.overflowed = y != rounded
-        if isinstance(stage, Section):
-            self.y.appendleft(y)
-            self.residues.appendleft(self.total - (rounded << stage.drop))
-        if isinstance(stage, Accumulator):
-            self.register = self.total + (y - rounded << stage.drop)
+
+        self.total, self.overflowed = total, y != rounded
+        self.outputs.appendleft(y)
+        if stage.residue_delay:
+            self.residues.appendleft(total - (rounded << stage.drop))
         return y
 
-    def _sum(self, x: int) -> int:
-        match stage := self.stage:
-            case Input():
-                return stage.polarity * x
-            case Section():
-                self.x.appendleft(x)
-                return (
-                    sum(b * x for b, x in zip(stage.feedforward_weights, self.x, strict=True))
-                    + sum(a * y for a, y in zip(stage.feedback_weights, self.y, strict=True))
-                    + (self.residues[-1] if self.residues else 0)
-                )
-            case Difference():
-                self.x.appendleft(x)
-                return x - self.x[-1]
-            case Average():
-                self.x.appendleft(x)
-                return self.total + x - self.x[-1]
-            case Accumulator():
-                return self.register + x
-            case PoleZero():
-                self.x.appendleft(x)
-                return stage.source_weight * self.x[-1] + stage.bypass_weight * self.bypass
-            case _:
-                assert_never(stage)
+    def sum_of_terms(self) -> int:
+        products = zip(self.stage.weights, self.stage.terms, strict=True)
+        return sum(weight * self.operand(term) for weight, term in products)
+
+    def operand(self, term: Term) -> int:
+        if self.stage.feeds_back(term):
+            return self.outputs[term.age - 1]
+        return self.past[term.node.name][term.age]
 
 
 class Reference:
@@ -116,17 +83,29 @@ class Reference:
         self.overflow_counts = dict.fromkeys(self.datapath.nodes, 0)
 
     def step(self, code: int) -> int:
-        """Take one ADC code and return the trapezoid; ``nodes`` then holds every node."""
-        bypass, value = 0, self._code(code) - self.baseline
+        """Take one sample, and return the output. ``nodes`` then holds every node.
+
+        Parameters
+        ----------
+        code : int
+            The ADC's code.
+        """
+        words = {ADC: self._code(code) - self.baseline}
         for model in self._models:
-            bypass, value = value, model.advance(value, bypass)
-            self.nodes[model.stage.name] = value
-            if model.overflowed and model.stage.name not in self.datapath.modular_nodes:
-                self.overflow_counts[model.stage.name] += 1
-        return value
+            name = model.stage.name
+            words[name] = self.nodes[name] = model.advance(words)
+            if model.overflowed and name not in self.datapath.modular_nodes:
+                self.overflow_counts[name] += 1
+        return words[self.datapath.output]
 
     def run(self, codes: Iterable[int]) -> list[int]:
-        """Step through the codes, and return the trapezoid for each."""
+        """Step through samples, and return the output for each.
+
+        Parameters
+        ----------
+        codes : iterable of int
+            The ADC's codes.
+        """
         return [self.step(code) for code in codes]
 
     def _code(self, value: int) -> int:

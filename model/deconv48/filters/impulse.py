@@ -22,6 +22,9 @@ _EPSILON = sys.float_info.epsilon
 _TIME_CONSTANTS = 25  # how far a response is followed before the rest counts as slack
 _LONGEST = 1 << 22
 
+Taps = tuple[tuple[int, Fraction], ...]  # the weights of a finite response, each with its age
+UNIT_TAPS: Taps = ((0, Fraction(1)),)
+
 
 @dataclass(frozen=True)
 class Response:
@@ -89,6 +92,7 @@ class Response:
 
 
 _UNKNOWN = Response(np.zeros(1), 0.0, math.inf)
+_SILENT = Response(np.zeros(1), 0.0, 0.0)
 
 
 def is_stable(denominator: Sequence[float]) -> bool:
@@ -114,27 +118,29 @@ def without_roots_at_one(polynomial: Sequence[float]) -> tuple[tuple[float, ...]
     return tuple(map(float, rest)), count
 
 
-@lru_cache(maxsize=512)
-def response(factors: tuple[Factor, ...], combs: tuple[int, ...] = (), mean: int = 1) -> Response:
-    """Return the response of the factors, x[n] - x[n-k] for each k of ``combs``, and a mean.
+def comb(delay: int) -> Taps:
+    """Return x[n] - x[n - delay]."""
+    return (0, Fraction(1)), (delay, Fraction(-1))
 
-    Integrators cancel against combs exactly, so neither is ever run on its own.
+
+@lru_cache(maxsize=512)
+def response(factors: tuple[Factor, ...], taps: Taps = UNIT_TAPS) -> Response:
+    """Return the response of the factors behind a filter of exact taps.
+
+    Integrators cancel against the taps' zeros at one exactly, so neither is ever run on its own.
     """
-    # A comb is 1 - 1/z times a run of ones, and so is all that the mean needs.
-    integrators, parts = -len(combs), []
+    if not taps:
+        return _SILENT
+    integrators, parts = 0, []
     for factor in factors:
         numerator, zeros_at_one = without_roots_at_one(factor.numerator)
         denominator, poles_at_one = without_roots_at_one(factor.denominator)
         integrators += poles_at_one - zeros_at_one
-        parts.append(Factor(numerator, denominator))
+        if (numerator, denominator) != ((1,), (1,)):
+            parts.append(Factor(numerator, denominator))
+    start, integrators = _integrated_taps(taps, integrators)
     if integrators > 1 or not all(is_stable(part.denominator) for part in parts):
         return _UNKNOWN
-    start = np.ones(1, np.int64)
-    for length in (*combs, mean):
-        zeros = np.zeros(length, np.int64)
-        start = np.cumsum(np.concatenate([start, zeros]) - np.concatenate([zeros, start]))[:-1]
-    for _ in range(-integrators):
-        start = np.convolve(start, (1, -1))
 
     parts.sort(key=lambda part: _radius(part.denominator))
     if integrators == 1:
@@ -144,7 +150,7 @@ def response(factors: tuple[Factor, ...], combs: tuple[int, ...] = (), mean: int
     followed = parts[:-1] if ratio > 0 else parts
     length = len(start) + sum(len(part.numerator) for part in parts)
     length += max((_settling(part.denominator) for part in followed), default=0)
-    signal = np.concatenate([start / mean, np.zeros(length - len(start))])
+    signal = np.concatenate([start, np.zeros(length - len(start))])
     slack = _EPSILON * float(np.abs(signal).sum())
     for part in followed:
         signal, slack = _through(part, signal, slack, keeps_tail=False)
@@ -154,6 +160,24 @@ def response(factors: tuple[Factor, ...], combs: tuple[int, ...] = (), mean: int
     if ratio > 0:
         signal, slack = _through(parts[-1], np.append(signal, np.zeros(9)), slack, keeps_tail=True)
     return Response(signal, max(ratio, 0.0), slack if math.isfinite(slack) else math.inf)
+
+
+def _integrated_taps(taps: Taps, integrators: int) -> tuple[Floats, int]:
+    """Apply as many integrators as leave the taps finite. Return those taps, and the others' count.
+
+    A negative count stands for as many differences.
+    """
+    unit = math.lcm(*(weight.denominator for _, weight in taps))
+    length = 1 + max(age for age, _ in taps)
+    largest = sum(abs(weight) for _, weight in taps) * unit * (length + 1) ** abs(integrators)
+    exact = np.zeros(length, np.int64 if max(largest, unit) < 2**53 else object)
+    for age, weight in taps:
+        exact[age] = int(weight * unit)
+    while integrators > 0 and exact.sum() == 0:
+        exact, integrators = np.cumsum(exact)[:-1], integrators - 1
+    while integrators < 0:
+        exact, integrators = np.convolve(exact, (1, -1)), integrators + 1
+    return (exact / unit).astype(np.float64), integrators
 
 
 def _integrated(signal: Floats, slack: float) -> Response:

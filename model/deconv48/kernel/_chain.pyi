@@ -24,7 +24,12 @@ def run_floats(
 
 class Plan:
     def __init__(
-        self, stages: Sequence[KernelStage], in_32_bits: bool, code_min: int, code_max: int
+        self,
+        stages: Sequence[KernelStage],
+        output: int,
+        in_32_bits: bool,
+        code_min: int,
+        code_max: int,
     ) -> None: ...
 
 class Channels:

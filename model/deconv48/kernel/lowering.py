@@ -1,20 +1,24 @@
 """Restates a Datapath in the kernel's terms, and finds the cheapest arithmetic that is exact."""
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import NamedTuple, assert_never
+from functools import lru_cache
+from typing import NamedTuple
 
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Datapath,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
+from deconv48.datapath.graph import Datapath
+from deconv48.datapath.stage import Stage
+from deconv48.datapath.stages import Accumulator, Average, Difference, Input, Section
 from deconv48.fixed import Rounding, signed_bits
+
+# These have loops of their own. Any other stage runs from its terms.
+_KNOWN_KINDS = (Input, Section, Difference, Average, Accumulator)
+
+
+class KernelTerm(NamedTuple):
+    """Mirrors ``term_t`` in ext/chain/chain.h."""
+
+    node: int
+    age: int
+    align: int
 
 
 class KernelStage(NamedTuple):
@@ -26,6 +30,10 @@ class KernelStage(NamedTuple):
     drop: int
     rounding: Rounding
     saturate: bool
+    source: int
+    joined: bool
+    taped: bool
+    history: int
     polarity: int = 1
     length: int = 0
     forward_count: int = 0
@@ -36,6 +44,7 @@ class KernelStage(NamedTuple):
     narrow: bool = False
     long_sum: bool = False
     lead_shift: int = -1
+    terms: tuple[KernelTerm, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,9 @@ class Program:
 def lower(datapath: Datapath) -> Program:
     stages: list[KernelStage] = []
     coefficients: list[int] = []
+    history = _tape_history(datapath)
     for stage in datapath.stages:
-        lowered, own = _lower_stage(stage)
+        lowered, own = _lower_stage(datapath, stage, _wired(datapath, stage, history))
         stages.append(lowered)
         coefficients += own
     word_bits = 64
@@ -81,15 +91,13 @@ def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
 
     A stage ``leads`` if no recursion comes just before it, so that it is always first in its loop.
     """
-    source, word = stage.source, stage.output
-    if isinstance(stage, Accumulator | PoleZero):
+    if lowered.kind in ("accumulator", "sum"):
         return False
+    source, word = stage.inputs[0], stage.output
     if max(source.bits, word.format.bits) > 31 or abs(stage.drop) > 30:
         return False
     if isinstance(stage, Average):
-        return stage.drop >= 0 and _fits_rounded(
-            stage, stage.length * source.minimum, stage.length * source.maximum
-        )
+        return stage.drop >= 0 and _fits_rounded(stage, *stage.sum_range)
     if not isinstance(stage, Section):
         return max(stage.sum_bits, stage.unlimited_bits) <= 32
     shape = len(stage.feedforward), len(stage.feedback)
@@ -108,7 +116,7 @@ def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
         distances = [(stage.feedforward_weights[0] - (1 << max(lead, 0))) << scale]
         rounds_simply &= not stage.residue_delay
     else:
-        up_for_dz = max(lead - stage.drop, 0) * leads
+        up_for_dz = max(lead - stage.drop, 0) if leads else 0
         distances = [
             sum(stage.feedforward_weights) << scale >> up_for_dz,
             (stage.feedback_weights[0] - (1 << stage.drop)) << scale,
@@ -132,54 +140,83 @@ def _fits_rounded(stage: Stage, lowest: int, highest: int) -> bool:
     return signed_bits(lowest, highest + nudge) <= 32
 
 
-def _lower_stage(stage: Stage) -> tuple[KernelStage, list[int]]:
-    word = stage.output
-    saturate = word.overflow == "saturate"
-    lowered = partial(
-        KernelStage,
-        stage.kind,
-        word.format.bits,
-        stage.unlimited_bits,
-        stage.drop,
-        word.rounding,
-        saturate,
+def _tape_history(datapath: Datapath) -> dict[str, int]:
+    """Return the nodes that a tape must keep for later stages, with the greatest age read."""
+    history: dict[str, int] = {}
+    for before, stage in zip(datapath.nodes, datapath.stages[1:], strict=False):
+        if not isinstance(stage, _KNOWN_KINDS):
+            for node, _, age, *_ in stage.terms:
+                history[node.name] = max(history.get(node.name, 0), age)
+        elif stage.inputs[0].name != before:
+            history.setdefault(stage.inputs[0].name, 0)
+    return history
+
+
+def _wired(datapath: Datapath, stage: Stage, history: dict[str, int]) -> KernelStage:
+    """Return a stage's word and its place in the graph."""
+    place, source = datapath.index(stage.name), stage.inputs[0].name
+    return KernelStage(
+        kind=stage.kind if isinstance(stage, _KNOWN_KINDS) else "sum",
+        bits=stage.output.format.bits,
+        unlimited_bits=stage.unlimited_bits,
+        drop=stage.drop,
+        rounding=stage.output.rounding,
+        saturate=stage.output.overflow == "saturate",
+        source=datapath.index(source) if place else -1,
+        joined=place > 0 and source not in history,
+        taped=stage.name in history,
+        history=history.get(stage.name, 0),
     )
+
+
+def _lower_stage(
+    datapath: Datapath, stage: Stage, wired: KernelStage
+) -> tuple[KernelStage, list[int]]:
+    """Return the stage with what its loop needs, and the coefficients of that."""
     match stage:
         case Input():
-            return lowered(polarity=stage.polarity), []
-        case Difference():
-            return lowered(length=stage.window), []
-        case Average():
-            return lowered(length=stage.length), []
+            return wired._replace(polarity=stage.polarity), []
+        case Difference() | Average():
+            return wired._replace(length=stage.samples), []
         case Accumulator():
-            return lowered(), []
-        case PoleZero():
-            weight, align = _factored((stage.source_weight,))
-            bypass_weight, bypass_align = _factored((stage.bypass_weight,))
-            return lowered(
-                length=stage.source_age,
-                forward_count=1,
-                feedback_count=1,
-                forward_align=align,
-                feedback_align=bypass_align,
-            ), weight + bypass_weight
+            return wired, []
         case Section():
-            forward, forward_align = _factored(stage.feedforward_weights)
-            feedback, feedback_align = _factored(stage.feedback_weights)
-            operand_bits = max(stage.source.bits, word.format.bits if feedback else 0)
-            long_sum, is_gain = stage.sum_bits > 63, len(forward) == 1 and not feedback
-            return lowered(
-                forward_count=len(forward),
-                feedback_count=len(feedback),
-                forward_align=forward_align,
-                feedback_align=feedback_align,
-                residue_delay=stage.residue_delay,
-                narrow=not long_sum and max(operand_bits, signed_bits(*forward, *feedback)) <= 32,
-                long_sum=long_sum,
-                lead_shift=-1 if long_sum else _lead_shift(forward[0], is_gain),
-            ), forward + feedback
+            return _lower_section(stage, wired)
         case _:
-            assert_never(stage)
+            return _lower_terms(datapath, stage, wired)
+
+
+def _lower_section(section: Section, wired: KernelStage) -> tuple[KernelStage, list[int]]:
+    forward, forward_align = _factored(section.feedforward_weights)
+    feedback, feedback_align = _factored(section.feedback_weights)
+    operand_bits = max(term.node.bits for term in section.terms)
+    long_sum = section.sum_bits > 63
+    lowered = wired._replace(
+        forward_count=len(forward),
+        feedback_count=len(feedback),
+        forward_align=forward_align,
+        feedback_align=feedback_align,
+        residue_delay=section.residue_delay,
+        narrow=not long_sum and max(operand_bits, signed_bits(*forward, *feedback)) <= 32,
+        long_sum=long_sum,
+        lead_shift=-1 if long_sum else _lead_shift(forward[0], section.is_gain),
+    )
+    return lowered, forward + feedback
+
+
+def _lower_terms(
+    datapath: Datapath, stage: Stage, wired: KernelStage
+) -> tuple[KernelStage, list[int]]:
+    if stage.keeps_sum or stage.residue_delay:
+        raise NotImplementedError(
+            f"{stage.name} adds more than its terms, so it needs its own loop"
+        )
+    terms, coefficients = [], []
+    for term, weight in zip(stage.terms, stage.weights, strict=True):
+        (factor,), align = _factored((weight,))
+        terms.append(KernelTerm(datapath.index(term.node.name), term.age, align))
+        coefficients.append(factor)
+    return wired._replace(forward_count=len(terms), terms=tuple(terms)), coefficients
 
 
 def _lead_shift(lead: int, is_gain: bool) -> int:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv48.datapath.graph import TRAPEZOID, Datapath
 from deconv48.datapath.quantisation import quantise
-from deconv48.datapath.stages import Datapath
 from deconv48.design import Design
 from deconv48.kernel import _chain
 from deconv48.kernel.lowering import KernelStage, lower
@@ -49,12 +49,13 @@ def prepare(models: tuple[Model, ...], taps: tuple[str, ...]) -> Prepared:
 
 
 def _batches(datapaths: Sequence[Datapath]) -> list[Batch]:
-    adc = datapaths[0].adc
+    adc, output = datapaths[0].adc, datapaths[0].index(datapaths[0].output)
     batches: dict[tuple[tuple[KernelStage, ...], int], Batch] = {}
     for index, program in enumerate(map(lower, datapaths)):
         key = program.stages, program.word_bits
         if key not in batches:
-            plan = _chain.Plan(program.stages, program.word_bits == 32, adc.minimum, adc.maximum)
+            in_32_bits = program.word_bits == 32
+            plan = _chain.Plan(program.stages, output, in_32_bits, adc.minimum, adc.maximum)
             batches[key] = Batch(plan, program.word_bits > 64, [], [])
         batches[key].members.append(index)
         batches[key].coefficients.append(np.array(program.coefficients, np.int64))
@@ -63,7 +64,8 @@ def _batches(datapaths: Sequence[Datapath]) -> list[Batch]:
 
 def _outputs(datapath: Datapath, taps: tuple[str, ...]) -> list[Output]:
     names: dict[int, list[str]] = {}
-    for name in (*datapath.tapped(taps), "trapezoid"):
+    alias = datapath.output if TRAPEZOID in datapath.nodes else TRAPEZOID
+    for name in (*datapath.tapped(taps), alias):
         index = datapath.index(name)
         names.setdefault(index, [datapath.nodes[index]]).append(name)
     return [
@@ -78,29 +80,30 @@ def _outputs(datapath: Datapath, taps: tuple[str, ...]) -> list[Output]:
 
 def _check_alike(datapaths: Sequence[Datapath]) -> None:
     """Check that one Result can describe them all."""
+    first, *others = datapaths
+    expected = _words(first) if others else {}
+    for row, datapath in enumerate(others, start=1):
+        for what, found in _words(datapath).items():
+            if found != expected[what]:
+                problem = f"the designs of rows 0 and {row} differ in {what}"
+                raise InputError(problem + _how_to_match(first, datapath))
 
-    def words(datapath: Datapath) -> dict[str, object]:
-        codes = replace(datapath.adc, baseline=0, baseline_samples=1)
-        nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in datapath.nodes}
-        layout = datapath.nodes, datapath.modular_nodes
-        return {"the ADC": codes, "their stages": layout} | nodes
 
-    if len(datapaths) > 1:
-        expected = words(datapaths[0])
-        for row, datapath in enumerate(datapaths):
-            for what, found in words(datapath).items():
-                if found != expected[what] and datapaths[0].pole_zero:
-                    raise InputError(
-                        f"the designs of rows 0 and {row} differ in {what}; in this structure the "
-                        "decay sets the words and their worth in codes, so run them apart"
-                    )
-                if found != expected[what]:
-                    key = (
-                        "sections"
-                        if len(datapath.nodes) != len(datapaths[0].nodes)
-                        else "guard_bits"
-                    )
-                    raise InputError(
-                        f"the designs of rows 0 and {row} differ in {what}, and may differ only in "
-                        f"coefficients and baseline; set the same datapath.{key}, or run apart"
-                    )
+def _words(datapath: Datapath) -> dict[str, object]:
+    codes = replace(datapath.adc, baseline=0, baseline_samples=1)
+    nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in datapath.nodes}
+    layout = datapath.nodes, datapath.output, datapath.modular_nodes
+    return {"the ADC": codes, "their stages": layout} | nodes
+
+
+def _how_to_match(first: Datapath, other: Datapath) -> str:
+    if not first.sections:
+        return (
+            "; in this structure the decay sets the words and their worth in codes, "
+            "so run them apart"
+        )
+    key = "guard_bits" if len(other.nodes) == len(first.nodes) else "sections"
+    return (
+        ", and may differ only in coefficients and baseline; "
+        f"set the same datapath.{key}, or run apart"
+    )

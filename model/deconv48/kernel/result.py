@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath.checks import design_warnings
-from deconv48.datapath.stages import Datapath
+from deconv48.datapath.graph import Datapath
 from deconv48.design import Design
 from deconv48.fixed import Format
 from deconv48.fixed.interchange import to_fxp
@@ -44,7 +44,7 @@ class Position:
 
 
 def overflow_warning(datapath: Datapath, node: str, count: int, first: Position) -> str:
-    key = f"nodes.{node}.bits" if datapath.pole_zero else "guard_bits"
+    key = "guard_bits" if datapath.sections else f"nodes.{node}.bits"
     return (
         f"{node} overflowed {count} times, first in record {first.record} at "
         f"sample {first.sample}; raise datapath.{key} or check adc.baseline"
@@ -76,12 +76,13 @@ class Result:
 
     @property
     def trapezoid(self) -> Trace:
-        return self.traces["trapezoid"]
+        """The output's words."""
+        return self.traces[self.datapath.output]
 
     @property
     def trapezoid_lsb(self) -> float:
         """ADC codes per unit of ``trapezoid``."""
-        return self.datapath.lsb("trapezoid")
+        return self.datapath.lsb(self.datapath.output)
 
     @property
     def overflow_count(self) -> int:
@@ -101,23 +102,38 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Faults of the design, then a line for each node that overflowed."""
-        several = len(self._statistics) > 1
-        overflows = [
-            f"{node.name} ({node.format}) overflowed {node.overflow_count} times, first at "
-            + f"row {node.first_overflow[0]}, " * several
-            + f"sample {node.first_overflow[1]}"
-            for node in self.nodes.values()
-            if node.first_overflow
-        ]
+        overflows = []
+        for node in self.nodes.values():
+            if node.first_overflow:
+                row, sample = node.first_overflow
+                place = f"row {row}, sample" if len(self._statistics) > 1 else "sample"
+                overflows.append(
+                    f"{node.name} ({node.format}) overflowed {node.overflow_count} times, "
+                    f"first at {place} {sample}"
+                )
         faults = (line for design in self._designs for line in design_warnings(design))
         return (*dict.fromkeys(faults), *overflows)
 
-    def codes(self, node: str = "trapezoid") -> NDArray[np.float64]:
-        """Return a trace as floats, in ADC codes."""
+    def codes(self, node: str | None = None) -> NDArray[np.float64]:
+        """Return a trace as floats, in ADC codes.
+
+        Parameters
+        ----------
+        node : str, optional
+            A node that was tapped. The default is the output.
+        """
+        node = node or self.datapath.output
         return np.multiply(self._trace(node), self.datapath.lsb(node), dtype=np.float64)
 
-    def to_fxp(self, node: str = "trapezoid") -> "Fxp":
-        """Return a trace as an ``fxpmath.Fxp`` with the node's word format."""
+    def to_fxp(self, node: str | None = None) -> "Fxp":
+        """Return a trace as an ``fxpmath.Fxp`` with the node's word format.
+
+        Parameters
+        ----------
+        node : str, optional
+            A node that was tapped. The default is the output.
+        """
+        node = node or self.datapath.output
         return to_fxp(self._trace(node), self.datapath.format(node))
 
     def _trace(self, node: str) -> Trace:

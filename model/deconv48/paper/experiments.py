@@ -11,8 +11,8 @@ from deconv48.accuracy.measured import Measurement, measure
 from deconv48.accuracy.sources import continuous_pulse
 from deconv48.accuracy.verdict import Judge, Verdict
 from deconv48.datapath import quantise
-from deconv48.datapath.checks import is_usable
-from deconv48.datapath.ideal import run_float
+from deconv48.datapath.faults import is_usable
+from deconv48.datapath.floats import run_float
 from deconv48.design import Design, load
 from deconv48.filters.response import Floats, amplify, run_factors
 from deconv48.signals import synthetic

@@ -30,6 +30,9 @@ class JsonResult:
 
 def plain(value: object) -> Json:
     """Return a result as strict JSON's own types, in which a figure that is not finite is null."""
+    for method in ("tolist", "to_dict"):  # NumPy's, and a design's or a datapath's
+        if hasattr(value, method):
+            return plain(getattr(value, method)())
     if is_dataclass(value):
         entries = ((f.name, getattr(value, f.name), f.metadata.get("json")) for f in fields(value))
         return {
@@ -41,9 +44,6 @@ def plain(value: object) -> Json:
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
-    for method in ("tolist", "to_dict"):  # NumPy's, and a design's
-        if hasattr(value, method):
-            return plain(getattr(value, method)())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Path):

@@ -1,21 +1,11 @@
-"""The arithmetic that all channels of a core share, and the settings in which they differ."""
+"""The arithmetic that all channels of an array share, and the settings in which they differ."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import assert_never
 
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Coefficient,
-    Datapath,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
-from deconv48.fixed import Format
+from deconv48.datapath.graph import Datapath
+from deconv48.datapath.stage import Coefficient, Stage
+from deconv48.datapath.stages import Input
 
 Values = Mapping[str, int]  # one channel's, by the names of the settings
 
@@ -32,7 +22,7 @@ class RegisterField:
 
     @property
     def minimum(self) -> int:
-        return -(1 << self.bits - 1) * self.signed
+        return -(1 << self.bits - 1) if self.signed else 0
 
     @property
     def maximum(self) -> int:
@@ -43,12 +33,12 @@ class RegisterField:
         return (pattern - self.minimum) % (1 << self.bits) + self.minimum
 
 
-def coefficient_setting(stage: Section | PoleZero, label: str) -> str:
-    return f"{stage.name}_{label}".lower()
+def coefficient_setting(node: str, label: str) -> str:
+    return f"{node}_{label}".lower()
 
 
-def length_setting(stage: Difference | Average) -> str:
-    return WINDOW if stage.name == "difference" else AVERAGE
+def length_setting(stage: Stage) -> str | None:
+    return f"{stage.role}_minus_1" if stage.role else None
 
 
 @dataclass(frozen=True)
@@ -68,9 +58,7 @@ class SharedDatapath:
         assert isinstance(first, Input)
         found = {BASELINE: baseline, INVERT: int(first.polarity < 0)}
         found |= {WINDOW: datapath.window - 1, AVERAGE: datapath.average - 1}
-        for stage in datapath.deconvolution:
-            taps = stage.coefficients.items()
-            found |= {coefficient_setting(stage, label): tap.stored for label, tap in taps}
+        found |= {name: tap.stored for name, tap in coefficients_by_setting(datapath).items()}
         return {name: found[name] for name in self.names}
 
     def datapath(self, values: Values) -> Datapath:
@@ -82,42 +70,27 @@ class SharedDatapath:
 
 def with_coefficients(stage: Stage, taps: Mapping[str, Coefficient]) -> Stage:
     """Return the stage with those of its coefficients that ``taps`` has a setting's name for."""
-    if not isinstance(stage, Section | PoleZero):
-        return stage
-    own = [taps.get(coefficient_setting(stage, k), tap) for k, tap in stage.coefficients.items()]
-    if isinstance(stage, PoleZero):
-        return replace(stage, multiplier=own[0])
-    count = len(stage.feedforward)
-    return replace(stage, feedforward=tuple(own[:count]), feedback=tuple(own[count:]))
+    names = {label: coefficient_setting(stage.name, label) for label in stage.coefficients}
+    return stage.with_coefficients({k: taps[name] for k, name in names.items() if name in taps})
 
 
 def coefficients_by_setting(datapath: Datapath) -> dict[str, Coefficient]:
     return {
-        coefficient_setting(stage, label): tap
-        for stage in datapath.deconvolution
+        coefficient_setting(stage.name, label): tap
+        for stage in datapath.stages
         for label, tap in stage.coefficients.items()
     }
 
 
 def _with_values(stage: Stage, values: Values) -> Stage:
-    match stage:
-        case Input():
-            return replace(stage, polarity=-1 if values.get(INVERT, stage.polarity < 0) else 1)
-        case Difference():
-            return replace(stage, window=values.get(length_setting(stage), stage.window - 1) + 1)
-        case Accumulator():
-            is_mean = stage.name == "trapezoid" and AVERAGE in values
-            return replace(stage, divisor=values[AVERAGE] + 1) if is_mean else stage
-        case Average():
-            # The same bits of the sum are kept for every N, so the binary point moves with it.
-            shorter = replace(stage, length=values.get(AVERAGE, stage.length - 1) + 1)
-            word = stage.output
-            form = Format(word.format.bits, shorter.sum_fraction_bits - stage.drop)
-            return replace(shorter, output=replace(word, format=form))
-        case Section() | PoleZero():
-            taps = {coefficient_setting(stage, k): tap for k, tap in stage.coefficients.items()}
-            return with_coefficients(
-                stage, {k: replace(tap, stored=values[k]) for k, tap in taps.items() if k in values}
-            )
-        case _:
-            assert_never(stage)
+    if isinstance(stage, Input) and INVERT in values:
+        return replace(stage, polarity=-1 if values[INVERT] else 1)
+    length = length_setting(stage)
+    if length and length in values:
+        return stage.with_samples(values[length] + 1)
+    changed = {
+        label: replace(tap, stored=values[name])
+        for label, tap in stage.coefficients.items()
+        if (name := coefficient_setting(stage.name, label)) in values
+    }
+    return stage.with_coefficients(changed)

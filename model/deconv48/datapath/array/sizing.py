@@ -1,4 +1,4 @@
-"""Finds the words and shifts that suit all channels of a core, and its spread."""
+"""Finds the words and shifts that suit all channels of an array, and its spread."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from deconv48.datapath.array.shared import (
     WINDOW,
     RegisterField,
     SharedDatapath,
+    coefficient_setting,
     coefficients_by_setting,
     with_coefficients,
 )
@@ -22,10 +23,11 @@ from deconv48.datapath.array.spread import (
     too_narrow,
     without_pinned_coefficients,
 )
-from deconv48.datapath.ideal import ideal_factors
-from deconv48.datapath.one_decay import POLE_ZERO_NODES, ideal_multiplier
-from deconv48.datapath.quantisation import MAX_SUM_BITS, quantise
-from deconv48.datapath.stages import Average, Coefficient, Datapath, Section
+from deconv48.datapath.graph import TRAPEZOID, Datapath
+from deconv48.datapath.quantisation import quantise
+from deconv48.datapath.stage import Coefficient
+from deconv48.datapath.structures import structure_of
+from deconv48.datapath.structures.limits import MAX_SUM_BITS
 from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.design.tables import Tables
@@ -34,26 +36,29 @@ from deconv48.fixed import Format, bits_for, signed_bits
 _COMMON_ADC_KEYS = ("sample_rate", "bits", "signed")
 _NO_CHANNEL = ""
 _MOST_INTEGER_BITS = 4  # of a coefficient, unless a channel needs more
-_LARGEST_CORE = 1 << 21  # the vectors grow with it
+_LARGEST_ARRAY = 1 << 21  # the vectors grow with it
 
 
 @dataclass(frozen=True)
 class Sizing:
     shared: SharedDatapath
     nominal: Design  # a channel without a table of its own
-    channels: tuple[Design, ...]  # by their number in the core
+    channels: tuple[Design, ...]  # by their number in the array
 
 
 def _channel_designs(design: Design, names: Sequence[str]) -> list[Design]:
     """Return the nominal design and each channel's, all with the same number of sections."""
     nominal = design.for_channel(_NO_CHANNEL)
     found = [nominal, *(_channel(design, nominal, name) for name in names)]
-    counts = {len(own.inverse.sections) for own in found}
-    if len(counts) == 1 or nominal.tables.datapath.structure != "cascade":
+    padding = structure_of(nominal).same_stages(found)
+    if not padding or len({len(own.inverse.sections) for own in found}) == 1:
         return found
-    most = max(*counts, nominal.tables.datapath.sections or 0)
-    padded = {own: own.with_settings({"datapath.sections": most}) for own in set(found)}
+    padded = {own: own.with_settings(_in_datapath(padding)) for own in set(found)}
     return [padded[own] for own in found]
+
+
+def _in_datapath(options: Tables) -> Tables:
+    return {f"datapath.{key}": value for key, value in options.items()}
 
 
 def _channel(design: Design, nominal: Design, name: str) -> Design:
@@ -63,12 +68,12 @@ def _channel(design: Design, nominal: Design, name: str) -> Design:
     for key in _COMMON_ADC_KEYS:
         if getattr(own.tables.adc, key) != getattr(nominal.tables.adc, key):
             raise design.error(
-                f"channels.{name}.adc.{key}", "is common to a core's channels; set it in [adc]"
+                f"channels.{name}.adc.{key}", "is common to an array's channels; set it in [adc]"
             )
     if _common_options(own) != _common_options(nominal):
         raise design.error(
             f"channels.{name}.datapath",
-            "a core's channels share their words and rules, and can pin only coefficients; "
+            "an array's channels share their words and rules, and can pin only coefficients; "
             "move the rest to [datapath]",
         )
     # The design's own pins were chosen for another amplifier.
@@ -83,7 +88,7 @@ def _pins_coefficients(options: Tables) -> bool:
 
 def own_pins(node: str) -> tuple[str, ...]:
     """Return the keys of a node's table in which channels may differ."""
-    return ("fraction_bits",) if node == "trapezoid" else ("feedforward", "feedback")
+    return ("fraction_bits",) if node == TRAPEZOID else ("feedforward", "feedback")
 
 
 def _common_options(design: Design) -> Tables:
@@ -95,13 +100,11 @@ def _common_options(design: Design) -> Tables:
 
 def ideal_coefficients(design: Design) -> dict[str, float]:
     """Return the unrounded coefficients, by the names of their settings."""
-    if node := POLE_ZERO_NODES.get(design.tables.datapath.structure):
-        return {f"{node}_k": ideal_multiplier(design)}
-    found: dict[str, float] = {}
-    for name, factor in ideal_factors(design).items():
-        found |= {f"{name}_b{age}": b for age, b in enumerate(factor.numerator)}
-        found |= {f"{name}_a{age}": -a for age, a in enumerate(factor.denominator) if age}
-    return found
+    return {
+        coefficient_setting(node, label): value
+        for node, values in structure_of(design).ideal_coefficients(design).items()
+        for label, value in values.items()
+    }
 
 
 def stored_for(value: float | Fraction, form: Coefficient) -> int:
@@ -112,41 +115,68 @@ def stored_for(value: float | Fraction, form: Coefficient) -> int:
 def size_array(design: Design) -> Sizing:
     layout = design.layout
     assert layout
-    nominal, *channels = _channel_designs(design, layout.names)
-    members = [nominal, *channels]
+    nominal, *channels = members = _channel_designs(design, layout.names)
     window, average = _longest(design, layout, members)
-    if (size := layout.channels * layout.interleave * (window + average)) > _LARGEST_CORE:
-        raise design.error(
-            "hardware.channels",
-            f"times the interleave and the longest M + N is {size}, and the limit is "
-            f"{_LARGEST_CORE}; share the channels out among several cores",
-        )
-    amplifiers = [*members, *corners(nominal, layout.spread).values()]
-    if layout.loadable:
-        unpinned = map(without_pinned_coefficients, dict.fromkeys(amplifiers))
-        amplifiers += [own.with_settings({"datapath.guard_bits": "auto"}) for own in unpinned]
-    common: Tables = {"shaper": {"window": window, "average": average}, "adc.polarity": "positive"}
-    common |= {"adc.baseline": "auto", "budget": None, **_trapezoid_pin(nominal, average)}
-    if nominal.tables.datapath.structure == "cascade":
-        common["datapath.sections"] = len(ideal_factors(nominal)) - 1
-    variants = list(dict.fromkeys(own.with_settings(common) for own in dict.fromkeys(amplifiers)))
-    for name, own in zip(layout.names, channels, strict=True):
-        if ideal_coefficients(own).keys() != ideal_coefficients(nominal).keys():
-            raise design.error(
-                f"channels.{name}.amplifier",
-                "needs sections of other orders than [amplifier], and a core's channels share "
-                "theirs; model all with as many zeros and poles, real or complex alike",
-            )
-    if nominal.tables.datapath.structure == "stein":
-        shift = min(coefficients_by_setting(quantise(own))["mwd_k"].shift for own in variants)
-        if nominal.tables.datapath.multiplier_fraction_bits is None:
-            pin = {"datapath.multiplier_fraction_bits": shift}
-            variants = [own.with_settings(pin) for own in variants]
+    _check_size(design, layout, window + average)
+    variants = _variants(layout, members, window, average)
+    _check_same_orders(design, layout, nominal, channels)
+    shifts = structure_of(nominal).same_shifts(variants, map(quantise, variants))
+    if shifts:
+        variants = [own.with_settings(_in_datapath(shifts)) for own in variants]
+
     formats = _common_formats(variants)
     shared = _share(layout, variants, formats, members)
     if layout.loadable and (wider := _widened(nominal, shared.widest, layout.spread)):
         shared = _share(layout, variants, formats | wider, members)
-    for stage in shared.widest.deconvolution:
+    _check_sums(design, shared.widest)
+    return Sizing(shared, nominal, tuple(channels))
+
+
+def _variants(layout: Layout, members: Sequence[Design], window: int, average: int) -> list[Design]:
+    """Return a design for each amplifier that the words must suit. They differ in nothing else.
+
+    The first is the nominal one. All have the longest shaper, and take any baseline.
+    """
+    nominal = members[0]
+    amplifiers = list(dict.fromkeys([*members, *corners(nominal, layout.spread).values()]))
+    if layout.loadable:
+        unpinned = [without_pinned_coefficients(own) for own in amplifiers]
+        amplifiers += [own.with_settings({"datapath.guard_bits": "auto"}) for own in unpinned]
+    common: Tables = {
+        "shaper": {"window": window, "average": average},
+        "adc.polarity": "positive",
+        "adc.baseline": "auto",
+        "budget": None,
+        **_trapezoid_pin(nominal, average),
+        **_in_datapath(structure_of(nominal).same_stages([nominal])),
+    }
+    return list(dict.fromkeys(own.with_settings(common) for own in dict.fromkeys(amplifiers)))
+
+
+def _check_size(design: Design, layout: Layout, shaper_samples: int) -> None:
+    size = layout.channels * layout.interleave * shaper_samples
+    if size > _LARGEST_ARRAY:
+        raise design.error(
+            "hardware.channels",
+            f"times the interleave and the longest M + N is {size}, and the limit is "
+            f"{_LARGEST_ARRAY}; share the channels out among several arrays",
+        )
+
+
+def _check_same_orders(
+    design: Design, layout: Layout, nominal: Design, channels: Sequence[Design]
+) -> None:
+    for name, own in zip(layout.names, channels, strict=True):
+        if ideal_coefficients(own).keys() != ideal_coefficients(nominal).keys():
+            raise design.error(
+                f"channels.{name}.amplifier",
+                "needs sections of other orders than [amplifier], and an array's channels share "
+                "theirs; model all with as many zeros and poles, real or complex alike",
+            )
+
+
+def _check_sums(design: Design, widest: Datapath) -> None:
+    for stage in widest.deconvolution:
         taps = stage.coefficients.values()
         finest = max(tap.shift for tap in taps)
         if stage.sum_bits > MAX_SUM_BITS or any(abs(tap.scaled(finest)) >> 62 for tap in taps):
@@ -154,7 +184,6 @@ def size_array(design: Design) -> Sizing:
                 f"datapath.nodes.{stage.name}",
                 "its channels' coefficients span too many bits; lower datapath.coefficient_bits",
             )
-    return Sizing(shared, nominal, tuple(channels))
 
 
 def _longest(design: Design, layout: Layout, channels: Sequence[Design]) -> tuple[int, int]:
@@ -175,25 +204,28 @@ def _longest(design: Design, layout: Layout, channels: Sequence[Design]) -> tupl
 
 def _trapezoid_pin(nominal: Design, average: int) -> Tables:
     """A pinned binary point moves with N, unless the word would then be too narrow for the sum."""
-    key, node = "datapath.nodes.trapezoid.fraction_bits", nominal.tables.datapath.nodes
-    if "trapezoid" not in node or node["trapezoid"].fraction_bits is None:
-        return {key: None} if "trapezoid" in node else {}
-    last = quantise(nominal).stages[-1]
-    form = last.output.format
-    is_for_own_n = form.integer_bits == last.source.integer_bits and not quantise(nominal).pole_zero
-    if is_for_own_n or not isinstance(last, Average):
-        return {key: form.fraction_bits}
-    return {key: form.fraction_bits + replace(last, length=average).shift - last.shift}
+    key = f"datapath.nodes.{TRAPEZOID}.fraction_bits"
+    pins = nominal.tables.datapath.nodes.get(TRAPEZOID)
+    if pins is None:
+        return {}
+    if pins.fraction_bits is None:
+        return {key: None}
+    stage = quantise(nominal).stage(TRAPEZOID)
+    holds_any_mean = stage.output.format.integer_bits == stage.inputs[0].integer_bits
+    if holds_any_mean and not structure_of(nominal).sizes_words_by_bounds:
+        return {key: pins.fraction_bits}
+    return {key: stage.with_samples(average).output.format.fraction_bits}
 
 
 def _common_formats(variants: Sequence[Design]) -> dict[str, Format]:
     """The nodes that are left out follow from those ahead of them."""
     paths = [quantise(own) for own in variants]
+    sizes_each = structure_of(variants[0]).sizes_words_by_bounds
     formats = {}
-    for node in paths[0].nodes if paths[0].pole_zero else [s.name for s in paths[0].sections]:
-        fraction = min(path.format(node).fraction_bits for path in paths)
-        integer = max(path.format(node).integer_bits for path in paths)
-        formats[node] = Format(integer + fraction, fraction)
+    for stage in paths[0].stages if sizes_each else paths[0].sections:
+        fraction = min(path.format(stage.name).fraction_bits for path in paths)
+        integer = max(path.format(stage.name).integer_bits for path in paths)
+        formats[stage.name] = Format(integer + fraction, fraction)
     return formats
 
 
@@ -205,7 +237,7 @@ def _widened(nominal: Design, widest: Datapath, spread: float) -> dict[str, Form
     wider = {}
     for node in too_narrow(widest, reach):
         is_pinned = node in options.nodes and options.nodes[node].fraction_bits is not None
-        if isinstance(widest.stage(node), Section) and not is_pinned and reach[node] < math.inf:
+        if widest.stage(node) in widest.sections and not is_pinned and reach[node] < math.inf:
             # The margin is for the coarser rounding that this brings.
             bits, integer = widest.format(node).bits, 1 + math.ceil(math.log2(reach[node] * 1.01))
             wider[node] = Format(bits, bits - integer)
@@ -259,7 +291,7 @@ def _common_word(
     def needed() -> int:
         return max(2, signed_bits(*(stored_for(value, form) for value in values)))
 
-    if options.structure in POLE_ZERO_NODES:
+    if structure_of(design).sizes_words_by_bounds:
         return form, needed()
     bits = max(bits, *(tap.bits for tap in taps))
     while form.shift and needed() > bits:
@@ -267,7 +299,9 @@ def _common_word(
     return form, max(min(bits, form.shift + _MOST_INTEGER_BITS), needed())
 
 
-def _other_settings(layout: Layout, widest: Datapath, channels: Sequence[Design]) -> list[RegisterField]:
+def _other_settings(
+    layout: Layout, widest: Datapath, channels: Sequence[Design]
+) -> list[RegisterField]:
     """Without a register for it, the baseline is a port."""
     adc = widest.adc
     candidates = {

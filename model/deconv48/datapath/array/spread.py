@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from deconv48.datapath.bounds import Interval, rounding_noise, word_range
-from deconv48.datapath.ideal import ideal_factors
-from deconv48.datapath.stages import Coefficient, Datapath, Difference, Section, Stage
+from deconv48.datapath.graph import Datapath
+from deconv48.datapath.quantisation import ideal_factors
+from deconv48.datapath.stage import Coefficient, Stage
 from deconv48.design import Design
 from deconv48.support.errors import InputError
 
@@ -92,12 +93,13 @@ class _Ranges(NamedTuple):
 def reach_across(design: Design, widest: Datapath, spread: float) -> dict[str, float] | None:
     """Bound each node, in codes, for any input, baseline, shaper and amplifier within the spread.
 
-    Coefficients may lie one step beyond it. Returns None unless all sections are of first order.
+    Coefficients may lie one step beyond it. Returns None unless the datapath is a straight
+    chain whose sections are all of first order.
     """
     factors, ranges = ideal_factors(design), {}
     for section in widest.sections:
         numerator, denominator = factors[section.name].numerator, factors[section.name].denominator
-        if section.name == "gain":
+        if section.is_gain:
             gain = abs(numerator[0]) * (1 + spread) + _step(section.feedforward)
             ranges[section.name] = _Ranges(gain, Interval(0, 0), Interval(0, 0))
             continue
@@ -106,7 +108,9 @@ def reach_across(design: Design, widest: Datapath, spread: float) -> dict[str, f
             return None
         zeros = _within(zero, spread, _step(section.feedforward[1:]))
         ranges[section.name] = _Ranges(1, zeros, _within(pole, spread, _step(section.feedback)))
-    if not ranges or any(own.pole.high > 1 or own.pole.low < 0 for own in ranges.values()):
+    if not ranges or not widest.is_straight:
+        return None
+    if any(own.pole.high > 1 or own.pole.low < 0 for own in ranges.values()):
         return None
     span, reach = widest.adc.maximum - widest.adc.minimum, {}
     for count, node in enumerate(widest.nodes, start=1):
@@ -141,7 +145,7 @@ def _l1_gain(stages: Sequence[Stage], ranges: dict[str, _Ranges]) -> float:
     """The gain of a chain is at most the product of its parts'. A mean has a gain of one."""
     parts = [ranges[stage.name] for stage in stages if stage.name in ranges]
     gains = [part.l1_gain for part in parts]
-    window = next((stage.window for stage in stages if isinstance(stage, Difference)), None)
+    window = next((stage.samples for stage in stages if stage.role == "window"), None)
     if window is None:
         return math.prod(gains)
     paired = (
@@ -153,12 +157,12 @@ def _l1_gain(stages: Sequence[Stage], ranges: dict[str, _Ranges]) -> float:
 
 def _blocks_dc(stages: Sequence[Stage], ranges: dict[str, _Ranges]) -> bool:
     integrates = any(math.isinf(ranges[s.name].l1_gain) for s in stages if s.name in ranges)
-    return not integrates and any(isinstance(stage, Difference) for stage in stages)
+    return not integrates and any(stage.role == "window" for stage in stages)
 
 
 def _loop_gain(stage: Stage, ranges: dict[str, _Ranges]) -> float:
     """Bound what a section's own feedback makes of its rounding error."""
-    if not isinstance(stage, Section):
+    if stage.name not in ranges:
         return 1
     if stage.residue_delay:
         return 2 * stage.residue_delay

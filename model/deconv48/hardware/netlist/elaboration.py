@@ -4,20 +4,12 @@ A stage registers its sum, and rounds behind that register, so that a slice can 
 """
 
 from collections.abc import Collection, Sequence
-from typing import assert_never
 
 from deconv48.datapath.array.shared import INVERT, SharedDatapath, coefficient_setting
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Coefficient,
-    Datapath,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
+from deconv48.datapath.graph import Datapath
+from deconv48.datapath.stage import Node, Stage
+from deconv48.datapath.stage import Term as StageTerm
+from deconv48.datapath.stages import Accumulator, Input
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.hdl.labels import coefficient_symbol, length_symbol
 from deconv48.hardware.netlist.builder import Builder
@@ -36,6 +28,7 @@ from deconv48.hardware.netlist.cells import (
     Sum,
     Term,
 )
+from deconv48.hardware.ports import OUTPUT_PORT
 
 
 def elaborate(datapath: Datapath) -> Netlist:
@@ -63,25 +56,18 @@ class _Elaborator(Builder):
         super().__init__(DEVICES[datapath.device])
         self.datapath, self.pipelined = datapath, pipelined
         self.settings, self.watched = settings, watched
+        self.node_nets: dict[str, str] = {}
 
     def run(self) -> Netlist:
-        datapath, adc = self.datapath, self.datapath.adc
-        self.stage = datapath.stages[0].name
-        codes = [self.add(Port(name, adc.bits, adc.signed)) for name in ("adc", "baseline")]
-        if not adc.signed:
-            codes = [self.add(Field(f"{c}_code", adc.bits + 1, c, unsigned=True)) for c in codes]
-        node_nets, (net, side) = {}, codes
-        for stage in datapath.stages:
+        for stage in self.datapath.stages:
             self.stage, bits = stage.name, self.needed_bits(stage)
-            terms = self.terms(stage, net, side, bits)
-            total = self.add(Sum(f"{stage.name}_next", bits, tuple(terms)))
-            total = self.add(
-                (Register if self.pipelined else Field)(f"{stage.name}_sum", bits, total)
-            )
-            side, net = net, self.output(stage, total, bits)
-            node_nets[stage.name] = net
+            total = self.add(Sum(f"{stage.name}_next", bits, tuple(self.addends(stage, bits))))
+            holder = Register if self.pipelined else Field
+            total = self.add(holder(f"{stage.name}_sum", bits, total))
+            self.node_nets[stage.name] = self.output(stage, total, bits)
         fits = {f"{node}_fits": f"{node}_fits" for node in self.watched}
-        return self.finish(node_nets, {"trapezoid": net} | fits)
+        result = self.node_nets[self.datapath.output]
+        return self.finish(self.node_nets, {OUTPUT_PORT: result} | fits)
 
     def last(self, net: str, bits: int, initial: int = 0) -> str:
         """Return what a net behind the stage's own sum was for the sample before."""
@@ -89,42 +75,120 @@ class _Elaborator(Builder):
             return net
         return self.add(Register(self.unused(f"{net}_last"), bits, net, initial))
 
-    def terms(self, stage: Stage, x: str, side: str, bits: int) -> list[Term]:
-        """``side`` is the baseline for the first stage, and later the input of the stage before."""
-        name, total = stage.name, f"{stage.name}_sum"
-        match stage:
-            case Input() if INVERT in self.settings:
-                invert, width = self.add(Port(INVERT, 1)), self.cells[x].bits
-                return [
-                    Term(self.add(Mux("minuend", width, invert, side, x))),
-                    Term(self.add(Mux("subtrahend", width, invert, x, side)), 0, -1),
-                ]
-            case Input():
-                return [Term(x, 0, stage.polarity), Term(side, 0, -stage.polarity)]
-            case Difference():
-                return [Term(x), Term(self.delayed(stage, x, stage.window), 0, -1)]
-            case Average():
-                leaving = Term(self.delayed(stage, x, stage.length), 0, -1)
-                return [Term(x), leaving, Term(self.last(total, bits))]
-            case Accumulator() if stage.output.overflow == "wrap" and bits < stage.sum_bits:
-                # The word with its residue below it is the last sum.
-                return [Term(x), Term(self.last(total, bits))]
-            case Accumulator():
-                word = self.last(f"{name}_out", stage.output.format.bits)
-                terms = [Term(x), Term(word, stage.drop)]
-                return [*terms, self.residue(stage, bits)] if stage.drop else terms
-            case PoleZero():
-                xs = self.history(f"{name}_x", x, stage.source.bits, 0, 1 + stage.source_age)
-                # In the pipeline, the bypass waits a clock for the accumulator.
-                ws = self.history(f"{name}_w", side, stage.bypass.bits, 0, 1 + self.pipelined)
-                source, bypass = (xs[-1], stage.source_shift), (ws[-1], stage.bypass_shift)
-                if stage.form == "stein":
-                    return [*self.weighted(stage, "K", stage.multiplier, *source), Term(*bypass)]
-                return [Term(*source), *self.weighted(stage, "K", stage.multiplier, *bypass)]
-            case Section():
-                return self.section_terms(stage, x, bits)
-            case _:
-                assert_never(stage)
+    def addends(self, stage: Stage, bits: int) -> list[Term]:
+        """Return what the stage's sum of so many bits adds up."""
+        if isinstance(stage, Input):
+            return self.input_addends(stage)
+        if isinstance(stage, Accumulator):
+            return self.accumulator_addends(stage, bits)
+        forward: list[Term] = []
+        back: list[Term] = []
+        for term, net in zip(stage.terms, self.operands(stage), strict=True):
+            (back if stage.feeds_back(term) else forward).extend(self.weighted(stage, term, net))
+        if stage.keeps_sum:
+            forward.append(Term(self.last(f"{stage.name}_sum", bits)))
+        if stage.residue_delay and stage.drop > 0:
+            self.return_residue(stage, bits, forward, back)
+        if not stage.is_recursive:
+            return forward
+        return [Term(self.forward_half(stage, bits, forward)), *back]
+
+    def input_addends(self, stage: Input) -> list[Term]:
+        adc = self.datapath.adc
+        ports = [self.add(Port(name, adc.bits, adc.signed)) for name in ("adc", "baseline")]
+        if not adc.signed:
+            ports = [self.add(Field(f"{p}_code", adc.bits + 1, p, unsigned=True)) for p in ports]
+        code, baseline = ports
+        if INVERT not in self.settings:
+            return [Term(code, 0, stage.polarity), Term(baseline, 0, -stage.polarity)]
+        invert, bits = self.add(Port(INVERT, 1)), self.cells[code].bits
+        return [
+            Term(self.add(Mux("minuend", bits, invert, baseline, code))),
+            Term(self.add(Mux("subtrahend", bits, invert, code, baseline)), 0, -1),
+        ]
+
+    def accumulator_addends(self, stage: Accumulator, bits: int) -> list[Term]:
+        """Its feedback has no product, so one adder takes all."""
+        x = Term(self.node_nets[stage.source.name])
+        if stage.output.overflow == "wrap" and bits < stage.sum_bits:
+            # The word with its residue below it is the last sum.
+            return [x, Term(self.last(f"{stage.name}_sum", bits))]
+        word = Term(self.last(f"{stage.name}_out", stage.output.format.bits), stage.drop)
+        return [x, word, self.residue(stage, bits)] if stage.drop else [x, word]
+
+    def operands(self, stage: Stage) -> list[str]:
+        """Return the net of each term: its node, as many samples ago as its age."""
+        by_age = {node.name: self.input_history(stage, node) for node in stage.inputs}
+        if stage.is_recursive:
+            bits, oldest = stage.output.format.bits, stage.oldest(stage.name)
+            y = self.last(f"{stage.name}_out", bits)
+            by_age[stage.name] = self.history(f"{stage.name}_y", y, bits, 1, oldest)
+        nets = []
+        for term in stage.terms:
+            past = by_age[term.node.name]
+            if term.line:
+                name, symbol = f"{term.line}_delayed", length_symbol(stage, term)
+                nets.append(self.add(Delay(name, term.node.bits, past[0], term.age, symbol)))
+            else:
+                nets.append(past[term.age])
+        return nets
+
+    def input_history(self, stage: Stage, node: Node) -> dict[int, str]:
+        """In the pipeline, an input that comes by a shorter path first waits for the others."""
+        wait = self.datapath.waits(stage)[node.name] if self.pipelined else 0
+        net, oldest = self.node_nets[node.name], wait + stage.registers(node.name)
+        if not oldest and not stage.coefficients:  # then a name for the operand would not help
+            return {0: net}
+        name = f"{stage.name}_{stage.letters[node.name]}"
+        held = self.history(name, net, node.bits, 0, oldest)
+        return {age - wait: net for age, net in held.items()}
+
+    def history(self, name: str, net: str, bits: int, age: int, oldest: int) -> dict[int, str]:
+        """Return a net of this age and its earlier values, each named after its own age."""
+        nets = {age: self.add(Field(f"{name}{age}", bits, net))}
+        for older in range(age + 1, oldest + 1):
+            nets[older] = self.add(Register(f"{name}{older}", bits, nets[older - 1]))
+        return nets
+
+    def weighted(self, stage: Stage, term: StageTerm, net: str) -> Sequence[Term]:
+        """Return the addends of a coefficient times a net. A power of two needs no multiplier."""
+        tap, shift = term.coefficient, stage.alignment(term)
+        setting = coefficient_setting(stage.name, term.label)
+        parts = (tap.whole, shift, False), (tap.stored, shift - tap.shift, setting in self.settings)
+        addends = []
+        for value, at, is_setting in parts:
+            if value.bit_count() == 1 and not is_setting:
+                addends.append(Term(net, at + value.bit_length() - 1, 1 if value > 0 else -1))
+            elif value:
+                constant = Constant(coefficient_symbol(stage, term.label), tap.bits, value)
+                factor = self.add(Port(setting, tap.bits) if is_setting else constant)
+                bits = tap.bits + self.cells[net].bits
+                product = self.add(Multiply(f"{factor.lower()}_product", bits, factor, net))
+                addends.append(Term(product, at))
+        return addends
+
+    def forward_half(self, stage: Stage, bits: int, addends: list[Term]) -> str:
+        """Return the sum of what is outside the feedback loop."""
+        name = f"{stage.name}_forward"
+        if not (stage.stage_register and self.pipelined):
+            return self.add(Sum(name, bits, tuple(addends)))
+        return self.add(Register(name, bits, self.add(Sum(f"{name}_next", bits, tuple(addends)))))
+
+    def return_residue(
+        self, stage: Stage, bits: int, forward: list[Term], back: list[Term]
+    ) -> None:
+        """Add the error feedback to the half of the sum that gives it the right delay."""
+        word = stage.output
+        whole_y, kept = Term(f"{stage.name}_y1", stage.drop), stage.drop + word.format.bits
+        fits = bits == kept or (bits > kept and word.rounding == "floor")
+        if whole_y in back and stage.residue_delay == 1 and word.overflow == "wrap" and fits:
+            # y with its residue below it is the last sum itself.
+            back.remove(whole_y)
+            back.append(Term(self.last_sum(stage, bits, kept)))
+        elif stage.residue_delay == stage.latency:
+            forward.append(self.residue(stage, bits))
+        else:
+            back.append(self.residue(stage, bits))
 
     def needed_bits(self, stage: Stage) -> int:
         """A word that wraps unseen needs only the sum's low bits, and the sign to round by."""
@@ -159,74 +223,14 @@ class _Elaborator(Builder):
         rail = self.add(Mux(f"{name}_rail", form.bits, negative, lowest, highest))
         return self.add(Mux(f"{name}_out", form.bits, fits, wrapped, rail))
 
-    def delayed(self, stage: Difference | Average, x: str, length: int) -> str:
-        name = f"{stage.name}_delayed"
-        return self.add(Delay(name, stage.source.bits, x, length, length_symbol(stage)))
-
-    def section_terms(self, section: Section, x: str, bits: int) -> list[Term]:
-        """The feedforward half, the optional register behind it, then the feedback half."""
-        name, word = section.name, section.output
-        xs = self.history(f"{name}_x", x, section.source.bits, 0, len(section.feedforward))
-        y = self.last(f"{name}_out", word.format.bits)
-        ys = self.history(f"{name}_y", y, word.format.bits, 1, len(section.feedback))
-        is_registered = section.stage_register and self.pipelined
-        forward: list[Term] = []
-        back: list[Term] = []
-        for age, (tap, net) in enumerate(zip(section.feedforward, xs, strict=True)):
-            forward += self.weighted(section, f"B{age}", tap, net, section.source_shift)
-        for age, (tap, net) in enumerate(zip(section.feedback, ys, strict=False), start=1):
-            back += self.weighted(section, f"A{age}", tap, net, section.drop)
-        if section.residue_delay and section.drop > 0:
-            whole_y, kept = Term(ys[0], section.drop), section.drop + word.format.bits
-            fits = bits == kept or (bits > kept and word.rounding == "floor")
-            if whole_y in back and section.residue_delay == 1 and word.overflow == "wrap" and fits:
-                # y with its residue below it is the last sum itself.
-                back.remove(whole_y)
-                back.append(Term(self.last_sum(section, bits, kept)))
-            else:
-                early = section.residue_delay == section.latency
-                (forward if early else back).append(self.residue(section, bits))
-        if not section.feedback:
-            return forward
-        half = self.add(Sum(f"{name}_forward{'_next' * is_registered}", bits, (*forward,)))
-        if is_registered:
-            half = self.add(Register(f"{name}_forward", bits, half))
-        return [Term(half), *back]
-
-    def history(self, name: str, net: str, bits: int, first_age: int, count: int) -> list[str]:
-        """Return a net and its earlier values, each named after its age."""
-        nets = [self.add(Field(f"{name}{first_age}", bits, net))]
-        for age in range(first_age + 1, first_age + count):
-            nets.append(self.add(Register(f"{name}{age}", bits, nets[-1])))
-        return nets
-
-    def weighted(
-        self, stage: Section | PoleZero, label: str, tap: Coefficient, net: str, shift: int
-    ) -> Sequence[Term]:
-        """Return the terms of a coefficient times a net. A power of two needs no multiplier."""
-        terms, setting = [], coefficient_setting(stage, label)
-        parts = (tap.whole, shift, False), (tap.stored, shift - tap.shift, setting in self.settings)
-        for value, at, is_setting in parts:
-            if value.bit_count() == 1 and not is_setting:
-                terms.append(Term(net, at + value.bit_length() - 1, 1 if value > 0 else -1))
-            elif value:
-                constant = Constant(coefficient_symbol(stage, label), tap.bits, value)
-                factor = self.add(Port(setting, tap.bits) if is_setting else constant)
-                bits = tap.bits + self.cells[net].bits
-                product = self.add(Multiply(f"{factor.lower()}_product", bits, factor, net))
-                terms.append(Term(product, at))
-        return terms
-
-    def residue(self, stage: Section | Accumulator, bits: int) -> Term:
+    def residue(self, stage: Stage, bits: int) -> Term:
         """Return what rounding took from an earlier sum."""
         name, drop, total = stage.name, stage.drop, f"{stage.name}_sum"
-        more_delay = (
-            0 if self.pipelined or isinstance(stage, Accumulator) else stage.residue_delay - 1
-        )
+        more_delay = 0 if self.pipelined else stage.residue_delay - 1
         if stage.output.rounding == "floor":
             earlier = self.last_sum(stage, bits, drop + 1)
             if more_delay:
-                earlier = self.last(earlier, drop + 1, _first_residue(stage))
+                earlier = self.last(earlier, drop + 1, stage.first_residue)
             return Term(self.add(Field(f"{name}_residue", drop + 1, earlier, 0, unsigned=True)))
         # The residue lies within one step of zero, so one bit of the rounded value settles it.
         parity = self.add(Round(f"{name}_parity", 1, total, drop, stage.output.rounding))
@@ -235,12 +239,12 @@ class _Elaborator(Builder):
             net = self.last(net, drop + 1)
         return Term(net)
 
-    def last_sum(self, stage: Section | Accumulator, bits: int, kept: int) -> str:
+    def last_sum(self, stage: Stage, bits: int, kept: int) -> str:
         """Return at least ``kept`` bits of the last sum, which starts as the first residue."""
-        total, first = f"{stage.name}_sum", _first_residue(stage)
+        total, first = f"{stage.name}_sum", stage.first_residue
         if not self.pipelined:
             return self.last(self.add(Field(f"{total}_kept", kept, total)), kept, first)
-        if not first or isinstance(stage, Accumulator):
+        if not first:
             return total
         # A slice can only reset its sum to zero.
         fresh = self.add(Constant(f"{stage.name.upper()}_STALE", 2, 0))
@@ -248,7 +252,3 @@ class _Elaborator(Builder):
             fresh = self.add(Register(self.unused(f"{stage.name}_fresh"), 2, fresh, initial=1))
         terms = (Term(total), Term(fresh, stage.drop - 1))
         return self.add(Add(f"{stage.name}_started", bits, terms, disjoint=True))
-
-
-def _first_residue(stage: Section | Accumulator) -> int:
-    return stage.first_residue if isinstance(stage, Section) else 0

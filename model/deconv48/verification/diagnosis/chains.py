@@ -1,13 +1,14 @@
-"""Runs a datapath with some of its stages replaced by wrong ones."""
+"""Runs a datapath with some of its nodes or stages replaced by wrong ones."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from deconv48.datapath import Datapath
+from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.reference import StageModel
-from deconv48.datapath.stages import Input
+from deconv48.datapath.stage import Node
+from deconv48.datapath.stages import Input, WeightedSum
 from deconv48.design import Adc
 from deconv48.fixed import Format, Word
 from deconv48.kernel import simulate
@@ -18,40 +19,57 @@ class Chain:
     """The right traces up to a node, and the means to run on from a wrong one."""
 
     def __init__(self, datapath: Datapath, codes: Trace, baseline: int, node: str) -> None:
-        self.datapath = datapath
-        self.stages = datapath.stages[: datapath.index(node) + 1]
-        traces = simulate(datapath, codes, taps="all", baseline=baseline).traces
-        self.inputs = [codes.astype(np.int64) - baseline]
-        self.inputs += [traces[stage.name].astype(np.int64) for stage in self.stages]
+        self.datapath, self.stages = datapath, datapath.upstream(node)
+        self.node = self.stages[-1].name
+        tapped = simulate(datapath, codes, taps="all", baseline=baseline).traces
+        self.traces = {name: trace.astype(np.int64) for name, trace in tapped.items()}
+        self.traces[ADC] = codes.astype(np.int64) - baseline
+        # The kernel can start in the middle of a straight chain, but not of a branch.
+        self.in_kernel = datapath.is_straight and not any(
+            isinstance(stage, WeightedSum) for stage in self.stages
+        )
 
-    def onward(self, start: int, signal: Trace, width: int) -> Trace:
-        """Run the stages from ``start`` on a signal that need not fit their source word."""
-        if start == len(self.stages):
+    def onward(self, source: str, signal: Trace, width: int) -> Trace:
+        """Run on from a wrong node, whose words of ``width`` bits need not fit its format."""
+        if source == self.node:
             return signal
-        if self.datapath.pole_zero:  # the kernel takes these structures only whole
-            bypass = self.inputs[max(start - 1, 0)].tolist()
-            return np.array(run(map(StageModel, self.stages[start:]), signal.tolist(), bypass))
-        first, *others = self.datapath.stages[start:]
-        source = Format(width + 2, first.source.fraction_bits)
-        entry = (Input("entry", source, Word(source)),) * (start > 0)
-        chain = (*entry, replace(first, source=source), *others)
-        rest, name = Datapath(Adc(source.bits), self.datapath.device, chain), self.stages[-1].name
-        return simulate(rest, signal, taps=name).traces[name]
+        start = 0 if source == ADC else self.stages.index(self.datapath.stage(source)) + 1
+        first, *others = self.stages[start:]
+        if not self.in_kernel:
+            models = map(StageModel, self.stages[start:])
+            return np.array(self._run(models, len(signal), {source: signal.tolist()})[self.node])
+        word = Format(width + 2, first.inputs[0].fraction_bits)
+        wider = Node(word.bits, word.fraction_bits, name=source)
+        stages = [replace(first, source=wider), *others]  # type: ignore[call-arg]
+        if source != ADC:
+            stages.insert(0, Input(source, Word(word), replace(wider, name=ADC)))
+        rest = Datapath(Adc(word.bits), self.datapath.device, tuple(stages))
+        return simulate(rest, signal).trapezoid
 
-    def through(self, start: int, models: list[StageModel], count: int) -> Trace:
-        """Run ``count`` samples, with these models in place of the stages from ``start``."""
-        if self.datapath.pole_zero:
-            models = [*models, *map(StageModel, self.stages[start + len(models) :])]
-        words, bypass = (self.inputs[k][:count].tolist() for k in (start, max(start - 1, 0)))
-        return self.after(start + len(models) - 1, run(models, words, bypass))
+    def through(self, wrong: Iterable[StageModel], count: int) -> Trace:
+        """Run ``count`` samples, with these models in place of their stages'."""
+        given = {model.stage: model for model in wrong}
+        places = [self.stages.index(stage) for stage in given]
+        end = max(places) + 1 if self.in_kernel else len(self.stages)
+        stages = self.stages[min(places) : end]
+        words = self._run((given.get(stage) or StageModel(stage) for stage in stages), count, {})
+        return self.after(stages[-1].name, words[stages[-1].name])
 
-    def after(self, index: int, words: list[int]) -> Trace:
+    def after(self, node: str, words: list[int]) -> Trace:
         """Run on from a stage's wrong output."""
-        return self.onward(index + 1, np.array(words), self.stages[index].output.format.bits)
+        return self.onward(node, np.array(words), self.datapath.format(node).bits)
 
+    def inputs(
+        self, model: StageModel, count: int, wrong: Mapping[str, list[int]] | None = None
+    ) -> list[dict[str, int]]:
+        """Return what a stage reads in each of the first samples."""
+        names, wrong = list(model.past), wrong or {}
+        columns = (wrong.get(name) or self.traces[name][:count].tolist() for name in names)
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
-def run(models: Iterable[StageModel], words: list[int], bypass: Sequence[int]) -> list[int]:
-    """Pass words through models. ``bypass`` is the input of the stage ahead of the first."""
-    for model in models:
-        words, bypass = list(map(model.advance, words, bypass)), words
-    return words
+    def _run(
+        self, models: Iterable[StageModel], count: int, wrong: dict[str, list[int]]
+    ) -> dict[str, list[int]]:
+        for model in models:
+            wrong[model.stage.name] = list(map(model.advance, self.inputs(model, count, wrong)))
+        return wrong

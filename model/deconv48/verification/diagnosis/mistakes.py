@@ -1,4 +1,7 @@
-"""The usual mistakes in an RTL of this filter, each as the trace that it would give."""
+"""The usual mistakes in an RTL of this filter, each as the trace that it would give.
+
+To name another, write a function that yields the wrong datapaths, and list it in ``_CHANGES``.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -10,15 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Coefficient,
-    Difference,
-    Input,
-    Section,
-    Stage,
-)
+from deconv48.datapath.stage import Coefficient, Stage
+from deconv48.datapath.stages import Addend, Input, Section, WeightedSum
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.kernel import simulate
@@ -38,29 +34,15 @@ class Mistake(NamedTuple):
 
 def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -> Iterator[Mistake]:
     """Yield the mistakes that make another datapath, which the kernel can run."""
-    place = datapath.index(node)
+    name = datapath.stage(node).name
 
     def run(wrong: Datapath, count: int, level: int = baseline) -> Trace:
-        name = wrong.nodes[place]
         return simulate(wrong, codes[:count], taps=name, baseline=level).traces[name]
 
-    for changes in (
-        _rules,
-        _coefficients,
-        _multipliers,
-        _bit_slices,
-        _widths,
-        _lengths,
-        _orders,
-        _error_feedback,
-    ):
+    for changes in _CHANGES:
         for kind, description, wrong in changes(datapath):
             if wrong != datapath:
                 yield Mistake(kind, description, partial(run, wrong))
-    first = datapath.stages[0]
-    if isinstance(first, Input):
-        inverted = datapath.with_stages(replace(first, polarity=-1 if first.polarity > 0 else 1))
-        yield Mistake("polarity", "the input has the opposite polarity", partial(run, inverted))
     if baseline:
         yield Mistake("baseline", "the baseline is not subtracted", partial(run, datapath, level=0))
 
@@ -89,49 +71,50 @@ def _rules(datapath: Datapath) -> Changed:
             yield "overflow", f"overflow rule: {text}", datapath.with_stages(*wrong)
 
 
+def _with_stored(datapath: Datapath, stage: Stage, label: str, stored: int) -> Datapath:
+    wrong = replace(stage.coefficients[label], stored=stored)
+    return datapath.with_stages(stage.with_coefficients({label: wrong}))
+
+
 def _coefficients(datapath: Datapath) -> Changed:
-    for section in datapath.sections:
-        for side, letter, first in (("feedforward", "B", 0), ("feedback", "A", 1)):
-            taps: tuple[Coefficient, ...] = getattr(section, side)
-            for index, tap in enumerate(taps):
-                for step in (1, -1) if tap.stored else ():
-                    wrong = (
-                        *taps[:index],
-                        replace(tap, stored=tap.stored + step),
-                        *taps[index + 1 :],
-                    )
-                    text = (
-                        f"coefficient off by one: {section.name}'s {letter}{index + first} "
-                        f"is {tap.stored + step} instead of {tap.stored}"
-                    )
-                    changed = replace(section, **{side: wrong})  # type: ignore[arg-type]
-                    yield "coefficient", text, datapath.with_stages(changed)
+    is_lone = len(datapath.coefficients) == 1
+    for stage in datapath.deconvolution:
+        for label, tap in stage.coefficients.items():
+            subject = f"coefficient off by one: {stage.name}'s {label}"
+            if is_lone:
+                subject = f"{label} off by one: it"
+            for wrong in (tap.stored + 1, tap.stored - 1) if tap.stored or is_lone else ():
+                text = f"{subject} is {wrong} instead of {tap.stored}"
+                yield "coefficient", text, _with_stored(datapath, stage, label, wrong)
+            if is_lone and tap.stored > 0:
+                bits = tap.stored.bit_length()
+                text = f"{label} is read as {bits} signed bits, which makes it negative"
+                negative = _with_stored(datapath, stage, label, tap.stored - (1 << bits))
+                yield "signed_coefficient", text, negative
 
 
-def _multipliers(datapath: Datapath) -> Changed:
-    if not (stage := datapath.pole_zero):
-        return
-    right = stage.multiplier.stored
+def _ages(datapath: Datapath) -> Changed:
+    """Where branches join, a pipeline easily takes one of them a sample early or late."""
 
-    def with_k(stored: int) -> Datapath:
-        return datapath.with_stages(
-            replace(stage, multiplier=replace(stage.multiplier, stored=stored))
-        )
+    def sample(age: int) -> str:
+        return f"n - {age}" if age else "n"
 
-    for wrong in (right + 1, right - 1):
-        text = f"K off by one: it is {wrong} instead of {right}"
-        if wrong < right and stage.form == "jordanov" and not stage.multiplier.shift:
-            text += f", or {stage.name} adds the accumulator's value of one sample ago"
-        yield "coefficient", text, with_k(wrong)
-    text = f"K is read as {right.bit_length()} signed bits, which makes it negative"
-    yield "signed_coefficient", text, with_k(right - (1 << right.bit_length()))
+    for stage in (stage for stage in datapath.stages if len(stage.inputs) > 1):
+        addends = [Addend(term.node, term.coefficient, term.age) for term in stage.terms]
+        for (place, right), step in product(enumerate(addends), (-1, 1)):
+            age, source = right.age + step, right.node.name
+            if age >= 0 and source != stage.name:
+                wrong = (*addends[:place], replace(right, age=age), *addends[place + 1 :])
+                text = f"{stage.name} takes {source} at {sample(age)}, not at {sample(right.age)}"
+                changed = datapath.with_stages(WeightedSum(stage.name, stage.output, wrong))
+                yield "age", f"a term of the wrong sample: {text}", changed
 
 
 def _bit_slices(datapath: Datapath) -> Changed:
     for who, stages in _groups(datapath):
         for step, where in ((1, "high"), (-1, "low")):
-            if any(isinstance(s, Accumulator) and s.drop + step < 0 for s in stages):
-                continue  # it has no lower bit
+            if any(s.is_recursive and not s.coefficients and s.drop + step < 0 for s in stages):
+                continue  # an accumulator has no lower bit
             text = f"slice off by a bit: {who} takes its word from one bit too {where} in the sum"
             yield "slice", text, datapath.with_stages(*(_dropping_more(s, step) for s in stages))
 
@@ -151,38 +134,20 @@ def _dropping_more(stage: Stage, extra: int) -> Stage:
         moved = Format(word.bits, word.fraction_bits - extra)
         return replace(stage, output=replace(stage.output, format=moved))
     # The same integers in the sum, read with another binary point.
-    forward, back = (
-        tuple(Coefficient(0, weight << max(-shift, 0), max(shift, 0)) for weight in weights)
-        for weights, shift in (
-            (
-                stage.feedforward_weights,
-                stage.source_shift + extra,
-            ),
-            (stage.feedback_weights, stage.drop + extra),
-        )
-    )
-    return replace(stage, feedforward=forward, feedback=back)
+    changed = {}
+    for term, weight in zip(stage.terms, stage.weights, strict=True):
+        shift = stage.alignment(term) + extra
+        changed[term.label] = Coefficient(0, weight << max(-shift, 0), max(shift, 0))
+    return stage.with_coefficients(changed)
 
 
 def _lengths(datapath: Datapath) -> Changed:
-    first = next(stage for stage in datapath.stages if isinstance(stage, Difference))
-    for stage in datapath.stages:
-        for step in (1, -1):
-            if isinstance(stage, Difference) and stage.window + step:
-                # Jordanov's second difference stands for the average.
-                kind, letter = ("window", "M") if stage is first else ("average", "N")
-                text = (
-                    f"{letter} off by one: the {kind} is {stage.window + step}, not {stage.window}"
-                )
-                yield kind, text, datapath.with_stages(replace(stage, window=stage.window + step))
-            if isinstance(stage, Average) and stage.length + step:
-                wrong = replace(stage, length=stage.length + step)
-                text = f"N off by one: the average sums {wrong.length} samples, not {stage.length}"
-                yield (
-                    "average",
-                    text,
-                    datapath.with_stages(_dropping_more(wrong, stage.drop - wrong.drop)),
-                )
+    for stage, step in product(datapath.stages, (1, -1)):
+        right, wrong = stage.samples, stage.samples + step
+        if stage.role and any(term.line for term in stage.terms) and wrong:
+            letter = "M" if stage.role == "window" else "N"
+            text = f"{letter} off by one: the {stage.role} is {wrong}, not {right}"
+            yield stage.role, text, datapath.with_stages(stage.with_samples(wrong))
 
 
 def _orders(datapath: Datapath) -> Changed:
@@ -214,3 +179,23 @@ def _error_feedback(datapath: Datapath) -> Changed:
                 f"error feedback: the residue of {who} {text}",
                 datapath.with_stages(*wrong),
             )
+
+
+def _polarity(datapath: Datapath) -> Changed:
+    for stage in datapath.stages:
+        if isinstance(stage, Input):
+            wrong = replace(stage, polarity=-1 if stage.polarity > 0 else 1)
+            yield "polarity", "the input has the opposite polarity", datapath.with_stages(wrong)
+
+
+_CHANGES = (
+    _rules,
+    _coefficients,
+    _ages,
+    _bit_slices,
+    _widths,
+    _lengths,
+    _orders,
+    _error_feedback,
+    _polarity,
+)

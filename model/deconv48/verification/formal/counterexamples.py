@@ -8,7 +8,8 @@ import shutil
 import time
 from pathlib import Path
 
-from deconv48.datapath.stages import Datapath
+from deconv48.datapath.graph import Datapath
+from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.support.errors import InputError
 from deconv48.support.outputs import temporary_folder
 from deconv48.verification.formal.circuit import Frame, Inputs, State
@@ -51,7 +52,7 @@ def failing_case(
 
 def bounded_search(module: Module, datapath: Datapath, deadline: float) -> Counterexample | None:
     """Try all inputs for the first few clocks after a reset."""
-    logic, bits = Logic(), datapath.format("trapezoid").bits
+    logic, bits = Logic(), datapath.format(datapath.output).bits
     specification, state = Specification(Equations(logic, datapath)), State.free(logic, module)
     solver, inputs = Solver(logic, deadline), Inputs.free(logic, datapath.adc.bits)
     played = [inputs._replace(rst=(ONE,))]
@@ -61,7 +62,7 @@ def bounded_search(module: Module, datapath: Datapath, deadline: float) -> Count
         specification.clock(rst[0], ce[0], adc, baseline)
         played.append(Inputs.free(logic, datapath.adc.bits))
         frame = Frame(logic, module, frame.next_state(), played[-1])
-        outputs = [frame.output("trapezoid", bits), specification.trapezoid]
+        outputs = [frame.output(OUTPUT_PORT, bits), specification.output]
         wanted = [*outputs, *(word for clock in played for word in clock)]
         if words := solver.example(logic.invert(logic.equal(*outputs)), wanted):
             return _described(words, datapath.adc.signed)

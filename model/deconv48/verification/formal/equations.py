@@ -4,18 +4,12 @@ It reads nothing from hardware/. A test holds it equal to the Reference.
 """
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple, assert_never
 
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Datapath,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
+from deconv48.datapath.graph import Datapath
+from deconv48.datapath.stage import Stage
+from deconv48.datapath.stages import Input
 from deconv48.verification.formal.logic import (
     ONE,
     ZERO,
@@ -32,84 +26,97 @@ _Terms = list[tuple[int, Word]]
 
 
 class Line(NamedTuple):
-    """A stage's delay line, and the node that feeds it."""
+    """A delay line, and the node or register that feeds it."""
 
-    stage: str
+    name: str
     source: str
     length: int
 
 
 class Equations:
     """The registers are STAGE_sum, the earlier samples STAGE_x1, STAGE_y2 and so on, and
-    STAGE_forward where a section takes two clocks. The caller keeps the ``lines``."""
+    STAGE_forward where a stage takes two clocks. The caller keeps the ``lines``."""
 
     def __init__(self, logic: Logic, datapath: Datapath) -> None:
         self.logic, self.datapath = logic, datapath
         self.lines = [
-            Line(
-                stage.name, source, stage.window if isinstance(stage, Difference) else stage.length
-            )
-            for source, stage in zip(datapath.nodes, datapath.stages[1:], strict=False)
-            if isinstance(stage, Difference | Average)
+            Line(term.line, self._past(stage, term.node.name)[0], term.age)
+            for stage in datapath.stages
+            for term in stage.terms
+            if term.line
         ]
         self.after_reset = {
-            f"{stage.name}_{name}": word
-            for stage in datapath.stages
-            for name, word in _after_reset(stage).items()
+            name: word for stage in datapath.stages for name, word in self._cleared(stage).items()
         }
 
     def nodes(self, registers: Registers) -> dict[str, Word]:
         return {s.name: self._node(s, registers[f"{s.name}_sum"]) for s in self.datapath.stages}
 
+    def words(self, registers: Registers) -> dict[str, Word]:
+        """Return the nodes and the registers."""
+        return {**self.nodes(registers), **registers}
+
     def step(self, old: Registers, adc: Word, baseline: Word, delayed: Registers) -> Registers:
         """Return the registers after an enabled clock. ``delayed`` has each line's output."""
-        nodes, new = self.nodes(old), {}
-        x, side = (adc, baseline) if self.datapath.adc.signed else map(unsigned, (adc, baseline))
+        if not self.datapath.adc.signed:
+            adc, baseline = unsigned(adc), unsigned(baseline)
+        words, new = self.words(old), dict[str, Word]()
+        sums: dict[str, _Terms]
         for stage in self.datapath.stages:
-            own = {name: old[f"{stage.name}_{name}"] for name in _after_reset(stage)}
-            y = nodes[stage.name]
-            for name, terms in self._stage(stage, own, delayed.get(stage.name, side), x, y).items():
-                wired = terms[0][1] if len(terms) == 1 and terms[0][0] == 1 else None
-                word = wired or self.logic.sum(*terms)
-                new[f"{stage.name}_{name}"] = resized(word, len(own[name]))
-            side, x = x, y
-        return new
+            if isinstance(stage, Input):
+                sums = {"sum": [(stage.polarity, adc), (-stage.polarity, baseline)]}
+            else:
+                sums = self._sums(stage, words, delayed)
+                for node in stage.letters:
+                    chain = self._shift_register(stage, node)
+                    new |= {older: words[newer] for newer, older in pairwise(chain)}
+            for name, terms in sums.items():
+                is_wire = len(terms) == 1 and terms[0][0] == 1
+                new[f"{stage.name}_{name}"] = terms[0][1] if is_wire else self.logic.sum(*terms)
+        return {name: resized(word, len(old[name])) for name, word in new.items()}
 
-    def _stage(
-        self, stage: Stage, own: Registers, side: Word, x: Word, y: Word
-    ) -> dict[str, _Terms]:
-        """``side`` is the baseline, the delay line's output, or the input of the stage before."""
-        match stage:
-            case Input():
-                return {"sum": [(stage.polarity, x), (-stage.polarity, side)]}
-            case Difference():
-                return {"sum": [(1, x), (-1, side)]}
-            case Average():
-                return {"sum": [(1, own["sum"]), (1, x), (-1, side)]}
-            case Accumulator():
-                return {"sum": [(1 << stage.drop, y), *self._residue(stage, own["sum"]), (1, x)]}
-            case PoleZero():
-                terms = [(stage.source_weight, own.get("x1", x)), (stage.bypass_weight, own["w1"])]
-                return {"sum": terms, "w1": [(1, side)]} | ({"x1": [(1, x)]} if "x1" in own else {})
-            case Section():
-                return self._section(stage, own, x, y)
-            case _:
-                assert_never(stage)
+    def _shift_register(self, stage: Stage, node: str) -> list[str]:
+        """Return a node, and the registers through which a stage delays it."""
+        letter = stage.letters[node]
+        if node == stage.name:  # the word that the stage shows is already one sample old
+            ages = range(2, stage.registers(node) + 1)
+        else:
+            ages = range(1, self.datapath.waits(stage)[node] + stage.registers(node) + 1)
+        return [node, *(f"{stage.name}_{letter}{age}" for age in ages)]
 
-    def _section(self, stage: Section, own: Registers, x: Word, y: Word) -> dict[str, _Terms]:
-        xs = [x, *(own[f"x{age}"] for age in range(1, len(stage.feedforward)))]
-        ys = [y, *(own[f"y{age}"] for age in range(2, len(stage.feedback) + 1))]
-        new = {f"x{age}": [(1, word)] for age, word in enumerate(xs[:-1], start=1)}
-        new |= {f"y{age}": [(1, word)] for age, word in enumerate(ys[:-1], start=2)}
-        forward = list(zip(stage.feedforward_weights, xs, strict=True))
-        back = list(zip(stage.feedback_weights, ys, strict=False))
+    def _past(self, stage: Stage, node: str) -> dict[int, str]:
+        """Return the word that holds a node at each age, in step with the stage's other inputs."""
+        first_age = 1 if node == stage.name else -self.datapath.waits(stage)[node]
+        return dict(enumerate(self._shift_register(stage, node), start=first_age))
+
+    def _sums(self, stage: Stage, words: Registers, delayed: Registers) -> dict[str, _Terms]:
+        total = words[f"{stage.name}_sum"]
+        forward: _Terms = [(1, total)] if stage.keeps_sum else []
+        back: _Terms = []
+        for term, weight in zip(stage.terms, stage.weights, strict=True):
+            if term.line:
+                operand = delayed[term.line]
+            else:
+                operand = words[self._past(stage, term.node.name)[term.age]]
+            (back if stage.feeds_back(term) else forward).append((weight, operand))
         if stage.residue_delay > stage.latency:
             raise NotImplementedError("a residue waits two samples only in the stage register")
         if stage.residue_delay:
-            (forward if stage.residue_delay == 2 else back).extend(self._residue(stage, own["sum"]))
+            (forward if stage.residue_delay == 2 else back).extend(self._residue(stage, total))
         if stage.stage_register:
-            return new | {"forward": forward, "sum": [(1, own["forward"]), *back]}
-        return new | {"sum": forward + back}
+            return {"forward": forward, "sum": [(1, words[f"{stage.name}_forward"]), *back]}
+        return {"sum": forward + back}
+
+    def _cleared(self, stage: Stage) -> dict[str, Word]:
+        """Return the registers after a reset. A first residue is a sum that rounds to zero."""
+        words = {f"{stage.name}_sum": constant(stage.first_residue, stage.sum_bits)}
+        for node in (*stage.inputs, stage.node):
+            for register in self._shift_register(stage, node.name)[1:]:
+                words[register] = constant(0, node.bits)
+        if stage.stage_register:
+            first = stage.first_residue if stage.residue_delay == 2 else 0
+            words[f"{stage.name}_forward"] = constant(first, stage.sum_bits)
+        return words
 
     def _node(self, stage: Stage, total: Word) -> Word:
         logic, form = self.logic, stage.output.format
@@ -150,21 +157,6 @@ class Equations:
         return logic.either(logic.less(half, rest), logic.both(logic.equal(rest, half), tie))
 
 
-def _after_reset(stage: Stage) -> dict[str, Word]:
-    """A first residue is a sum that rounds to zero."""
-    first = stage.first_residue if isinstance(stage, Section) else 0
-    words, x = {"sum": constant(first, stage.sum_bits)}, constant(0, stage.source.bits)
-    if isinstance(stage, PoleZero):
-        words |= {"w1": constant(0, stage.bypass.bits)} | ({"x1": x} if stage.source_age else {})
-    if isinstance(stage, Section):
-        y = constant(0, stage.output.format.bits)
-        words |= {f"x{age}": x for age in range(1, len(stage.feedforward))}
-        words |= {f"y{age}": y for age in range(2, len(stage.feedback) + 1)}
-        if stage.stage_register:
-            words["forward"] = constant(first * (stage.residue_delay == 2), stage.sum_bits)
-    return words
-
-
 class Specification:
     """The equations with their delay lines, from a reset on."""
 
@@ -173,8 +165,8 @@ class Specification:
         self._lines: dict[Line, list[Word]] = {line: [] for line in equations.lines}
 
     @property
-    def trapezoid(self) -> Word:
-        return self._equations.nodes(self._registers)["trapezoid"]
+    def output(self) -> Word:
+        return self._equations.nodes(self._registers)[self._equations.datapath.output]
 
     def clock(self, rst: Bit, ce: Bit, adc: Word, baseline: Word) -> None:
         equations, old, zero = self._equations, self._registers, constant(0)
@@ -182,10 +174,10 @@ class Specification:
         def clocked(cleared: Word, enabled: Word, held: Word) -> Word:
             return equations.logic.mux(rst, cleared, equations.logic.mux(ce, enabled, held))
 
-        nodes, delayed = equations.nodes(old), {}
+        sources, delayed = equations.words(old), {}
         for line, words in self._lines.items():  # newest first, without the zeros at the far end
-            delayed[line.stage] = words[-1] if len(words) == line.length else zero
-            pairs = zip([nodes[line.source], *words], [*words, zero], strict=True)
+            delayed[line.name] = words[-1] if len(words) == line.length else zero
+            pairs = zip([sources[line.source], *words], [*words, zero], strict=True)
             words[:] = [clocked(zero, *pair) for pair in pairs][: line.length]
         new = equations.step(old, adc, baseline, delayed)
         self._registers = {n: clocked(equations.after_reset[n], new[n], old[n]) for n in old}

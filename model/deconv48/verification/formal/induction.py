@@ -3,7 +3,8 @@ it true. And where it is true, the output is that of the equations."""
 
 from collections.abc import Iterator
 
-from deconv48.datapath.stages import Datapath
+from deconv48.datapath.graph import Datapath
+from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.verification.formal.circuit import Frame, Inputs, State
 from deconv48.verification.formal.equations import Equations, Line, Registers
 from deconv48.verification.formal.invariant import HeldLine, Invariant
@@ -45,21 +46,22 @@ class Induction:
             yield f"{name}_out is its sum, rounded and limited", holds
             # Even if it failed, so that one fault does not fail the claims behind it as well.
             self._solver.assume_equal(found, word)
-        output = self._now.output("trapezoid", len(nodes["trapezoid"]))
-        holds = self._solver.always(logic.equal(output, nodes["trapezoid"]))
-        yield "the port trapezoid is the last node", holds
+        result = nodes[self._datapath.output]
+        holds = self._solver.always(logic.equal(self._now.output(OUTPUT_PORT, len(result)), result))
+        yield "the port trapezoid is the output node", holds
 
         lines = {line: HeldLine(self._now, line) for line in self._ages}
         held = {line: lines[line].sample(age) for line, age in self._ages.items()}
         stall = inputs._replace(rst=(ZERO,), ce=(ZERO,))
         yield from self._clock("a stall", stall, self._registers, held)
 
-        delayed = {line.stage: lines[line].sample(constant(line.length)) for line in lines}
+        delayed = {line.name: lines[line].sample(constant(line.length)) for line in lines}
         stepped = equations.step(self._registers, inputs.adc, inputs.baseline, delayed)
+        sources = equations.words(self._registers)
         shifted = {
             line: logic.mux(
                 logic.equal(age, constant(1)),
-                nodes[line.source],
+                sources[line.source],
                 lines[line].sample(logic.sum((1, age), (-1, constant(1)))),
             )
             for line, age in self._ages.items()

@@ -54,7 +54,7 @@ class Invariant:
         """Yield a net's name, and a bit that is set if its value is a possible one."""
         for stage in self._datapath.sections:
             if (fresh := f"{stage.name}_fresh") in self._printed.by_name:
-                sums = ["sum", *["forward"] * stage.stage_register]
+                sums = ["sum", "forward"] if stage.stage_register else ["sum"]
                 words = [self._net(frame, f"{stage.name}_{name}") or () for name in sums]
                 words += [
                     registers[f"{stage.name}_y{n + 1}"] for n in range(1, len(stage.feedback))
@@ -91,8 +91,8 @@ class HeldLine:
 
     def __init__(self, frame: Frame, line: Line) -> None:
         self._frame, self._line = frame, line
-        self.name = f"{line.stage}_line"
-        self.output = frame.net(f"{line.stage}_delayed")
+        self.name = f"{line.name}_line"
+        self.output = frame.net(f"{line.name}_delayed")
 
     def is_consistent(self) -> Bit:
         if self._line.length == 1:

@@ -34,8 +34,10 @@ def prove_variant(
     try:
         module = read_module(files, models, top, deadline)
         for claim, holds in Induction(module, datapath, on_slices, deadline).claims():
-            proved += holds
-            unproven += [f"that {claim}"] * (not holds)
+            if holds:
+                proved += 1
+            else:
+                unproven.append(f"that {claim}")
     except UnprovenError as error:
         unproven.append(str(error))
     except TimeoutError:

@@ -1,24 +1,18 @@
 """What a stimulus exercises: toggled bits, rounding ties and overflows at each node."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, assert_never
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.datapath.stages import (
-    Accumulator,
-    Average,
-    Difference,
-    Input,
-    PoleZero,
-    Section,
-    Stage,
-)
+from deconv48.datapath.graph import ADC
+from deconv48.datapath.stage import Stage
 from deconv48.kernel import Result
 
 Integers = NDArray[np.signedinteger]
+Traces = Mapping[str, Integers]  # by node, with code - baseline under the name of the ADC
 
 
 @dataclass(frozen=True)
@@ -40,71 +34,45 @@ class NodeCoverage(NamedTuple):
         return Exercises(self.bits, (self.rose & self.fell).bit_count(), self.ties, self.overflows)
 
 
-def is_tie(
-    stage: Stage, x: Integers, y: Integers, bypass: Integers | None = None
-) -> NDArray[np.bool_]:
-    """Mark the samples whose sum lies half-way between two words, given the stage's two sides.
-
-    A pole-zero stage also needs its ``bypass``.
-    """
+def is_tie(stage: Stage, traces: Traces) -> NDArray[np.bool_]:
+    """Mark the samples whose sum lies half-way between two words."""
     if stage.drop <= 0:
-        return np.zeros(x.shape, bool)
-    ties: NDArray[np.bool_] = dropped_bits(stage, x, y, bypass) == 1 << stage.drop - 1
+        return np.zeros(traces[stage.name].shape, bool)
+    ties: NDArray[np.bool_] = dropped_bits(stage, traces) == 1 << stage.drop - 1
     return ties
 
 
-def dropped_bits(stage: Stage, x: Integers, y: Integers, bypass: Integers | None) -> NDArray[Any]:
+def dropped_bits(stage: Stage, traces: Traces) -> NDArray[Any]:
     """Return the part of each sum that the stage rounds off, as an unsigned number."""
     # Only the dropped bits matter, so sums may wrap at 64 bits if they fit there.
     kind: Any = np.uint64 if stage.drop < 64 else object
     modulus = 1 << max(64, stage.drop)
-
-    def past(values: Integers, age: int, weight: int = 1) -> Any:
-        delayed = np.zeros(values.shape, kind)
-        delayed[..., age:] = values[..., : max(values.shape[-1] - age, 0)].astype(kind)
-        return delayed * (weight % modulus)
-
-    total: Any
-    match stage:
-        case Input():
-            total = past(x, 0, stage.polarity)
-        case Difference():
-            total = past(x, 0) + past(x, stage.window, -1)
-        case Average():
-            total = np.cumsum(past(x, 0) + past(x, stage.length, -1), axis=-1)
-        case Accumulator():
-            total = np.cumsum(past(x, 0), axis=-1)
-        case PoleZero():
-            assert bypass is not None
-            total = past(x, stage.source_age, stage.source_weight)
-            total += past(bypass, 0, stage.bypass_weight)
-        case Section():
-            total = sum(past(x, age, b) for age, b in enumerate(stage.feedforward_weights))
-            total += sum(past(y, age, a) for age, a in enumerate(stage.feedback_weights, 1))
-            for phase in range(delay := stage.residue_delay):
-                returned = np.cumsum(total[..., phase::delay], axis=-1)
-                total[..., phase::delay] = returned + stage.first_residue
-        case _:
-            assert_never(stage)
+    total: NDArray[Any] = np.zeros(traces[stage.name].shape, kind)
+    for term, weight in zip(stage.terms, stage.weights, strict=True):
+        past = traces[term.node.name][..., : max(total.shape[-1] - term.age, 0)]
+        total[..., term.age :] += past.astype(kind) * (weight % modulus)
+    # The dropped bits of an earlier sum come back in a kept sum, and as error feedback.
+    delay = 1 if stage.keeps_sum else stage.residue_delay
+    for phase in range(delay):
+        returned = np.cumsum(total[..., phase::delay], axis=-1)
+        total[..., phase::delay] = returned + stage.first_residue
     return np.asarray(total & ((1 << stage.drop) - 1))
 
 
 def coverage(result: Result, codes: Integers) -> dict[str, NodeCoverage]:
     """Survey one record, run with every node tapped."""
-    found = {}
-    bypass = x = codes - result.baseline[0]
+    traces, found = result.traces | {ADC: codes - result.baseline[0]}, {}
     for stage in result.datapath.stages:
-        y, bits = result.traces[stage.name], stage.output.format.bits
-        before = np.concatenate([[0], y[:-1]])
-        rose, fell = (
-            int(np.bitwise_or.reduce(a & ~b)) % 2**bits for a, b in ((y, before), (before, y))
-        )
+        words, bits = traces[stage.name], stage.output.format.bits
+        before = np.concatenate([[0], words[:-1]])
         node = result.nodes[stage.name]
-        ties = int(is_tie(stage, x, y, bypass).sum())
         found[stage.name] = NodeCoverage(
-            bits, rose, fell, ties, node.overflow_count + node.harmless_wraps
+            bits,
+            rose=int(np.bitwise_or.reduce(words & ~before)) % 2**bits,
+            fell=int(np.bitwise_or.reduce(before & ~words)) % 2**bits,
+            ties=int(is_tie(stage, traces).sum()),
+            overflows=node.overflow_count + node.harmless_wraps,
         )
-        bypass, x = x, y
     return found
 
 

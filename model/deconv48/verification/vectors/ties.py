@@ -1,7 +1,7 @@
 """Searches for a stimulus whose sums land exactly half-way, where rounding modes part."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import cycle, product
@@ -9,14 +9,15 @@ from itertools import cycle, product
 import numpy as np
 
 from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.stages import PoleZero, Section, Stage
+from deconv48.datapath.graph import ADC
+from deconv48.datapath.stage import Stage
 from deconv48.design import Design
 from deconv48.fixed.word import Rounding
 from deconv48.kernel import simulate
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes, headroom, lead, resting_code
 from deconv48.support.wording import listed
-from deconv48.verification.vectors.coverage import Integers, dropped_bits, is_tie
+from deconv48.verification.vectors.coverage import Traces, dropped_bits, is_tie
 
 _MOST_BITS_BY_CHANCE = 20  # a tie comes once in 2**drop samples
 _MOST_BITS_BY_AIM = 40
@@ -87,7 +88,7 @@ class _Search:
         moved = tries[:9].copy()
         tries[:, place], moved[:, place] = adc.minimum, adc.minimum + 1
         low, high = (
-            dropped_bits(stage, *self._sides(stage, rows, self._traces(rows)))[:, -1]
+            dropped_bits(stage, _recent(stage, self._traces(rows)))[:, -1]
             for rows in (tries, moved)
         )
         step = int(np.sort((high - low[: len(high)]) % modulus)[len(high) // 2])
@@ -102,23 +103,16 @@ class _Search:
     def _continued(self, pieces: Codes) -> Codes:
         return np.hstack([np.tile(self.codes, (len(pieces), 1)), pieces])
 
-    def _traces(self, tries: Codes) -> Mapping[str, Integers]:
-        return simulate(self._datapath, tries, taps="all", baseline=self.rest).traces
-
-    def _sides(
-        self, stage: Stage, tries: Codes, traces: Mapping[str, Integers]
-    ) -> tuple[Integers, Integers, Integers | None]:
-        """Return a stage's input, output and bypass, as far back as its last sums depend on."""
-        nodes, index = self._datapath.nodes, self._datapath.index(stage.name)
-        x, y = traces[nodes[index - 1]] if index else tries - self.rest, traces[stage.name]
-        if isinstance(stage, Section) and not stage.residue_delay:
-            return x[:, -2 * _PIECE :], y[:, -2 * _PIECE :], None
-        return x, y, traces[nodes[index - 2]] if isinstance(stage, PoleZero) else None
+    def _traces(self, tries: Codes) -> Traces:
+        traces = simulate(self._datapath, tries, taps="all", baseline=self.rest).traces
+        first = self._datapath.stages[0]
+        # Only its own ties need the input stage's input, which is a large array.
+        return traces | {ADC: tries - self.rest} if first.drop > 0 else traces
 
     def _keep_best(self, tries: Codes, stages: Sequence[Stage]) -> None:
         traces, hits = self._traces(tries), {}
         for stage in filter(self._wanted.get, stages):
-            ties = is_tie(stage, *self._sides(stage, tries, traces))[:, -_PIECE:]
+            ties = is_tie(stage, _recent(stage, traces))[:, -_PIECE:]
             y = traces[stage.name][:, -_PIECE:]
             # Rounding to even hides the parity, and then a tie of the right sign has to do.
             either = stage.output.rounding == "half_even"
@@ -132,18 +126,26 @@ class _Search:
                 self._wanted[stage].remove(kind)
 
 
+def _recent(stage: Stage, traces: Traces) -> Traces:
+    """Return the traces as far back as the stage's sums in the last piece depend on them."""
+    if stage.keeps_sum or stage.residue_delay:
+        return traces
+    needed = _PIECE + max(term.age for term in stage.terms)
+    return {node: trace[:, -needed:] for node, trace in traces.items()}
+
+
 def _tie_matters(stage: Stage) -> bool:
     """Whether the stage rounds to the nearest, and its weights do not rule a tie out."""
     if stage.drop <= 0 or stage.output.rounding not in _TO_NEAREST:
         return False
-    if isinstance(stage, PoleZero):
-        terms = [(stage.source_weight, stage.source), (stage.bypass_weight, stage.bypass)]
-    elif isinstance(stage, Section) and not stage.feedback:
-        terms = [(weight, stage.source) for weight in stage.feedforward_weights]
-    else:
+    if stage.is_recursive or not stage.coefficients:
         return True
     # A lone product is half-way only if its operand has enough trailing zeros.
-    reach = [(w & -w) * -word.minimum for w, word in terms if w % (1 << stage.drop)]
+    reach = [
+        (weight & -weight) * -term.node.minimum
+        for weight, term in zip(stage.weights, stage.terms, strict=True)
+        if weight % (1 << stage.drop)
+    ]
     return len(reach) > 1 or 2 * sum(reach) >= 1 << stage.drop
 
 

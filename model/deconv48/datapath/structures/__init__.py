@@ -1,0 +1,18 @@
+"""The structures. Each builds a Datapath from a Design, and nothing else knows them apart."""
+
+from deconv48.datapath.structures.cascade import Cascade
+from deconv48.datapath.structures.direct import DirectForm
+from deconv48.datapath.structures.jordanov import Jordanov
+from deconv48.datapath.structures.stein import Stein
+from deconv48.datapath.structures.structure import Structure
+from deconv48.design import Design
+
+STRUCTURES: dict[str, Structure] = {
+    structure.name: structure for structure in (Cascade(), DirectForm(), Jordanov(), Stein())
+}
+
+__all__ = ["STRUCTURES", "Structure", "structure_of"]
+
+
+def structure_of(design: Design) -> Structure:
+    return STRUCTURES[design.tables.datapath.structure]
