@@ -113,16 +113,14 @@ def _own_error(result: Result, stage: Stage, codes: synthetic.Codes, rest: int) 
     if stage.is_recursive:
         error = run_factors([Factor(stage.denominator)], error)
     error -= sum_of_inputs(stage, {node.name: value(node) for node in stage.inputs})
-    datapath = result.datapath
-    if stage.name in datapath.modular_nodes:
-        error = without_wraps(datapath, stage.name, error)
-    error *= datapath.scales[stage.name]
-    return error
+    modular = stage.name in result.datapath.modular_nodes
+    return without_wraps(result.datapath, stage.name, error) if modular else error
 
 
 def _spread(datapath: Datapath, stage: Stage, error: Floats) -> Iterator[tuple[str, Floats]]:
-    """Follow a stage's own error through its feedback and the stages behind it."""
+    """Follow a stage's own error through its feedback and the stages behind it, in codes."""
     error = through_feedback(stage, error)
+    error *= datapath.scales[stage.name]  # only here, so that an accumulator sums exact values
     yield stage.name, error
     yield from follow(datapath, stage.name, error)
 
