@@ -17,8 +17,8 @@ from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.kernel.lowering import lower
 from deconv48.signals import synthetic
 from deconv48.verification.simulation.simulators import SIMULATORS
-from deconv48.verification.vectors.stimuli import synthetic_stimuli
 from deconv48.verification.vectors.plain_cases import make_vector_set
+from deconv48.verification.vectors.stimuli import synthetic_stimuli
 
 ROOT = Path(__file__).resolve().parents[1]
 THOROUGH = bool(os.environ.get("DECONV48_THOROUGH"))
