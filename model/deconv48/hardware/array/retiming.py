@@ -1,11 +1,11 @@
 """The pass that puts the registers of a schedule into a shared netlist."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 
 from deconv48.hardware.array.scheduling import OUTPUT, source_of
 from deconv48.hardware.netlist.builder import Builder
-from deconv48.hardware.netlist.cells import Cell, Netlist, Register
+from deconv48.hardware.netlist.cells import Netlist, Register
 
 
 def retime(netlist: Netlist, times: Mapping[str, int], interleave: int) -> Netlist:
@@ -40,7 +40,3 @@ def retime(netlist: Netlist, times: Mapping[str, int], interleave: int) -> Netli
         for clocks in range(built_in_delay(net) + 1, longest_delay.get(net, 0) + 1):
             builder.add(Register(delayed(net, clocks), cell.bits, delayed(net, clocks - 1)))
     return builder.finish({}, outputs)
-
-
-def rewired(cell: Cell, new: Callable[[str], str]) -> Cell:
-    return cell.rewired(new)

@@ -30,8 +30,6 @@ from deconv48.hardware.netlist.cells import (
     Sum,
 )
 
-Words = NDArray[np.int64]
-
 # In the order of cell_kind_t in ext/hardware/netlist.h, which says what each kind's parameters are.
 KINDS = (
     *("PORT", "CONSTANT", "FIELD", "ADD", "POST_ADD", "MULTIPLY", "COMPARE", "MUX", "LOGIC"),
