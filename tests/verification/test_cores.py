@@ -90,6 +90,13 @@ FAULTS = {
         "m_valid <= e_valid;",
         "m_valid <= e_valid && window.head != 700;",
     ),
+    "one result is repeated": (
+        "strobed",
+        "stalls",
+        "1 extra or repeated word",
+        "m_valid <= e_valid;",
+        "m_valid <= e_valid || m_valid && window.head == 101;",
+    ),
     "no result comes": (
         "strobed",
         "noise",

@@ -131,8 +131,11 @@ def _by_surviving_state(
         "the results from power-up are right, but after a reset they are wrong from result "
         f"{first}, so a delay line or other state may survive the reset"
     )
-    if bursts[-1].baseline != bursts[0].baseline:
+    last, proven = bursts[-1], bursts[0]
+    if last.baseline != proven.baseline:
         text += ", unless the change of baseline is at fault"
+    elif np.ptp(last.codes[: first + 1]) > np.ptp(proven.codes):
+        return None  # a larger signal than any so far may as well have overflowed
     return Diagnosis(words, nearest.lag, causes=(Cause("reset", text),))
 
 

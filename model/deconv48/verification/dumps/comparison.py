@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
+from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.support.errors import InputError, argument
 from deconv48.verification.diagnosis.causes import diagnose
 from deconv48.verification.dumps.reading import Dump, DumpFile, DumpOptions
@@ -23,6 +25,12 @@ _CHECKED_FILES = (
 )
 
 
+class _Failure(NamedTuple):
+    comparison: Comparison
+    dump: Dump  # the reading that it is about
+    scoreboard: Scoreboard  # with that reading's scale
+
+
 def compare_dump(
     case: StoredCase,
     path: Path,
@@ -40,7 +48,9 @@ def compare_dump(
     node = output if node is None else case.datapath.stage(node).name
     if tolerance is not None and node != output:
         raise InputError(f"{argument('tolerance')} judges the {output}; drop {argument('node')}")
-    file = DumpFile(path, node, options or DumpOptions())
+    stems = [node, OUTPUT_PORT] if node == output else [node]
+    names = [stem + ending for stem in stems for ending in ("", "_out", "_o")]
+    file = DumpFile(path, names, options or DumpOptions())
     comparer = _Comparer(Scoreboard(case, node, tolerance), file)
     if latency is not None and len(comparer.bursts) > 1:
         # The first result may be that of an earlier burst.
@@ -86,10 +96,11 @@ class _Comparer:
             found = report_with_resets(scoreboard, dump, alignment.lag, self.expected_of_bursts)
             if found.passed:
                 return found
-            failed.append((found, scoreboard, dump))
+            failed.append(_Failure(found, dump, scoreboard))
         if not failed:
-            failed.append((self._without_a_scale(dumps[0], latency), self.scoreboard, dumps[0]))
-        return self._explained(*failed[0], readings, latency)
+            found = self._without_a_scale(dumps[0], latency)
+            failed.append(_Failure(found, dumps[0], self.scoreboard))
+        return self._explained(failed[0], readings, latency)
 
     def _readings(self, dumps: list[Dump], latency: int | None) -> list[Reading[Dump]]:
         """Read each dump as a word for each sample and, if the case stalls, for each clock."""
@@ -143,14 +154,10 @@ class _Comparer:
         return replace(found, passed=False, latency=None, context=(), tolerance=tolerance)
 
     def _explained(
-        self,
-        found: Comparison,
-        scoreboard: Scoreboard,
-        dump: Dump,
-        readings: list[Reading[Dump]],
-        latency: int | None,
+        self, nearest: _Failure, readings: list[Reading[Dump]], latency: int | None
     ) -> Comparison:
-        """Add to a failure of the nearest reading, ``dump``, what is known of its cause."""
+        """Add to the failure of the nearest reading what is known of its cause."""
+        found, dump, scoreboard = nearest
         if found.resets_checked is not None or not dump.defined.any():
             return found  # the last burst is right, or there is nothing to go by
         if scoreboard.is_exact and (missed := self._missed_words(readings)):

@@ -1,7 +1,7 @@
 """Reads a team's own output, from a text file or a waveform, in each way that the file allows."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from deconv48.support.errors import InputError, argument, suggest
 from deconv48.support.textfile import file_size, read_lines
-from deconv48.verification.dumps.tables import WORD, read_column, usual_names
+from deconv48.verification.dumps.tables import WORD, read_column
 from deconv48.verification.dumps.vcd_reader import VcdFile
 from deconv48.verification.dumps.waveforms import WIDEST_WORD, sample_waveform
 from deconv48.verification.dumps.wellen_reader import WellenFile, is_fst_or_ghw
@@ -66,7 +66,9 @@ class _Numbers(NamedTuple):
 
 
 class DumpFile:
-    def __init__(self, path: Path, node: str, options: DumpOptions) -> None:
+    """``names`` are those of the signal to read, unless the options name one."""
+
+    def __init__(self, path: Path, names: Sequence[str], options: DumpOptions) -> None:
         self.path, self.options = path, options
         self._radix = RADIXES[options.radix] if options.radix else None
         self._width: int | None = None
@@ -80,19 +82,19 @@ class DumpFile:
         if (size := file_size(path)) > LARGEST_FILE:
             raise InputError(f"{path} has {size} bytes and the limit is {LARGEST_FILE}; dump less")
         if is_fst_or_ghw(path):
-            self._sample(WellenFile(path), node)
+            self._sample(WellenFile(path), names)
         elif _is_vcd(path):
-            self._sample(VcdFile(path), node)
+            self._sample(VcdFile(path), names)
         else:
-            column = read_column(path, node, options.signal, options.valid, self._radix)
+            column = read_column(path, names, options.signal, options.valid, self._radix)
             self._words, self._radix = column.words, self._radix or column.radix
             lines, kind = np.array(column.lines, np.int64), options.valid_is
             self._blank = replace(self._blank, places=lines, signal=column.name)
             self._gates = {kind: slice(None)}
 
-    def _sample(self, file: VcdFile | WellenFile, node: str) -> None:
+    def _sample(self, file: VcdFile | WellenFile, names: Sequence[str]) -> None:
         options = self.options
-        names = [options.signal] if options.signal else usual_names(node)
+        names = [options.signal] if options.signal else names
         found = sample_waveform(file, names, options.clock, options.valid)
         self._words, self._radix, self._width = found.words, 2, found.width
         self._blank = replace(self._blank, places=found.times, time_unit=found.time_unit)
@@ -109,31 +111,35 @@ class DumpFile:
     def words_of(self, bits: int) -> list[Dump]:
         """Read words of a node that has ``bits`` bits. Digits alone may be hex or decimal."""
         own = self.options.bits or min(self._width or bits, bits)
-        readings, refusals = list[Dump](), []
-        for radix in [self._radix] if self._radix else _possible_radixes(self._words, own):
-            try:
-                numbers = self._numbers(radix)
-                values = self._signed(numbers, own, radix)
-                self._refuse(values >> bits - 1, bits, radix)
-                readings += self._gated(values.astype(np.int64), numbers.defined, own)
-            except InputError as error:
-                refusals.append(error)
-        if not readings:
-            raise refusals[0]
-        return readings
+
+        def read(radix: int) -> Iterator[Dump]:
+            numbers = self._numbers(radix)
+            values = self._signed(numbers, own, radix)
+            self._refuse(values >> bits - 1, bits, radix)
+            yield from self._gated(values.astype(np.int64), numbers.defined, own)
+
+        return self._in_each_radix(read, own)
 
     def words_of_any_width(self) -> list[Dump]:
         """Without a stated width or a minus, the highest bit that is ever set may be the sign."""
-        readings, refusals = list[Dump](), []
         stated = self.options.bits or self._width
-        for radix in [self._radix] if self._radix else _possible_radixes(self._words, 8):
+
+        def read(radix: int) -> Iterator[Dump]:
+            numbers = self._numbers(radix)
+            highest = max(int(np.abs(numbers.values).max(initial=0)).bit_length(), 1)
+            guessed = [None] if (numbers.values < 0).any() else [highest, None]
+            for bits in [stated] if stated else guessed:
+                values = self._signed(numbers, bits or WIDEST_WORD + 1, radix)
+                yield from self._gated(values.astype(np.float64), numbers.defined, bits)
+
+        return self._in_each_radix(read, 8)
+
+    def _in_each_radix(self, read: Callable[[int], Iterator[Dump]], bits: int) -> list[Dump]:
+        """Ones and zeros count as binary if each word has at least ``bits`` of them."""
+        readings, refusals = list[Dump](), []
+        for radix in [self._radix] if self._radix else _possible_radixes(self._words, bits):
             try:
-                numbers = self._numbers(radix)
-                highest = max(int(np.abs(numbers.values).max(initial=0)).bit_length(), 1)
-                widths = [None] if (numbers.values < 0).any() else [highest, None]
-                for bits in [stated] if stated else widths:
-                    values = self._signed(numbers, bits or WIDEST_WORD + 1, radix)
-                    readings += self._gated(values.astype(np.float64), numbers.defined, bits)
+                readings.extend(read(radix))
             except InputError as error:
                 refusals.append(error)
         if not readings:

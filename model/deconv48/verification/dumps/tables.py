@@ -31,18 +31,15 @@ class Column(NamedTuple):
     name: str | None  # if there was a choice
 
 
-def usual_names(node: str) -> list[str]:
-    return [node, f"{node}_out", f"{node}_o"]
-
-
 def read_column(
-    path: Path, node: str, signal: str | None, valid: str | None, radix: int | None
+    path: Path, usual: Sequence[str], signal: str | None, valid: str | None, radix: int | None
 ) -> Column:
+    """Read the column ``signal``, or else the only one, or the one that has a ``usual`` name."""
     lines = [(n, text) for n, line in read_lines(path) if (text := _COMMENT.sub("", line)).strip()]
     separator = likely_separator([line for _, line in lines[-50:]])
     rows = [(n, line, cells) for n, line in lines if (cells := split_cells(line, separator))]
     table = [cells for *_, cells in rows]
-    wanted = [bare_name(signal)] if signal and not signal.isdigit() else usual_names(node)
+    wanted = [bare_name(signal)] if signal and not signal.isdigit() else usual
     start = _first_data_row(table, wanted, radix)
     if start == len(rows):
         if len(text_lines := [n for n, line in islice(read_lines(path), 100) if line.strip()]) > 5:
@@ -63,7 +60,7 @@ def read_column(
     if radixes:
         header.pop()
     names = header[-1] if header else [str(column) for column in range(possible[0])]
-    column = _choose_column(path, names, node, signal)
+    column = _choose_column(path, names, usual, signal)
     gate = find_column(names, valid, str(path), argument("valid")) if valid else None
     words, numbers, width = [], [], len(names)
     for number, line, cells in rows[start:]:
@@ -81,7 +78,7 @@ def read_column(
     return Column(words, numbers, stated, names[column] if width > 1 else None)
 
 
-def _first_data_row(rows: list[list[str]], wanted: list[str], radix: int | None) -> int:
+def _first_data_row(rows: list[list[str]], wanted: Sequence[str], radix: int | None) -> int:
     """Below a header that names the column, the other columns may hold any text."""
     width = range(0)
     for index, cells in enumerate(rows):
@@ -114,10 +111,10 @@ def _is_data(cells: list[str], below: Sequence[list[str]], radix: int | None) ->
     return any(words) and all(_TIME.fullmatch(cell) for cell in others)
 
 
-def _choose_column(path: Path, names: list[str], node: str, signal: str | None) -> int:
+def _choose_column(path: Path, names: list[str], usual: Sequence[str], signal: str | None) -> int:
     if signal is not None:
         return find_column(names, signal, str(path), argument("signal"))
-    likely = [k for k, name in enumerate(names) if bare_name(name) in usual_names(node)]
+    likely = [k for k, name in enumerate(names) if bare_name(name) in usual]
     if len(names) == 1 or len(likely) == 1:
         return likely[0] if likely else 0
-    return find_column(names, node, str(path), argument("signal"))
+    return find_column(names, usual[0], str(path), argument("signal"))

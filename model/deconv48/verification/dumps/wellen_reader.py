@@ -1,17 +1,18 @@
 """Reads FST and GHW files with pywellen.
 
-On a damaged file its Rust code can panic, abort or print, so it runs in a process of its own:
-this file, as a script.
+On a damaged file its Rust code can panic, abort or print, so it runs in a process of its own.
 """
 
-import json
-import subprocess
-import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 from deconv48.support.errors import InputError
+from deconv48.support.parallel import run_isolated
 from deconv48.verification.dumps.vcd_reader import Changes, Variable
+
+T = TypeVar("T")
 
 _MOST_SECONDS = 120
 # An FST file starts with its header block of 329 bytes, or with a block that wraps it in gzip.
@@ -26,45 +27,43 @@ def is_fst_or_ghw(path: Path) -> bool:
 class WellenFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        unit, variables = json.loads(self._ask())
-        self.time_unit: str = unit
-        self.variables = []
-        for name, width, code in variables:
-            *scopes, reference = name.replace(".[", "[").split(".")
-            self.variables.append(Variable((*scopes,), reference, width, code))
+        self.time_unit, self.variables = self._read(_variables)
 
     def changes(self, codes: Collection[str]) -> dict[str, Changes]:
-        return {code: Changes(*pair) for code, pair in json.loads(self._ask(*codes)).items()}
+        return self._read(partial(_changes, codes))
 
-    def _ask(self, *codes: str) -> bytes:
-        command = [sys.executable, "-P", __file__, str(self.path.resolve()), *codes]
+    def _read(self, reader: Callable[[Path], T]) -> T:
         try:
-            done = subprocess.run(command, capture_output=True, timeout=_MOST_SECONDS, check=True)
-        except subprocess.SubprocessError:
+            return run_isolated(reader, self.path.resolve(), seconds=_MOST_SECONDS)
+        except Exception:  # a crash, a timeout, or whichever error pywellen makes of the damage
             raise InputError(
                 f"{self.path} is damaged or unfinished, and pywellen cannot read it; "
                 "let the simulation close it, or dump a VCD"
             ) from None
-        return done.stdout.splitlines()[-1]
 
 
-def _answer(path: str, *codes: str) -> object:
-    """Return the unit of time and the variables or, given their codes, their changes."""
+def _open(path: Path) -> tuple[str, list[Any]]:
+    """Return the unit of time and the variables that have bits. Their index is their code."""
     from pywellen import Waveform
 
-    waveform = Waveform(path)
-    vectors = [variable for variable in waveform.all_vars() if variable.bitwidth]
-    if not codes:
-        return str(waveform.timescale), [
-            (v.full_name, v.bitwidth, str(k)) for k, v in enumerate(vectors)
-        ]
+    waveform = Waveform(str(path))
+    return str(waveform.timescale), [found for found in waveform.all_vars() if found.bitwidth]
+
+
+def _variables(path: Path) -> tuple[str, list[Variable]]:
+    time_unit, vectors = _open(path)
+    variables = []
+    for index, vector in enumerate(vectors):
+        *scopes, reference = vector.full_name.replace(".[", "[").split(".")
+        variables.append(Variable((*scopes,), reference, vector.bitwidth, str(index)))
+    return time_unit, variables
+
+
+def _changes(codes: Collection[str], path: Path) -> dict[str, Changes]:
+    _, vectors = _open(path)
     found = {}
     for code in codes:
         changes = list(vectors[int(code)].signal)
         values = [value if isinstance(value, str) else f"{value:b}" for _, value in changes]
-        found[code] = [time for time, _ in changes], values
+        found[code] = Changes([time for time, _ in changes], values)
     return found
-
-
-if __name__ == "__main__":
-    print(json.dumps(_answer(*sys.argv[1:])))

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from deconv48.support.errors import InputError
 from deconv48.support.outputs import write_text
+from deconv48.support.process import child_python_path
 from deconv48.support.templating import templates_of
 from deconv48.verification.dut import vhdl
 from deconv48.verification.dut.bench_log import BenchLog, read_log
 from deconv48.verification.dut.core_file import generated_ports
 from deconv48.verification.dut.dut import Dut, word_limits
-from deconv48.verification.dut.ports import Port
+from deconv48.verification.dut.ports import Parameter, Port
 from deconv48.verification.simulation.simulators import CompileError, Finished, Simulation
 
 _DRIVERS = {
@@ -42,19 +43,11 @@ def write_bench(dut: Dut, folder: Path, default_script: str) -> Path:
     used = {pin.port for pin in (*dut.clocks, *dut.pins.values())}
     used |= {*dut.controls, *dut.unmentioned_inputs}
     used |= {port for port in top.ports if port.unconstrained}  # which VHDL cannot leave open
-    if top.language == "vhdl":
-        suffix, parameters = (
-            "vhd",
-            dict[object, str](vhdl.generic_values(top, dut.parameters).items()),
-        )
-    else:
-        from deconv48.verification.dut.verilog import literal
-
-        suffix, parameters = "v", {name: literal(value) for name, value in dut.parameters.items()}
-
+    suffix = "vhd" if top.language == "vhdl" else "v"
     output_bits = datapath.format(datapath.output).bits
 
     def open_width(port: Port) -> int:
+        """Choose the width of a VHDL port that states none."""
         widths = {"input.data": datapath.adc.bits, "output.data": output_bits}
         return next((widths.get(key, 1) for key, pin in dut.pins.items() if pin.port == port), 32)
 
@@ -65,7 +58,7 @@ def write_bench(dut: Dut, folder: Path, default_script: str) -> Path:
         pins=dut.pins,
         connected=[port for port in top.ports if port in used],
         single_bits=single_bits,
-        parameters=parameters,
+        parameters=_parameter_literals(dut),
         control_count=max(len(dut.controls), 1),
         default_script=default_script,
         timeout_cycles=timeout_cycles(dut),
@@ -76,24 +69,32 @@ def write_bench(dut: Dut, folder: Path, default_script: str) -> Path:
     return path
 
 
+def _parameter_literals(dut: Dut) -> dict[Parameter, str] | dict[str, str]:
+    if dut.top.language == "vhdl":
+        return vhdl.generic_values(dut.top, dut.parameters)
+    from deconv48.verification.dut.verilog import literal  # slang is slow to load
+
+    return {name: literal(value) for name, value in dut.parameters.items()}
+
+
 def timeout_cycles(dut: Dut) -> int:
     """Return the clocks without progress after which a DUT has hung. It may clear a memory."""
     return 8192 + 2 * (dut.datapath.window + dut.datapath.average)
 
 
 class DutBench:
-    """With a ``scoreboard``, that cocotb module drives the adapter in place of the HDL bench."""
+    """A ``cocotb_module`` drives the adapter in place of the HDL bench."""
 
-    def __init__(self, dut: Dut, simulator: str, scratch: Path, scoreboard: Path | None) -> None:
+    def __init__(self, dut: Dut, simulator: str, scratch: Path, cocotb_module: Path | None) -> None:
         self._dut, self._scratch = dut, scratch
         self._vpi, self._environment = None, dict[str, str]()
         is_vhdl = dut.top.language == "vhdl"
         if not is_vhdl:
             dut.check_widths({port.name: word_limits(port.bits or 1) for port in dut.top.ports})
-        if scoreboard:
-            self._vpi, self._environment = _cocotb_setup(dut, simulator, scoreboard)
+        if cocotb_module:
+            self._vpi, self._environment = _cocotb_setup(dut, simulator, cocotb_module)
         sources = replace(dut.sources, files=[write_bench(dut, scratch, ""), *dut.sources.files])
-        top = "deconv48_adapter" if scoreboard else "deconv48_bench"
+        top = "deconv48_adapter" if cocotb_module else "deconv48_bench"
         is_system_verilog = dut.top.language == "systemverilog"
         self._simulation = Simulation(simulator, sources, top, scratch, is_system_verilog)
         if is_vhdl:
@@ -123,7 +124,7 @@ class DutBench:
         return limits
 
 
-def _cocotb_setup(dut: Dut, simulator: str, scoreboard: Path) -> tuple[str, dict[str, str]]:
+def _cocotb_setup(dut: Dut, simulator: str, cocotb_module: Path) -> tuple[str, dict[str, str]]:
     try:
         from cocotb_tools import config
         from find_libpython import find_libpython
@@ -131,16 +132,16 @@ def _cocotb_setup(dut: Dut, simulator: str, scoreboard: Path) -> tuple[str, dict
         raise InputError("the scoreboard needs cocotb; install deconv48's extra 'cocotb'") from None
     if simulator == "verilator":
         raise InputError("the cocotb scoreboard runs in icarus or ghdl; choose one of those")
-    if not scoreboard.is_file():
-        raise InputError(f"{scoreboard} does not exist; give a build's rtl/cocotb/scoreboard.py")
+    if not cocotb_module.is_file():
+        raise InputError(f"{cocotb_module} does not exist; give a build's rtl/cocotb/scoreboard.py")
     libpython = str(find_libpython())
     environment = {
         "COCOTB_TOPLEVEL": "deconv48_adapter",
-        "COCOTB_TEST_MODULES": scoreboard.stem,
+        "COCOTB_TEST_MODULES": cocotb_module.stem,
         "TOPLEVEL_LANG": "vhdl" if simulator == "ghdl" else "verilog",
         "LIBPYTHON_LOC": libpython,
         "PYGPI_PYTHON_BIN": sys.executable,
-        "PYTHONPATH": ":".join([str(scoreboard.resolve().parent), *sys.path]),
+        "PYTHONPATH": child_python_path(cocotb_module.resolve().parent),
         "PYTHONDONTWRITEBYTECODE": "1",
         "DECONV48_SCRIPT": "deconv48.script",
         "DECONV48_LOG": "deconv48.log",

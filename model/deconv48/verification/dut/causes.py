@@ -41,9 +41,10 @@ def _cause_of_last_burst(
         return "a register or a memory that the reset does not clear, or an undriven net"
 
     # A DUT that passes valid straight through is late, and may have a mistake besides.
-    may_be_late = output.valid and output.discard is None and scoreboard.is_exact
+    is_first = len(bursts) == 1
+    may_be_late = is_first and output.valid and output.discard is None and scoreboard.is_exact
     reading = Reading(words, range(_MOST_SLIP if may_be_late else 1))
-    diagnosis = diagnose(scoreboard, bursts, [reading], first_burst_was_right=len(bursts) > 1)
+    diagnosis = diagnose(scoreboard, bursts, [reading], first_burst_was_right=not is_first)
     # A mistake that gives every word says more than a slip that gives a few.
     if diagnosis and diagnosis.explains_every_word and not diagnosis.lag:
         return _describe(diagnosis)
@@ -70,37 +71,37 @@ def _describe(diagnosis: Diagnosis[OutputWords]) -> str:
             text += ", so look at how it rounds and at its state after a reset"
     else:
         text = diagnosis.causes[0].description
-    return f"{_words_ahead(diagnosis.lag)} result, and {text}" if diagnosis.lag else text
+    if diagnosis.lag:
+        return f"{_words_come(diagnosis.lag)} ahead of the first result, and {text}"
+    return text
 
 
 def _slip(scoreboard: Scoreboard, words: OutputWords, expected: Expected, first: int) -> str | None:
     """Look for words that were added at the start, or added or lost at the first mismatch."""
-
-    def lag_from(start: int, lags: range, count: int) -> int | None:
-        """The results from ``start`` on must vary, or they would agree at any lag."""
-        got, wanted = words[start:], expected[start:]
-        if lags.start < 0:
-            got = got[:count]
-        else:
-            wanted = wanted[:count]
-        lag = agreeing_lag(scoreboard, Reading(got, lags), wanted, _WORDS_TO_AGREE)
-        if lag is None:
-            return None
-        matched = wanted[max(-lag, 0) :][: len(got) - max(lag, 0)]
-        return lag if len(np.unique(np.ceil(matched / scoreboard.unit))) > 2 else None
-
-    late, early, whole = range(1, _MOST_SLIP), range(1 - _MOST_SLIP, 0), len(expected)
-    if lag := lag_from(0, late, whole):
+    late, early = range(1, _MOST_SLIP), range(1 - _MOST_SLIP, 0)
+    if lag := _sure_lag(scoreboard, Reading(words, late), expected):
         return (
-            f"every result is right, but {_words_ahead(lag)}; "
+            f"every result is right, but {_words_come(lag)} ahead of the first; "
             f"if that is by design, add {lag} to output.discard"
         )
-    for count in (_WORDS_TO_AGREE, whole - first):
-        if lag := lag_from(first, early, count):
+    words, expected = words[first:], expected[first:]
+    for count in (_WORDS_TO_AGREE, None):  # a few words suffice, since it may slip again
+        if lag := _sure_lag(scoreboard, Reading(words[:count], early), expected):
             return f"{-lag} of the results {'is' if lag == -1 else 'are'} missing there"
-        if lag := lag_from(first, late, count):
+        if lag := _sure_lag(scoreboard, Reading(words, late), expected[:count]):
             return f"{counted(lag, 'extra or repeated word')} there"
     return None
+
+
+def _sure_lag(
+    scoreboard: Scoreboard, reading: Reading[OutputWords], expected: Expected
+) -> int | None:
+    """Return the agreeing lag, unless the results are so flat that others would do as well."""
+    lag = agreeing_lag(scoreboard, reading, expected, _WORDS_TO_AGREE)
+    if lag is None:
+        return None
+    matched = expected[max(-lag, 0) : len(reading.words) - lag]
+    return lag if len(np.unique(np.ceil(matched / scoreboard.unit))) > 2 else None
 
 
 def _other_latency(
@@ -113,5 +114,5 @@ def _other_latency(
     return None
 
 
-def _words_ahead(count: int) -> str:
-    return f"{'1 word comes' if count == 1 else f'{count} words come'} ahead of the first"
+def _words_come(count: int) -> str:
+    return "1 word comes" if count == 1 else f"{count} words come"

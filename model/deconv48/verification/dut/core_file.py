@@ -11,6 +11,7 @@ from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.loading import read_toml
 from deconv48.design.schema import Choice, Table
 from deconv48.design.tables import Settings, Tables, plain_copy
+from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.support.errors import InputError
 
 MOST_LATENCY = 4096
@@ -112,6 +113,6 @@ def generated_ports(name: str) -> Tables:
         "clock": "clk",
         "reset": {"port": "rst"},
         "input": {"data": "adc", "enable": "ce"},
-        "output": {"data": "trapezoid"},
+        "output": {"data": OUTPUT_PORT},
         "tie": {"baseline": "baseline"},
     }

@@ -29,7 +29,7 @@ class Pin:
 
 
 class Dut:
-    """``baseline`` is what the DUT subtracts if no port is given one."""
+    """A team's RTL. ``baseline`` is what it subtracts if no port is given one."""
 
     def __init__(self, given: Path | Settings, datapath: Datapath, typical_baseline: int) -> None:
         self.file, self._origin, folder = read_core_file(given)
@@ -67,36 +67,41 @@ class Dut:
 
     def check_widths(self, limits: Mapping[str, tuple[int, int]]) -> None:
         """``limits`` has the least and the most that each port takes, as a pattern or a number."""
-        adc = self.datapath.adc
         for pin in (*self.clocks, *self.pins.values()):
-            least, most = limits[pin.port.name]
-            bits = most.bit_length()
-            if pin.bits and pin.low + pin.bits > bits:
-                raise self.error(pin.key, f"{pin.port.name} has only {bits} bits")
-            if not pin.key.endswith(".data") and bits != 1:
-                raise self.error(pin.key, f"{pin.port.name} has {bits} bits; give a port of one")
-            if pin.key == "output.data" and (pin.bits or bits) > WORD_BITS:
-                cure = f"give up to {WORD_BITS} of them, as {pin.port.name}[{WORD_BITS - 1}:0]"
-                raise self.error(pin.key, f"{pin.port.name} has {pin.bits or bits} bits; {cure}")
-            if pin.bits:
-                least, most = word_limits(pin.bits)
-            if pin.key == "input.data" and not least <= adc.minimum <= adc.maximum <= most:
-                raise self.error(
-                    pin.key,
-                    f"{pin.port.name} is too narrow for the design's {adc} ADC; "
-                    "set the core's parameters, or build with another adc.bits",
-                )
-        baselines = (adc.minimum, adc.maximum)
-        for control, value in (item for row in (self.tie, *self.setup) for item in row.items()):
-            port = self.controls[control]
-            least, most = limits[port.name]
-            with self._origin.blame(value.key):
-                for number in map(value.on, baselines):
-                    if not least <= number <= most:
-                        shown = value.text + f" = {number}" * (value.text != str(number))
-                        raise InputError(
-                            f"{shown} is too wide for {port.name}, which takes {least} to {most}"
-                        )
+            self._check_pin(pin, *limits[pin.port.name])
+        for row in (self.tie, *self.setup):
+            for control, value in row.items():
+                port = self.controls[control]
+                self._check_value(value, port, *limits[port.name])
+
+    def _check_pin(self, pin: Pin, least: int, most: int) -> None:
+        adc, name, bits = self.datapath.adc, pin.port.name, most.bit_length()
+        if pin.bits and pin.low + pin.bits > bits:
+            raise self.error(pin.key, f"{name} has only {bits} bits")
+        if not pin.key.endswith(".data") and bits != 1:
+            raise self.error(pin.key, f"{name} has {bits} bits; give a port of one")
+        if pin.key == "output.data" and (pin.bits or bits) > WORD_BITS:
+            cure = f"give up to {WORD_BITS} of them, as {name}[{WORD_BITS - 1}:0]"
+            raise self.error(pin.key, f"{name} has {pin.bits or bits} bits; {cure}")
+        if pin.bits:
+            least, most = word_limits(pin.bits)
+        if pin.key == "input.data" and not least <= adc.minimum <= adc.maximum <= most:
+            raise self.error(
+                pin.key,
+                f"{name} is too narrow for the design's {adc} ADC; "
+                "set the core's parameters, or build with another adc.bits",
+            )
+
+    def _check_value(self, value: Value, port: Port, least: int, most: int) -> None:
+        """The value must fit on any baseline."""
+        adc = self.datapath.adc
+        with self._origin.blame(value.key):
+            for number in map(value.for_baseline, (adc.minimum, adc.maximum)):
+                if not least <= number <= most:
+                    shown = value.text if value.text == str(number) else f"{value.text} = {number}"
+                    raise InputError(
+                        f"{shown} is too wide for {port.name}, which takes {least} to {most}"
+                    )
 
     def _check_handshakes(self) -> None:
         given, output = self.file.input, self.file.output
@@ -146,7 +151,7 @@ class Dut:
                 value = Value(key, str(given), self._names)
                 if value.follows_baseline:
                     self.baseline = typical_baseline
-                parameters[name] = value.on(self.baseline)
+                parameters[name] = value.for_baseline(self.baseline)
         return parameters
 
     def _read_top(self) -> None:
@@ -207,13 +212,15 @@ class Dut:
                 self.controls.append(port)
             value = writes[self.controls.index(port)] = Value(key, str(given), self._names)
             with self._origin.blame(key):
-                value.on(self.baseline)
+                value.for_baseline(self.baseline)
         return writes
 
 
 def word_limits(bits: int) -> tuple[int, int]:
     """A word takes a signed number or a bit pattern. A single bit is 0 or 1."""
-    return -(1 << bits - 1) * (bits > 1), (1 << bits) - 1
+    if bits == 1:
+        return 0, 1
+    return -(1 << bits - 1), (1 << bits) - 1
 
 
 def _needs_a_wrapper(port: Port) -> str:

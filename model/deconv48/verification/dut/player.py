@@ -36,7 +36,7 @@ from deconv48.verification.simulation.simulators import (
 from deconv48.verification.vectors.reader import StoredCase
 from deconv48.verification.vectors.ties import tie_warnings
 
-_SUITED = {
+_SIMULATORS_FOR = {
     "vhdl": ("ghdl",),
     "verilog": ("icarus", "verilator"),
     "systemverilog": ("verilator", "icarus"),
@@ -48,7 +48,7 @@ class _HungError(Exception):
     pass
 
 
-def _complaint(output: str) -> str:
+def _first_error(output: str) -> str:
     """Return the simulator's first error, or else its last line."""
     lines = output.strip().splitlines() or ["it printed nothing; does the core call $finish?"]
     errors = (line for line in lines if re.search("error|failure|fatal", line, re.IGNORECASE))
@@ -69,11 +69,11 @@ class DutPlayer:
     ) -> None:
         ((typical_baseline, _),) = Counter(case.baseline for case in cases).most_common(1)
         self.dut = Dut(description, cases[0].datapath, typical_baseline)
-        suited = _SUITED[self.dut.top.language]
+        suited = _SIMULATORS_FOR[self.dut.top.language]
         self.simulator = simulator or installed_simulator(suited)
-        self._others = [] if simulator else installed(suited)[1:]
+        self._fallbacks = [] if simulator else installed(suited)[1:]
         self._refusal = ""  # of the simulator that was tried first
-        if self.simulator in {*_SUITED["vhdl"], *_SUITED["verilog"]} - set(suited):
+        if self.simulator in {*_SIMULATORS_FOR["vhdl"], *_SIMULATORS_FOR["verilog"]} - set(suited):
             cure = " or ".join(argument("simulator", name) for name in suited)
             raise InputError(f"{self.simulator} cannot simulate these sources; pass {cure}")
         self.timing: Timing | None = None
@@ -169,10 +169,10 @@ class DutPlayer:
         try:
             return DutBench(self.dut, self.simulator, self._scratch, self._cocotb)
         except CompileError as error:
-            for other in self._others:
+            for other in self._fallbacks:
                 with suppress(CompileError):
                     bench = DutBench(self.dut, other, self._scratch, self._cocotb)
-                    said = _complaint(str(error))
+                    said = _first_error(str(error))
                     self._refusal = f"{other} ran, since {self.simulator} refused the core: {said}"
                     self.simulator = other
                     return bench
@@ -218,7 +218,7 @@ class DutPlayer:
         log, output = self._run(self._script([scenario]))
         self._played.append(scenario)
         self._was_pushed |= log.passed and log.pushed > 0
-        message = log.message or f"the simulation ended without a verdict: {_complaint(output)}"
+        message = log.message or f"the simulation ended without a verdict: {_first_error(output)}"
         # What has no latency or scale is no trapezoid, even if a tolerance is wide enough for it.
         is_trapezoid = self.timing is not None and (scoreboard.is_exact or self.scale is not None)
         error = _largest_error(scoreboard, scenario, log, timing) if self.scale else None

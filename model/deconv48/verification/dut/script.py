@@ -122,7 +122,7 @@ class _Writer:
     def controls(self, row: Mapping[int, Value], baseline: int) -> Iterator[Step]:
         for control in range(len(self.dut.controls)):
             value = row.get(control) or self.dut.tie.get(control)
-            yield Op.SET, control, value.on(baseline) if value else 0, 0
+            yield Op.SET, control, value.for_baseline(baseline) if value else 0, 0
 
     def samples(self, burst: Burst, samples: list[Sample]) -> Iterator[Step]:
         pauses = [self.paused]

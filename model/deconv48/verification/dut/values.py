@@ -35,7 +35,8 @@ def named_values(datapath: Datapath) -> dict[str, int]:
 class Value:
     """Only the resulting integer ever reaches HDL or a command.
 
-    >>> Value("ports", "(window - average) << 1 | 1", {"window": 7, "average": 4}).on(baseline=0)
+    >>> names = {"window": 7, "average": 4}
+    >>> Value("ports", "(window - average) << 1 | 1", names).for_baseline(0)
     7
     """
 
@@ -43,7 +44,7 @@ class Value:
     text: str
     names: Mapping[str, int]
 
-    def on(self, baseline: int) -> int:
+    def for_baseline(self, baseline: int) -> int:
         try:
             value = self._evaluate(self._tree(), {**self.names, "baseline": baseline})
         except InputError:

@@ -31,7 +31,8 @@ def literal(value: ParameterValue) -> str:
         return f'"{value}"'
     if isinstance(value, float) or abs(value) < 2**31:
         return repr(value + 0)
-    return f"{'-' * (value < 0)}64'sd{abs(value)}"
+    sign = "-" if value < 0 else ""
+    return f"{sign}64'sd{abs(value)}"
 
 
 class _Parsed:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -16,6 +18,7 @@ _MOST_SIEVED_LAGS = 64
 _SIEVING_WORDS = 8
 _LAGS_PER_MEASURE = 8
 _USUAL_LAGS = 48
+_FEWEST_EQUAL_WORDS = 12
 
 WordsT = TypeVar("WordsT", bound=OutputWords, covariant=True)
 
@@ -33,7 +36,12 @@ class Alignment:
     reading: int  # its index among those that were searched
     lag: int
     scale: float | None  # what a unit is worth; None if the words do not follow the expected ones
-    misfit: float = 0.0  # only for ranking
+    misfit: float  # only for ranking
+    is_mostly_equal: bool = False  # bit for bit, which says more than any fit
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return not self.is_mostly_equal, self.misfit
 
 
 def align(
@@ -45,16 +53,15 @@ def align(
     """
     if scoreboard.is_exact:
         lags = [agreeing_lag(scoreboard, reading, expected, len(expected)) for reading in readings]
-        if right := [Alignment(k, lag, 1.0) for k, lag in enumerate(lags) if lag is not None]:
+        right = [Alignment(k, lag, 1.0, 0.0, True) for k, lag in enumerate(lags) if lag is not None]
+        if right:
             return right
     nearest = []
     for index, reading in enumerate(readings):
-        tries = [
-            Alignment(index, lag, *_fit(scoreboard, reading.words[lag:], expected))
-            for lag in _shortlist(scoreboard, reading, expected)
-        ]
-        nearest.append(min(tries, key=lambda tried: (tried.misfit, tried.lag)))
-    return sorted(nearest, key=lambda alignment: alignment.misfit)
+        lags_to_try = sorted(_shortlist(scoreboard, reading, expected))
+        tries = (_measure(scoreboard, reading.words, expected, index, lag) for lag in lags_to_try)
+        nearest.append(min(tries, key=attrgetter("rank")))
+    return sorted(nearest, key=attrgetter("rank"))
 
 
 def agreeing_lag(
@@ -133,20 +140,19 @@ def _sieve(
     return left[np.argsort(np.abs(left), kind="stable")[:_MOST_SIEVED_LAGS]].tolist()
 
 
-def _fit(
-    scoreboard: Scoreboard, words: OutputWords, expected: Expected
-) -> tuple[float | None, float]:
-    """Return the scale of words that start with the first result, and their misfit."""
-    words = words[: len(expected)]
-    scale = scoreboard.scale or fit_scale(words.values, expected)
-    scales = [scale] if scale else []
-    if scoreboard.is_exact:
-        scales.append(1.0)
-        equal = scoreboard.agrees(words, expected) & (words.values != 0)
-        if 2 * equal.sum() > np.count_nonzero(expected):
-            scale = 1.0
-    misfits = (_misfit(scoreboard, words, expected, one) for one in scales)
-    return scale, min(misfits, default=math.inf)
+def _measure(
+    scoreboard: Scoreboard, words: OutputWords, expected: Expected, reading: int, lag: int
+) -> Alignment:
+    results = words[lag : lag + len(expected)]
+    misfit = partial(_misfit, scoreboard, results, expected)
+    if not scoreboard.is_exact:
+        scale = scoreboard.scale or fit_scale(results.values, expected)
+        return Alignment(reading, lag, scale, misfit(scale) if scale else math.inf)
+    equal = scoreboard.agrees(results, expected)[expected[: len(results)] != 0]
+    if equal.sum() >= _FEWEST_EQUAL_WORDS and equal.mean() > 0.5:
+        return Alignment(reading, lag, 1.0, misfit(1.0), is_mostly_equal=True)
+    scale = fit_scale(results.values, expected)
+    return Alignment(reading, lag, scale, min(misfit(1.0), misfit(scale or 1.0)))
 
 
 def _misfit(scoreboard: Scoreboard, words: OutputWords, expected: Expected, scale: float) -> float:
