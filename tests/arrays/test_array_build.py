@@ -10,28 +10,28 @@ from support import needs, slow, thorough
 
 
 @pytest.fixture(scope="module")
-def core(tmp_path_factory):
+def array(tmp_path_factory):
     design = five_channels(coefficients="loadable").with_settings(
         {"budget": {"tolerance": 0.2, "heights": [1000]}, "hardware.clock": "300 MHz"}
     )
-    return deconv48.build(design, tmp_path_factory.mktemp("core") / "five")
+    return deconv48.build(design, tmp_path_factory.mktemp("array") / "five")
 
 
-def test_the_budget_is_the_worst_channels_at_the_whole_cores_cost(core):
-    budget = json.loads((core.output / "budget.json").read_text())
+def test_the_budget_is_the_worst_channels_at_the_whole_arrays_cost(array):
+    budget = json.loads((array.output / "budget.json").read_text())
     errors = {row["name"]: row["error"] for row in budget["core"]["by_channel"]}
     assert budget["verdicts"]["kintex7"]["error"] == max(errors.values()) > min(errors.values())
     assert errors[budget["core"]["worst_channel"]] == max(errors.values())
     assert budget["resources"]["dsp_slices"] == budget["dsp_slices"] == 2 * 4
     assert budget["core"]["share_of_part"]["dsp_slices"] == 8 / 840
     assert (budget["passed"], budget["core"]["never_overflows_across_spread"]) == (True, True)
-    page = (core.output / "report.html").read_text()
+    page = (array.output / "report.html").read_text()
     assert f'<tr class="total"><td>{budget["core"]["worst_channel"]}</td>' in page
-    assert "The whole core" in page
+    assert "The whole array" in page
 
 
 @slow
-def test_a_core_fails_for_its_clock_its_size_and_its_spread():
+def test_an_array_fails_for_its_clock_its_size_and_its_spread():
     hardware = {"channels": 64, "coefficients": "loadable", "clock": "400 MHz"}
     narrow = {"datapath.nodes.gain": {"bits": 20, "fraction_bits": 6}, "channels": None}
     budget = deconv48.budget(
@@ -42,40 +42,40 @@ def test_a_core_fails_for_its_clock_its_size_and_its_spread():
 
 
 @slow
-def test_check_finds_no_drift_until_there_is_some(core):
-    assert deconv48.check(core.output).passed
-    drifted = deconv48.check(core.output / "vectors", settings={"channels.3.shaper.window": 23})
+def test_check_finds_no_drift_until_there_is_some(array):
+    assert deconv48.check(array.output).passed
+    drifted = deconv48.check(array.output / "vectors", settings={"channels.3.shaper.window": 23})
     assert "clock/trapezoid.hex" in next(c.message for c in drifted.checks if not c.passed)
-    assert not deconv48.check(core.output / "vectors", "tuned-kintex7").passed
+    assert not deconv48.check(array.output / "vectors", "tuned-kintex7").passed
 
 
-def test_the_commands_for_one_plain_channel_say_so(core, cli):
-    case = core.output / "vectors/reset"
+def test_the_commands_for_one_plain_channel_say_so(array, cli):
+    case = array.output / "vectors/reset"
     for command in (
         ("compare", case, case / "expected.hex"),
-        ("verify", core.output, "--tolerance", 1, "--sim", "icarus"),
-        ("prove", core.output),
+        ("verify", array.output, "--tolerance", 1, "--sim", "icarus"),
+        ("prove", array.output),
     ):
         result = cli(*command)
-        assert (result.status, bool(re.search("whole (array|core)", result.err))) == (2, True)
+        assert (result.status, bool(re.search("(whole|is an) array", result.err))) == (2, True)
     assert "trapezoid_1" in cli("trace", case, "-o", "reset.vcd", "--json").json["nodes"]
 
 
-def test_registers_suit_the_core_that_was_built(core, tmp_path):
-    stored = json.loads((core.output / "registers/registers.json").read_text())
-    again = deconv48.registers(five_channels().with_settings({"hardware": None}), core=core.output)
+def test_registers_suit_the_array_that_was_built(array, tmp_path):
+    stored = json.loads((array.output / "registers/registers.json").read_text())
+    again = deconv48.registers(five_channels().with_settings({"hardware": None}), core=array.output)
     assert (again.passed, again.identity) == (True, stored["identity"])
     for name in ("design.toml", "registers/registers.json"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
-        shutil.copyfile(core.output / name, tmp_path / name)
+        shutil.copyfile(array.output / name, tmp_path / name)
     plant(tmp_path / "design.toml", r"\[hardware\]", "[hardware]\nlongest_window = 512")
-    with pytest.raises(deconv48.InputError, match="no longer describes the core"):
+    with pytest.raises(deconv48.InputError, match="no longer describes the array"):
         deconv48.registers(five_channels(), core=tmp_path)
 
 
 @thorough
 @needs("iverilog")
-def test_the_germanium_channels_share_one_core(germanium_file, cli):
+def test_the_germanium_channels_share_one_array(germanium_file, cli):
     assert cli("fit", germanium_file, "--per-channel", "-o", "ge.toml").status == 0
     assert cli("build", "ge.toml", "-o", "ge").status == 0
     found = cli("registers", "ge.toml", "--json")

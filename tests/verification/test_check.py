@@ -76,6 +76,12 @@ def builds(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def fast(tmp_path_factory):
+    design = PLAIN.with_settings({"adc.sample_rate": "400 MHz"})
+    return deconv48.build(design, tmp_path_factory.mktemp("fast") / "build", extras=()).output
+
+
 def failures(folder, design=None):
     return {c.name: c.message for c in deconv48.check(folder, design).checks if not c.passed}
 
@@ -141,3 +147,23 @@ def test_a_renamed_design_fails_a_whole_build_but_not_its_vectors(cli, built):
     result = cli("check", built, "--design", "new.toml", "--json")
     assert (result.status, list(failed(result))) == (1, ["rtl"])
     assert cli("check", built / "vectors", "--design", "new.toml").status == 0
+
+
+@pytest.mark.parametrize("is_of_an_older_release", [True, False])
+def test_only_an_older_budget_is_spared_the_sample_rates_clock(
+    is_of_an_older_release, fast, tmp_path
+):
+    path = shutil.copytree(fast, tmp_path / "build") / "budget.json"
+    budget = json.loads(path.read_text())
+    assert (budget["passed"], budget["verdicts"]["kintex7"]["failures"]) == (False, ["clock"])
+    budget["passed"] = budget["structures"]["points"][0]["passed"] = True
+    for verdict in budget["verdicts"].values():
+        verdict |= {"passed": True, "failures": []}
+        if is_of_an_older_release:
+            del verdict["judged_clock"]
+    path.write_text(json.dumps(budget))
+    drifted = [] if is_of_an_older_release else ["passed", "structures", "verdicts"]
+    assert sorted(failures(path.parent)) == [f"budget/{key}" for key in drifted]
+    assert "budget/passed" in failures(
+        path.parent, deconv48.load(fast / "design.toml", {"budget.tolerance": 1e-9})
+    )

@@ -12,7 +12,6 @@ from deconv48.api.vectors import checked_seed
 from deconv48.design import Design, as_design
 from deconv48.implementation import implement
 from deconv48.report.page import prepare_page
-from deconv48.search.array_budget import whole_budget
 from deconv48.support.outputs import StrPath, output_folder, user_path, write_text
 from deconv48.support.parallel import run_in_background
 from deconv48.support.results import NOT_IN_JSON, JsonResult, Progress, no_progress
@@ -108,9 +107,7 @@ def build(
         run_in_background(lambda _: write_vectors_and_rtl(folder), "vectors", progress) as written,
     ):
         meanwhile = partial(prepare_page, "budget")
-        budget = Budget(
-            **vars(whole_budget(design, recorded, progress, implementation.array, meanwhile))
-        )
+        budget = Budget(**vars(implementation.budget(recorded, progress, meanwhile)))
         progress("vectors", None)
         made = written()
         progress("report", None)

@@ -6,7 +6,6 @@ from deconv48.api.arguments import optional_path
 from deconv48.design import Design, as_design, load
 from deconv48.design.tables import Settings
 from deconv48.implementation import implement
-from deconv48.search.array_budget import whole_budget
 from deconv48.support.outputs import StrPath, user_path
 from deconv48.support.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check
@@ -73,7 +72,7 @@ def check(
     if (folder / "rtl").is_dir():
         checks.append(rtl_check(folder, cases[0], today))
     if any((folder / name).exists() for name in ("budget.json", "report.html")):
-        checks += budget_checks(folder / "budget.json", whole_budget(design, None, progress))
+        checks += budget_checks(folder / "budget.json", today, progress)
     if report:
         write_junit(report, "deconv48.check", checks)
     return Drift(all(check.passed for check in checks), tuple(checks))

@@ -14,20 +14,22 @@ from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
 from deconv48.design import Design, load
+from deconv48.design.tables import Tables
 from deconv48.hardware.circuit import Circuit
 from deconv48.hardware.ports import PortFormat, PortTable, port_table
 from deconv48.implementation import Implementation, implement
 from deconv48.kernel import simulate
 from deconv48.support.errors import InputError
 from deconv48.support.outputs import temporary_folder
-from deconv48.support.results import Json, JsonResult
+from deconv48.support.results import Json, Progress
 from deconv48.support.textfile import read_text
 from deconv48.verification.checks import Check
 from deconv48.verification.vectors.plain_cases import clocked
 from deconv48.verification.vectors.reader import StoredCase, missing_cases
 from deconv48.verification.vectors.word_files import clock_file, read_hex
 
-_RELATIVE, _ABSOLUTE = 1e-6, 1e-8  # libraries may sum floats in another order
+_RELATIVE_MARGIN, _LEAST_MARGIN, _MARGIN_PER_CODE = 1e-6, 1e-8, 1e-14
+_UNKNOWN = object()  # a figure of today's that agrees with any stored one
 # Wording may change, and the rest depends on a recording that the build does not hold.
 _NOT_FIGURES = ("name", "summary", "warnings", "pulses", "format_version")
 _COMMENTS = {".v": "//.*", ".vh": "//.*", ".vhd": "--.*"}  # in other files they start with #
@@ -55,22 +57,37 @@ def rtl_check(build: Path, case: StoredCase, today: Implementation) -> Check:
     return _check("rtl", _rtl_drift(built, today))
 
 
-def budget_checks(path: Path, today: JsonResult) -> list[Check]:
+def budget_checks(path: Path, today: Implementation, progress: Progress) -> list[Check]:
     """Return a check for each figure of a stored budget."""
+    text = read_text(path, 1 << 26)
     try:
-        stored = dict(json.loads(read_text(path, 1 << 26)))
-    except InputError:
-        raise
+        stored = dict(json.loads(text))
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}); restore it or build again") from None
-    figures, ignored = json.loads(today.to_json()), set(_NOT_FIGURES)
+    figures, ignored = json.loads(today.budget(progress=progress).to_json()), set(_NOT_FIGURES)
     if "pulses" in stored:  # the build measured a recording
         ignored.add("measured")
+    if '"judged_clock"' not in text and not today.source.clock_is_stated:
+        _forget_the_clock(figures)
+    # Libraries may sum floats in another order, which costs most on the widest codes.
+    margin = max(_LEAST_MARGIN, _MARGIN_PER_CODE * 2**today.source.adc.bits)
     return [
-        _check(f"budget/{key}", _figure_drift(key, value, figures.get(key)))
+        _check(f"budget/{key}", _figure_drift(key, value, figures.get(key), margin))
         for key, value in stored.items()
         if key not in ignored
     ]
+
+
+def _forget_the_clock(figures: Tables) -> None:
+    """Judge a budget as the releases before 0.2 do, which look only at a stated clock."""
+    for verdict in figures["verdicts"].values():
+        verdict["failures"] = [name for name in verdict["failures"] if name != "clock"]
+        verdict["passed"] = not verdict["failures"]
+    figures["passed"] = figures["verdicts"][figures["device"]]["passed"]
+    if structures := figures.get("structures"):
+        for point in (*structures["points"], *structures["by_fraction_bits"]):
+            if not point["passed"]:
+                point["passed"] = _UNKNOWN  # since a point does not say why it fails
 
 
 def _check(name: str, differences: Iterator[str]) -> Check:
@@ -85,7 +102,9 @@ def _case_drift(case: StoredCase, today: Implementation) -> Iterator[str]:
             yield from _format_drift(case.datapath, today.datapath)
             yield from _node_drift(case, today.datapath)
         if clock_file("rst") in case.checksums:
-            yield from _output_drift(case, today.circuit)
+            differences = list(_output_drift(case, today.circuit))
+            if differences and not _has_first_identity(case, today):
+                yield from differences
     except InputError as error:
         yield str(error)
     if altered := case.altered_files():
@@ -138,6 +157,13 @@ def _output_drift(case: StoredCase, circuit: Circuit) -> Iterator[str]:
         yield from _word_drift(clock_file(name), stored[name], words)
 
 
+def _has_first_identity(case: StoredCase, today: Implementation) -> bool:
+    """Whether the case is right for today's array with the identity of a release before 0.2."""
+    if not today.array or not today.circuit.registers:
+        return False
+    return not any(_output_drift(case, today.array.circuit.with_first_identity()))
+
+
 def _word_drift(
     file: str, stored: NDArray[np.integer], today: NDArray[np.integer]
 ) -> Iterator[str]:
@@ -183,16 +209,16 @@ def _file_drift(built: dict[str, list[str]], today: dict[str, list[str]]) -> Ite
             yield f"{name} is stale: {was[:80]!r} would be {now[:80]!r}; build again"
 
 
-def _figure_drift(place: str, stored: Json, today: Json) -> Iterator[str]:
+def _figure_drift(place: str, stored: Json, today: Json, margin: float = 0.0) -> Iterator[str]:
     """Only what was stored counts, so a later release may add figures."""
     if isinstance(stored, dict) and isinstance(today, dict):
         for key, value in stored.items():
-            yield from _figure_drift(f"{place}.{key}", value, today.get(key))
+            yield from _figure_drift(f"{place}.{key}", value, today.get(key), margin)
     elif isinstance(stored, list) and isinstance(today, list) and len(stored) == len(today):
-        for index, pair in enumerate(zip(stored, today, strict=True)):
-            yield from _figure_drift(f"{place}[{index}]", *pair)
+        for index, (was, now) in enumerate(zip(stored, today, strict=True)):
+            yield from _figure_drift(f"{place}[{index}]", was, now, margin)
     elif isinstance(stored, float) and isinstance(today, float):
-        if not math.isclose(stored, today, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE):
+        if not math.isclose(stored, today, rel_tol=_RELATIVE_MARGIN, abs_tol=margin):
             yield f"{place}: stored {stored:.9g}, today {today:.9g}"
-    elif stored != today:
+    elif stored != today and today is not _UNKNOWN:
         yield f"{place}: stored {str(stored)[:60]}, today {str(today)[:60]}"

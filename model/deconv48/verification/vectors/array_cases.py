@@ -5,8 +5,7 @@ from pathlib import Path
 
 from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.port_engine import Signals
-from deconv48.hardware.ports import PortFormat as PortFormat
-from deconv48.hardware.ports import PortTable, port_table
+from deconv48.hardware.ports import port_table
 from deconv48.search.channel_integers import QuantisedArray
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.recorded import Excerpt
@@ -58,10 +57,3 @@ def _files(case: VectorCase, circuit: ArrayCircuit, signals: Signals) -> Iterato
     yield "input.hex", hex_lines(case.codes, widest.adc.bits)
     yield "expected.hex", hex_lines(case.expected, widest.format(widest.output).bits)
     yield from clock_files(port_table(circuit.ports), signals)
-
-
-make_core_vectors = make_array_set
-
-
-def port_formats(circuit: ArrayCircuit) -> PortTable:
-    return port_table(circuit.ports)

@@ -223,8 +223,6 @@ class _ScriptMaker:
         return np.clip(codes, self.widest.adc.minimum, self.widest.adc.maximum)
 
 
-core_scripts = array_scripts
-
 # A case's place in this table seeds it, so new ones go at the end.
 _CASES = {
     "signals": (
