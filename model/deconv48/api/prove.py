@@ -43,7 +43,7 @@ def prove(
     design = load(_part_of_build(folder / "design.toml"))
     if design.layout:
         raise InputError(
-            f"{folder} is an array, and the proof is for the plain filter of one channel; "
+            f"{folder} is a whole array, and the proof is for the plain filter of one channel; "
             "use verify"
         )
     top, files = f"{design.hardware_name}_top", {}
