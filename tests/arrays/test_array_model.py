@@ -39,6 +39,7 @@ def test_the_pinned_design_is_the_same_core(design):
     found = implement(design)
     pinned = deconv48.Design(tomllib.loads(found.design.to_toml()))
     assert implement(pinned).circuit.spec == found.circuit.spec
+    assert found.circuit.fabric_bits == found.circuit.netlist.fabric_bits
     for name, channel in zip(design.layout.names, found.channels, strict=True):
         assert deconv48.quantise(
             implement(pinned).for_recordings.for_channel(name)

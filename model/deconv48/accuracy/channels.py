@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import bounds, quantise
-from deconv48.datapath.checks import is_usable
+from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
 from deconv48.support.results import NOT_IN_JSON
 from deconv48.support.wording import figure

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.ideal import ideal_factors, run_float
+from deconv48.datapath.floats import run_float
+from deconv48.datapath.quantisation import ideal_factors
 from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.kernel import Result, simulate

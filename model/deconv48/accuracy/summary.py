@@ -4,6 +4,12 @@ import math
 from collections.abc import Iterator
 
 from deconv48.accuracy.figures import BudgetFigures
+from deconv48.accuracy.structure_summary import (
+    cascade_paragraph,
+    has_one_multiplier,
+    whole_multiplier_paragraph,
+    widths_paragraph,
+)
 from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.verdict_summary import (
     clock_paragraph,
@@ -15,7 +21,6 @@ from deconv48.accuracy.verdict_summary import (
     verdict_paragraph,
 )
 from deconv48.accuracy.word_lengths import WordLengthPoint
-from deconv48.datapath.one_decay import POLE_ZERO_NODES
 from deconv48.design.devices import DEVICES
 from deconv48.support.wording import figure, listed, with_unit
 
@@ -30,12 +35,12 @@ def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
         _largest_source(figures),
         _overflow(figures),
         *_on_silent_input(figures),
-        _widths(figures),
-        _whole_multiplier(figures),
+        widths_paragraph(figures),
+        whole_multiplier_paragraph(figures),
         _one_bit(figures),
         cost_paragraph(figures),
         clock_paragraph(figures),
-        _beside_the_cascade(figures),
+        cascade_paragraph(figures),
         *(_other_device(figures, other) for other in others),
     ]
     return tuple(filter(None, paragraphs))
@@ -48,7 +53,7 @@ def _on_the_recording(figures: BudgetFigures) -> str:
 
 
 def _other_device(figures: BudgetFigures, verdict: Verdict) -> str:
-    if _has_multiplier(figures):
+    if has_one_multiplier(figures):
         title = DEVICES[verdict.device].title
         return f"On {title} the same words take {slices(verdict.dsp_slices)}."
     text = (
@@ -64,54 +69,6 @@ def _other_device(figures: BudgetFigures, verdict: Verdict) -> str:
     return f"{text}."
 
 
-def _has_multiplier(figures: BudgetFigures) -> bool:
-    return figures.design.tables.datapath.structure in POLE_ZERO_NODES
-
-
-def _widths(figures: BudgetFigures) -> str:
-    if not figures.structures or not _has_multiplier(figures):
-        return ""
-    rows = figures.structures.widths[figures.design.tables.datapath.structure]
-    sums = [row for row in rows if row.node in ("p", "moving_sum", "trapezoid")]
-    needs = [
-        f"{row.node} needs {row.for_any_input} bits"
-        if row.for_any_input
-        else f"no width is enough for {row.node}"
-        for row in sums
-    ]
-    return (
-        f"For any input, {listed(needs)}. They have {listed([str(row.bits) for row in sums])} "
-        f"bits, and one pulse of {figure(figures.coefficients.height)} codes takes "
-        f"{listed([str(row.for_highest_pulse) for row in sums])}."
-    )
-
-
-def _whole_multiplier(figures: BudgetFigures) -> str:
-    found = figures.structures
-    if not found or figures.design.tables.datapath.structure != "jordanov":
-        return ""
-    points = {point.fraction_bits: point for point in found.by_fraction_bits}
-    if 0 not in points:
-        return ""
-    text = (
-        f"A whole-number K, {points[0].multiplier} for {found.ideal_multiplier:.9g}, costs up to "
-        f"{figure(points[0].error)} codes on these pulses."
-    )
-    if finer := points.get(4):
-        text += f" With 4 fraction bits it costs {figure(finer.error)}."
-    return text
-
-
-def _beside_the_cascade(figures: BudgetFigures) -> str:
-    points = figures.structures.points if figures.structures and _has_multiplier(figures) else ()
-    return "".join(
-        f"The default Cascade takes {slices(point.dsp_slices)}, and is off by up to "
-        f"{figure(point.error)} codes."
-        for point in points
-        if point.structure == "cascade"
-    )
-
-
 def _largest_source(figures: BudgetFigures) -> str:
     if "unstable" in figures.verdict.failures:
         return ""
@@ -121,7 +78,7 @@ def _largest_source(figures: BudgetFigures) -> str:
     promise = f"at most {figure(total.bound)} codes on any input, as long as nothing overflows"
     if math.isinf(total.bound):
         promise = f"up to {figure(total.horizon_bound)} codes in one record, and more over time"
-    if _has_multiplier(figures) and not rounding.nodes:
+    if has_one_multiplier(figures) and not rounding.nodes:
         return f"Only K is rounded, which causes an error of {their_share}."
     if coefficients.each and together >= total.measured_max:
         tap = max(coefficients.each, key=lambda row: row.trapezoid)
@@ -191,7 +148,7 @@ def _one_bit(figures: BudgetFigures) -> str:
         return no_figure.get(point.state) or figure(point.error)
 
     *neighbours, here = figures.word_lengths.neighbours
-    if here.state not in ("passes", "misses") or _has_multiplier(figures) or figures.core:
+    if here.state not in ("passes", "misses") or has_one_multiplier(figures) or figures.core:
         return ""
     shorter, longer, coarser, finer = map(error, neighbours)
     return (

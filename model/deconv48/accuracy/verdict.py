@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.word_lengths import unpinned
 from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.checks import is_usable
+from deconv48.datapath.faults import is_usable
+from deconv48.datapath.structures import structure_of
+from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
 from deconv48.hardware.circuit import Circuit, PlainCircuit
@@ -141,19 +143,20 @@ Judge = Requirements
 
 def _sample_bits(datapath: Datapath) -> int:
     """Return the widest word that feeds a multiplier."""
-    if stage := datapath.pole_zero:
-        return (stage.source if stage.form == "stein" else stage.bypass).bits
-    return max(s.output.format.bits for s in datapath.sections if s.name != "gain")
+    times_k = [term for stage in datapath.stages for term in stage.terms if term.label == "K"]
+    if times_k:
+        return times_k[0].node.bits
+    return max(s.output.format.bits for s in datapath.sections if s.name != GAIN)
 
 
 def on_other_devices(design: Design) -> dict[str, Datapath]:
     """Return the design's datapath with each other device's own word lengths.
 
-    A structure with one multiplier keeps its words, which stand for a firmware's.
+    Words that their bounds have sized stay, since they stand for a firmware's.
     """
     own, datapath = design.tables.datapath, quantise(design)
     others = (name for name in DEVICES if name != own.device)
-    if datapath.pole_zero:
+    if structure_of(design).sizes_words_by_bounds:
         return {name: replace(datapath, device=name) for name in others}
     return {name: _with_words_of(design, name) for name in others}
 

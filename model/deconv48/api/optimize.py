@@ -7,10 +7,11 @@ from pathlib import Path
 from deconv48.accuracy.verdict import clock_warnings, required_clock
 from deconv48.api.arguments import optional_path
 from deconv48.datapath.array.channels import without_layout
-from deconv48.datapath.one_decay import POLE_ZERO_NODES
+from deconv48.datapath.structures.cascade import Cascade
 from deconv48.design import Design, as_design
 from deconv48.design.saving import check_design_target, write_design
 from deconv48.implementation import implement
+from deconv48.search.alternatives import has_alternatives
 from deconv48.search.candidates import Candidate, Target
 from deconv48.search.walk import Confirmation, Outcome, find_cheapest
 from deconv48.signals import synthetic
@@ -47,10 +48,15 @@ class Optimization(JsonResult):
     front: tuple[FrontPoint, ...]
     evaluated: int
     warnings: tuple[str, ...]
-    structure: str = "cascade"  # the one that was searched
+    structure: str = Cascade.name  # the one that was searched
     required_clock: float | None = None  # in Hz, if hardware.clock is stated
     judged_clock: float | None = None  # hardware.clock, or the sample rate times the interleave
     misses_clock: bool = False  # even the fastest datapath found is estimated to miss that
+
+    @property
+    def keeps_structure(self) -> bool:
+        """Whether only the fraction bits of the design's own structure were searched."""
+        return self.structure != Cascade.name
 
     @property
     def design(self) -> Design:
@@ -117,7 +123,7 @@ def optimize(
     outcome = _search(design.with_settings({"budget.heights": heights}), tolerance, progress)
     front = tuple(_point(design, each, chosen=each is outcome.best) for each in outcome.front)
     best, met = next((point for point in front if point.chosen), None), outcome.confirmation.passed
-    structure, warnings = design.tables.datapath.structure, tuple[str, ...]()
+    warnings: tuple[str, ...] = ()
     if best and met:
         built = implement(best.design)
         warnings = (*built.warnings, *built.circuit.warnings, *clock_warnings(design))
@@ -133,7 +139,7 @@ def optimize(
         front=front,
         evaluated=outcome.evaluated,
         warnings=warnings,
-        structure=structure if structure in POLE_ZERO_NODES else "cascade",
+        structure=design.tables.datapath.structure if has_alternatives(design) else Cascade.name,
         required_clock=required_clock(design),
         judged_clock=design.clock,
         misses_clock=bool(outcome.best and outcome.best.lateness),

@@ -20,6 +20,8 @@ class DirectFormRun:
 
 @dataclass(frozen=True)
 class PaperClaims(JsonResult):
+    """The paper's claims beside our figures, and the word lengths that its experiments need."""
+
     claims: tuple[Claim, ...]
     coefficient_bits: Mapping[str, Thresholds]  # by structure
     direct_form_bits_by_record: Mapping[str, Thresholds]  # by the record's length in samples
@@ -28,7 +30,15 @@ class PaperClaims(JsonResult):
 
 
 def paper_claims(output: StrPath | None = None, *, force: bool = False) -> PaperClaims:
-    """Hold each claim of the paper against our figure. An ``output`` folder gets the report."""
+    """Hold each claim of the paper against our figure.
+
+    Parameters
+    ----------
+    output
+        A folder for the report and ``claims.json``.
+    force
+        Replace files that deconv48 did not write.
+    """
     found = run_experiments()
     result = PaperClaims(
         tuple(claims(found)),

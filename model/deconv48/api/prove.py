@@ -32,8 +32,16 @@ def prove(
 ) -> Proof:
     """Prove a build's Verilog files equal to its ``design.toml`` for all inputs, stalls and resets.
 
-    ``variant`` is "behavioural" or "slices", and by default both. Each may take ``time_limit``
-    seconds.
+    Parameters
+    ----------
+    folder
+        A build of a plain filter.
+    variant
+        "behavioural" or "slices"; by default both.
+    time_limit
+        The seconds that each variant may take.
+    progress
+        Called with what is being done, and the share that is finished or None.
     """
     folder = user_path(folder)
     if variant not in (None, *VARIANTS):

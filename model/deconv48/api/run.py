@@ -9,6 +9,7 @@ import numpy as np
 
 from deconv48.api.arguments import Records, as_recording, optional_path
 from deconv48.datapath import quantise
+from deconv48.datapath.graph import TRAPEZOID
 from deconv48.design import Design, as_design
 from deconv48.implementation import implement
 from deconv48.kernel import Result
@@ -36,6 +37,8 @@ class HeightFile:
 
 @dataclass(frozen=True)
 class Run(JsonResult):
+    """What was written, and each node's range and overflows over all records."""
+
     output: Path | None
     records: int
     samples: int
@@ -102,7 +105,7 @@ def run(
                 f"{target} is named for both outputs; give {argument('energies')} another name"
             )
     datapath = quantise(processor.first_design)
-    names = list(dict.fromkeys(["trapezoid", *datapath.tapped(taps)])) if target else []
+    names = list(dict.fromkeys([TRAPEZOID, *datapath.tapped(taps)])) if target else []
     finder = HeightFinder(processor, threshold) if listing else None
 
     def use(block: Block, result: Result) -> tuple[list[Trace], PulseTable | None, bytes]:

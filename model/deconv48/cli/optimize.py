@@ -74,7 +74,7 @@ def _optimize_lines(result: "deconv48.Optimization") -> Iterator[str]:
             f"The fastest is estimated at {with_unit(best.clock_estimate or 0, 'Hz')}; "
             "deconv48 budget spells out a design's longest path."
         )
-    if result.structure != "cascade":
+    if result.keeps_structure:
         yield (
             f"All keep the structure {result.structure}, and differ only in fraction bits. "
             "To search the Cascade, set datapath.structure to cascade."

@@ -19,7 +19,7 @@ def registers(
     ] = None,
     core: Annotated[
         str | None,
-        Option(metavar="DIR|DESIGN", help="The core to load; by default the design's own."),
+        Option(metavar="DIR|DESIGN", help="The array to load; by default the design's own."),
     ] = None,
     settings: arg.Settings = None,
     force: arg.Force = False,
@@ -51,9 +51,11 @@ def _lines(result: "deconv48.Registers", output: Path | None) -> Iterator[str]:
         for problem in own.problems:
             refused.setdefault(problem, []).append(own.name)
     for problem, (first, *others) in refused.items():
-        yield f"Channel {first} is refused{f', and {len(others)} more' * bool(others)}: {problem}."
+        more = f", and {len(others)} more" if others else ""
+        yield f"Channel {first} is refused{more}: {problem}."
     if not result.passed:
-        yield from ["Nothing was written."] * bool(output)
+        if output:
+            yield "Nothing was written."
     elif output:
         yield f"No setting can overflow. Wrote the writes as JSON, CSV and a C header in {output}."
     else:

@@ -16,7 +16,7 @@ def sweep(
     output: arg.OutputFolder,
     workers: Annotated[
         int | None,
-        Option(min=1, max=4096, metavar="N", help="Local processes; by default one for each core."),
+        Option(min=1, max=4096, metavar="N", help="Local processes; by default one for each CPU."),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
@@ -36,6 +36,6 @@ def sweep(
             force=force,
             progress=shown,
         )
-    resumed = f", {result.resumed} of them from an earlier run" * (result.resumed > 0)
+    resumed = f", {result.resumed} of them from an earlier run" if result.resumed else ""
     line = f"Wrote {output / 'results.csv'} and report.html: {result.points} points{resumed}."
     finish(result, json, [line], result.failed < result.points)

@@ -9,11 +9,13 @@ from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.measured import Measurement
 from deconv48.accuracy.spectra import PulseComparison
 from deconv48.accuracy.word_lengths import WordLengths
-from deconv48.datapath import quantise
+from deconv48.datapath import Datapath, quantise
+from deconv48.datapath.structures import STRUCTURES, structure_of
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.filters.response import Floats
 from deconv48.hardware.estimate.resources import RESOURCE_TITLES, part_capacity
+from deconv48.hardware.hdl.labels import equation
 from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
 from deconv48.report.page import render
 from deconv48.support.parallel import run_in_background
@@ -21,11 +23,12 @@ from deconv48.verification.vectors.writer import VectorSet
 
 _RECORDS_SHOWN = 3
 _MOST_DOTS = 3000
+_STEP_TITLES = ("step", "differentiated step", "twice differentiated step")
 _KINDS = ("discretisation", "coefficient", "rounding", "noise")
 
 
 def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
-    design = budget.design
+    design, datapath = budget.design, quantise(budget.design)
     with run_in_background(lambda _: _traces(design, budget.measurement)) as traces:
         plots = {"sources": _sources(budget), "scans": _scans(budget.word_lengths)}
         plots["traces"] = traces()
@@ -35,7 +38,11 @@ def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
         "budget",
         b=budget,
         design=design,
-        datapath=quantise(design),
+        datapath=datapath,
+        structure=structure_of(design),
+        structures=STRUCTURES,
+        equation=equation,
+        step=_STEP_TITLES[len(_differences_ahead_of(datapath, budget.places.step))],
         vectors=vectors,
         plots=plots,
         channel_rows=_alike(budget.core.by_channel) if budget.core else (),
@@ -53,13 +60,14 @@ def _alike(channels: Sequence[ChannelFigures]) -> list[list[ChannelFigures]]:
 
 def _traces(design: Design, measurement: Measurement) -> str:
     result, step = measurement.result, design.sample_period * 1e6
+    output = result.datapath.output
     shown = range(min(_RECORDS_SHOWN, len(result.trapezoid)))
-    highest = max(shown, key=lambda record: measurement.ideal["trapezoid"][record].max())
+    highest = max(shown, key=lambda record: measurement.ideal[output][record].max())
     with plot(2, 2, height=2.6) as drawn:
         titles = ("Input, less the baseline", "Step", "Trapezoid", "Trapezoid error, highest pulse")
         for record in shown:
             signals = (
-                result.codes("input")[record],
+                result.codes(result.datapath.nodes[0])[record],
                 _step(measurement, record),
                 result.codes()[record],
             )
@@ -71,7 +79,7 @@ def _traces(design: Design, measurement: Measurement) -> str:
             "from rounding": (measurement.rounding_error, COLOURS[5]),
         }
         for label, (error, colour) in errors.items():
-            trace(drawn.axes[3], error("trapezoid")[highest], step, label=label, color=colour)
+            trace(drawn.axes[3], error(output)[highest], step, label=label, color=colour)
         drawn.axes[3].legend()
         for axes, title in zip(drawn.axes, titles, strict=True):
             axes.set(title=title, xlabel="time (µs)", ylabel="codes")
@@ -84,11 +92,17 @@ def _step(measurement: Measurement, record: int) -> Floats:
     datapath = result.datapath
     if not datapath.differentiates_first and not datapath.modular_integrator:
         return result.codes("step")[record]
-    step: Floats = result.codes(datapath.nodes[-2])[record]
-    for window in (stage.window for stage in datapath.stages if stage.kind == "difference"):
+    node = datapath.stage(datapath.output).inputs[0].name
+    step: Floats = result.codes(node)[record]
+    for window in _differences_ahead_of(datapath, node):
         padded = np.append(step, np.zeros(-len(step) % window))
         step = np.cumsum(padded.reshape(-1, window), axis=0).ravel()[: len(step)]
     return step
+
+
+def _differences_ahead_of(datapath: Datapath, node: str) -> list[int]:
+    """Return the delay of each difference that a node ahead of the average has been through."""
+    return [stage.samples for stage in datapath.upstream(node) if stage.role]
 
 
 def _spectra(pulses: PulseComparison) -> str:

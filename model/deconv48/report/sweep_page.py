@@ -83,7 +83,7 @@ def _plot(study: Study, rows: list[Row], metric: str, keys: list[str]) -> str:
                 logarithmic(axes, "y")
         for spare in drawn.axes[len(keys) :]:
             spare.remove()
-        drawn.axes[0].set_ylabel(metric + " (codes)" * (metric in _IN_CODES))
+        drawn.axes[0].set_ylabel(f"{metric} (codes)" if metric in _IN_CODES else metric)
         drawn.axes[0].legend()
     return drawn.uri
 

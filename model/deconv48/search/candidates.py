@@ -8,7 +8,11 @@ from typing import NamedTuple
 
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import quantise
-from deconv48.datapath.description import pinned_nodes
+from deconv48.datapath.description import pinned_settings
+from deconv48.datapath.graph import TRAPEZOID
+from deconv48.datapath.stage import Coefficient
+from deconv48.datapath.structures.cascade import Cascade
+from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
@@ -93,10 +97,10 @@ class Options:
         )
 
     def settings(self) -> Settings:
-        names = [*(f"section{k + 1}" for k in range(len(self.section_order))), "gain", "trapezoid"]
+        names = [*(f"section{k + 1}" for k in range(len(self.section_order))), GAIN, TRAPEZOID]
         options = asdict(self)
         del options["bits"]
-        options |= {"structure": "cascade", "guard_bits": "auto", "output_bits": self.bits[-1]}
+        options |= {"structure": Cascade.name, "guard_bits": "auto", "output_bits": self.bits[-1]}
         options |= {"sample_bits": max(self.bits[:-2]), "overflow": "wrap"}
         options["nodes"] = {
             name: {"bits": bits} for name, bits in zip(names, self.bits, strict=True)
@@ -173,12 +177,14 @@ class Evaluator:
             return None
         unpinned = self._design.with_settings(options.settings())
         plain = quantise(unpinned)
-        places = [slot.place(options.section_pairs) for slot in self._model.slots]
-        taps = [getattr(plain.stage(node), side)[index] for node, side, index in places]
+        places = [(slot.node(options.section_pairs), slot.label) for slot in self._model.slots]
+        taps = [plain.stage(node).coefficients[label] for node, label in places]
         words = self._model.integers(pattern, taps, options.coefficient_bits)
-        design = unpinned.with_settings(
-            {"datapath.nodes": pinned_nodes(plain, dict(zip(places, words, strict=True)))}
-        )
+        chosen: dict[str, dict[str, Coefficient]] = {}
+        for (node, label), word in zip(places, words, strict=True):
+            chosen.setdefault(node, {})[label] = word
+        stages = (plain.stage(node).with_coefficients(own) for node, own in chosen.items())
+        design = unpinned.with_settings(pinned_settings(plain.with_stages(*stages)))
         score = self._pulses.score(quantise(design))
         if score.overflow_count or not math.isfinite(score.error):
             return None

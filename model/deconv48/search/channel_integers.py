@@ -13,7 +13,11 @@ from deconv48.datapath.array.channels import (
     rounded_integers,
     with_channels,
 )
-from deconv48.datapath.array.shared import SharedDatapath, coefficients_by_setting
+from deconv48.datapath.array.shared import (
+    SharedDatapath,
+    coefficient_setting,
+    coefficients_by_setting,
+)
 from deconv48.datapath.array.sizing import size_array
 from deconv48.datapath.array.spread import (
     corners,
@@ -21,7 +25,8 @@ from deconv48.datapath.array.spread import (
     too_narrow,
     without_pinned_coefficients,
 )
-from deconv48.datapath.ideal import section_pairs
+from deconv48.datapath.structures import structure_of
+from deconv48.datapath.structures.cascade import Cascade, section_pairs
 from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec, make_array
@@ -152,11 +157,12 @@ def channel_in_array(shared: SharedDatapath, design: Design, together: bool) -> 
         return in_array(shared, design, pinned)
     integers = rounded_integers(shared, design)
     rounded = in_array(shared, design, integers)
-    if not together or design.tables.datapath.structure != "cascade":
+    if not together or not isinstance(structure_of(design), Cascade):
         return rounded
     model = CoefficientModel(design, working_tolerance(design))
     taps = coefficients_by_setting(quantise(rounded))
-    names = [slot.setting_name(section_pairs(design)) for slot in model.slots]
+    pairs = section_pairs(design)
+    names = [coefficient_setting(slot.node(pairs), slot.label) for slot in model.slots]
     fixed = {k: taps[name] for k, name in enumerate(names) if name not in integers}
     # A root that is exactly one stays there, in a channel that has such a root.
     fixed |= {k: taps[name] for k, name in enumerate(names) if model.ideal[k] == taps[name].value}

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.datapath.stages import Coefficient
+from deconv48.datapath.stage import Coefficient
+from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.impulse import is_stable, without_roots_at_one
@@ -37,19 +38,14 @@ class Slot(NamedTuple):
     def node(self, pairs: Sequence[tuple[int, int]]) -> str:
         """``pairs`` says, for each stage in turn, which sections give its zeros and its poles."""
         if self.power == 0:  # every other polynomial starts with a fixed 1
-            return "gain"
+            return GAIN
         section, side = divmod(self.polynomial, 2)
         return f"section{1 + [pair[side] for pair in pairs].index(section)}"
 
-    def place(self, pairs: Sequence[tuple[int, int]]) -> tuple[str, str, int]:
-        """Return the node, the side and the index under which a design pins it."""
-        if self.polynomial % 2:
-            return self.node(pairs), "feedback", self.power - 1
-        return self.node(pairs), "feedforward", self.power
-
-    def setting_name(self, pairs: Sequence[tuple[int, int]]) -> str:
-        """Return its name among an array's settings."""
-        return f"{self.node(pairs)}_{'a' if self.polynomial % 2 else 'b'}{self.power}"
+    @property
+    def label(self) -> str:
+        """Its name within that node."""
+        return f"{'A' if self.polynomial % 2 else 'B'}{self.power}"
 
 
 @dataclass

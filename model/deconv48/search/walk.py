@@ -10,11 +10,11 @@ from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.verdict import Requirements
 from deconv48.datapath import quantise
 from deconv48.datapath.bounds import never_overflows
-from deconv48.datapath.one_decay import POLE_ZERO_NODES, check_amplifier
+from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
+from deconv48.search.alternatives import all_alternatives, has_alternatives
 from deconv48.search.candidates import Candidate, Evaluator, Options, Target
 from deconv48.search.coefficients import CoefficientModel, Pattern
-from deconv48.search.multiplier import multiplier_candidates
 from deconv48.signals import synthetic
 from deconv48.support.results import Progress
 
@@ -51,8 +51,8 @@ def find_cheapest(design: Design, tolerance: float, target: Target, progress: Pr
     The same input gives the same outcome.
     """
     confirmer = _Confirmer(design, tolerance, target)
-    if design.tables.datapath.structure in POLE_ZERO_NODES:
-        return _cheapest_multiplier(design, tolerance, target, confirmer, progress)
+    if has_alternatives(design):
+        return _cheapest_alternative(design, tolerance, target, confirmer, progress)
     return _cheapest_cascade(design, tolerance, target, confirmer, progress)
 
 
@@ -108,12 +108,12 @@ def _cheapest_cascade(
     return _closest(evaluator.candidates, confirmer)
 
 
-def _cheapest_multiplier(
+def _cheapest_alternative(
     design: Design, tolerance: float, target: Target, confirmer: "_Confirmer", progress: Progress
 ) -> Outcome:
-    check_amplifier(design)
+    structure_of(design).check_amplifier(design)
     progress("trying fraction bits", None)
-    candidates = list(multiplier_candidates(design, tolerance, target))
+    candidates = list(all_alternatives(design, tolerance, target))
     progress("confirming", None)
     for candidate in _passing(candidates, tolerance):
         if (found := confirmer.check(candidate)).passed:

@@ -10,7 +10,8 @@ import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import Datapath, bounds
-from deconv48.datapath.checks import is_usable, settings_without_effect, unused_keys
+from deconv48.datapath.checks import settings_without_effect, unused_keys
+from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
 from deconv48.implementation import Implementation, implement
 from deconv48.kernel import simulate

@@ -13,8 +13,8 @@ from deconv48.datapath.array.shared import (
 )
 from deconv48.datapath.array.sizing import ideal_coefficients, own_pins, stored_for
 from deconv48.datapath.array.spread import without_pinned_coefficients
-from deconv48.datapath.ideal import section_pairs
 from deconv48.datapath.quantisation import quantise
+from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
 from deconv48.design.layout import LAYOUT_KEYS, Layout
 from deconv48.design.tables import Tables
@@ -46,8 +46,9 @@ def rounded_integers(shared: SharedDatapath, design: Design) -> dict[str, int]:
         raise TooNarrowError(
             f"it needs the coefficients {', '.join(ideal)}, and the array has {', '.join(common)}"
         )
-    for name, tap in common.items() if BASELINE in shared.names else ():
-        if name not in shared.names and ideal[name] != tap.value:
+    is_loadable = BASELINE in shared.names
+    for name, tap in common.items():
+        if is_loadable and name not in shared.names and ideal[name] != tap.value:
             raise TooNarrowError(
                 f"{name} is {ideal[name]:.9g}, and the array has no register for it but a fixed "
                 f"{tap.value}; build the array with this channel"
@@ -81,13 +82,15 @@ def in_array(shared: SharedDatapath, design: Design, integers: Mapping[str, int]
     datapath = shared.datapath({name: values[name] for name in shared.names if name in values})
     pins: Tables = {}
     for stage in datapath.stages:
-        node = asdict(stage.output.format)
-        for side in ("feedforward", "feedback"):
-            node |= {side: list(map(asdict, own))} if (own := getattr(stage, side, ())) else {}
-        pins |= {f"datapath.nodes.{stage.name}.{key}": value for key, value in node.items()}
-    if pole_zero := datapath.pole_zero:
-        pins["datapath.multiplier"] = pole_zero.multiplier.stored
-        pins["datapath.multiplier_fraction_bits"] = pole_zero.multiplier.shift
+        word = asdict(stage.output.format)
+        pins |= {f"datapath.nodes.{stage.name}.{key}": value for key, value in word.items()}
+        pins |= stage.pins
+    # A coefficient that stores zero keeps its shift here, since the other channels share that.
+    for section in datapath.sections:
+        sides = {"feedforward": section.feedforward, "feedback": section.feedback}
+        for side, own in sides.items():
+            if own:
+                pins[f"datapath.nodes.{section.name}.{side}"] = [asdict(tap) for tap in own]
     return without_layout(design).with_settings(pins)
 
 
@@ -126,8 +129,7 @@ def for_built_array(design: Design, nominal: Design, layout: Layout) -> list[Des
             f"the ADC is {design.adc}, and the array's is {nominal.adc}; make them agree",
         )
     options = without_pinned_coefficients(nominal).to_dict()["datapath"]
-    if options["structure"] == "cascade":
-        options["sections"] = len(section_pairs(nominal))
+    options |= structure_of(nominal).same_stages([nominal])
 
     def moved(name: str) -> Design:
         channel = design.for_channel(name)

@@ -95,7 +95,11 @@ class ArrayCircuit:
 
     @cached_property
     def fabric_bits(self) -> FabricBits:
-        return self.netlist.fabric_bits
+        """The groups are alike, so one is counted for all."""
+        shell = astuple(self.flattened(()).fabric_bits)
+        with_one_group = astuple(self.flattened([0]).fabric_bits)
+        counts = zip(shell, with_one_group, strict=True)
+        return FabricBits(*(base + len(self.wiring) * (one - base) for base, one in counts))
 
     @cached_property
     def estimate(self) -> Estimate:
