@@ -235,7 +235,7 @@ FAULTS = {
     "the moving sum is a sample ahead": (
         "gated",
         "noise",
-        "multiplies the sum at n, not at n - 1",
+        "mwd takes moving_sum at n, not at n - 1",
         "to_signed(moving, 19)",
         "to_signed(moving + d, 19)",
     ),
