@@ -91,7 +91,15 @@ class Case:
         return trapezoid_error(self.design, self.signal.codes)
 
     def save(self, folder: StrPath, name: str = "counterexample") -> Path:
-        """Write the design, its RTL and this vector case, and return the case's folder."""
+        """Write the design, its RTL and this vector case, and return the case's folder.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where the build goes.
+        name : str
+            The name of the vector case.
+        """
         from deconv48.api.build_files import write_case
 
         description = f"Synthetic: {self.signal}."
@@ -99,7 +107,13 @@ class Case:
 
 
 def formats(min_bits: int = 2, max_bits: int = 48) -> SearchStrategy[Format]:
-    """Signed word formats, with the binary point anywhere in the word."""
+    """Signed word formats, with the binary point anywhere in the word.
+
+    Parameters
+    ----------
+    min_bits, max_bits : int
+        The narrowest and the widest word.
+    """
     widths = st.integers(min_bits, max_bits)
     return widths.flatmap(lambda bits: st.builds(Format, st.just(bits), st.integers(0, bits - 1)))
 
@@ -108,7 +122,15 @@ def formats(min_bits: int = 2, max_bits: int = 48) -> SearchStrategy[Format]:
 def amplifiers(
     draw: st.DrawFn, max_order: int = 3, min_decay: int = 20, max_decay: int = 100_000
 ) -> Tables:
-    """``[amplifier]`` tables: one decay, in samples, and perhaps faster ones of up to 20% each."""
+    """``[amplifier]`` tables: one decay, in samples, and perhaps faster ones of up to 20% each.
+
+    Parameters
+    ----------
+    max_order : int
+        The most decays.
+    min_decay, max_decay : int
+        The range of the slowest decay, in samples.
+    """
     slowest = draw(st.integers(min_decay, max_decay))
     extra = draw(
         st.lists(st.tuples(st.integers(2, 100), st.integers(1, 20)), max_size=max_order - 1)
@@ -124,11 +146,15 @@ def designs(
     base: Design | StrPath | None = None,
     varied: Mapping[str, SearchStrategy[object]] | None = None,
 ) -> Design:
-    """``base`` with each dotted key of ``varied`` drawn from its strategy.
+    """Designs that differ from one in some of its keys.
 
-    Without a base, the ADC, amplifier and shaper vary too; without ``varied``, the word lengths,
-    rounding, overflow rule and structure of the datapath do. For one decay, the structures
-    include Jordanov's and Stein's.
+    Parameters
+    ----------
+    base : Design, str or path, optional
+        The design to start from. Without one, the ADC, amplifier and shaper vary too.
+    varied : mapping, optional
+        A strategy for each dotted key. The default varies the word lengths, rounding and overflow
+        rule, and takes any structure that suits the amplifier.
     """
     if base is None:
         average = draw(st.integers(1, 128))
@@ -170,9 +196,16 @@ def designs_near(
     tolerance: float = 0.05,
     keep_coefficients: bool = False,
 ) -> Design:
-    """The design for amplifiers whose time constants are each within ``tolerance`` of its own.
+    """The design for amplifiers whose time constants are near its own.
 
-    With ``keep_coefficients`` the filter stays as it is, and only the amplifier moves.
+    Parameters
+    ----------
+    design : Design, str or path
+        A design, a preset or a design file.
+    tolerance : float
+        The share by which each time constant may differ.
+    keep_coefficients : bool
+        If true, the filter stays as it is, and only the amplifier moves.
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance}; give a share, such as 0.05 for 5%")
@@ -188,7 +221,17 @@ def designs_near(
 def pulses(
     draw: st.DrawFn, design: Design | StrPath, max_height: int | None = None, max_noise: int = 4
 ) -> Signal:
-    """One pulse through the design's amplifier, of any height up to the ADC's rail."""
+    """One pulse through the design's amplifier, of any height up to the ADC's rail.
+
+    Parameters
+    ----------
+    design : Design, str or path
+        A design, a preset or a design file.
+    max_height : int, optional
+        The highest pulse, in codes. The default reaches the ADC's rail.
+    max_noise : int
+        The most noise, in codes rms.
+    """
     return _physical(draw, as_design(design), [0], max_height, max_noise)
 
 
@@ -200,7 +243,19 @@ def pulse_trains(
     max_height: int | None = None,
     max_noise: int = 4,
 ) -> Signal:
-    """Several pulses, from piled up to well apart. What passes the ADC's rail is clipped."""
+    """Several pulses, from piled up to well apart. What passes the ADC's rail is clipped.
+
+    Parameters
+    ----------
+    design : Design, str or path
+        A design, a preset or a design file.
+    max_pulses : int
+        The most pulses in a record.
+    max_height : int, optional
+        The highest pulse, in codes. The default reaches the ADC's rail.
+    max_noise : int
+        The most noise, in codes rms.
+    """
     design = as_design(design)
     gaps = st.integers(1, 4 * (design.window + design.average))
     starts = np.cumsum([0, *draw(st.lists(gaps, max_size=max_pulses - 1))]).tolist()
@@ -223,7 +278,10 @@ def _physical(
         if len(starts) == 1
         else f"pulses of {heights} codes at {starts}"
     )
-    text += f", rise {rise}" * (rise > 1) + f", noise {noise} rms (seed {seed})" * (noise > 0)
+    if rise > 1:
+        text += f", rise {rise}"
+    if noise:
+        text += f", noise {noise} rms (seed {seed})"
     random = PortableRandom(seed) if noise else None
     return Signal(text, synthetic.record(design, charge, noise, random))
 
@@ -232,7 +290,17 @@ def _physical(
 def hostile_signals(
     draw: st.DrawFn, design: Design | StrPath, max_pieces: int = 6, max_length: int = 4096
 ) -> Signal:
-    """What no amplifier gives: levels, square waves and noise, up to both rails."""
+    """What no amplifier gives: levels, square waves and noise, up to both rails.
+
+    Parameters
+    ----------
+    design : Design, str or path
+        A design, a preset or a design file.
+    max_pieces : int
+        The most pieces in a record, each of one kind.
+    max_length : int
+        The most samples in a piece.
+    """
     design = as_design(design)
     adc, rest = design.adc, synthetic.resting_code(design)
     offsets = st.integers(adc.minimum - rest, adc.maximum - rest)
@@ -240,7 +308,8 @@ def hostile_signals(
         lambda o: rest + o
     )
     kinds = st.sampled_from(["level", "square", "noise"])
-    texts, pieces = [], [np.full(adc.baseline_samples * (adc.baseline is None), rest)]
+    lead = adc.baseline_samples if adc.baseline is None else 0
+    texts, pieces = [], [np.full(lead, rest)]
     for kind in draw(st.lists(kinds, min_size=1, max_size=max_pieces)):
         level, length = draw(levels), draw(st.integers(1, max_length))
         if kind == "level":
@@ -264,9 +333,15 @@ def cases(
     design: Design | StrPath | SearchStrategy[Design],
     signal: Callable[[Design], SearchStrategy[Signal]] | SearchStrategy[Signal] = pulses,
 ) -> SearchStrategy[Case]:
-    """Designs, each with a signal made for it by a function such as :func:`pulses`.
+    """Designs, each with a signal.
 
-    A strategy in place of that function gives its signals to every design.
+    Parameters
+    ----------
+    design : Design, str, path or strategy
+        One design, or a strategy such as :func:`designs`.
+    signal : callable or strategy
+        A function such as :func:`pulses`, which makes signals for each design, or a strategy whose
+        signals go to every design.
     """
     source = design if isinstance(design, SearchStrategy) else as_design(design)
 
@@ -281,7 +356,19 @@ def cases(
 def counterexample(
     strategy: SearchStrategy[T], holds: Callable[[T], object], examples: int = 200, seed: int = 0
 ) -> T | None:
-    """Return the smallest value found for which ``holds`` is false, or None if it always held."""
+    """Return the smallest value found for which ``holds`` is false, or None if it always held.
+
+    Parameters
+    ----------
+    strategy : SearchStrategy
+        The values to try.
+    holds : callable
+        Takes a value, and says whether the property holds.
+    examples : int
+        The most values to try.
+    seed : int
+        The same seed tries the same values.
+    """
     limits = settings(
         max_examples=examples,
         database=None,

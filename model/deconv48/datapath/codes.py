@@ -31,11 +31,10 @@ def as_samples(codes: ArrayLike) -> NDArray[np.number]:
     except ValueError:
         raise InputError("the rows differ in length; pass them one by one") from None
     if samples.dtype.kind not in "iuf":
-        cure = "; give an array of them, such as recording.records() or table.to_numpy(int)"
-        raise InputError(
-            f"the samples are of type {samples.dtype}; ADC codes are integers"
-            + cure * (samples.dtype == object)
-        )
+        problem = f"the samples are of type {samples.dtype}; ADC codes are integers"
+        if samples.dtype == object:
+            problem += "; give an array of them, such as recording.records() or table.to_numpy(int)"
+        raise InputError(problem)
     if samples.ndim not in (1, 2):
         raise InputError(f"the samples have shape {samples.shape}; give (n,) or (channels, n)")
     return samples

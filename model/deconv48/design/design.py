@@ -14,14 +14,13 @@ from deconv48.design.amplifier import FORMS, read_amplifier
 from deconv48.design.devices import DEVICES
 from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.layout import LAYOUT_KEYS, Layout, read_layout
-from deconv48.design.schema import FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFile
+from deconv48.design.schema import DEFAULT_COEFFICIENT_BITS, FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFile
 from deconv48.design.tables import Settings, Tables, plain_copy
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
 from deconv48.support import units
 from deconv48.support.errors import InputError
 
-_DIRECT_COEFFICIENT_BITS = 35  # the most that two slices multiply
 _CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "budget")
 _LONGEST_KEYS = ("longest_window", "longest_average")
 
@@ -31,6 +30,15 @@ class Design:
 
     Make one with :func:`deconv48.load`, or from a mapping laid out like a design file.
 
+    Parameters
+    ----------
+    tables : mapping
+        The tables of a design file.
+    origin : Origin, optional
+        The file that they came from, for error messages.
+
+    Examples
+    --------
     >>> design = Design({
     ...     "adc": {"sample_rate": "100 MHz", "bits": 14},
     ...     "amplifier": {"decay": "5 us"},
@@ -58,13 +66,7 @@ class Design:
         self._warnings = list(origin.warnings)
         self._adc = self._read_adc()
         self._layout = read_layout(self.tables, origin)
-        if self.clock < float(self._turns / self._period):
-            raise origin.error(
-                "hardware.clock",
-                f"is below the sample rate, {self.tables.adc.sample_rate}"
-                + f", times the interleave of {self._turns}" * (self._turns > 1)
-                + ", and the filter takes one sample in a clock; give that rate or more",
-            )
+        self._check_clock()
         self._window = self._samples("shaper.window", self.tables.shaper.window)
         self._average = self._samples("shaper.average", self.tables.shaper.average)
         self._rise = self._samples("budget.rise", self.tables.budget.rise)
@@ -114,21 +116,21 @@ class Design:
     @property
     def clock(self) -> float:
         """The RTL's clock in Hz: ``hardware.clock``, or the sample rate times the interleave."""
-        stated, least = self.tables.hardware.clock, self._turns / self._period
+        stated, least = self.tables.hardware.clock, self._interleave / self._period
         return float(units.quantity(stated, units.FREQUENCY) if stated else least)
 
     @property
-    def _turns(self) -> int:
+    def _interleave(self) -> int:
         return self.tables.hardware.interleave or 1
 
     @property
     def layout(self) -> Layout | None:
-        """The core that ``[hardware]`` asks for, or None for the plain filter of one channel."""
+        """The array that ``[hardware]`` asks for, or None for the plain filter of one channel."""
         return self._layout
 
     @property
     def longest_shaper(self) -> tuple[int | None, int | None]:
-        """The longest M and N that a loadable core is to take, in samples, where stated."""
+        """The longest M and N that a loadable array is to take, in samples, where stated."""
         window, average = self._longest
         return window, average
 
@@ -208,7 +210,15 @@ class Design:
         return self._origin.overridden
 
     def error(self, key: str, problem: str) -> InputError:
-        """Return an error that names the file and line of a key."""
+        """Return an error that names the file and line of a key.
+
+        Parameters
+        ----------
+        key : str
+            The dotted key that is wrong.
+        problem : str
+            What is wrong, and the cure.
+        """
         return self._origin.error(key, problem)
 
     @property
@@ -232,15 +242,28 @@ class Design:
         return tuple(self.tables.channels)
 
     def with_settings(self, settings: Settings) -> "Design":
-        """Return a copy with dotted keys changed. A value of ``None`` removes a key."""
+        """Return a copy with some keys changed.
+
+        Parameters
+        ----------
+        settings : mapping
+            Dotted keys and their new values, such as ``{"shaper.window": 256}``. None removes a
+            key.
+        """
         tables, origin = apply_settings(self._given, self._origin, settings)
         return Design(tables, origin=origin)
 
     def for_channel(self, channel: int | str, settings: Settings | None = None) -> "Design":
         """Return the design with that channel's table applied, if it has one.
 
-        A core of several channels becomes the plain filter of that one. ``settings`` has the last
-        word over the table.
+        An array of several channels becomes the plain filter of that one.
+
+        Parameters
+        ----------
+        channel : int or str
+            The name of a table in ``[channels]``.
+        settings : mapping, optional
+            Dotted keys that are set last, over the channel's table.
         """
         own = self.tables.channels.get(str(channel), {})
         for key in own:
@@ -249,8 +272,8 @@ class Design:
                 raise self._origin.error(f"channels.{channel}.{key}", cure)
         origin = replace(self._origin, label=f"{self._origin.label}, channels.{channel}", text="")
         dropped: Tables = {"channels": None}
-        if self.layout and self.layout.channels * self._turns > 1:
-            keys = (*LAYOUT_KEYS, *["clock"] * (self._turns > 1))
+        if self.layout and self.layout.channels * self._interleave > 1:
+            keys = (*LAYOUT_KEYS, "clock") if self._interleave > 1 else LAYOUT_KEYS
             dropped |= {f"hardware.{key}": None for key in keys}
         tables, _ = apply_settings(self._given, origin, dropped | _dotted(own))
         design = Design(tables, origin=origin if own else self._origin)
@@ -276,6 +299,17 @@ class Design:
         from deconv48.design.toml_text import toml_text  # most commands can start without it
 
         return toml_text(self.to_dict())
+
+    def _check_clock(self) -> None:
+        if self.clock >= float(self._interleave / self._period):
+            return
+        needed = f"the sample rate, {self.tables.adc.sample_rate}"
+        if self._interleave > 1:
+            needed += f", times the interleave of {self._interleave}"
+        raise self._origin.error(
+            "hardware.clock",
+            f"is below {needed}, and the filter takes one sample in a clock; give that rate or more",
+        )
 
     def _read_adc(self) -> Adc:
         table = self.tables.adc
@@ -350,11 +384,10 @@ def _identity(file: DesignFile) -> str:
 def _with_defaults(file: DesignFile) -> DesignFile:
     options = file.datapath
     device = DEVICES[options.device]
-    direct = options.structure == "direct"
+    coefficient_bits = DEFAULT_COEFFICIENT_BITS.get(options.structure, device.narrow_port_bits)
     defaults = {
         "sample_bits": options.sample_bits or device.wide_port_bits,
-        "coefficient_bits": options.coefficient_bits
-        or (_DIRECT_COEFFICIENT_BITS if direct else device.narrow_port_bits),
+        "coefficient_bits": options.coefficient_bits or coefficient_bits,
     }
     return file.model_copy(update={"datapath": options.model_copy(update=defaults)})
 

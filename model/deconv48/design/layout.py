@@ -1,4 +1,4 @@
-"""What ``[hardware]`` says of a core with several channels, loadable settings or a stream."""
+"""What ``[hardware]`` says of an array: a circuit with channels, loadable settings or a stream."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,9 @@ _USUAL_SPREAD = 0.1
 
 @dataclass(frozen=True)
 class Layout:
-    """``interleave`` consecutive channels are a group, and take turns on its slices."""
+    """``interleave`` consecutive channels are a group, and share its slices, each in its time slot."""
 
-    names: tuple[str, ...]  # of the channels, as in [channels], by their number in the core
+    names: tuple[str, ...]  # of the channels, as in [channels], by their number in the array
     interleave: int
     loadable: bool
     interface: Interface
@@ -45,27 +45,29 @@ def read_layout(file: DesignFile, origin: Origin) -> Layout | None:
     is_plain = (table.channels or 1, interleave, interface) == (1, 1, "plain")
     if is_plain and not loadable and not table.overflow_flags:
         return None
-    spread = _USUAL_SPREAD * loadable if table.spread is None else table.spread
+    spread = table.spread
+    if spread is None:
+        spread = _USUAL_SPREAD if loadable else 0.0
     return Layout(
         names=_channel_names(file, table.channels or len(file.channels) or interleave, origin),
         interleave=interleave,
         loadable=loadable,
         interface=interface,
         overflow_flags=table.overflow_flags is not False,
-        bus=table.bus or "write_port" if loadable else None,
+        bus=(table.bus or "write_port") if loadable else None,
         spread=spread,
     )
 
 
 def _channel_names(file: DesignFile, count: int, origin: Origin) -> tuple[str, ...]:
-    """Tables with the core's own numbers keep them. Others take the channels in their order."""
+    """Tables with the array's own numbers keep them. Others take the channels in their order."""
     numbers = tuple(map(str, range(min(count, MAX_CHANNELS))))
     if set(file.channels) <= set(numbers):
         return numbers
     if len(file.channels) != len(numbers):
         raise origin.error(
             "hardware.channels",
-            f"the core has {len(numbers)} channels, and [channels] has {len(file.channels)} tables "
+            f"the array has {len(numbers)} channels, and [channels] has {len(file.channels)} tables "
             f"with other names than 0 to {len(numbers) - 1}; give one table for each channel, or "
             "name the tables by those numbers",
         )

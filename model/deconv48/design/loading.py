@@ -25,8 +25,17 @@ def presets() -> tuple[str, ...]:
 
 
 def load(source: StrPath, settings: Settings | None = None) -> Design:
-    """Return a preset or the design in a file, with dotted keys changed as ``settings`` says.
+    """Return a preset, or the design in a file.
 
+    Parameters
+    ----------
+    source : str or path
+        One of :func:`presets`, or a design file.
+    settings : mapping, optional
+        Dotted keys and their new values, such as ``{"shaper.window": 256}``. None removes a key.
+
+    Examples
+    --------
     >>> load("paper-kintex7", {"shaper.window": 256}).window
     256
     """
@@ -52,7 +61,7 @@ def as_design(design: Design | StrPath) -> Design:
 
 
 def read_toml(path: Path, label: str | None = None) -> tuple[Tables, Origin]:
-    """Return the tables of a design, a study or a core's description."""
+    """Return the tables of a design, a study or a DUT's core.toml."""
     text, guessed = decode(path, _LARGEST_FILE)
     label = label or str(path)
     doubt = f"{label} is not UTF-8, and is read as Western European text; save it as UTF-8"
@@ -65,7 +74,7 @@ def read_toml(path: Path, label: str | None = None) -> tuple[Tables, Origin]:
             continue
         # The micro sign is the one character that a unit needs, and comments do not matter.
         matters = guessed and not repr(tables).replace("\N{MICRO SIGN}", "").isascii()
-        return tables, Origin(label, attempt, file=path, warnings=(doubt,) * matters)
+        return tables, Origin(label, attempt, file=path, warnings=(doubt,) if matters else ())
     place = re.search(r"line (\d+), column (\d+)", problem)
     line = attempt.split("\n")[int(place[1]) - 1] if place else ""
     cure = doubt if guessed and not line.isascii() else _cure(line, int(place[2]) if place else 0)

@@ -30,6 +30,10 @@ MAX_SHAPER_SAMPLES = 65536
 MAX_CHANNELS = 256
 MAX_INTERLEAVE = 32
 
+StructureName = Literal["cascade", "direct", "jordanov", "stein"]  # each in datapath/structures/
+# Where it is not the device's narrow port. 35 bits are the most that two slices multiply.
+DEFAULT_COEFFICIENT_BITS: dict[StructureName, int] = {"direct": 35}
+
 Interface = Literal["plain", "axi_stream"]
 Bus = Literal["write_port", "axi_lite"]
 
@@ -140,7 +144,7 @@ class DatapathTable(Table):
     """``None`` stands for a default that depends on the device or the structure."""
 
     device: Choice[DeviceName] = "kintex7"
-    structure: Choice[Literal["cascade", "direct", "jordanov", "stein"]] = "cascade"
+    structure: Choice[StructureName] = "cascade"
     sample_bits: WordBits | None = None
     coefficient_bits: WordBits | None = None
     guard_bits: Choice[Annotated[int, Field(ge=0, le=32)] | Literal["auto"]] = "auto"

@@ -21,7 +21,7 @@ def signed_bits(*values: int) -> int:
 
 
 def bits_for(count: int) -> int:
-    """Return the bits that number ``count`` things."""
+    """Return the width of an index that lies in range(count)."""
     return max(1, (count - 1).bit_length())
 
 
@@ -53,7 +53,15 @@ def round_off(value: int, drop: int, rounding: Rounding) -> int:
 
 @dataclass(frozen=True)
 class Format:
-    """A signed word of ``bits`` bits whose unit is worth ``2**-fraction_bits``."""
+    """A signed word of ``bits`` bits whose unit is worth ``2**-fraction_bits``.
+
+    Parameters
+    ----------
+    bits : int
+        The width, with the sign.
+    fraction_bits : int
+        The bits right of the binary point. May be negative.
+    """
 
     bits: int
     fraction_bits: int = 0
@@ -83,17 +91,38 @@ class Format:
         return 2.0**-self.fraction_bits
 
     def holds(self, value: int) -> bool:
+        """Whether a value fits the word.
+
+        Parameters
+        ----------
+        value : int
+            A raw integer, in units of the word's LSB.
+        """
         return self.minimum <= value <= self.maximum
 
     def wrap(self, value: int) -> int:
         """Keep the low bits.
 
+        Parameters
+        ----------
+        value : int
+            A raw integer, in units of the word's LSB.
+
+        Examples
+        --------
         >>> Format(18).wrap(131072)
         -131072
         """
         return (value - self.minimum) % (1 << self.bits) + self.minimum
 
     def saturate(self, value: int) -> int:
+        """Return the nearest value that fits the word.
+
+        Parameters
+        ----------
+        value : int
+            A raw integer, in units of the word's LSB.
+        """
         return max(self.minimum, min(self.maximum, value))
 
 

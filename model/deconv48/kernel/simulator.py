@@ -101,7 +101,13 @@ class Stream:
         self._torn = False
 
     def feed(self, codes: ArrayLike) -> Result:
-        """Run the next chunk, of shape (n,) or (channels, n)."""
+        """Run the next chunk.
+
+        Parameters
+        ----------
+        codes : array_like
+            ADC codes of shape (n,) or (channels, n), with the channels of the first chunk.
+        """
         samples = as_samples(codes)
         if self._shape not in (None, samples.shape[:-1]):
             raise InputError(
