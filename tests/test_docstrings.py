@@ -22,13 +22,17 @@ def callables():
                     yield f"{name}.{method_name}", method
 
 
-@pytest.mark.parametrize(("name", "public"), list(callables()), ids=lambda v: v if type(v) is str else "")
+@pytest.mark.parametrize(
+    ("name", "public"), list(callables()), ids=lambda v: v if type(v) is str else ""
+)
 def test_a_docstring_lists_every_parameter(name, public):
     text = inspect.getdoc(public)
     assert text, name
     if inspect.isclass(public) and issubclass(public, Exception):
         return
     section = text.partition("Parameters\n----------\n")[2]
-    listed = [n for line in re.findall(r"^([\w*, ]+?)(?: : .*)?$", section, re.M) for n in line.split(",")]
+    listed = [
+        n for line in re.findall(r"^([\w*, ]+?)(?: : .*)?$", section, re.M) for n in line.split(",")
+    ]
     listed = {name.strip(" *") for name in listed}
     assert set(inspect.signature(public).parameters) - {"self"} <= listed

@@ -21,14 +21,15 @@ from hypothesis.errors import NoSuchExample
 from hypothesis.strategies import SearchStrategy
 from numpy.typing import DTypeLike, NDArray
 
-from deconv48.accuracy.budget_signals import trapezoid_error
+from deconv48.api.simulate import simulate
+from deconv48.api.trapezoid_error import trapezoid_error
 from deconv48.datapath.checks import settings_without_effect
 from deconv48.datapath.structures import STRUCTURES, structure_of
 from deconv48.design import Design, as_design
 from deconv48.design.tables import Tables
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
-from deconv48.kernel import Result, simulate
+from deconv48.kernel import Result
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.studies import tolerances

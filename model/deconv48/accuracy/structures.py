@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deconv48.accuracy.verdict import Judge
+from deconv48.accuracy.verdict import Requirements
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.bounds import bits_needed, rounding_bound
 from deconv48.datapath.floats import run_float
@@ -62,7 +62,7 @@ def compare_structures(design: Design) -> StructureComparison | None:
     """Return None for an amplifier that is more than one decay."""
     if not Jordanov().suits(design):
         return None
-    judge, own = Judge(design), design.tables.datapath
+    requirements, own = Requirements(design), design.tables.datapath
 
     def plain(structure: str, fraction_bits: int | None = None) -> Design:
         options = {"device": own.device, "structure": structure}
@@ -70,12 +70,15 @@ def compare_structures(design: Design) -> StructureComparison | None:
         return design.with_settings({"channels": None, "datapath": table})
 
     def point(structure: str, datapath: Datapath) -> StructurePoint:
-        verdict, stage = judge.verdict(datapath), datapath.pole_zero
+        verdict = requirements.verdict(datapath)
+        shifts = (
+            stage.coefficients["K"].shift for stage in datapath.stages if "K" in stage.coefficients
+        )
         return StructurePoint(
             structure=structure,
             is_own=datapath == quantise(design),
             multiplier=datapath.multiplier,
-            fraction_bits=stage.coefficients["K"].shift if stage else None,
+            fraction_bits=next(shifts, None),
             error=verdict.error,
             stream_error=verdict.stream_error,
             overflow_count=verdict.overflow_count,

@@ -4,23 +4,19 @@ from functools import lru_cache
 
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.structures import structure_of
-from deconv48.design import Design, as_design
+from deconv48.design import Design
 from deconv48.filters import Factor
-from deconv48.support.outputs import StrPath
 
 
-def quantise(design: Design | Datapath | StrPath) -> Datapath:
-    """Return the integer arithmetic that a design stands for.
-
-    >>> import deconv48
-    >>> quantise(deconv48.load("paper-kintex7")).stage("section1").feedback_weights
-    (131068,)
-    """
-    return design if isinstance(design, Datapath) else _quantised(as_design(design))
+def quantise(design: Design | Datapath) -> Datapath:
+    """Return the integer arithmetic of a plain filter's design."""
+    return design if isinstance(design, Datapath) else _quantised(design)
 
 
 @lru_cache(maxsize=256)
 def _quantised(design: Design) -> Datapath:
+    if design.layout:  # its integers depend on all of its channels
+        raise TypeError("the design of an array goes through implement()")
     return structure_of(design).build(design)
 
 

@@ -5,12 +5,9 @@ from collections.abc import Iterable, Mapping
 from operator import index
 
 from deconv48.datapath.graph import ADC, Datapath
-from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.stage import Stage, Term
-from deconv48.design import Design
 from deconv48.fixed import round_off
 from deconv48.support.errors import InputError
-from deconv48.support.outputs import StrPath
 
 
 def _zeros(length: int, value: int = 0) -> deque[int]:
@@ -60,16 +57,10 @@ class StageModel:
 
 
 class Reference:
-    """The bit-true model one sample at a time: slow, plain, and handy as a scoreboard.
+    """The bit-true model, one sample at a time."""
 
-    >>> import deconv48
-    >>> model = Reference(deconv48.load("paper-kintex7"))
-    >>> model.step(100), model.nodes["section1"]
-    (1603, 102400)
-    """
-
-    def __init__(self, design: Design | Datapath | StrPath, baseline: int | None = None) -> None:
-        self.datapath = quantise(design)
+    def __init__(self, datapath: Datapath, baseline: int | None = None) -> None:
+        self.datapath = datapath
         chosen = self.datapath.adc.baseline if baseline is None else baseline
         if chosen is None:
             raise InputError('the design has baseline = "auto"; pass the baseline as a code')

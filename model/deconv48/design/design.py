@@ -14,7 +14,12 @@ from deconv48.design.amplifier import FORMS, read_amplifier
 from deconv48.design.devices import DEVICES
 from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.layout import LAYOUT_KEYS, Layout, read_layout
-from deconv48.design.schema import DEFAULT_COEFFICIENT_BITS, FORMAT_VERSION, MAX_SHAPER_SAMPLES, DesignFile
+from deconv48.design.schema import (
+    DEFAULT_COEFFICIENT_BITS,
+    FORMAT_VERSION,
+    MAX_SHAPER_SAMPLES,
+    DesignFile,
+)
 from deconv48.design.tables import Settings, Tables, plain_copy
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
@@ -280,6 +285,12 @@ class Design:
         last = {k: v for k, v in (settings or {}).items() if not k.startswith("channels")}
         return design.with_settings(last) if last else design
 
+    def without_layout(self) -> "Design":
+        """Return the design as a plain filter. Its name, clock and channels' tables stay."""
+        if not self.layout:
+            return self
+        return self.with_settings({f"hardware.{key}": None for key in LAYOUT_KEYS})
+
     def to_dict(self) -> Tables:
         """Return the tables of the design file, with every default written out."""
         tables = self.tables.model_dump(exclude_none=True)
@@ -308,7 +319,8 @@ class Design:
             needed += f", times the interleave of {self._interleave}"
         raise self._origin.error(
             "hardware.clock",
-            f"is below {needed}, and the filter takes one sample in a clock; give that rate or more",
+            f"is below {needed}, and the filter takes one sample in a clock; "
+            "give that rate or more",
         )
 
     def _read_adc(self) -> Adc:

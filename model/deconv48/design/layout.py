@@ -13,7 +13,7 @@ _USUAL_SPREAD = 0.1
 
 @dataclass(frozen=True)
 class Layout:
-    """``interleave`` consecutive channels are a group, and share its slices, each in its time slot."""
+    """``interleave`` consecutive channels are a group, and share its slices in time."""
 
     names: tuple[str, ...]  # of the channels, as in [channels], by their number in the array
     interleave: int
@@ -67,8 +67,8 @@ def _channel_names(file: DesignFile, count: int, origin: Origin) -> tuple[str, .
     if len(file.channels) != len(numbers):
         raise origin.error(
             "hardware.channels",
-            f"the array has {len(numbers)} channels, and [channels] has {len(file.channels)} tables "
-            f"with other names than 0 to {len(numbers) - 1}; give one table for each channel, or "
-            "name the tables by those numbers",
+            f"the array has {len(numbers)} channels, and [channels] has {len(file.channels)} "
+            f"tables with other names than 0 to {len(numbers) - 1}; give one table for each "
+            "channel, or name the tables by those numbers",
         )
     return tuple(file.channels)

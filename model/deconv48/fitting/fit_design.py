@@ -9,7 +9,7 @@ import numpy as np
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.codes import check_codes
-from deconv48.datapath.one_decay import POLE_ZERO_NODES
+from deconv48.datapath.structures import STRUCTURES
 from deconv48.design import Adc, Design
 from deconv48.design.design import apply_settings
 from deconv48.design.diagnostics import Origin
@@ -64,8 +64,9 @@ def fit_design(
     records = _read(recording)
     adc = _adc(recording, records, settings)
     rate, period = _sample_rate(recording, settings)
-    if order is None and str(settings.get("datapath.structure")).lower() in POLE_ZERO_NODES:
-        order = 1  # all that these structures undo
+    structure = STRUCTURES.get(str(settings.get("datapath.structure")).lower())
+    if order is None and structure:
+        order = structure.most_decays
     rails = seen_rails(records, adc)
     try:
         pulses, found, shaping = _fit(records, rails, order, partial(progress, "fitting"))

@@ -1,4 +1,4 @@
-"""The fast bit-true model: the public face of the compiled kernel."""
+"""The fast bit-true model: runs rows of codes through the compiled kernel."""
 
 import math
 import os
@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from deconv48.datapath.codes import Integers, as_samples, baselines, check_codes, for_kernel
-from deconv48.design import Design, load
+from deconv48.design import Design
 from deconv48.kernel import _chain
 from deconv48.kernel.preparation import Model, prepare
 from deconv48.kernel.result import Result, Trace
 from deconv48.support.errors import InputError, suggest
-from deconv48.support.outputs import StrPath
 
-Models = Model | StrPath | Sequence[Model]
+Models = Model | Sequence[Model]
 
 _PATH_VARIABLE = "DECONV48_KERNEL"
 _CACHE_LINE = 64
@@ -44,28 +43,13 @@ def simulate(
     baseline: ArrayLike | None = None,
     kernel: str | None = None,
 ) -> Result:
-    """Run ADC codes of shape (n,) or (channels, n) through the bit-true model.
-
-    ``design`` may be a list with one design for each row. ``taps`` names further nodes to
-    return, or is "all". ``baseline`` replaces the design's, for all rows or for each. ``kernel``
-    forces one of :func:`kernel_paths`; all give the same bits.
-
-    >>> import deconv48
-    >>> result = simulate(deconv48.load("paper-kintex7"), [100, 100, 100], taps=["step"])
-    >>> result.trapezoid.tolist(), result.trapezoid_lsb, result.overflow_count
-    ([1603, 3213, 4830], 0.0009765625, 0)
-    """
+    """Run a whole record. The public ``simulate`` resolves its design, and comes here."""
     stream = Stream(design, threads, taps=taps, baseline=baseline, kernel=kernel)
     return stream._run(as_samples(codes), last=True)
 
 
 class Stream:
-    """The bit-true model for a record that arrives in chunks. Any split gives the same bits.
-
-    Each result has the traces of its chunk, and the ranges and overflows of the record so far.
-    With ``baseline = "auto"`` the first samples are held back until the baseline is known;
-    :meth:`finish` returns them if the record ends before that.
-    """
+    """The state of a record that arrives in chunks."""
 
     def __init__(
         self,
@@ -76,8 +60,6 @@ class Stream:
         baseline: ArrayLike | None = None,
         kernel: str | None = None,
     ) -> None:
-        if isinstance(design, str | os.PathLike):
-            design = load(design)
         self._one_for_each_row = not isinstance(design, Model)
         models = (design,) if isinstance(design, Model) else _as_models(design)
         self._taps = (taps,) if isinstance(taps, str) else tuple(taps)

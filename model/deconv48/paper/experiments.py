@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from deconv48.accuracy.measured import Measurement, measure
 from deconv48.accuracy.sources import continuous_pulse
-from deconv48.accuracy.verdict import Judge, Verdict
+from deconv48.accuracy.verdict import Requirements, Verdict
 from deconv48.datapath import quantise
 from deconv48.datapath.faults import is_usable
 from deconv48.datapath.floats import run_float
@@ -108,7 +108,7 @@ def run_experiments() -> Experiments:
         {structure: _coefficient_errors(structure, RECORD) for structure in ("direct", "cascade")},
         {samples: _coefficient_errors("direct", samples) for samples in RECORDS},
         {bits: _direct_feedback(bits, large * unit) for bits in (25, 35, 40)},
-        {name: Judge(design).verdict(quantise(design)) for name, design in presets.items()},
+        {name: Requirements(design).verdict(quantise(design)) for name, design in presets.items()},
         {"55 mV": (small, test_pulse(paper, small)), "250 mV": (large, test_pulse(paper, large))},
         test_pulse(presets["paper-spartan6"], small),
     )

@@ -65,7 +65,7 @@ def joined(parts: Sequence[PulseTable]) -> PulseTable:
 
 def _may_clip(design: Design, result: Result) -> bool:
     """Whether a code may be at a rail. The input node's range spares a pass over the codes."""
-    node, (low, high) = result.nodes["input"], design.rails
+    node, (low, high) = result.nodes[result.datapath.nodes[0]], design.rails
     ends = [design.polarity * end * node.lsb for end in (node.minimum - 1, node.maximum + 1)]
     lowest, highest = result.baseline.min() + min(ends), result.baseline.max() + max(ends)
     return bool(node.overflow_count or lowest <= low or highest >= high)

@@ -57,8 +57,9 @@ class Processor:
         self.first_design = self.channels[self.channel_of_record[0]].design
         first = quantise(self.first_design)
         for channel in self.channels:
-            if quantise(channel.design).lsb("trapezoid") != first.lsb("trapezoid"):
-                shared = "amplifier and K" if first.pole_zero else "datapath.guard_bits"
+            own = quantise(channel.design)
+            if own.lsb(own.output) != first.lsb(first.output):
+                shared = "datapath.guard_bits" if first.sections else "amplifier and K"
                 raise InputError(
                     f"channel {channel.key} has another trapezoid format than the first; set the "
                     f"same {shared} for all, or read it alone with {argument('channel')}"

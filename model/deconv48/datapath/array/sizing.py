@@ -48,7 +48,7 @@ class Sizing:
 
 def _channel_designs(design: Design, names: Sequence[str]) -> list[Design]:
     """Return the nominal design and each channel's, all with the same number of sections."""
-    nominal = design.for_channel(_NO_CHANNEL)
+    nominal = design.for_channel(_NO_CHANNEL).without_layout()
     found = [nominal, *(_channel(design, nominal, name) for name in names)]
     padding = structure_of(nominal).same_stages(found)
     if not padding or len({len(own.inverse.sections) for own in found}) == 1:
@@ -64,7 +64,7 @@ def _in_datapath(options: Tables) -> Tables:
 def _channel(design: Design, nominal: Design, name: str) -> Design:
     if name not in design.channels:
         return nominal
-    own, table = design.for_channel(name), design.tables.channels[name]
+    own, table = design.for_channel(name).without_layout(), design.tables.channels[name]
     for key in _COMMON_ADC_KEYS:
         if getattr(own.tables.adc, key) != getattr(nominal.tables.adc, key):
             raise design.error(

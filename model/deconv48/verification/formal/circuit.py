@@ -149,6 +149,10 @@ class Frame:
         signed = all(cell.numbers.get(f"{pin}_SIGNED") for pin in cell.inputs)
         if not signed:
             a, b = unsigned(a), unsigned(b)
+        return self._arithmetic(cell, a, b)
+
+    def _arithmetic(self, cell: Cell, a: Word, b: Word) -> Word:
+        logic, bits = self.logic, len(cell.output)
         gates = {"and": logic.both, "or": logic.either, "xor": logic.differ, "xnor": logic.differ}
         match cell.kind:
             case "pos":
@@ -166,16 +170,27 @@ class Frame:
                 return logic.sum((weight, b))
             case "mul" if (weight := value_of(b)) is not None:
                 return logic.sum((weight, a))
-            case "eq" | "eqx":
-                return (logic.equal(a, b), ZERO)
-            case "ne" | "nex":
-                return (logic.invert(logic.equal(a, b)), ZERO)
-            case "lt" | "gt":
-                return (logic.less(*((a, b) if cell.kind == "lt" else (b, a))), ZERO)
-            case "ge" | "le":
-                return (logic.invert(logic.less(*((a, b) if cell.kind == "ge" else (b, a)))), ZERO)
+        if (bit := self._comparison(cell.kind, a, b)) is not None:
+            return (bit, ZERO)
         what = "a product of two signals" if cell.kind == "mul" else f"a cell of kind {cell.kind}"
         raise UnprovenError(f"{cell.place}: the proof cannot follow {what}")
+
+    def _comparison(self, kind: str, a: Word, b: Word) -> Bit | None:
+        logic = self.logic
+        match kind:
+            case "eq" | "eqx":
+                return logic.equal(a, b)
+            case "ne" | "nex":
+                return logic.invert(logic.equal(a, b))
+            case "lt":
+                return logic.less(a, b)
+            case "gt":
+                return logic.less(b, a)
+            case "ge":
+                return logic.invert(logic.less(a, b))
+            case "le":
+                return logic.invert(logic.less(b, a))
+        return None
 
     def _condition(self, kind: str, a: Word, b: Word) -> Bit | None:
         """Evaluate the cells that reduce whole words to one bit."""
