@@ -2,13 +2,20 @@
 
 import re
 import shutil
+from dataclasses import replace
 
 import pytest
 
+import deconv48
 from deconv48.api.build_files import write_design_and_rtl
+from deconv48.datapath.stages import Difference
+from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.implementation import implement
 from deconv48.verification.simulation.build_bench import Bench, language_of
 from deconv48.verification.vectors.array_cases import make_array_set
+from deconv48.verification.vectors.plain_cases import make_vector_set
+from deconv48.verification.vectors.stimuli import synthetic_stimuli
+from graphs import rejoining_chain
 from support import needs, slow, small_design, write_vectors_and_rtl
 
 LINE = 30  # by which the results of both circuits are valid
@@ -124,6 +131,24 @@ def test_a_file_that_the_circuit_needs_is_missed(circuit, file, edit, problem, p
     outcome = play(circuit, file, edit)
     assert not outcome.passed
     assert re.match(rf"{file}, line \d+: .*({problem})", outcome.message)
+
+
+@needs("iverilog")
+def test_the_output_ports_file_holds_the_output_whatever_the_nodes_are_called(tmp_path):
+    design = small_design()
+    chain = rejoining_chain(design)
+    energy = chain.stage("energy")
+    namesake = Difference("trapezoid", energy.output, energy.node, 3)
+    chain = replace(chain, stages=(*chain.stages, namesake))
+    make_vector_set(
+        design, synthetic_stimuli(design, 0, ["reset"]), tmp_path / "vectors", 0, datapath=chain
+    )
+    write_rtl(design, tmp_path / "rtl", chain)
+    case = tmp_path / "vectors/reset"
+    assert (case / "clock/trapezoid.hex").read_text() == (case / "clock/energy.hex").read_text()
+    assert (case / "expected.hex").read_text() != (case / "nodes/trapezoid.hex").read_text()
+    assert deconv48.verify(tmp_path, "icarus").passed
+    assert deconv48.trace(case, tmp_path / "case.vcd", nodes="fast").nodes == ("fast", "energy")
 
 
 # Verilator has no X, so it takes no part in the tests below.

@@ -8,6 +8,7 @@ from deconv48.design import Design
 from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.array.trimming import trim
 from deconv48.hardware.hdl import labels, verilog, vhdl
+from deconv48.hardware.hdl.instances import words_parameter
 from deconv48.hardware.hdl.rtl import CircuitRtl, in_comment, write_files
 from deconv48.hardware.netlist.cells import Memory
 from deconv48.hardware.ports import port_table
@@ -85,8 +86,9 @@ def _group_comment(circuit: ArrayCircuit, group: int) -> str:
 
 
 def _verilog_group(prefix: str, circuit: ArrayCircuit, group: int) -> list[str]:
+    cells = circuit.group.by_name
     settings = [
-        f".{name.upper()}_WORDS({verilog.words_literal(words, circuit.group.by_name[name].bits)})"
+        f".{words_parameter(name)}({verilog.words_literal(words, cells[name].bits)})"
         for name, words in circuit.words(group).items()
     ]
     wiring = {"clk": "clk", "rst": "rst", "ce": "advance", **circuit.wiring[group]}
@@ -95,8 +97,9 @@ def _verilog_group(prefix: str, circuit: ArrayCircuit, group: int) -> list[str]:
 
 
 def _vhdl_group(prefix: str, circuit: ArrayCircuit, group: int) -> list[str]:
+    cells = circuit.group.by_name
     settings = [
-        f"{name.upper()}_WORDS => {vhdl.words_literal(words, circuit.group.by_name[name].bits)}"
+        f"{words_parameter(name)} => {vhdl.words_literal(words, cells[name].bits)}"
         for name, words in circuit.words(group).items()
     ]
     wiring = {"clk": "clk", "rst": "rst", "ce": "advance(0)", **circuit.wiring[group]}

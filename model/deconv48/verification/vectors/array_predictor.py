@@ -20,6 +20,7 @@ from deconv48.datapath.array.shared import BASELINE, RegisterField
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec
 from deconv48.hardware.array.register_map import COMMIT, WORD_BYTES
 from deconv48.hardware.port_engine import Signals
+from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.kernel import simulate
 from deconv48.signals.synthetic import Codes
 
@@ -149,11 +150,9 @@ def disagreements(circuit: ArrayCircuit, ports: Signals, spans: list[ResetSpan])
     for span in spans:
         time_slots = np.arange(len(span.taken))[:, None] % layout.interleave
         if layout.interface == "plain":
-            shown, least = (
-                span.taken[circuit.latency_cycles - 1 :],
-                len(span.taken) - circuit.latency_cycles + 1,
-            )
-            names = "trapezoid", "restarted", "trapezoid_channel"
+            shown = span.taken[circuit.latency_cycles - 1 :]
+            least = len(span.taken) - circuit.latency_cycles + 1
+            names = OUTPUT_PORT, "restarted", "trapezoid_channel"
             if np.flatnonzero(ports["trapezoid_valid"][span.taken]).size != len(shown):
                 yield f"trapezoid_valid does not rise after {circuit.latency_cycles} samples"
         else:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.description import restore
+from deconv48.datapath.storage import restore
 from deconv48.design.tables import Tables
 from deconv48.hardware.port_engine import Signals
 from deconv48.hardware.ports import PortTable, plain_ports, port_table

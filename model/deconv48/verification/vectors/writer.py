@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,12 +106,3 @@ def chosen_extras(words: Sequence[str] | str) -> list[str]:
                 f"{argument('extras')}: no files are called {name!r}; {suggest(name, groups)}"
             )
     return [extra for name in names for extra in groups[name]]
-
-
-def __getattr__(name: str) -> Any:
-    """Forward the names of plain_cases to callers that have yet to move."""
-    if name not in ("clocked", "make_vector_set"):
-        raise AttributeError(name)
-    from deconv48.verification.vectors import plain_cases
-
-    return getattr(plain_cases, name)
