@@ -150,6 +150,13 @@ def test_a_sweeps_workers_import_nothing_from_the_current_folder(folder_with_mod
     assert not Path("imported").exists()
 
 
+@pytest.mark.usefixtures("two_cpus")
+def test_a_fork_imports_nothing_from_the_current_folder(folder_with_modules):
+    Path("planted.py").touch()
+    with pytest.raises(ModuleNotFoundError):
+        list(map_in_processes(lambda name: __import__(name).__name__, ["planted"], 1, []))
+
+
 def test_a_folder_that_a_child_needs_is_searched_last(folder_with_modules):
     folders = child_python_path(Path()).split(os.pathsep)
     assert folders.index(str(folder_with_modules.resolve())) == len(folders) - 1

@@ -1,8 +1,9 @@
 """A child process that calls one function for us. All our Python processes are of this kind.
 
 A worker is a fork where that is safe, which starts in 10 ms, and else a new interpreter, which
-takes half a second to import the model. Pools from libraries can do only the second, or else they
-import from the current folder and run the user's script again.
+takes half a second to import the model. Neither imports from the current folder or runs the
+user's script again. That rules out the pools of ``multiprocessing`` and loky, whose new
+interpreters start with that folder on their path.
 """
 
 import multiprocessing
@@ -131,6 +132,7 @@ class Worker(Generic[Item, Outcome]):
             for connection in (self._connection, *_connections):
                 connection.close()
             _connections.clear()
+            sys.path[:] = child_python_path().split(os.pathsep)
             _serve(theirs, function, _listen(theirs))
         finally:
             os._exit(0)  # the blocks that are open belong to the parent
