@@ -10,7 +10,7 @@ from support import ROOT, needs, slow
 fallen = runpy.run_path(str(ROOT / "bench/ratios.py"))["fallen"]
 gate = SimpleNamespace(**runpy.run_path(str(ROOT / "bench/instructions.py")))
 
-# Makes each job's entry point do 15% of its work twice, then runs the jobs.
+# Makes each job's entry point filter some samples twice, at a cost of 15%. Then it runs the jobs.
 PLANTED_SLOWDOWN = """
 import runpy
 
@@ -37,7 +37,7 @@ def slow_run_clocks(model, codes):
 
 def slow_run_file(design, recording, **options):
     records = numpy.load(recording.path, mmap_mode="r")
-    run_file(design, records[: len(records) * 15 // 100], **options)
+    simulate(design, records[: int(len(records) * {share_of_records})])
     return run_file(design, recording, **options)
 
 
@@ -71,13 +71,16 @@ def test_an_unknown_toolchain_is_skipped_with_the_command_that_stores_it(capsys)
 @needs("valgrind", "cc")
 def test_a_planted_slowdown_of_15_percent_fails_each_job(tmp_path):
     """It is held to counts made here, so that this runs on any toolchain."""
-    stored = {}
+    stored, before = {}, {}
     for count in gate.count_jobs(gate.JOBS):
         stored.setdefault(count.toolchain, {})[count.job] = count.instructions
+        before[count.job] = count.instructions
+    # Both jobs have the same number of samples.
+    share = 0.15 * before["files_to_heights"] / before["kernel_64_channels"]
     script = tmp_path / "planted.py"
-    script.write_text(PLANTED_SLOWDOWN.format(jobs=str(gate.JOBS)))
+    script.write_text(PLANTED_SLOWDOWN.format(jobs=str(gate.JOBS), share_of_records=share))
     counts = gate.count_jobs(script)
     assert [gate.judge(count, stored)[0] for count in counts] == ["FAILED"] * 4
     assert gate.report(counts, stored) == 1
     for count in counts:  # it fails for the planted work, and for nothing much larger
-        assert 1.12 < count.instructions / stored[count.toolchain][count.job] < 1.22, count
+        assert 1.12 < count.instructions / before[count.job] < 1.22, count
