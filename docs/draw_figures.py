@@ -103,5 +103,5 @@ if __name__ == "__main__":
     pictures = {"filter": what_the_filter_does, "blocks": block_diagram, "timing": timing_diagram}
     for name, draw in pictures.items():
         draw().savefig(
-            Path(__file__).with_name(f"{name}.svg"), metadata={"Date": None, "Creator": None}
+            Path(__file__).parent / f"figures/{name}.svg", metadata={"Date": None, "Creator": None}
         )

@@ -7,7 +7,7 @@ import deconv48
 from support import ROOT
 
 PACKAGE = ROOT / "model/deconv48"
-PAGE = (ROOT / "docs/architecture.md").read_text()
+PAGE = (ROOT / "docs/internals/architecture.md").read_text()
 
 
 def first_column(heading):
@@ -62,7 +62,7 @@ def test_no_match_lets_a_new_stage_or_cell_through():
 
 
 def test_every_public_name_exists_and_is_documented():
-    page = (ROOT / "docs/api.md").read_text()
+    page = (ROOT / "docs/reference/python-api.md").read_text()
     assert [
         name for name in deconv48.__all__ if not getattr(deconv48, name) or f"`{name}" not in page
     ] == []

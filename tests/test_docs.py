@@ -20,7 +20,7 @@ from deconv48.verification.dut.core_file import (
 )
 from support import ROOT, needs, slow
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -78,7 +78,7 @@ def test_links_lead_somewhere():
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs/design-file.md").read_text()
+    page = (ROOT / "docs/reference/design-file.md").read_text()
     tables = (
         getattr(field.annotation, "model_fields", {}) for field in DesignFile.model_fields.values()
     )
@@ -91,7 +91,7 @@ def test_every_key_is_documented():
 
 
 def test_every_key_of_a_core_is_documented():
-    page = (ROOT / "docs/your-core.md").read_text()
+    page = (ROOT / "docs/how-to/verify-a-dut.md").read_text()
     keys = [
         key
         for table in (CoreFile, ResetTable, InputTable, OutputTable)
