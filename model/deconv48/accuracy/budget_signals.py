@@ -25,7 +25,7 @@ from deconv48.signals.synthetic import Codes
 
 REPEATS = 20
 STREAM_SAMPLES = 1 << 20
-_MOST_PULSE_SAMPLES = 1 << 20
+MOST_PULSE_SAMPLES = 1 << 20
 _MOST_SCORED_AT_ONCE = 1 << 21
 
 
@@ -64,7 +64,7 @@ class BudgetSignals:
         heights: Sequence[float] | None = None,
         repeats: int = REPEATS,
         seed: int = 0,
-        most_samples: int = _MOST_PULSE_SAMPLES,
+        most_samples: int = MOST_PULSE_SAMPLES,
         length: int | None = None,
     ) -> Self:
         """Single pulses: for each height ``repeats`` records, or fewer if they are very long.

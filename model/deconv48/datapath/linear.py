@@ -1,6 +1,6 @@
 """The transfer function from one node to another, summed over all paths between them.
 
-It is that of the words as their binary points have them. Only the responses are in codes.
+Paths are followed on the words as their binary points have them, and scaled to codes at the end.
 """
 
 from collections import Counter, defaultdict
@@ -14,7 +14,7 @@ from deconv48.datapath.stage import Stage
 from deconv48.filters import Factor
 from deconv48.filters.impulse import UNIT_TAPS, Response, Taps, comb, response
 
-_INTEGRATOR = Factor((1.0,), (1.0, -1.0))
+INTEGRATOR = Factor((1.0,), (1.0, -1.0))
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,10 @@ class Transfer:
 
     factors: tuple[Factor, ...] = ()
     taps: Taps = UNIT_TAPS
+
+    @property
+    def parts(self) -> tuple[tuple[Factor, ...], Taps]:
+        return self.factors, self.taps
 
     def __mul__(self, other: "Transfer") -> "Transfer":
         return Transfer(self.factors + other.factors, _convolved(self.taps, other.taps))
@@ -43,20 +47,28 @@ class Transfer:
         return Transfer((*common.elements(), *recursions), _collected(numerators))
 
 
-def signal_response(datapath: Datapath, node: str) -> Response:
-    """Return the response at a node to code - baseline."""
-    return _response(datapath, ADC, Transfer(), node)
+def signal_transfer(datapath: Datapath, node: str) -> Transfer:
+    """Return the transfer function from code - baseline to a node, in codes."""
+    return _transfer(datapath, ADC, Transfer(), node)
 
 
-def error_response(datapath: Datapath, source: str, node: str) -> Response:
-    """Return the response at a node to the rounding error of that node or an earlier one."""
+def error_transfer(datapath: Datapath, source: str, node: str) -> Transfer:
+    """Return that from the rounding error of the same node or an earlier one."""
     stage = datapath.stage(source)
     # Error feedback takes back each error a little later.
     taps = comb(stage.residue_delay) if stage.residue_delay else UNIT_TAPS
-    return _response(datapath, stage.name, Transfer((_recursion(stage),), taps), node)
+    return _transfer(datapath, stage.name, Transfer((_recursion(stage),), taps), node)
 
 
-def _response(datapath: Datapath, source: str, start: Transfer, node: str) -> Response:
+def signal_response(datapath: Datapath, node: str) -> Response:
+    return response(*signal_transfer(datapath, node).parts)
+
+
+def error_response(datapath: Datapath, source: str, node: str) -> Response:
+    return response(*error_transfer(datapath, source, node).parts)
+
+
+def _transfer(datapath: Datapath, source: str, start: Transfer, node: str) -> Transfer:
     stages, reached = datapath.upstream(node), {source: start}
     for stage in stages:
         paths = [
@@ -68,9 +80,16 @@ def _response(datapath: Datapath, source: str, start: Transfer, node: str) -> Re
             reached[stage.name] = reduce(Transfer.__add__, paths)
     node = stages[-1].name
     if node not in reached:
-        return response((), ())
-    to_codes = Factor((datapath.scales[node] / datapath.scales[source],))
-    return response((*reached[node].factors, to_codes), reached[node].taps)
+        return Transfer(taps=())
+    return reached[node] * gain(datapath.scales[node] / datapath.scales[source])
+
+
+def gain(factor: float) -> Transfer:
+    return Transfer((Factor((factor,)),))
+
+
+def moving_mean(length: int) -> Transfer:
+    return Transfer((INTEGRATOR,), comb(length)) * gain(1 / length)
 
 
 @lru_cache(maxsize=512)
@@ -80,7 +99,7 @@ def _through(stage: Stage, source: str) -> Transfer:
         return Transfer((stage.factor,))
     taps = _collected((term.age, term.coefficient.value) for term in stage.terms_of(source))
     if stage.keeps_sum:
-        return Transfer((_INTEGRATOR,), taps)
+        return Transfer((INTEGRATOR,), taps)
     return Transfer((_recursion(stage),) if stage.is_recursive else (), taps)
 
 

@@ -177,6 +177,8 @@ class BudgetTable(Table):
     horizon: Annotated[int, Field(ge=16, le=1 << 20)] | None = None
     count_rate: Annotated[FiniteFloat, Field(gt=0, le=1e12)] | None = None
     stream_tolerance: Positive | None = None
+    guarantee: Positive | None = None
+    mismatch: Annotated[FiniteFloat, Field(ge=0, le=0.9)] | None = None
 
 
 class HardwareTable(Table):

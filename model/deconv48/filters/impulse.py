@@ -131,14 +131,7 @@ def response(factors: tuple[Factor, ...], taps: Taps = UNIT_TAPS) -> Response:
     """
     if not taps:
         return _SILENT
-    integrators, parts = 0, []
-    for factor in factors:
-        numerator, zeros_at_one = without_roots_at_one(factor.numerator)
-        denominator, poles_at_one = without_roots_at_one(factor.denominator)
-        integrators += poles_at_one - zeros_at_one
-        if (numerator, denominator) != ((1,), (1,)):
-            parts.append(Factor(numerator, denominator))
-    start, integrators = _integrated_taps(taps, integrators)
+    parts, start, integrators = without_integrators(factors, taps)
     if integrators > 1 or not all(is_stable(part.denominator) for part in parts):
         return _UNKNOWN
 
@@ -162,11 +155,26 @@ def response(factors: tuple[Factor, ...], taps: Taps = UNIT_TAPS) -> Response:
     return Response(signal, max(ratio, 0.0), slack if math.isfinite(slack) else math.inf)
 
 
+def without_integrators(factors: Sequence[Factor], taps: Taps) -> tuple[list[Factor], Floats, int]:
+    """Return the factors without roots at one, the taps in full, and the integrators left over."""
+    integrators, parts = 0, []
+    for factor in factors:
+        numerator, zeros_at_one = without_roots_at_one(factor.numerator)
+        denominator, poles_at_one = without_roots_at_one(factor.denominator)
+        integrators += poles_at_one - zeros_at_one
+        if (numerator, denominator) != ((1,), (1,)):
+            parts.append(Factor(numerator, denominator))
+    start, integrators = _integrated_taps(taps, integrators)
+    return parts, start, integrators
+
+
 def _integrated_taps(taps: Taps, integrators: int) -> tuple[Floats, int]:
     """Apply as many integrators as leave the taps finite. Return those taps, and the others' count.
 
     A negative count stands for as many differences.
     """
+    if not taps:
+        return np.zeros(1), 0
     unit = math.lcm(*(weight.denominator for _, weight in taps))
     length = 1 + max(age for age, _ in taps)
     largest = sum(abs(weight) for _, weight in taps) * unit * (length + 1) ** abs(integrators)
