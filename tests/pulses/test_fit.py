@@ -99,6 +99,17 @@ def test_per_channel(cli):
     assert cli("run", "new.toml", "in.lh5", "-o", "out.npz").status == 0
 
 
+@pytest.mark.parametrize(
+    "settings", [{"hardware.coefficients": "loadable"}, {"hardware.channels": 4}]
+)
+def test_a_fit_can_ask_for_an_array(settings):
+    records = np.rint(exponentials(8, 800))
+    plain, array = (deconv48.fit(records, order=1, settings=own) for own in ({}, settings))
+    assert array.design.layout
+    assert len(array.heights) == 8
+    assert np.array_equal(array.heights, plain.heights)
+
+
 def test_channels_of_different_orders_run_together(tmp_path):
     two_decays = 0.7 * exponentials(12, 800) + 0.3 * exponentials(12, 60)
     with h5py.File(tmp_path / "in.lh5", "w") as file:

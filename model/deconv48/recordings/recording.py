@@ -60,6 +60,10 @@ class Block(NamedTuple):
     ends_record: bool
 
 
+def _close_nothing() -> None:
+    """Close the recording's files. One that is in memory has none."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Records of equal length, read on demand. :func:`read` makes one; ``with`` closes it.
@@ -117,7 +121,7 @@ class Recording:
     volts_per_code: str | None = None
     warnings: tuple[str, ...] = ()
     cropped_from: int | None = None
-    close: Callable[[], object] = lambda: None
+    close: Callable[[], object] = _close_nothing
     files: tuple[Path, ...] = ()
     file_of: Callable[[int], tuple[Path, int]] | None = None
     board: int | None = None

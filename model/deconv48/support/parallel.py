@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import wait
 from typing import Any, TypeVar, cast
 
-from deconv48.support.process import cpu_count as cpu_count
+from deconv48.support.process import cpu_count
 from deconv48.support.results import Progress, no_progress
 from deconv48.support.worker import (
     Worker,

@@ -1,1 +1,0 @@
-from deconv48.support.threads import BackgroundFile as BackgroundFile
