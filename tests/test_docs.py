@@ -20,7 +20,10 @@ from deconv48.verification.dut.core_file import (
 )
 from support import ROOT, needs, slow
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+README = ROOT / "README.md"
+DOCS = ROOT / "docs"
+GROUPS = ["tutorial", "how-to", "reference", "internals"]
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -71,14 +74,55 @@ def test_files(page, tmp_path):
             assert reader(tmp_path / "shown.toml").name == "shown"
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
-        assert [target for target in targets if not (page.parent / target).exists()] == []
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+
+
+def links(page):
+    """Return the file and the anchor of each link within the project."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / (path or page.name)).resolve(), anchor) for path, anchor in found]
+
+
+def anchors(page):
+    """Return the anchors that GitHub makes of the page's headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def dead_links(page):
+    return [
+        (target.name, anchor)
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
+
+
+def test_links_lead_to_a_file_and_a_heading():
+    assert [(page.name, link) for page in PAGES for link in dead_links(page)] == []
+
+
+def test_dead_links_are_found(tmp_path):
+    (tmp_path / "other.md").write_text("## The `[adc]` table\n\n```toml\n# comment\n```\n")
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# Top\n\n[a](#top) [b](other.md#the-adc-table) [c](https://example.org/#x)\n"
+        "[d](#bottom) [e](other.md#comment) [f](gone.md)\n"
+    )
+    assert dead_links(page) == [("page.md", "bottom"), ("other.md", "comment"), ("gone.md", "")]
+
+
+def test_the_readme_links_each_group_and_its_index_links_each_page():
+    indexes = [DOCS / group / "README.md" for group in GROUPS]
+    assert set(indexes) <= {target for target, _ in links(README)}
+    listed = {
+        target for index in indexes for target, _ in links(index) if target.parent == index.parent
+    }
+    assert listed == set(PAGES) - {README, *indexes}
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs/reference/design-file.md").read_text()
+    page = (DOCS / "reference/design-file.md").read_text()
     tables = (
         getattr(field.annotation, "model_fields", {}) for field in DesignFile.model_fields.values()
     )
@@ -90,8 +134,8 @@ def test_every_key_is_documented():
     ] == []
 
 
-def test_every_key_of_a_core_is_documented():
-    page = (ROOT / "docs/how-to/verify-a-dut.md").read_text()
+def test_every_key_of_a_dut_is_documented():
+    page = (DOCS / "reference/dut-description.md").read_text()
     keys = [
         key
         for table in (CoreFile, ResetTable, InputTable, OutputTable)
