@@ -151,8 +151,8 @@ MISTAKES = {
     "sections swapped": ("paper", TOP, swapped, None, "section1, section3, section2, gain"),
     "window long": ("paper", TOP, "WINDOW = 128", "WINDOW = 129", "the window is 129"),
     "window short": ("paper", TOP, "WINDOW = 128", "WINDOW = 127", "the window is 127"),
-    "average long": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 65", "sums 65 samples"),
-    "average short": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 63", "sums 63 samples"),
+    "average long": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 65", "the average is 65, not 64"),
+    "average short": ("paper", TOP, "AVERAGE = 64", "AVERAGE = 63", "the average is 63, not 64"),
     "polarity": ("paper", TOP, INPUT, "baseline - adc;", "opposite polarity"),
     "coefficient unsigned": (
         "paper",
@@ -197,7 +197,7 @@ MISTAKES = {
         "mwd also shifts the term without K",
     ),
     "stein K low": ("stein", TOP, "sd67042", "sd67041", "K off by one: it is 67041"),
-    "stein N long": ("stein", TOP, "AVERAGE = 8", "AVERAGE = 9", "sums 9 samples"),
+    "stein N long": ("stein", TOP, "AVERAGE = 8", "AVERAGE = 9", "the average is 9, not 8"),
     "jordanov K unsigned": (
         "jordanov",
         TOP,
