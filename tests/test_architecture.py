@@ -2,8 +2,11 @@ import ast
 import re
 import subprocess
 import sys
+from typing import get_args
 
 import deconv48
+from deconv48.datapath.structures import STRUCTURES
+from deconv48.design.schema import StructureName
 from support import ROOT
 
 PACKAGE = ROOT / "model/deconv48"
@@ -45,9 +48,35 @@ def test_the_command_line_calls_only_the_public_functions():
         assert parts_used(path) <= {"cli", "support"}, path
 
 
-def test_no_match_lets_a_new_stage_or_cell_through():
+def test_only_the_structures_and_their_comparison_name_a_structure():
+    """The design file's schema lists the values of its key, and the paper compares two."""
+    allowed = ("datapath/structures/", "datapath/storage.py", "design/schema.py", "paper/")
+    allowed += ("accuracy/structure", "accuracy/word_lengths.py")
+    allowed += ("report/templates/budget/structures", "report/templates/budget/word_lengths")
+    names = "|".join(STRUCTURES)
+    naming = re.compile(rf"""["']({names})["']|structures\.({names}|one_decay)\b""")
+    found = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.j2")]
+        if naming.search(path.read_text())
+    }
+    assert "accuracy/structures.py" in found
+    assert [name for name in sorted(found) if not name.startswith(allowed)] == []
+    assert get_args(StructureName) == tuple(STRUCTURES)
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    files = {
+        path.as_posix() for top in ("model", "ext", "tests") for path in (ROOT / top).rglob("*")
+    }
+    named = re.findall(r"`([\w/]+\.(?:py|pyi|h|sh))`", PAGE.replace("NAME.py", "lecroy.py"))
+    assert len(named) > 40
+    assert [name for name in named if not any(f.endswith(f"/{name}") for f in files)] == []
+
+
+def test_no_match_lets_a_new_cell_through():
     """With ``assert_never`` last, mypy names each place that a new kind must be added to."""
-    kinds = {"Input", "Section", "Difference", "Average", "Register", "Constant", "Add"}
+    kinds = {"Register", "Constant", "Add"}
     matches = [
         (path, node)
         for path in PACKAGE.rglob("*.py")

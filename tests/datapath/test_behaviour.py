@@ -7,7 +7,7 @@ import pytest
 import deconv48
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath.checks import design_warnings
-from deconv48.datapath.stages import Coefficient
+from deconv48.datapath.stage import Coefficient
 from deconv48.signals import synthetic
 from support import small_design
 

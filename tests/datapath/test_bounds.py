@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.accuracy.ranges import range_budget, worst_case_input
 from deconv48.datapath import bounds
+from deconv48.datapath.linear import signal_response
 from deconv48.datapath.stages import Accumulator, Average, Difference, Input
 from deconv48.datapath.structures.one_decay import PoleZero
 from support import any_codes, any_design, examples, small_design
@@ -119,7 +120,7 @@ def test_the_papers_figures():
     )
     assert round(bounds.rounding_bound(kintex).reach, 2) == 0.30
     assert round(bounds.rounding_bound(spartan).reach) == 38
-    gains = [sum(bounds.signal_response(kintex, node).sums()) for node in ("step", "trapezoid")]
+    gains = [sum(signal_response(kintex, node).sums()) for node in ("step", "trapezoid")]
     assert gains == pytest.approx([43.5, 2.50], rel=2e-3)
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import deconv48
 from deconv48 import vectors
-from deconv48.datapath.description import restore
 from deconv48.datapath.reference import StageModel
+from deconv48.datapath.storage import restore
 from deconv48.support.results import to_json
 from deconv48.verification.vectors.coverage import is_tie
 from deconv48.verification.vectors.reader import open_case, open_cases

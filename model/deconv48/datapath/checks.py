@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 
-from deconv48.datapath.faults import is_usable as is_usable
 from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.structures import structure_of
 from deconv48.design import Design

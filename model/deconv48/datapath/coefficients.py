@@ -6,7 +6,7 @@ A float scales by a power of two, and loses a nearby whole number, without any e
 import math
 from collections.abc import Sequence
 
-from deconv48.datapath.stages import Coefficient
+from deconv48.datapath.stage import Coefficient
 from deconv48.fixed import signed_bits
 
 _FINEST_SHIFT = 60

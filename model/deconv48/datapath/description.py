@@ -1,11 +1,8 @@
 """A Datapath's words and coefficients, as a budget lists them and as a design file pins them."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 from deconv48.datapath.graph import Datapath
-from deconv48.datapath.stage import Coefficient
-from deconv48.datapath.storage import restore as restore
 from deconv48.design.tables import Tables
 from deconv48.fixed import Overflow, Rounding
 
@@ -40,17 +37,3 @@ def pinned_settings(datapath: Datapath) -> Tables:
     for stage in datapath.stages:
         settings |= stage.pins
     return settings
-
-
-def pinned_nodes(
-    datapath: Datapath, instead: Mapping[tuple[str, str, int], Coefficient] | None = None
-) -> Tables:
-    nodes: Tables = {stage.name: asdict(stage.output.format) for stage in datapath.stages}
-    for stage in datapath.sections:
-        for side in ("feedforward", "feedback"):
-            own = enumerate(getattr(stage, side))
-            if taps := [(instead or {}).get((stage.name, side, k), tap) for k, tap in own]:
-                nodes[stage.name][side] = [
-                    asdict(tap) if tap.stored else {"whole": tap.whole} for tap in taps
-                ]
-    return nodes

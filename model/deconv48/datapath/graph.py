@@ -3,17 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from deconv48.datapath.stage import Coefficient, Node, Role, Stage
+from deconv48.datapath.stages import Section
 from deconv48.design import Adc
 from deconv48.design.devices import DeviceName
 from deconv48.fixed import Format
 from deconv48.support.errors import InputError, suggest
 from deconv48.support.results import Json
-
-if TYPE_CHECKING:
-    from deconv48.datapath.stages import Section
 
 ADC = "adc"  # what the first stage reads: the code less the baseline
 TRAPEZOID = "trapezoid"  # the usual name of the output, and an alias where it has another
@@ -187,10 +184,8 @@ class Datapath:
         return self.arrivals[self.output]
 
     @property
-    def sections(self) -> tuple["Section", ...]:
+    def sections(self) -> tuple[Section, ...]:
         """The IIR sections and the gain."""
-        from deconv48.datapath.stages import Section
-
         return tuple(stage for stage in self.stages if isinstance(stage, Section))
 
     @property

@@ -1,14 +1,14 @@
-"""The kinds of stage."""
+"""The kinds of stage.
+
+To add one, state its ``terms`` in a subclass of Stage, and list it in ``storage.KINDS``.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
 
-from deconv48.datapath.graph import Datapath as Datapath
-from deconv48.datapath.stage import Coefficient as Coefficient
-from deconv48.datapath.stage import Node, Term
-from deconv48.datapath.stage import Stage as Stage
+from deconv48.datapath.stage import Coefficient, Node, Stage, Term
 from deconv48.design.tables import Tables
 from deconv48.filters.inverse import MAX_ORDER
 from deconv48.fixed import Format

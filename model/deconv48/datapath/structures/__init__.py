@@ -1,4 +1,8 @@
-"""The structures. Each builds a Datapath from a Design, and nothing else knows them apart."""
+"""The structures. Each builds a Datapath from a Design, and nothing else knows them apart.
+
+To add one, write its Structure in a file here, list it below, and give ``StructureName`` in
+design/schema.py its name.
+"""
 
 from deconv48.datapath.structures.cascade import Cascade
 from deconv48.datapath.structures.direct import DirectForm
@@ -10,8 +14,10 @@ from deconv48.design import Design
 STRUCTURES: dict[str, Structure] = {
     structure.name: structure for structure in (Cascade(), DirectForm(), Jordanov(), Stein())
 }
+# What ``optimize`` makes of a design whose own structure has no alternatives to try.
+SEARCHED: Structure = STRUCTURES[Cascade.name]
 
-__all__ = ["STRUCTURES", "Structure", "structure_of"]
+__all__ = ["SEARCHED", "STRUCTURES", "Structure", "structure_of"]
 
 
 def structure_of(design: Design) -> Structure:

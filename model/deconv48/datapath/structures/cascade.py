@@ -21,6 +21,9 @@ class Cascade(Sectioned):
     def ideal_factors(self, design: Design) -> dict[str, Factor]:
         return _ideal_factors(design)
 
+    def section_pairs(self, design: Design) -> list[tuple[int, int]]:
+        return section_pairs(design)
+
     def same_stages(self, designs: Sequence[Design]) -> Tables:
         return {"sections": max(len(section_pairs(design)) for design in designs)}
 
@@ -39,7 +42,6 @@ def _ideal_factors(design: Design) -> dict[str, Factor]:
 
 
 def section_pairs(design: Design) -> list[tuple[int, int]]:
-    """Return where each section has its zeros and its poles from, with the slowest as 0."""
     options = design.tables.datapath
     natural = range(max(len(design.inverse.sections), options.sections or 0))
     if options.differentiator == "modular" and not options.section_order:

@@ -40,6 +40,13 @@ class Structure(ABC):
     def warnings(self, design: Design, datapath: Datapath) -> Iterator[str]:
         """Say what quantisation has spoilt, and the cure."""
 
+    def section_pairs(self, design: Design) -> list[tuple[int, int]]:
+        """Return which of the inverse filter's sections give each stage its zeros and its poles.
+
+        It is empty unless the stages are such sections, whose coefficients can be fitted together.
+        """
+        return []
+
     def same_stages(self, designs: Sequence[Design]) -> Tables:
         """Return the ``[datapath]`` keys that give all these designs the same stages."""
         return {}
@@ -51,6 +58,6 @@ class Structure(ABC):
     def alternatives(self) -> Iterator[Tables]:
         """Yield every choice of ``[datapath]`` keys that is worth trying, if there are so few.
 
-        Without any, ``optimize`` searches for a Cascade instead.
+        Without any, ``optimize`` turns the design into the ``SEARCHED`` structure.
         """
         yield from ()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from deconv48.datapath.stages import Datapath
+from deconv48.datapath.graph import Datapath
 from deconv48.hardware.estimate.gates import gates_of
 from deconv48.hardware.estimate.resources import PartFit, Resources, count_resources, fit_in_part
 from deconv48.hardware.estimate.timing import PathStep, critical_path

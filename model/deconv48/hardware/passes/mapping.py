@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from deconv48.datapath.stages import Datapath
+from deconv48.datapath.graph import Datapath
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.netlist.cells import Netlist, fan_in
 from deconv48.hardware.netlist.elaboration import elaborate

@@ -7,7 +7,7 @@ every claim, so a wrong one ends in "unproven".
 from collections.abc import Iterator
 from dataclasses import replace
 
-from deconv48.datapath.stages import Datapath
+from deconv48.datapath.graph import Datapath
 from deconv48.hardware.netlist.cells import Add, Field, Register, Slice
 from deconv48.hardware.netlist.elaboration import elaborate
 from deconv48.hardware.passes.mapping import arranged_netlist, map_datapath
