@@ -57,6 +57,7 @@ def pulse_heights(
 
     Examples
     --------
+    >>> import numpy as np
     >>> pulse = np.r_[np.zeros(200), 1000 * np.exp(-np.arange(600) / 500)].round()
     >>> import deconv48
     >>> design = deconv48.load("paper-kintex7", {"amplifier.decay": "500 samples"})
