@@ -5,7 +5,7 @@ or only a circuit needs is imported on first use, so that ``simulate`` starts qu
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,6 @@ from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.checks import design_warnings, settings_without_effect
 from deconv48.design import Design, as_design
 from deconv48.design.diagnostics import Origin
-from deconv48.design.layout import LAYOUT_KEYS
 from deconv48.support.errors import setting
 from deconv48.support.outputs import StrPath
 from deconv48.support.results import Progress, no_progress
@@ -97,17 +96,23 @@ class Implementation:
         ``meanwhile`` is called once the other CPUs have their work.
         """
         from deconv48.accuracy.budget import Subject, make_budget
+        from deconv48.accuracy.verdict import on_other_devices
         from deconv48.search.clock_cures import clock_cure
 
-        array = self.array.figures(progress) if self.array else None
         subject = Subject(
             design=self.source,
-            channel=array.worst.design.with_settings({"hardware": None}) if array else self.source,
+            channel=self.nominal,
             circuit=self.circuit,
-            array=array,
+            datapaths=self.datapaths,
             clock_cure=clock_cure(self.source, implement),
             warnings=self.integer_warnings,
         )
+        if self.array:
+            array = self.array.figures(progress)
+            worst = array.worst.design.with_settings({"hardware": None})
+            subject = replace(subject, channel=worst, other_faults=array.faults, array=array)
+        else:
+            subject = replace(subject, other_devices=on_other_devices(self.nominal))
         return make_budget(subject, recorded, progress, meanwhile)
 
 
@@ -132,7 +137,5 @@ def one_channel(design: Design | StrPath) -> Design:
 
 
 def _plain_copy(design: Design, warnings: tuple[str, ...]) -> Design:
-    tables = design.to_dict()
-    for key in LAYOUT_KEYS:
-        tables.get("hardware", {}).pop(key, None)
-    return Design(tables, origin=Origin(design.name, warnings=warnings))
+    """Results repeat their design's warnings, which is how these reach the user."""
+    return Design(design.without_layout().to_dict(), origin=Origin(design.name, warnings=warnings))

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import deconv48
 from array_designs import five_channels, played
+from deconv48 import datapath
 from deconv48.implementation import implement
 from support import examples, slow, small_design
 
@@ -73,6 +74,11 @@ def test_the_cycle_model_of_an_array_says_that_it_is_one_channel():
     with pytest.warns(UserWarning, match="one channel with the array's integers"):
         model = deconv48.CycleModel(LOADABLE)
     assert model.datapath == deconv48.quantise(deconv48.CoreModel(LOADABLE).channels[0])
+
+
+def test_code_below_the_api_cannot_take_an_array_for_a_plain_filter():
+    with pytest.raises(TypeError, match="implement"):
+        datapath.quantise(LOADABLE)
 
 
 def test_a_plain_filter_is_simulated_without_the_hardwares_modules():

@@ -1,7 +1,7 @@
 """Draws up the whole error budget of a design."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 from deconv48.accuracy.channels import ArrayFigures
 from deconv48.accuracy.figures import (
@@ -25,11 +25,10 @@ from deconv48.accuracy.verdict import (
     Requirements,
     Verdict,
     clock_warnings,
-    on_other_devices,
     working_tolerance,
 )
 from deconv48.accuracy.word_lengths import WordLengths, measured_heights, word_length_budget
-from deconv48.datapath import bounds, quantise
+from deconv48.datapath import Datapath, bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
 from deconv48.design import Design
@@ -50,9 +49,12 @@ class Subject:
     design: Design
     channel: Design
     circuit: Circuit
-    array: ArrayFigures | None
+    datapaths: tuple[Datapath, ...]  # of all channels
     clock_cure: ClockCure | None
     warnings: tuple[str, ...]
+    other_devices: Mapping[str, Datapath] = field(default_factory=dict)  # to judge beside it
+    other_faults: Mapping[str, bool] = field(default_factory=dict)  # than the channel's
+    array: ArrayFigures | None = None
 
 
 def make_budget(
@@ -120,7 +122,7 @@ def _figures(
         dsp_slices=circuit.dsp_slices,
         latency_cycles=circuit.latency_cycles,
         rounding_bound=bounds.rounding_bound(datapath).reach,
-        never_overflows=_never_overflows(subject),
+        never_overflows=all(map(bounds.never_overflows, set(subject.datapaths))),
         fabric_bits=circuit.fabric_bits,
         clock_estimate=estimate.clock,
         critical_path=estimate.path,
@@ -156,23 +158,11 @@ def _figures(
 
 
 def _verdicts(subject: Subject) -> dict[str, Verdict]:
-    """Judge the circuit itself and, for a plain filter, what it would be on the other devices."""
-    requirements, datapath = (
-        Requirements(subject.channel, subject.design),
-        quantise(subject.channel),
-    )
-    if subject.array:
-        return {
-            datapath.device: requirements.verdict(datapath, subject.circuit, subject.array.faults)
-        }
-    datapaths = {datapath.device: datapath, **on_other_devices(subject.channel)}
-    return {device: requirements.verdict(each) for device, each in datapaths.items()}
-
-
-def _never_overflows(subject: Subject) -> bool:
-    if subject.array:
-        return all(row.never_overflows for row in subject.array.by_channel)
-    return bounds.never_overflows(quantise(subject.channel))
+    requirements = Requirements(subject.channel, subject.design)
+    datapath = quantise(subject.channel)
+    own = requirements.verdict(datapath, subject.circuit, subject.other_faults)
+    others = {device: requirements.verdict(each) for device, each in subject.other_devices.items()}
+    return {own.device: own, **others}
 
 
 def _clipping(design: Design) -> list[str]:

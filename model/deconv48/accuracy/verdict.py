@@ -138,9 +138,6 @@ class Requirements:
         )
 
 
-Judge = Requirements
-
-
 def _sample_bits(datapath: Datapath) -> int:
     """Return the widest word that feeds a multiplier."""
     times_k = [term for stage in datapath.stages for term in stage.terms if term.label == "K"]

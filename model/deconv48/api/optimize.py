@@ -6,7 +6,6 @@ from pathlib import Path
 
 from deconv48.accuracy.verdict import clock_warnings, required_clock
 from deconv48.api.arguments import optional_path
-from deconv48.datapath.array.channels import without_layout
 from deconv48.datapath.structures.cascade import Cascade
 from deconv48.design import Design, as_design
 from deconv48.design.saving import check_design_target, write_design
@@ -159,7 +158,7 @@ def _check_has_one_amplifier(design: Design) -> None:
 
 def _search(design: Design, tolerance: float, progress: Progress) -> Outcome:
     """Estimates are slow, so the default clock enters the search only if the winner misses it."""
-    channel = without_layout(design)
+    channel = design.without_layout()
     target = Target(
         implement=lambda candidate: implement(_in_hardware_of(design, candidate)),
         clock=required_clock(design),

@@ -17,8 +17,8 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.design.tables import Settings
-from deconv48.search.clock_cures import Implement
 from deconv48.search.coefficients import CoefficientModel, Pattern
+from deconv48.search.implemented import Implement
 from deconv48.support.errors import InputError
 
 SEARCH_SAMPLES = 1 << 16

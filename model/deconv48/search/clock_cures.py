@@ -1,27 +1,12 @@
 """Finds other hardware for the same bits, where a circuit misses its clock."""
 
-from collections.abc import Callable, Iterator
-from typing import Protocol
+from collections.abc import Iterator
 
 from deconv48.accuracy.figures import ClockCure
-from deconv48.datapath import Datapath
 from deconv48.design import Design
 from deconv48.design.tables import Tables
-from deconv48.hardware.circuit import Circuit
+from deconv48.search.implemented import Implement
 from deconv48.support.errors import InputError
-
-
-class Implemented(Protocol):
-    """What the searches need of an ``Implementation``."""
-
-    @property
-    def datapath(self) -> Datapath: ...
-
-    @property
-    def circuit(self) -> Circuit: ...
-
-
-Implement = Callable[[Design], Implemented]
 
 
 def clock_cure(design: Design, implement: Implement) -> ClockCure | None:

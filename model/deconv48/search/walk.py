@@ -23,6 +23,8 @@ _WORTHWHILE = 0.97  # a step towards accuracy must cut the error to this share
 _WIDER = ((1, 2), (2, 1), (2, 2), (3, 3))  # pieces of the two ports
 _CONFIRMING_HEIGHTS = 9
 _FRONT_STEP = 0.6
+# The fastest form is walked first. If even that ends up so late, further walks only take time.
+_HOPELESS_LATENESS = 0.5
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,8 @@ def _cheapest_cascade(
                 failed = True
                 if candidate.error <= margin * tolerance:
                     break
+        if min((c.lateness for c in evaluator.candidates), default=0) > _HOPELESS_LATENESS:
+            break
         if failed:
             doubted.update(own.design for own in (start, *evaluator.candidates[known:]) if own)
     return _closest(evaluator.candidates, confirmer)

@@ -16,7 +16,7 @@ from deconv48.datapath.array.spread import without_pinned_coefficients
 from deconv48.datapath.quantisation import quantise
 from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
-from deconv48.design.layout import LAYOUT_KEYS, Layout
+from deconv48.design.layout import Layout
 from deconv48.design.tables import Tables
 from deconv48.support.errors import InputError, suggest
 
@@ -91,14 +91,11 @@ def in_array(shared: SharedDatapath, design: Design, integers: Mapping[str, int]
         for side, own in sides.items():
             if own:
                 pins[f"datapath.nodes.{section.name}.{side}"] = [asdict(tap) for tap in own]
-    return without_layout(design).with_settings(pins)
+    return design.with_settings(pins)
 
 
 def without_layout(design: Design) -> Design:
-    """Return the design as a plain filter. Its name, clock and channels' tables stay."""
-    if not design.layout:
-        return design
-    return design.with_settings({f"hardware.{key}": None for key in LAYOUT_KEYS})
+    return design.without_layout()
 
 
 def with_channels(array: Design, nominal: Design, channels: Mapping[str, Design]) -> Design:
