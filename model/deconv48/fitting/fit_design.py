@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from deconv48.datapath import quantise
-from deconv48.datapath.array.channels import without_layout
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.codes import check_codes
 from deconv48.datapath.structures import STRUCTURES
@@ -94,7 +93,7 @@ def fit_design(
             f"pass {argument('channel')} or {argument('per_channel', True)}"
         )
     progress("reading heights", None)
-    plain = without_layout(design)  # choosing an array's integers would take longer than the fit
+    plain = design.without_layout()  # choosing an array's integers would take longer than the fit
     heights, resolving = _heights(plain, recording)
     return FitFigures(
         **vars(amplifier_fit(pulses, found, shaping, period)),
@@ -253,7 +252,7 @@ def _in_one_format(design: Design, names: list[str]) -> Design:
     counts = {len(design.for_channel(name).inverse.sections) for name in names}
     if len(counts) > 1:
         design = design.with_settings({"datapath.sections": max(counts)})
-    paths = [quantise(without_layout(design.for_channel(name))) for name in names]
+    paths = [quantise(design.for_channel(name).without_layout()) for name in names]
     if widths := [s.output.format.integer_bits for path in paths for s in path.sections]:
         design = design.with_settings({"datapath.guard_bits": max(widths) - design.adc.bits})
     return design

@@ -94,10 +94,6 @@ def in_array(shared: SharedDatapath, design: Design, integers: Mapping[str, int]
     return design.with_settings(pins)
 
 
-def without_layout(design: Design) -> Design:
-    return design.without_layout()
-
-
 def with_channels(array: Design, nominal: Design, channels: Mapping[str, Design]) -> Design:
     """Return an array's design, with the pins of its nominal channel and of those with a table."""
     settings: Tables = {"datapath": nominal.to_dict()["datapath"]}
