@@ -56,7 +56,7 @@ from .kernel import kernel_paths as kernel_paths
 from .recordings import Recording as Recording
 from .support.errors import InputError as InputError
 from .verification.checks import Check as Check
-from .verification.scoreboard.comparison import Comparison as Comparison
+from .verification.dumps.report import Comparison as Comparison
 from .verification.vectors.writer import VectorSet as VectorSet
 
 __version__: str

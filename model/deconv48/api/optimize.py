@@ -6,7 +6,7 @@ from pathlib import Path
 
 from deconv48.accuracy.verdict import clock_warnings, required_clock
 from deconv48.api.arguments import optional_path
-from deconv48.datapath.structures.cascade import Cascade
+from deconv48.datapath.structures import SEARCHED
 from deconv48.design import Design, as_design
 from deconv48.design.saving import check_design_target, write_design
 from deconv48.implementation import implement
@@ -47,7 +47,7 @@ class Optimization(JsonResult):
     front: tuple[FrontPoint, ...]
     evaluated: int
     warnings: tuple[str, ...]
-    structure: str = Cascade.name  # the one that was searched
+    structure: str = SEARCHED.name  # the one that was searched
     required_clock: float | None = None  # in Hz, if hardware.clock is stated
     judged_clock: float | None = None  # hardware.clock, or the sample rate times the interleave
     misses_clock: bool = False  # even the fastest datapath found is estimated to miss that
@@ -55,7 +55,7 @@ class Optimization(JsonResult):
     @property
     def keeps_structure(self) -> bool:
         """Whether only the fraction bits of the design's own structure were searched."""
-        return self.structure != Cascade.name
+        return self.structure != SEARCHED.name
 
     @property
     def design(self) -> Design:
@@ -138,7 +138,7 @@ def optimize(
         front=front,
         evaluated=outcome.evaluated,
         warnings=warnings,
-        structure=design.tables.datapath.structure if has_alternatives(design) else Cascade.name,
+        structure=design.tables.datapath.structure if has_alternatives(design) else SEARCHED.name,
         required_clock=required_clock(design),
         judged_clock=design.clock,
         misses_clock=bool(outcome.best and outcome.best.lateness),

@@ -11,7 +11,7 @@ from deconv48.datapath import quantise
 from deconv48.datapath.description import pinned_settings
 from deconv48.datapath.graph import TRAPEZOID
 from deconv48.datapath.stage import Coefficient
-from deconv48.datapath.structures.cascade import Cascade
+from deconv48.datapath.structures import SEARCHED
 from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
@@ -100,7 +100,7 @@ class Options:
         names = [*(f"section{k + 1}" for k in range(len(self.section_order))), GAIN, TRAPEZOID]
         options = asdict(self)
         del options["bits"]
-        options |= {"structure": Cascade.name, "guard_bits": "auto", "output_bits": self.bits[-1]}
+        options |= {"structure": SEARCHED.name, "guard_bits": "auto", "output_bits": self.bits[-1]}
         options |= {"sample_bits": max(self.bits[:-2]), "overflow": "wrap"}
         options["nodes"] = {
             name: {"bits": bits} for name, bits in zip(names, self.bits, strict=True)

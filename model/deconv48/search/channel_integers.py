@@ -26,7 +26,6 @@ from deconv48.datapath.array.spread import (
     without_pinned_coefficients,
 )
 from deconv48.datapath.structures import structure_of
-from deconv48.datapath.structures.cascade import Cascade, section_pairs
 from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec, make_array
@@ -157,11 +156,11 @@ def channel_in_array(shared: SharedDatapath, design: Design, together: bool) -> 
         return in_array(shared, design, pinned)
     integers = rounded_integers(shared, design)
     rounded = in_array(shared, design, integers)
-    if not together or not isinstance(structure_of(design), Cascade):
+    pairs = structure_of(design).section_pairs(design)
+    if not together or not pairs:
         return rounded
     model = CoefficientModel(design, working_tolerance(design))
     taps = coefficients_by_setting(quantise(rounded))
-    pairs = section_pairs(design)
     names = [coefficient_setting(slot.node(pairs), slot.label) for slot in model.slots]
     fixed = {k: taps[name] for k, name in enumerate(names) if name not in integers}
     # A root that is exactly one stays there, in a channel that has such a root.
