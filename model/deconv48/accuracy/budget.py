@@ -113,6 +113,7 @@ def _figures(
     ranges, witnesses = range_budget(datapath)
     progress("physics", None)
     physics, structures = physics_budget(design), compare_structures(design)
+    channels = subject.array.by_channel if subject.array else ()
     figures = BudgetFigures(
         format_version=FORMAT_VERSION,
         name=design.name,
@@ -122,6 +123,9 @@ def _figures(
         dsp_slices=circuit.dsp_slices,
         latency_cycles=circuit.latency_cycles,
         rounding_bound=bounds.rounding_bound(datapath).reach,
+        error_bound=max(
+            (row.error_bound for row in channels), default=verdicts[datapath.device].error_bound
+        ),
         never_overflows=all(map(bounds.never_overflows, set(subject.datapaths))),
         fabric_bits=circuit.fabric_bits,
         clock_estimate=estimate.clock,

@@ -1,10 +1,12 @@
 """The figures of an array's channels, and of the array as a whole."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.accuracy.count_rate import LimitedBy
+from deconv48.accuracy.limits import Accuracy, ErrorLimits
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
@@ -21,6 +23,9 @@ class ChannelFigures:
     stream_error: float | None
     never_overflows: bool
     problems: tuple[str, ...]
+    error_bound: float  # for any input, as long as nothing overflows
+    count_rate_limit: float
+    count_rate_limited_by: LimitedBy
     design: Design = field(metadata=NOT_IN_JSON, repr=False)
 
     @property
@@ -67,44 +72,68 @@ class ArrayFigures:
 @lru_cache(maxsize=512)
 def judge_channel(design: Design, needs_proof: bool) -> ChannelFigures:
     """``design`` is pinned to the array's words. A problem names the format that is too narrow."""
-    datapath, table = quantise(design), design.tables.budget
-    pulses = BudgetSignals.pulses(design).score(datapath)
-    stream = (
-        BudgetSignals.stream(design, table.count_rate).score(datapath) if table.count_rate else None
+    limits = ErrorLimits(design)
+    accuracy = limits.accuracy(quantise(design))
+    problems = list(_range_problems(design, needs_proof or "overflow" in accuracy.failures))
+    if "overflow" not in accuracy.failures:
+        problems += _error_problems(limits, accuracy)
+    return ChannelFigures(
+        name="",
+        error=accuracy.error,
+        stream_error=accuracy.stream_error,
+        never_overflows=accuracy.never_overflows,
+        problems=tuple(problems),
+        error_bound=accuracy.error_bound,
+        count_rate_limit=accuracy.rate_limit.count_rate,
+        count_rate_limited_by=accuracy.rate_limit.limited_by,
+        design=design,
     )
+
+
+def _range_problems(design: Design, needs_proof: bool) -> Iterator[str]:
+    datapath = quantise(design)
+    for section in datapath.sections:
+        if not is_usable(section):
+            yield f"the coefficients of {section.name} are too short to keep it stable"
     nodes = (node for node in datapath.nodes if node != datapath.modular_integrator)
     unproven = next((node for node in nodes if not bounds.stays_in_range(datapath, node)), None)
-    overflows = pulses.overflow_count or (stream and stream.overflow_count)
-    problems = [
-        f"the coefficients of {section.name} are too short to keep it stable"
-        for section in datapath.sections
-        if not is_usable(section)
-    ]
-    if unproven and (needs_proof or overflows):
+    if unproven and needs_proof:
         reach = bounds.linear_range(datapath, unproven).reach
-        problems.append(
+        worst = figure(reach) if math.isfinite(reach) else "unbounded"
+        yield (
             f"{unproven} ({datapath.format(unproven)}) is too narrow: it holds "
             f"{figure(-bounds.word_range(datapath, unproven).low)} codes, and the worst input is "
-            + (f"{figure(reach)}" if reach < float("inf") else "unbounded")
-            + " there, before rounding"
+            f"{worst} there, before rounding"
         )
-    allowed = {"pulses": table.tolerance, "stream": table.stream_tolerance or table.tolerance}
-    for signal, score in (("pulses", pulses), ("stream", stream)):
-        if score and not overflows and score.error > (allowed[signal] or float("inf")):
-            problems.append(
-                f"it is off by {figure(score.error)} codes on the {signal}, where "
-                f"{figure(allowed[signal])} are allowed; {_coarsest(design, score.error)}"
+
+
+def _error_problems(limits: ErrorLimits, accuracy: Accuracy) -> Iterator[str]:
+    design = limits.design
+    misses = {
+        "pulse_error": ("the pulses", accuracy.error, limits.tolerance),
+        "stream_error": ("the stream", accuracy.stream_error, limits.stream_tolerance),
+        "guarantee": ("the worst input", accuracy.error_bound, design.tables.budget.guarantee),
+    }
+    for failure, (signal, error, allowed) in misses.items():
+        if failure == "guarantee" and failure in accuracy.failures and not accuracy.never_overflows:
+            yield "nothing is guaranteed, since there is no proof against overflow"
+        elif failure in accuracy.failures:
+            yield (
+                f"it is off by {figure(error)} codes on {signal}, where {figure(allowed)} are "
+                f"allowed; {_coarsest(design, accuracy, failure, error or 0)}"
             )
-    error = stream.error if stream else None
-    return ChannelFigures("", pulses.error, error, not unproven, tuple(problems), design)
 
 
-def _coarsest(design: Design, error: float) -> str:
+def _coarsest(design: Design, accuracy: Accuracy, failure: str, error: float) -> str:
+    """Name the coefficients or the word that cause most of an error."""
     datapath = quantise(design)
     shares = {
         node: bounds.error_of(datapath, node, datapath.output).reach for node in datapath.nodes
     }
-    if sum(shares.values()) < error:
+    rounding = (
+        sum(shares.values()) if failure == "guarantee" else accuracy.pulses.rounding.extremes.reach
+    )
+    if rounding < error / 2:
         return "the coefficients are too narrow"
     node = max(shares, key=shares.__getitem__)
     return f"{node} ({datapath.format(node)}) has too few fraction bits"

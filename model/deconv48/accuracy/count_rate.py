@@ -28,7 +28,7 @@ LimitedBy = Literal["tolerance", "overflow", "pile_up"]
 
 
 class PileUp:
-    """The sum of one response for each pulse of a stream, in one direction. Rates are a sample."""
+    """The sum of a response for each pulse of a stream, in one direction. Rates are per sample."""
 
     def __init__(self, response: LongResponse, height: float, rarity: float) -> None:
         """A negative ``height`` looks at how far the sum falls."""
@@ -80,7 +80,7 @@ class RateLimit:
 
 
 class RateModel:
-    """A datapath on streams of the smallest pulse of a design's ``[budget]``. Rates are a second."""
+    """A datapath on streams of the smallest pulse of ``[budget]``. Rates are in Hz."""
 
     def __init__(self, design: Design, datapath: Datapath, rounding: Rounding) -> None:
         self._design, self._datapath, self._rounding = design, datapath, rounding

@@ -24,7 +24,7 @@ from deconv48.hardware.netlist.cells import FabricBits
 from deconv48.signals.synthetic import Codes
 from deconv48.support.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,7 @@ class BudgetFigures(JsonResult):
     dsp_slices: int
     latency_cycles: int
     rounding_bound: float
+    error_bound: float  # of coefficients and rounding together, on any input
     never_overflows: bool
     fabric_bits: FabricBits
     clock_estimate: float | None  # in Hz; None on a device for which nothing calibrates it

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.accuracy.count_rate import LimitedBy
+from deconv48.accuracy.limits import Accuracy, ErrorLimits
 from deconv48.accuracy.word_lengths import unpinned
 from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.faults import is_usable
 from deconv48.datapath.structures import structure_of
 from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
@@ -22,6 +22,7 @@ FAILURES = (
     "overflow",
     "pulse_error",
     "stream_error",
+    "guarantee",
     "channel",
     "spread",
     "clock",
@@ -59,7 +60,7 @@ class Verdict:
     error: float
     by_height: tuple[ErrorAtHeight, ...]
     records: int  # for each height
-    samples: int
+    samples: int  # of each record, which is simulated; what comes after is computed
     count_rate: float | None
     stream_tolerance: float | None
     stream_error: float | None
@@ -74,20 +75,31 @@ class Verdict:
     channels_per_part: int  # that its scarcest resource suffices for
     scarcest_resource: str
     judged_clock: float  # in Hz: hardware.clock, or the sample rate times the interleave
+    horizon: int | None  # if stated, the samples for which a pulse is followed
+    peak_shift: float | None  # at count_rate
+    added_width: float | None  # a FWHM, at count_rate
+    count_rate_limit: float  # up to which the stream's tolerance holds and nothing overflows
+    count_rate_limited_by: LimitedBy
+    error_bound: float  # for any input, as long as nothing overflows
+    guarantee: float | None
+    never_overflows: bool
 
 
 class Requirements:
-    """A design's ``[budget]`` and clock, with the signals to hold datapaths against them.
+    """A design's ``[budget]`` and clock, to hold datapaths and their circuits against.
 
     ``whole`` is the design that sets the clock, if ``design`` is only one of its channels.
     """
 
     def __init__(self, design: Design, whole: Design | None = None) -> None:
-        self._table, self._heights = design.tables.budget, synthetic.heights(design)
-        self._whole = whole or design
-        self._pulses = BudgetSignals.pulses(design)
-        rate = self._table.count_rate
-        self._stream = BudgetSignals.stream(design, rate) if rate else None
+        self._table, self._whole = design.tables.budget, whole or design
+        self.limits = ErrorLimits(design)
+        self._known: dict[Datapath, Accuracy] = {}
+
+    def accuracy(self, datapath: Datapath) -> Accuracy:
+        if datapath not in self._known:
+            self._known[datapath] = self.limits.accuracy(datapath)
+        return self._known[datapath]
 
     def verdict(
         self,
@@ -96,35 +108,30 @@ class Requirements:
         other_faults: Mapping[str, bool] | None = None,
     ) -> Verdict:
         """``circuit`` computes the datapath, and is by default its plain filter."""
-        table, pulses = self._table, self._pulses.score(datapath)
-        stream = self._stream.score(datapath) if self._stream else None
-        stream_tolerance = table.stream_tolerance or table.tolerance
-        overflows = pulses.overflow_count + (stream.overflow_count if stream else 0)
+        table, accuracy = self._table, self.accuracy(datapath)
         circuit = circuit or PlainCircuit(datapath)
         estimate = circuit.estimate
         faults = {
-            "unstable": not all(map(is_usable, datapath.sections)),
-            "overflow": overflows > 0,
-            "pulse_error": table.tolerance is not None and pulses.error > table.tolerance,
-            "stream_error": stream and stream_tolerance and stream.error > stream_tolerance,
+            **dict.fromkeys(accuracy.failures, True),
             "clock": estimate.misses(self._whole.clock),
             **(other_faults or {}),
         }
-        by_height = pulses.errors.reshape(len(self._heights), -1).max(axis=1)
+        heights, stream = self.limits.pulses.heights, accuracy.stream
+        records, samples = self.limits.pulses.signals.codes.shape
         slices, device = estimate.resources.dsp_slices, DEVICES[datapath.device]
         return Verdict(
             device=datapath.device,
             passed=not any(faults.values()),
             failures=tuple(name for name in FAILURES if faults.get(name)),
             tolerance=table.tolerance,
-            error=pulses.error,
-            by_height=tuple(map(ErrorAtHeight, self._heights, by_height.tolist())),
-            records=len(pulses.errors) // len(self._heights),
-            samples=self._pulses.codes.shape[1],
+            error=accuracy.error,
+            by_height=tuple(map(ErrorAtHeight, heights, accuracy.pulses.by_height.tolist())),
+            records=records // len(heights),
+            samples=samples,
             count_rate=table.count_rate,
-            stream_tolerance=stream_tolerance if stream else None,
-            stream_error=stream.error if stream else None,
-            overflow_count=overflows,
+            stream_tolerance=self.limits.stream_tolerance if stream else None,
+            stream_error=accuracy.stream_error,
+            overflow_count=accuracy.overflow_count,
             sample_bits=_sample_bits(datapath),
             dsp_slices=slices,
             part=device.part,
@@ -135,6 +142,14 @@ class Requirements:
             channels_per_part=estimate.part_fit.channels,
             scarcest_resource=estimate.part_fit.limited_by,
             judged_clock=self._whole.clock,
+            horizon=table.horizon,
+            peak_shift=stream.peak_shift if stream else None,
+            added_width=stream.added_width if stream else None,
+            count_rate_limit=accuracy.rate_limit.count_rate,
+            count_rate_limited_by=accuracy.rate_limit.limited_by,
+            error_bound=accuracy.error_bound,
+            guarantee=table.guarantee,
+            never_overflows=accuracy.never_overflows,
         )
 
 

@@ -1,6 +1,7 @@
 """The sentences of a budget that give its verdict, its cost and its clock rate."""
 
 import json
+import math
 from collections.abc import Iterator
 
 from deconv48.accuracy.channels import ArrayFigures
@@ -13,20 +14,25 @@ from deconv48.support.wording import counted, figure, listed, with_unit
 
 def verdict_paragraph(figures: BudgetFigures) -> str:
     verdict, array = figures.verdict, figures.core
-    sentences = [f"On {outcome(verdict, 'array' if array else 'datapath')}."]
+    subject = "array" if array else "datapath"
+    sentences = [f"On {outcome(verdict, subject)}{_rates(verdict, array)}."]
     if figures.clock_cure:
         sentences.append(_cure(figures.clock_cure))
     if array:
         sentences += _channels(array, verdict)
-    return " ".join([*sentences, *_errors(verdict)])
+    return " ".join(
+        [*sentences, *_errors(verdict, figures), _guarantee(verdict, figures.error_bound)]
+    )
 
 
 def outcome(verdict: Verdict, subject: str = "datapath") -> str:
     """Return a phrase such as "Kintex-7 the datapath is good enough"."""
     if "unstable" in verdict.failures:
         text = "fails, because its quantised filter is unstable"
-    elif "overflow" in verdict.failures:
+    elif "overflow" in verdict.failures and verdict.overflow_count:
         text = "fails, because the test signals overflow it"
+    elif "overflow" in verdict.failures:
+        text = f"fails, because {count_rate(verdict.count_rate or 0)} overflow it in time"
     elif verdict.failures == ("clock",):
         text = f"is too slow, at {_clock_missed(verdict)}"
     elif "clock" in verdict.failures:
@@ -38,6 +44,38 @@ def outcome(verdict: Verdict, subject: str = "datapath") -> str:
     else:
         text = "has no budget.tolerance to meet"
     return f"{DEVICES[verdict.device].title} the {subject} {text}"
+
+
+def _rates(verdict: Verdict, array: ArrayFigures | None) -> str:
+    """Return the end of the first sentence: the count rates that the verdict holds for."""
+    if {"unstable", "pulse_error"} & set(verdict.failures) or verdict.overflow_count:
+        return ""
+    limit, limited_by = verdict.count_rate_limit, verdict.count_rate_limited_by
+    for row in array.by_channel if array else ():
+        if row.count_rate_limit < limit:
+            limit, limited_by = row.count_rate_limit, row.count_rate_limited_by
+    is_good = verdict.passed and verdict.tolerance
+    if not limit:
+        stream = "overflows it" if limited_by == "overflow" else "misses the tolerance"
+        start = " for single pulses, but" if is_good else ", and"
+        return f"{start} at any count rate a stream {stream} in time"
+    beyond = {
+        "tolerance": "",
+        "overflow": ", beyond which it overflows",
+        "pile_up": ", beyond which the trapezoids merge",
+    }
+    rates = f"up to about {count_rate(_rounded_down(limit))}{beyond[limited_by]}"
+    if is_good:
+        return f" {rates}"
+    if verdict.tolerance or verdict.stream_tolerance:
+        return f"; on a stream its tolerance holds {rates}"
+    return f"; nothing overflows {rates}"
+
+
+def _rounded_down(rate: float) -> float:
+    """Keep two digits, since the limit is an estimate."""
+    unit = 10.0 ** (math.floor(math.log10(rate)) - 1)
+    return math.floor(rate / unit + 1e-9) * unit
 
 
 def _clock_missed(verdict: Verdict) -> str:
@@ -71,20 +109,45 @@ def _channels(array: ArrayFigures, verdict: Verdict) -> Iterator[str]:
         yield f"Its {array.channels} channels are alike."
 
 
-def _errors(verdict: Verdict) -> Iterator[str]:
-    def allowed(tolerance: float | None) -> str:
-        return f", where {figure(tolerance)} are allowed." if tolerance else "."
+def _allowed(tolerance: float | None) -> str:
+    return f", where {figure(tolerance)} are allowed" if tolerance else ""
 
+
+def _codes(error: float | None, figures: BudgetFigures) -> str:
+    text, per_code = f"{figure(error)} codes", figures.scales.get("keV")
+    return f"{text} ({figure(error * per_code)} keV)" if error and per_code else text
+
+
+def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
     ends = (verdict.by_height[0].height, verdict.by_height[-1].height)
-    yield (
-        f"On synthetic pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes, the "
-        f"trapezoid is off by up to {figure(verdict.error)} codes{allowed(verdict.tolerance)}"
-    )
-    if verdict.stream_error is not None:
+    pulses = f"single synthetic pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes"
+    if verdict.horizon:
+        pulses += f", followed for only the {verdict.horizon} samples of budget.horizon"
+    if math.isinf(verdict.error):
+        yield f"On {pulses}, the trapezoid's error grows without end."
+    else:
+        error = f"{figure(verdict.error)} codes{_allowed(verdict.tolerance)}"
+        yield f"On {pulses}, the trapezoid is off by up to {error}."
+    if verdict.stream_error is None:
+        return
+    stream = f"At {count_rate(verdict.count_rate or 0)} of {figure(ends[0])} codes"
+    error = f"{figure(verdict.stream_error)} codes{_allowed(verdict.stream_tolerance)}"
+    yield f"{stream} it is off by up to {error}."
+    if "overflow" not in verdict.failures and math.isfinite(verdict.added_width or 0):
         yield (
-            f"At {count_rate(verdict.count_rate or 0)} it is off by up to "
-            f"{figure(verdict.stream_error)} codes{allowed(verdict.stream_tolerance)}"
+            f"That shifts a peak by {_codes(verdict.peak_shift, figures)}, and adds a width of "
+            f"{_codes(verdict.added_width, figures)} FWHM."
         )
+
+
+def _guarantee(verdict: Verdict, bound: float) -> str:
+    if math.isinf(bound):
+        return "No bound on the error holds for every input."
+    text = f"No input can put it off by more than {figure(bound)} codes"
+    if verdict.never_overflows:
+        return f"{text}{_allowed(verdict.guarantee)}."
+    text += " unless it overflows a node"
+    return f"{text}, so budget.guarantee is not met." if verdict.guarantee else f"{text}."
 
 
 def spread_paragraph(figures: BudgetFigures) -> str:

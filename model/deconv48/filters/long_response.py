@@ -18,7 +18,7 @@ from deconv48.filters.inverse import Factor
 from deconv48.filters.response import Floats
 from deconv48.filters.roots import mp, roots_of
 
-Complexes = NDArray[np.complexfloating]
+Complexes = NDArray[np.complex128]
 Filter = tuple[tuple[Factor, ...], Taps]
 
 _RUN = 0.05  # the most that any mode may turn or decay within one run, in radians or nepers
@@ -102,7 +102,7 @@ def long_response(added: Filter, subtracted: Filter | None = None) -> LongRespon
     runs = [(1, head), *_runs(poles, head)]
     if sum(count for _, count in runs[1:]) > _MOST_RUNS:
         return _UNBOUNDED
-    lengths = np.repeat(*zip(*runs, strict=True)).astype(np.int64)
+    lengths = np.concatenate([np.full(count, length, np.int64) for length, count in runs])
     parts = np.array([chain.follow(runs) for chain in chains])
     values, sums = parts.sum(axis=0)
     final = float(values[-1]) if 0 in poles else 0.0
@@ -162,7 +162,9 @@ class _Chain:
         (_, head), *later = runs
         signal = np.pad(self.start, (0, head - len(self.start)))
         after_impulse = _states(change, gaps, head)
-        values = [signal + _convolved(signal, np.append(0, after_impulse.sum(axis=0).real))]
+        values: list[Floats] = [
+            signal + _convolved(signal, np.append(0, after_impulse.sum(axis=0).real))
+        ]
         sums, state = list(values), after_impulse @ signal[::-1]
 
         step, summing = 1, np.ones(len(gaps), complex)  # sums the outputs over a run
