@@ -26,6 +26,7 @@ from deconv48.api.trapezoid_error import trapezoid_error
 from deconv48.datapath.checks import settings_without_effect
 from deconv48.datapath.structures import STRUCTURES, structure_of
 from deconv48.design import Design, as_design
+from deconv48.design.detuning import time_constant_count
 from deconv48.design.tables import Tables
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
@@ -211,7 +212,7 @@ def designs_near(
     if not 0 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance}; give a share, such as 0.05 for 5%")
     design = as_design(design)
-    count, steps = tolerances.time_constant_count(design), _integers(-_STEPS, _STEPS)
+    count, steps = time_constant_count(design), _integers(-_STEPS, _STEPS)
     changes = [tolerance * draw(steps) / _STEPS for _ in range(count)]
     shown = ", ".join(f"{change:+.3%}" if change else "0" for change in changes)
     name = f"{design.name}, time constants off by {shown}"[:200]

@@ -3,7 +3,8 @@ from hypothesis import given, reject
 from hypothesis import strategies as st
 
 from deconv48 import InputError
-from deconv48.filters.inverse import InverseFilter, _z_roots, inverse_from_roots
+from deconv48.filters.inverse import InverseFilter, inverse_from_roots
+from deconv48.filters.polynomials import _split_at_one
 from deconv48.filters.roots import mp, polynomial_of, precise, roots_of
 from support import examples, small_design
 
@@ -29,8 +30,13 @@ near_one = st.sets(st.integers(0, 10**6), min_size=1, max_size=4)
 def test_decimals_give_the_same_floats_as_mpmath(zero_gaps, pole_gaps, gain):
     b, a = (np.poly([1 - gap / 1.1e6 for gap in gaps]) for gaps in (zero_gaps, pole_gaps))
     b, a = (gain * b).tolist(), a.tolist()
+
+    def in_mpmath(polynomial):
+        at_one, rest = _split_at_one(polynomial, precise)
+        return at_one + roots_of(rest)
+
     try:
-        plain = inverse_from_roots(_z_roots(b), _z_roots(a), precise(b[0]))
+        plain = inverse_from_roots(in_mpmath(b), in_mpmath(a), precise(b[0]))
     except InputError:
         reject()
     assert InverseFilter.from_polynomials(b, a) == plain

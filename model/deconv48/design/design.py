@@ -7,6 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from deconv48.design.adc import Adc
@@ -82,7 +84,9 @@ class Design:
                 f"shaper.average ({self._average}) exceeds shaper.window ({self._window}), so "
                 "the trapezoid is lower than the pulse; swap the two to keep its height"
             )
-        self._amplifier, self._inverse = read_amplifier(self.tables.amplifier, self._period, origin)
+        amplifier = read_amplifier(self.tables.amplifier, self._period, origin)
+        self._amplifier, self._inverse = amplifier.continuous, amplifier.inverse
+        self._warnings += amplifier.warnings
         self._identity = _identity(self.tables)
         for channel in self.channels:
             self.for_channel(channel)
@@ -240,6 +244,11 @@ class Design:
     def gain(self) -> float:
         """The unquantised inverse filter's first coefficient, b0."""
         return self._inverse.gain
+
+    @property
+    def sos(self) -> NDArray[np.float64]:
+        """The unquantised inverse filter as second-order sections, for ``scipy.signal.sosfilt``."""
+        return self._inverse.sos
 
     @property
     def channels(self) -> tuple[str, ...]:

@@ -1,8 +1,10 @@
 """The keys of a design file, their types and their limits."""
 
+import cmath
 import re
 from collections.abc import Callable
-from typing import Annotated, Literal, TypeVar
+from contextlib import suppress
+from typing import Annotated, Literal, TypeGuard, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -14,7 +16,7 @@ from pydantic import (
 )
 
 from deconv48.design.devices import DeviceName
-from deconv48.design.tables import Tables
+from deconv48.design.tables import Tables, plain_copy
 from deconv48.filters import Method
 from deconv48.filters.inverse import MAX_ORDER
 from deconv48.fixed import Overflow, Rounding
@@ -48,6 +50,39 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
+def _root(value: object) -> object:
+    """Return a real root as a float, and a complex one as text."""
+    root = None
+    with suppress(ValueError, OverflowError):
+        if isinstance(value, str):
+            root = complex(re.sub(r"\s*([+-])\s*", r"\1", value).replace("i", "j"))
+        elif _is_number(value):
+            root = complex(value)
+        elif isinstance(value, list) and len(value) == 2 and all(map(_is_number, value)):
+            root = complex(*value)
+    if root is None or not cmath.isfinite(root) or max(abs(root.real), abs(root.imag)) > 1e30:
+        raise InputError(
+            f'{repr(value)[:60]} is no root in z; give a number, "0.9+0.1j" or [0.9, 0.1]'
+        )
+    return plain_copy(root)
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _sos_rows(value: object) -> object:
+    """A single row needs no brackets of its own."""
+    rows = [value] if isinstance(value, list) and value and all(map(_is_number, value)) else value
+    for number, row in enumerate(rows if isinstance(rows, list) else (), start=1):
+        if not isinstance(row, list) or len(row) != 6:
+            raise InputError(
+                f"row {number} should be the six numbers b0, b1, b2, a0, a1, a2; "
+                "a first-order section has b2 = a2 = 0"
+            )
+    return rows
+
+
 def _with_unit(known: units.Units) -> Callable[[str], str]:
     def check(text: str) -> str:
         units.quantity(text, known)
@@ -75,6 +110,17 @@ Choice = Annotated[T, BeforeValidator(_lower_case)]
 WordBits = Annotated[int, Field(ge=2, le=MAX_WORD_BITS)]
 ShaperLength = Annotated[int, Field(ge=1, le=MAX_SHAPER_SAMPLES)] | str
 Polynomial = Annotated[list[FiniteFloat], Field(min_length=1, max_length=MAX_ORDER + 1)]
+# Roots at the origin, and those that cancel, do not count towards the order.
+Roots = Annotated[
+    list[Annotated[float | str, BeforeValidator(_root)]],
+    Field(max_length=4 * MAX_ORDER),
+    BeforeValidator(_as_list),
+]
+Sos = Annotated[
+    list[list[FiniteFloat]],
+    Field(min_length=1, max_length=2 * MAX_ORDER),
+    BeforeValidator(_sos_rows),
+]
 Positive = Annotated[FiniteFloat, Field(gt=0, le=1e12)]
 Shift = Annotated[int, Field(ge=0, le=60)]
 
@@ -108,6 +154,10 @@ class AmplifierTable(Table):
     s_denominator: Polynomial | None = None
     z_numerator: Polynomial | None = None
     z_denominator: Polynomial | None = None
+    sos: Sos | None = None
+    zeros: Roots | None = None
+    poles: Roots | None = None
+    gain: FiniteFloat | None = None
     inverse: bool | None = None
     method: Choice[Method] | None = None
     gain_frequency: str | None = None

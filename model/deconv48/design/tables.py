@@ -12,11 +12,18 @@ _IMMUTABLE = {str, int, float, bool, type(None)}
 
 
 def plain_copy(value: UserValue) -> UserValue:
-    """Copy a value into dicts, lists and Python numbers, so that NumPy's and tuples do too."""
+    """Copy a value into dicts, lists and Python numbers, so that NumPy's and tuples do too.
+
+    TOML and JSON have no complex numbers, so these become text such as "0.9+0.1j".
+    """
     if type(value) in _IMMUTABLE:
         return value
     if isinstance(value, list | tuple | range):
         return [plain_copy(item) for item in value]
     if type(value) is dict or isinstance(value, Mapping):
         return {str(key): plain_copy(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        return repr(complex(value)).strip("()") if value.imag else float(value.real)
+    if getattr(getattr(value, "dtype", None), "kind", None) == "c":
+        return plain_copy(value.astype(complex).tolist())
     return value.tolist() if hasattr(value, "tolist") else copy.copy(value)

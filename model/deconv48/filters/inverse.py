@@ -1,26 +1,26 @@
 """The inverse amplifier in discrete time, as zeros and poles."""
 
-import sys
-from collections.abc import Callable, Sequence
+import cmath
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
-from itertools import accumulate
 
-from deconv48.filters.roots import (
-    Precise,
-    cancel,
-    decimals,
-    mp,
-    one_sided_roots,
-    polynomial_of,
-    precise,
-    roots_of,
-    typed,
-)
+import numpy as np
+from numpy.typing import NDArray
+
+from deconv48.filters.polynomials import roots_in_z
+from deconv48.filters.roots import Precise, cancel, decimals, mp, polynomial_of, precise, typed
 from deconv48.support.errors import InputError
 
 MAX_ORDER = 8
 _AT_ORIGIN, _ON_THE_CIRCLE = 1e-30, 1 - 1e-15
+_ROOT_FINDING_ERROR = 1e-11  # what float64 may leave of a root; far below any time constant's share
+
+
+class UnstableInverseError(InputError):
+    """The inverse filter has a pole on or outside the unit circle, other than an integrator."""
 
 
 @dataclass(frozen=True)
@@ -48,25 +48,97 @@ class InverseFilter:
         numerator: Sequence[float], denominator: Sequence[float]
     ) -> "InverseFilter":
         """Return the filter with these coefficients of 1, 1/z, 1/z^2..., in SciPy's signs."""
-        if numerator[0] == 0 or denominator[0] == 0:
+        return InverseFilter.from_factors([Factor(tuple(numerator), tuple(denominator))])
+
+    @staticmethod
+    def from_factors(factors: Sequence[Factor]) -> "InverseFilter":
+        """Return the product of these factors, whose denominators may start with any number."""
+        if any(f.numerator[0] == 0 or f.denominator[0] == 0 for f in factors):
             raise InputError(
                 "a first coefficient of zero is a delay, which has no inverse; drop it"
             )
+        zeros = [root for factor in factors for root in roots_in_z(factor.numerator)]
+        poles = [root for factor in factors for root in roots_in_z(factor.denominator)]
         with decimals():
-            if (zeros := _positive_roots(numerator)) and (poles := _positive_roots(denominator)):
-                return inverse_from_roots(zeros, poles, typed(numerator[0]) / typed(denominator[0]))
-        gain = precise(numerator[0]) / precise(denominator[0])
-        return inverse_from_roots(_z_roots(numerator), _z_roots(denominator), gain)
+            gain = math.prod(typed(f.numerator[0]) / typed(f.denominator[0]) for f in factors)
+        return _from_mixed_roots(zeros, poles, gain)
+
+    @staticmethod
+    def from_roots(
+        zeros: Sequence[complex], poles: Sequence[complex], gain: float
+    ) -> "InverseFilter":
+        """Return the filter with these roots, which are :func:`paired`."""
+
+        def exact(root: complex) -> Precise:
+            return mp.mpc(root) if root.imag else typed(root.real)
+
+        return _from_mixed_roots(list(map(exact, zeros)), list(map(exact, poles)), typed(gain))
 
     @cached_property
     def sections(self) -> tuple[Factor, ...]:
         """Monic sections, slowest pole first; only complex roots make a second order."""
-        zeros, poles = _conjugate_groups(self.zeros), _conjugate_groups(self.poles)
-        factors = []
-        while zeros or poles:
-            order = max(len(groups[0]) for groups in (zeros, poles) if groups)
-            factors.append(Factor(_take(zeros, order), _take(poles, order)))
-        return tuple(factors)
+        return sections_of(self.zeros, self.poles)
+
+    @property
+    def sos(self) -> NDArray[np.float64]:
+        """The sections as SciPy's rows, with the gain in the first."""
+        rows = sos_rows(self.sections)
+        rows[0, :3] *= self.gain
+        return rows
+
+
+def sections_of(zeros: Sequence[complex], poles: Sequence[complex]) -> tuple[Factor, ...]:
+    """Group roots, which come slowest first, into monic sections."""
+    above, below = _conjugate_groups(zeros), _conjugate_groups(poles)
+    factors = []
+    while above or below:
+        order = max(len(groups[0]) for groups in (above, below) if groups)
+        factors.append(Factor(_take(above, order), _take(below, order)))
+    return tuple(factors)
+
+
+def sos_rows(factors: Iterable[Factor]) -> NDArray[np.float64]:
+    """Return b0, b1, b2, a0, a1, a2 for each factor, of the second order at most."""
+    rows = [(*f.numerator, 0, 0)[:3] + (*f.denominator, 0, 0)[:3] for f in factors]
+    return np.array(rows, np.float64)
+
+
+def paired(roots: Sequence[complex]) -> list[complex]:
+    """Undo the error of root finding: make near conjugates exact, and a root next to 1 equal to it.
+
+    >>> paired([1.0000000000000002, 0.5 + 1e-17j])
+    [(1+0j), (0.5+0j)]
+    """
+    rest, found = list(roots), []
+    while rest:
+        root = rest.pop(0)
+        if abs(root - 1) <= _ROOT_FINDING_ERROR:
+            found.append(complex(1))
+        elif abs(root.imag) <= _ROOT_FINDING_ERROR:
+            found.append(complex(root.real))
+        else:
+            mirrored = root.conjugate()
+            twins = [r for r in rest if cmath.isclose(r, mirrored, rel_tol=_ROOT_FINDING_ERROR)]
+            if not twins:
+                raise InputError(
+                    f"{str(root).strip('()')} has no conjugate, so the filter is not real; "
+                    f'add "{str(mirrored).strip("()")}"'
+                )
+            rest.remove(twins[0])
+            found += [root, mirrored]
+    return found
+
+
+def _from_mixed_roots(zeros: list[Precise], poles: list[Precise], gain: Precise) -> InverseFilter:
+    """Stay with Decimals if all roots are such, which spares the usual filter loading mpmath."""
+    if all(isinstance(root, Decimal) for root in zeros + poles):
+        with decimals():
+            return inverse_from_roots(zeros, poles, gain)
+    zeros, poles = (
+        [precise(root) if isinstance(root, Decimal) else root for root in side]
+        for side in (zeros, poles)
+    )
+    return inverse_from_roots(zeros, poles, precise(gain))
 
 
 def inverse_from_roots(
@@ -88,10 +160,10 @@ def inverse_from_roots(
         )
     for pole in below:
         if abs(pole) > _ON_THE_CIRCLE and pole != 1:
-            raise InputError(
+            raise UnstableInverseError(
                 f"the inverse filter is unstable, with a pole of magnitude "
-                f"{float(abs(pole)):.12g}; check the signs of the coefficients, the key "
-                "'inverse', or choose the method 'matched_z_gain'"
+                f"{float(abs(pole)):.12g}; check the signs and the key 'inverse', write an "
+                "integrator as exactly 1, and for H(s) choose the method 'matched_z_gain'"
             )
     direct = Factor(
         tuple(float(gain * c) for c in polynomial_of(above)),
@@ -100,30 +172,6 @@ def inverse_from_roots(
     return InverseFilter(
         tuple(map(complex, above)), tuple(map(complex, below)), float(gain), direct
     )
-
-
-def _z_roots(coefficients: Sequence[float]) -> list[Precise]:
-    at_one, rest = _split_at_one(coefficients, precise)
-    return at_one + roots_of(rest)
-
-
-def _positive_roots(coefficients: Sequence[float]) -> list[Precise] | None:
-    """The same in Decimals, for the usual filter, whose roots are all positive and distinct."""
-    at_one, rest = _split_at_one(coefficients, typed)
-    found = one_sided_roots(rest)
-    return None if found is None or min(found, default=1) < 0 else at_one + found
-
-
-def _split_at_one(
-    coefficients: Sequence[float], read: Callable[[float], Precise]
-) -> tuple[list[Precise], list[Precise]]:
-    """Return the roots that miss 1 only by the coefficients' own rounding, as 1, and the rest."""
-    rest, at_one = list(map(read, coefficients)), []
-    noise = sum(sys.float_info.epsilon * abs(c) for c in coefficients)
-    while len(rest) > 1 and abs(sum(rest)) <= noise:
-        rest = list(accumulate(rest[:-1]))  # divides by z - 1
-        at_one.append(read(1))
-    return at_one, rest
 
 
 def _conjugate_groups(roots: Sequence[complex]) -> list[list[complex]]:

@@ -9,30 +9,25 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
 from deconv48.datapath.bounds import Interval, rounding_noise, word_range
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.quantisation import ideal_factors
 from deconv48.datapath.stage import Coefficient, Stage
 from deconv48.design import Design
+from deconv48.design.detuning import stretched, table_of_roots
 from deconv48.support.errors import InputError
 
 
 def varied(design: Design, zeros: Sequence[float], poles: Sequence[float], gain: float) -> Design:
     """Return the design with its time constants, slowest first, and its gain times these."""
 
-    def polynomial(roots: Sequence[complex], stretches: Sequence[float]) -> list[float]:
+    def moved(roots: Sequence[complex], stretches: Sequence[float]) -> list[complex]:
         # A complex pair has one time constant.
         by_radius = {abs(root): stretch for root, stretch in zip(roots, stretches, strict=False)}
-        moved = np.array([_stretched(root, by_radius[abs(root)]) for root in roots])
-        return np.atleast_1d(np.poly(moved)).real.tolist()
+        return [stretched(root, by_radius[abs(root)], keep_frequency=True) for root in roots]
 
-    amplifier = {
-        "inverse": True,
-        "z_numerator": [design.gain * gain * b for b in polynomial(design.zeros, zeros)],
-        "z_denominator": polynomial(design.poles, poles),
-    }
+    roots = moved(design.zeros, zeros), moved(design.poles, poles)
+    amplifier = table_of_roots(*roots, design.gain * gain)
     return without_pinned_coefficients(design).with_settings({"amplifier": amplifier})
 
 
@@ -60,10 +55,6 @@ def without_pinned_coefficients(design: Design) -> Design:
         if getattr(node, side) is not None
     ]
     return design.with_settings(dict.fromkeys(keys)) if keys else design
-
-
-def _stretched(root: complex, stretch: float) -> complex:
-    return root * abs(root) ** (1 / stretch - 1)
 
 
 class _Ranges(NamedTuple):
@@ -137,7 +128,7 @@ def _step(taps: Sequence[Coefficient]) -> float:
 def _within(root: float, spread: float, step: float) -> Interval:
     if root in (0, 1):  # exact in any word
         return Interval(root, root)
-    ends = [abs(_stretched(root, stretch)) for stretch in (1 - spread, 1 + spread)]
+    ends = [abs(stretched(root, stretch)) for stretch in (1 - spread, 1 + spread)]
     return Interval(min(ends) - step, max(ends) + step)
 
 
