@@ -9,7 +9,7 @@ INSTALLED := $(VENV)/.installed
 FOR_TESTS := $(INSTALLED) $(VENV)/.with-test+cocotb+dask+legend+prove+root
 FOR_DEVELOPERS := $(INSTALLED) $(VENV)/.with-dev
 
-.PHONY: demo test thorough lowest lint sanitize arm packaging bench bench-short instructions vectors presets figures
+.PHONY: demo test thorough lowest lint sanitize arm packaging bench bench-short instructions vectors figures
 
 demo: $(INSTALLED)
 	@echo "== Building the preset paper-kintex7 into demo/"
@@ -59,12 +59,6 @@ vectors: $(INSTALLED)
 	for preset in $(basename $(notdir $(wildcard $(PRESETS)/*.toml))); do \
 	    $(BIN)/deconv48 vectors $$preset -o vectors/$$preset --extras none --force || exit; \
 	done
-
-presets: $(INSTALLED)
-	$(BIN)/deconv48 optimize paper-kintex7 --set name=tuned-kintex7 -o $(PRESETS)/tuned-kintex7.toml \
-	    --max-error 0.003 --count-rate 50000 --max-stream-error 0.1
-	$(BIN)/deconv48 optimize paper-spartan6 --set name=tuned-spartan6 -o $(PRESETS)/tuned-spartan6.toml \
-	    --max-error 0.12 --count-rate 50000 --max-stream-error 0.25
 
 figures: $(INSTALLED)
 	$(BIN)/python docs/draw_figures.py

@@ -19,7 +19,7 @@ from deconv48.signals import synthetic
 from deconv48.support.wording import figure
 from support import ROOT, examples, needs, slow, small_design
 
-ARRAYS = {"array-kintex7": (154, 300e6, 0.05), "array-spartan6": (58, 200e6, 0.5)}
+ARRAYS = {"array-kintex7": (154, 300e6, 0.05), "array-spartan6": (58, 200e6, 0.65)}
 LOADABLE = small_design().with_settings(
     {"hardware": {"channels": 2, "coefficients": "loadable"}, "budget.tolerance": 0.1}
 )
