@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from deconv48.datapath import Coefficient, Datapath
+from deconv48.datapath.quantised_filter import FilterForms, quantised_filter
 from deconv48.design import Design
 from deconv48.implementation import implement
 from deconv48.support.outputs import StrPath
@@ -12,12 +13,17 @@ from deconv48.support.results import JsonResult
 
 @dataclass(frozen=True)
 class Description(JsonResult):
-    """``coefficients`` has the integers by node and name, such as "section1.B1"."""
+    """``coefficients`` has the integers by node and name, such as "section1.B1".
+
+    ``ideal`` is the unquantised inverse filter, and ``quantised`` the one that the integers make.
+    """
 
     design: Design
     datapath: Datapath
     coefficients: Mapping[str, Coefficient]
     warnings: tuple[str, ...]
+    ideal: FilterForms
+    quantised: FilterForms
 
 
 def describe(design: Design | StrPath) -> Description:
@@ -31,4 +37,7 @@ def describe(design: Design | StrPath) -> Description:
     implementation = implement(design)
     datapath = implementation.datapath
     warnings = (*implementation.warnings, *implementation.one_channel_warnings)
-    return Description(implementation.source, datapath, datapath.coefficients, warnings)
+    source = implementation.source
+    ideal = FilterForms(source.inverse.sections_with_gain, source.zeros, source.poles, source.gain)
+    quantised = quantised_filter(datapath)
+    return Description(source, datapath, datapath.coefficients, warnings, ideal, quantised)

@@ -25,6 +25,7 @@ from deconv48.design.schema import (
 from deconv48.design.tables import Settings, Tables, plain_copy
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
+from deconv48.filters.inverse import sos_rows
 from deconv48.support import units
 from deconv48.support.errors import InputError
 
@@ -248,7 +249,7 @@ class Design:
     @property
     def sos(self) -> NDArray[np.float64]:
         """The unquantised inverse filter as second-order sections, for ``scipy.signal.sosfilt``."""
-        return self._inverse.sos
+        return sos_rows(self._inverse.sections_with_gain)
 
     @property
     def channels(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from deconv48.design.design import Design
 from deconv48.design.diagnostics import Origin
 from deconv48.design.schema import AmplifierTable
 from deconv48.design.tables import Tables, plain_copy
-from deconv48.filters import Factor, InverseFilter
+from deconv48.filters import InverseFilter
 from deconv48.support import units
 
 
@@ -48,8 +48,8 @@ def detuned_inverse(design: Design, factors: Sequence[float]) -> InverseFilter:
     """
     table = AmplifierTable.model_validate(detuned_amplifier(design, factors))
     inverse = read_amplifier(table, design.exact_period, Origin(f"{design.name}, detuned")).inverse
-    numerator = tuple(b * (design.gain / inverse.gain) for b in inverse.direct.numerator)
-    return replace(inverse, gain=design.gain, direct=Factor(numerator, inverse.direct.denominator))
+    direct = inverse.direct.times(design.gain / inverse.gain)
+    return replace(inverse, gain=design.gain, direct=direct)
 
 
 def table_of_roots(zeros: Sequence[complex], poles: Sequence[complex], gain: float) -> Tables:

@@ -30,6 +30,9 @@ class Factor:
     numerator: tuple[float, ...]
     denominator: tuple[float, ...] = (1.0,)
 
+    def times(self, gain: float) -> "Factor":
+        return Factor(tuple(gain * b for b in self.numerator), self.denominator)
+
 
 @dataclass(frozen=True)
 class InverseFilter:
@@ -80,11 +83,9 @@ class InverseFilter:
         return sections_of(self.zeros, self.poles)
 
     @property
-    def sos(self) -> NDArray[np.float64]:
-        """The sections as SciPy's rows, with the gain in the first."""
-        rows = sos_rows(self.sections)
-        rows[0, :3] *= self.gain
-        return rows
+    def sections_with_gain(self) -> tuple[Factor, ...]:
+        """The sections with the gain in the first, where SciPy has it."""
+        return self.sections[0].times(self.gain), *self.sections[1:]
 
 
 def sections_of(zeros: Sequence[complex], poles: Sequence[complex]) -> tuple[Factor, ...]:
