@@ -4,7 +4,7 @@ To add one, state its ``terms`` in a subclass of Stage, and list it in ``storage
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -49,6 +49,7 @@ class Section(Stage):
     residue_delay: Literal[0, 1, 2] = 0
     stage_register: bool = False
     kind: Literal["section"] = "section"
+    gain: float = field(default=1.0, kw_only=True)  # that would bring y to codes; always positive
 
     is_short_filter = True
 
@@ -61,6 +62,10 @@ class Section(Stage):
     @property
     def is_gain(self) -> bool:
         return len(self.terms) == 1
+
+    @property
+    def scale(self) -> float:
+        return self.gain
 
     @cached_property
     def sum_fraction_bits(self) -> int:

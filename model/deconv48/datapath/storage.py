@@ -1,9 +1,11 @@
 """A Datapath as a manifest stores it.
 
 What a stage's place or name implies is left out, as the first manifests had no keys for it: that
-it reads the stage before, that the last node is the output, and its role in the shaper.
+it reads the stage before, that the last node is the output, its role in the shaper, and that
+a section leaves no gain to its LSB.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -34,6 +36,8 @@ def stored_form(datapath: Datapath) -> Json:
                 del keys[key]["name"]
         if keys["role"] == _IMPLIED_ROLES.get(stage.name):
             del keys["role"]
+        if isinstance(stage, Section) and stage.gain == 1:
+            del keys["gain"]
         stages.append({key: keys[key] for key in _FIRST_KEYS if key in keys} | keys)
     stored = {
         "adc": plain(datapath.adc),
@@ -67,6 +71,8 @@ def _stage(stored: Any, names: Sequence[str], place: int) -> Stage:
     stage = _adapter(kind).validate_python(keys)
     if isinstance(stage, Accumulator) and (stage.drop < 0 or stage.divisor < 1):
         raise ValueError(f"{stage.name} is no accumulator")
+    if not 0 < stage.scale < math.inf:
+        raise ValueError(f"the gain of {stage.name} is no positive number")
     return stage
 
 

@@ -205,7 +205,7 @@ class DatapathTable(Table):
     error_feedback: bool = True
     roots: Choice[Literal["distance", "plain"]] = "distance"
     differentiator: Choice[Literal["first", "last", "modular"]] = "first"
-    gain_position: Choice[Literal["first", "last"]] = "last"
+    gain_position: Choice[Literal["first", "last", "none"]] = "last"
     sections: Annotated[int, Field(ge=1, le=MAX_ORDER)] | None = None
     section_order: list[int] | None = None
     zero_order: list[int] | None = None

@@ -116,6 +116,7 @@ def size_array(design: Design) -> Sizing:
     layout = design.layout
     assert layout
     nominal, *channels = members = _channel_designs(design, layout.names)
+    _check_gain(design, nominal)
     window, average = _longest(design, layout, members)
     _check_size(design, layout, window + average)
     variants = _variants(layout, members, window, average)
@@ -151,6 +152,16 @@ def _variants(layout: Layout, members: Sequence[Design], window: int, average: i
         **_in_datapath(structure_of(nominal).same_stages([nominal])),
     }
     return list(dict.fromkeys(own.with_settings(common) for own in dict.fromkeys(amplifiers)))
+
+
+def _check_gain(design: Design, nominal: Design) -> None:
+    has_effect = "gain_position" not in structure_of(nominal).unused_keys
+    if has_effect and nominal.tables.datapath.gain_position == "none":
+        raise design.error(
+            "datapath.gain_position",
+            '"none" is for the plain filter of one channel, since the gain is what gives all '
+            'channels and settings of an array one LSB; give "first" or "last"',
+        )
 
 
 def _check_size(design: Design, layout: Layout, shaper_samples: int) -> None:

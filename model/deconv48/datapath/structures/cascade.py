@@ -1,5 +1,6 @@
 """The Cascade: a section for each real root or complex pair, and a gain."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -18,8 +19,8 @@ class Cascade(Sectioned):
     name = "cascade"
     title = "Cascade"
 
-    def ideal_factors(self, design: Design) -> dict[str, Factor]:
-        return _ideal_factors(design)
+    def section_factors(self, design: Design) -> dict[str, Factor]:
+        return _section_factors(design)
 
     def section_pairs(self, design: Design) -> list[tuple[int, int]]:
         return section_pairs(design)
@@ -29,13 +30,16 @@ class Cascade(Sectioned):
 
 
 @lru_cache(maxsize=256)
-def _ideal_factors(design: Design) -> dict[str, Factor]:
+def _section_factors(design: Design) -> dict[str, Factor]:
     options, inverse = design.tables.datapath, design.inverse
     natural = [*inverse.sections, *[_PASS_THROUGH] * MAX_ORDER]
     sections = {
         f"section{number}": Factor(natural[zeros].numerator, natural[poles].denominator)
         for number, (zeros, poles) in enumerate(section_pairs(design), start=1)
     }
+    if options.gain_position == "none":
+        last = list(sections)[-1]
+        return sections | {last: sections[last].times(math.copysign(1, inverse.gain))}
     gain = {GAIN: Factor((inverse.gain,))}
     is_first = options.differentiator == "modular" or options.gain_position == "first"
     return gain | sections if is_first else sections | gain

@@ -3,7 +3,7 @@
 from deconv48.datapath.graph import Datapath
 from deconv48.design import Design
 from deconv48.design.schema import MAX_WORD_BITS
-from deconv48.support.errors import suggest
+from deconv48.support.errors import setting, suggest
 
 MAX_SUM_BITS = 127
 
@@ -13,6 +13,10 @@ def check_words(design: Design, datapath: Datapath) -> None:
     for name, node in design.tables.datapath.nodes.items():
         if name not in datapath.nodes:
             cure = suggest(name, datapath.nodes)
+            if name == "gain" and design.tables.datapath.gain_position == "none":
+                cure = 'gain_position is "none", so remove this table, or all pins with ' + setting(
+                    "datapath.nodes"
+                )
             raise error(f"datapath.nodes.{name}", f"the datapath has no such node; {cure}")
         for key in ("error_feedback", "feedforward", "feedback"):
             if getattr(node, key) is not None and name not in sections:

@@ -35,7 +35,7 @@ class SectionBuilder:
     def __init__(self, structure: "Sectioned", design: Design) -> None:
         self.structure, self.design = structure, design
         self.options = design.tables.datapath
-        self.factors = structure.ideal_factors(design)
+        self.factors = structure.section_factors(design)
         self.first = self.options.differentiator == "first"
         modular = self.options.differentiator == "modular"
         self.modular_integrator = list(self.factors)[-1] if modular else None
@@ -114,9 +114,9 @@ class SectionBuilder:
         delay: Literal[0, 1, 2] = 0
         if returns:
             delay = 2 if late else 1
-        self.stages.append(
-            Section(name, output, self.source, (*feedforward,), (*feedback,), delay, registered)
-        )
+        taps = tuple(feedforward), tuple(feedback)
+        gain = self.structure.gain_in_lsb(self.design) if name == names[-1] else 1.0
+        self.stages.append(Section(name, output, self.source, *taps, delay, registered, gain=gain))
 
     def round_coefficients(
         self, name: str, factor: Factor, output: Format

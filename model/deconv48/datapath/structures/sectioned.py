@@ -1,5 +1,6 @@
 """What the Cascade and the Direct Form share: IIR sections, a differentiator and an average."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 
 from deconv48.datapath.faults import integrates, section_faults
@@ -17,9 +18,22 @@ class Sectioned(Structure):
     def build(self, design: Design) -> Datapath:
         return SectionBuilder(self, design).datapath()
 
+    @abstractmethod
+    def section_factors(self, design: Design) -> dict[str, Factor]:
+        """Return what each section's coefficients are rounded from, in order."""
+
+    def gain_in_lsb(self, design: Design) -> float:
+        """Return the gain that no section applies. Its sign stays in the hardware."""
+        return abs(design.gain) if design.tables.datapath.gain_position == "none" else 1.0
+
+    def ideal_factors(self, design: Design) -> dict[str, Factor]:
+        factors = self.section_factors(design)
+        last = list(factors)[-1]
+        return factors | {last: factors[last].times(self.gain_in_lsb(design))}
+
     def factors_up_to(self, design: Design, node: str) -> tuple[Factor, ...]:
         """Return the unrounded factors that set a section's range."""
-        factors = self.ideal_factors(design)
+        factors = self.section_factors(design)
         return tuple(factors.values())[: list(factors).index(node) + 1]
 
     def stores_distances(self, design: Design) -> bool:
@@ -36,11 +50,11 @@ class Sectioned(Structure):
         return {
             node: {f"B{age}": b for age, b in enumerate(factor.numerator)}
             | {f"A{age}": -a for age, a in enumerate(factor.denominator[1:], start=1)}
-            for node, factor in self.ideal_factors(design).items()
+            for node, factor in self.section_factors(design).items()
         }
 
     def warnings(self, design: Design, datapath: Datapath) -> Iterator[str]:
-        ideal, pinned = self.ideal_factors(design), design.tables.datapath.nodes
+        ideal, pinned = self.section_factors(design), design.tables.datapath.nodes
         for section in datapath.sections:
             cure = self.finer_coefficients(design)
             node = pinned.get(section.name)
