@@ -17,8 +17,9 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.design.tables import Settings
-from deconv48.search.coefficients import CoefficientModel, Pattern
+from deconv48.search.coefficients import Pattern
 from deconv48.search.implemented import Implement
+from deconv48.search.record_model import RecordModel
 from deconv48.support.errors import InputError
 
 SEARCH_SAMPLES = 1 << 16
@@ -154,7 +155,7 @@ class Target:
 class Evaluator:
     """Pins the best coefficients for each setting, and measures the result bit-true."""
 
-    def __init__(self, design: Design, model: CoefficientModel, target: Target) -> None:
+    def __init__(self, design: Design, model: RecordModel, target: Target) -> None:
         self._design, self._model, self._target = design, model, target
         self._pulses = BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES)
         self._known: dict[tuple[int, Options], Candidate | None] = {}

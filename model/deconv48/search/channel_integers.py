@@ -30,7 +30,8 @@ from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec, make_array
 from deconv48.hardware.estimate.resources import part_capacity
-from deconv48.search.coefficients import CoefficientModel, Pattern
+from deconv48.search.coefficients import Pattern
+from deconv48.search.record_model import RecordModel
 from deconv48.signals import synthetic
 from deconv48.support.results import Progress, no_progress
 
@@ -159,7 +160,7 @@ def channel_in_array(shared: SharedDatapath, design: Design, together: bool) -> 
     pairs = structure_of(design).section_pairs(design)
     if not together or not pairs:
         return rounded
-    model = CoefficientModel(design, working_tolerance(design))
+    model = RecordModel(design, working_tolerance(design))
     taps = coefficients_by_setting(quantise(rounded))
     names = [coefficient_setting(slot.node(pairs), slot.label) for slot in model.slots]
     fixed = {k: taps[name] for k, name in enumerate(names) if name not in integers}

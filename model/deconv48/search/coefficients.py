@@ -5,28 +5,26 @@ lets some be a power of two, or a whole number, which needs no slice.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.datapath import Datapath
 from deconv48.datapath.stage import Coefficient
 from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.impulse import is_stable, without_roots_at_one
-from deconv48.filters.response import Floats, average, difference, run_factors
+from deconv48.filters.response import Floats
 from deconv48.fixed import signed_bits
 from deconv48.signals import synthetic
 
 _BEAM = 32
-_FINALISTS = 6
-_PATTERNS_KEPT = 3
 _ITERATIONS = 8
-_STREAM_ROWS = 1024
-_LONG_RECORD = 1 << 14
+_WEAK_PULL = 1e-3  # for a fit in which large moves are the point, and each is checked
 
 
 class Slot(NamedTuple):
@@ -47,6 +45,11 @@ class Slot(NamedTuple):
         """Its name within that node."""
         return f"{'A' if self.polynomial % 2 else 'B'}{self.power}"
 
+    @property
+    def sign(self) -> int:
+        """Feedback coefficients are added, and so have the opposite sign of a denominator's."""
+        return -1 if self.polynomial % 2 else 1
+
 
 @dataclass
 class Pattern:
@@ -56,17 +59,20 @@ class Pattern:
     fixed: dict[int, Coefficient]
     error: float
     _linear: tuple[Floats, Floats] | None = field(default=None, repr=False)
+    _chosen: dict[tuple[object, ...], list[Coefficient]] = field(default_factory=dict, repr=False)
 
 
-class CoefficientModel:
+class CoefficientModel(ABC):
     """The trapezoid's error as a function of the coefficients, in ideal arithmetic.
 
-    Rows are the highest pulse, a stream if a count rate is stated, and a pull towards the ideal
-    values. The stream's rows are scaled so that one tolerance holds for all.
+    A subclass says which errors count. It scales them so that ``allowed`` codes hold for all.
     """
 
-    def __init__(self, design: Design, tolerance: float) -> None:
-        self._design = design
+    finalists: ClassVar[int]  # the best integers of the linear model, whose error is worked out
+    patterns_kept = 3  # of each number of multipliers, to go on from
+
+    def __init__(self, design: Design, allowed: float) -> None:
+        self.design = design
         sections = design.inverse.sections
         self.polynomials = [
             *(side for factor in sections for side in (factor.numerator, factor.denominator)),
@@ -74,24 +80,40 @@ class CoefficientModel:
         ]
         self.slots = [
             Slot(index, power)
-            for index, polynomial in enumerate(self.polynomials)
-            for power in range(index < 2 * len(sections), len(polynomial))
+            for index, polynomial in enumerate(self.polynomials[:-1])
+            for power in range(1, len(polynomial))
         ]
+        if design.tables.datapath.gain_position != "none":
+            self.slots.append(Slot(2 * len(sections), 0))
         self.ideal = np.array(
-            [self._sign(s) * self.polynomials[s.polynomial][s.power] for s in self.slots]
+            [slot.sign * self.polynomials[slot.polynomial][slot.power] for slot in self.slots]
         )
-        self._scale = np.maximum(np.abs(self.ideal - np.clip(np.rint(self.ideal), -2, 2)), 1e-7)
-        height = synthetic.heights(design)[-1]
-        self._pulse = difference(height * synthetic.unit_pulse(design), design.window)
-        self._target = self._shape(self.ideal, self._pulse)
-        # Moving a root by a share x of its distance leaves a nonlinear error of about this x^2.
-        self._pull = math.sqrt(0.1 * height * tolerance) / self._scale
-        self._stream = self._stream_slopes(tolerance)
+        self.distances = np.maximum(np.abs(self.ideal - np.clip(np.rint(self.ideal), -2, 2)), 1e-7)
+        self.height = synthetic.heights(design)[-1]
+        # Moving a root by a share x of its distance leaves a nonlinear error of about height x^2.
+        self._pull = math.sqrt(0.1 * self.height * allowed) / self.distances
+
+    @abstractmethod
+    def rows(self, values: Floats) -> Floats:
+        """Return the errors whose sum of squares a fit lowers."""
+
+    @abstractmethod
+    def row_slopes(self, values: Floats) -> Floats:
+        """Return the derivatives of the rows, with a column for each coefficient."""
+
+    @abstractmethod
+    def largest_error(self, values: Floats) -> float:
+        """Return the figure by which stable coefficients are ranked."""
+
+    @property
+    def all_multiplied(self) -> Pattern:
+        """The ideal coefficients, of which only whole numbers go without a multiplier."""
+        whole = {k: Coefficient(int(v)) for k, v in enumerate(self.ideal) if v in (-2, -1, 0, 1, 2)}
+        return Pattern(self.ideal, whole, 0.0)
 
     def patterns(self) -> Iterator[Pattern]:
         """Yield the best pattern found for each number of multipliers, from the most down."""
-        whole = {k: Coefficient(int(v)) for k, v in enumerate(self.ideal) if v in (-2, -1, 0, 1, 2)}
-        level = [Pattern(self.ideal, whole, 0.0)]
+        level = [self.all_multiplied]
         while level:
             yield level[0]
             options = {
@@ -107,7 +129,29 @@ class CoefficientModel:
             usable = sorted(
                 (p for p in options.values() if math.isfinite(p.error)), key=lambda p: p.error
             )
-            level = usable[: _PATTERNS_KEPT if len(self._pulse) < _LONG_RECORD else 1]
+            level = usable[: self.patterns_kept]
+
+    def with_integers(
+        self, plain: Datapath, pairs: Sequence[tuple[int, int]], pattern: Pattern, bits: int
+    ) -> tuple[Datapath, list[Coefficient]]:
+        """Return a datapath with the best words near the pattern in place of its own, and those."""
+        places = [(slot.node(pairs), slot.label) for slot in self.slots]
+
+        def signed(node: str, label: str, word: Coefficient) -> Coefficient:
+            """Without a stage for the gain, a section's numerator carries the gain's sign."""
+            if node == GAIN or label[0] == "A" or plain.stage(node).coefficients["B0"].value > 0:
+                return word
+            return Coefficient(-word.whole, -word.stored, word.shift)
+
+        taps = [
+            signed(node, label, plain.stage(node).coefficients[label]) for node, label in places
+        ]
+        words = self.integers(pattern, taps, bits)
+        chosen: dict[str, dict[str, Coefficient]] = {}
+        for (node, label), word in zip(places, words, strict=True):
+            chosen.setdefault(node, {})[label] = signed(node, label, word)
+        stages = (plain.stage(node).with_coefficients(own) for node, own in chosen.items())
+        return plain.with_stages(*stages), words
 
     def integers(
         self, pattern: Pattern, plain: Sequence[Coefficient], bits: int
@@ -117,46 +161,49 @@ class CoefficientModel:
             pattern.fixed.get(k) or _near(pattern.values[k], tap, bits)
             for k, tap in enumerate(plain)
         ]
+        key = (*words, bits)
+        if key not in pattern._chosen:
+            pattern._chosen[key] = self._best_near(pattern, words, bits)
+        return pattern._chosen[key]
+
+    def _best_near(
+        self, pattern: Pattern, words: list[Coefficient], bits: int
+    ) -> list[Coefficient]:
         free = [k for k, word in enumerate(words) if k not in pattern.fixed and word.shift]
         if not free:
             return words
         if pattern._linear is None:
-            pattern._linear = self._residual(pattern.values, 1), self._slopes(pattern.values, 1)
+            # The integers are pulled back to the pattern, where the linear model holds.
+            residual = np.concatenate([self.rows(pattern.values), np.zeros(len(self.ideal))])
+            pattern._linear = residual, self._slopes(pattern.values, 1)
         residual, slopes = pattern._linear
-        start = residual + slopes @ (_values(words) - pattern.values)
+        start = residual + slopes @ (values_of(words) - pattern.values)
         basis = slopes[:, free] * [2.0 ** -words[k].shift for k in free]
         finalists = [words]
-        for offsets in _closest_points(basis, start)[:_FINALISTS].tolist():
+        for offsets in _closest_points(basis, start)[: self.finalists].tolist():
             moved = list(words)
             for k, offset in zip(free, offsets, strict=True):
                 moved[k] = Coefficient(words[k].whole, words[k].stored + offset, words[k].shift)
             if signed_bits(*(moved[k].stored for k in free)) <= bits:
                 finalists.append(moved)
-        return min(finalists, key=lambda found: self.error(_values(found)))
+        return min(finalists, key=lambda found: self.error(values_of(found)))
 
     def error(self, values: Floats) -> float:
-        return (
-            float(np.abs(self._residual(values, 0)).max()) if self._is_usable(values) else math.inf
-        )
-
-    def stream_error(self, words: Sequence[Coefficient]) -> float:
-        """Estimate the coefficients' error on the stream, scaled to the pulses' tolerance."""
-        return float(np.abs(self._stream @ (_values(words) - self.ideal)).max(initial=0))
+        return self.largest_error(values) if self._is_usable(values) else math.inf
 
     def _refit(self, start: Floats, fixed: dict[int, Coefficient]) -> Pattern:
         """Fit the other coefficients by Gauss-Newton steps, halved until they help."""
         values, free = start.copy(), [k for k in range(len(start)) if k not in fixed]
-        values[list(fixed)] = _values(list(fixed.values()))
-        weak = 1e-3  # large moves are the point here, and each is checked
+        values[list(fixed)] = values_of(list(fixed.values()))
         for _ in range(_ITERATIONS if free and self._is_usable(values) else 0):
-            residual = self._residual(values, weak)
-            basis = self._slopes(values, weak)[:, free] * self._scale[free]
-            step = np.linalg.lstsq(basis, -residual)[0] * self._scale[free]
+            residual = self._residual(values)
+            basis = self._slopes(values, _WEAK_PULL)[:, free] * self.distances[free]
+            step = np.linalg.lstsq(basis, -residual)[0] * self.distances[free]
             for share in (1, 0.5, 0.2, 0.05):
                 moved = values.copy()
                 moved[free] += share * step
                 if self._is_usable(moved) and np.linalg.norm(
-                    self._residual(moved, weak)
+                    self._residual(moved)
                 ) < 0.99 * np.linalg.norm(residual):
                     values = moved
                     break
@@ -164,56 +211,26 @@ class CoefficientModel:
                 break
         return Pattern(values, fixed, self.error(values))
 
-    def _residual(self, values: Floats, pull: float) -> Floats:
-        change = values - self.ideal
-        # Only integer searches are pulled back, to where their linear model holds.
-        pulled = np.zeros_like(change) if pull == 1 else pull * self._pull * change
-        return np.concatenate(
-            [self._shape(values, self._pulse) - self._target, self._stream @ change, pulled]
-        )
+    def _residual(self, values: Floats) -> Floats:
+        return np.concatenate([self.rows(values), _WEAK_PULL * self._pull * (values - self.ideal)])
 
     def _slopes(self, values: Floats, pull: float) -> Floats:
-        return np.vstack(
-            [self._derivatives(values, self._pulse), self._stream, np.diag(pull * self._pull)]
-        )
+        return np.vstack([self.row_slopes(values), np.diag(pull * self._pull)])
 
-    def _derivatives(self, values: Floats, signal: Floats, every: int = 1) -> Floats:
-        here, steps = self._shape(values, signal)[::every], 1e-5 * self._scale
-        moved = (self._shape(values + step, signal)[::every] for step in np.diag(steps))
-        return np.column_stack([there - here for there in moved]) / steps
-
-    def _stream_slopes(self, tolerance: float) -> Floats:
-        design, table = self._design, self._design.tables.budget
-        if not table.count_rate:
-            return np.zeros((0, len(self.ideal)))
-        codes = BudgetSignals.stream(design, table.count_rate, seed=1).codes[0]
-        signal = difference(
-            (codes - float(synthetic.resting_code(design))) * design.polarity, design.window
-        )
-        slopes = self._derivatives(self.ideal, signal, len(signal) // _STREAM_ROWS)
-        return slopes * tolerance / (table.stream_tolerance or tolerance)
-
-    def _factors(self, values: Floats) -> list[Factor]:
+    def factors(self, values: Floats) -> list[Factor]:
+        """Return the sections with these coefficients, and then the gain."""
         polynomials = [list(polynomial) for polynomial in self.polynomials]
         for slot, value in zip(self.slots, values.tolist(), strict=True):
-            polynomials[slot.polynomial][slot.power] = self._sign(slot) * value
+            polynomials[slot.polynomial][slot.power] = slot.sign * value
         pairs = zip(polynomials[::2], [*polynomials[1::2], [1.0]], strict=True)
         return [Factor(tuple(numerator), tuple(denominator)) for numerator, denominator in pairs]
 
-    def _shape(self, values: Floats, differenced: Floats) -> Floats:
-        return average(run_factors(self._factors(values), differenced), self._design.average)
-
     def _is_usable(self, values: Floats) -> bool:
-        parts = [without_roots_at_one(factor.denominator) for factor in self._factors(values)]
+        parts = [without_roots_at_one(factor.denominator) for factor in self.factors(values)]
         return sum(count for _, count in parts) <= 1 and all(is_stable(rest) for rest, _ in parts)
 
-    @staticmethod
-    def _sign(slot: Slot) -> int:
-        """Feedback coefficients are added, and so have the opposite sign of a denominator's."""
-        return -1 if slot.polynomial % 2 else 1
 
-
-def _values(words: Sequence[Coefficient]) -> Floats:
+def values_of(words: Sequence[Coefficient]) -> Floats:
     return np.array([word.whole + word.stored * 2.0**-word.shift for word in words])
 
 

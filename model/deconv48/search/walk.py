@@ -14,7 +14,8 @@ from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
 from deconv48.search.alternatives import all_alternatives, has_alternatives
 from deconv48.search.candidates import Candidate, Evaluator, Options, Target
-from deconv48.search.coefficients import CoefficientModel, Pattern
+from deconv48.search.coefficients import Pattern
+from deconv48.search.record_model import RecordModel
 from deconv48.signals import synthetic
 from deconv48.support.results import Progress
 
@@ -59,7 +60,7 @@ def find_cheapest(design: Design, tolerance: float, target: Target, progress: Pr
 
 
 def _starts(
-    design: Design, tolerance: float, evaluator: Evaluator, model: CoefficientModel, clocked: bool
+    design: Design, tolerance: float, evaluator: Evaluator, model: RecordModel, clocked: bool
 ) -> list[tuple[Pattern, Options]]:
     """Return where the walks begin, the cheapest first."""
     patterns, filling = list(model.patterns()), Options.filling(design)
@@ -78,7 +79,7 @@ def _starts(
 def _cheapest_cascade(
     design: Design, tolerance: float, target: Target, confirmer: "_Confirmer", progress: Progress
 ) -> Outcome:
-    model = CoefficientModel(design, tolerance)
+    model = RecordModel(design, tolerance)
     evaluator = Evaluator(design, model, target)
     progress("fitting coefficients", None)
     starts = _starts(design, tolerance, evaluator, model, clocked=target.clock is not None)
