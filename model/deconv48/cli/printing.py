@@ -100,4 +100,5 @@ def check_lines(checks: Sequence["deconv48.Check"]) -> Iterator[str]:
         word = {"passed": "pass", "failed": "FAIL", "skipped": "skip"}[check.status]
         yield f"{word}  {check.name:{width}}  {check.message}"
     passed, skipped = sum(check.passed for check in checks), sum(c.skipped for c in checks)
-    yield f"\n{passed} of {len(checks)} checks passed{f', and {skipped} skipped' * bool(skipped)}."
+    others = f", and {skipped} skipped" if skipped else ""
+    yield f"\n{passed} of {len(checks)} checks passed{others}."

@@ -40,7 +40,7 @@ def typical_heights(design: Design) -> tuple[int, ...]:
 
 
 def lead(design: Design) -> int:
-    return max(LEAD, design.adc.baseline_samples * (design.adc.baseline is None))
+    return max(LEAD, design.adc.baseline_samples) if design.adc.baseline is None else LEAD
 
 
 def heights(design: Design) -> tuple[float, ...]:

@@ -44,7 +44,7 @@ class Drive(IntFlag):
 
 @dataclass(frozen=True)
 class Timing:
-    """A core without output.valid gives a word ``clocks`` after each sample.
+    """A DUT without output.valid gives a word ``clocks`` after each sample.
 
     With or without it, the first ``discard`` words after a reset are no results.
     """
