@@ -36,6 +36,30 @@ def test_the_models_of_one_channel_have_a_loadable_arrays_bits():
     assert not np.array_equal(deconv48.simulate("paper-kintex7", PULSE).codes(), result.codes())
 
 
+def test_channel_takes_its_table_however_the_file_names_it_and_set_has_the_last_word(cli):
+    tables = {"1": {"adc": {"baseline": 3000}, "amplifier": {"decay": "520 samples"}}}
+    design = small_design().with_settings({"hardware.channels": 2, "channels": tables})
+    Path("array.toml").write_text(design.to_toml())
+    rows = "".join(f"{code},{code + 3000}\n" for code in PULSE)
+    Path("scope.csv").write_text(f"CH0,CH1\n{rows}")
+    own = deconv48.CoreModel(design).channels[1]
+    for flags, baseline in (((), 3000), (("--set", "adc.baseline=2900"), 2900)):
+        line = ("run", "array.toml", "scope.csv", "--channel", 1, "-o", "t.npz", *flags)
+        outcome = cli(*line)
+        assert (outcome.status, "lacks" in outcome.err) == (0, False)
+        expected = deconv48.simulate(own, PULSE + 3000, baseline=baseline).trapezoid
+        with np.load("t.npz") as stored:
+            assert np.array_equal(stored["trapezoid"].ravel(), expected)
+    assert "as a plain filter" in cli("show", "array.toml", "--channel", 1).err
+
+
+def test_check_takes_channel_as_vectors_does_for_an_array_without_tables(cli):
+    Path("array.toml").write_text(small_design().with_settings({"hardware.channels": 2}).to_toml())
+    made = cli("vectors", "array.toml", "-o", "set", "--channel", 1)
+    assert "chooses only in a recording" in made.err
+    assert cli("check", "set", "--design", "array.toml", "--channel", 1).status == 0
+
+
 def test_heights_and_errors_are_a_loadable_arrays_own():
     (channel,) = deconv48.CoreModel(LOADABLE).channels
     designs = LOADABLE, channel, "paper-kintex7"

@@ -7,7 +7,7 @@ Run it in a copy of the release's folder in which the builds are unpacked. Each 
 
 values      keys of the JSON whose values must hold; of the others, only the names must
 bits        patterns of files whose words must hold; of the others, only the names must
-upgraded    the line that does the same in later releases, as docs/upgrading.md explains
+upgraded    the line that does the same in later releases, as docs/how-to/upgrade.md explains
 """
 
 import contextlib

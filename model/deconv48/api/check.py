@@ -63,7 +63,8 @@ def check(
     if design is None:
         design = load(folder / "design.toml") if is_build else Design(cases[0].design_tables)
     design = as_design(design).with_settings(settings or {})
-    if channel is not None:
+    # As in build, an array without tables stays whole.
+    if channel is not None and (design.channels or cases[0].channel):
         design = design.for_channel(channel, settings)
     today = implement(design, progress)
 

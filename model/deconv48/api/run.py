@@ -54,6 +54,7 @@ def run(
     recording: Records,
     output: StrPath | None = None,
     *,
+    channel: int | str | None = None,
     taps: Sequence[str] | str = (),
     energies: StrPath | None = None,
     threshold: float | None = None,
@@ -74,6 +75,8 @@ def run(
         A recording, or ADC codes of shape (n,) or (records, n).
     output
         The .npz file for the traces.
+    channel
+        The design's channel that all records belong to. By default they are matched by name.
     taps
         Further nodes to store there, or "all".
     energies
@@ -93,7 +96,10 @@ def run(
     if not target and (taps or not listing):
         wanted = f"for {spelling('--tap', 'taps=')}" if taps else f"or {argument('energies')}"
         raise InputError(f"give {spelling('-o FILE', 'an output')} {wanted}")
-    processor = Processor(implement(design).for_recordings, cropped(as_recording(recording), crop))
+    plain = implement(design).for_recordings
+    if channel is not None:
+        plain = plain.for_channel(channel)
+    processor = Processor(plain, cropped(as_recording(recording), crop))
     recording = processor.recording
     inputs = (*design.files, *recording.files)
     if target:

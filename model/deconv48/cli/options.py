@@ -50,13 +50,49 @@ JUnit = Annotated[Path | None, Option("--junit", metavar="FILE", help="Also writ
 Force = Annotated[bool, Option("--force", help="Replace files that deconv48 did not write.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
+_OUTSIDE_THE_ARRAY = (
+    "this is channel {} as a plain filter; it has the array's bits only if the design pins them, "
+    "as the design.toml of the array's build does"
+)
+
 
 def design_from(name: str, settings: list[str] | None, channel: str | None) -> "deconv48.Design":
+    """Return the design or, where it has tables for channels, the plain filter of one."""
     changes = parse_settings(settings)
     design = deconv48.load(name, changes)
+    if channel is None:
+        return design
+    if not design.channels:
+        if design.layout:
+            warn(["the array has no tables for channels, so --channel chooses only in a recording"])
+        return design
+    _check_channel(design, channel)
+    own = design.for_channel(channel, changes)
+    if design.layout and not own.layout:
+        warn([_OUTSIDE_THE_ARRAY.format(channel)])
+    return own
+
+
+def whole_design_from(
+    name: str, settings: list[str] | None, channel: str | None
+) -> "deconv48.Design":
+    """The same, but an array stays whole, since all its channels decide each one's words."""
+    changes = parse_settings(settings)
+    design = deconv48.load(name, changes)
+    if not design.layout:
+        return design_from(name, settings, channel)
     if channel is None or not design.channels:
         return design
+    _check_channel(design, channel)
+    if channel not in design.channels:
+        return design
+    # The flags have the last word over the channel's table.
+    tables = design.tables.channels[channel]
+    own = {key: value for key, value in changes.items() if key.partition(".")[0] in tables}
+    return design.with_settings({f"channels.{channel}.{key}": own[key] for key in own})
+
+
+def _check_channel(design: "deconv48.Design", channel: str) -> None:
     if channel not in design.channels:
         known = ", ".join(design.channels)
         warn([f"the design has tables for channels {known}, and none for {channel}"])
-    return design.for_channel(channel, changes)

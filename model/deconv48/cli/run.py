@@ -41,14 +41,13 @@ def run(
     reading: Reading,
 ) -> None:
     """Run a recording through the bit-true model, for its traces or its pulse heights."""
-    chosen = arg.design_from(design, settings, None)
-    if not chosen.layout:  # an array stays whole, since all its channels decide each one's words
-        chosen = arg.design_from(design, settings, channel)
+    chosen = arg.whole_design_from(design, settings, channel)
     with opened(file, reading, channel, chosen.adc.signed) as recording, progress() as shown:
         result = deconv48.run(
             chosen,
             recording,
             output,
+            channel=channel if chosen.layout else None,
             taps=tap or (),
             energies=energies,
             threshold=threshold,

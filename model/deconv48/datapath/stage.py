@@ -90,6 +90,7 @@ class Stage:
     # The key of [shaper] that sets the stage's length, if one does.
     role: Role | None = field(default=None, kw_only=True)
 
+    kind = ""  # its name in a manifest; each subclass makes this a field
     keeps_sum = False
     is_short_filter = False  # it reads one node, and ``factor`` is its exact transfer function
     residue_delay = 0

@@ -261,7 +261,8 @@ class Design:
     def for_channel(self, channel: int | str, settings: Settings | None = None) -> "Design":
         """Return the design with that channel's table applied, if it has one.
 
-        An array of several channels becomes the plain filter of that one.
+        An array of several channels becomes the plain filter of that one, which chooses words of
+        its own unless the design pins them. ``CoreModel(design).channels`` have the array's bits.
 
         Parameters
         ----------

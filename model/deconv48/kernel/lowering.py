@@ -9,9 +9,6 @@ from deconv48.datapath.stage import Stage
 from deconv48.datapath.stages import Accumulator, Average, Difference, Input, Section
 from deconv48.fixed import Rounding, signed_bits
 
-# These have loops of their own. Any other stage runs from its terms.
-_KNOWN_KINDS = (Input, Section, Difference, Average, Accumulator)
-
 
 class KernelTerm(NamedTuple):
     """Mirrors ``term_t`` in ext/chain/chain.h."""
@@ -54,6 +51,11 @@ class Program:
     stages: tuple[KernelStage, ...]
     coefficients: tuple[int, ...]
     word_bits: int  # the narrowest of the kernel's words that is exact: 32, 64 or 128
+
+
+def has_own_loop(stage: Stage) -> bool:
+    """Any other stage runs from its terms."""
+    return isinstance(stage, Input | Section | Difference | Average | Accumulator)
 
 
 @lru_cache(maxsize=256)
@@ -144,7 +146,7 @@ def _tape_history(datapath: Datapath) -> dict[str, int]:
     """Return the nodes that a tape must keep for later stages, with the greatest age read."""
     history: dict[str, int] = {}
     for before, stage in zip(datapath.nodes, datapath.stages[1:], strict=False):
-        if not isinstance(stage, _KNOWN_KINDS):
+        if not has_own_loop(stage):
             for node, _, age, *_ in stage.terms:
                 history[node.name] = max(history.get(node.name, 0), age)
         elif stage.inputs[0].name != before:
@@ -156,7 +158,7 @@ def _wired(datapath: Datapath, stage: Stage, history: dict[str, int]) -> KernelS
     """Return a stage's word and its place in the graph."""
     place, source = datapath.index(stage.name), stage.inputs[0].name
     return KernelStage(
-        kind=stage.kind if isinstance(stage, _KNOWN_KINDS) else "sum",
+        kind=stage.kind if has_own_loop(stage) else "sum",
         bits=stage.output.format.bits,
         unlimited_bits=stage.unlimited_bits,
         drop=stage.drop,

@@ -54,7 +54,9 @@ def rtl_check(build: Path, case: StoredCase, today: Implementation) -> Check:
     built = [Design(case.design_tables)]
     if (build / "design.toml").is_file():
         built.append(load(build / "design.toml"))
-    return _check("rtl", _rtl_drift(built, today))
+    stale = next(_rtl_drift(built, today), None)
+    fresh = "the design asks for the RTL that was built; verify judges the files themselves"
+    return Check("rtl", stale is None, stale or fresh)
 
 
 def budget_checks(path: Path, today: Implementation, progress: Progress) -> list[Check]:

@@ -13,7 +13,7 @@ from typing import Literal
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     """How a format is recognised: by its signature, or else by its module's ``matches``."""
 
     signature: bytes | None = None  # a regular expression for the file's first bytes
@@ -24,22 +24,22 @@ class Format:
 
 # They are tried in this order.
 FORMATS = {
-    "npy": Format(signature=rb"\x93NUMPY"),
-    "npz": Format(signature=rb"PK\x03\x04|PK\x05\x06"),
-    "hdf5": Format(signature=rb"\x89HDF|MATLAB 7\.3"),
-    "matlab": Format(signature=rb"MATLAB 5", matches="binary"),
-    "root": Format(signature=rb"root\0"),
-    "lecroy": Format(signature=rb".{0,64}WAVEDESC"),
-    "tektronix": Format(signature=rb"..:?WFM#00"),
-    "keysight": Format(signature=rb"[AR]G\d\d.{3}[\0-\x7f].{0,3}\0"),
-    "wavedump2": Format(matches="binary"),
-    "wavedump": Format(),  # detect() asks it ahead of the others
-    "wavedump-ascii": Format(matches="text"),
-    "compass": Format(matches="binary"),
-    "ila": Format(matches="text", selects_channel=True),
-    "compass-csv": Format(matches="text"),
-    "table": Format(),  # any other text
-    "raw": Format(),  # any other binary file
+    "npy": FileFormat(signature=rb"\x93NUMPY"),
+    "npz": FileFormat(signature=rb"PK\x03\x04|PK\x05\x06"),
+    "hdf5": FileFormat(signature=rb"\x89HDF|MATLAB 7\.3"),
+    "matlab": FileFormat(signature=rb"MATLAB 5", matches="binary"),
+    "root": FileFormat(signature=rb"root\0"),
+    "lecroy": FileFormat(signature=rb".{0,64}WAVEDESC"),
+    "tektronix": FileFormat(signature=rb"..:?WFM#00"),
+    "keysight": FileFormat(signature=rb"[AR]G\d\d.{3}[\0-\x7f].{0,3}\0"),
+    "wavedump2": FileFormat(matches="binary"),
+    "wavedump": FileFormat(),  # detect() asks it ahead of the others
+    "wavedump-ascii": FileFormat(matches="text"),
+    "compass": FileFormat(matches="binary"),
+    "ila": FileFormat(matches="text", selects_channel=True),
+    "compass-csv": FileFormat(matches="text"),
+    "table": FileFormat(),  # any other text
+    "raw": FileFormat(),  # any other binary file
 }
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.reference import StageModel
 from deconv48.datapath.stage import Node
-from deconv48.datapath.stages import Input, WeightedSum
+from deconv48.datapath.stages import Input
 from deconv48.design import Adc
 from deconv48.fixed import Format, Word
 from deconv48.kernel import simulate
+from deconv48.kernel.lowering import has_own_loop
 from deconv48.verification.diagnosis.mistakes import Trace
 
 
@@ -25,9 +26,7 @@ class Chain:
         self.traces = {name: trace.astype(np.int64) for name, trace in tapped.items()}
         self.traces[ADC] = codes.astype(np.int64) - baseline
         # The kernel can start in the middle of a straight chain, but not of a branch.
-        self.in_kernel = datapath.is_straight and not any(
-            isinstance(stage, WeightedSum) for stage in self.stages
-        )
+        self.in_kernel = datapath.is_straight and all(map(has_own_loop, self.stages))
 
     def onward(self, source: str, signal: Trace, width: int) -> Trace:
         """Run on from a wrong node, whose words of ``width`` bits need not fit its format."""

@@ -8,7 +8,7 @@ from deconv48.support.results import JsonResult
 from deconv48.support.wording import figure
 from deconv48.verification.diagnosis.causes import Cause
 from deconv48.verification.dumps.reading import Dump
-from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard, Verdict
+from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard, WordVerdict
 from deconv48.verification.scoreboard.tolerance import FloatError
 
 _CONTEXT = 3  # words shown on either side of the first mismatch
@@ -126,7 +126,7 @@ def report(scoreboard: Scoreboard, dump: Dump, lag: int, expected: Expected) -> 
     )
 
 
-def _message(scoreboard: Scoreboard, results: Dump, verdict: Verdict) -> str:
+def _message(scoreboard: Scoreboard, results: Dump, verdict: WordVerdict) -> str:
     right, wrong = "match", "differ"
     if not scoreboard.is_exact:
         near = f"within {figure(scoreboard.tolerance, 6)} codes of the float chain"

@@ -136,7 +136,7 @@ class Logic:
         # The lowest bit is the youngest, as it is defined by the sum less all the others.
         places = range(bits - (lowest >= 0) - 1, zeros - 1, -1)
         *upper, low = (self._node("bit", (total,), place) for place in places)
-        sign = ((ZERO,) if lowest >= 0 else ())
+        sign = (ZERO,) if lowest >= 0 else ()
         word = (*(ZERO,) * zeros, low, *reversed(upper), *sign)
         rest = linear_form([*terms, (-1, word)])
         unit = -rest.pop(low)

@@ -16,7 +16,7 @@ Expected = NDArray[np.number]  # the model's words or, with a tolerance, the flo
 
 
 @dataclass(frozen=True)
-class Verdict:
+class WordVerdict:
     words_expected: int
     words_compared: int
     mismatches: int
@@ -78,7 +78,7 @@ class Scoreboard:
         values, (least, most) = words.values[:count], self.limits(expected[:count])
         return words.defined[:count] & (least <= values) & (values <= most)
 
-    def judge(self, words: OutputWords, expected: Expected) -> Verdict:
+    def judge(self, words: OutputWords, expected: Expected) -> WordVerdict:
         """Judge words that start with the first result."""
         words = words[: len(expected)]
         wrong = np.flatnonzero(~self.agrees(words, expected))
@@ -87,4 +87,4 @@ class Scoreboard:
             known = np.where(words.defined, words.values, expected[: len(words)] / self.unit)
             error = float_error(known, expected, self.unit)
         first = int(wrong[0]) if len(wrong) else None
-        return Verdict(len(expected), len(words), len(wrong), first, error)
+        return WordVerdict(len(expected), len(words), len(wrong), first, error)

@@ -13,7 +13,7 @@ VARIANTS = ("behavioural", "slices")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BenchResult:
     passed: bool
     message: str
     log: str
@@ -85,7 +85,7 @@ class Bench:
         """The output after each edge of the last case's samples."""
         return self._scratch / "dump.hex"
 
-    def play(self, case: Path, with_clocks: bool = True, with_dump: bool = True) -> Outcome:
+    def play(self, case: Path, with_clocks: bool = True, with_dump: bool = True) -> BenchResult:
         """Play a case's folder. Only a bench that plays samples can write the ``dump``."""
         shutil.rmtree(self._scratch / "clock", ignore_errors=True)
         for old in self._scratch.glob("*.hex"):
@@ -100,6 +100,6 @@ class Bench:
         failures = re.findall(r"^FAIL: (.*)", done.output, re.MULTILINE)
         passed = re.search(r"^PASS: (\d+) words", done.output, re.MULTILINE)
         if done.status == 0 and passed and not failures:
-            return Outcome(True, f"{passed[1]} words", done.output, int(passed[1]))
+            return BenchResult(True, f"{passed[1]} words", done.output, int(passed[1]))
         message = "; ".join(failures) or done.stopped or "the simulation ended without a verdict"
-        return Outcome(False, message, done.output)
+        return BenchResult(False, message, done.output)
