@@ -1,3 +1,4 @@
+import base64
 import csv
 import os
 import re
@@ -11,9 +12,11 @@ import pytest
 
 import deconv48
 from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.accuracy.mismatch import mismatch_error
+from deconv48.accuracy.verdict import Requirements
 from deconv48.studies import points, workers
 from deconv48.studies.study import Point
-from support import slow
+from support import slow, small_design
 
 STUDY = """
 base = "paper-kintex7"
@@ -168,7 +171,9 @@ def test_dask_gives_the_same_even_if_a_worker_dies(study, tmp_path):
         ("grid.datapath.sample_bit = [18]", "did you mean 'sample_bits'"),
         ("grid.datapath.sample_bits = 18", "list of values"),
         ("grid.adc.bits = {from = 1, to = 1e9}", "1000000"),
-        ('metrics = ["error"]', "max_error"),
+        ('metrics = ["noise"]', "max_error"),
+        ('metrics = ["added_width"]', 'needs "budget.count_rate"'),
+        ('metrics = ["mismatch_shift"]', 'needs "budget.mismatch"'),
         ("[monte_carlo]\ndraws = 2\nvary.adc.bits = {gauss = 1}", "tolerance = 0.05"),
         ('[[signals]]\nkind = "recording"', "go together"),
     ],
@@ -204,3 +209,100 @@ def test_a_metric_that_never_changes_has_no_plot(tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert "<td>latency_cycles</td>" in page
     assert re.findall(r'<img [^>]*alt="(\w+)', page) == ["max_error"]
+
+
+def verdict_of(design):
+    return Requirements(design).verdict(deconv48.quantise(design))
+
+
+def test_the_verdicts_figures_are_metrics_and_its_keys_can_vary():
+    same = ["stream_error", "error_bound", "count_rate_limit", "peak_shift", "added_width"]
+    grid = {"budget.count_rate": [1000, 50000], "budget.guarantee": [0.5, 1]}
+    metrics = ["pulse_error", *same, "mismatch_shift", "mismatch_width"]
+    study = {
+        "base": "tuned-kintex7",
+        "metrics": metrics,
+        "grid": grid | {"budget.mismatch": [0.03]},
+    }
+    columns = deconv48.sweep(study, workers=1).columns
+    assert columns["meets_tolerance"] == [False, True] * 2
+    assert columns["message"][:2] == ["misses the guarantee", ""]
+    for row, rate in ((0, 1000), (2, 50000)):
+        design = deconv48.load("tuned-kintex7", {"budget.count_rate": rate})
+        verdict, mismatch = verdict_of(design), mismatch_error(design, 0.03, rate)
+        figures = [verdict.error, *(getattr(verdict, name) for name in same)]
+        figures += [mismatch.peak_shift, mismatch.added_width]
+        assert [columns[metric][row] for metric in metrics] == figures
+
+
+def test_a_row_that_drifts_says_that_it_misses_the_tolerance():
+    study = {
+        "base": "paper-kintex7",
+        "grid": {"datapath.sample_bits": [16, 35]},
+        "signals": [{"kind": "stream", "count_rate": 20000}],
+        "set": {"datapath.coefficient_bits": 25},
+    }
+    result = deconv48.sweep(study, workers=1)
+    drift, within = result.columns["message"]
+    assert drift.startswith("misses the tolerance of 3.92 codes: off by")
+    assert (within, result.columns["meets_tolerance"], result.missed) == ("", [False, True], 1)
+    assert result.columns["status"] == ["ok", "ok"]
+
+
+@pytest.mark.parametrize(
+    ("most_unasked", "metric", "meets"),
+    [(1, "max_error", False), (0, "pulse_error", False), (0, "max_error", None)],
+)
+def test_an_error_beyond_the_record_is_found_or_the_study_says_that_it_did_not_look(
+    most_unasked, metric, meets, monkeypatch
+):
+    monkeypatch.setattr("deconv48.studies.study.MOST_JUDGED_UNASKED", most_unasked)
+    study = {"base": "tuned-kintex7", "metrics": [metric], "set": {"budget.tolerance": 0.003}}
+    result = deconv48.sweep(study, workers=1)
+    assert result.columns["meets_tolerance"] == [meets]
+    assert ("on the study's signals alone" in result.summary[0]) == (meets is None)
+
+
+def test_a_design_without_limits_is_not_judged():
+    result = deconv48.sweep({"base": small_design()}, workers=1)
+    assert (result.columns["meets_tolerance"], result.missed) == ([None], 0)
+    assert "No design is judged" in result.summary[0]
+
+
+def test_an_array_misses_if_one_of_its_channels_does():
+    tables = {"hardware.channels": 2, "budget.tolerance": 1, "channels.1.budget.tolerance": 1e-9}
+    result = deconv48.sweep({"base": small_design().with_settings(tables)}, workers=1)
+    assert result.columns["message"][0].startswith("misses the tolerance in a channel")
+
+
+def test_the_smallest_word_is_the_verdicts_in_the_terminal_and_on_the_page(cli):
+    changes = {"datapath.nodes": {}, "budget.tolerance": 0.05, "budget.guarantee": 0.3}
+    widths = range(20, 27)
+    designs = [
+        deconv48.load("tuned-kintex7", changes | {"datapath.sample_bits": n}) for n in widths
+    ]
+    assert [n for n, one in zip(widths, designs, strict=True) if verdict_of(one).passed] == [
+        21,
+        22,
+        26,
+    ]
+    Path("s.toml").write_text(
+        'base = "tuned-kintex7"\nmetrics = ["max_error"]\n'
+        "set = {datapath.nodes = {}, budget.tolerance = 0.05, budget.guarantee = 0.3}\n"
+        f"grid.datapath.sample_bits = {[*widths, 99]}\n"
+    )
+    result, sentence = (
+        cli("sweep", "s.toml", "-o", "out"),
+        "21 is the first to pass, and all pass from 26.",
+    )
+    page = Path("out/report.html").read_text()
+    assert sentence in result.out
+    assert sentence in page
+    assert b"tolerance: 0.05" in base64.b64decode(re.search('base64,([^"]*)', page)[1])
+
+
+def test_each_choice_of_the_other_keys_has_its_own_smallest_word():
+    grid = {"datapath.sample_bits": [16, 20, 30], "budget.tolerance": [1e-9, 0.1, 100]}
+    words = deconv48.sweep({"base": small_design(), "grid": grid}, workers=1).smallest_words
+    found = [(word.settings["budget.tolerance"], word.all_pass_from) for word in words]
+    assert found == [(100, 16), (0.1, 20), (1e-9, None)]

@@ -8,6 +8,7 @@ from pathlib import Path
 from deconv48.api.arguments import optional_path
 from deconv48.design.tables import Settings, UserValue
 from deconv48.report.page import prepare_page
+from deconv48.studies.outcome import SmallestWord, outcome_of
 from deconv48.studies.running import columns_of, journal, run_points, work_of, write_csv
 from deconv48.studies.study import read_study
 from deconv48.support.errors import InputError, argument
@@ -18,7 +19,30 @@ from deconv48.support.wording import counted
 
 @dataclass(frozen=True)
 class Sweep(JsonResult):
-    """``columns`` is the table of ``results.csv``, with a row for each point and signal."""
+    """The result of :func:`sweep`.
+
+    Parameters
+    ----------
+    output
+        The folder that was written, if any.
+    points
+        How many designs the study has.
+    failed
+        How many of them could not be measured.
+    resumed
+        How many were taken from an earlier run.
+    warnings
+        Doubts about the study or its recordings, and the first failure.
+    columns
+        The table of ``results.csv``, with a row for each point and signal.
+    missed
+        How many designs miss their tolerance.
+    smallest_words
+        For each word length in the grid, and each choice of the grid's other keys: the first width
+        that meets the tolerance, and the width from which all do.
+    summary
+        What the study found, in a few sentences.
+    """
 
     output: Path | None
     points: int
@@ -26,6 +50,9 @@ class Sweep(JsonResult):
     resumed: int
     warnings: tuple[str, ...]
     columns: Mapping[str, Sequence[UserValue]] = field(metadata=NOT_IN_JSON, repr=False)
+    missed: int
+    smallest_words: tuple[SmallestWord, ...]
+    summary: tuple[str, ...]
 
 
 def sweep(
@@ -67,16 +94,26 @@ def sweep(
     with journal(read, work, folder) as (done, keep):
         meanwhile = partial(prepare_page, "sweep") if folder else lambda: None
         rows = run_points(read, work, done, keep, workers, scheduler, progress, meanwhile)
-        columns = columns_of(read, rows)
+        columns, outcome = columns_of(read, rows), outcome_of(read, rows)
         if folder:
             from deconv48.report.sweep_page import sweep_page
 
             with output_folder(folder, "sweep", force, inputs) as staged:
                 write_csv(staged / "results.csv", columns)
-                write_text(staged / "report.html", sweep_page(read, rows))
+                write_text(staged / "report.html", sweep_page(read, rows, outcome))
     failed = {row.point: row.message for row in rows if row.status == "failed"}
     if failed:
         first = min(failed)
         points = counted(len(failed), "point")
         warnings.append(f"{points} failed; the first, {first}: {failed[first]}")
-    return Sweep(folder, len(read.points), len(failed), len(done), tuple(warnings), columns)
+    return Sweep(
+        output=folder,
+        points=len(read.points),
+        failed=len(failed),
+        resumed=len(done),
+        warnings=tuple(warnings),
+        columns=columns,
+        missed=outcome.missed,
+        smallest_words=outcome.smallest_words,
+        summary=outcome.summary,
+    )

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.printing import finish, progress
+from deconv48.cli.printing import finish, paragraphs, progress
 from deconv48.cli.settings import parse_settings
 
 
@@ -38,4 +38,4 @@ def sweep(
         )
     resumed = f", {result.resumed} of them from an earlier run" if result.resumed else ""
     line = f"Wrote {output / 'results.csv'} and report.html: {result.points} points{resumed}."
-    finish(result, json, [line], result.failed < result.points)
+    finish(result, json, [*paragraphs(result.summary), line], result.failed < result.points)

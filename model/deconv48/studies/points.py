@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.datapath import Datapath, bounds
+from deconv48.datapath import bounds
 from deconv48.datapath.checks import settings_without_effect, unused_keys
 from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
@@ -19,7 +19,8 @@ from deconv48.kernel.preparation import prepare
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
-from deconv48.studies.study import Point, SignalTable
+from deconv48.studies.judging import judge, limits_of, mismatch_figures, misses_on_signal
+from deconv48.studies.study import MISMATCH_METRICS, VERDICT_METRICS, Point, SignalTable
 from deconv48.studies.tolerances import detuned, with_filter_kept
 from deconv48.support.errors import InputError
 
@@ -29,13 +30,19 @@ U = TypeVar("U")
 
 @dataclass(frozen=True)
 class Row:
-    """One point of a study on one signal. A point that failed has no ``metrics``."""
+    """One point of a study on one signal. A point that failed has no ``metrics``.
+
+    ``meets_tolerance`` is None if the design states no limit, or if the row meets it on its signal
+    and the verdict was not asked for.
+    """
 
     point: int
     signal: str
     status: Literal["ok", "unstable", "failed"]
     message: str
     metrics: Mapping[str, float]
+    limits: Mapping[str, float]  # that the design states, by metric
+    meets_tolerance: bool | None
 
 
 _STATIC_METRICS: dict[str, Callable[[Implementation], float]] = {
@@ -57,6 +64,7 @@ class Work:
     signals: dict[str, SignalTable]
     recorded: dict[str, Codes]
     shared_coefficients: bool
+    asks_for_verdict: bool = False
 
     def design_of(self, point: Point) -> Design:
         settings = dict(point.settings)
@@ -73,7 +81,7 @@ class Work:
 
     def failed(self, point: Point, reason: str) -> list[Row]:
         message = " ".join(reason.split())
-        return [Row(point.number, name, "failed", message, {}) for name in self.signals]
+        return [Row(point.number, name, "failed", message, {}, {}, None) for name in self.signals]
 
 
 def measure_points(work: Work, points: Sequence[Point]) -> list[list[Row]]:
@@ -102,7 +110,7 @@ def measure_points(work: Work, points: Sequence[Point]) -> list[list[Row]]:
 class _Candidate(NamedTuple):
     """What is known of a point before any sample has run."""
 
-    datapath: Datapath
+    built: Implementation
     source: Design  # of the signals
     figures: dict[str, float]
     status: Literal["ok", "unstable"]
@@ -114,7 +122,7 @@ def _candidate(work: Work, design: Design) -> _Candidate:
     datapath = built.datapath
     prepare((datapath,), ())
     return _Candidate(
-        datapath,
+        built,
         # The signals do not depend on the datapath, so most studies make them once.
         _design(json.dumps(built.nominal.to_dict() | {"datapath": {}}, default=str)),
         {name: _STATIC_METRICS[name](built) for name in work.metrics if name in _STATIC_METRICS},
@@ -124,26 +132,40 @@ def _candidate(work: Work, design: Design) -> _Candidate:
 
 
 def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
-    datapath, source, figures, status, warnings = candidate
+    built, source, figures, status, warnings = candidate
+    limits = {name: limits_of(source, table) for name, table in work.signals.items()}
+    is_limited = any(limits.values())
+    wanted = [metric for metric in work.metrics if metric in VERDICT_METRICS]
+    verdict = None
+    if wanted or (is_limited and work.asks_for_verdict):
+        verdict = judge(source, built, wanted)
+        figures = figures | verdict.figures
+    if any(metric in MISMATCH_METRICS for metric in work.metrics):
+        figures = figures | mismatch_figures(source)
     rows = []
-    for name, table in work.signals.items():
-        recorded = work.recorded.get(name)
-        signals = (
-            _synthetic(source, table, work.seed)
-            if recorded is None
-            else BudgetSignals.of(source, recorded)
-        )
-        result = simulate(datapath, signals.codes)
+    for name in work.signals:
+        signals = _signals(work, name, source)
+        result = simulate(built.datapath, signals.codes)
         errors = signals.summary_of(result)
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
+        misses = misses_on_signal(errors.max, limits[name].get("max_error"))
+        meets = None
+        if is_limited and (verdict or misses):
+            misses += verdict.misses if verdict else ()
+            meets = not misses
         lowest, highest = signals.code_range
-        notes = list(warnings)
-        if lowest == source.adc.minimum or highest == source.adc.maximum:
-            notes.insert(0, "the ADC clips")
+        clips = lowest == source.adc.minimum or highest == source.adc.maximum
+        notes = [*misses, *(["the ADC clips"] if clips else []), *warnings]
         metrics = {metric: found[metric] for metric in work.metrics}
-        rows.append(Row(number, name, status, "; ".join(notes), metrics))
+        rows.append(Row(number, name, status, "; ".join(notes), metrics, limits[name], meets))
     return rows
+
+
+def _signals(work: Work, name: str, source: Design) -> BudgetSignals:
+    if name in work.recorded:
+        return BudgetSignals.of(source, work.recorded[name])
+    return _synthetic(source, work.signals[name], work.seed)
 
 
 @lru_cache(maxsize=8)

@@ -71,7 +71,8 @@ def work_of(study: Study) -> tuple[Work, list[str], list[Path]]:
             inputs += recording.files
     shared = bool(file.monte_carlo and file.monte_carlo.shared_coefficients)
     metrics = tuple(dict.fromkeys(file.metrics))
-    return Work(study.base, file.seed, metrics, tables, recorded, shared), warnings, inputs
+    work = Work(study.base, file.seed, metrics, tables, recorded, shared, study.asks_for_verdict)
+    return work, warnings, inputs
 
 
 def _fingerprint(study: Study, work: Work) -> str:
@@ -126,6 +127,7 @@ def columns_of(study: Study, rows: Sequence[Row]) -> dict[str, list[UserValue]]:
         "status": [row.status for row in rows],
         **{name: [row.metrics.get(name) for row in rows] for name in study.file.metrics},
         "message": [row.message for row in rows],
+        "meets_tolerance": [row.meets_tolerance for row in rows],
     }
 
 

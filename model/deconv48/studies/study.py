@@ -3,10 +3,10 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field, FiniteFloat, ValidationError
 
@@ -22,6 +22,16 @@ from deconv48.support.errors import InputError, suggest
 
 MAX_POINTS = 1_000_000
 AMPLIFIER = "amplifier"  # under monte_carlo.vary: all its time constants, each on its own
+MOST_JUDGED_UNASKED = 50  # points; the verdict takes a few times as long as the usual signals
+VerdictMetric = Literal[
+    "pulse_error",
+    "stream_error",
+    "error_bound",
+    "count_rate_limit",
+    "peak_shift",
+    "added_width",
+]
+MismatchMetric = Literal["mismatch_shift", "mismatch_width"]
 Metric = Literal[
     "max_error",
     "rms_error",
@@ -32,7 +42,16 @@ Metric = Literal[
     "dsp_slices",
     "fabric_bits",
     "latency_cycles",
+    VerdictMetric,
+    MismatchMetric,
 ]
+VERDICT_METRICS = get_args(VerdictMetric)
+MISMATCH_METRICS = get_args(MismatchMetric)
+_VERDICT_KEYS = ("budget.guarantee", "budget.count_rate")  # which only the verdict reads
+_NEEDED_KEYS = {  # of [budget]
+    "count_rate": ("stream_error", "peak_shift", "added_width"),
+    "mismatch": MISMATCH_METRICS,
+}
 _DISTRIBUTIONS = ("tolerance", "uniform", "normal", "choice")
 
 
@@ -96,9 +115,19 @@ class Study:
     name: str
     file: StudyFile
     base: Design
+    grid: dict[str, list[UserValue]]
     points: list[Point]
     folder: Path  # from which it names recordings
     origin: Origin
+
+    @property
+    def asks_for_verdict(self) -> bool:
+        """Whether points are held to the verdict's figures, beside the study's own signals."""
+        return (
+            len(self.points) <= MOST_JUDGED_UNASKED
+            or any(metric in VERDICT_METRICS for metric in self.file.metrics)
+            or any(key in _VERDICT_KEYS for key in self.points[0].settings)
+        )
 
 
 def read_study(given: Path | Settings, settings: Settings | None = None) -> Study:
@@ -141,7 +170,18 @@ def read_study(given: Path | Settings, settings: Settings | None = None) -> Stud
         Point(number, dict(zip(grid, values, strict=True)) | settings, factors)
         for number, (values, (settings, factors)) in enumerate(combinations)
     ]
-    return Study(file.name or path.stem, file, base, points, path.parent, origin)
+    with origin.blame("metrics"):
+        _check_metrics(file.metrics, base, points[0].settings)
+    return Study(file.name or path.stem, file, base, grid, points, path.parent, origin)
+
+
+def _check_metrics(metrics: Sequence[str], base: Design, varied: Tables) -> None:
+    for name, needing in _NEEDED_KEYS.items():
+        is_stated = getattr(base.tables.budget, name) is not None
+        is_varied = f"budget.{name}" in varied or "budget" in varied
+        for metric in metrics:
+            if metric in needing and not (is_stated or is_varied):
+                raise InputError(f'{metric} needs "budget.{name}"; give it under [set] or [grid]')
 
 
 def _flattened(

@@ -1,0 +1,93 @@
+"""Holds a point of a study to its design's ``[budget]``, as the verdict does."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from deconv48.accuracy.limits import Accuracy, ErrorLimits
+from deconv48.accuracy.mismatch import mismatch_error
+from deconv48.design import Design
+from deconv48.implementation import Implementation
+from deconv48.studies.study import SignalTable
+from deconv48.support.results import no_progress
+from deconv48.support.wording import figure
+
+_MISSES = {
+    "unstable": "misses the tolerance, since it is unstable",
+    "overflow": "misses the tolerance, since it overflows on the signals of [budget]",
+    "pulse_error": "misses the tolerance on whole pulses",
+    "stream_error": "misses the tolerance at budget.count_rate",
+    "guarantee": "misses the guarantee",
+    "channel": "misses the tolerance in a channel of the array",
+    "spread": "misses the tolerance within the array's spread",
+}
+
+
+@dataclass(frozen=True)
+class Judgement:
+    misses: tuple[str, ...]  # as messages
+    figures: dict[str, float]  # by metric
+
+
+def judge(source: Design, built: Implementation, metrics: Sequence[str]) -> Judgement:
+    """Return the verdict on a point's errors, and those of its figures that ``metrics`` name.
+
+    ``source`` is the nominal channel without its datapath, so that points share their signals.
+    """
+    limits, figures = _error_limits(source), {}
+    if metrics:
+        accuracy = limits.accuracy(built.datapath)
+        failures = list(accuracy.failures)
+        figures = {name: _FIGURES[name](source, accuracy) for name in metrics}
+    else:
+        first, _ = limits.first_failure(built.datapath)
+        failures = [first] if first else []
+    if built.array and not failures:
+        faults = built.array.figures(no_progress).faults
+        failures = [name for name in ("channel", "spread") if faults[name]]
+    return Judgement(tuple(_MISSES[name] for name in failures), figures)
+
+
+@lru_cache(maxsize=64)
+def mismatch_figures(design: Design) -> dict[str, float]:
+    """Return what ``budget.mismatch`` does to a peak, at ``budget.count_rate`` if one is stated."""
+    change = mismatch_error(design, design.tables.budget.mismatch or 0, _rate(design))
+    return {"mismatch_shift": change.peak_shift, "mismatch_width": change.added_width}
+
+
+def limits_of(design: Design, signal: SignalTable) -> dict[str, float]:
+    """Return the limits that a design states, by the metric that each one holds."""
+    table = design.tables.budget
+    on_streams = table.stream_tolerance or table.tolerance
+    limits = {
+        "max_error": on_streams if signal.kind == "stream" else table.tolerance,
+        "pulse_error": table.tolerance,
+        "stream_error": on_streams,
+        "error_bound": table.guarantee,
+    }
+    return {metric: limit for metric, limit in limits.items() if limit is not None}
+
+
+def misses_on_signal(error: float, limit: float | None) -> list[str]:
+    if limit is None or error <= limit:
+        return []
+    return [f"misses the tolerance of {figure(limit)} codes: off by {figure(error)} on this signal"]
+
+
+@lru_cache(maxsize=8)
+def _error_limits(design: Design) -> ErrorLimits:
+    return ErrorLimits(design)
+
+
+def _rate(design: Design) -> float:
+    return design.tables.budget.count_rate or 0
+
+
+_FIGURES: dict[str, Callable[[Design, Accuracy], float]] = {
+    "pulse_error": lambda _, accuracy: accuracy.error,
+    "stream_error": lambda _, accuracy: accuracy.stream_error or accuracy.error,
+    "error_bound": lambda _, accuracy: accuracy.error_bound,
+    "count_rate_limit": lambda _, accuracy: accuracy.rate_limit.count_rate,
+    "peak_shift": lambda design, accuracy: accuracy.rates.at(_rate(design)).peak_shift,
+    "added_width": lambda design, accuracy: accuracy.rates.at(_rate(design)).added_width,
+}
