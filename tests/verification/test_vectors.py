@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +10,16 @@ from hypothesis import strategies as st
 
 import deconv48
 from deconv48 import vectors
+from deconv48.accuracy import linear_error
+from deconv48.accuracy.linear_error import coefficient_bound, error_bound
 from deconv48.datapath.reference import StageModel
 from deconv48.datapath.storage import restore
 from deconv48.support.results import to_json
+from deconv48.verification.vectors import worst_error
 from deconv48.verification.vectors.coverage import is_tie
 from deconv48.verification.vectors.reader import open_case, open_cases
 from deconv48.verification.vectors.word_files import hex_lines, read_hex
-from support import PLAIN_PRESETS, ROOT, any_codes, any_design, examples
+from support import PLAIN_PRESETS, ROOT, any_codes, any_design, examples, small_design
 
 
 def contents(folder):
@@ -32,6 +36,64 @@ def test_golden_sets_are_todays(preset, tmp_path):
 
 def test_golden_sets_are_small():
     assert sum(map(len, contents(ROOT / "vectors").values())) < 2_000_000
+
+
+def worst_case(design, full=False):
+    return worst_error.worst_error_stimulus(design, deconv48.quantise(design), full)
+
+
+SHORT_COEFFICIENTS = {"coefficient_bits": 8, "sample_bits": 32}
+
+
+@pytest.mark.parametrize(
+    ("design", "full"),
+    [
+        (deconv48.load("tuned-kintex7"), True),
+        (small_design(adc={"baseline": 100}, **SHORT_COEFFICIENTS), False),
+        (small_design(adc={"baseline": "auto", "signed": False}, **SHORT_COEFFICIENTS), False),
+    ],
+)
+def test_the_worst_input_nears_the_bound_and_says_how_near(design, full):
+    case, datapath = worst_case(design, full), deconv48.quantise(design)
+    error, bound = deconv48.trapezoid_error(design, case.codes), error_bound(design, datapath)
+    assert 0.9 * coefficient_bound(design, datapath).reach <= error <= bound
+    assert case.description.endswith(
+        f"{error:.3g} codes, which is {error / bound:.0%} of error_bound."
+    )
+    assert case.baseline == deconv48.simulate(design, case.codes).baseline[0]
+
+
+def test_a_long_worst_input_is_cut_short_unless_it_is_asked_for(cli):
+    short = worst_case(deconv48.load("tuned-kintex7"))
+    assert len(short.codes) <= 8192
+    assert "21% of error_bound. With --full-worst-error" in short.description
+    flags = ["-o", "set", "--extras", "none", "--full-worst-error", "--json"]
+    last = cli("vectors", "tuned-kintex7", *flags).json["cases"][-1]
+    assert (last["name"], last["samples"]) == ("worst_error", 157697)
+
+
+def test_there_is_no_worst_input_for_exact_coefficients_or_with_an_overflow():
+    exact = {"z_numerator": [1, -0.75], "z_denominator": [1, -1], "inverse": True}
+    assert worst_case(small_design(exact)) is None
+    made = vectors("paper-kintex7", full_worst_error=True)
+    assert "worst_error" not in [case.name for case in made.cases]
+    assert "there is no case worst_error" in made.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    "design", [deconv48.load("tuned-kintex7"), small_design(structure="jordanov")]
+)
+def test_the_last_digits_of_floats_do_not_decide_the_worst_input(design, monkeypatch):
+    usual, exact = worst_case(design, full=True), linear_error.impulse_error
+
+    def on_another_machine(*arguments):
+        response = exact(*arguments)
+        noise = np.random.default_rng(0).uniform(-1e-17, 1e-17, len(response.values))
+        return replace(response, values=response.values + noise, sums=response.sums * (1 + 1e-9))
+
+    for module in (linear_error, worst_error):
+        monkeypatch.setattr(module, "impulse_error", on_another_machine)
+    assert np.array_equal(worst_case(design, full=True).codes, usual.codes)
 
 
 def test_every_case_follows_from_its_own_design(built):

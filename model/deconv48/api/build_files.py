@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from deconv48.accuracy.ranges import range_budget
@@ -16,6 +17,7 @@ from deconv48.verification.dut.bench import write_scoreboard
 from deconv48.verification.vectors.array_cases import make_array_set
 from deconv48.verification.vectors.plain_cases import make_vector_set
 from deconv48.verification.vectors.stimuli import all_stimuli, stimulus
+from deconv48.verification.vectors.worst_error import WORST_ERROR, worst_error_stimulus
 from deconv48.verification.vectors.writer import VectorSet
 
 
@@ -25,13 +27,24 @@ def make_cases(
     seed: int,
     recorded: Excerpt | None,
     extras: Sequence[str],
+    full_worst_error: bool = False,
 ) -> VectorSet:
     """Make the default cases. Each of the two generators of circuits has its own stimuli."""
     if implementation.array:
-        return make_array_set(implementation.array, folder, seed, recorded)
-    design, datapath = implementation.design, implementation.datapath
-    stimuli = all_stimuli(design, seed, range_budget(datapath)[1], recorded)
-    return make_vector_set(design, stimuli, folder, seed, extras, datapath)
+        made = make_array_set(implementation.array, folder, seed, recorded)
+        reason = "an array has none; write the vectors of one channel of its build's design.toml"
+    else:
+        design, datapath = implementation.design, implementation.datapath
+        stimuli = list(all_stimuli(design, seed, range_budget(datapath)[1], recorded))
+        if worst := worst_error_stimulus(design, datapath, full_worst_error):
+            stimuli.append(worst)
+        made = make_vector_set(design, stimuli, folder, seed, extras, datapath)
+        reason = (
+            "the coefficients are exact, the error has no bound, or that input overflows a node"
+        )
+    if full_worst_error and all(case.name != WORST_ERROR for case in made.cases):
+        return replace(made, warnings=(*made.warnings, f"there is no case {WORST_ERROR}: {reason}"))
+    return made
 
 
 def write_design_and_rtl(implementation: Implementation, folder: Path) -> None:

@@ -21,6 +21,7 @@ def vectors(
     *,
     seed: int = 0,
     extras: Sequence[str] | str = "all",
+    full_worst_error: bool = False,
     force: bool = False,
 ) -> VectorSet:
     """Return a design's vector cases as arrays, and write their files if there is an ``output``.
@@ -38,6 +39,9 @@ def vectors(
     extras
         The optional files of a plain filter: "all", "none", or some of "nodes", "clock", "dec",
         "csv", "npz", "coe" and "fix".
+    full_worst_error
+        Let the case ``worst_error`` take up to 2**18 samples in place of 8192, to come near
+        ``error_bound`` where decays are long.
     force
         Replace files that were edited, or not written by this function.
     """
@@ -47,7 +51,7 @@ def vectors(
     recorded, seed = optional_excerpt(design, recording), checked_seed(seed)
     implementation, inputs = implement(design), input_files(design, recording)
     with output_folder(target, "vectors", force, inputs) if target else nullcontext() as folder:
-        made = make_cases(implementation, folder, seed, recorded, files)
+        made = make_cases(implementation, folder, seed, recorded, files, full_worst_error)
     warnings = (*implementation.warnings, *(recorded.warnings if recorded else ()), *made.warnings)
     return replace(made, output=target, warnings=warnings)
 

@@ -18,6 +18,7 @@ from deconv48.verification.vectors.manifest import PLAIN_VERSION
 from deconv48.verification.vectors.stimuli import Clocks, Stimulus
 from deconv48.verification.vectors.ties import tie_warnings
 from deconv48.verification.vectors.word_files import clock_file, hex_lines
+from deconv48.verification.vectors.worst_error import WORST_ERROR
 from deconv48.verification.vectors.writer import (
     EXTRAS,
     File,
@@ -41,7 +42,9 @@ def make_vector_set(
     writer, coverages = SetWriter(folder, PLAIN_VERSION), []
     for stimulus in stimuli:
         result = simulate(datapath, stimulus.codes, taps="all", baseline=stimulus.baseline)
-        coverages.append(coverage(result, stimulus.codes))
+        exercised = coverage(result, stimulus.codes)
+        if stimulus.name != WORST_ERROR:  # so the others' manifests do not depend on its length
+            coverages.append(exercised)
         case = VectorCase(
             name=stimulus.name,
             samples=len(stimulus.codes),
@@ -50,7 +53,7 @@ def make_vector_set(
             codes=stimulus.codes,
             expected=result.traces[datapath.output],
         )
-        writer.add(case, _files(stimulus, result, extras), exercises=_exercises(coverages[-1]))
+        writer.add(case, _files(stimulus, result, extras), exercises=_exercises(exercised))
     exercises, adc = _exercises(combined(coverages)), datapath.adc
     writer.finish(
         seed=seed,
