@@ -1,5 +1,7 @@
 import json
 import shutil
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,6 +11,7 @@ import deconv48
 from deconv48.api.build_files import write_design_and_rtl
 from deconv48.implementation import implement
 from deconv48.support.outputs import checksum
+from deconv48.verification.corrected_figures import corrected_places
 from deconv48.verification.vectors.array_cases import make_array_set
 from support import ROOT, small_design, write_vectors_and_rtl
 
@@ -77,9 +80,9 @@ def builds(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def fast(tmp_path_factory):
+def too_fast(tmp_path_factory):
     design = PLAIN.with_settings({"adc.sample_rate": "400 MHz"})
-    return deconv48.build(design, tmp_path_factory.mktemp("fast") / "build", extras=()).output
+    return deconv48.build(design, tmp_path_factory.mktemp("too_fast") / "build", extras=()).output
 
 
 def failures(folder, design=None):
@@ -149,21 +152,79 @@ def test_a_renamed_design_fails_a_whole_build_but_not_its_vectors(cli, built):
     assert cli("check", built / "vectors", "--design", "new.toml").status == 0
 
 
-@pytest.mark.parametrize("is_of_an_older_release", [True, False])
-def test_only_an_older_budget_is_spared_the_sample_rates_clock(
-    is_of_an_older_release, fast, tmp_path
-):
-    path = shutil.copytree(fast, tmp_path / "build") / "budget.json"
+@pytest.fixture
+def stored(too_fast, tmp_path):
+    """Checks a copy of a build whose budget has a format version, and some changed figures."""
+    path = shutil.copytree(too_fast, tmp_path / "build") / "budget.json"
     budget = json.loads(path.read_text())
-    assert (budget["passed"], budget["verdicts"]["kintex7"]["failures"]) == (False, ["clock"])
-    budget["passed"] = budget["structures"]["points"][0]["passed"] = True
-    for verdict in budget["verdicts"].values():
-        verdict |= {"passed": True, "failures": []}
-        if is_of_an_older_release:
-            del verdict["judged_clock"]
-    path.write_text(json.dumps(budget))
-    drifted = [] if is_of_an_older_release else ["passed", "structures", "verdicts"]
-    assert sorted(failures(path.parent)) == [f"budget/{key}" for key in drifted]
-    assert "budget/passed" in failures(
-        path.parent, deconv48.load(fast / "design.toml", {"budget.tolerance": 1e-9})
-    )
+
+    def checked(version, changes, **options):
+        budget["format_version"] = version
+        for place, value in changes.items():
+            *parents, key = (int(part) if part.isdigit() else part for part in place.split("."))
+            row = reduce(getitem, parents, budget)
+            assert row[key] != value
+            row[key] = value
+        path.write_text(json.dumps(budget))
+        return deconv48.check(path.parent, **options)
+
+    return checked
+
+
+def named(drift, status):
+    return {check.name.removeprefix("budget/") for check in drift.checks if check.status == status}
+
+
+CORRECTED = {
+    "passed": True,  # though the design misses its clock
+    "verdicts.kintex7.failures": [],
+    "verdicts.kintex7.error": 1e-9,
+    "verdicts.spartan6.dsp_slices": 99,
+    "structures.points.0.error": 1e-9,
+    "word_lengths": {},
+}
+
+
+def test_corrected_figures_of_version_1_are_named_and_skipped(stored, tmp_path):
+    drift = stored(1, CORRECTED, junit=tmp_path / "out.xml")
+    skipped = named(drift, "skipped")
+    assert drift.passed
+    assert {"passed", "word_lengths", "verdicts/corrected", "structures/corrected"} <= skipped
+    assert {"verdicts", "structures", "dsp_slices"} <= named(drift, "passed")
+    figures, verdict = json.loads(drift.to_json())["warnings"]
+    assert "word_lengths" in figures
+    assert "verdicts (passed, failures, error, by_height" in figures
+    assert "the corrected one fails (clock)" in verdict
+    assert len(list(ElementTree.parse(tmp_path / "out.xml").iter("skipped"))) == len(skipped)
+
+
+def test_version_2_is_held_to_every_figure(stored):
+    drift = stored(2, CORRECTED | {"word_lengths": {"tolerance": 99.0}})
+    assert named(drift, "failed") == {"passed", "verdicts", "structures", "word_lengths"}
+    assert (drift.warnings, named(drift, "skipped")) == ((), set())
+
+
+def test_version_1_is_held_to_the_figures_that_keep_their_meaning(stored):
+    kept = {
+        "dsp_slices": 99,
+        "latency_cycles": 99,
+        "rounding_bound": 99.0,
+        "verdicts.kintex7.tolerance": 99.0,
+        "structures.points.0.dsp_slices": 99,
+        "coefficients.each.0.stored": 99,
+        "rounding.total.trapezoid.bound": 99.0,
+    }
+    drift = stored(1, CORRECTED | kept)
+    assert (drift.passed, named(drift, "failed")) == (False, {key.split(".")[0] for key in kept})
+
+
+def test_a_presets_own_tolerance_counts_as_corrected():
+    budget = {"device": "kintex7", "verdicts": {"kintex7": {"tolerance": 0.003, "samples": 1024}}}
+    assert corrected_places(budget) == []
+    assert corrected_places(budget, is_of_a_preset=True) == ["verdicts.kintex7.tolerance"]
+
+
+@pytest.mark.parametrize("version", [3, 0, "2", None])
+def test_an_unknown_version_of_the_budget_is_refused(version, stored):
+    with pytest.raises(deconv48.InputError, match=r"budget.json has format version .* upgrade"):
+        stored(version, {})

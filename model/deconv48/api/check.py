@@ -8,8 +8,8 @@ from deconv48.design.tables import Settings
 from deconv48.implementation import implement
 from deconv48.support.outputs import StrPath, user_path
 from deconv48.support.results import JsonResult, Progress, no_progress
-from deconv48.verification.checks import Check
-from deconv48.verification.drift import budget_checks, rtl_check, vector_checks
+from deconv48.verification.checks import Check, all_passed
+from deconv48.verification.drift import budget_checks, read_budget, rtl_check, vector_checks
 from deconv48.verification.junit import check_junit_target, write_junit
 from deconv48.verification.vectors.reader import open_cases
 
@@ -21,13 +21,16 @@ class Drift(JsonResult):
     Parameters
     ----------
     passed
-        Whether nothing has changed.
+        Whether nothing has changed. A check that is skipped does not count.
     checks
         A verdict on each case and the latency and, for a build, on the RTL and each budget figure.
+    warnings
+        Names the figures of an older ``budget.json`` that were corrected, and so are skipped.
     """
 
     passed: bool
     checks: tuple[Check, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def check(
@@ -60,6 +63,8 @@ def check(
     check_junit_target(report)
     is_build = (folder / "vectors").is_dir()
     cases = open_cases(folder / "vectors" if is_build else folder)
+    has_budget = any((folder / name).exists() for name in ("budget.json", "report.html"))
+    budget = read_budget(folder / "budget.json") if has_budget else None
     if design is None:
         design = load(folder / "design.toml") if is_build else Design(cases[0].design_tables)
     design = as_design(design).with_settings(settings or {})
@@ -72,8 +77,10 @@ def check(
     checks = vector_checks(cases, today)
     if (folder / "rtl").is_dir():
         checks.append(rtl_check(folder, cases[0], today))
-    if any((folder / name).exists() for name in ("budget.json", "report.html")):
-        checks += budget_checks(folder / "budget.json", today, progress)
+    warnings: list[str] = []
+    if budget:
+        figures, warnings = budget_checks(budget, today, progress)
+        checks += figures
     if report:
         write_junit(report, "deconv48.check", checks)
-    return Drift(all(check.passed for check in checks), tuple(checks))
+    return Drift(all_passed(checks), tuple(checks), tuple(warnings))

@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv48.accuracy.figures import FORMAT_VERSION
 from deconv48.datapath import Datapath
-from deconv48.design import Design, load
+from deconv48.design import Design, load, presets
 from deconv48.design.tables import Tables
 from deconv48.hardware.circuit import Circuit
 from deconv48.hardware.ports import PortFormat, PortTable, port_table
@@ -23,13 +24,14 @@ from deconv48.support.errors import InputError
 from deconv48.support.outputs import temporary_folder
 from deconv48.support.results import Json, Progress
 from deconv48.support.textfile import read_text
-from deconv48.verification.checks import Check
+from deconv48.verification.checks import Check, skipped
+from deconv48.verification.corrected_figures import corrected_places, without
 from deconv48.verification.vectors.plain_cases import clocked
 from deconv48.verification.vectors.reader import StoredCase, missing_cases
 from deconv48.verification.vectors.word_files import clock_file, read_hex
 
 _RELATIVE_MARGIN, _LEAST_MARGIN, _MARGIN_PER_CODE = 1e-6, 1e-8, 1e-14
-_UNKNOWN = object()  # a figure of today's that agrees with any stored one
+_CORRECTED = "corrected since version 1 of budget.json, and so not compared"
 # Wording may change, and the rest depends on a recording that the build does not hold.
 _NOT_FIGURES = ("name", "summary", "warnings", "pulses", "format_version")
 _COMMENTS = {".v": "//.*", ".vh": "//.*", ".vhd": "--.*"}  # in other files they start with #
@@ -59,37 +61,73 @@ def rtl_check(build: Path, case: StoredCase, today: Implementation) -> Check:
     return Check("rtl", stale is None, stale or fresh)
 
 
-def budget_checks(path: Path, today: Implementation, progress: Progress) -> list[Check]:
-    """Return a check for each figure of a stored budget."""
-    text = read_text(path, 1 << 26)
+def read_budget(path: Path) -> Tables:
     try:
-        stored = dict(json.loads(text))
-    except (ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged ({error}); restore it or build again") from None
+        stored = dict(json.loads(read_text(path, 1 << 26)))
+        version = stored["format_version"]
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        reason = f"{type(error).__name__}: {error}"
+        raise InputError(f"{path} is damaged ({reason}); restore it or build again") from None
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r:.40} and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade deconv48"
+        )
+    return stored
+
+
+def budget_checks(
+    stored: Tables, today: Implementation, progress: Progress
+) -> tuple[list[Check], list[str]]:
+    """Return a check for each figure of a stored budget, and warnings of those that are skipped."""
     figures, ignored = json.loads(today.budget(progress=progress).to_json()), set(_NOT_FIGURES)
     if "pulses" in stored:  # the build measured a recording
         ignored.add("measured")
-    if '"judged_clock"' not in text and not today.source.clock_is_stated:
-        _forget_the_clock(figures)
+    corrected = []
+    if stored["format_version"] == 1:
+        corrected = corrected_places(stored, _is_preset(today.source))
     # Libraries may sum floats in another order, which costs most on the widest codes.
     margin = max(_LEAST_MARGIN, _MARGIN_PER_CODE * 2**today.source.adc.bits)
-    return [
-        _check(f"budget/{key}", _figure_drift(key, value, figures.get(key), margin))
-        for key, value in stored.items()
-        if key not in ignored
-    ]
+    checks = []
+    for key in (key for key in stored if key not in ignored):
+        if key in corrected:
+            checks.append(skipped(f"budget/{key}", _CORRECTED))
+            continue
+        places = [place for place in corrected if place.startswith(f"{key}.")]
+        inner = [place.removeprefix(f"{key}.") for place in places]
+        differences = _figure_drift(key, without(stored[key], inner), figures.get(key), margin)
+        checks.append(_check(f"budget/{key}", differences))
+        if places:
+            checks.append(skipped(f"budget/{key}/corrected", f"{_CORRECTED}: {_names(places)}"))
+    return checks, list(_correction_warnings(corrected, stored, figures))
 
 
-def _forget_the_clock(figures: Tables) -> None:
-    """Judge a budget as the releases before 0.2 do, which look only at a stated clock."""
-    for verdict in figures["verdicts"].values():
-        verdict["failures"] = [name for name in verdict["failures"] if name != "clock"]
-        verdict["passed"] = not verdict["failures"]
-    figures["passed"] = figures["verdicts"][figures["device"]]["passed"]
-    if structures := figures.get("structures"):
-        for point in (*structures["points"], *structures["by_fraction_bits"]):
-            if not point["passed"]:
-                point["passed"] = _UNKNOWN  # since a point does not say why it fails
+def _is_preset(design: Design) -> bool:
+    return design.name in presets() and design == load(design.name)
+
+
+def _names(places: Sequence[str]) -> str:
+    """Name each figure once, and leave out the rows that it stands in."""
+    return ", ".join(dict.fromkeys(place.rpartition(".")[2] for place in places))
+
+
+def _correction_warnings(places: Sequence[str], stored: Tables, today: Tables) -> Iterator[str]:
+    if not places:
+        return
+    by_key: dict[str, list[str]] = {}
+    for place in places:
+        by_key.setdefault(place.partition(".")[0], []).append(place)
+    names = (key if own == [key] else f"{key} ({_names(own)})" for key, own in by_key.items())
+    yield (
+        "budget.json is of version 1, which followed each pulse for a short record only. These "
+        f"figures have been corrected, and are not compared: {'; '.join(names)}. Build again to "
+        "hold them too"
+    )
+    if stored.get("passed") is True and not today["passed"]:
+        failures = ", ".join(today["verdicts"][today["device"]]["failures"])
+        yield f"the stored verdict passes, but the corrected one fails ({failures}); see its budget"
 
 
 def _check(name: str, differences: Iterator[str]) -> Check:
@@ -222,5 +260,5 @@ def _figure_drift(place: str, stored: Json, today: Json, margin: float = 0.0) ->
     elif isinstance(stored, float) and isinstance(today, float):
         if not math.isclose(stored, today, rel_tol=_RELATIVE_MARGIN, abs_tol=margin):
             yield f"{place}: stored {stored:.9g}, today {today:.9g}"
-    elif stored != today and today is not _UNKNOWN:
+    elif stored != today:
         yield f"{place}: stored {str(stored)[:60]}, today {str(today)[:60]}"
