@@ -5,7 +5,7 @@ They are the error on single pulses, the error against count rate, and the bound
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 from deconv48.accuracy.budget_signals import BudgetSignals, Score
 from deconv48.accuracy.count_rate import RateLimit, RateModel, RatePoint
@@ -55,7 +55,7 @@ class ErrorLimits:
         limit, overflows = rates.limit(self.stream_tolerance), pulses.overflow_count
         stream = stream_error = None
         if rate:
-            stream, simulated = rates.at(rate), self._stream.score(datapath)
+            stream, simulated = rates.at(rate), _stream(self.design).score(datapath)
             stream_error = max(stream.error, simulated.error)
             overflows += simulated.overflow_count
             limit = self._limit_as_simulated(limit, rate, simulated)
@@ -109,7 +109,7 @@ class ErrorLimits:
             return "overflow"
         if _exceeds(rates.at(rate).error, self.stream_tolerance):
             return "stream_error"
-        simulated = self._stream.score(datapath)
+        simulated = _stream(self.design).score(datapath)
         if simulated.overflow_count:
             return "overflow"
         return "stream_error" if _exceeds(simulated.error, self.stream_tolerance) else None
@@ -131,9 +131,10 @@ class ErrorLimits:
             return RateLimit(rate * (self.stream_tolerance / simulated.error) ** 2, "tolerance")
         return limit
 
-    @cached_property
-    def _stream(self) -> BudgetSignals:
-        return BudgetSignals.stream(self.design, self._table.count_rate or 0)
+
+@lru_cache(maxsize=2)
+def _stream(design: Design) -> BudgetSignals:
+    return BudgetSignals.stream(design, design.tables.budget.count_rate or 0)
 
 
 def _is_stable(datapath: Datapath) -> bool:

@@ -11,7 +11,7 @@ from deconv48.datapath.graph import Datapath
 from deconv48.datapath.linear import INTEGRATOR, Transfer, gain, moving_mean, signal_transfer
 from deconv48.design import Design
 from deconv48.filters import Factor, InverseFilter
-from deconv48.filters.impulse import comb
+from deconv48.filters.impulse import comb, output_range
 from deconv48.filters.long_response import LongResponse, long_response
 from deconv48.signals.synthetic import Codes
 
@@ -47,16 +47,9 @@ def impulse_error(design: Design, datapath: Datapath) -> LongResponse:
 
 def coefficient_bound(design: Design, datapath: Datapath) -> Interval:
     """Bound the coefficients' error over all inputs of any length."""
-    positive, negative = impulse_error(design, datapath).signed_sums()
-
-    def most(up: float, down: float) -> float:
-        return (up * positive if up else 0) + (down * negative if down else 0)
-
-    inputs = bounds.input_intervals(datapath).values()
-    return Interval(
-        -max(most(-low, high) for low, high in inputs),
-        max(most(high, -low) for low, high in inputs),
-    )
+    sums = impulse_error(design, datapath).signed_sums()
+    ends = [output_range(*sums, *given) for given in bounds.input_intervals(datapath).values()]
+    return Interval(min(low for low, _ in ends), max(high for _, high in ends))
 
 
 def error_bound(design: Design, datapath: Datapath) -> float:

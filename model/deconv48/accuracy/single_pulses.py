@@ -1,31 +1,35 @@
 """The trapezoid error on single pulses, each followed until its error has died away.
 
 The start of each pulse is simulated. Behind that, the coefficients' error is computed, and the
-rounding that was measured is added to it. Only where rounding errors build up slowly is a long
-record simulated too.
+rounding that was measured is added to it. Rounding is not linear, and can do more harm far down a
+tail than near its start. So where its bound leaves room for that, long records are simulated too.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from deconv48.accuracy.budget_signals import MOST_PULSE_SAMPLES, REPEATS, BudgetSignals
-from deconv48.accuracy.linear_error import pulse_error
-from deconv48.datapath.bounds import Interval, rounding_noise
+from deconv48.accuracy.linear_error import pulse_error, pulse_transfer
+from deconv48.datapath.bounds import Interval, rounding_noise, word_range
 from deconv48.datapath.graph import Datapath
-from deconv48.datapath.linear import error_transfer
+from deconv48.datapath.linear import error_transfer, signal_transfer
 from deconv48.design import Design
-from deconv48.filters.long_response import long_response
+from deconv48.filters.impulse import output_range
+from deconv48.filters.long_response import LongResponse, long_response
 from deconv48.filters.response import Floats
 from deconv48.kernel import simulate
 from deconv48.signals import synthetic
 
-_NEGLIGIBLE = 0.1  # the share of the error that later rounding may add without a long record
-_TIME_CONSTANTS = 8  # of a long record
-_MOST_LONG_SAMPLES = 1 << 22  # of all heights together
+_CLOSE_ENOUGH = 1.2  # no long record is needed if the error cannot grow by more than this factor
+_NEAR_THE_RAIL = 0.9
+_TIME_CONSTANTS = 10  # of a long record
+_LONGEST_RECORD = 1 << 20
+_LONG_SAMPLES = 1 << 19  # shorter records are repeated up to so many, with other noise
+_MOST_LONG_HEIGHTS = 3
 
 
 @dataclass(frozen=True)
@@ -68,41 +72,25 @@ class SinglePulses:
 
         With ``decide_at``, a long record is left out if it could not move the error across that.
         """
-        short = self._followed(datapath, self.signals)
-        if self._design.tables.budget.horizon or short.overflow_count or math.isinf(short.error):
-            return short
-        later = self._later_rounding(datapath, self.signals)
-        is_clipped = self.heights[-1] > synthetic.headroom(self._design)  # and so is not linear
-        if later <= _NEGLIGIBLE * short.error and not is_clipped:
-            return short
-        if decide_at is not None and not short.error <= decide_at < short.error + later:
-            return short
-        if not self._long_signals:
-            return PulseErrors(short.by_height + later, 0, short.rounding)
-        long = self._followed(datapath, self._long_signals)
-        by_height = long.by_height + self._later_rounding(datapath, self._long_signals)
-        return PulseErrors(
-            np.maximum(by_height, short.by_height), long.overflow_count, long.rounding
-        )
+        design, start = self._design, self._start(datapath)
+        if design.tables.budget.horizon or start.overflow_count:
+            return start
+        rounding = _rounding_bound(datapath)
+        if math.isinf(start.error) or math.isinf(rounding):
+            return _with_errors(start, np.full(len(self.heights), math.inf), math.inf)
+        linear = np.multiply(self.heights, _reach(pulse_error(design, datapath)))
+        most = linear[-1] + rounding if self._stays_linear(datapath) else math.inf
+        if most <= _CLOSE_ENOUGH * start.error:
+            return start
+        if decide_at is not None and not start.error <= decide_at < most:
+            return start
+        return self._to_the_end(datapath, start, linear)
 
-    @cached_property
-    def _long_signals(self) -> BudgetSignals | None:
-        """None if they would be no longer than the short ones."""
-        design = self._design
-        radii = [abs(root) for root in (*design.zeros, *design.poles) if 0 < abs(root) < 1]
-        wanted = _TIME_CONSTANTS * max((-1 / math.log(radius) for radius in radii), default=0)
-        horizon = int(min(wanted, _MOST_LONG_SAMPLES // len(self.heights), 1 << 20))
-        if horizon <= self.signals.codes.shape[1]:
-            return None
-        longer = design.with_settings({"budget.horizon": horizon})
-        return BudgetSignals.pulses(longer, self.heights, 1, self._seed)
-
-    def _followed(self, datapath: Datapath, signals: BudgetSignals) -> PulseErrors:
-        """Simulate the records, and follow the coefficients' error on from their end."""
-        design = self._design
-        result = simulate(datapath, signals.codes)
+    def _start(self, datapath: Datapath) -> PulseErrors:
+        """Simulate the short records, and follow the coefficients' error on from their end."""
+        design, result = self._design, simulate(datapath, self.signals.codes)
         errors, overflows = result.codes(), result.overflow_count
-        errors -= signals.ideal
+        errors -= self.signals.ideal
         errors = errors.reshape(len(self.heights), -1, errors.shape[1])
         largest = np.abs([errors.max(axis=(1, 2)), errors.min(axis=(1, 2))]).max(axis=0)
 
@@ -112,7 +100,7 @@ class SinglePulses:
         rounding = errors[:, :, lead + followed // 2 :]
         rounding -= heights[:, None, None] * linear.first(followed)[followed // 2 :]
         lows, highs = rounding.min(axis=(1, 2)), rounding.max(axis=(1, 2))
-        # The smallest pulse leaves the least of the coefficients' error in this.
+        # A stream is made of the smallest pulse.
         measured = Rounding(
             Interval(float(lows[0]), float(highs[0])),
             float(rounding[0].mean()),
@@ -123,14 +111,74 @@ class SinglePulses:
             largest = np.maximum(largest, np.maximum(heights * high + highs, -heights * low - lows))
         return PulseErrors(largest, overflows, measured)
 
-    def _later_rounding(self, datapath: Datapath, signals: BudgetSignals) -> float:
-        """Bound what rounding can add to a sample from further back than these records reach."""
-        total = 0.0
-        for stage in datapath.upstream(datapath.output):
-            if units := rounding_noise(stage).interval.reach:
-                response = long_response(
-                    error_transfer(datapath, stage.name, datapath.output).parts
-                )
-                gain = sum(response.signed_sums(signals.codes.shape[1]))
-                total += units * datapath.lsb(stage.name) * gain
-        return total
+    def _stays_linear(self, datapath: Datapath) -> bool:
+        """Whether the highest pulse is not clipped, and takes the step nowhere near overflow."""
+        design, height = self._design, self.heights[-1]
+        if height > synthetic.headroom(design):
+            return False
+        if not datapath.step or datapath.modular_integrator:
+            return True
+        step = pulse_transfer(design) * signal_transfer(datapath, datapath.step)
+        room = _NEAR_THE_RAIL * word_range(datapath, datapath.step).high
+        return height * _reach(long_response(step.parts)) < room
+
+    def _to_the_end(self, datapath: Datapath, start: PulseErrors, linear: Floats) -> PulseErrors:
+        """Add long records. Where even those end too early, bound the rest of the pulse."""
+        signals, heights = self._long_records
+        score = signals.score(datapath)
+        measured = score.errors.reshape(len(heights), -1).max(axis=1)
+        # A height that was left out gets the error of the next higher one.
+        errors = measured[np.searchsorted(heights, self.heights)]
+        if self._duration > _LONGEST_RECORD:
+            unseen = _rounding_bound(datapath) - _rounding_bound(datapath, self._samples)
+            unseen += _rounding_bound(datapath, _LONGEST_RECORD)
+            rounding = min(measured[0] + unseen, _rounding_bound(datapath))
+            errors = np.maximum(errors, linear + rounding)
+        followed = _with_errors(start, np.maximum(errors, start.by_height), errors[0] - linear[0])
+        return replace(followed, overflow_count=score.overflow_count)
+
+    @property
+    def _samples(self) -> int:
+        return self.signals.codes.shape[1]
+
+    @cached_property
+    def _duration(self) -> int:
+        """The samples after which a pulse has left the amplifier and the filter."""
+        roots = (*self._design.zeros, *self._design.poles)
+        radius = max((abs(root) for root in roots if 0 < abs(root) < 1), default=None)
+        return self._samples + (int(-_TIME_CONSTANTS / math.log(radius)) if radius else 0)
+
+    @cached_property
+    def _long_records(self) -> tuple[BudgetSignals, list[float]]:
+        places = np.linspace(0, len(self.heights) - 1, _MOST_LONG_HEIGHTS).round().astype(int)
+        heights = sorted({self.heights[place] for place in places})
+        longer = self._design.with_settings(
+            {"budget.horizon": min(self._duration, _LONGEST_RECORD)}
+        )
+        return BudgetSignals.pulses(
+            longer, heights, _LONG_SAMPLES, self._seed, _LONG_SAMPLES
+        ), heights
+
+
+def _with_errors(start: PulseErrors, by_height: Floats, rounding_reach: float) -> PulseErrors:
+    """Return later errors, with the rounding's extremes at least as wide as these show them."""
+    rounding = start.rounding
+    if rounding_reach > rounding.extremes.reach:
+        rounding = replace(rounding, extremes=Interval(-rounding_reach, rounding_reach))
+    return PulseErrors(by_height, start.overflow_count, rounding)
+
+
+def _reach(response: LongResponse) -> float:
+    return Interval(*response.extremes()).reach
+
+
+def _rounding_bound(datapath: Datapath, age: int = 0) -> float:
+    """Bound what all rounding from at least so many samples ago adds to the output."""
+    low = high = 0.0
+    for stage in datapath.upstream(datapath.output):
+        own, lsb = rounding_noise(stage).interval, datapath.lsb(stage.name)
+        if own.reach:
+            response = long_response(error_transfer(datapath, stage.name, datapath.output).parts)
+            least, most = output_range(*response.signed_sums(age), own.low * lsb, own.high * lsb)
+            low, high = low + least, high + most
+    return Interval(low, high).reach

@@ -62,12 +62,7 @@ class Response:
 
     def extremes(self, low: float, high: float, horizon: int | None = None) -> tuple[float, float]:
         """Bound the output for inputs from ``low`` to ``high``, an interval that holds zero."""
-        positive, negative = self.sums(horizon)
-
-        def most(up: float, down: float) -> float:
-            return (up and up * positive) + (down and down * negative)
-
-        return -most(-low, high), most(high, -low)
+        return output_range(*self.sums(horizon), low, high)
 
     def dc_gain(self) -> float:
         if math.isinf(self.slack):
@@ -93,6 +88,15 @@ class Response:
 
 _UNKNOWN = Response(np.zeros(1), 0.0, math.inf)
 _SILENT = Response(np.zeros(1), 0.0, 0.0)
+
+
+def output_range(positive: float, negative: float, low: float, high: float) -> tuple[float, float]:
+    """Bound the output of a response with these sums, for inputs in an interval that holds zero."""
+
+    def most(up: float, down: float) -> float:
+        return (up * positive if up else 0.0) + (down * negative if down else 0.0)
+
+    return -most(-low, high), most(high, -low)
 
 
 def is_stable(denominator: Sequence[float]) -> bool:

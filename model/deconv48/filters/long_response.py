@@ -165,16 +165,16 @@ class _Chain:
         values: list[Floats] = [
             signal + _convolved(signal, np.append(0, after_impulse.sum(axis=0).real))
         ]
-        sums, state = list(values), after_impulse @ signal[::-1]
+        sums, state = list(values), _product(after_impulse, signal[::-1])
 
         step, summing = 1, np.ones(len(gaps), complex)  # sums the outputs over a run
         for length, count in later:
             while step < length:
-                summing = 2 * summing + summing @ change
-                change, step = 2 * change + change @ change, 2 * step
+                summing = 2 * summing + _product(change.T, summing)
+                change, step = 2 * change + _product(change, change), 2 * step
             states = _states(change, state, count + 1)
             values.append(states[:, :-1].sum(axis=0).real)
-            sums.append((summing @ states[:, :-1]).real)
+            sums.append(_product(states[:, :-1].T, summing).real)
             state = states[:, -1]
         return np.concatenate(values), np.concatenate(sums)
 
@@ -185,9 +185,14 @@ def _states(change: Complexes, first: Complexes, count: int) -> Complexes:
     states[:, 0], known = first, 1
     while known < count:
         earlier = states[:, : min(known, count - known)]
-        states[:, known : 2 * known] = earlier + change @ earlier
-        change, known = 2 * change + change @ change, 2 * known
+        states[:, known : 2 * known] = earlier + _product(change, earlier)
+        change, known = 2 * change + _product(change, change), 2 * known
     return states
+
+
+def _product(matrix: Complexes, other: Complexes | Floats) -> Complexes:
+    """Not BLAS, whose threads take ten times as long for matrices this small."""
+    return np.einsum("ij,j...->i...", matrix, other)
 
 
 def _convolved(signal: Floats, response: Floats) -> Floats:
