@@ -38,6 +38,8 @@ def five_channels(device="kintex7", **hardware):
 def any_core(draw, most_order=3):
     """Every structure and word, good filter or not, in every kind of array."""
     design = draw(on_any_device(any_design(most_order)))
+    if design.tables.datapath.gain_position == "none":  # which an array refuses
+        design = design.with_settings({"datapath.gain_position": "last"})
     channels = draw(st.integers(1, 8))
     hardware = {
         "channels": channels,

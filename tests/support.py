@@ -215,7 +215,7 @@ def sectioned_design(draw, most_order=4):
         "error_feedback": draw(st.booleans()),
         "roots": draw(st.sampled_from(["plain", "distance"])),
         "differentiator": draw(st.sampled_from(["last", "first", "modular"])),
-        "gain_position": draw(st.sampled_from(["last", "first"])),
+        "gain_position": draw(st.sampled_from(["last", "first", "none"])),
     }
     if options["differentiator"] == "modular" and abs(sum(amplifier["z_denominator"])) > 1e-15:
         options["differentiator"] = "first"

@@ -43,6 +43,7 @@ from .api.verify import Verification as Verification
 from .api.verify import verify as verify
 from .datapath import Coefficient as Coefficient
 from .datapath import Datapath as Datapath
+from .datapath.quantised_filter import FilterForms as FilterForms
 from .design import Design as Design
 from .design import load as load
 from .design import presets as presets

@@ -43,7 +43,7 @@ def exact_nodes(datapath, signal):
             for n in range(len(x)):
                 total = sum(b[k] * x[n - k] for k in range(min(len(b), n + 1)))
                 y.append(total + sum(a[k] * y[n - 1 - k] for k in range(min(len(a), n))) >> 64)
-            x = y
+            x = y if stage.gain == 1 else [Fraction(stage.gain) * value for value in y]
         yield stage.name, x
 
 

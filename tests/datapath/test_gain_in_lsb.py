@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import deconv48
+from deconv48.accuracy.measured import without_wraps
+from deconv48.accuracy.sources import coefficient_budget
 from deconv48.datapath import bounds
 from deconv48.datapath.floats import run_float
 from deconv48.datapath.quantisation import ideal_factors
@@ -73,3 +75,22 @@ def test_an_array_and_a_pinned_gain_are_refused_with_the_cure():
         deconv48.quantise(with_gain(2).with_settings({"hardware.channels": 2}))
     with pytest.raises(deconv48.InputError, match=r'nodes.gain: .*is "none", so remove'):
         deconv48.quantise(deconv48.load("tuned-kintex7", {"datapath.gain_position": "none"}))
+
+
+def test_each_coefficients_error_is_as_with_a_gain_stage():
+    none, last = (
+        [row.trapezoid for row in coefficient_budget(with_gain(-4, gain_position=at)).each]
+        for at in ("none", "last")
+    )
+    assert none == pytest.approx(last[:3], rel=1e-3)
+
+
+def test_a_turn_of_a_modular_word_has_the_gain():
+    datapath = deconv48.quantise(with_gain(3.7, differentiator="modular"))
+    turn = -2 * bounds.word_range(datapath, "section2").low
+    assert without_wraps(datapath, "section2", np.array([turn + 1])) == pytest.approx([1])
+
+
+def test_rows_with_other_gains_are_refused_with_the_cure():
+    with pytest.raises(deconv48.InputError, match='gain_position = "last"'):
+        deconv48.simulate([with_gain(2), with_gain(3)], np.zeros((2, 8), int))

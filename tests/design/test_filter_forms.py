@@ -155,9 +155,10 @@ def test_the_quantised_sections_reproduce_the_datapath(design):
     shaped = signal.lfilter(np.convolve(window, average), 1, NOISE)
     expected = run_float(datapath, NOISE)[datapath.output]
     close = pytest.approx(expected, abs=1e-6 * max(1, np.abs(expected).max()))
-    assert signal.sosfilt(forms.sos, shaped) == close
+    assert signal.sosfilt(datapath.sos, shaped) == close
     if all(factor.numerator[0] for factor in forms.factors):
-        assert signal.sosfilt(signal.zpk2sos(forms.zeros, forms.poles, forms.gain), shaped) == close
+        again = signal.zpk2sos(datapath.zeros, datapath.poles, datapath.gain)
+        assert signal.sosfilt(again, shaped) == close
 
 
 def test_show_gives_both_filters_and_stays_a_design_file(cli):

@@ -87,7 +87,7 @@ def measure(design: Design, codes: ArrayLike) -> Measurement:
 
 def without_wraps(datapath: Datapath, node: str, error: Floats) -> Floats:
     """Take whole turns of a modular word out of its error."""
-    turn = 2.0 ** datapath.format(node).integer_bits
+    turn = 2.0 ** datapath.format(node).bits * datapath.lsb(node)
     return error - turn * np.rint(error / turn)
 
 

@@ -79,7 +79,7 @@ def _others_ideal(ideal: dict[str, Factor], stage: Stage, term: Term) -> dict[st
     if stage.feeds_back(term):
         a[term.age] = -float(term.coefficient)
     else:
-        b[term.age] = float(term.coefficient)
+        b[term.age] = float(term.coefficient) * stage.scale
     return others | {stage.name: Factor(tuple(b), tuple(a))}
 
 

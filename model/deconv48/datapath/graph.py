@@ -3,6 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
 
 from deconv48.datapath.stage import Coefficient, Node, Role, Stage
 from deconv48.datapath.stages import Section
@@ -11,6 +15,9 @@ from deconv48.design.devices import DeviceName
 from deconv48.fixed import Format
 from deconv48.support.errors import InputError, suggest
 from deconv48.support.results import Json
+
+if TYPE_CHECKING:
+    from deconv48.datapath.quantised_filter import FilterForms
 
 ADC = "adc"  # what the first stage reads: the code less the baseline
 TRAPEZOID = "trapezoid"  # the usual name of the output, and an alias where it has another
@@ -201,6 +208,32 @@ class Datapath:
             for stage in self.stages
             for label, coefficient in stage.coefficients.items()
         }
+
+    @property
+    def sos(self) -> NDArray[np.float64]:
+        """The quantised inverse filter as second-order sections, for ``scipy.signal.sosfilt``."""
+        return self._filter.sos
+
+    @property
+    def zeros(self) -> tuple[complex, ...]:
+        """The quantised inverse filter's zeros in z, slowest first."""
+        return self._filter.zeros
+
+    @property
+    def poles(self) -> tuple[complex, ...]:
+        """The quantised inverse filter's poles in z, slowest first."""
+        return self._filter.poles
+
+    @property
+    def gain(self) -> float:
+        """The quantised inverse filter's first coefficient, b0, with what the LSB holds of it."""
+        return self._filter.gain
+
+    @cached_property
+    def _filter(self) -> "FilterForms":
+        from deconv48.datapath.quantised_filter import quantised_filter
+
+        return quantised_filter(self)
 
     @property
     def pole_zero(self) -> Stage | None:

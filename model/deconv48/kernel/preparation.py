@@ -102,6 +102,8 @@ def _how_to_match(first: Datapath, other: Datapath) -> str:
             "; in this structure the decay sets the words and their worth in codes, "
             "so run them apart"
         )
+    if any(section.gain != 1 for section in first.sections + other.sections):
+        return '; a gain is in the LSB, so set datapath.gain_position = "last", or run apart'
     key = "guard_bits" if len(other.nodes) == len(first.nodes) else "sections"
     return (
         ", and may differ only in coefficients and baseline; "
