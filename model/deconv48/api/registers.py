@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from deconv48.accuracy.channels import judge_channel
+from deconv48.accuracy.count_rate import LimitedBy
 from deconv48.api.arguments import input_files, optional_path
 from deconv48.datapath import quantise
 from deconv48.datapath.array.channels import TooNarrowError, for_built_array
@@ -15,7 +16,13 @@ from deconv48.datapath.array.sizing import size_array
 from deconv48.design import Design, as_design, load
 from deconv48.hardware.array.register_map import Register, RegisterMap, Write
 from deconv48.hardware.hdl.rtl import environment
-from deconv48.search.channel_integers import channel_in_array, channel_warnings, settings_of
+from deconv48.search.channel_integers import (
+    Stream,
+    channel_in_array,
+    channel_warnings,
+    on_each_stream,
+    settings_of,
+)
 from deconv48.support.errors import InputError, argument, setting
 from deconv48.support.outputs import StrPath, csv_text, output_folder, write_text
 from deconv48.support.results import NOT_IN_JSON, JsonResult, Progress, no_progress
@@ -35,12 +42,15 @@ class ChannelLoad:
     name: str
     problems: tuple[str, ...]
     never_overflows: bool = False
-    error: float | None = None  # in codes, on the pulses of [budget]
-    stream_error: float | None = None
+    error: float | None = None  # in codes, on the whole pulses of [budget]
+    stream_error: float | None = None  # the larger one, if the design and the array state a stream
     trapezoid_lsb: float | None = None
     settings: Mapping[str, int] = field(default_factory=dict)
     writes: tuple[Write, ...] = ()
     design: Design | None = field(default=None, metadata=NOT_IN_JSON, repr=False)
+    error_bound: float | None = None  # in codes, for any input
+    count_rate_limit: float | None = None  # in Hz, up to which the stream's tolerance holds
+    count_rate_limited_by: LimitedBy | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +88,8 @@ def registers(
 ) -> Registers:
     """Choose each channel's integers, prove them free of overflow, and check their error.
 
+    A channel is judged as ``budget`` would, and on the stream of the array as well.
+
     Parameters
     ----------
     design
@@ -106,12 +118,14 @@ def registers(
     register_map = RegisterMap(sizing.shared, layout.channels, layout.overflow_flags)
     if build:
         register_map = _as_built(register_map, build)
-    designs = sizing.channels if core is None else for_built_array(design, sizing.nominal, layout)
+    designs, stream = list(sizing.channels), None
+    if core is not None:
+        designs, stream = for_built_array(design, sizing.nominal, layout), Stream.of(sizing.nominal)
     known: dict[Design, ChannelLoad] = {}
     channels = []
     for number, (name, own) in enumerate(zip(layout.names, designs, strict=True)):
         progress(f"channel {name}", number / layout.channels)
-        found = known[own] = known.get(own) or _load(register_map, own)
+        found = known[own] = known.get(own) or _load(register_map, own, stream)
         writes = () if found.problems else register_map.writes(number, found.settings)
         channels.append(replace(found, channel=number, name=name, writes=writes))
     result = Registers(
@@ -136,22 +150,27 @@ def write_registers(result: Registers, array: Design, folder: Path) -> None:
     write_text(folder / "registers.json", result.to_json())
 
 
-def _load(register_map: RegisterMap, design: Design) -> ChannelLoad:
+def _load(register_map: RegisterMap, design: Design, stream: Stream | None) -> ChannelLoad:
     try:
-        pinned = channel_in_array(register_map.shared, design, True)
+        pinned = channel_in_array(register_map.shared, design, True, stream)
     except TooNarrowError as error:
         return ChannelLoad(0, "", (str(error),))
-    found, datapath = judge_channel(pinned, needs_proof=True), quantise(pinned)
+    judged = [judge_channel(held, needs_proof=True) for held in on_each_stream(pinned, stream)]
+    found, datapath = min(judged, key=lambda row: row.count_rate_limit), quantise(pinned)
+    stream_errors = [row.stream_error for row in judged if row.stream_error is not None]
     return ChannelLoad(
         channel=0,
         name="",
-        problems=found.problems,
+        problems=tuple(dict.fromkeys(problem for row in judged for problem in row.problems)),
         never_overflows=found.never_overflows,
         error=found.error,
-        stream_error=found.stream_error,
+        stream_error=max(stream_errors, default=None),
         trapezoid_lsb=datapath.lsb(datapath.output),
         settings=settings_of(register_map.shared, pinned),
         design=pinned,
+        error_bound=found.error_bound,
+        count_rate_limit=found.count_rate_limit,
+        count_rate_limited_by=found.count_rate_limited_by,
     )
 
 

@@ -39,9 +39,15 @@ def _lines(result: "deconv48.Registers", output: Path | None) -> Iterator[str]:
     )
     yield ""
     yield from table(
-        ("channel", "name", "error (codes)", "codes per unit", "writes"),
         (
-            (own.channel, own.name, own.error, own.trapezoid_lsb, len(own.writes))
+            *("channel", "name", "error (codes)", "on the stream", "any input"),
+            *("holds up to (1/s)", "codes per unit", "writes"),
+        ),
+        (
+            (
+                *(own.channel, own.name, own.error, own.stream_error, own.error_bound),
+                *(own.count_rate_limit, own.trapezoid_lsb, len(own.writes)),
+            )
             for own in result.channels
         ),
     )

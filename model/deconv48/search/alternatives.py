@@ -1,32 +1,29 @@
 """The candidates of a structure that has so few choices that all are tried."""
 
+import math
 from collections.abc import Iterator
 
-from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.datapath import quantise
 from deconv48.datapath.description import pinned_settings
 from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
 from deconv48.design.tables import Settings
-from deconv48.search.candidates import SEARCH_SAMPLES, Candidate, Target
+from deconv48.search.candidates import Candidate, Target
+from deconv48.search.goals import Goals
 from deconv48.support.errors import InputError
 
 
-def all_alternatives(design: Design, tolerance: float, target: Target) -> Iterator[Candidate]:
-    table = design.tables.budget
-    signals = [(BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES), 1.0)]
-    if table.count_rate:
-        stream = BudgetSignals.stream(design, table.count_rate, seed=1, length=4 * SEARCH_SAMPLES)
-        signals.append((stream, tolerance / (table.stream_tolerance or tolerance)))
-    for options in _options(design):
-        unpinned = design.with_settings({"datapath": options})
+def all_alternatives(goals: Goals, target: Target) -> Iterator[Candidate]:
+    for options in _options(goals.design):
+        unpinned = goals.design.with_settings({"datapath": options})
         try:
             datapath = quantise(unpinned)
-            error = max(signal.score(datapath).error * weight for signal, weight in signals)
+            error = goals.error(datapath)
             candidate = target.priced(unpinned.with_settings(pinned_settings(datapath)), error)
         except InputError:  # a word passes the limit
             continue
-        yield candidate
+        if math.isfinite(error):
+            yield candidate
 
 
 def _options(design: Design) -> Iterator[Settings]:

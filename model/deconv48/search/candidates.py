@@ -1,13 +1,12 @@
 """The options that the search turns, and what one setting of them costs and achieves."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations, permutations
 from typing import NamedTuple
 
-from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.datapath import quantise
+from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.description import pinned_settings
 from deconv48.datapath.graph import TRAPEZOID
 from deconv48.datapath.stage import Coefficient
@@ -17,13 +16,15 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.design.tables import Settings
-from deconv48.search.coefficients import Pattern
+from deconv48.search.coefficients import CoefficientModel, Pattern
 from deconv48.search.implemented import Implement
-from deconv48.search.record_model import RecordModel
 from deconv48.support.errors import InputError
 
-SEARCH_SAMPLES = 1 << 16
 _FEWEST_BITS = 6
+_OTHER_GAIN_POSITION = {"first": "last", "last": "first"}
+
+# Returns the error of a datapath that has these coefficients, or infinity if it overflows.
+Measure = Callable[[Datapath, Sequence[Coefficient]], float]
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,16 @@ class Options:
         coefficient = min((device.narrow_port_bits - 1) * narrow_cuts + 1, MAX_WORD_BITS)
         order = tuple(range(1, len(design.inverse.sections) + 1))
         output = min(sample + 7, MAX_WORD_BITS)
-        return cls((*[sample] * len(order), output, output), coefficient, order, order)
+        filled = cls((*[sample] * len(order), output, output), coefficient, order, order)
+        # Without a gain the trapezoid's LSB is no power of two, so the design has to ask for that.
+        if design.tables.datapath.gain_position == "none":
+            return replace(filled, gain_position="none")
+        return filled
+
+    def with_ports_swapped(self) -> "Options":
+        """Return the form that gives the multiplier's wider port to the coefficients."""
+        sections = [self.coefficient_bits] * len(self.section_order)
+        return replace(self, bits=(*sections, *self.bits[-2:]), coefficient_bits=self.bits[0])
 
     def on_slices_alone(self) -> "Options":
         """Return the form whose sections need no adder in the fabric, which is the fastest.
@@ -56,6 +66,8 @@ class Options:
         With the gain first, every section's input has the fraction bits of its output. The
         residue then fits below the input, and both enter a slice as mere wiring.
         """
+        if self.gain_position == "none":
+            return replace(self, roots="plain")
         return replace(self, roots="plain", gain_position="first", bits=self._gain_like_sections)
 
     @property
@@ -86,9 +98,8 @@ class Options:
         yield replace(self, roots="plain" if self.roots == "distance" else "distance")
         yield replace(self, rounding="half_up" if self.rounding == "floor" else "floor")
         moved = self._gain_like_sections
-        yield replace(
-            self, gain_position="first" if self.gain_position == "last" else "last", bits=moved
-        )
+        if position := _OTHER_GAIN_POSITION.get(self.gain_position):
+            yield replace(self, gain_position=position, bits=moved)
         yield replace(
             self,
             differentiator="modular" if self.differentiator == "first" else "first",
@@ -103,9 +114,10 @@ class Options:
         del options["bits"]
         options |= {"structure": SEARCHED.name, "guard_bits": "auto", "output_bits": self.bits[-1]}
         options |= {"sample_bits": max(self.bits[:-2]), "overflow": "wrap"}
-        options["nodes"] = {
-            name: {"bits": bits} for name, bits in zip(names, self.bits, strict=True)
-        }
+        nodes = {name: {"bits": bits} for name, bits in zip(names, self.bits, strict=True)}
+        if self.gain_position == "none":
+            del nodes[GAIN]
+        options["nodes"] = nodes
         return {f"datapath.{key}": value for key, value in options.items()}
 
 
@@ -114,7 +126,7 @@ def _swapped(order: tuple[int, ...], i: int, j: int) -> tuple[int, ...]:
 
 
 class Candidate(NamedTuple):
-    """``error`` is the larger of the pulses' and the stream's, scaled to the pulses' tolerance."""
+    """``error`` is the largest of those that are limited, each weighted as in ``Weights``."""
 
     dsp_slices: int
     fabric_bits: int
@@ -153,11 +165,10 @@ class Target:
 
 
 class Evaluator:
-    """Pins the best coefficients for each setting, and measures the result bit-true."""
+    """Pins the best coefficients for each setting, and measures and prices the result."""
 
-    def __init__(self, design: Design, model: RecordModel, target: Target) -> None:
-        self._design, self._model, self._target = design, model, target
-        self._pulses = BudgetSignals.pulses(design, seed=1, most_samples=SEARCH_SAMPLES)
+    def __init__(self, model: CoefficientModel, measure: Measure, target: Target) -> None:
+        self.model, self._measure, self._target = model, measure, target
         self._known: dict[tuple[int, Options], Candidate | None] = {}
 
     @property
@@ -168,26 +179,18 @@ class Evaluator:
         key = len(pattern.fixed), options
         if key not in self._known:
             try:
-                self._known[key] = self._measure(pattern, options)
+                self._known[key] = self._candidate(pattern, options)
             except InputError:  # words out of bounds, or modular without an integrator
                 self._known[key] = None
         return self._known[key]
 
-    def _measure(self, pattern: Pattern, options: Options) -> Candidate | None:
+    def _candidate(self, pattern: Pattern, options: Options) -> Candidate | None:
         if min(*options.bits, options.coefficient_bits) < _FEWEST_BITS:
             return None
-        unpinned = self._design.with_settings(options.settings())
-        plain = quantise(unpinned)
-        places = [(slot.node(options.section_pairs), slot.label) for slot in self._model.slots]
-        taps = [plain.stage(node).coefficients[label] for node, label in places]
-        words = self._model.integers(pattern, taps, options.coefficient_bits)
-        chosen: dict[str, dict[str, Coefficient]] = {}
-        for (node, label), word in zip(places, words, strict=True):
-            chosen.setdefault(node, {})[label] = word
-        stages = (plain.stage(node).with_coefficients(own) for node, own in chosen.items())
-        design = unpinned.with_settings(pinned_settings(plain.with_stages(*stages)))
-        score = self._pulses.score(quantise(design))
-        if score.overflow_count or not math.isfinite(score.error):
-            return None
-        error = max(score.error, self._model.stream_error(words))
-        return self._target.priced(design, error, options)
+        unpinned = self.model.design.with_settings(options.settings())
+        chosen, words = self.model.with_integers(
+            quantise(unpinned), options.section_pairs, pattern, options.coefficient_bits
+        )
+        design = unpinned.with_settings(pinned_settings(chosen))
+        error = self._measure(quantise(design), words)
+        return self._target.priced(design, error, options) if math.isfinite(error) else None

@@ -1,8 +1,9 @@
 """Chooses the integers of each channel of an array, and judges the channels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from deconv48.accuracy.channels import ArrayFigures, ChannelFigures, judge_channel
 from deconv48.accuracy.verdict import working_tolerance
@@ -30,10 +31,26 @@ from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec, make_array
 from deconv48.hardware.estimate.resources import part_capacity
-from deconv48.search.coefficients import Pattern
+from deconv48.search.coefficients import CoefficientModel, Pattern
+from deconv48.search.goals import Weights
 from deconv48.search.record_model import RecordModel
+from deconv48.search.response_model import ResponseModel
 from deconv48.signals import synthetic
 from deconv48.support.results import Progress, no_progress
+
+
+class Stream(NamedTuple):
+    """An array's count rate in Hz, and the error in codes that it allows at that rate."""
+
+    count_rate: float
+    tolerance: float | None
+
+    @classmethod
+    def of(cls, design: Design) -> "Stream | None":
+        table = design.tables.budget
+        if not table.count_rate:
+            return None
+        return cls(table.count_rate, table.stream_tolerance or table.tolerance)
 
 
 @dataclass(frozen=True)
@@ -150,26 +167,66 @@ def settings_of(shared: SharedDatapath, channel: Design) -> dict[str, int]:
     return shared.values(quantise(channel), synthetic.resting_code(channel))
 
 
+def on_each_stream(design: Design, stream: Stream | None) -> list[Design]:
+    """Return the design on the array's stream, and then on its own if it states another."""
+    if stream is None or stream == Stream.of(design):
+        return [design]
+    table = design.tables.budget
+    settings = {
+        "budget.count_rate": stream.count_rate,
+        "budget.stream_tolerance": stream.tolerance or table.stream_tolerance,
+    }
+    on_the_arrays = design.with_settings(settings)
+    return [on_the_arrays, design] if table.count_rate else [on_the_arrays]
+
+
 @lru_cache(maxsize=512)
-def channel_in_array(shared: SharedDatapath, design: Design, together: bool) -> Design:
-    """Keep the integers that the design pins. Otherwise choose them ``together``, or round each."""
+def channel_in_array(
+    shared: SharedDatapath, design: Design, together: bool, stream: Stream | None = None
+) -> Design:
+    """Keep the integers that the design pins. Otherwise choose them ``together``, or round each.
+
+    Together, they are fitted to the start of a pulse. Only if those miss the design's limits, or
+    those of a further ``stream``, do others that meet them take their place.
+    """
     if (pinned := pinned_integers(shared, design)) is not None:
         return in_array(shared, design, pinned)
-    integers = rounded_integers(shared, design)
-    rounded = in_array(shared, design, integers)
-    pairs = structure_of(design).section_pairs(design)
-    if not together or not pairs:
+    rounded = in_array(shared, design, rounded_integers(shared, design))
+    if not together or not structure_of(design).section_pairs(design):
         return rounded
-    model = RecordModel(design, working_tolerance(design))
+    first = _fitted(shared, rounded, RecordModel(design, working_tolerance(design)))
+    if not Weights.of(on_each_stream(design, stream)[0]) or _meets_limits(first, stream):
+        return first
+    others = (_fitted(shared, rounded, model) for model in _response_models(design, stream))
+    return next((other for other in others if _meets_limits(other, stream)), first)
+
+
+def _response_models(design: Design, stream: Stream | None) -> Iterator[ResponseModel]:
+    for held in on_each_stream(design, stream):
+        if weights := Weights.of(held):
+            yield ResponseModel(held, weights)
+
+
+def _meets_limits(channel: Design, stream: Stream | None) -> bool:
+    judged = (judge_channel(held, needs_proof=True) for held in on_each_stream(channel, stream))
+    return not any(figures.problems for figures in judged)
+
+
+def _fitted(shared: SharedDatapath, rounded: Design, model: CoefficientModel) -> Design:
+    """Return the channel with the model's best integers, unless a register is too short."""
+    pairs = structure_of(rounded).section_pairs(rounded)
     taps = coefficients_by_setting(quantise(rounded))
+    fields = {setting.name: setting for setting in shared.settings}
     names = [coefficient_setting(slot.node(pairs), slot.label) for slot in model.slots]
-    fixed = {k: taps[name] for k, name in enumerate(names) if name not in integers}
     # A root that is exactly one stays there, in a channel that has such a root.
-    fixed |= {k: taps[name] for k, name in enumerate(names) if model.ideal[k] == taps[name].value}
-    limits = {setting.name: setting for setting in shared.settings}
+    fixed = {
+        k: taps[name]
+        for k, name in enumerate(names)
+        if name not in fields or model.ideal[k] == taps[name].value
+    }
     bits = max(setting.bits for setting in shared.settings)
     words = model.integers(Pattern(model.ideal, fixed, 0), [taps[name] for name in names], bits)
-    found = {name: word.stored for name, word in zip(names, words, strict=True) if name in integers}
-    if all(limits[name].read(stored) == stored for name, stored in found.items()):
-        return in_array(shared, design, integers | found)
-    return rounded
+    found = {name: word.stored for name, word in zip(names, words, strict=True) if name in fields}
+    if any(fields[name].read(stored) != stored for name, stored in found.items()):
+        return rounded
+    return in_array(shared, rounded, rounded_integers(shared, model.design) | found)

@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class CoefficientModel(ABC):
     A subclass says which errors count. It scales them so that ``allowed`` codes hold for all.
     """
 
-    finalists: ClassVar[int]  # the best integers of the linear model, whose error is worked out
+    finalists: int  # the best integers of the linear model, whose error is worked out
     patterns_kept = 3  # of each number of multipliers, to go on from
 
     def __init__(self, design: Design, allowed: float) -> None:

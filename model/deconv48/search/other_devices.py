@@ -19,7 +19,7 @@ from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
 from deconv48.design.tables import Tables
 from deconv48.hardware.passes.mapping import count_slices
-from deconv48.search.goals import Goals, Weights
+from deconv48.search.goals import ONLY_PULSES, Goals, Weights
 from deconv48.search.response_model import ResponseModel
 from deconv48.support.errors import InputError
 
@@ -158,5 +158,4 @@ class _Search:
 
     @cached_property
     def _goals(self) -> Goals:
-        """Without a limit, words rank by their error on single pulses."""
-        return Goals(self._design, self._weights or Weights(math.inf, pulses=1, stream=0, bound=0))
+        return Goals(self._design, self._weights or ONLY_PULSES)

@@ -4,15 +4,19 @@ It is blind to what comes behind the record. Its integers are the first choice a
 that a design keeps the bits that it has always had for as long as they meet its limits.
 """
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.datapath import Datapath
 from deconv48.datapath.stage import Coefficient
 from deconv48.design import Design
 from deconv48.filters.response import Floats, average, difference, run_factors
 from deconv48.search.coefficients import CoefficientModel, values_of
+from deconv48.search.goals import SEARCH_SAMPLES
 from deconv48.signals import synthetic
 
 _STREAM_ROWS = 1024
@@ -40,9 +44,17 @@ class RecordModel(CoefficientModel):
     def largest_error(self, values: Floats) -> float:
         return float(np.abs(self.rows(values)).max())
 
-    def stream_error(self, words: Sequence[Coefficient]) -> float:
-        """Estimate the coefficients' error on the stream, scaled to the pulses' tolerance."""
-        return float(np.abs(self._stream @ (values_of(words) - self.ideal)).max(initial=0))
+    def measured_error(self, datapath: Datapath, words: Sequence[Coefficient]) -> float:
+        """Simulate the start of each pulse, and estimate the coefficients' error on the stream."""
+        score = self._records.score(datapath)
+        if score.overflow_count:
+            return math.inf
+        on_the_stream = np.abs(self._stream @ (values_of(words) - self.ideal)).max(initial=0)
+        return max(score.error, float(on_the_stream))
+
+    @cached_property
+    def _records(self) -> BudgetSignals:
+        return BudgetSignals.pulses(self.design, seed=1, most_samples=SEARCH_SAMPLES)
 
     def _derivatives(self, values: Floats, signal: Floats, every: int = 1) -> Floats:
         here, steps = self._shape(values, signal)[::every], 1e-5 * self.distances

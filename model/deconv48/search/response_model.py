@@ -31,13 +31,12 @@ _SIGMAS = 3  # that one sample in a thousand passes, roughly
 class ResponseModel(CoefficientModel):
     """``records`` are the user's codes, on which the tolerance is to hold too."""
 
-    finalists = 12
-
     def __init__(
         self, design: Design, weights: Weights, records: NDArray[np.integer] | None = None
     ) -> None:
         super().__init__(design, weights.allowed)
         self._weights = weights
+        self.finalists = 32 if weights.bound else 12  # a sum of squares says less of an l1 norm
         self._pulse, self._ideal = pulse_transfer(design), ideal_transfer(design)
         ends = (design.adc.minimum, design.adc.maximum)
         level = design.adc.baseline

@@ -1,43 +1,28 @@
 """Walks the options downhill in delay, error and cost, and confirms the winner on new signals."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from itertools import product
 
-import numpy as np
-
-from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.accuracy.verdict import Requirements
 from deconv48.datapath import quantise
-from deconv48.datapath.bounds import never_overflows
 from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
 from deconv48.search.alternatives import all_alternatives, has_alternatives
 from deconv48.search.candidates import Candidate, Evaluator, Options, Target
 from deconv48.search.coefficients import Pattern
+from deconv48.search.confirmation import Confirmation, Confirmer
+from deconv48.search.goals import Goals
 from deconv48.search.record_model import RecordModel
-from deconv48.signals import synthetic
+from deconv48.search.response_model import ResponseModel
 from deconv48.support.results import Progress
 
 _MARGINS = (0.9, 0.8, 0.7, 0.55)  # the shares of the tolerance that the search aims at, in turn
 _WORTHWHILE = 0.97  # a step towards accuracy must cut the error to this share
 _WIDER = ((1, 2), (2, 1), (2, 2), (3, 3))  # pieces of the two ports
-_CONFIRMING_HEIGHTS = 9
 _FRONT_STEP = 0.6
 # The fastest form is walked first. If even that ends up so late, further walks only take time.
 _HOPELESS_LATENESS = 0.5
-
-
-@dataclass(frozen=True)
-class Confirmation:
-    """A candidate's errors on signals that the search did not see."""
-
-    passed: bool
-    error: float | None = None  # None if every datapath overflowed
-    records: int = 0
-    count_rate: float | None = None
-    stream_error: float | None = None
-    never_overflows: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,91 +33,122 @@ class Outcome:
     evaluated: int
 
 
-def find_cheapest(design: Design, tolerance: float, target: Target, progress: Progress) -> Outcome:
-    """``design`` is one channel, and states the signals in its ``[budget]``.
-
-    The same input gives the same outcome.
-    """
-    confirmer = _Confirmer(design, tolerance, target)
-    if has_alternatives(design):
-        return _cheapest_alternative(design, tolerance, target, confirmer, progress)
-    return _cheapest_cascade(design, tolerance, target, confirmer, progress)
+def find_cheapest(goals: Goals, target: Target, progress: Progress) -> Outcome:
+    """The design of ``goals`` is one channel. The same input gives the same outcome."""
+    search = _Search(goals, Confirmer(goals, target), target, progress)
+    return search.among_alternatives() if has_alternatives(goals.design) else search.for_cascade()
 
 
-def _starts(
-    design: Design, tolerance: float, evaluator: Evaluator, model: RecordModel, clocked: bool
-) -> list[tuple[Pattern, Options]]:
-    """Return where the walks begin, the cheapest first."""
-    patterns, filling = list(model.patterns()), Options.filling(design)
-    for pattern in reversed(patterns):
-        evaluator.evaluate(pattern, filling)  # so that the front has every count of slices
-    forms, wider = [filling], [Options.filling(design, *cuts) for cuts in _WIDER]
-    if clocked:
-        forms.insert(0, filling.on_slices_alone())
-        # From a wide start that is too slow, the walk would only lead back to the narrow words.
-        tried = (evaluator.evaluate(patterns[0], options) for options in wider)
-        wider = [c.options for c in tried if c and c.options and not c.lateness]
-    accurate = [pattern for pattern in reversed(patterns) if pattern.error <= tolerance]
-    return [*product(accurate, forms), *((patterns[0], options) for options in wider)]
+@dataclass(frozen=True)
+class _Search:
+    goals: Goals
+    confirmer: Confirmer
+    target: Target
+    progress: Progress
 
+    def among_alternatives(self) -> Outcome:
+        structure_of(self.goals.design).check_amplifier(self.goals.design)
+        self.progress("trying fraction bits", None)
+        candidates = list(all_alternatives(self.goals, self.target))
+        self.progress("confirming", None)
+        hopeful = _passing(candidates, self.goals.weights.allowed)
+        winner = next((c for c in hopeful if self.confirmer.check(c).passed), None)
+        return self._outcome(winner, candidates, len(candidates))
 
-def _cheapest_cascade(
-    design: Design, tolerance: float, target: Target, confirmer: "_Confirmer", progress: Progress
-) -> Outcome:
-    model = RecordModel(design, tolerance)
-    evaluator = Evaluator(design, model, target)
-    progress("fitting coefficients", None)
-    starts = _starts(design, tolerance, evaluator, model, clocked=target.clock is not None)
-    # The stream's error is a linear estimate. Where that is wrong, a walk's candidates look cheap
-    # and good, and would hide those of every later walk.
-    doubted: set[Design] = set()
+    def for_cascade(self) -> Outcome:
+        """Search by the start of each pulse, and by the whole response if that is not enough."""
+        design, weights, recorded = self.goals.design, self.goals.weights, self.goals.recorded
+        filling, evaluated = Options.filling(design), 0
+        if not weights.bound and not recorded:
+            short = RecordModel(design, weights.allowed)
+            evaluator = Evaluator(short, short.measured_error, self.target)
+            winner, tried = self._walks(evaluator, [filling], self.confirmer.fails_only_later)
+            evaluated = len(evaluator.candidates)
+            if winner:
+                return self._outcome(winner, tried, evaluated)
+        evaluator = Evaluator(
+            ResponseModel(design, weights, recorded.codes if recorded else None),
+            lambda datapath, _: self.goals.error(datapath, _MARGINS[0]),
+            self.target,
+        )
+        # A slow root needs long coefficients more than it needs long samples.
+        forms = list(dict.fromkeys([filling, filling.with_ports_swapped()]))
+        winner, tried = self._walks(evaluator, forms, gives_up=lambda _: False)
+        return self._outcome(winner, tried, evaluated + len(evaluator.candidates))
 
-    def trusted() -> list[Candidate]:
-        return [candidate for candidate in evaluator.candidates if candidate.design not in doubted]
-
-    for pattern, options in starts:
-        start, known = evaluator.evaluate(pattern, options), len(evaluator.candidates)
-        failed = start and start.error <= tolerance and not confirmer.follows_stream(start)
-        walk = _Walk(evaluator, pattern, progress)
-        # Rounding noise has a longer tail on more records, so a failed confirmation aims lower.
-        for margin in () if failed else _MARGINS:
-            if not walk.to_cheapest(options, margin * tolerance):
-                break
-            progress("confirming", None)
-            for candidate in _passing(trusted(), _MARGINS[0] * tolerance):
-                if confirmer.follows_stream(candidate) and confirmer.check(candidate).passed:
-                    outcome = _outcome(candidate, confirmer.check(candidate), trusted())
-                    return replace(outcome, evaluated=len(evaluator.candidates))
-                failed = True
-                if candidate.error <= margin * tolerance:
+    def _walks(
+        self, evaluator: Evaluator, forms: list[Options], gives_up: Callable[[Candidate], bool]
+    ) -> tuple[Candidate | None, list[Candidate]]:
+        """Return the first candidate that is confirmed, if any, and those to show beside it."""
+        confirmer, allowed = self.confirmer, self.goals.weights.allowed
+        # The stream's error is an estimate. Where that is wrong, a walk's candidates look cheap
+        # and good, and would hide those of every later walk.
+        doubted: set[Design] = set()
+        self.progress("fitting coefficients", None)
+        for pattern, options in self._starts(evaluator, forms):
+            start, known = evaluator.evaluate(pattern, options), len(evaluator.candidates)
+            failed = start and start.error <= allowed and not confirmer.follows_stream(start)
+            walk = _Walk(evaluator, pattern, self.progress)
+            # Rounding noise has a longer tail on more records, so a failed confirmation aims lower.
+            for margin in () if failed else _MARGINS:
+                if not walk.to_cheapest(options, margin * allowed):
                     break
-        if min((c.lateness for c in evaluator.candidates), default=0) > _HOPELESS_LATENESS:
-            break
-        if failed:
-            doubted.update(own.design for own in (start, *evaluator.candidates[known:]) if own)
-    return _closest(evaluator.candidates, confirmer)
+                trusted = [c for c in evaluator.candidates if c.design not in doubted]
+                for candidate in self._hopeful(trusted, margin):
+                    if confirmer.follows_stream(candidate) and confirmer.check(candidate).passed:
+                        return candidate, trusted
+                    if gives_up(candidate):
+                        return None, evaluator.candidates
+                    failed = True
+            if min((c.lateness for c in evaluator.candidates), default=0) > _HOPELESS_LATENESS:
+                break
+            if failed:
+                doubted.update(own.design for own in (start, *evaluator.candidates[known:]) if own)
+        return None, evaluator.candidates
 
+    def _hopeful(self, candidates: list[Candidate], margin: float) -> Iterator[Candidate]:
+        """Yield those that may pass, cheapest first, up to the first that is within the margin."""
+        self.progress("confirming", None)
+        allowed = self.goals.weights.allowed
+        for candidate in _passing(candidates, _MARGINS[0] * allowed):
+            yield candidate
+            if candidate.error <= margin * allowed:
+                return
 
-def _cheapest_alternative(
-    design: Design, tolerance: float, target: Target, confirmer: "_Confirmer", progress: Progress
-) -> Outcome:
-    structure_of(design).check_amplifier(design)
-    progress("trying fraction bits", None)
-    candidates = list(all_alternatives(design, tolerance, target))
-    progress("confirming", None)
-    for candidate in _passing(candidates, tolerance):
-        if (found := confirmer.check(candidate)).passed:
-            return _outcome(candidate, found, candidates)
-    return _closest(candidates, confirmer)
+    def _starts(self, evaluator: Evaluator, forms: list[Options]) -> list[tuple[Pattern, Options]]:
+        """Return where the walks begin, the cheapest first."""
+        design, allowed = self.goals.design, self.goals.weights.allowed
+        patterns = list(evaluator.model.patterns())
+        for pattern in reversed(patterns):
+            evaluator.evaluate(pattern, forms[0])  # so that the front has every count of slices
+        wider = [Options.filling(design, *cuts) for cuts in _WIDER]
+        if self.target.clock is not None:
+            forms = [*(form.on_slices_alone() for form in forms), *forms]
+            # From a wide start that is too slow, the walk would only lead back to the narrow words.
+            tried = (evaluator.evaluate(patterns[0], options) for options in wider)
+            wider = [c.options for c in tried if c and c.options and not c.lateness]
+        accurate = [pattern for pattern in reversed(patterns) if pattern.error <= allowed]
+        return [*product(accurate, forms), *((patterns[0], options) for options in wider)]
+
+    def _outcome(self, winner: Candidate | None, tried: list[Candidate], evaluated: int) -> Outcome:
+        """Without a winner, the closest stands in. The front gets the errors of whole pulses."""
+        best = winner or min(tried, key=lambda c: (c.lateness, c.error, c.cost), default=None)
+        if best is None:
+            return Outcome(None, Confirmation(False), [], evaluated)
+
+        def remeasured(candidate: Candidate) -> Candidate:
+            return candidate._replace(error=self.goals.error(quantise(candidate.design)))
+
+        rivals = pareto((c for c in tried if c.lateness <= best.lateness), _FRONT_STEP)
+        front = pareto((c for c in map(remeasured, rivals) if math.isfinite(c.error)), _FRONT_STEP)
+        chosen = remeasured(best)
+        unbeaten = [c for c in front if c.cost < chosen.cost or c.error < chosen.error]
+        front = sorted([*unbeaten, chosen], key=lambda c: c.cost)
+        return Outcome(chosen, self.confirmer.check(chosen), front, evaluated)
 
 
 def _passing(candidates: list[Candidate], most_error: float) -> list[Candidate]:
     return pareto(c for c in candidates if c.error <= most_error and not c.lateness)
-
-
-def _closest(candidates: list[Candidate], confirmer: "_Confirmer") -> Outcome:
-    best = min(candidates, key=lambda c: (c.lateness, c.error, c.cost), default=None)
-    return _outcome(best, confirmer.check(best) if best else Confirmation(False), candidates)
 
 
 @dataclass(frozen=True)
@@ -182,50 +198,3 @@ def pareto(candidates: Iterable[Candidate], step: float = 1.0) -> list[Candidate
         if not front or candidate.error < step * front[-1].error:
             front.append(candidate)
     return front
-
-
-def _outcome(best: Candidate | None, confirmation: Confirmation, tried: list[Candidate]) -> Outcome:
-    front = pareto((c for c in tried if best and c.lateness <= best.lateness), _FRONT_STEP)
-    if best:
-        unbeaten = [c for c in front if c.cost < best.cost or c.error < best.error]
-        front = sorted([*unbeaten, best], key=lambda c: c.cost)
-    return Outcome(best, confirmation, front, len(tried))
-
-
-class _Confirmer:
-    """Other noise, more heights and another stream than the search saw, and the budget's own."""
-
-    def __init__(self, design: Design, tolerance: float, target: Target) -> None:
-        self._table, self._tolerance = design.tables.budget, tolerance
-        self._requirements, self._target = Requirements(design), target
-        self._checked: dict[Design, Confirmation] = {}
-        stated = synthetic.heights(design)
-        ladder = {*stated, *np.linspace(stated[0], stated[-1], _CONFIRMING_HEIGHTS).tolist()}
-        self._pulses = BudgetSignals.pulses(design, sorted(ladder), repeats=100, seed=2)
-        rate = self._table.count_rate
-        self._stream = BudgetSignals.stream(design, rate, seed=2) if rate else None
-
-    def follows_stream(self, candidate: Candidate) -> bool:
-        """This part of the check is quick."""
-        allowed = self._table.stream_tolerance or self._tolerance
-        return not self._stream or self._stream.score(quantise(candidate.design)).error <= allowed
-
-    def check(self, candidate: Candidate) -> Confirmation:
-        if candidate.design not in self._checked:
-            self._checked[candidate.design] = self._check(candidate)
-        return self._checked[candidate.design]
-
-    def _check(self, candidate: Candidate) -> Confirmation:
-        built = self._target.implement(candidate.design)
-        datapath = built.datapath
-        verdict = self._requirements.verdict(datapath, built.circuit)
-        proven = never_overflows(datapath)
-        error = max(self._pulses.score(datapath).error, verdict.error)
-        # Speed is judged against the target's clock, which a candidate's lateness has.
-        has_faults = candidate.lateness > 0 or bool(set(verdict.failures) - {"clock"})
-        passed, stream_error = not has_faults and proven and error <= self._tolerance, None
-        if self._stream:
-            stream_error = max(self._stream.score(datapath).error, verdict.stream_error or 0)
-            passed &= stream_error <= (verdict.stream_tolerance or self._tolerance)
-        records = len(self._pulses.codes)
-        return Confirmation(passed, error, records, self._table.count_rate, stream_error, proven)

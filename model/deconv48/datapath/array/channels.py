@@ -111,7 +111,10 @@ def with_channels(array: Design, nominal: Design, channels: Mapping[str, Design]
 
 
 def for_built_array(design: Design, nominal: Design, layout: Layout) -> list[Design]:
-    """Return another design's channels, with the datapath of an array's ``nominal`` channel."""
+    """Return another design's channels, with the datapath of an array's ``nominal`` channel.
+
+    Where the design states no tolerance or no guarantee, the array's applies.
+    """
     for name in design.channels:
         if name not in layout.names:
             cure = suggest(name, layout.names)
@@ -126,9 +129,12 @@ def for_built_array(design: Design, nominal: Design, layout: Layout) -> list[Des
 
     def moved(name: str) -> Design:
         channel = design.for_channel(name)
-        tolerance = channel.tables.budget.tolerance or nominal.tables.budget.tolerance
-        settings = {"datapath": options, "hardware": None, "budget.tolerance": tolerance}
-        return channel.with_settings(settings)
+        own, built = channel.tables.budget, nominal.tables.budget
+        limits = {
+            "budget.tolerance": own.tolerance or built.tolerance,
+            "budget.guarantee": own.guarantee or built.guarantee,
+        }
+        return channel.with_settings({"datapath": options, "hardware": None, **limits})
 
     plain = moved("")
     return [moved(name) if name in design.channels else plain for name in layout.names]
