@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import deconv48
+from deconv48.verification.corrected_figures import without
 from support import needs, slow
 
 HERE = Path(__file__).parent
@@ -69,9 +70,37 @@ def test_its_program_gives_the_same_output(release):
         pytest.importorskip("bitwuzla")
         pytest.importorskip("cocotb")
     stored, today = stored_and_todays(release, "output.json", "program.py")
-    if release.name == "72a0c28":  # which hostile signal is the least is Hypothesis's choice
-        del stored["strategies"]["signals"][2][1], today["strategies"]["signals"][2][1]
+    if release.name == "72a0c28":
+        allow_for_later_releases(stored, today)
     assert list(changes(stored, today)) == []
+
+
+# Keys of the first release's budget whose figures version 2 of budget.json corrects.
+CORRECTED = ["format_version", "verdicts.spartan6.by_height.*.error"]
+SKIPPED_CHECKS = ["budget/passed", "budget/sources", "budget/word_lengths"]
+
+
+def allow_for_later_releases(stored, today):
+    """Name each way in which the output of 72a0c28's program may differ."""
+
+    def result(output, start):
+        (line,) = (line for line in output if line.startswith(start))
+        return output[line]
+
+    # Which hostile signal is the least is Hypothesis's choice.
+    del stored["strategies"]["signals"][2][1], today["strategies"]["signals"][2][1]
+    budget = result(stored, "budget paper-spartan6")
+    budget["json"] = without(budget["json"], CORRECTED)
+    for name in SKIPPED_CHECKS:
+        result(stored, "check build --junit")["json"]["checks"][name] |= {
+            "passed": False,
+            "status": "skipped",
+        }
+    assert (
+        result(today, "vectors fitted.toml --input pulses")["json"]["cases"].pop()["name"]
+        == "worst_error"
+    )
+    assert result(today, "build fitted.toml --input pulses")["json"]["cases"].pop() == "worst_error"
 
 
 @slow
@@ -93,7 +122,8 @@ def test_a_design_that_it_wrote_opens_whole(name):
 def test_its_build_opens_whole_and_is_what_its_design_gives(release, build, design, cli):
     pinned = release / build / "design.toml"
     assert deconv48.load(pinned).to_toml() in pinned.read_text()
-    assert cli("check", release / build).status == 0
+    result = cli("check", release / build)
+    assert (result.status, "budget.json is of version 1" in result.err) == (0, True)
     assert cli("check", release / build, "--design", release / design).status == 0
 
 

@@ -32,7 +32,7 @@ def make_cases(
     """Make the default cases. Each of the two generators of circuits has its own stimuli."""
     if implementation.array:
         made = make_array_set(implementation.array, folder, seed, recorded)
-        reason = "an array has none; write the vectors of one channel of its build's design.toml"
+        reason = "an array has none; write the vectors of one of CoreModel(design).channels"
     else:
         design, datapath = implementation.design, implementation.datapath
         stimuli = list(all_stimuli(design, seed, range_budget(datapath)[1], recorded))

@@ -22,7 +22,7 @@ from deconv48.support.errors import InputError, suggest
 
 MAX_POINTS = 1_000_000
 AMPLIFIER = "amplifier"  # under monte_carlo.vary: all its time constants, each on its own
-MOST_JUDGED_UNASKED = 50  # points; the verdict takes a few times as long as the usual signals
+MOST_JUDGED_UNASKED = 32  # points; the verdict takes a few times as long as the usual signals
 VerdictMetric = Literal[
     "pulse_error",
     "stream_error",
