@@ -90,14 +90,18 @@ class Implementation:
         recorded: "Excerpt | None" = None,
         progress: Progress = no_progress,
         meanwhile: Callable[[], object] = lambda: None,
+        described: str | None = None,
     ) -> "BudgetFigures":
         """Return the errors of the worst channel, with the cost and the verdict of the circuit.
 
-        ``meanwhile`` is called once the other CPUs have their work.
+        ``meanwhile`` is called once the other CPUs have their work. ``described`` names the
+        channel of an array to take in place of the worst.
         """
+        from deconv48.accuracy.array_words import ArrayWordTrials
         from deconv48.accuracy.budget import Subject, make_budget
-        from deconv48.accuracy.verdict import on_other_devices
+        from deconv48.accuracy.words import WordTrials
         from deconv48.search.clock_cures import clock_cure
+        from deconv48.search.other_devices import on_other_devices
 
         subject = Subject(
             design=self.source,
@@ -106,13 +110,21 @@ class Implementation:
             datapaths=self.datapaths,
             clock_cure=clock_cure(self.source, implement),
             warnings=self.integer_warnings,
+            word_trials=lambda limits: WordTrials(limits, self.circuit),
+            other_devices=lambda limits: on_other_devices(self.nominal, limits),
         )
         if self.array:
-            array = self.array.figures(progress)
-            worst = array.worst.design.with_settings({"hardware": None})
-            subject = replace(subject, channel=worst, other_faults=array.faults, array=array)
-        else:
-            subject = replace(subject, other_devices=on_other_devices(self.nominal))
+            array, circuit = self.array.figures(progress), self.array.circuit
+            if described in self.array.spec.layout.names:
+                array = replace(array, worst_channel=described)
+            subject = replace(
+                subject,
+                channel=array.worst.design.with_settings({"hardware": None}),
+                word_trials=lambda limits: ArrayWordTrials(limits, circuit, self.nominal, array),
+                other_devices=lambda _: {},
+                other_faults=array.faults,
+                array=array,
+            )
         return make_budget(subject, recorded, progress, meanwhile)
 
 

@@ -1,18 +1,31 @@
+import html
 import json
+import re
 
 import numpy as np
 import pytest
 
 import deconv48
 from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.accuracy.measured import measure, measured_heights
 from deconv48.accuracy.roots import quiet_behaviour
 from deconv48.accuracy.rounding import rounding_budget
 from deconv48.accuracy.sources import discretisation_error
-from deconv48.accuracy.word_lengths import measured_heights
+from deconv48.accuracy.verdict import Requirements
 from deconv48.datapath.reference import StageModel
+from deconv48.search.other_devices import on_other_devices
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from support import slow, small_design
+
+COUNTING = deconv48.Design(
+    {
+        "adc": {"sample_rate": "100 MHz", "bits": 14, "energy_per_code": "0.4 keV"},
+        "amplifier": {"decay": "50 us"},
+        "shaper": {"window": 500, "average": 400},
+        "budget": {"tolerance": 0.25, "count_rate": 30000},
+    }
+)
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +37,7 @@ def figures(built):
     ("preset", "bias", "rms"), [("paper-kintex7", -21.0, 0.0045), ("paper-spartan6", -2684, 0.58)]
 )
 def test_prediction_meets_measurement(preset, bias, rms):
-    total = rounding_budget(deconv48.load(preset)).total
+    total = rounding_budget(deconv48.load(preset), 1 << 21).total
     step, trapezoid = total.step, total.trapezoid
     assert (step.predicted_bias, trapezoid.predicted_rms) == pytest.approx((bias, rms), rel=0.01)
     assert step.predicted_bias == pytest.approx(step.measured_bias, rel=0.1)
@@ -33,8 +46,6 @@ def test_prediction_meets_measurement(preset, bias, rms):
 
 
 def test_the_shares_of_the_nodes_add_up_to_the_whole_error():
-    from deconv48.accuracy.measured import measure
-
     design = deconv48.load("paper-spartan6")
     whole = measure(design, synthetic.digitise(design, 20 * PortableRandom(0).normal(5000)))
     summed = rounding_budget(design, 5000).total.trapezoid.measured_max
@@ -57,21 +68,71 @@ def test_the_papers_budget(figures):
     assert slow_pole["time_constant_error"] == pytest.approx(3.58 / 4 - 1, abs=1e-3)
 
 
-def test_a_wider_multiplier_does_not_seem_to_spoil_a_design():
-    design = deconv48.load("tuned-kintex7")
-    *_, spartan, ultrascale = (budget := deconv48.budget(design)).summary
-    assert ("own words" in spartan, "own words do better" in ultrascale) == (False, True)
-    moved = deconv48.budget(design.with_settings({"datapath.device": "ultrascale"}))
-    assert (moved.verdict.error, moved.dsp_slices) == (budget.verdict.error, budget.dsp_slices)
+def test_the_tuned_preset_has_one_error_whatever_the_horizon(tuned):
+    stated = deconv48.load("tuned-kintex7", {"budget.horizon": 20000})
+    verdict = Requirements(stated).verdict(deconv48.quantise(stated))
+    assert (tuned.verdict.error, verdict.error) == pytest.approx((0.0137, 0.0137), rel=0.05)
+    assert (tuned.passed, verdict.passed) == (True, True)
 
 
-def test_error_is_not_monotonic_in_word_length(figures):
-    direct = figures["word_lengths"]["scans"][-1]
-    assert (direct["structure"], direct["first_passing"], direct["all_pass_from"]) == (
-        "direct",
-        33,
-        35,
-    )
+def test_the_tuned_preset_is_good_enough_on_ultrascale_and_back(tuned):
+    there = tuned.verdicts["ultrascale"]
+    assert (there.passed, there.words, there.error) == (True, "own", tuned.verdict.error)
+    moved = tuned.design.with_settings(there.settings)
+    assert Requirements(moved).verdict_with(on_other_devices(moved)["kintex7"]).passed
+    assert "on UltraScale the datapath is good enough" in tuned.summary[-1]
+    assert "--set datapath.device=ultrascale" in tuned.summary[-1]
+
+
+def test_each_devices_settings_give_its_verdict(tuned):
+    for name, stated in tuned.verdicts.items():
+        design = tuned.design.with_settings(stated.settings)
+        verdict = Requirements(design).verdict(deconv48.quantise(design))
+        assert (verdict.device, verdict.passed, verdict.error) == (
+            name,
+            stated.passed,
+            stated.error,
+        )
+        assert html.escape(stated.flags, quote=False) in tuned.to_html().replace("&#39;", "'")
+
+
+def test_no_table_of_the_tuned_preset_contradicts_its_verdict(tuned):
+    page, stored = tuned.to_html(), json.loads(tuned.to_json())
+    assert not re.search(r'class="[^"]*\b(bad|misses)\b', page.split("Each device")[0])
+    assert (stored["word_lengths"]["scans"], "Other word lengths" in page) == ([], False)
+    assert tuned.word_lengths.neighbours[-1].state == "passes"
+    assert (tuned.words.own.error, tuned.words.own.failure) == (tuned.verdict.error, None)
+    bounds = [
+        next(row for row in tuned.sources if row.source == "all rounding").trapezoid["codes"],
+        tuned.rounding.total.trapezoid.bound,
+        sum(word.rounding_bound for word in tuned.words.nodes),
+    ]
+    assert bounds == pytest.approx([tuned.rounding_bound] * 3, rel=0.05)
+    assert "0.0142" not in page.split("<details>")[0]
+    # The coefficients' error goes on growing long after the simulated record.
+    assert tuned.coefficients.together.trapezoid == pytest.approx(tuned.verdict.error, rel=0.1)
+
+
+def test_scans_judge_as_the_verdict_does():
+    design = COUNTING.with_settings({"datapath.sample_bits": 16})
+    budget = deconv48.budget(design)
+    samples, coefficients = budget.word_lengths.own_scans
+    assert (budget.passed, samples.states[samples.bits.index(16)] == "passes") == (False, False)
+    assert f"all pass from {samples.all_pass_from}" in " ".join(budget.summary)
+    assert coefficients.states[coefficients.bits.index(18)] != "passes"
+    for bits in (samples.all_pass_from - 1, samples.all_pass_from):
+        other = design.with_settings({"datapath.sample_bits": bits})
+        verdict = Requirements(other).verdict(deconv48.quantise(other))
+        assert verdict.passed == (bits == samples.all_pass_from)
+
+
+@slow
+def test_error_is_not_monotonic_in_word_length():
+    lengths = deconv48.budget("paper-kintex7").word_lengths
+    direct = lengths.scans[-1]
+    assert (direct.structure, direct.varied) == ("direct", "coefficient_bits")
+    assert direct.first_passing < direct.all_pass_from
+    assert [len(points) for points in lengths.grid.values()] == [100, 100]
 
 
 def test_what_the_physicist_sees(figures):

@@ -43,7 +43,8 @@ def test_the_budget_gives_the_widths_and_the_cost_of_a_whole_k():
     assert whole.error == pytest.approx(expected, rel=0.1)
     assert all(point.error < whole.error / 100 for point in finer)
     assert budget.coefficients.each[0].trapezoid == pytest.approx(whole.error, rel=0.01)
-    assert "p needs 21 bits and trapezoid needs 31 bits" in " ".join(budget.summary)
+    (short,) = (row for row in budget.word_table.nodes if row.finding == "May overflow")
+    assert (short.word, "needs 1 bit more" in short.reason) == ("p", True)
     assert "What does a whole-number K cost?" in budget.to_html()
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from deconv48.accuracy.channels import ArrayFigures
+from deconv48.accuracy.competition import competition
+from deconv48.accuracy.device_words import DeviceWords
 from deconv48.accuracy.figures import (
     FORMAT_VERSION,
     BudgetFigures,
@@ -11,7 +13,8 @@ from deconv48.accuracy.figures import (
     MeasuredSignal,
     Source,
 )
-from deconv48.accuracy.measured import measure
+from deconv48.accuracy.limits import ErrorLimits
+from deconv48.accuracy.measured import measure, measured_heights
 from deconv48.accuracy.physics import physics_budget
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.accuracy.ranges import overflow_onset, range_budget
@@ -27,7 +30,8 @@ from deconv48.accuracy.verdict import (
     clock_warnings,
     working_tolerance,
 )
-from deconv48.accuracy.word_lengths import WordLengths, measured_heights, word_length_budget
+from deconv48.accuracy.word_lengths import WordLengths, word_lengths
+from deconv48.accuracy.words import Words, WordTrials
 from deconv48.datapath import Datapath, bounds, quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
@@ -37,7 +41,7 @@ from deconv48.hardware.passes.mapping import check_signal_path, map_datapath
 from deconv48.kernel.result import overflow_warning
 from deconv48.signals import synthetic
 from deconv48.signals.recorded import Excerpt
-from deconv48.support.parallel import run_in_background
+from deconv48.support.parallel import Report, run_in_background
 from deconv48.support.results import Progress
 from deconv48.support.wording import figure
 
@@ -52,7 +56,8 @@ class Subject:
     datapaths: tuple[Datapath, ...]  # of all channels
     clock_cure: ClockCure | None
     warnings: tuple[str, ...]
-    other_devices: Mapping[str, Datapath] = field(default_factory=dict)  # to judge beside it
+    word_trials: Callable[[ErrorLimits], WordTrials]
+    other_devices: Callable[[ErrorLimits], Mapping[str, DeviceWords]]  # to judge beside it
     other_faults: Mapping[str, bool] = field(default_factory=dict)  # than the channel's
     array: ArrayFigures | None = None
 
@@ -69,25 +74,40 @@ def make_budget(
     """
     design = subject.channel
     check_signal_path(map_datapath(quantise(design)))
+    progress("judging", None)
+    requirements = Requirements(design, subject.design)
+    # The other processes then inherit the signals that this has made.
+    verdict = requirements.verdict(quantise(design), subject.circuit, subject.other_faults)
+    limits, key = requirements.limits, (subject.design, design)
+    scan_limits = limits if limits.tolerance else ErrorLimits(design, working_tolerance(design))
+
+    def words(report: Report) -> Words:
+        return subject.word_trials(limits).words(report)
+
+    def scans(report: Report) -> tuple[WordLengths, RoundingBudget]:
+        return word_lengths(scan_limits, not subject.array, report), rounding_budget(design)
+
     with (
-        word_length_budget(design, working_tolerance(design), progress) as word_lengths,
-        run_in_background(
-            lambda _: rounding_budget(design), "rounding", progress, (rounding_budget, design)
-        ) as rounding,
+        run_in_background(words, "trying each word", progress, ("words", *key)) as tried,
+        run_in_background(scans, "word lengths", progress, ("scans", *key)) as scanned,
     ):
         meanwhile()
-        return _figures(subject, recorded, progress, rounding, word_lengths)
+        return _figures(subject, requirements, verdict, recorded, progress, tried, scanned)
 
 
 def _figures(
     subject: Subject,
+    requirements: Requirements,
+    verdict: Verdict,
     recorded: Excerpt | None,
     progress: Progress,
-    rounding: Callable[[], RoundingBudget],
-    word_lengths: Callable[[], WordLengths],
+    tried: Callable[[], Words],
+    scanned: Callable[[], tuple[WordLengths, RoundingBudget]],
 ) -> BudgetFigures:
     """The two longest parts are under way elsewhere, and are asked for last."""
-    progress("measuring", None)
+    progress("other devices", None)
+    others = subject.other_devices(requirements.limits)
+    verdicts = {name: requirements.verdict_with(words) for name, words in others.items()}
     design, circuit = subject.channel, subject.circuit
     datapath, estimate = quantise(design), circuit.estimate
     codes, label, notes = recorded or Excerpt(
@@ -95,7 +115,6 @@ def _figures(
         "synthetic pulses",
         [],
     )
-    verdicts = _verdicts(subject)  # first, so that its long records are gone by the next
     progress("each node's error", None)
     measurement = measure(design, codes)
     nodes = measurement.by_node()
@@ -108,24 +127,27 @@ def _figures(
     faults += [*clock_warnings(subject.design), *_too_long(design), *subject.warnings]
     measured = MeasuredSignal(label, len(codes), codes.shape[1], nodes)
     if recorded and not overflows:
-        faults += _missed_on_the_recording(measured, verdicts[datapath.device].tolerance)
+        faults += _missed_on_the_recording(measured, verdict.tolerance)
     progress("ranges", None)
     ranges, witnesses = range_budget(datapath)
     progress("physics", None)
     physics, structures = physics_budget(design), compare_structures(design)
     channels = subject.array.by_channel if subject.array else ()
+    noise, accuracy = noise_budget(design), requirements.accuracy(datapath)
+    peak = competition(design, accuracy.rates, noise, accuracy.pulses.overflow_count > 0)
+    coefficients, onset = coefficient_budget(design), overflow_onset(design)
+    discretisation = discretisation_error(design)
+    lengths, rounding = scanned()
     figures = BudgetFigures(
         format_version=FORMAT_VERSION,
         name=design.name,
         device=datapath.device,
-        passed=verdicts[datapath.device].passed,
+        passed=verdict.passed,
         summary=(),
         dsp_slices=circuit.dsp_slices,
         latency_cycles=circuit.latency_cycles,
         rounding_bound=bounds.rounding_bound(datapath).reach,
-        error_bound=max(
-            (row.error_bound for row in channels), default=verdicts[datapath.device].error_bound
-        ),
+        error_bound=max((row.error_bound for row in channels), default=verdict.error_bound),
         never_overflows=all(map(bounds.never_overflows, set(subject.datapaths))),
         fabric_bits=circuit.fabric_bits,
         clock_estimate=estimate.clock,
@@ -137,19 +159,21 @@ def _figures(
         formats=word_formats(datapath),
         places=places(datapath),
         warnings=(*faults, *notes, *overflows),
-        verdicts=verdicts,
+        verdicts={verdict.device: verdict, **verdicts},
+        words=tried(),
+        competition=peak,
         measured=measured,
-        discretisation=discretisation_error(design),
-        coefficients=coefficient_budget(design),
-        noise=noise_budget(design),
+        discretisation=discretisation,
+        coefficients=coefficients,
+        noise=noise,
         ranges=ranges,
-        overflow_onset=overflow_onset(design),
+        overflow_onset=onset,
         roots=root_movement(design),
         quiet=quiet_behaviour(datapath),
-        rounding=rounding(),
+        rounding=rounding,
         physics=physics,
         sources=(),
-        word_lengths=word_lengths(),
+        word_lengths=lengths,
         structures=structures,
         pulses=pulse_comparison(design, codes, measurement) if recorded else None,
         core=subject.array,
@@ -159,14 +183,6 @@ def _figures(
         witnesses=witnesses,
     )
     return replace(figures, sources=tuple(_sources(figures)), summary=summary_sentences(figures))
-
-
-def _verdicts(subject: Subject) -> dict[str, Verdict]:
-    requirements = Requirements(subject.channel, subject.design)
-    datapath = quantise(subject.channel)
-    own = requirements.verdict(datapath, subject.circuit, subject.other_faults)
-    others = {device: requirements.verdict(each) for device, each in subject.other_devices.items()}
-    return {own.device: own, **others}
 
 
 def _clipping(design: Design) -> list[str]:
@@ -188,14 +204,17 @@ def _too_long(design: Design) -> list[str]:
     if measured_heights(design) == synthetic.heights(design):
         return []
     message = (
-        "the records are so long that each node's figures and the word lengths are measured on the "
+        "the records are so long that each node's figures are measured on the "
         "highest pulse alone; the verdict holds for every height"
     )
     return [message]
 
 
 def _sources(figures: BudgetFigures) -> Iterator[Source]:
-    """List every source of error side by side, in each unit."""
+    """List every source of error side by side, in each unit.
+
+    The figures of the step are for one record, and those of the trapezoid for any length.
+    """
 
     def scaled(codes: float) -> dict[str, float]:
         return {unit: codes * scale for unit, scale in figures.scales.items()}
@@ -211,9 +230,10 @@ def _sources(figures: BudgetFigures) -> Iterator[Source]:
     yield source("coefficient", "all coefficients", "largest", figures.coefficients.together)
     for row in figures.rounding.nodes:
         step = scaled(row.step.horizon_bound) if row.step else None
-        trapezoid = scaled(row.trapezoid.horizon_bound)
+        trapezoid = scaled(row.trapezoid.bound)
         yield Source("rounding", f"{row.node} rounding", "bound", step, trapezoid)
-    total = figures.rounding.total.map(lambda error: error.horizon_bound)
+    rounding = figures.rounding.total
+    total = ByPlace(rounding.step.horizon_bound, rounding.trapezoid.bound)
     yield source("rounding", "all rounding", "bound", total)
     yield source("noise", "ADC quantisation", "rms", figures.noise.adc_quantisation)
     yield source("noise", "input noise", "rms", figures.noise.input_noise)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from deconv48.accuracy.channels import ArrayFigures
+from deconv48.accuracy.competition import Competition
 from deconv48.accuracy.measured import MeasuredNode, Measurement
 from deconv48.accuracy.physics import Physics
 from deconv48.accuracy.places import ByPlace
@@ -15,6 +16,7 @@ from deconv48.accuracy.spectra import PulseComparison
 from deconv48.accuracy.structures import StructureComparison
 from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.word_lengths import WordLengths
+from deconv48.accuracy.words import Words
 from deconv48.datapath.description import NodeFormat
 from deconv48.design import Design
 from deconv48.design.devices import DeviceName
@@ -84,6 +86,8 @@ class BudgetFigures(JsonResult):
     places: ByPlace[str]
     warnings: tuple[str, ...]
     verdicts: Mapping[str, Verdict]
+    words: Words
+    competition: Competition
     measured: MeasuredSignal
     discretisation: ByPlace[float] | None
     coefficients: CoefficientBudget

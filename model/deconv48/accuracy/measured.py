@@ -12,6 +12,9 @@ from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.kernel import Result, simulate
 from deconv48.kernel.result import Position
+from deconv48.signals import synthetic
+
+_MOST_SAMPLES_OF_ALL_HEIGHTS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class MeasuredNode:
     coefficient_error: ErrorSummary
     rounding_error: ErrorSummary
     total_error: ErrorSummary
+    bits_in_use: tuple[int, ...]  # how many samples need 1, 2, ... bits, the sign included
 
 
 @dataclass(frozen=True)
@@ -71,9 +75,23 @@ class Measurement:
                 coefficient_error=summarise(self.coefficient_error(name)),
                 rounding_error=summarise(self.rounding_error(name)),
                 total_error=summarise(self.total_error(name)),
+                bits_in_use=self._bits_in_use(name),
             )
             for name, node in self.result.nodes.items()
         )
+
+    def _bits_in_use(self, node: str) -> tuple[int, ...]:
+        words, bits = self.result.traces[node].ravel(), self.result.datapath.format(node).bits
+        magnitudes = np.maximum(words, ~words)
+        lengths = np.searchsorted(1 << np.arange(bits - 1), magnitudes, side="right")
+        return tuple(np.bincount(lengths, minlength=bits).tolist())
+
+
+def measured_heights(design: Design) -> tuple[float, ...]:
+    """Return the heights, or only the highest if records of them all would be too long."""
+    heights = synthetic.heights(design)
+    too_long = len(heights) * synthetic.record_length(design) > _MOST_SAMPLES_OF_ALL_HEIGHTS
+    return heights[-1:] if too_long else heights
 
 
 def measure(design: Design, codes: ArrayLike) -> Measurement:

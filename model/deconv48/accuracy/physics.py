@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.accuracy.count_rate import FWHM_PER_SIGMA
 from deconv48.datapath import quantise
 from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.kernel import simulate
 from deconv48.signals import synthetic
 
-FWHM_PER_SIGMA = 2.3548
 _LINEARITY_HEIGHTS = 24
 _STREAM_SAMPLES = 1 << 18
 _OCCUPANCIES = (0.002, 0.01, 0.05, 0.2)  # pulses per length of the trapezoid

@@ -1,16 +1,18 @@
 """The errors that are not rounding: discretisation, each coefficient, and noise."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from deconv48.accuracy.linear_error import pulse_error
 from deconv48.accuracy.places import ByPlace, places
-from deconv48.datapath import quantise
+from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.floats import run_float
 from deconv48.datapath.linear import signal_response
 from deconv48.datapath.quantisation import ideal_factors
-from deconv48.datapath.stage import Stage, Term
+from deconv48.datapath.stage import Coefficient, Stage, Term
 from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
 from deconv48.filters import Factor
@@ -47,40 +49,56 @@ class NoiseBudget:
 
 
 def coefficient_budget(design: Design) -> CoefficientBudget:
-    """Return the largest error on the highest pulse, for each coefficient alone and for all."""
-    datapath, ideal = quantise(design), ideal_factors(design)
-    height = synthetic.heights(design)[-1]
-    pulse = synthetic.unit_pulse(design) * height * design.polarity
-    exact = run_float(datapath, pulse, ideal)
+    """Return the largest error on the highest pulse, for each coefficient alone and for all.
 
-    def error(factors: dict[str, Factor]) -> ByPlace[float]:
+    That of the trapezoid is on the whole pulse, or up to a stated horizon. That of the step, which
+    may drift without harm, is within one record.
+    """
+    datapath = quantise(design)
+    height, horizon = synthetic.heights(design)[-1], design.tables.budget.horizon
+    pulse = synthetic.unit_pulse(design) * height * design.polarity
+    exact = run_float(datapath, pulse, ideal_factors(design))
+
+    def error(chain: Datapath) -> ByPlace[float]:
         with np.errstate(all="ignore"):
-            nodes = run_float(datapath, pulse, factors)
-            return places(datapath).map(lambda node: float(np.abs(nodes[node] - exact[node]).max()))
+            nodes = run_float(chain, pulse)
+            found = places(chain).map(lambda node: float(np.abs(nodes[node] - exact[node]).max()))
+        if horizon:
+            return found
+        return ByPlace(found.step, height * max(map(abs, pulse_error(design, chain).extremes())))
 
     rows, wanted = [], structure_of(design).ideal_coefficients(design)
     for stage in datapath.deconvolution:
-        for term in (term for term in stage.terms if term.label):
-            tap, unrounded = term.coefficient, wanted[stage.name][term.label]
-            if tap.stored or tap.value != unrounded:
-                own = error(_others_ideal(ideal, stage, term))
-                words = float(tap), tap.whole, tap.stored, tap.shift
-                errors = own.step, own.trapezoid
-                rows.append(CoefficientError(stage.name, term.label, unrounded, *words, *errors))
-    return CoefficientBudget(height, tuple(rows), error({}))
+        for term in rounded_terms(design, stage):
+            tap, own = term.coefficient, error(_others_ideal(design, stage, term))
+            words = wanted[stage.name][term.label], float(tap), tap.whole, tap.stored, tap.shift
+            rows.append(CoefficientError(stage.name, term.label, *words, own.step, own.trapezoid))
+    return CoefficientBudget(height, tuple(rows), error(datapath))
 
 
-def _others_ideal(ideal: dict[str, Factor], stage: Stage, term: Term) -> dict[str, Factor]:
-    """Return the ideal factors, but with one coefficient as its stage has it."""
-    others = {name: factor for name, factor in ideal.items() if name != stage.name}
-    if len(stage.coefficients) == 1:
-        return others
-    b, a = list(ideal[stage.name].numerator), list(ideal[stage.name].denominator)
-    if stage.feeds_back(term):
-        a[term.age] = -float(term.coefficient)
-    else:
-        b[term.age] = float(term.coefficient) * stage.scale
-    return others | {stage.name: Factor(tuple(b), tuple(a))}
+def rounded_terms(design: Design, stage: Stage) -> Iterator[Term]:
+    """Yield the terms whose coefficients are more than exact whole numbers."""
+    wanted = structure_of(design).ideal_coefficients(design)
+    for term in stage.terms:
+        tap = term.coefficient
+        if term.label and (tap.stored or tap.value != wanted[stage.name][term.label]):
+            yield term
+
+
+def _others_ideal(design: Design, stage: Stage, term: Term) -> Datapath:
+    """Return the datapath with one coefficient as it is, and all others unrounded."""
+    datapath, stages = quantise(design), []
+    for node, values in structure_of(design).ideal_coefficients(design).items():
+        taps = {label: _unrounded(value) for label, value in values.items()}
+        if node == stage.name:
+            taps[term.label] = term.coefficient
+        stages.append(datapath.stage(node).with_coefficients(taps))
+    return datapath.with_stages(*stages)
+
+
+def _unrounded(value: float) -> Coefficient:
+    numerator, denominator = value.as_integer_ratio()
+    return Coefficient(0, numerator, denominator.bit_length() - 1)
 
 
 def continuous_pulse(design: Design, collected: Floats) -> Floats:

@@ -1,15 +1,8 @@
 """Says in plain sentences what a budget's figures mean."""
 
-import math
 from collections.abc import Iterator
 
 from deconv48.accuracy.figures import BudgetFigures
-from deconv48.accuracy.structure_summary import (
-    cascade_paragraph,
-    has_one_multiplier,
-    whole_multiplier_paragraph,
-    widths_paragraph,
-)
 from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.verdict_summary import (
     clock_paragraph,
@@ -20,28 +13,24 @@ from deconv48.accuracy.verdict_summary import (
     spread_paragraph,
     verdict_paragraph,
 )
-from deconv48.accuracy.word_lengths import WordLengthPoint
-from deconv48.design.devices import DEVICES
 from deconv48.support.wording import figure, listed, with_unit
+
+_LONGEST_FLAGS = 160
 
 
 def summary_sentences(figures: BudgetFigures) -> tuple[str, ...]:
     """Return a short paragraph for each finding, the verdict first."""
     others = [verdict for verdict in figures.verdicts.values() if verdict is not figures.verdict]
     paragraphs = [
-        verdict_paragraph(figures),
-        spread_paragraph(figures),
-        _on_the_recording(figures),
+        " ".join(filter(None, [verdict_paragraph(figures), _on_the_recording(figures)])),
         _largest_source(figures),
+        spread_paragraph(figures),
         _overflow(figures),
         *_on_silent_input(figures),
-        widths_paragraph(figures),
-        whole_multiplier_paragraph(figures),
-        _one_bit(figures),
+        _scans(figures),
         cost_paragraph(figures),
         clock_paragraph(figures),
-        cascade_paragraph(figures),
-        *(_other_device(figures, other) for other in others),
+        *map(_other_device, others),
     ]
     return tuple(filter(None, paragraphs))
 
@@ -52,47 +41,41 @@ def _on_the_recording(figures: BudgetFigures) -> str:
     return text if figures.pulses else ""
 
 
-def _other_device(figures: BudgetFigures, verdict: Verdict) -> str:
-    if has_one_multiplier(figures):
-        title = DEVICES[verdict.device].title
-        return f"On {title} the same words take {slices(verdict.dsp_slices)}."
+def _other_device(verdict: Verdict) -> str:
+    words = {
+        "own": "With the same words",
+        "words": f"With {verdict.sample_bits}-bit samples",
+        "integers": f"With {verdict.sample_bits}-bit samples and integers chosen together",
+    }
     text = (
-        f"With {verdict.sample_bits}-bit samples on {outcome(verdict)}. There it is off by up to "
-        f"{figure(verdict.error)} codes"
+        f"{words[verdict.words]}, on {outcome(verdict)}. It takes {slices(verdict.dsp_slices)}, "
+        f"and is off by up to {figure(verdict.error)} codes"
     )
     if verdict.stream_error is not None:
         text += f" on single pulses, and {figure(verdict.stream_error)} on the stream"
-    # Wider samples leave the coefficients less of a slice's sum, and a tuning is lost.
-    own = figures.verdict
-    if verdict.sample_bits > own.sample_bits and verdict.error > own.error:
-        text += ". This design's own words do better, and suit that device too"
-    return f"{text}."
+    if len(verdict.flags) > _LONGEST_FLAGS:
+        return f"{text}. The settings are in the report, and in verdicts.{verdict.device}.settings."
+    return f"{text}. To get it, add {verdict.flags}"
 
 
 def _largest_source(figures: BudgetFigures) -> str:
-    if "unstable" in figures.verdict.failures:
+    """Compare the coefficients' error on the highest pulse with the whole error."""
+    if figures.verdict.overflow_count:
         return ""
     coefficients, rounding = figures.coefficients, figures.rounding
-    together, total = coefficients.together.trapezoid, rounding.total.trapezoid
-    their_share = f"{figure(together)} codes on a pulse of {figure(coefficients.height)} codes"
-    promise = f"at most {figure(total.bound)} codes on any input, as long as nothing overflows"
-    if math.isinf(total.bound):
-        promise = f"up to {figure(total.horizon_bound)} codes in one record, and more over time"
-    if has_one_multiplier(figures) and not rounding.nodes:
-        return f"Only K is rounded, which causes an error of {their_share}."
-    if coefficients.each and together >= total.measured_max:
+    if "unstable" in figures.verdict.failures or not (coefficients.each or rounding.nodes):
+        return ""
+    most = "Most of the error on single pulses comes from"
+    if not rounding.nodes or coefficients.together.trapezoid >= figures.verdict.error / 2:
+        text = f"{most} the rounded coefficients."
+        if len(coefficients.each) < 2:
+            return text
         tap = max(coefficients.each, key=lambda row: row.trapezoid)
-        return (
-            f"Most of the error comes from the rounded coefficients: {their_share}. Of those, "
-            f"{tap.node} {tap.name} weighs most. Rounding the samples adds {promise}."
-        )
-    if not rounding.nodes:
-        return "Its arithmetic is exact."
-    worst = max(rounding.nodes, key=lambda row: row.trapezoid.horizon_bound)
-    text = (
-        f"Most of the error comes from rounding the samples, above all in {worst.node}. "
-        f"That adds {promise}. The rounded coefficients add {their_share}."
-    )
+        if tap.trapezoid > 2 * coefficients.together.trapezoid:  # their errors cancel
+            return text
+        return f"{text} Of those, {tap.node} {tap.name} weighs most."
+    worst = max(rounding.nodes, key=lambda row: row.trapezoid.bound)
+    text = f"{most} rounding the samples, above all in {worst.node}."
     if worst.step and (bias := abs(worst.step.predicted_bias)) > coefficients.height:
         word = figures.formats[worst.node]
         text += (
@@ -100,6 +83,24 @@ def _largest_source(figures: BudgetFigures) -> str:
             f"on average. The loop amplifies that loss to {figure(bias / word.lsb)} units."
         )
     return text
+
+
+def _scans(figures: BudgetFigures) -> str:
+    lengths, sentences = figures.word_lengths, []
+    for scan in lengths.own_scans:
+        if scan.all_pass_from:
+            found = f"all pass from {scan.all_pass_from}"
+        elif scan.first_passing:
+            found = f"{scan.first_passing} is the first to pass"
+        else:
+            found = "none passes"
+        sentences.append(f"Of {scan.varied} from {scan.bits[0]} to {scan.bits[-1]}, {found}.")
+    if not sentences:
+        return ""
+    opening = "Each word length was scanned, with the other as it is"
+    if not figures.verdict.tolerance:
+        opening += f" and a tolerance of {figure(lengths.tolerance)} codes"
+    return " ".join([f"{opening}.", *sentences])
 
 
 def _overflow(figures: BudgetFigures) -> str:
@@ -140,19 +141,3 @@ def _on_silent_input(figures: BudgetFigures) -> Iterator[str]:
                 f"{cycle.amplitude} units, with a period of {cycle.period} samples. "
                 "This is called a limit cycle."
             )
-
-
-def _one_bit(figures: BudgetFigures) -> str:
-    def error(point: WordLengthPoint) -> str:
-        no_figure = {"overflows": "overflow", "unstable": "instability", "impossible": "no filter"}
-        return no_figure.get(point.state) or figure(point.error)
-
-    *neighbours, here = figures.word_lengths.neighbours
-    if here.state not in ("passes", "misses") or has_one_multiplier(figures) or figures.core:
-        return ""
-    shorter, longer, coarser, finer = map(error, neighbours)
-    return (
-        f"With each coefficient rounded on its own, the error is {figure(here.error)} codes. "
-        f"One bit less in the samples gives {shorter}, and one bit more {longer}. "
-        f"One bit less in the coefficients gives {coarser}, and one bit more {finer}."
-    )

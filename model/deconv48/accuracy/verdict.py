@@ -1,20 +1,19 @@
 """Whether a design meets its tolerance and its clock, on its own device and on the others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from deconv48.accuracy.count_rate import LimitedBy
+from deconv48.accuracy.device_words import DeviceWords, WordsOrigin
 from deconv48.accuracy.limits import Accuracy, ErrorLimits
-from deconv48.accuracy.word_lengths import unpinned
-from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.structures import structure_of
+from deconv48.datapath import Datapath
 from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
 from deconv48.hardware.circuit import Circuit, PlainCircuit
 from deconv48.hardware.estimate.resources import Resources
 from deconv48.signals import synthetic
-from deconv48.support.errors import InputError
+from deconv48.support.results import NOT_IN_JSON
 
 ASSUMED_TOLERANCE = 0.01  # of the smallest pulse, where word lengths need one and none is set
 FAILURES = (
@@ -83,6 +82,9 @@ class Verdict:
     error_bound: float  # for any input, as long as nothing overflows
     guarantee: float | None
     never_overflows: bool
+    words: WordsOrigin = "own"
+    settings: Mapping[str, object] = field(default_factory=dict)  # that give these words
+    flags: str = field(default="", metadata=NOT_IN_JSON)  # the same, for a command line
 
 
 class Requirements:
@@ -93,13 +95,18 @@ class Requirements:
 
     def __init__(self, design: Design, whole: Design | None = None) -> None:
         self._table, self._whole = design.tables.budget, whole or design
-        self.limits = ErrorLimits(design)
+        self.limits, self._device = ErrorLimits(design), design.tables.datapath.device
         self._known: dict[Datapath, Accuracy] = {}
 
     def accuracy(self, datapath: Datapath) -> Accuracy:
+        datapath = replace(datapath, device=self._device)  # which changes no bit
         if datapath not in self._known:
             self._known[datapath] = self.limits.accuracy(datapath)
         return self._known[datapath]
+
+    def verdict_with(self, words: DeviceWords) -> Verdict:
+        verdict = self.verdict(words.datapath)
+        return replace(verdict, words=words.origin, settings=words.settings, flags=words.flags)
 
     def verdict(
         self,
@@ -159,26 +166,3 @@ def _sample_bits(datapath: Datapath) -> int:
     if times_k:
         return times_k[0].node.bits
     return max(s.output.format.bits for s in datapath.sections if s.name != GAIN)
-
-
-def on_other_devices(design: Design) -> dict[str, Datapath]:
-    """Return the design's datapath with each other device's own word lengths.
-
-    Words that their bounds have sized stay, since they stand for a firmware's.
-    """
-    own, datapath = design.tables.datapath, quantise(design)
-    others = (name for name in DEVICES if name != own.device)
-    if structure_of(design).sizes_words_by_bounds:
-        return {name: replace(datapath, device=name) for name in others}
-    return {name: _with_words_of(design, name) for name in others}
-
-
-def _with_words_of(design: Design, name: DeviceName) -> Datapath:
-    own, device = design.tables.datapath, DEVICES[name]
-    options: dict[str, object] = {"device": name, "sample_bits": device.wide_port_bits}
-    if own.nodes:  # short coefficients may have been good only as pinned
-        options["coefficient_bits"] = max(own.coefficient_bits or 0, device.narrow_port_bits)
-    try:
-        return quantise(unpinned(design, **options))
-    except InputError:  # modular arithmetic may not fit the shorter word
-        return quantise(unpinned(design, differentiator="first", **options))

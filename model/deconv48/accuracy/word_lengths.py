@@ -1,35 +1,33 @@
-"""Error and cost over sample and coefficient word lengths, Direct Form against Cascade."""
+"""Scans of ``sample_bits`` and ``coefficient_bits``, each point judged as the verdict is.
+
+A point has all its sections of one width, and each coefficient rounded on its own.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import cache, partial
-from itertools import chain
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
-from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.accuracy.limits import ErrorLimits
 from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import MAX_WORD_BITS
 from deconv48.hardware.passes.mapping import slices_by_device
-from deconv48.signals import synthetic
 from deconv48.support.errors import InputError
-from deconv48.support.parallel import Report, run_in_background
-from deconv48.support.results import Progress, no_progress
+from deconv48.support.parallel import Report
+
+Lengths = tuple[str, int, int]  # the values of _KEYS
+State = Literal["passes", "misses", "overflows", "unstable", "impossible"]
 
 STRUCTURES = ("cascade", "direct")
 _SAMPLE_GRID = (16, 18, 20, 22, 25, 28, 32, 35, 40, 48)
 _COEFFICIENT_GRID = (12, 15, 18, 21, 25, 28, 32, 35, 40, 48)
-_SCANNED = tuple(range(8, MAX_WORD_BITS + 1))
-_MOST_SAMPLES = 1 << 16
-_MOST_SAMPLES_OF_ALL_HEIGHTS = 1 << 22
+_SCANNED = range(8, MAX_WORD_BITS + 1)
+_PASSES_IN_A_ROW = 6  # that end a scan, once it is past the design's own width
 _KEYS = ("datapath.structure", "datapath.sample_bits", "datapath.coefficient_bits")
-
-GridKey = tuple[str, int, int]  # the values of those keys
-State = Literal["passes", "misses", "overflows", "unstable", "impossible"]
+_STATES: dict[str | None, State] = {None: "passes", "overflow": "overflows", "unstable": "unstable"}
 
 
 @dataclass(frozen=True)
@@ -40,15 +38,30 @@ class Thresholds:
 
 @dataclass(frozen=True)
 class WordLengthPoint:
+    """``error`` is on single pulses, which are followed only as far as ``state`` needs."""
+
     sample_bits: int
     coefficient_bits: int
     error: float
     state: State
-    dsp_slices: Mapping[str, int | None]  # on each device
+    datapath: Datapath | None = field(repr=False)
+
+    @cached_property
+    def dsp_slices(self) -> Mapping[str, int | None]:
+        """On each device."""
+        if self.datapath is None:
+            return dict.fromkeys(map(str, DEVICES))
+        return slices_by_device(self.datapath)
+
+    def to_dict(self) -> dict[str, object]:
+        keys = ("sample_bits", "coefficient_bits", "error", "state", "dsp_slices")
+        return {key: getattr(self, key) for key in keys}
 
 
 @dataclass(frozen=True)
 class Scan:
+    """The thresholds speak of the ``bits`` that were tried."""
+
     structure: str
     varied: str  # "sample_bits" or "coefficient_bits"
     other_bits: int
@@ -56,16 +69,73 @@ class Scan:
     all_pass_from: int | None
     bits: tuple[int, ...]
     errors: tuple[float, ...]
+    states: tuple[State, ...]
 
 
 @dataclass(frozen=True)
 class WordLengths:
-    """``neighbours`` has a bit less and more of samples, then of coefficients, then the design."""
+    """``own_scans`` pass through the design itself, so one with pinned words has none.
+
+    The report and the JSON have only those. The rest takes seconds, and is judged on first use.
+    """
 
     tolerance: float
-    grid: Mapping[str, tuple[WordLengthPoint, ...]]
-    scans: tuple[Scan, ...]
-    neighbours: tuple[WordLengthPoint, ...]
+    own_scans: tuple[Scan, ...]
+    own_points: Mapping[Lengths, WordLengthPoint] = field(repr=False)
+    design: Design = field(repr=False)
+
+    @cached_property
+    def scans(self) -> tuple[Scan, ...]:
+        """Both word lengths from the design's own, then from the widest of each structure."""
+        widest = ((name, MAX_WORD_BITS, MAX_WORD_BITS) for name in STRUCTURES)
+        starts = (self._scanner.here, *widest)
+        return tuple(scan for at in starts for scan in self._scanner.scans(at, lambda _: None))
+
+    @cached_property
+    def grid(self) -> Mapping[str, tuple[WordLengthPoint, ...]]:
+        """Ten sample widths by ten coefficient widths, for each structure."""
+        widths = [(samples, bits) for samples in _SAMPLE_GRID for bits in _COEFFICIENT_GRID]
+        return {
+            name: tuple(self._scanner.point((name, *each)) for each in widths)
+            for name in STRUCTURES
+        }
+
+    @cached_property
+    def neighbours(self) -> tuple[WordLengthPoint, ...]:
+        """A bit less and more of samples, then of coefficients, then the design."""
+        return tuple(map(self._scanner.point, _around(self._scanner.here)))
+
+    def to_dict(self) -> dict[str, object]:
+        """Return what the JSON has: the own scans, and the neighbours and the grid on them."""
+        near: list[WordLengthPoint] = []
+        grid: dict[str, list[WordLengthPoint]] = {}
+        if self.own_scans:
+            samples, coefficients = self.own_scans
+            here = samples.structure, coefficients.other_bits, samples.other_bits
+            near = [self.own_points[each] for each in _around(here) if each in self.own_points]
+            grid[samples.structure] = [
+                point
+                for (_, *widths), point in self.own_points.items()
+                if widths[0] in _SAMPLE_GRID and widths[1] in _COEFFICIENT_GRID
+            ]
+        return {
+            "tolerance": self.tolerance,
+            "grid": grid,
+            "scans": self.own_scans,
+            "neighbours": near,
+        }
+
+    @cached_property
+    def _scanner(self) -> "_Scanner":
+        scanner = _Scanner(ErrorLimits(self.design, self.tolerance))
+        scanner.points |= self.own_points
+        return scanner
+
+
+def _around(lengths: Lengths) -> list[Lengths]:
+    structure, samples, coefficients = lengths
+    steps = ((-1, 0), (1, 0), (0, -1), (0, 1), (0, 0))
+    return [(structure, samples + more, coefficients + finer) for more, finer in steps]
 
 
 def thresholds(widths: Sequence[int], passes: Sequence[bool]) -> Thresholds:
@@ -87,98 +157,80 @@ def unpinned(design: Design, **options: object) -> Design:
     return design.with_settings(dict.fromkeys([*pins, "channels"]) | settings)
 
 
-def measured_heights(design: Design) -> tuple[float, ...]:
-    """Return the heights, or only the highest if records of them all would be too long."""
-    heights = synthetic.heights(design)
-    too_long = len(heights) * synthetic.record_length(design) > _MOST_SAMPLES_OF_ALL_HEIGHTS
-    return heights[-1:] if too_long else heights
+def word_lengths(limits: ErrorLimits, scan: bool, report: Report) -> WordLengths:
+    """``limits`` have a tolerance. ``scan`` is False if the words are more than one channel's."""
+    assert limits.tolerance
+    scanner = _Scanner(limits)
+    scans = tuple(scanner.scans(scanner.here, report)) if scan and scanner.has_own_point() else ()
+    return WordLengths(limits.tolerance, scans, dict(scanner.points), limits.design)
 
 
-@contextmanager
-def word_length_budget(
-    design: Design, tolerance: float, progress: Progress = no_progress
-) -> Iterator[Callable[[], WordLengths]]:
-    """Start on each structure's points, and yield the way to the result."""
-    own = design.tables.datapath
-    # Neither word length enters Jordanov's structure, so the Cascade is scanned in its place.
-    scanned = "cascade" if own.structure == "jordanov" else own.structure
-    here = (scanned, own.sample_bits or 0, own.coefficient_bits or 0)
-    steps = [(-1, 0), (1, 0), (0, -1), (0, 1), (0, 0)]
-    neighbours = [(scanned, here[1] + s, here[2] + c) for s, c in steps]
-    grid = {
-        structure: [(structure, s, c) for s in _SAMPLE_GRID for c in _COEFFICIENT_GRID]
-        for structure in STRUCTURES
-    }
-    lines = [
-        line
-        for name, s, c in (here, *((name, MAX_WORD_BITS, MAX_WORD_BITS) for name in STRUCTURES))
-        for line in (
-            (name, "sample_bits", c, [(name, bits, c) for bits in _SCANNED]),
-            (name, "coefficient_bits", s, [(name, s, bits) for bits in _SCANNED]),
+class _Scanner:
+    """Judges each point once."""
+
+    def __init__(self, limits: ErrorLimits) -> None:
+        design = limits.design
+        self._limits, self._design, self._released = limits, design, unpinned(design)
+        own = design.tables.datapath
+        # Neither word length enters Jordanov's structure, so the Cascade is scanned in its place.
+        structure = "cascade" if own.structure == "jordanov" else own.structure
+        self.here: Lengths = (structure, own.sample_bits or 0, own.coefficient_bits or 0)
+        self.points: dict[Lengths, WordLengthPoint] = {}
+        self._outcomes: dict[Datapath, tuple[str | None, float]] = {}
+
+    def has_own_point(self) -> bool:
+        """Whether the two word lengths alone give the design's datapath."""
+        return self._datapath(self.here) == quantise(self._design)
+
+    def scans(self, through: Lengths, report: Report) -> Iterator[Scan]:
+        structure, samples, coefficients = through
+        by_samples = {bits: (structure, bits, coefficients) for bits in _SCANNED}
+        yield self._scan(structure, "sample_bits", samples, coefficients, by_samples)
+        report(0.5)
+        by_coefficients = {bits: (structure, samples, bits) for bits in _SCANNED}
+        yield self._scan(structure, "coefficient_bits", coefficients, samples, by_coefficients)
+
+    def _scan(
+        self, structure: str, varied: str, own: int, held: int, line: Mapping[int, Lengths]
+    ) -> Scan:
+        points: dict[int, WordLengthPoint] = {}
+        passes: list[bool] = []
+        for bits, lengths in line.items():
+            points[bits] = self.point(lengths)
+            passes.append(points[bits].state == "passes")
+            if bits > own and passes[-_PASSES_IN_A_ROW:] == [True] * _PASSES_IN_A_ROW:
+                break
+        found = thresholds(list(points), passes)
+        return Scan(
+            structure,
+            varied,
+            held,
+            found.first_passing,
+            found.all_pass_from,
+            bits=tuple(points),
+            errors=tuple(point.error for point in points.values()),
+            states=tuple(point.state for point in points.values()),
         )
-    ]
-    priced = {*neighbours, *chain(*grid.values())}
-    wanted = sorted({*priced, *(words for *_, line in lines for words in line)})
 
-    def result(halves: Sequence[Callable[[], dict[GridKey, WordLengthPoint]]]) -> WordLengths:
-        points = {words: point for half in halves for words, point in half().items()}
+    def point(self, lengths: Lengths) -> WordLengthPoint:
+        if lengths not in self.points:
+            self.points[lengths] = self._judged(lengths)
+        return self.points[lengths]
 
-        def scan(structure: str, varied: str, held: int, line: list[GridKey]) -> Scan:
-            found = thresholds(_SCANNED, [points[words].state == "passes" for words in line])
-            errors = tuple(points[words].error for words in line)
-            return Scan(
-                structure, varied, held, found.first_passing, found.all_pass_from, _SCANNED, errors
-            )
-
-        return WordLengths(
-            tolerance,
-            grid={name: tuple(points[words] for words in own) for name, own in grid.items()},
-            scans=tuple(scan(*line) for line in lines),
-            neighbours=tuple(points[words] for words in neighbours),
-        )
-
-    with ExitStack() as helpers:
-        halves = []
-        for half in (0, 1):
-            work = partial(_points, design, tolerance, wanted[half::2], priced)
-            step, key = f"word lengths, part {half + 1} of 2", (_points, design, tolerance, half)
-            halves.append(helpers.enter_context(run_in_background(work, step, progress, key)))
-        yield partial(result, halves)
-
-
-def _points(
-    design: Design,
-    tolerance: float,
-    wanted: Sequence[GridKey],
-    priced: set[GridKey],
-    report: Report,
-) -> dict[GridKey, WordLengthPoint]:
-    """Only the ``priced`` points count their slices."""
-    signals = BudgetSignals.pulses(design, measured_heights(design), most_samples=_MOST_SAMPLES)
-    released, points = unpinned(design), {}
-
-    @cache
-    def outcome(datapath: Datapath | None) -> tuple[float, State]:
+    def _judged(self, lengths: Lengths) -> WordLengthPoint:
+        is_own = lengths == self.here and lengths[0] == self._design.tables.datapath.structure
+        datapath = quantise(self._design) if is_own else self._datapath(lengths)
         if datapath is None:
-            return math.inf, "impossible"
-        if not all(map(is_usable, datapath.sections)):
-            return math.inf, "unstable"
-        score = signals.score(datapath)
-        if score.overflow_count:
-            return score.error, "overflows"
-        return score.error, "passes" if score.error <= tolerance else "misses"
+            return WordLengthPoint(*lengths[1:], math.inf, "impossible", None)
+        if datapath not in self._outcomes:
+            self._outcomes[datapath] = self._limits.first_failure(datapath)
+        failure, error = self._outcomes[datapath]
+        if is_own and failure != "unstable":
+            error = self._limits.pulses.errors(datapath).error
+        return WordLengthPoint(*lengths[1:], error, _STATES.get(failure, "misses"), datapath)
 
-    def datapath_of(words: GridKey) -> Datapath | None:
+    def _datapath(self, lengths: Lengths) -> Datapath | None:
         try:
-            return quantise(released.with_settings(dict(zip(_KEYS, words, strict=True))))
+            return quantise(self._released.with_settings(dict(zip(_KEYS, lengths, strict=True))))
         except InputError:  # such as modular arithmetic in too short a word
             return None
-
-    # Step by step, since the samples would push each step's code out of the caches.
-    datapaths = {words: datapath_of(words) for words in wanted}
-    slices = {w: slices_by_device(path) for w, path in datapaths.items() if path and w in priced}
-    unpriced: Mapping[str, int | None] = dict.fromkeys(map(str, DEVICES))
-    for done, (words, datapath) in enumerate(datapaths.items()):
-        report(done / len(wanted))
-        points[words] = WordLengthPoint(*words[1:], *outcome(datapath), slices.get(words, unpriced))
-    return points

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from deconv48.accuracy.competition_table import CompetitionTable, competition_table
 from deconv48.accuracy.figures import BudgetFigures
+from deconv48.accuracy.word_table import WordTable, word_table
 from deconv48.api.arguments import Records, optional_excerpt
 from deconv48.api.notebook import HasPage
 from deconv48.design import Design, as_design
@@ -14,6 +16,16 @@ from deconv48.support.results import Progress, no_progress
 @dataclass(frozen=True, eq=False, repr=False)
 class Budget(BudgetFigures, HasPage):
     """Attributes are named like the keys of ``budget.json``. A notebook shows it as a page."""
+
+    @property
+    def word_table(self) -> WordTable:
+        """The text of the report's table of ``words``."""
+        return word_table(self)
+
+    @property
+    def competition_table(self) -> CompetitionTable:
+        """The text of the report's table of ``competition``."""
+        return competition_table(self)
 
     def __repr__(self) -> str:
         return f"<Budget of {self.name!r}: {self.summary[0]}>"
@@ -28,7 +40,7 @@ class Budget(BudgetFigures, HasPage):
 def budget(
     design: Design | StrPath, recording: Records | None = None, *, progress: Progress = no_progress
 ) -> Budget:
-    """Return the error budget: each source of error, each node's range, and the word lengths.
+    """Return the error budget: the verdict, and why each word is as wide as it is.
 
     For an array, the errors are the worst channel's and the cost is the whole array's.
 

@@ -68,6 +68,7 @@ def build(
     *,
     seed: int = 0,
     extras: Sequence[str] | str = "all",
+    full_worst_error: bool = False,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> Build:
@@ -85,6 +86,8 @@ def build(
         Seeds the noise and the random times of the synthetic cases.
     extras
         The optional files of each case, as for :func:`vectors`.
+    full_worst_error
+        As for :func:`vectors`.
     force
         Replace files that were edited, or not written by this function.
     progress
@@ -99,7 +102,9 @@ def build(
 
         shutil.rmtree(folder / "vectors", ignore_errors=True)  # left by a helper that failed
         write_design_and_rtl(implementation, folder)
-        return make_cases(implementation, folder / "vectors", seed, recorded, files)
+        return make_cases(
+            implementation, folder / "vectors", seed, recorded, files, full_worst_error
+        )
 
     # Each of the two processes imports what it alone needs after the fork, and so in parallel.
     with (

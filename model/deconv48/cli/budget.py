@@ -1,10 +1,18 @@
 """``deconv48 budget``"""
 
+import textwrap
 from collections.abc import Iterator
 
 import deconv48
 from deconv48.cli import options as arg
 from deconv48.cli.printing import finish, paragraphs, progress, table
+
+_WIDTH = 96
+_INDENT = "    "
+_HEADINGS = (
+    ("", "", "its", "one bit less:", "", "one bit", "more:", ""),
+    ("word", "format", "error", "at the top", "at the low end", "error", "slices", "bits"),
+)
 
 
 def budget(
@@ -17,54 +25,43 @@ def budget(
     chosen = arg.design_from(design, settings, channel)
     with progress() as shown:
         result = deconv48.budget(chosen, progress=shown)
-    finish(result, json, _budget_lines(result), result.passed)
+    finish(result, json, budget_lines(result), result.passed)
 
 
-def _budget_lines(figures: "deconv48.Budget") -> Iterator[str]:
-    yield from paragraphs(figures.summary)
-    yield from table(
-        ["source", "measure", "step (codes)", *(f"trapezoid ({unit})" for unit in figures.scales)],
-        (
-            [
-                row.source,
-                row.measure,
-                row.step.get("codes") if row.step else None,
-                *row.trapezoid.values(),
-            ]
-            for row in figures.sources
-        ),
-    )
+def budget_lines(figures: "deconv48.Budget") -> Iterator[str]:
+    verdict, *findings = figures.summary
+    yield from paragraphs([verdict])
+    yield from _words(figures)
+    yield from _competition(figures)
+    yield from paragraphs(findings)
+
+
+def _words(figures: "deconv48.Budget") -> Iterator[str]:
+    """Each row has its figures on one line, and its reason below."""
+    words = figures.word_table
+    groups = {
+        f"Nodes. {words.rounding}": words.nodes,
+        f"Coefficients. {words.coefficient_error}": words.coefficients,
+    }
+    indented = textwrap.TextWrapper(_WIDTH, initial_indent=_INDENT, subsequent_indent=_INDENT)
+    cells = [row.cells for rows in groups.values() for row in rows]
+    lines = iter(table(_HEADINGS[0], [_HEADINGS[1], *cells]))
+    yield from paragraphs([words.introduction])
+    yield from (next(lines) for _ in _HEADINGS)
+    for title, rows in groups.items():
+        if rows:
+            yield from ("", *textwrap.wrap(title, _WIDTH))
+        for row in rows:
+            yield next(lines)
+            yield from indented.wrap(f"{row.finding}: {row.reason}")
     yield ""
-    yield from table(
-        ("node", "holds (codes)", "worst input", "range"),
-        ((row.node, -row.word.low, row.linear.reach, row.verdict) for row in figures.ranges),
-    )
-    yield ""
-    yield from table(
-        ("structure", "word", "other word", "first to pass", "all pass from"),
-        (
-            (scan.structure, scan.varied, scan.other_bits, scan.first_passing, scan.all_pass_from)
-            for scan in figures.word_lengths.scans
-        ),
-    )
-    if path := figures.critical_path:
+    yield from paragraphs([words.note])
+
+
+def _competition(figures: "deconv48.Budget") -> Iterator[str]:
+    found = figures.competition_table
+    yield from paragraphs([f"What the arithmetic competes with. {found.introduction}"])
+    for unit in found.units:
+        rows = ((row.source, row.measure, *row.by_unit[unit]) for row in found.rows)
+        yield from table((f"in {unit}", "", *found.count_rates), rows)
         yield ""
-        yield from table(
-            ("longest path", "through", "estimate (ns)", "so far"),
-            ((step.cell, step.through, step.delay, step.arrival) for step in path.steps),
-        )
-    if compared := figures.structures:
-        yield ""
-        yield from table(
-            ("structure", "error (codes)", "slices", "fabric bits", "trapezoid bits"),
-            (
-                (p.structure, p.error, p.dsp_slices, p.fabric_bits, p.trapezoid_bits)
-                for p in compared.points
-            ),
-        )
-        if widths := compared.widths.get(figures.design.tables.datapath.structure):
-            yield ""
-            yield from table(
-                ("node", "bits", "for any input", "for the highest pulse"),
-                ((w.node, w.bits, w.for_any_input, w.for_highest_pulse) for w in widths),
-            )

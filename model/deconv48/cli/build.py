@@ -2,8 +2,10 @@
 
 import deconv48
 from deconv48.cli import options as arg
-from deconv48.cli.printing import finish, paragraphs, progress
+from deconv48.cli.budget import budget_lines
+from deconv48.cli.printing import finish, progress
 from deconv48.cli.recording_flags import Reading, opened_if_given, reads_recordings
+from deconv48.cli.vectors import FullWorstError
 
 
 @reads_recordings
@@ -15,6 +17,7 @@ def build(
     settings: arg.Settings = None,
     seed: arg.Seed = 0,
     extras: arg.Extras = "all",
+    full_worst_error: FullWorstError = False,
     force: arg.Force = False,
     json: arg.Json = False,
     *,
@@ -27,11 +30,18 @@ def build(
         progress() as shown,
     ):
         result = deconv48.build(
-            chosen, output, recording, seed=seed, extras=extras, force=force, progress=shown
+            chosen,
+            output,
+            recording,
+            seed=seed,
+            extras=extras,
+            full_worst_error=full_worst_error,
+            force=force,
+            progress=shown,
         )
     folders = "rtl/, registers/" if chosen.layout and chosen.layout.loadable else "rtl/"
     wrote = (
         f"Wrote {output / 'report.html'}, budget.json, design.toml, {folders} "
         f"and {len(result.cases)} cases in vectors/."
     )
-    finish(result, json, [*paragraphs(result.summary), wrote])
+    finish(result, json, [*budget_lines(result.budget), wrote])

@@ -5,42 +5,38 @@ from collections.abc import Sequence
 import numpy as np
 
 from deconv48.accuracy.channels import ChannelFigures
+from deconv48.accuracy.competition_table import competition_table
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.measured import Measurement
 from deconv48.accuracy.spectra import PulseComparison
-from deconv48.accuracy.word_lengths import WordLengths
+from deconv48.accuracy.word_table import word_table
 from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.structures import STRUCTURES, structure_of
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.filters.response import Floats
 from deconv48.hardware.estimate.resources import RESOURCE_TITLES, part_capacity
 from deconv48.hardware.hdl.labels import equation
-from deconv48.report.canvas import COLOURS, logarithmic, plot, positive, trace
+from deconv48.report.canvas import COLOURS, plot, trace
 from deconv48.report.page import render
-from deconv48.support.parallel import run_in_background
 from deconv48.verification.vectors.writer import VectorSet
 
 _RECORDS_SHOWN = 3
 _MOST_DOTS = 3000
 _STEP_TITLES = ("step", "differentiated step", "twice differentiated step")
-_KINDS = ("discretisation", "coefficient", "rounding", "noise")
 
 
 def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
     design, datapath = budget.design, quantise(budget.design)
-    with run_in_background(lambda _: _traces(design, budget.measurement)) as traces:
-        plots = {"sources": _sources(budget), "scans": _scans(budget.word_lengths)}
-        plots["traces"] = traces()
+    plots = {"traces": _traces(design, budget.measurement)}
     if budget.pulses and budget.pulses.difference:
         plots["spectra"] = _spectra(budget.pulses)
     return render(
         "budget",
         b=budget,
+        words=word_table(budget),
+        competition=competition_table(budget),
         design=design,
         datapath=datapath,
-        structure=structure_of(design),
-        structures=STRUCTURES,
         equation=equation,
         step=_STEP_TITLES[len(_differences_ahead_of(datapath, budget.places.step))],
         vectors=vectors,
@@ -121,37 +117,4 @@ def _spectra(pulses: PulseComparison) -> str:
         differences.set(
             title="Bit-true less float64, for each pulse", xlabel="height (codes)", ylabel="codes"
         )
-    return drawn.uri
-
-
-def _sources(figures: BudgetFigures) -> str:
-    rows = figures.sources
-    values = positive([row.trapezoid["codes"] for row in rows])
-    floor = max(np.nanmin(values) / 3, np.nanmax(values) * 1e-6)
-    with plot(height=0.9 + 0.21 * len(rows), left=0.24) as drawn:
-        (axes,) = drawn.axes
-        colours = [COLOURS[(2, 4, 5, 6)[_KINDS.index(row.kind)]] for row in rows]
-        labels = [f"{row.source} ({row.measure})" for row in rows]
-        axes.barh(labels, np.fmax(values - floor, 0), left=floor, color=colours, height=0.7)
-        logarithmic(axes, "x")
-        if tolerance := figures.verdict.tolerance:
-            axes.axvline(tolerance, color=COLOURS[1], linestyle="--")
-            axes.set_title("dashed: the tolerance", loc="right", color=COLOURS[1])
-        axes.set(title="Error at the trapezoid, by source", xlabel="codes")
-        axes.set_ylim(len(rows) - 0.4, -0.6)
-        axes.grid(axis="y", visible=False)
-    return drawn.uri
-
-
-def _scans(lengths: WordLengths) -> str:
-    with plot(1, 2) as drawn:
-        for axes, varied in zip(drawn.axes, ("sample_bits", "coefficient_bits"), strict=True):
-            other = "coefficients" if varied == "sample_bits" else "samples"
-            for scan in (scan for scan in lengths.scans if scan.varied == varied):
-                label = f"{scan.structure}, {scan.other_bits}-bit {other}"
-                axes.plot(scan.bits, positive(scan.errors), ".-", markersize=4, label=label)
-            axes.axhline(lengths.tolerance, color=COLOURS[6], linestyle="--", label="tolerance")
-            logarithmic(axes, "y")
-            axes.set(xlabel=varied.replace("_", " "), ylabel="trapezoid error (codes)")
-            axes.legend(loc="lower left", framealpha=0.5)
     return drawn.uri
