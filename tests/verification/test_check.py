@@ -11,7 +11,9 @@ import deconv48
 from deconv48.api.build_files import write_design_and_rtl
 from deconv48.implementation import implement
 from deconv48.support.outputs import checksum
+from deconv48.support.results import no_progress
 from deconv48.verification.corrected_figures import corrected_places
+from deconv48.verification.drift import budget_checks
 from deconv48.verification.vectors.array_cases import make_array_set
 from support import ROOT, small_design, write_vectors_and_rtl
 
@@ -216,6 +218,16 @@ def test_version_1_is_held_to_the_figures_that_keep_their_meaning(stored):
     }
     drift = stored(1, CORRECTED | kept)
     assert (drift.passed, named(drift, "failed")) == (False, {key.split(".")[0] for key in kept})
+
+
+def test_version_1_of_an_array_is_held_on_the_channel_that_it_describes():
+    decays = {f"channels.{k}.amplifier.decay": f"{500 + 20 * k} samples" for k in (0, 1)}
+    array = implement(PLAIN.with_settings({"hardware.channels": 2} | decays))
+    other = str(1 - int(array.array.figures(no_progress).worst_channel))
+    stored = json.loads(array.budget(described=other).to_json())
+    for version, passes in ((1, True), (2, False)):
+        checks, _ = budget_checks(stored | {"format_version": version}, array, no_progress)
+        assert {check.name: check.passed for check in checks}["budget/roots"] == passes
 
 
 def test_a_presets_own_tolerance_counts_as_corrected():

@@ -82,12 +82,15 @@ def budget_checks(
     stored: Tables, today: Implementation, progress: Progress
 ) -> tuple[list[Check], list[str]]:
     """Return a check for each figure of a stored budget, and warnings of those that are skipped."""
-    figures, ignored = json.loads(today.budget(progress=progress).to_json()), set(_NOT_FIGURES)
+    ignored, corrected, channel = set(_NOT_FIGURES), [], None
     if "pulses" in stored:  # the build measured a recording
         ignored.add("measured")
-    corrected = []
     if stored["format_version"] == 1:
         corrected = corrected_places(stored, _is_preset(today.source))
+        # An array's budget describes its worst channel, which the correction may have changed.
+        if isinstance(array := stored.get("core"), dict):
+            channel = array.get("worst_channel")
+    figures = json.loads(today.budget(progress=progress, described=channel).to_json())
     # Libraries may sum floats in another order, which costs most on the widest codes.
     margin = max(_LEAST_MARGIN, _MARGIN_PER_CODE * 2**today.source.adc.bits)
     checks = []
