@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,8 @@ _RELATIVE_MARGIN, _LEAST_MARGIN, _MARGIN_PER_CODE = 1e-6, 1e-8, 1e-14
 _CORRECTED = "corrected since version 1 of budget.json, and so not compared"
 # Wording may change, and the rest depends on a recording that the build does not hold.
 _NOT_FIGURES = ("name", "summary", "warnings", "pulses", "format_version")
+# These list changes to a design, and so depend on which defaults its file writes out.
+_SETTINGS = ("verdicts.*.settings",)
 _COMMENTS = {".v": "//.*", ".vh": "//.*", ".vhd": "--.*"}  # in other files they start with #
 
 
@@ -94,13 +97,15 @@ def budget_checks(
     # Libraries may sum floats in another order, which costs most on the widest codes.
     margin = max(_LEAST_MARGIN, _MARGIN_PER_CODE * 2**today.source.adc.bits)
     checks = []
-    for key in (key for key in stored if key not in ignored):
+    for key, value in cast(Tables, without(stored, _SETTINGS)).items():
+        if key in ignored:
+            continue
         if key in corrected:
             checks.append(skipped(f"budget/{key}", _CORRECTED))
             continue
         places = [place for place in corrected if place.startswith(f"{key}.")]
         inner = [place.removeprefix(f"{key}.") for place in places]
-        differences = _figure_drift(key, without(stored[key], inner), figures.get(key), margin)
+        differences = _figure_drift(key, without(value, inner), figures.get(key), margin)
         checks.append(_check(f"budget/{key}", differences))
         if places:
             checks.append(skipped(f"budget/{key}/corrected", f"{_CORRECTED}: {_names(places)}"))
