@@ -88,6 +88,41 @@ def test_integers_chosen_together_beat_plain_rounding():
     )
 
 
+def test_a_loaded_design_is_held_to_the_arrays_stream():
+    array = deconv48.load("array-kintex7", {"hardware.channels": 3})
+    design = deconv48.load("paper-kintex7", {"shaper.window": 256, "budget.tolerance": 0.05})
+    stream = synthetic.pulse_stream(design, 50_000, 392, 1 << 20, seed=9)
+
+    def loaded(design, stream_tolerance):
+        core = array.with_settings({"budget.stream_tolerance": stream_tolerance})
+        return deconv48.registers(design, core=core).channels[0]
+
+    held = loaded(design, 0.1)
+    assert held.problems == ()
+    assert deconv48.trapezoid_error(held.design, stream) <= held.stream_error <= 0.1
+    assert held.count_rate_limit >= 50_000
+    assert held.stream_error < held.error_bound < 2
+
+    # The first choice of integers stays for as long as it meets the limits.
+    brief = design.with_settings({"budget.horizon": 960})
+    lenient, strict = loaded(brief, 1), loaded(brief, 0.1)
+    assert (lenient.problems, strict.problems) == ((), ())
+    assert list(lenient.settings.values())[4:] == [68699, -920, 67085, -28619, 57381, -103763, 1119]
+    assert deconv48.trapezoid_error(lenient.design, stream) > 0.2
+    assert deconv48.trapezoid_error(strict.design, stream) < 0.1
+
+    (problem,) = loaded(brief, 0.001).problems
+    assert "on the stream, where 0.001 are allowed" in problem
+
+
+def test_a_design_is_held_to_its_own_stream_and_to_the_arrays_guarantee():
+    array = LOADABLE.with_settings({"budget.count_rate": 1000, "budget.guarantee": 1e-4})
+    design = small_design().with_settings({"budget": {"count_rate": 1e5, "stream_tolerance": 1e-5}})
+    problems = " ".join(deconv48.registers(design, core=array).channels[0].problems)
+    assert "on the stream, where 1e-5 are allowed" in problems
+    assert f"on the worst input, where {figure(1e-4)} are allowed" in problems
+
+
 @pytest.mark.parametrize(
     ("table", "words"),
     [

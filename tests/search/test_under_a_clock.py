@@ -16,7 +16,9 @@ def verdict(design):
 
 @pytest.fixture(scope="module")
 def found():
-    return deconv48.optimize(PAPER.with_settings({"hardware.clock": "280 MHz"}), max_error=0.5)
+    """Behind this horizon, the slow pole of so fast a form is off by over two codes."""
+    settings = {"hardware.clock": "280 MHz", "budget.horizon": 960}
+    return deconv48.optimize(PAPER.with_settings(settings), max_error=0.5)
 
 
 def test_the_papers_clock_with_a_fifth_of_its_error(found):
