@@ -76,7 +76,18 @@ def test_its_program_gives_the_same_output(release):
 
 
 # Keys of the first release's budget whose figures version 2 of budget.json corrects.
-CORRECTED = ["format_version", "verdicts.spartan6.by_height.*.error"]
+CORRECTED = [
+    "format_version",
+    "verdicts.spartan6.by_height.*.error",
+    "word_lengths.grid",
+    "word_lengths.scans",
+    "rounding.signal.samples",
+    *(
+        f"rounding.{rows}.*.measured_{figure}"
+        for rows in ("nodes.*", "total")
+        for figure in ("bias", "rms", "max")
+    ),
+]
 SKIPPED_CHECKS = ["budget/passed", "budget/sources", "budget/word_lengths"]
 
 
