@@ -1,15 +1,20 @@
 """What no input can exceed: each node's range, and its rounding error. All in ADC codes.
 
 The bounds hold as long as no earlier node overflows, which is what makes the chain linear.
+Behind a node with a ``proven_range``, such as a choice, they start afresh from that range. There
+``rounding_bound`` covers only the rounding since.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple, assert_never
 
-from deconv48.datapath.graph import TRAPEZOID, Datapath
-from deconv48.datapath.linear import error_response, signal_response
+from deconv48.datapath.graph import ADC, TRAPEZOID, Datapath
+from deconv48.datapath.linear import error_response, linear_upstream, signal_transfer
 from deconv48.datapath.stage import Stage
+from deconv48.datapath.stages import Choice, Unit
+from deconv48.filters.impulse import Response, response
 from deconv48.fixed import round_off, signed_bits
 
 
@@ -65,7 +70,8 @@ def rounding_bound(
     datapath: Datapath, node: str = TRAPEZOID, horizon: int | None = None
 ) -> Interval:
     """Bound the bit-true node minus the same chain, same coefficients, in ideal arithmetic."""
-    parts = [error_of(datapath, stage.name, node, horizon) for stage in datapath.upstream(node)]
+    sources = linear_upstream(datapath, node)
+    parts = [error_of(datapath, stage.name, node, horizon) for stage in sources]
     margin = 1 + 1e-12  # for these few float operations
     return Interval(sum(p.low for p in parts) * margin, sum(p.high for p in parts) * margin)
 
@@ -77,15 +83,53 @@ def input_intervals(datapath: Datapath) -> dict[int, Interval]:
     return {level: Interval(adc.minimum - level, adc.maximum - level) for level in levels}
 
 
+def proven_ranges(datapath: Datapath) -> dict[str, Interval]:
+    """Return the nodes from which the bounds start afresh, with their ranges in units."""
+    return {s.name: Interval(*s.proven_range) for s in datapath.stages if s.proven_range}
+
+
+@dataclass(frozen=True)
+class RangeSources:
+    """What drives a node in ideal arithmetic: the ADC, constants, and nodes of proven range."""
+
+    datapath: Datapath
+    from_adc: Response
+    from_constants: tuple[Response, ...]
+    from_proven: Mapping[str, Response]
+
+    @staticmethod
+    def of(datapath: Datapath, node: str) -> "RangeSources":
+        def gain(source: str) -> Response:
+            return response(*signal_transfer(datapath, node, source).parts)
+
+        stages = linear_upstream(datapath, node)
+        sources = {source.name: None for stage in stages for source in stage.inputs}
+        outside = [name for name in sources if name != ADC and datapath.stage(name) not in stages]
+        constants = tuple(gain(stage.name) for stage in stages if isinstance(stage, Unit))
+        return RangeSources(datapath, gain(ADC), constants, {name: gain(name) for name in outside})
+
+    def reach(self, proven: Mapping[str, Interval], horizon: int | None = None) -> Interval:
+        inputs = input_intervals(self.datapath).values()
+        ends = [self.from_adc.extremes(*given, horizon) for given in inputs]
+        parts = [(min(low for low, _ in ends), max(high for _, high in ends))]
+        parts += [gain.step_extremes() for gain in self.from_constants]
+        for name, gain in self.from_proven.items():
+            low, high = (end * self.datapath.lsb(name) for end in proven[name])
+            parts.append(gain.extremes(low, high, horizon))
+        return Interval(sum(low for low, _ in parts), sum(high for _, high in parts))
+
+
 def linear_range(datapath: Datapath, node: str, horizon: int | None = None) -> Interval:
-    """Bound a node in ideal arithmetic, over all inputs."""
-    gain = signal_response(datapath, node)
-    ends = [gain.extremes(*given, horizon) for given in input_intervals(datapath).values()]
-    return Interval(min(low for low, _ in ends), max(high for _, high in ends))
+    """Bound a node in ideal arithmetic, over all inputs. A choice is bounded as it is."""
+    if isinstance(datapath.stage(node), Choice):
+        from deconv48.datapath.intervals import unlimited_range
+
+        return Interval(*(end * datapath.lsb(node) for end in unlimited_range(datapath, node)))
+    return RangeSources.of(datapath, node).reach(proven_ranges(datapath), horizon)
 
 
 def word_range(datapath: Datapath, node: str) -> Interval:
-    word, lsb = datapath.format(node), datapath.lsb(node)
+    word, lsb = datapath.stage(node).output, datapath.lsb(node)
     return Interval(word.minimum * lsb, word.maximum * lsb)
 
 
@@ -95,7 +139,7 @@ def always_fits(stage: Stage) -> bool:
         return False
     word = stage.output
     ends = (round_off(total, stage.drop, word.rounding) for total in stage.sum_range)
-    return all(map(word.format.holds, ends))
+    return all(word.minimum <= end <= word.maximum for end in ends)
 
 
 def stays_in_range(datapath: Datapath, node: str) -> bool:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath.stage import Coefficient, Node, Role, Stage
-from deconv48.datapath.stages import Section
+from deconv48.datapath.stages import AnyTerms, Section
 from deconv48.design import Adc
 from deconv48.design.devices import DeviceName
 from deconv48.fixed import Format
 from deconv48.support.errors import InputError, suggest
+from deconv48.support.graphs import reachable
 from deconv48.support.results import Json
 
 if TYPE_CHECKING:
@@ -38,10 +39,15 @@ class Datapath:
         The FPGA family whose slices it is for.
     stages : tuple of Stage
         The first reads the ADC. Each other one reads nodes ahead of it, and may read its own past.
+        Stages that form a loop stand together, and may also read the past of later ones.
     modular_integrator : str, optional
         An exact integrator that may wrap, because the difference that reads it wraps back.
     output : str, optional
         The node whose words are the results. The default is the last.
+    further_outputs : tuple of str, optional
+        Other nodes that are results too.
+    when : str, optional
+        A node that makes the outputs events: they count only in samples where it is not zero.
     """
 
     adc: Adc
@@ -49,16 +55,41 @@ class Datapath:
     stages: tuple[Stage, ...]
     modular_integrator: str | None = None
     output: str = ""
+    further_outputs: tuple[str, ...] = ()
+    when: str | None = None
 
     def __post_init__(self) -> None:
+        loops = {stage.name for stage in self.stages if isinstance(stage, AnyTerms)}
         known = {ADC}
         for stage in self.stages:
-            _check_wiring(stage, known)
+            _check_wiring(stage, known, loops)
             known = known - {ADC} | {stage.name}
         if not self.output:
             object.__setattr__(self, "output", self.nodes[-1])
-        if self.output not in self.nodes:
-            raise InputError(f"the output is no node; {suggest(self.output, self.nodes)}")
+        for node in self.results:
+            if node not in self.nodes:
+                raise InputError(f"the output {node!r} is no node; {suggest(node, self.nodes)}")
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.output, *self.further_outputs
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        """The outputs, and the node that says when they count. All leave in the same clock."""
+        return tuple(dict.fromkeys([*self.outputs, *filter(None, [self.when])]))
+
+    @cached_property
+    def groups(self) -> tuple[tuple[Stage, ...], ...]:
+        """The stages in order, with those that form a loop together. A group takes one clock."""
+        places = {node: place for place, node in enumerate(self.nodes)}
+        groups, start, end = [], 0, 0
+        for place, stage in enumerate(self.stages):
+            end = max(end, place, *(places.get(source.name, 0) for source in stage.inputs))
+            if end == place:
+                groups.append(self.stages[start : place + 1])
+                start = place + 1
+        return tuple(groups)
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
@@ -71,13 +102,15 @@ class Datapath:
         Parameters
         ----------
         node : str
-            A node's name. "trapezoid" also stands for the output, and "step" for the node that
-            the differentiator reads, unless that comes first.
+            A node's name. "trapezoid" also stands for the output, "input" and "x" for the first
+            node, and "step" for the one that the differentiator reads, unless that comes first.
         """
         if node in self.nodes:
             return self.nodes.index(node)
         if node == TRAPEZOID:
             return self.nodes.index(self.output)
+        if node in ("input", "x"):
+            return 0
         if node == STEP and self.step:
             return self.nodes.index(self.step)
         reason = "; the differentiator comes first, so no node holds it" if node == STEP else ""
@@ -119,7 +152,8 @@ class Datapath:
         """For each node, the gain up to it that the hardware does not apply."""
         scales: dict[str, float] = {ADC: 1}
         for stage in self.stages:
-            scales[stage.name] = scales[stage.inputs[0].name] * stage.scale
+            before = scales.get(stage.inputs[0].name, 1) if stage.inputs else 1
+            scales[stage.name] = before * stage.scale
         return scales
 
     def tapped(self, taps: Iterable[str] | str) -> list[str]:
@@ -134,18 +168,19 @@ class Datapath:
         return [node for name in names for node in (self.nodes if name == "all" else [name])]
 
     def upstream(self, node: str) -> tuple[Stage, ...]:
-        """Return the stages that a node depends on, in order, with its own last.
+        """Return the stages that a node depends on, in order, with its own among them.
 
         Parameters
         ----------
         node : str
             The node's name.
         """
-        needed = {self.stage(node).name}
-        for stage in reversed(self.stages):
-            if stage.name in needed:
-                needed.update(source.name for source in stage.inputs)
+        needed = reachable(self._reads, [self.stage(node).name])
         return tuple(stage for stage in self.stages if stage.name in needed)
+
+    @cached_property
+    def _reads(self) -> dict[str, list[str]]:
+        return {stage.name: [source.name for source in stage.inputs] for stage in self.stages}
 
     def readers(self, node: str) -> tuple[Stage, ...]:
         """Return the other stages that read a node.
@@ -169,13 +204,16 @@ class Datapath:
     def arrivals(self) -> dict[str, int]:
         """For each node, the clocks that a sample takes to reach it by the longest path."""
         arrivals = {ADC: 0}
-        for stage in self.stages:
-            start = max(arrivals[source.name] for source in stage.inputs)
-            arrivals[stage.name] = start + stage.latency
+        for group in self.groups:
+            sources = (source.name for stage in group for source in stage.inputs)
+            start = max((arrivals[name] for name in sources if name in arrivals), default=0)
+            arrivals |= {stage.name: start + stage.latency for stage in group}
         return arrivals
 
     def waits(self, stage: Stage) -> dict[str, int]:
         """Return the clocks that each of a stage's inputs waits for the latest of them.
+
+        An input from its own loop gets -1: that node's register is a sample behind.
 
         Parameters
         ----------
@@ -188,7 +226,7 @@ class Datapath:
     @property
     def latency_cycles(self) -> int:
         """The clocks from a sample to its output, in the pipeline of one channel."""
-        return self.arrivals[self.output]
+        return max(self.arrivals[node] for node in self.results)
 
     @property
     def sections(self) -> tuple[Section, ...]:
@@ -302,16 +340,17 @@ def adc_node(adc: Adc) -> Node:
     return Node(adc.bits + 1, name=ADC)
 
 
-def _check_wiring(stage: Stage, known: set[str]) -> None:
+def _check_wiring(stage: Stage, known: set[str], loops: set[str]) -> None:
+    """``known`` are the nodes ahead of the stage, and ``loops`` those that may be in a loop."""
     if stage.name in known or stage.name == ADC:
         raise InputError(f"two nodes are named {stage.name!r}; rename one")
-    if not stage.inputs:
-        raise InputError(f"{stage.name} reads no other node; give it one")
     for term in stage.terms:
+        name = term.node.name
         if stage.feeds_back(term) and term.age < 1:
             raise InputError(f"{stage.name} reads itself without a delay; give it an age from 1")
         if term.age < 0:
             raise InputError(f"{stage.name} reads a future sample; give it an age from 0")
-        if not stage.feeds_back(term) and term.node.name not in known:
-            cure = suggest(term.node.name, sorted(known))
-            raise InputError(f"{stage.name} reads {term.node.name!r}, no earlier node; {cure}")
+        closes_loop = term.age > 0 and {name, stage.name} <= loops
+        if not stage.feeds_back(term) and name not in known and not closes_loop:
+            cure = suggest(name, sorted(known))
+            raise InputError(f"{stage.name} reads {name!r}, no earlier node; {cure}")

@@ -3,17 +3,28 @@
 Paths are followed on the words as their binary points have them, and scaled to codes at the end.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, reduce
 
 from deconv48.datapath.graph import ADC, Datapath
+from deconv48.datapath.loops import (
+    TooManyTapsError,
+    collected,
+    convolved,
+    exact,
+    inverse,
+    negated,
+)
 from deconv48.datapath.stage import Stage
+from deconv48.datapath.stages import AnyTerms, Choice
 from deconv48.filters import Factor
 from deconv48.filters.impulse import UNIT_TAPS, Response, Taps, comb, response
+from deconv48.support.graphs import in_loop_order, reachable
 
+_HIGHEST_ORDER = 16  # of a loop whose stability is decided
 INTEGRATOR = Factor((1.0,), (1.0, -1.0))
 
 
@@ -29,7 +40,7 @@ class Transfer:
         return self.factors, self.taps
 
     def __mul__(self, other: "Transfer") -> "Transfer":
-        return Transfer(self.factors + other.factors, _convolved(self.taps, other.taps))
+        return Transfer(self.factors + other.factors, convolved(self.taps, other.taps))
 
     def __add__(self, other: "Transfer") -> "Transfer":
         """Keep the factors that both have, and bring the rest over one denominator."""
@@ -42,14 +53,17 @@ class Transfer:
         for taps, rest, own_poles in zip((self.taps, other.taps), rests, poles, strict=True):
             polynomials = [factor.numerator for factor in rest]
             polynomials += (all_poles - own_poles).elements()
-            numerators += reduce(_convolved, map(_exact, polynomials), taps)
+            numerators += reduce(convolved, map(exact, polynomials), taps)
         recursions = (Factor((1.0,), denominator) for denominator in all_poles.elements())
-        return Transfer((*common.elements(), *recursions), _collected(numerators))
+        return Transfer((*common.elements(), *recursions), collected(numerators))
 
 
-def signal_transfer(datapath: Datapath, node: str) -> Transfer:
-    """Return the transfer function from code - baseline to a node, in codes."""
-    return _transfer(datapath, ADC, Transfer(), node)
+_UNKNOWN = Transfer((Factor((1.0,), (1.0, -2.0)),))  # it is unstable, and so has no bound
+
+
+def signal_transfer(datapath: Datapath, node: str, source: str = ADC) -> Transfer:
+    """Return the transfer function to a node, in codes, from code - baseline or another source."""
+    return _transfer(datapath, source, Transfer(), node, enters_its_sum=False)
 
 
 def error_transfer(datapath: Datapath, source: str, node: str) -> Transfer:
@@ -57,7 +71,8 @@ def error_transfer(datapath: Datapath, source: str, node: str) -> Transfer:
     stage = datapath.stage(source)
     # Error feedback takes back each error a little later.
     taps = comb(stage.residue_delay) if stage.residue_delay else UNIT_TAPS
-    return _transfer(datapath, stage.name, Transfer((_recursion(stage),), taps), node)
+    start = Transfer((_recursion(stage),), taps) if stage.is_short_filter else Transfer()
+    return _transfer(datapath, stage.name, start, node, enters_its_sum=True)
 
 
 def signal_response(datapath: Datapath, node: str) -> Response:
@@ -68,20 +83,97 @@ def error_response(datapath: Datapath, source: str, node: str) -> Response:
     return response(*error_transfer(datapath, source, node).parts)
 
 
-def _transfer(datapath: Datapath, source: str, start: Transfer, node: str) -> Transfer:
-    stages, reached = datapath.upstream(node), {source: start}
-    for stage in stages:
-        paths = [
-            reached[read.name] * _through(stage, read.name)
-            for read in stage.inputs
-            if read.name in reached
-        ]
-        if paths:
-            reached[stage.name] = reduce(Transfer.__add__, paths)
-    node = stages[-1].name
+def linear_upstream(datapath: Datapath, node: str) -> tuple[Stage, ...]:
+    """Return the stages whose sums reach a node with no choice and no wrap on the way.
+
+    The node's own counts even if it may wrap, unless it is a choice.
+    """
+    node, stages = datapath.stage(node).name, datapath.upstream(node)
+    linear = {
+        stage.name: [source.name for source in stage.inputs]
+        for stage in stages
+        if not isinstance(stage, Choice) and (stage.name == node or not stage.proven_range)
+    }
+    needed = reachable(linear, [node]) & linear.keys()
+    return tuple(stage for stage in stages if stage.name in needed)
+
+
+def _transfer(
+    datapath: Datapath, source: str, start: Transfer, node: str, enters_its_sum: bool
+) -> Transfer:
+    """``start`` is the source's word or, where it ``enters_its_sum``, is added to that."""
+    node, stages = datapath.stage(node).name, linear_upstream(datapath, node)
+    if enters_its_sum and datapath.stage(source) not in stages:
+        return Transfer(taps=())
+    reached, added = ({}, {source: start}) if enters_its_sum else ({source: start}, {})
+    try:
+        for group in _groups(datapath, stages):
+            entering = _entering(group, reached, added)
+            if entering and any(isinstance(stage, AnyTerms) for stage in group):
+                entering = _around_loop(group, entering)
+            reached |= entering
+    except TooManyTapsError:
+        return _UNKNOWN
     if node not in reached:
         return Transfer(taps=())
     return reached[node] * gain(datapath.scales[node] / datapath.scales[source])
+
+
+def _groups(datapath: Datapath, stages: Sequence[Stage]) -> list[list[Stage]]:
+    """Return the stages with each loop together. A choice may have cut one of the datapath's."""
+    if len(datapath.groups) == len(datapath.stages):
+        return [[stage] for stage in stages]
+    graph = {stage.name: [source.name for source in stage.inputs] for stage in stages}
+    return [list(map(datapath.stage, group)) for group in in_loop_order(graph)]
+
+
+def _entering(
+    group: Sequence[Stage], reached: Mapping[str, Transfer], added: Mapping[str, Transfer]
+) -> dict[str, Transfer]:
+    """Return what enters each stage of a group from outside."""
+    entering = {}
+    for stage in group:
+        sources = [source.name for source in stage.inputs if source.name in reached]
+        paths = [reached[source] * _through(stage, source) for source in sources]
+        if stage.name in added:
+            paths.append(added[stage.name])
+        if paths:
+            entering[stage.name] = reduce(Transfer.__add__, paths)
+    return entering
+
+
+def _around_loop(loop: Sequence[Stage], entering: Mapping[str, Transfer]) -> dict[str, Transfer]:
+    """Return each node of a loop, given what enters its sums."""
+    if len(loop) == 1 and not loop[0].is_recursive:
+        return dict(entering)
+    if len(loop) > _HIGHEST_ORDER:
+        raise TooManyTapsError
+    matrix = tuple(
+        tuple(
+            collected((UNIT_TAPS if stage is other else ()) + negated(_taps(stage, other.name)))
+            for other in loop
+        )
+        for stage in loop
+    )
+    numerators, denominator = inverse(matrix)
+    recursion, nodes = _reciprocal(denominator), {}
+    for stage, row in zip(loop, numerators, strict=True):
+        paths = [
+            entering[other.name] * Transfer(taps=taps)
+            for other, taps in zip(loop, row, strict=True)
+            if other.name in entering
+        ]
+        nodes[stage.name] = reduce(Transfer.__add__, paths) * recursion
+    return nodes
+
+
+def _reciprocal(denominator: Taps) -> Transfer:
+    """The bounds take a recursion in floats, so those must hold it exactly."""
+    order = denominator[-1][0]
+    if order > _HIGHEST_ORDER or any(abs(a) > 1 << 30 or float(a) != a for _, a in denominator):
+        return _UNKNOWN
+    by_age = dict(denominator)
+    return Transfer((Factor((1.0,), tuple(float(by_age.get(age, 0)) for age in range(order + 1))),))
 
 
 def gain(factor: float) -> Transfer:
@@ -94,32 +186,15 @@ def moving_mean(length: int) -> Transfer:
 
 @lru_cache(maxsize=512)
 def _through(stage: Stage, source: str) -> Transfer:
-    """Return a stage's transfer function from one of its inputs."""
+    """Return a stage's transfer function from an input. That of AnyTerms lacks their loop."""
     if stage.is_short_filter:
         return Transfer((stage.factor,))
-    taps = _collected((term.age, term.coefficient.value) for term in stage.terms_of(source))
-    if stage.keeps_sum:
-        return Transfer((INTEGRATOR,), taps)
-    return Transfer((_recursion(stage),) if stage.is_recursive else (), taps)
+    return Transfer((INTEGRATOR,) if stage.keeps_sum else (), _taps(stage, source))
+
+
+def _taps(stage: Stage, source: str) -> Taps:
+    return collected((term.age, term.coefficient.value) for term in stage.terms_of(source))
 
 
 def _recursion(stage: Stage) -> Factor:
     return Factor((1.0,), stage.denominator)
-
-
-def _exact(polynomial: Sequence[float]) -> Taps:
-    return _collected(enumerate(map(Fraction, polynomial)))
-
-
-def _convolved(first: Taps, second: Taps) -> Taps:
-    if second is UNIT_TAPS:
-        return first
-    return _collected((age + later, a * b) for age, a in first for later, b in second)
-
-
-def _collected(taps: Iterable[tuple[int, Fraction]]) -> Taps:
-    """Add up the weights of each age, and drop the zeros."""
-    by_age: dict[int, Fraction] = defaultdict(Fraction)
-    for age, weight in taps:
-        by_age[age] += weight
-    return tuple((age, weight) for age, weight in sorted(by_age.items()) if weight)

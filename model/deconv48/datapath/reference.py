@@ -27,10 +27,13 @@ class StageModel:
         self.outputs = _zeros(stage.oldest(stage.name))  # item 0 is one sample old
 
     def advance(self, nodes: Mapping[str, int]) -> int:
-        """Take this sample's word of each input, by its name, and return the stage's own."""
+        """Take this sample's word of each input, by its name, and return the stage's own.
+
+        An input that comes later in a loop has no word yet, and is given to ``close_loop``.
+        """
         stage = self.stage
         for name, past in self.past.items():
-            past.appendleft(nodes[name])
+            past.appendleft(nodes.get(name, 0))
 
         total = self.sum_of_terms()
         if stage.keeps_sum:
@@ -46,9 +49,14 @@ class StageModel:
             self.residues.appendleft(total - (rounded << stage.drop))
         return y
 
+    def close_loop(self, nodes: Mapping[str, int]) -> None:
+        """Take this sample's words again, once all nodes of a loop have theirs."""
+        for name, past in self.past.items():
+            past[0] = nodes[name]
+
     def sum_of_terms(self) -> int:
         products = zip(self.stage.weights, self.stage.terms, strict=True)
-        return sum(weight * self.operand(term) for weight, term in products)
+        return self.stage.total([weight * self.operand(term) for weight, term in products])
 
     def operand(self, term: Term) -> int:
         if self.stage.feeds_back(term):
@@ -70,6 +78,8 @@ class Reference:
     def reset(self) -> None:
         """Clear all state, as the hardware's reset does."""
         self._models = [StageModel(stage) for stage in self.datapath.stages]
+        in_loops = {stage.name for group in self.datapath.groups if group[1:] for stage in group}
+        self._in_loops = [model for model in self._models if model.stage.name in in_loops]
         self.nodes = dict.fromkeys(self.datapath.nodes, 0)
         self.overflow_counts = dict.fromkeys(self.datapath.nodes, 0)
 
@@ -87,6 +97,8 @@ class Reference:
             words[name] = self.nodes[name] = model.advance(words)
             if model.overflowed and name not in self.datapath.modular_nodes:
                 self.overflow_counts[name] += 1
+        for model in self._in_loops:
+            model.close_loop(words)
         return words[self.datapath.output]
 
     def run(self, codes: Iterable[int]) -> list[int]:

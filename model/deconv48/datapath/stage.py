@@ -4,7 +4,7 @@ The word is the node that bears the stage's name. A stage states its terms, and 
 bounds, the netlist and the proof are all worked out from those.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -29,7 +29,7 @@ class Coefficient:
     stored : int
         The integer that the multiplier takes.
     shift : int
-        The fraction bits of ``stored``.
+        The fraction bits of ``stored``. If negative, it is shifted left.
     """
 
     whole: int = 0
@@ -38,10 +38,11 @@ class Coefficient:
 
     @property
     def value(self) -> Fraction:
-        return self.whole + Fraction(self.stored, 1 << self.shift)
+        return self.whole + self.stored / Fraction(2) ** self.shift
 
     def __float__(self) -> float:
-        return self.scaled(self.shift) / (1 << self.shift)
+        bits = max(self.shift, 0)
+        return self.scaled(bits) / (1 << bits)
 
     @property
     def bits(self) -> int:
@@ -56,7 +57,8 @@ class Coefficient:
         fraction_bits : int
             The integer's fraction bits, which are at least ``shift``.
         """
-        return (self.whole << fraction_bits) + (self.stored << fraction_bits >> self.shift)
+        stored = self.stored << fraction_bits - self.shift if self.stored else 0
+        return (self.whole << fraction_bits) + stored
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,10 @@ class Stage:
     output: Word
     # The key of [shaper] that sets the stage's length, if one does.
     role: Role | None = field(default=None, kw_only=True)
+    # If set, the word never leaves this range, and the bounds of later nodes start from it.
+    proven_range: tuple[float, float] | None = field(default=None, kw_only=True)
+    text: str = field(default="", kw_only=True)  # the equation that it was made from, if any
+    part_of: str = field(default="", kw_only=True)  # the equation's node, if that is another
 
     kind = ""  # its name in a manifest; each subclass makes this a field
     keeps_sum = False
@@ -99,6 +105,10 @@ class Stage:
     @property
     def terms(self) -> tuple[Term, ...]:
         raise NotImplementedError
+
+    def total(self, products: Sequence[int]) -> int:
+        """Return the sum, given each term's weight times its operand."""
+        return sum(products)
 
     @cached_property
     def node(self) -> Node:
@@ -196,7 +206,7 @@ class Stage:
     @property
     def samples(self) -> int:
         """The length that a ``role`` sets."""
-        return max(term.age for term in self.terms)
+        return max((term.age for term in self.terms), default=0)
 
     def with_samples(self, samples: int) -> Self:
         """Return a copy of another length, which rounds the same bits off its sum."""

@@ -3,7 +3,7 @@
 To add one, state its ``terms`` in a subclass of Stage, and list it in ``storage.KINDS``.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -12,7 +12,6 @@ from deconv48.datapath.stage import Coefficient, Node, Stage, Term
 from deconv48.design.tables import Tables
 from deconv48.filters.inverse import MAX_ORDER
 from deconv48.fixed import Format
-from deconv48.support.errors import InputError
 
 _PLUS, _MINUS = Coefficient(1), Coefficient(-1)
 
@@ -208,27 +207,24 @@ class Addend:
 
 
 @dataclass(frozen=True)
-class WeightedSum(Stage):
-    """y[n] = C0 a[n-i] + C1 b[n-j] + ..., of any earlier nodes and of its own past."""
+class AnyTerms(Stage):
+    """A stage that may read any node at any age, and so may be part of a loop."""
 
     addends: tuple[Addend, ...]
-    kind: Literal["weighted_sum"] = "weighted_sum"
-
-    def __post_init__(self) -> None:
-        """The bounds take the feedback in floats, which must hold it exactly."""
-        feedback = self.terms_of(self.name)
-        ages = {term.age for term in feedback}
-        if len(ages) < len(feedback) or any(float(c) != c.value for _, c, *_ in feedback):
-            raise InputError(f"{self.name} takes one coefficient of 53 bits for each own age")
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         terms = []
         for number, addend in enumerate(self.addends):
-            is_far = addend.age > MAX_ORDER and addend.node.name != self.name
-            line = f"{self.name}_term{number}" if is_far else ""
+            line = f"{self.name}_term{number}" if addend.age > MAX_ORDER else ""
             terms.append(Term(addend.node, addend.coefficient, addend.age, f"C{number}", line))
         return tuple(terms)
+
+    @cached_property
+    def sum_fraction_bits(self) -> int:
+        """The sum is never coarser than the word, or than any node that it reads."""
+        words = (self.output.format, *(term.node for term in self.terms))
+        return max(super().sum_fraction_bits, *(word.fraction_bits for word in words))
 
     def with_coefficients(self, changed: Mapping[str, Coefficient]) -> Self:
         addends = (
@@ -236,3 +232,51 @@ class WeightedSum(Stage):
             for term in self.terms
         )
         return replace(self, addends=tuple(addends))
+
+
+@dataclass(frozen=True)
+class WeightedSum(AnyTerms):
+    """y[n] = C0 a[n-i] + C1 b[n-j] + ..."""
+
+    kind: Literal["weighted_sum"] = "weighted_sum"
+
+
+@dataclass(frozen=True)
+class Choice(AnyTerms):
+    """y[n] = C if A < B, or if A == B, and else D. Those are its four terms, in that order.
+
+    Each is a node that may be negated, or a multiple of the Unit. It rounds nothing.
+    """
+
+    relation: Literal["less", "equal"]
+    kind: Literal["choice"] = "choice"
+
+    def total(self, products: Sequence[int]) -> int:
+        left, right, if_true, if_false = products
+        holds = left < right if self.relation == "less" else left == right
+        return if_true if holds else if_false
+
+
+@dataclass(frozen=True)
+class Unit(Stage):
+    """y[n] = 1. A constant is a multiple of this node.
+
+    So it too is zero before n = 0, and in a pipeline it waits for the first sample.
+    """
+
+    kind: Literal["unit"] = "unit"
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return ()
+
+    def total(self, products: Sequence[int]) -> int:
+        return 1
+
+    @cached_property
+    def sum_fraction_bits(self) -> int:
+        return 0
+
+    @cached_property
+    def largest_sum(self) -> int:
+        return 1

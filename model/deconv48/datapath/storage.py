@@ -14,14 +14,33 @@ from pydantic import TypeAdapter
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.stage import Stage
-from deconv48.datapath.stages import Accumulator, Average, Difference, Input, Section, WeightedSum
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Choice,
+    Difference,
+    Input,
+    Section,
+    Unit,
+    WeightedSum,
+)
 from deconv48.datapath.structures.one_decay import PoleZero
 from deconv48.support.errors import InputError
 from deconv48.support.results import Json, plain
 
 KINDS: dict[str, type[Stage]] = {
     kind.kind: kind
-    for kind in (Input, Section, Difference, Average, Accumulator, WeightedSum, PoleZero)
+    for kind in (
+        Input,
+        Section,
+        Difference,
+        Average,
+        Accumulator,
+        PoleZero,
+        WeightedSum,
+        Choice,
+        Unit,
+    )
 }
 _IMPLIED_ROLES = {"difference": "window", "d": "average", "trapezoid": "average"}
 _FIRST_KEYS = ("name", "source", "output")
@@ -34,8 +53,13 @@ def stored_form(datapath: Datapath) -> Json:
         for key, name in _implied_inputs(datapath.nodes, place).items():
             if key in keys and keys[key]["name"] == name:
                 del keys[key]["name"]
-        if keys["role"] == _IMPLIED_ROLES.get(stage.name):
+        if keys["role"] == _implied_role(keys):
             del keys["role"]
+        if keys["output"]["signed"]:
+            del keys["output"]["signed"]
+        for key in ("proven_range", "text", "part_of"):
+            if not keys[key]:
+                del keys[key]
         if isinstance(stage, Section) and stage.gain == 1:
             del keys["gain"]
         stages.append({key: keys[key] for key in _FIRST_KEYS if key in keys} | keys)
@@ -47,6 +71,10 @@ def stored_form(datapath: Datapath) -> Json:
     }
     if datapath.output != datapath.nodes[-1]:
         stored["output"] = datapath.output
+    if datapath.further_outputs:
+        stored["further_outputs"] = list(datapath.further_outputs)
+    if datapath.when:
+        stored["when"] = datapath.when
     return stored
 
 
@@ -63,7 +91,7 @@ def restore(stored: Any) -> Datapath:
 
 
 def _stage(stored: Any, names: Sequence[str], place: int) -> Stage:
-    keys = {"role": _IMPLIED_ROLES.get(stored["name"])} | stored
+    keys = {"role": _implied_role(stored)} | stored
     for key, name in _implied_inputs(names, place).items():
         if key in keys:
             keys[key] = {"name": name} | keys[key]
@@ -74,6 +102,10 @@ def _stage(stored: Any, names: Sequence[str], place: int) -> Stage:
     if not 0 < stage.scale < math.inf:
         raise ValueError(f"the gain of {stage.name} is no positive number")
     return stage
+
+
+def _implied_role(keys: Any) -> str | None:
+    return _IMPLIED_ROLES.get(keys["name"]) if "source" in keys else None
 
 
 def _implied_inputs(names: Sequence[str], place: int) -> dict[str, str]:

@@ -15,6 +15,8 @@ from deconv48.design.adc import Adc
 from deconv48.design.amplifier import FORMS, read_amplifier
 from deconv48.design.devices import DEVICES
 from deconv48.design.diagnostics import Origin, explain
+from deconv48.design.equations import Equations, TextError
+from deconv48.design.equations.keys import equations_of, located, stand_in_shaper, stand_in_tables
 from deconv48.design.layout import LAYOUT_KEYS, Layout, read_layout
 from deconv48.design.schema import (
     DEFAULT_COEFFICIENT_BITS,
@@ -66,10 +68,15 @@ class Design:
                 f"this release reads version {FORMAT_VERSION}, not {version!r}; "
                 "upgrade deconv48 or correct the number",
             )
+        self._stand_ins = stand_in_tables(self._given)
         try:
-            self._tables = _with_defaults(DesignFile.model_validate(self._given))
+            self._tables = _with_defaults(DesignFile.model_validate(self._given | self._stand_ins))
         except ValidationError as error:
             raise explain(error, DesignFile, origin) from None
+        self._equations = equations_of(self.tables, origin)
+        if self._equations and "shaper" in self._stand_ins:
+            shaper = stand_in_shaper(self._equations)
+            self._tables = self._tables.model_copy(update={"shaper": shaper})
         self._period = 1 / units.quantity(self.tables.adc.sample_rate, units.RATE)
         self._warnings = list(origin.warnings)
         self._adc = self._read_adc()
@@ -88,7 +95,7 @@ class Design:
         amplifier = read_amplifier(self.tables.amplifier, self._period, origin)
         self._amplifier, self._inverse = amplifier.continuous, amplifier.inverse
         self._warnings += amplifier.warnings
-        self._identity = _identity(self.tables)
+        self._identity = f"{_identity(self.tables)}{list(self._stand_ins)}"
         for channel in self.channels:
             self.for_channel(channel)
 
@@ -231,6 +238,26 @@ class Design:
         """
         return self._origin.error(key, problem)
 
+    def error_in_equations(self, error: TextError) -> InputError:
+        """Return an error that names the file, the line and the column.
+
+        Parameters
+        ----------
+        error : TextError
+            The problem, with its place in ``datapath.equations``.
+        """
+        return located(error, self.tables, self._origin)
+
+    @property
+    def equations(self) -> Equations | None:
+        """The operations of ``datapath.equations``, if the design has them."""
+        return self._equations
+
+    @property
+    def states_its_filter(self) -> bool:
+        """False for equations without an amplifier or a shaper, which get stand-ins for stimuli."""
+        return not self._stand_ins
+
     @property
     def zeros(self) -> tuple[complex, ...]:
         """The unquantised inverse filter's zeros in z, slowest first."""
@@ -307,6 +334,8 @@ class Design:
         tables = self.tables.model_dump(exclude_none=True)
         if len(tables["amplifier"].get("decay", ())) == 1:
             (tables["amplifier"]["decay"],) = tables["amplifier"]["decay"]
+        for name in self._stand_ins:
+            del tables[name]
         for parent, key in (
             (tables["datapath"], "nodes"),
             (tables, "hardware"),

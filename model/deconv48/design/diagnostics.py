@@ -25,6 +25,17 @@ class Origin:
     def error(self, key: str, problem: str) -> InputError:
         return InputError("; ".join([f"{self._place(key)}: {key}: {problem}", *self.warnings]))
 
+    def error_within(self, key: str, text: str, line: int, column: int, problem: str) -> InputError:
+        """Return an error at a place in a key's text, and in the file if it is found there."""
+        rows, place = text.split("\n"), f"line {line}, column {column}"
+        start = self.text.find(text.rstrip()) if key not in self.overridden else -1
+        if start < 0 or self.text.count(text.rstrip()) > 1:
+            return self.error(key, f"{place}: {problem}")
+        *before, first = self.text[:start].split("\n")
+        column += len(first) if line == 1 and rows[0] else 0
+        place = f"line {len(before) + line}, column {column}"
+        return InputError(f"{self.label}, {place}: {key}: {problem}")
+
     @contextmanager
     def blame(self, key: str) -> Iterator[None]:
         """Give errors raised inside the place of ``key``."""
@@ -64,7 +75,7 @@ def explain(error: ValidationError, model: type[BaseModel], origin: Origin) -> I
                 problem = str(fault["ctx"]["error"])
             case "model_type" | "dict_type":
                 problem = "should be a table of keys"
-            case "string_type" if key != "name":
+            case "string_type" if key != "name" and not key.startswith("datapath."):
                 problem = "should be a number and its unit, in quotes"
                 given[key] = fault["input"]
             case _:

@@ -32,7 +32,9 @@ MAX_SHAPER_SAMPLES = 65536
 MAX_CHANNELS = 256
 MAX_INTERLEAVE = 32
 
-StructureName = Literal["cascade", "direct", "jordanov", "stein"]  # each in datapath/structures/
+StructureName = Literal[
+    "cascade", "direct", "jordanov", "stein", "equations"
+]  # each in datapath/structures/
 # Where it is not the device's narrow port. 35 bits are the most that two slices multiply.
 DEFAULT_COEFFICIENT_BITS: dict[StructureName, int] = {"direct": 35}
 
@@ -211,6 +213,12 @@ class DatapathTable(Table):
     zero_order: list[int] | None = None
     multiplier: Annotated[int, Field(ge=0, lt=1 << MAX_WORD_BITS - 1)] | None = None
     multiplier_fraction_bits: Annotated[int, Field(ge=0, le=MAX_MULTIPLIER_SHIFT)] | None = None
+    equations: str | None = None
+    constants: Annotated[dict[str, int], Field(max_length=256)] | None = None
+    outputs: (
+        Annotated[list[str], Field(min_length=1, max_length=8), BeforeValidator(_as_list)] | None
+    ) = None
+    when: str | None = None
     nodes: dict[str, NodeTable] = Field(default_factory=dict)
 
 

@@ -64,6 +64,17 @@ class Response:
         """Bound the output for inputs from ``low`` to ``high``, an interval that holds zero."""
         return output_range(*self.sums(horizon), low, high)
 
+    def step_extremes(self) -> tuple[float, float]:
+        """Bound the output for an input that is one from its first sample on."""
+        if math.isinf(self.slack):
+            return -math.inf, math.inf
+        sums = np.cumsum(self.head)
+        final = float(sums[-1]) + self._tail(1)
+        dust = self.slack + _EPSILON * (len(sums) + 8) * float(np.abs(self.head).sum() + abs(final))
+        if math.isinf(final):
+            dust = self.slack
+        return min(float(sums.min()), final) - dust, max(float(sums.max()), final) + dust
+
     def dc_gain(self) -> float:
         if math.isinf(self.slack):
             return math.inf
@@ -94,7 +105,8 @@ def output_range(positive: float, negative: float, low: float, high: float) -> t
     """Bound the output of a response with these sums, for inputs in an interval that holds zero."""
 
     def most(up: float, down: float) -> float:
-        return (up * positive if up else 0.0) + (down * negative if down else 0.0)
+        pairs = (up, positive), (down, negative)
+        return sum((level * total for level, total in pairs if level and total), 0.0)
 
     return -most(-low, high), most(high, -low)
 

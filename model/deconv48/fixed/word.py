@@ -133,14 +133,26 @@ class Word:
     format: Format
     rounding: Rounding = "floor"
     overflow: Overflow = "wrap"
+    signed: bool = True  # if not, the format's sign bit is always zero
 
     def __post_init__(self) -> None:
         for rule, known in ((self.rounding, ROUNDINGS), (self.overflow, OVERFLOWS)):
             if rule not in known:
                 raise InputError(f"unknown rule {rule!r}; {suggest(str(rule), known)}")
 
+    @property
+    def minimum(self) -> int:
+        return self.format.minimum if self.signed else 0
+
+    @property
+    def maximum(self) -> int:
+        return self.format.maximum
+
     def limit(self, value: int) -> int:
-        return self.format.wrap(value) if self.overflow == "wrap" else self.format.saturate(value)
+        low, high = self.minimum, self.maximum
+        if self.overflow == "saturate":
+            return max(low, min(high, value))
+        return (value - low) % (high - low + 1) + low
 
     def fit(self, value: int, drop: int) -> int:
         """Round ``drop`` bits off, then wrap or saturate."""

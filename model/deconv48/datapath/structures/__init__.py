@@ -6,13 +6,15 @@ design/schema.py its name.
 
 from deconv48.datapath.structures.cascade import Cascade
 from deconv48.datapath.structures.direct import DirectForm
+from deconv48.datapath.structures.equations import TypedEquations
 from deconv48.datapath.structures.jordanov import Jordanov
 from deconv48.datapath.structures.stein import Stein
 from deconv48.datapath.structures.structure import Structure
 from deconv48.design import Design
 
 STRUCTURES: dict[str, Structure] = {
-    structure.name: structure for structure in (Cascade(), DirectForm(), Jordanov(), Stein())
+    structure.name: structure
+    for structure in (Cascade(), DirectForm(), Jordanov(), Stein(), TypedEquations())
 }
 # What ``optimize`` makes of a design whose own structure has no alternatives to try.
 SEARCHED: Structure = STRUCTURES[Cascade.name]

@@ -1,0 +1,170 @@
+"""A team's own equations: a stage for each of their sums and selections."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+from deconv48.datapath.bounds import Interval
+from deconv48.datapath.graph import Datapath, adc_node
+from deconv48.datapath.intervals import unlimited_range, with_proven_ranges
+from deconv48.datapath.stage import Coefficient, Node, Stage
+from deconv48.datapath.stages import Addend, Choice, Input, Unit, WeightedSum
+from deconv48.datapath.structures.limits import MAX_SUM_BITS
+from deconv48.datapath.structures.one_decay import SECTION_KEYS
+from deconv48.datapath.structures.structure import Structure
+from deconv48.design import Design
+from deconv48.design.equations import Equations, TextError
+from deconv48.design.equations.operations import INPUT, ONE, Operation, Product, Sum
+from deconv48.design.schema import MAX_NODE_BITS
+from deconv48.filters import Factor
+from deconv48.fixed import Format, Word, signed_bits
+from deconv48.support.graphs import in_loop_order
+
+
+class TypedEquations(Structure):
+    name = "equations"
+    title = "equations"
+    unused_keys = (
+        *("sample_bits", "coefficient_bits", "rounding", "overflow", "sections"),
+        *("multiplier", "multiplier_fraction_bits", *SECTION_KEYS),
+    )
+    sizes_words_by_bounds = True
+
+    def suits(self, design: Design) -> bool:
+        return design.equations is not None
+
+    def build(self, design: Design) -> Datapath:
+        try:
+            return _Builder(design).datapath()
+        except TextError as error:
+            raise design.error_in_equations(error) from None
+
+    def ideal_factors(self, design: Design) -> dict[str, Factor]:
+        """The constants are the design, and stand for nothing more exact."""
+        return {}
+
+    def ideal_coefficients(self, design: Design) -> dict[str, dict[str, float]]:
+        return {}
+
+    def warnings(self, design: Design, datapath: Datapath) -> Iterator[str]:
+        yield from ()
+
+
+class _Builder:
+    """Builds the stages twice: with the widest words to find their ranges, and then to fit."""
+
+    def __init__(self, design: Design) -> None:
+        assert design.equations
+        self.design, self.equations = design, design.equations
+        self.operations = _in_order(self.equations)
+        taken = {operation.name.lower() for operation in self.operations}
+        self.names = {operation.name: operation.name for operation in self.operations}
+        self.names[INPUT] = INPUT if "input" in taken else "input"
+        self.names[ONE] = next(name for name in _names_for_one() if name not in taken)
+
+    def datapath(self) -> Datapath:
+        design, operations = self.design, self.operations
+        widest = self.assembled({op.name: _word(op, MAX_NODE_BITS) for op in operations})
+        # The baseline is a port, so the words must suit any.
+        widest = replace(widest, adc=replace(design.adc, baseline=None))
+        proven = with_proven_ranges(widest, [op.name for op in operations if op.type])
+        words = {
+            op.name: _word(op, 0 if op.type else _exact_bits(op, unlimited_range(proven, op.name)))
+            for op in operations
+        }
+        datapath = self.assembled(words)
+        for operation in operations:
+            _check_sum(operation, datapath.stage(operation.name))
+        return datapath.with_stages(
+            *(
+                replace(datapath.stage(stage.name), proven_range=_whole(stage.proven_range))
+                for stage in proven.stages
+                if stage.proven_range
+            )
+        )
+
+    def assembled(self, words: Mapping[str, Word]) -> Datapath:
+        design, options = self.design, self.design.tables.datapath
+        source = adc_node(design.adc)
+        x = Input(self.names[INPUT], Word(Format(source.bits)), source, design.polarity)
+        one = Unit(self.names[ONE], Word(Format(2)))
+        nodes = {name: Node(word.format.bits, name=name) for name, word in words.items()}
+        nodes |= {INPUT: x.node, ONE: one.node}
+        stages = [_stage(operation, words[operation.name], nodes) for operation in self.operations]
+        has_constants = any(one.node in stage.inputs for stage in stages)
+        first, *others = options.outputs or [self.equations.lines[-1].name]
+        return Datapath(
+            design.adc,
+            options.device,
+            (x, one, *stages) if has_constants else (x, *stages),
+            output=first,
+            further_outputs=tuple(others),
+            when=options.when,
+        )
+
+
+@lru_cache(maxsize=64)
+def _in_order(equations: Equations) -> list[Operation]:
+    """Move each operation behind all that it reads, apart from those of its own loop."""
+    by_name = {operation.name: operation for operation in equations.operations}
+    graph = {name: [p.node for p in op.value.products] for name, op in by_name.items()}
+    return [by_name[name] for group in in_loop_order(graph) for name in group]
+
+
+def _names_for_one() -> Iterator[str]:
+    name = "one"
+    while True:
+        yield name
+        name += "1"
+
+
+def _word(operation: Operation, exact_bits: int) -> Word:
+    rounding = operation.value.rounding if isinstance(operation.value, Sum) else "floor"
+    if not operation.type:
+        return Word(Format(exact_bits), rounding)
+    bits, signed = operation.type
+    return Word(Format(bits if signed else bits + 1), rounding, signed=signed)
+
+
+def _stage(operation: Operation, word: Word, nodes: Mapping[str, Node]) -> Stage:
+    name, value = operation.name, operation.value
+
+    def addend(product: Product, drop: int = 0) -> Addend:
+        coefficient = Coefficient(0, product.factor, drop - product.shift)
+        return Addend(nodes[product.node], coefficient, product.age)
+
+    stage: Stage
+    if isinstance(value, Sum):
+        stage = WeightedSum(name, word, tuple(addend(p, value.drop) for p in value.products))
+    else:
+        stage = Choice(name, word, tuple(map(addend, value.products)), value.relation)
+    return replace(stage, text=operation.text, part_of=operation.part_of)
+
+
+def _exact_bits(operation: Operation, reach: Interval) -> int:
+    line = operation.part_of or operation.name
+    subject = f"a part of {line}" if operation.part_of else line
+    if math.isinf(reach.reach):
+        raise TextError(
+            operation.place,
+            f"nothing bounds {subject}; give it the type of its register, as in {line}: s32 = ...",
+        )
+    bits = max(2, signed_bits(int(reach.low), int(reach.high)))
+    if bits > MAX_NODE_BITS:
+        raise TextError(
+            operation.place,
+            f"{subject} needs {bits} bits, and the limit is {MAX_NODE_BITS}; round it within the "
+            "same sum, or give it a line with a type",
+        )
+    return bits
+
+
+def _check_sum(operation: Operation, stage: Stage) -> None:
+    if (bits := max(stage.sum_bits, stage.unlimited_bits)) > MAX_SUM_BITS:
+        problem = f"a sum here needs {bits} bits, and the limit is {MAX_SUM_BITS}"
+        raise TextError(operation.place, f"{problem}; narrow its operands or its constants")
+
+
+def _whole(reach: tuple[float, float]) -> tuple[int, int]:
+    return int(reach[0]), int(reach[1])

@@ -1,0 +1,163 @@
+"""Designs of typed equations, and a plain evaluation of their text to hold the models against."""
+
+import ast
+from fractions import Fraction
+from math import ceil, floor
+
+from hypothesis import reject
+from hypothesis import strategies as st
+
+import deconv48
+
+CLAMPED = """
+d      = x[n] - x[n-M] - x[n-N] + x[n-M-N]
+p: s22 = p[n-1] + d[n]
+t: s32 = t[n-1] + p[n] + K * d[n]
+y      = clamp(half_up(GAIN * t[n], 24), 0, 16383)
+"""
+CLAMPED_CONSTANTS = {"M": 40, "N": 16, "K": 499, "GAIN": 2097}
+
+PEAKS = """
+smooth    = smooth[n-1] + x[n] - x[n-8]
+high      = smooth[n] > 8 * THRESHOLD
+done      = high[n-1] and not high[n]
+peak      = max(peak[n-1], smooth[n]) if high[n] else 0
+height    = peak[n-1] >> 3
+time: u20 = time[n-1] + 1
+"""
+
+
+def equation_design(text, adc=None, tables=None, **datapath):
+    adc = {"sample_rate": "125 MHz", "bits": 14} | (adc or {})
+    options = {"structure": "equations", "equations": text} | datapath
+    return deconv48.Design({"adc": adc, "datapath": options} | (tables or {}))
+
+
+def clamped_design(**options):
+    return equation_design(CLAMPED, constants=CLAMPED_CONSTANTS, **options)
+
+
+def event_design(**options):
+    keys = {"constants": {"THRESHOLD": 100}, "outputs": ["height", "time"], "when": "done"}
+    return equation_design(PEAKS, **keys | options)
+
+
+class _Signal:
+    def __init__(self, words):
+        self.words = words
+
+    def __getitem__(self, sample):
+        return self.words[sample] if sample >= 0 else 0
+
+
+def _half_away(value):
+    return floor(value + Fraction(1, 2)) if value > 0 else ceil(value - Fraction(1, 2))
+
+
+_FUNCTIONS = {
+    "half_up": lambda v, s: floor(Fraction(v, 2**s) + Fraction(1, 2)),
+    "half_even": lambda v, s: round(Fraction(v, 2**s)),
+    "half_away": lambda v, s: _half_away(Fraction(v, 2**s)),
+    "toward_zero": lambda v, s: int(Fraction(v, 2**s)),
+    "clamp": lambda v, low, high: min(max(v, low), high),
+}
+
+
+class _TruthValues(ast.NodeTransformer):
+    """Python's ``and`` gives one of its operands, and the language's 0 or 1."""
+
+    def visit_BoolOp(self, node):
+        return ast.Call(ast.Name("bool", ast.Load()), [self.generic_visit(node)], [])
+
+
+def evaluated(design, codes):
+    """Runs the tests' own text as Python, and returns each line's words. It needs every [n]."""
+    options, lines = design.tables.datapath, []
+    for statement in ast.parse(options.equations.strip()).body:
+        is_typed = isinstance(statement, ast.AnnAssign)
+        name = (statement.target if is_typed else statement.targets[0]).id
+        tree = ast.fix_missing_locations(ast.Expression(_TruthValues().visit(statement.value)))
+        lines.append(
+            (name, statement.annotation.id if is_typed else "", compile(tree, name, "eval"))
+        )
+    words = {name: [] for name, *_ in lines}
+    words["x"] = [design.polarity * (int(code) - design.adc.baseline) for code in codes]
+    names = _FUNCTIONS | (options.constants or {}) | {k: _Signal(v) for k, v in words.items()}
+    for n in range(len(codes)):
+        for name, kind, code in lines:
+            value = int(eval(code, names | {"n": n}))
+            if kind:
+                low = -(2 ** (int(kind[1:]) - 1)) if kind[0] == "s" else 0
+                value = (value - low) % 2 ** int(kind[1:]) + low
+            words[name].append(value)
+    del words["x"]
+    return words
+
+
+_constants = st.sampled_from([0, 1, 2, 100, -1]) | st.integers(-5000, 5000)
+_NAMES = ("a", "b_sum", "Peak", "time", "y_out", "signal", "one", "input")
+
+
+def _expressions(earlier, every):
+    past = st.sampled_from([1, 1, 2, 3]) | st.integers(1, 70)
+    signals = (
+        st.sampled_from(earlier).map("{}[n]".format)
+        | st.builds("{}[n-{}]".format, st.sampled_from(earlier), past)
+        | st.builds("{}[n-{}]".format, st.sampled_from(every), past)
+    )
+
+    def longer(e):
+        shifts, relations = st.integers(0, 9), st.sampled_from(["<", "<=", ">", ">=", "==", "!="])
+        either = e | _constants
+        return st.one_of(
+            st.builds("({} {} {})".format, e, st.sampled_from("+-"), either),
+            st.builds("({} - {})".format, either, e),
+            st.builds("({} * {})".format, _constants, e),
+            st.builds("({} {} {})".format, e, st.sampled_from([">>", ">>", "<<"]), shifts),
+            st.builds("{}({}, {})".format, st.sampled_from(list(_FUNCTIONS)[:4]), e, shifts),
+            st.builds("clamp({}, {}, {})".format, e, st.integers(-900, 9), st.integers(9, 5000)),
+            st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), e, either),
+            st.builds("{}({})".format, st.sampled_from(["abs", "-", "0 + (not "]), e).map(_closed),
+            st.builds("({} {} {})".format, e, relations | st.sampled_from(["and", "or"]), either),
+            st.builds("({} if {} {} {} else {})".format, either, e, relations, either, either),
+            st.builds("({} if {} else {})".format, either, e, either),
+        )
+
+    return st.recursive(signals, longer, max_leaves=5)
+
+
+def _closed(text):
+    return f"({text})" + ")" * (text.count("(") - text.count(")"))
+
+
+@st.composite
+def any_equations(draw, most_lines=5):
+    """Random text, with loops through several lines, types that wrap, and several outputs."""
+    names = draw(st.lists(st.sampled_from(_NAMES), min_size=1, max_size=most_lines, unique=True))
+    types = st.builds("{}{}".format, st.sampled_from("ssu"), st.integers(1, 40))
+    bodies = [draw(_expressions(["x", *names[:k]], ["x", *names])) for k in range(len(names))]
+    kinds = [draw(st.none() | types) for _ in names]
+    adc = {
+        "bits": draw(st.integers(8, 16)),
+        "baseline": draw(st.integers(-9, 9)),
+        "polarity": draw(st.sampled_from(["positive", "negative"])),
+    }
+    options = {
+        "device": draw(st.sampled_from(["kintex7", "spartan6", "ultrascale"])),
+        "outputs": draw(st.none() | st.lists(st.sampled_from(names), min_size=1, unique=True)),
+        "when": draw(st.none() | st.sampled_from(names)),
+    }
+    for attempt in (kinds, [kind or "s24" for kind in kinds]):  # the first may be unbounded
+        heads = (
+            f"{name}: {kind}" if kind else name for name, kind in zip(names, attempt, strict=True)
+        )
+        text = "\n".join(f"{head} = {body}" for head, body in zip(heads, bodies, strict=True))
+        design = equation_design(text, adc, **options)
+        try:
+            deconv48.quantise(design)
+        except deconv48.InputError as error:
+            if not any(words in str(error) for words in ("nothing bounds", "and the limit is")):
+                raise
+        else:
+            return design
+    return reject()
