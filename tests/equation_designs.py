@@ -1,6 +1,7 @@
 """Designs of typed equations, and a plain evaluation of their text to hold the models against."""
 
 import ast
+import re
 from fractions import Fraction
 from math import ceil, floor
 
@@ -94,40 +95,33 @@ def evaluated(design, codes):
     return words
 
 
-_constants = st.sampled_from([0, 1, 2, 100, -1]) | st.integers(-5000, 5000)
 _NAMES = ("a", "b_sum", "Peak", "time", "y_out", "signal", "one", "input")
+# E is an expression, V that or a constant, K a constant, S a shift, and R a relation.
+_FORMS = (
+    *("(E + V)", "(E - V)", "(V - E)", "(K * E)", "(-E)", "(E << S)", "(E >> S)", "(E >> S)"),
+    *("half_up(E, S)", "half_even(E, S)", "half_away(E, S)", "toward_zero(E, S)"),
+    *("clamp(E, -S, 9 + 500 * S)", "min(E, V)", "max(V, E)", "abs(E)"),
+    *("(E R V)", "(E and V)", "(E or V)", "(not E)", "(V if E R V else V)", "(V if E else V)"),
+)
 
 
-def _expressions(earlier, every):
-    past = st.sampled_from([1, 1, 2, 3]) | st.integers(1, 70)
-    signals = (
-        st.sampled_from(earlier).map("{}[n]".format)
-        | st.builds("{}[n-{}]".format, st.sampled_from(earlier), past)
-        | st.builds("{}[n-{}]".format, st.sampled_from(every), past)
-    )
+def _expression(random, earlier, every, depth):
+    if random.randint(0, depth) == 0:
+        age = random.choice([0, 0, 1, 1, 2, 3, random.randint(1, 70)])
+        name = random.choice(every if age and random.randint(0, 1) else earlier)
+        return f"{name}[n-{age}]" if age else f"{name}[n]"
 
-    def longer(e):
-        shifts, relations = st.integers(0, 9), st.sampled_from(["<", "<=", ">", ">=", "==", "!="])
-        either = e | _constants
-        return st.one_of(
-            st.builds("({} {} {})".format, e, st.sampled_from("+-"), either),
-            st.builds("({} - {})".format, either, e),
-            st.builds("({} * {})".format, _constants, e),
-            st.builds("({} {} {})".format, e, st.sampled_from([">>", ">>", "<<"]), shifts),
-            st.builds("{}({}, {})".format, st.sampled_from(list(_FUNCTIONS)[:4]), e, shifts),
-            st.builds("clamp({}, {}, {})".format, e, st.integers(-900, 9), st.integers(9, 5000)),
-            st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), e, either),
-            st.builds("{}({})".format, st.sampled_from(["abs", "-", "0 + (not "]), e).map(_closed),
-            st.builds("({} {} {})".format, e, relations | st.sampled_from(["and", "or"]), either),
-            st.builds("({} if {} {} {} else {})".format, either, e, relations, either, either),
-            st.builds("({} if {} else {})".format, either, e, either),
-        )
+    def filled(hole):
+        kind = random.choice("EEK") if hole[0] == "V" else hole[0]
+        if kind == "E":
+            return _expression(random, earlier, every, depth - 1)
+        if kind == "K":
+            return str(random.choice([0, 1, 2, 100, -1, random.randint(-5000, 5000)]))
+        if kind == "S":
+            return str(random.randint(0, 9))
+        return random.choice(["<", "<=", ">", ">=", "==", "!="])
 
-    return st.recursive(signals, longer, max_leaves=5)
-
-
-def _closed(text):
-    return f"({text})" + ")" * (text.count("(") - text.count(")"))
+    return re.sub("[EVKSR]", filled, random.choice(_FORMS))
 
 
 @st.composite
@@ -135,7 +129,8 @@ def any_equations(draw, most_lines=5):
     """Random text, with loops through several lines, types that wrap, and several outputs."""
     names = draw(st.lists(st.sampled_from(_NAMES), min_size=1, max_size=most_lines, unique=True))
     types = st.builds("{}{}".format, st.sampled_from("ssu"), st.integers(1, 40))
-    bodies = [draw(_expressions(["x", *names[:k]], ["x", *names])) for k in range(len(names))]
+    random = draw(st.randoms(use_true_random=False))
+    bodies = [_expression(random, ["x", *names[:k]], ["x", *names], 3) for k in range(len(names))]
     kinds = [draw(st.none() | types) for _ in names]
     adc = {
         "bits": draw(st.integers(8, 16)),

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import deconv48
 from deconv48.datapath import bounds
+from deconv48.datapath.floats import run_float
 from deconv48.datapath.intervals import unlimited_range
 from deconv48.datapath.storage import restore
 from deconv48.support.results import to_json
@@ -56,6 +57,19 @@ def test_files_keep_any_equations(design):
     assert deconv48.Design(tomllib.loads(design.to_toml())) == design
     datapath = deconv48.quantise(design)
     assert restore(json.loads(to_json(datapath))) == datapath
+
+
+@examples(1)
+@given(any_equations(), st.data())
+def test_the_float_run_is_the_same_where_nothing_rounds_or_wraps(design, data):
+    datapath, codes = deconv48.quantise(design), data.draw(any_codes(design, 2, longest=150))
+    words, overflows = reference_words(datapath, codes[1])
+    with np.errstate(all="ignore"):
+        floats = run_float(datapath, codes - design.adc.baseline)
+    for node in datapath.nodes:
+        stages = datapath.upstream(node)
+        if not any(s.drop > 0 or s.sum_bits > 52 or overflows[s.name] for s in stages):
+            assert floats[node][1].tolist() == words[node], node
 
 
 def test_a_comb_bounds_accumulators_as_tightly_as_in_the_built_in_structure():

@@ -1,12 +1,13 @@
 """A Datapath's run in float64, with no rounding and no word limits. Nodes are in codes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from deconv48.datapath.graph import ADC, Datapath
-from deconv48.datapath.stage import Stage
+from deconv48.datapath.stage import Stage, Term
+from deconv48.datapath.stages import Choice, Unit
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, run_factors
 
@@ -29,19 +30,25 @@ def follow(
     """Yield each node that a signal at ``source`` reaches. Only what is still needed is kept."""
     scales, factors = datapath.scales, factors or {}
     words = {source: _times(signal, 1 / scales[source])}
-    for stage in datapath.stages:
-        names = [node.name for node in stage.inputs if node.name in words]
-        if not names:
+    for group in datapath.groups:
+        names = list({node.name: None for s in group for node in s.inputs if node.name in words})
+        first = group[0]
+        if isinstance(first, Unit) and source == ADC:
+            words[first.name] = np.ones_like(signal)
+        elif not names:
             continue
-        if stage.name in factors:
+        elif first.name in factors:
             earliest = min(names, key=datapath.arrivals.__getitem__)
-            filtered = run_factors([factors[stage.name]], words[earliest])
-            words[stage.name] = _times(filtered, scales[earliest] / scales[stage.name])
+            filtered = run_factors([factors[first.name]], words[earliest])
+            words[first.name] = _times(filtered, scales[earliest] / scales[first.name])
+        elif len(group) > 1 or (isinstance(first, Choice) and first.is_recursive):
+            words |= _run_loop(group, words, signal.shape)
         else:
-            words[stage.name] = _run_stage(stage, words)
-        yield stage.name, _times(words[stage.name], scales[stage.name])
+            words[first.name] = _run_stage(first, words)
+        for stage in group:
+            yield stage.name, _times(words[stage.name], scales[stage.name])
         for name in names:
-            if datapath.readers(name)[-1] is stage:
+            if datapath.readers(name)[-1] in group:
                 del words[name]
 
 
@@ -51,9 +58,8 @@ def sum_of_inputs(stage: Stage, words: Mapping[str, Floats]) -> Floats:
         return run_factors([Factor(stage.factor.numerator)], words[stage.inputs[0].name])
     terms = [term for term in stage.terms if term.node.name in words and not stage.feeds_back(term)]
     total = np.zeros_like(words[terms[0].node.name])
-    for node, coefficient, age, *_ in terms:
-        past = words[node.name][..., : max(total.shape[-1] - age, 0)]
-        total[..., age:] += _times(past, float(coefficient))
+    for term in terms:
+        total[..., term.age :] += _product(term, words[term.node.name])
     return np.cumsum(total, axis=-1, out=total) if stage.keeps_sum else total
 
 
@@ -66,7 +72,45 @@ def through_feedback(stage: Stage, signal: Floats) -> Floats:
 def _run_stage(stage: Stage, words: Mapping[str, Floats]) -> Floats:
     if stage.is_short_filter:
         return run_factors([stage.factor], words[stage.inputs[0].name])
-    return through_feedback(stage, sum_of_inputs(stage, words))
+    if not isinstance(stage, Choice):
+        return through_feedback(stage, sum_of_inputs(stage, words))
+    products = np.zeros((len(stage.terms), *next(iter(words.values())).shape))
+    for product, term in zip(products, stage.terms, strict=True):
+        if term.node.name in words:
+            product[..., term.age :] = _product(term, words[term.node.name])
+    return _chosen(stage, products)
+
+
+def _run_loop(
+    loop: Sequence[Stage], words: Mapping[str, Floats], shape: tuple[int, ...]
+) -> dict[str, Floats]:
+    """Go sample by sample, with all records side by side."""
+    own = {stage.name: np.zeros(shape) for stage in loop}
+    by_sample = {name: trace.T for name, trace in {**words, **own}.items()}
+    silent = np.zeros(shape).T
+    operands = [
+        [(float(t.coefficient), by_sample.get(t.node.name, silent), t.age) for t in stage.terms]
+        for stage in loop
+    ]
+    for n in range(shape[-1]):
+        for stage, terms in zip(loop, operands, strict=True):
+            products = [
+                weight * trace[n - age] if n >= age else 0.0 for weight, trace, age in terms
+            ]
+            total = _chosen(stage, products) if isinstance(stage, Choice) else sum(products)
+            by_sample[stage.name][n] = total
+    return dict(own)
+
+
+def _chosen(choice: Choice, products: Sequence[ArrayLike] | Floats) -> Floats:
+    left, right, if_true, if_false = products
+    compare = np.less if choice.relation == "less" else np.equal
+    return np.where(compare(left, right), if_true, if_false)
+
+
+def _product(term: Term, trace: Floats) -> Floats:
+    """Return a term from the sample on at which it first has a word."""
+    return _times(trace[..., : max(trace.shape[-1] - term.age, 0)], float(term.coefficient))
 
 
 def _times(signal: Floats, factor: float) -> Floats:
