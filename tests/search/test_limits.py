@@ -32,7 +32,7 @@ def test_the_tolerance_holds_on_the_whole_pulse_and_up_to_the_printed_rate(cli):
     found = accuracy(design)
     assert (result.status, found.failures) == (0, ())
     assert f"up to {figure(found.rate_limit.count_rate)} pulses a second" in result.out
-    assert f"an error above {figure(found.error_bound)} codes" in result.out
+    assert f"the error is at most {figure(found.error_bound)} codes" in result.out
 
     followed = design.with_settings({"budget.horizon": 1_000_000})
     pulse = synthetic.pulse_records(followed, synthetic.heights(design)[-1:], 1, seed=7)

@@ -128,13 +128,14 @@ def _error_lines(result: "deconv48.Optimization") -> Iterator[str]:
         yield f"On {result.recording} it is {figure(found.recording_error)} codes."
     if result.max_error:
         yield _count_rate_line(result)
-    bound = found.error_bound or 0
-    if not found.never_overflows:
-        yield "It is not proven free of overflow."
-    elif math.isfinite(bound):
-        yield f"No input can overflow it, or cause an error above {figure(bound)} codes."
+    if math.isfinite(found.error_bound or 0):
+        yield f"For any input, the error is at most {figure(found.error_bound)} codes."
     else:
-        yield "No input can overflow it, but its error has no bound; --guarantee asks for one."
+        yield "For other inputs the error has no bound; pass --guarantee to ask for one."
+    if found.never_overflows:
+        yield "No input can overflow it."
+    else:
+        yield "It is not proven free of overflow."
 
 
 def _count_rate_line(result: "deconv48.Optimization") -> str:

@@ -35,6 +35,8 @@ def on_other_devices(design: Design, limits: ErrorLimits | None = None) -> dict[
     They suit it if they meet the limits, and take one slice for each product or no more slices
     than on the design's own device. Pass the design's ``limits`` to share their signals.
     """
+    if design.channels:  # their tables would be checked anew for each choice of words
+        design = design.with_settings({"channels": None})
     search = _Search(design, limits or ErrorLimits(design))
     return {name: search.best_on(name) for name in DEVICES if name != design.tables.datapath.device}
 
