@@ -25,7 +25,7 @@ STRUCTURES = ("cascade", "direct")
 _SAMPLE_GRID = (16, 18, 20, 22, 25, 28, 32, 35, 40, 48)
 _COEFFICIENT_GRID = (12, 15, 18, 21, 25, 28, 32, 35, 40, 48)
 _SCANNED = range(8, MAX_WORD_BITS + 1)
-_PASSES_IN_A_ROW = 6  # that end a scan, once it is past the design's own width
+_SETTLED = 6  # so many passes in a row, or overflows, end a scan beyond the design's own width
 _KEYS = ("datapath.structure", "datapath.sample_bits", "datapath.coefficient_bits")
 _STATES: dict[str | None, State] = {None: "passes", "overflow": "overflows", "unstable": "unstable"}
 
@@ -194,13 +194,15 @@ class _Scanner:
         self, structure: str, varied: str, own: int, held: int, line: Mapping[int, Lengths]
     ) -> Scan:
         points: dict[int, WordLengthPoint] = {}
-        passes: list[bool] = []
+        states: list[State] = []
         for bits, lengths in line.items():
             points[bits] = self.point(lengths)
-            passes.append(points[bits].state == "passes")
-            if bits > own and passes[-_PASSES_IN_A_ROW:] == [True] * _PASSES_IN_A_ROW:
+            states.append(points[bits].state)
+            if bits > own and states[-_SETTLED:] == ["passes"] * _SETTLED:
                 break
-        found = thresholds(list(points), passes)
+            if bits >= own + _SETTLED and states[-_SETTLED:] == ["overflows"] * _SETTLED:
+                break  # it lacks integer bits, and a scan adds only fraction bits
+        found = thresholds(list(points), [state == "passes" for state in states])
         return Scan(
             structure,
             varied,
@@ -209,7 +211,7 @@ class _Scanner:
             found.all_pass_from,
             bits=tuple(points),
             errors=tuple(point.error for point in points.values()),
-            states=tuple(point.state for point in points.values()),
+            states=tuple(states),
         )
 
     def point(self, lengths: Lengths) -> WordLengthPoint:

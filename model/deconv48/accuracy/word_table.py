@@ -179,14 +179,18 @@ class _Writer:
             subject = "Its binary point moves with N. At the longest N it"
         reach = f"the worst input gives up to {_number(found.reach)} {where}"
         text = f"{subject} holds ±{_number(found.holds)}, and {reach}"
-        if spare < 0:
-            return f"{text}, which needs {counted(-spare, 'bit')} more."
         if spare == 0:
             return f"{text}, which sets its integer bits."
-        text += f", which leaves {counted(spare, 'integer bit')} spare"
+        if spare < 0:
+            text += f", which needs {counted(-spare, 'bit')} more."
+        else:
+            text += f", which leaves {counted(spare, 'integer bit')} spare."
         if bounds.always_fits(stage):
-            return f"{text}. It is sized for any value of the word before it."
-        return f"{text}."
+            return f"{text} It is sized for any value of the word before it."
+        guard_bits = stage.node.integer_bits - self._datapath.adc.bits
+        if guard_bits == self._options.guard_bits and not self._by_bounds:
+            return f"{text} Its integer bits are the ADC's and datapath.guard_bits."
+        return text
 
     def _fraction_bits(self, word: NodeWord, stage: Stage) -> Iterator[str]:
         shorter = word.without_low_bit
@@ -228,9 +232,11 @@ class _Writer:
             return self._outcome(trial)
         if trial.same_output:
             return "no change"
-        if not trial.never_overflows:
-            return "passes, may overflow" if _passes(trial) else "may overflow"
-        return "fits this baseline"
+        if word.fits_without_top_bit:
+            return "fits" if is_enough(word.range, 1) else "fits this baseline"
+        if _passes(trial):
+            return "passes, may overflow"
+        return "may overflow" if self._own.failure else "fails: may overflow"
 
     def coefficient(self, word: CoefficientWord) -> WordRow:
         tap = self._datapath.stage(word.node).coefficients[word.name]

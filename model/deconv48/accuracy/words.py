@@ -71,6 +71,7 @@ class NodeWord:
     fills_port: bool  # the multiplier's wide one
     fills_sum: bool  # of a slice, with its feedback's shift
     without_top_bit: Trial | None
+    fits_without_top_bit: bool  # on the design's baseline, unless an earlier node overflows
     without_low_bit: Trial | None
     with_low_bit: Trial | None
     cost: Cost | None  # of that bit
@@ -165,9 +166,11 @@ class WordTrials:
         return replace(self.judge(quantise), same_output=True)
 
     def _node(self, stage: Stage) -> NodeWord:
-        node, word_range = stage.name, self.range(stage.name)
-        if node == self.datapath.modular_integrator:
-            word_range = replace(self.range(self.datapath.modular_nodes[-1]), basis="modular")
+        node = held = stage.name
+        found = self.range(node)
+        if node == self.datapath.modular_integrator:  # it need hold only its difference
+            held = self.datapath.modular_nodes[-1]
+            found = replace(self.range(held), basis="modular")
 
         def trial(top: int = 0, low: int = 0) -> Trial | None:
             def change(design: Design) -> Datapath:
@@ -180,17 +183,18 @@ class WordTrials:
             except InputError:
                 return None
 
-        is_spare = is_enough(word_range, 1) and self._own.never_overflows
+        is_spare = is_enough(found, 1) and self._own.never_overflows
         longer = trial(low=1) if stage.drop > 0 else None
         readers = (term for other in self.datapath.stages for term in other.terms_of(node))
         is_multiplied = any(term.label and term.coefficient.stored for term in readers)
         return NodeWord(
             node,
-            word_range,
+            found,
             rounding_bound=bounds.error_of(self.datapath, node, self.datapath.output).reach,
             fills_port=is_multiplied and stage.node.bits == self._device.wide_port_bits,
             fills_sum=any(self._fills_sum(stage, term) for term in stage.terms_of(node)),
             without_top_bit=self._own if is_spare else trial(top=-1),
+            fits_without_top_bit=is_enough(word_range(self.datapath, held, "own_baseline"), 1),
             without_low_bit=trial(low=-1),
             with_low_bit=longer,
             cost=self._cost(partial(self.circuit_with_node_bit, node)) if longer else None,
@@ -263,8 +267,8 @@ def word_range(datapath: Datapath, node: str, basis: RangeBasis) -> WordRange:
     return WordRange(holds, reach.reach / datapath.scales[node], spare, basis)
 
 
-def is_enough(word_range: WordRange, spare_bits: int = 0) -> bool:
-    return word_range.spare_bits is not None and word_range.spare_bits >= spare_bits
+def is_enough(found: WordRange, spare_bits: int = 0) -> bool:
+    return found.spare_bits is not None and found.spare_bits >= spare_bits
 
 
 def coarser_than(own: Coefficient) -> list[Coefficient]:
