@@ -113,6 +113,16 @@ def test_an_arrays_words_are_held_to_its_spread():
     assert "section2" in narrower.array.figures(lambda *_: None).too_narrow_for_spread
 
 
+def test_an_array_that_fails_its_spread_has_no_word_that_passes():
+    layout = {"hardware.coefficients": "loadable", "hardware.spread": 0.1, "budget.tolerance": 1}
+    budget = deconv48.budget(
+        small_design(shaper=SHAPER, differentiator="modular").with_settings(layout)
+    )
+    assert (budget.verdict.failures, budget.words.own.failure) == (("spread",), "spread")
+    assert rows(budget)["difference"].finding == "May overflow"
+    assert not any("passes" in " ".join(row.cells) for row in rows(budget).values())
+
+
 def test_the_terminal_opens_with_the_verdict_and_the_table(cli):
     lines = cli("budget", "tuned-kintex7").out.splitlines()
     assert "is good enough" in lines[0]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from deconv48.accuracy.channels import ArrayFigures
 from deconv48.accuracy.limits import ErrorLimits
@@ -11,9 +12,13 @@ from deconv48.accuracy.words import (
     Change,
     Trial,
     WordRange,
+    Words,
     WordTrials,
+    coarser_than,
     finer_than,
     on_any_baseline,
+    with_best_choice,
+    with_node_resized,
     word_range,
 )
 from deconv48.datapath import Datapath, quantise
@@ -24,6 +29,8 @@ from deconv48.datapath.stage import Stage, Term
 from deconv48.design import Design
 from deconv48.hardware.array.circuit import ArrayCircuit, make_array
 from deconv48.hardware.circuit import Circuit
+from deconv48.support.errors import InputError
+from deconv48.support.parallel import Report
 
 
 class ArrayWordTrials(WordTrials):
@@ -43,16 +50,39 @@ class ArrayWordTrials(WordTrials):
             {name: tap.stored for name, tap in settings_of(quantise(member)).items()}
             for member in members
         ]
+        for row in (row for row in corners if not row.problems):  # these are judged already
+            self._judged[row.design, quantise(row.design)] = Trial(
+                row.error, None, row.never_overflows
+            )
         self._reach = self._reach_of(self._shared.widest)
+
+    def words(self, report: Report) -> Words:
+        # One corner after the other, since only the last two keep their simulated streams.
+        hopeful = [change for change in self._low_bits_off() if self._passes(self.design, change)]
+        for corner in self._corners:
+            hopeful = [change for change in hopeful if self._passes(corner, change)]
+        return super().words(report)
+
+    def _low_bits_off(self) -> Iterator[Change]:
+        for stage in self.datapath.stages:
+            yield partial(with_node_resized, stage.name, 0, -1)
+            for term in self.terms(stage):
+                yield partial(with_best_choice, stage.name, term.label, coarser_than)
+
+    def _passes(self, channel: Design, change: Change) -> bool:
+        try:
+            return not self.judge_channel(channel, change(channel)).failure
+        except InputError:
+            return False
 
     def judge(self, change: Change, widest: Datapath | None = None) -> Trial:
         worst = self._with_proof(super().judge(change))
         if worst.failure:
             return worst
-        if widest and (reach := self._reach_of(widest)) and too_narrow(widest, reach):
+        reach = self._reach_of(widest) if widest else self._reach
+        if reach and too_narrow(widest or self._shared.widest, reach):
             return replace(worst, failure="spread", never_overflows=False)
-        # A node rounds alike in all corners, while each has its own integers.
-        for corner in self._corners[:1] if widest else self._corners:
+        for corner in self._corners:
             trial = self._with_proof(self.judge_channel(corner, change(corner)))
             if trial.failure:
                 return replace(trial, at_corner=True)

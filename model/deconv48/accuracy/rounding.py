@@ -23,7 +23,7 @@ from deconv48.signals.portable_random import PortableRandom
 from deconv48.support.results import IN_JSON_IF_SET
 
 NOISE_RMS = 20
-NOISE_SAMPLES = 1 << 19
+NOISE_SAMPLES = 1 << 20
 _MODEL_HOLDS_WITHIN = 2  # a factor, in rms
 
 

@@ -123,6 +123,8 @@ def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
     pulses = f"single synthetic pulses of {' to '.join(map(figure, dict.fromkeys(ends)))} codes"
     if verdict.horizon:
         pulses += f", followed for only the {verdict.horizon} samples of budget.horizon"
+    elif verdict.overflow_count and math.isfinite(verdict.error):
+        pulses += ", as far as they were simulated"
     if math.isinf(verdict.error):
         yield f"On {pulses}, the trapezoid's error grows without end."
     else:

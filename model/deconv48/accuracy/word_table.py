@@ -71,20 +71,24 @@ class _Writer:
         self._figures, self._array, self._own = figures, figures.core, figures.words.own
         self._datapath, self._options = quantise(figures.design), figures.design.tables.datapath
         self._by_bounds = structure_of(figures.design).sizes_words_by_bounds
+        self._rounded = {(row.node, row.name): row for row in figures.coefficients.each}
         verdict = figures.verdict
         self._has_limit = any((verdict.tolerance, verdict.stream_tolerance, verdict.guarantee))
         self._is_good = self._has_limit and not self._own.failure
 
     def introduction(self) -> str:
         verdict, array = self._figures.verdict, self._array
+        error = (
+            f"is {figure(verdict.error)} codes" if math.isfinite(verdict.error) else "has no bound"
+        )
         text = (
             "Each trial changes one word and keeps all else. It gives the error on single pulses, "
-            f"which is {figure(verdict.error)} codes for the design as it is"
+            f"which {error} for the design as it is"
         )
         if verdict.tolerance:
             text += f", where {figure(verdict.tolerance)} are allowed."
         else:
-            text += "; no budget.tolerance is set for it."
+            text += "."
         if not array:
             return text
         shaper = f"M up to {array.longest_window} and N up to {array.longest_average}"
@@ -104,8 +108,8 @@ class _Writer:
         )
         if self._array:
             text += (
-                " It is judged on the worst channel and on corners of the spread, and priced for "
-                "the whole array."
+                " It is judged on the worst channel and on the corners of the spread, and priced "
+                "for the whole array."
             )
         return text
 
@@ -120,6 +124,8 @@ class _Writer:
     def all_coefficients(self) -> str:
         found = self._figures.coefficients
         together = found.together.trapezoid
+        if math.isinf(together):
+            return "Together they cause an error that grows without end."
         pulse = f"a pulse of {figure(found.height)} codes"
         text = f"Together they put {pulse} off by {figure(together)}"
         if any(row.trapezoid > 2 * together for row in found.each):
@@ -195,7 +201,9 @@ class _Writer:
     def _fraction_bits(self, word: NodeWord, stage: Stage) -> Iterator[str]:
         shorter = word.without_low_bit
         if stage.drop == 0:
-            yield "Nothing is rounded."
+            yield "It keeps each bit of the sum." if stage.keeps_sum else "Nothing is rounded."
+            if shorter and math.isinf(shorter.error) and math.isfinite(self._own.error):
+                yield "A rounding error here would add up without end."
             if self._is_good and _passes(shorter):
                 yield "It would pass with its low bit rounded off."
             return
@@ -240,7 +248,7 @@ class _Writer:
 
     def coefficient(self, word: CoefficientWord) -> WordRow:
         tap = self._datapath.stage(word.node).coefficients[word.name]
-        errors = {(row.node, row.name): row.trapezoid for row in self._figures.coefficients.each}
+        rounded = self._rounded.get((word.node, word.name))
         is_spare = word.needed_bits < word.bits
         if self._is_cure(word.with_low_bit):
             finding = "Too short"
@@ -252,8 +260,8 @@ class _Writer:
             f"{word.node} {word.name}",
             counted(word.bits, "bit"),
             finding,
-            " ".join([self._stored(word, tap), *self._shift(word, tap)]),
-            figure(errors.get((word.node, word.name), 0)),
+            " ".join([self._stored(word, tap), *self._shift(word, tap), *self._last_bit(word)]),
+            figure(rounded.trapezoid if rounded else 0),
             "no change" if is_spare else "does not fit",
             self._outcome(word.without_low_bit),
             *self._longer(word.with_low_bit, word.cost),
@@ -263,6 +271,8 @@ class _Writer:
         value = f"{tap.stored} / 2^{tap.shift}" if tap.shift else str(tap.stored)
         if tap.whole:
             value = f"{tap.whole} {'-' if tap.stored < 0 else '+'} {value.removeprefix('-')}"
+        if not tap.shift and (row := self._rounded.get((word.node, word.name))):
+            value += f", for an ideal {row.ideal:.9g}"
         text = f"It is {value}."
         if not word.is_register or not self._array:
             return text
@@ -271,13 +281,20 @@ class _Writer:
         return f"{text} {who} {needs} {word.bits} bits of its register."
 
     def _shift(self, word: CoefficientWord, tap: Coefficient) -> Iterator[str]:
-        shorter = word.without_low_bit
+        siblings = self._datapath.stage(word.node).coefficients.values()
         if not tap.shift:
             yield "The design asks for a whole number, whose size sets its bits."
         elif word.fills_port and word.needed_bits == word.bits:
             yield "Its shift is the finest that fits the multiplier's port."
         elif word.fills_sum:
             yield f"Its shift is the finest that fits the slice's {SLICE_SUM_BITS}-bit sum."
+        elif word.bits == self._options.coefficient_bits:
+            yield "Its width is datapath.coefficient_bits."
+        elif any(other.shift == tap.shift and other.bits > word.bits for other in siblings):
+            yield "It shares its shift with a larger coefficient of its section."
+
+    def _last_bit(self, word: CoefficientWord) -> Iterator[str]:
+        shorter = word.without_low_bit
         if self._is_cure(word.with_low_bit):
             yield "With one more bit the design would pass."
         elif shorter and shorter.same_output:

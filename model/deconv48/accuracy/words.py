@@ -173,9 +173,7 @@ class WordTrials:
             found = replace(self.range(held), basis="modular")
 
         def trial(top: int = 0, low: int = 0) -> Trial | None:
-            def change(design: Design) -> Datapath:
-                return resized(design, quantise(design), node, top, low)
-
+            change = partial(with_node_resized, node, top, low)
             try:
                 if low > 0:
                     return self._judge_longer(change)
@@ -203,7 +201,7 @@ class WordTrials:
     def _coefficient(self, stage: Stage, term: Term) -> CoefficientWord:
         def trial(choices: Choices, judge: Callable[[Change], Trial]) -> Trial | None:
             try:
-                return judge(partial(_with_best, stage.name, term.label, choices))
+                return judge(partial(with_best_choice, stage.name, term.label, choices))
             except InputError:
                 return None
 
@@ -282,10 +280,16 @@ def finer_than(own: Coefficient) -> list[Coefficient]:
     return [Coefficient(own.whole, 2 * own.stored + step, own.shift + 1) for step in (0, -1, 1)]
 
 
-def _with_best(node: str, label: str, choices: Choices, design: Design) -> Datapath:
+def with_node_resized(node: str, top: int, low: int, design: Design) -> Datapath:
+    return resized(design, quantise(design), node, top, low)
+
+
+def with_best_choice(node: str, label: str, choices: Choices, design: Design) -> Datapath:
     """Return the datapath with the choice whose pulse is off the least."""
     own = quantise(design)
     present = own.stage(node).coefficients[label]
+    if [choice.value for choice in choices(present)] == [present.value]:
+        return own
     candidates = (
         own if choice.value == present.value else with_coefficient(design, node, label, choice)
         for choice in choices(present)
