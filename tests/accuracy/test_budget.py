@@ -12,6 +12,7 @@ from deconv48.accuracy.roots import quiet_behaviour
 from deconv48.accuracy.rounding import rounding_budget
 from deconv48.accuracy.sources import discretisation_error
 from deconv48.accuracy.verdict import Requirements
+from deconv48.accuracy.word_lengths import unpinned
 from deconv48.datapath.reference import StageModel
 from deconv48.search.other_devices import on_other_devices
 from deconv48.signals import synthetic
@@ -85,6 +86,7 @@ def test_the_tuned_preset_is_good_enough_on_ultrascale_and_back(tuned):
 
 
 def test_each_devices_settings_give_its_verdict(tuned):
+    page = tuned.to_html()
     for name, stated in tuned.verdicts.items():
         design = tuned.design.with_settings(stated.settings)
         verdict = Requirements(design).verdict(deconv48.quantise(design))
@@ -93,7 +95,7 @@ def test_each_devices_settings_give_its_verdict(tuned):
             stated.passed,
             stated.error,
         )
-        assert html.escape(stated.flags, quote=False) in tuned.to_html().replace("&#39;", "'")
+        assert stated.flags in html.unescape(page)
 
 
 def test_no_table_of_the_tuned_preset_contradicts_its_verdict(tuned):
@@ -127,11 +129,13 @@ def test_scans_judge_as_the_verdict_does():
 
 
 @slow
-def test_error_is_not_monotonic_in_word_length():
+def test_the_direct_form_and_the_grid_are_scanned_on_first_use():
     lengths = deconv48.budget("paper-kintex7").word_lengths
     direct = lengths.scans[-1]
     assert (direct.structure, direct.varied) == ("direct", "coefficient_bits")
-    assert direct.first_passing < direct.all_pass_from
+    assert (direct.first_passing, direct.all_pass_from) == (35, 35)
+    lucky = unpinned(lengths.design, structure="direct", sample_bits=48, coefficient_bits=33)
+    assert not Requirements(lucky).verdict(deconv48.quantise(lucky)).passed
     assert [len(points) for points in lengths.grid.values()] == [100, 100]
 
 

@@ -42,12 +42,19 @@ def test_the_page_needs_no_other_file(built):
     assert page.index("is good enough") < page.index("s25.10") < page.index("<img")
 
 
+def test_the_page_opens_with_the_words_and_folds_the_rest_away(built):
+    opening, _, rest = (built / "report.html").read_text().partition("<details>")
+    assert re.findall(r'id="(\w+)"', opening) == ["verdict", "words", "competition"]
+    assert (opening.count("<table"), opening.count("<svg")) == (2, 7)  # a histogram for each node
+    assert "<table" not in re.sub(r"(?s)<details>.*?</details>", "", "<details>" + rest)
+
+
 @slow
 @needs("chromium")
 def test_a_browser_shows_every_plot_and_markup_stays_text(tmp_path):
     build(small_design().with_settings({"name": NAME}), tmp_path / "out", extras=())
     dom, widths = in_chromium(tmp_path / "out/report.html", tmp_path)
-    assert len(widths) >= 3
+    assert len(widths) == 1
     assert min(widths) > 500
     escaped = NAME.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     assert f"<h1>{escaped}</h1>" in dom

@@ -76,7 +76,8 @@ class Budget(BudgetFigures, HasPage):
         return competition_table(self)
 
     def __repr__(self) -> str:
-        return f"<Budget of {self.name!r}: {self.summary[0]}>"
+        verdict, *_ = self.summary[0].split(". ")
+        return f"<Budget of {self.name!r}: {verdict}.>"
 
     def to_html(self) -> str:
         """Return the report as one page."""
