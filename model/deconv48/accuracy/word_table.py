@@ -71,20 +71,24 @@ class _Writer:
         self._figures, self._array, self._own = figures, figures.core, figures.words.own
         self._datapath, self._options = quantise(figures.design), figures.design.tables.datapath
         self._by_bounds = structure_of(figures.design).sizes_words_by_bounds
+        self._rounded = {(row.node, row.name): row for row in figures.coefficients.each}
         verdict = figures.verdict
         self._has_limit = any((verdict.tolerance, verdict.stream_tolerance, verdict.guarantee))
         self._is_good = self._has_limit and not self._own.failure
 
     def introduction(self) -> str:
         verdict, array = self._figures.verdict, self._array
+        error = (
+            f"is {figure(verdict.error)} codes" if math.isfinite(verdict.error) else "has no bound"
+        )
         text = (
             "Each trial changes one word and keeps all else. It gives the error on single pulses, "
-            f"which is {figure(verdict.error)} codes for the design as it is"
+            f"which {error} for the design as it is"
         )
         if verdict.tolerance:
             text += f", where {figure(verdict.tolerance)} are allowed."
         else:
-            text += "; no budget.tolerance is set for it."
+            text += "."
         if not array:
             return text
         shaper = f"M up to {array.longest_window} and N up to {array.longest_average}"
@@ -104,8 +108,8 @@ class _Writer:
         )
         if self._array:
             text += (
-                " It is judged on the worst channel and on corners of the spread, and priced for "
-                "the whole array."
+                " It is judged on the worst channel and on the corners of the spread, and priced "
+                "for the whole array."
             )
         return text
 
@@ -120,6 +124,8 @@ class _Writer:
     def all_coefficients(self) -> str:
         found = self._figures.coefficients
         together = found.together.trapezoid
+        if math.isinf(together):
+            return "Together they cause an error that grows without end."
         pulse = f"a pulse of {figure(found.height)} codes"
         text = f"Together they put {pulse} off by {figure(together)}"
         if any(row.trapezoid > 2 * together for row in found.each):
@@ -179,19 +185,25 @@ class _Writer:
             subject = "Its binary point moves with N. At the longest N it"
         reach = f"the worst input gives up to {_number(found.reach)} {where}"
         text = f"{subject} holds ±{_number(found.holds)}, and {reach}"
-        if spare < 0:
-            return f"{text}, which needs {counted(-spare, 'bit')} more."
         if spare == 0:
             return f"{text}, which sets its integer bits."
-        text += f", which leaves {counted(spare, 'integer bit')} spare"
+        if spare < 0:
+            text += f", which needs {counted(-spare, 'bit')} more."
+        else:
+            text += f", which leaves {counted(spare, 'integer bit')} spare."
         if bounds.always_fits(stage):
-            return f"{text}. It is sized for any value of the word before it."
-        return f"{text}."
+            return f"{text} It is sized for any value of the word before it."
+        guard_bits = stage.node.integer_bits - self._datapath.adc.bits
+        if guard_bits == self._options.guard_bits and not self._by_bounds:
+            return f"{text} Its integer bits are the ADC's and datapath.guard_bits."
+        return text
 
     def _fraction_bits(self, word: NodeWord, stage: Stage) -> Iterator[str]:
         shorter = word.without_low_bit
         if stage.drop == 0:
-            yield "Nothing is rounded."
+            yield "It keeps each bit of the sum." if stage.keeps_sum else "Nothing is rounded."
+            if shorter and math.isinf(shorter.error) and math.isfinite(self._own.error):
+                yield "A rounding error here would add up without end."
             if self._is_good and _passes(shorter):
                 yield "It would pass with its low bit rounded off."
             return
@@ -228,13 +240,15 @@ class _Writer:
             return self._outcome(trial)
         if trial.same_output:
             return "no change"
-        if not trial.never_overflows:
-            return "passes, may overflow" if _passes(trial) else "may overflow"
-        return "fits this baseline"
+        if word.fits_without_top_bit:
+            return "fits" if is_enough(word.range, 1) else "fits this baseline"
+        if _passes(trial):
+            return "passes, may overflow"
+        return "may overflow" if self._own.failure else "fails: may overflow"
 
     def coefficient(self, word: CoefficientWord) -> WordRow:
         tap = self._datapath.stage(word.node).coefficients[word.name]
-        errors = {(row.node, row.name): row.trapezoid for row in self._figures.coefficients.each}
+        rounded = self._rounded.get((word.node, word.name))
         is_spare = word.needed_bits < word.bits
         if self._is_cure(word.with_low_bit):
             finding = "Too short"
@@ -246,8 +260,8 @@ class _Writer:
             f"{word.node} {word.name}",
             counted(word.bits, "bit"),
             finding,
-            " ".join([self._stored(word, tap), *self._shift(word, tap)]),
-            figure(errors.get((word.node, word.name), 0)),
+            " ".join([self._stored(word, tap), *self._shift(word, tap), *self._last_bit(word)]),
+            figure(rounded.trapezoid if rounded else 0),
             "no change" if is_spare else "does not fit",
             self._outcome(word.without_low_bit),
             *self._longer(word.with_low_bit, word.cost),
@@ -257,6 +271,8 @@ class _Writer:
         value = f"{tap.stored} / 2^{tap.shift}" if tap.shift else str(tap.stored)
         if tap.whole:
             value = f"{tap.whole} {'-' if tap.stored < 0 else '+'} {value.removeprefix('-')}"
+        if not tap.shift and (row := self._rounded.get((word.node, word.name))):
+            value += f", for an ideal {row.ideal:.9g}"
         text = f"It is {value}."
         if not word.is_register or not self._array:
             return text
@@ -265,13 +281,20 @@ class _Writer:
         return f"{text} {who} {needs} {word.bits} bits of its register."
 
     def _shift(self, word: CoefficientWord, tap: Coefficient) -> Iterator[str]:
-        shorter = word.without_low_bit
+        siblings = self._datapath.stage(word.node).coefficients.values()
         if not tap.shift:
             yield "The design asks for a whole number, whose size sets its bits."
         elif word.fills_port and word.needed_bits == word.bits:
             yield "Its shift is the finest that fits the multiplier's port."
         elif word.fills_sum:
             yield f"Its shift is the finest that fits the slice's {SLICE_SUM_BITS}-bit sum."
+        elif word.bits == self._options.coefficient_bits:
+            yield "Its width is datapath.coefficient_bits."
+        elif any(other.shift == tap.shift and other.bits > word.bits for other in siblings):
+            yield "It shares its shift with a larger coefficient of its section."
+
+    def _last_bit(self, word: CoefficientWord) -> Iterator[str]:
+        shorter = word.without_low_bit
         if self._is_cure(word.with_low_bit):
             yield "With one more bit the design would pass."
         elif shorter and shorter.same_output:
