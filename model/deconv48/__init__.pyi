@@ -1,5 +1,6 @@
 # The public names and their homes. __init__.py imports each from there when it is first used.
 from .api.array_model import CoreModel as CoreModel
+from .api.as_equations import as_equations as as_equations
 from .api.budget import Budget as Budget
 from .api.budget import budget as budget
 from .api.build import Build as Build

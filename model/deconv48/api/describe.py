@@ -16,14 +16,15 @@ class Description(JsonResult):
     """``coefficients`` has the integers by node and name, such as "section1.B1".
 
     ``ideal`` is the unquantised inverse filter, and ``quantised`` the one that the integers make.
+    Equations have no ``quantised``, and an ``ideal`` only if they state an amplifier and a shaper.
     """
 
     design: Design
     datapath: Datapath
     coefficients: Mapping[str, Coefficient]
     warnings: tuple[str, ...]
-    ideal: FilterForms
-    quantised: FilterForms
+    ideal: FilterForms | None
+    quantised: FilterForms | None
 
 
 def describe(design: Design | StrPath) -> Description:
@@ -38,6 +39,9 @@ def describe(design: Design | StrPath) -> Description:
     datapath = implementation.datapath
     warnings = (*implementation.warnings, *implementation.one_channel_warnings)
     source = implementation.source
-    ideal = FilterForms(source.inverse.sections_with_gain, source.zeros, source.poles, source.gain)
-    quantised = quantised_filter(datapath)
+    ideal = None
+    if source.states_its_filter:
+        sections = source.inverse.sections_with_gain
+        ideal = FilterForms(sections, source.zeros, source.poles, source.gain)
+    quantised = None if source.equations else quantised_filter(datapath)
     return Description(source, datapath, datapath.coefficients, warnings, ideal, quantised)

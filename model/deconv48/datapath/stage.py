@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from string import ascii_lowercase
 from typing import Literal, NamedTuple, Self
 
 from deconv48.design.tables import Tables
@@ -15,7 +16,7 @@ from deconv48.filters import Factor
 from deconv48.fixed import Format, Word, round_off, signed_bits
 
 Role = Literal["window", "average"]
-_INPUT_LETTERS = "xwvutsrqp"
+_INPUT_LETTERS = (*"xwvutsrqp", *(f"z{letter}" for letter in ascii_lowercase))
 
 
 @dataclass(frozen=True)

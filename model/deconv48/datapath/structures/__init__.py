@@ -18,8 +18,9 @@ STRUCTURES: dict[str, Structure] = {
 }
 # What ``optimize`` makes of a design whose own structure has no alternatives to try.
 SEARCHED: Structure = STRUCTURES[Cascade.name]
+OF_EQUATIONS: Structure = STRUCTURES[TypedEquations.name]
 
-__all__ = ["SEARCHED", "STRUCTURES", "Structure", "structure_of"]
+__all__ = ["OF_EQUATIONS", "SEARCHED", "STRUCTURES", "Structure", "structure_of"]
 
 
 def structure_of(design: Design) -> Structure:

@@ -63,11 +63,15 @@ class Sum:
     rounding: Rounding = "floor"
 
     def __str__(self) -> str:
-        total = " + ".join(map(str, self.products)).replace("+ -", "- ")
+        first, *others = self.products
+        total = str(first)
+        for product in others:
+            sign = "-" if product.factor < 0 else "+"
+            total += f" {sign} {product._replace(factor=abs(product.factor))}"
         if not self.drop:
             return total
         if self.rounding == "floor":
-            return f"({total}) >> {self.drop}"
+            return f"({total}) >> {self.drop}" if others else f"{total} >> {self.drop}"
         return f"{self.rounding}({total}, {self.drop})"
 
 
