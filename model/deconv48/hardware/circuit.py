@@ -12,7 +12,7 @@ from deconv48.hardware.estimate.figures import Estimate, estimate
 from deconv48.hardware.netlist.cells import FabricBits, Netlist
 from deconv48.hardware.passes.mapping import count_slices, map_datapath, mapping_warnings
 from deconv48.hardware.port_engine import PortEngine
-from deconv48.hardware.ports import OUTPUT_PORT, TopPort, plain_ports
+from deconv48.hardware.ports import TopPort, plain_ports
 
 
 class Circuit(Protocol):
@@ -70,7 +70,7 @@ class PlainCircuit:
 
     @property
     def ports(self) -> tuple[TopPort, ...]:
-        return plain_ports(self.datapath, self.netlist.outputs[OUTPUT_PORT])
+        return plain_ports(self.datapath, self.netlist.outputs)
 
     @property
     def netlist(self) -> Netlist:

@@ -9,7 +9,7 @@ from deconv48.datapath import Datapath
 from deconv48.datapath.codes import as_samples, check_codes
 from deconv48.hardware.netlist.engine import Engine
 from deconv48.hardware.passes.mapping import map_datapath
-from deconv48.hardware.ports import OUTPUT_PORT
+from deconv48.hardware.ports import OUTPUT_PORT, plain_ports
 from deconv48.support.errors import InputError
 
 
@@ -21,6 +21,8 @@ class CycleModel:
         self._baseline = self.datapath.adc.baseline if baseline is None else baseline
         self._netlist = map_datapath(self.datapath)
         self._engine = Engine(self._netlist)
+        ports = plain_ports(datapath, self._netlist.outputs)
+        self._outputs = [port for port in ports if not port.is_input]
 
     @property
     def dsp_slices(self) -> int:
@@ -59,7 +61,10 @@ class CycleModel:
         baseline: ArrayLike | None = None,
         taps: Iterable[str] | str = (),
     ) -> dict[str, NDArray[np.int64]]:
-        """Give an edge for each code, and return the trapezoid and the ``taps`` after each.
+        """Give an edge for each code, and return the output ports and the ``taps`` after each.
+
+        The ports are "trapezoid", NAME_output for each further output, and "trapezoid_valid"
+        where the outputs are events. A tapped node that has a port's name takes that key.
 
         Parameters
         ----------
@@ -78,10 +83,17 @@ class CycleModel:
         codes = as_samples(adc)
         ports = {"adc": codes, "baseline": level, "rst": rst, "ce": ce}
         values = {name: self._port(name, value, len(codes)) for name, value in ports.items()}
-        nodes = {name: self.datapath.stage(name).name for name in self.datapath.tapped(taps)}
-        nodes.setdefault(OUTPUT_PORT, self.datapath.output)
-        nets = [self._netlist.node_nets[node] for node in nodes.values()]
-        return dict(zip(nodes, self._engine.run(values, nets), strict=True))
+        datapath, netlist = self.datapath, self._netlist
+        tapped = datapath.tapped(taps)
+        nets = {name: netlist.node_nets[datapath.stage(name).name] for name in tapped}
+        hidden = set(tapped) & set(datapath.nodes)
+        outputs = [port for port in self._outputs if port.name not in hidden]
+        nets |= {port.name: port.nets[0] for port in outputs}
+        traces = dict(zip(nets, self._engine.run(values, list(nets.values())), strict=True))
+        for port in outputs:
+            if not port.signed:
+                traces[port.name] &= (1 << port.bits) - 1
+        return traces
 
     def _port(self, name: str, value: ArrayLike, cycles: int) -> NDArray[np.int64]:
         try:

@@ -29,7 +29,7 @@ class PortEngine:
         if netlist.enable:
             live = fan_in(netlist.by_name, [*self._nets, netlist.enable])
         else:
-            live = fan_in(netlist.by_name, self._nets) | {"ce"}
+            live = fan_in(netlist.by_name, self._nets) | {"ce", "adc"}  # the engine needs a port
         self._inputs = [port for port in ports if port.is_input and live & set(port.nets)]
         cells = tuple(cell for cell in netlist.cells if cell.name in live)
         self._engine = Engine(replace(netlist, cells=cells))

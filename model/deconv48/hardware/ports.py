@@ -4,12 +4,13 @@ Every circuit lists its ports in this form. The vector files, the per-clock benc
 cycle-true models are driven by that list, and name no port themselves.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from deconv48.datapath import Datapath
 
 OUTPUT_PORT = "trapezoid"  # whatever the name of the node that drives it
+VALID_PORT = "trapezoid_valid"  # high when the outputs count
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,28 @@ def port_table(ports: Iterable[TopPort]) -> PortTable:
     return table
 
 
-def plain_ports(datapath: Datapath, output_net: str = OUTPUT_PORT) -> tuple[TopPort, ...]:
-    """Return the ports of the plain filter. ``output_net`` matters only to clock its netlist."""
-    adc, output = datapath.adc, datapath.format(datapath.output)
-    return (
+def data_ports(datapath: Datapath) -> dict[str, str]:
+    """Return the node on each output port but the valid. No net's name ends in _output."""
+    further = {f"{node}_output": node for node in datapath.further_outputs}
+    return {OUTPUT_PORT: datapath.output} | further
+
+
+def plain_ports(datapath: Datapath, nets: Mapping[str, str] | None = None) -> tuple[TopPort, ...]:
+    """Return the ports of the plain filter. The outputs' ``nets`` matter only to clock it."""
+
+    def output(name: str, bits: int, signed: bool = False, valid: str | None = None) -> TopPort:
+        return TopPort(name, False, bits, (nets[name] if nets else name,), signed, valid)
+
+    adc, valid = datapath.adc, VALID_PORT if datapath.when else None
+    ports = [
         TopPort("ce", True, 1, ("ce",)),
         TopPort("adc", True, adc.bits, ("adc",), adc.signed),
         TopPort("baseline", True, adc.bits, ("baseline",), adc.signed),
-        TopPort(OUTPUT_PORT, False, output.bits, (output_net,), signed=True),
-    )
+    ]
+    for name, node in data_ports(datapath).items():
+        word = datapath.stage(node).output
+        bits = word.format.bits if word.signed else word.format.bits - 1
+        ports.append(output(name, bits, word.signed, valid))
+    if valid:
+        ports.append(output(valid, 1))
+    return tuple(ports)

@@ -41,6 +41,7 @@ def write_array_rtl(design: Design, circuit: ArrayCircuit, folder: Path) -> None
         "circuit": circuit,
         "constants": _constants(circuit),
         "group_title": title,
+        "is_typed": labels.is_typed(shared.widest),
         "shell_comments": _SHELL_COMMENTS,
         "group_comments": _GROUP_COMMENTS | stages,
         "group_comment": partial(_group_comment, circuit),

@@ -38,7 +38,9 @@ class CircuitRtl:
 def write_rtl(design: Design, folder: Path, datapath: Datapath | None = None) -> None:
     """Write the plain filter of a ``datapath``, by default the design's own."""
     datapath = datapath or quantise(design)
-    constants = [(labels.comments(stage)[0], labels.symbols(stage)) for stage in datapath.stages]
+    constants = [
+        (labels.comments(stage)[0], labels.symbols(datapath, stage)) for stage in datapath.stages
+    ]
     published = {symbol.name for _, symbols in constants for symbol in symbols}
     sizes = [
         labels.Symbol("ADC_BITS", datapath.adc.bits),
@@ -46,7 +48,10 @@ def write_rtl(design: Design, folder: Path, datapath: Datapath | None = None) ->
     ]
     context = {
         "datapath": datapath,
+        "outputs": [port for port in plain_ports(datapath) if not port.is_input],
+        "output_notes": labels.output_notes(datapath),
         "constants": [("", sizes), *constants],
+        "is_typed": labels.is_typed(datapath),
         "comments": labels.comments,
         "print_vhdl": partial(vhdl.Vhdl, prefix=design.hardware_name, published=published),
     }

@@ -1,6 +1,7 @@
 """Turns each stage of a Datapath into cells. Only here does hardware/ state any arithmetic.
 
 A stage registers its sum, and rounds behind that register, so that a slice can hold the sum.
+The stages of a loop share one clock, so each also rounds ahead of its register, for the others.
 """
 
 from collections.abc import Collection, Sequence
@@ -9,9 +10,9 @@ from deconv48.datapath.array.shared import INVERT, SharedDatapath, coefficient_s
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Node, Stage
 from deconv48.datapath.stage import Term as StageTerm
-from deconv48.datapath.stages import Accumulator, Input
+from deconv48.datapath.stages import Accumulator, Choice, Input, Unit
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.hdl.labels import coefficient_symbol, length_symbol
+from deconv48.hardware.hdl.labels import coefficient_symbol, length_symbol, line_length
 from deconv48.hardware.netlist.builder import Builder
 from deconv48.hardware.netlist.cells import (
     Add,
@@ -19,16 +20,18 @@ from deconv48.hardware.netlist.cells import (
     Constant,
     Delay,
     Field,
+    Logic,
     Multiply,
     Mux,
     Netlist,
+    Number,
     Port,
     Register,
     Round,
     Sum,
     Term,
 )
-from deconv48.hardware.ports import OUTPUT_PORT
+from deconv48.hardware.ports import VALID_PORT, data_ports
 
 
 def elaborate(datapath: Datapath) -> Netlist:
@@ -59,15 +62,77 @@ class _Elaborator(Builder):
         self.node_nets: dict[str, str] = {}
 
     def run(self) -> Netlist:
+        in_loops = {stage.name for group in self.datapath.groups if group[1:] for stage in group}
         for stage in self.datapath.stages:
             self.stage, bits = stage.name, self.needed_bits(stage)
-            total = self.add(Sum(f"{stage.name}_next", bits, tuple(self.addends(stage, bits))))
+            total = self.next_sum(stage, bits)
+            if self.pipelined and stage.name in in_loops:
+                self.output(stage, f"{stage.name}_now", total, bits)
             holder = Register if self.pipelined else Field
             total = self.add(holder(f"{stage.name}_sum", bits, total))
-            self.node_nets[stage.name] = self.output(stage, total, bits)
+            self.node_nets[stage.name] = self.output(stage, stage.name, total, bits)
         fits = {f"{node}_fits": f"{node}_fits" for node in self.watched}
-        result = self.node_nets[self.datapath.output]
-        return self.finish(self.node_nets, {OUTPUT_PORT: result} | fits)
+        return self.finish(self.node_nets, self.output_ports() | fits)
+
+    def output_ports(self) -> dict[str, str]:
+        """Return each output port's net. An unsigned word leaves without its sign bit."""
+        results = {node: self.in_last_clock(node) for node in self.datapath.results}
+        nets = {}
+        for port, node in data_ports(self.datapath).items():
+            self.stage, word = node, self.datapath.stage(node).output
+            nets[port] = results[node]
+            if not word.signed:
+                nets[port] = self.add(Field(f"{node}_magnitude", word.format.bits - 1, nets[port]))
+        if when := self.datapath.when:
+            self.stage = when
+            is_zero = self.add(Compare(f"{when}_idle", 1, results[when], self.zero()))
+            nets[VALID_PORT] = self.add(Logic(f"{when}_event", 1, "and", (Term(is_zero, 0, -1),)))
+        return nets
+
+    def in_last_clock(self, node: str) -> str:
+        """Return a result once it has waited for the latest of the results."""
+        self.stage, net = node, self.node_nets[node]
+        wait = self.datapath.latency_cycles - self.datapath.arrivals[node] if self.pipelined else 0
+        for clocks in range(1, wait + 1):
+            net = self.add(Register(f"{node}_late{clocks}", self.cells[net].bits, net))
+        return net
+
+    def zero(self) -> str:
+        return "zero" if "zero" in self.cells else self.add(Number("zero", 1, 0))
+
+    def next_sum(self, stage: Stage, bits: int) -> str:
+        """Return what the stage's register takes."""
+        name = f"{stage.name}_next"
+        if isinstance(stage, Unit):
+            return self.add(Constant(name, bits, 1))
+        if isinstance(stage, Choice):
+            return self.choice(stage, name, bits)
+        return self.add(Sum(name, bits, tuple(self.addends(stage, bits))))
+
+    def choice(self, stage: Choice, name: str, bits: int) -> str:
+        pairs = zip(stage.terms, self.operands(stage), strict=True)
+        left, right, if_true, if_false = (self.weighted(stage, term, net) for term, net in pairs)
+        holds = f"{stage.name}_holds"
+        if stage.relation == "equal":
+            sides = self.net_of(f"{holds}_lhs", left), self.net_of(f"{holds}_rhs", right)
+            self.add(Compare(holds, 1, *sides))
+        else:
+            negated = [term._replace(sign=-term.sign) for term in right]
+            gap = self.net_of(f"{stage.name}_gap", [*left, *negated])
+            self.add(Field(holds, 1, gap, self.cells[gap].bits - 1))
+        chosen = self.net_of(f"{name}_then", if_true), self.net_of(f"{name}_else", if_false)
+        return self.add(Mux(name, bits, holds, *chosen))
+
+    def net_of(self, name: str, addends: Sequence[Term]) -> str:
+        """Return a net that holds the exact sum of one or two addends, or of none."""
+        if not addends:
+            return self.zero()
+        if len(addends) == 1 and addends[0].is_plain:
+            return addends[0].net
+        bits = 1 + max(self.cells[term.net].bits + term.shift for term in addends)
+        if len(addends) > 1 and all(term.sign < 0 for term in addends):
+            bits += 1
+        return self.add(Sum(name, bits, tuple(addends)))
 
     def last(self, net: str, bits: int, initial: int = 0) -> str:
         """Return what a net behind the stage's own sum was for the sample before."""
@@ -120,7 +185,7 @@ class _Elaborator(Builder):
         """Return the net of each term: its node, as many samples ago as its age."""
         by_age = {node.name: self.input_history(stage, node) for node in stage.inputs}
         if stage.is_recursive:
-            bits, oldest = stage.output.format.bits, stage.oldest(stage.name)
+            bits, oldest = stage.output.format.bits, stage.registers(stage.name)
             y = self.last(f"{stage.name}_out", bits)
             by_age[stage.name] = self.history(f"{stage.name}_y", y, bits, 1, oldest)
         nets = []
@@ -128,20 +193,34 @@ class _Elaborator(Builder):
             past = by_age[term.node.name]
             if term.line:
                 name, symbol = f"{term.line}_delayed", length_symbol(stage, term)
-                nets.append(self.add(Delay(name, term.node.bits, past[0], term.age, symbol)))
+                length = line_length(self.datapath, stage, term)
+                source = past[term.age - length]
+                nets.append(self.add(Delay(name, term.node.bits, source, length, symbol)))
             else:
                 nets.append(past[term.age])
         return nets
 
     def input_history(self, stage: Stage, node: Node) -> dict[int, str]:
         """In the pipeline, an input that comes by a shorter path first waits for the others."""
-        wait = self.datapath.waits(stage)[node.name] if self.pipelined else 0
+        wait = self.datapath.waits(stage)[node.name]
+        if wait < 0:
+            return self.loop_history(stage, node)
+        if not self.pipelined:
+            wait = 0
         net, oldest = self.node_nets[node.name], wait + stage.registers(node.name)
         if not oldest and not stage.coefficients:  # then a name for the operand would not help
             return {0: net}
         name = f"{stage.name}_{stage.letters[node.name]}"
         held = self.history(name, net, node.bits, 0, oldest)
         return {age - wait: net for age, net in held.items()}
+
+    def loop_history(self, stage: Stage, node: Node) -> dict[int, str]:
+        """Another node of the stage's loop is a sample old behind its register."""
+        name, word = f"{stage.name}_{stage.letters[node.name]}", f"{node.name}_out"
+        nets = self.history(
+            name, self.last(word, node.bits), node.bits, 1, stage.registers(node.name)
+        )
+        return nets | {0: f"{node.name}_now_out" if self.pipelined else word}
 
     def history(self, name: str, net: str, bits: int, age: int, oldest: int) -> dict[int, str]:
         """Return a net of this age and its earlier values, each named after its own age."""
@@ -151,7 +230,10 @@ class _Elaborator(Builder):
         return nets
 
     def weighted(self, stage: Stage, term: StageTerm, net: str) -> Sequence[Term]:
-        """Return the addends of a coefficient times a net. A power of two needs no multiplier."""
+        """Return the addends of a coefficient times a net.
+
+        A power of two needs no multiplier, and nor does a multiple of the Unit.
+        """
         tap, shift = term.coefficient, stage.alignment(term)
         setting = coefficient_setting(stage.name, term.label)
         parts = (tap.whole, shift, False), (tap.stored, shift - tap.shift, setting in self.settings)
@@ -162,10 +244,18 @@ class _Elaborator(Builder):
             elif value:
                 constant = Constant(coefficient_symbol(stage, term.label), tap.bits, value)
                 factor = self.add(Port(setting, tap.bits) if is_setting else constant)
-                bits = tap.bits + self.cells[net].bits
-                product = self.add(Multiply(f"{factor.lower()}_product", bits, factor, net))
-                addends.append(Term(product, at))
+                addends.append(Term(self.product(factor, term.node, net), at))
         return addends
+
+    def product(self, factor: str, node: Node, net: str) -> str:
+        """Return a factor times a net, which holds some sample of the node."""
+        name, bits = factor.lower(), self.cells[factor].bits
+        if not isinstance(self.datapath.stage(node.name), Unit):
+            return self.add(Multiply(f"{name}_product", bits + node.bits, factor, net))
+        if isinstance(self.cells[net], Field) and not self.pipelined:
+            return factor  # only a pipeline has clocks ahead of the first sample
+        started = self.add(Field(f"{name}_started", 1, net))
+        return self.add(Mux(f"{name}_gated", bits, started, factor, self.zero()))
 
     def forward_half(self, stage: Stage, bits: int, addends: list[Term]) -> str:
         """Return the sum of what is outside the feedback loop."""
@@ -198,24 +288,26 @@ class _Elaborator(Builder):
             return max(1, min(stage.sum_bits, stage.drop + word.format.bits))
         return stage.sum_bits
 
-    def output(self, stage: Stage, total: str, sum_bits: int) -> str:
-        """Round and limit the sum. For floor and wrap that is mere wiring."""
-        name, word, form = stage.name, stage.output, stage.output.format
-        saturates = word.overflow == "saturate" and stage.unlimited_bits > form.bits
+    def output(self, stage: Stage, name: str, total: str, sum_bits: int) -> str:
+        """Round and limit the sum into NAME_out. For floor and wrap that is mere wiring."""
+        word, form = stage.output, stage.output.format
+        can_overflow = stage.unlimited_bits > form.bits or not word.signed
+        saturates = word.overflow == "saturate" and can_overflow
         is_compared = saturates or name in self.watched
         bits = max(sum_bits - stage.drop, 1) + 1 if is_compared else form.bits
-        rounded = f"{name}_rounded" if is_compared else f"{name}_out"
+        rounded = f"{name}_rounded" if is_compared or not word.signed else f"{name}_out"
         if stage.drop < 0:
             self.add(Add(rounded, bits, (Term(total, -stage.drop),)))
         elif stage.drop == 0 or word.rounding == "floor":
             self.add(Field(rounded, bits, total, stage.drop))
         else:
             self.add(Round(rounded, bits, total, stage.drop, word.rounding))
-        if not is_compared:
+        if not is_compared and word.signed:
             return rounded
-        lowest = self.add(Constant(f"{name.upper()}_MIN", form.bits, form.minimum))
+        lowest = self.add(Constant(f"{name.upper()}_MIN", form.bits, word.minimum))
         highest = self.add(Constant(f"{name.upper()}_MAX", form.bits, form.maximum))
-        wrapped = self.add(Field(f"{name}_{'wrapped' if saturates else 'out'}", form.bits, rounded))
+        wrapped = f"{name}_wrapped" if saturates else f"{name}_out"
+        self.add(Field(wrapped, form.bits, rounded, unsigned=not word.signed))
         fits = self.add(Compare(f"{name}_fits", 1, rounded, wrapped))
         if not saturates:
             return wrapped
