@@ -18,13 +18,13 @@ cdef extern from "threads.h" nogil:
         MAX_STAGES, MAX_ORDER, MAX_TERMS, MAX_LANES, MAX_PATHS
 
     ctypedef struct stage_t:
-        int kind, bits, unlimited_bits, drop, rounding, saturate, source, joined, taped, history
-        int polarity, length
+        int kind, bits, unlimited_bits, drop, rounding, saturate, is_unsigned
+        int source, joined, taped, history, loop_stages, polarity, length
         int forward_count, feedback_count, forward_align, feedback_align, residue_delay
         int narrow, long_sum, lead_shift
 
     ctypedef struct term_t:
-        int node, age, align
+        int form, node, age, align
 
     ctypedef struct plan_t:
         int stage_count, output
@@ -101,7 +101,9 @@ cdef extern from "moments.h" nogil:
 
 
 # In the order of the enums in chain.h.
-KINDS = ("input", "section", "difference", "average", "accumulator", "sum")
+KINDS_WITH_TERMS = ("sum", "if_less", "if_equal")
+KINDS = ("input", "section", "difference", "average", "accumulator", *KINDS_WITH_TERMS)
+FORMS = ("product", "narrow_product", "added", "subtracted", "constant")
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
 SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3, ("f", 8): 4}
 
@@ -131,7 +133,7 @@ cdef class Plan:
         self.in_32_bits = in_32_bits
         kinds = [stage.kind for stage in stages]
         if len(stages) > MAX_STAGES or kinds[0] != "input" or "input" in kinds[1:]:
-            raise ValueError("a datapath has at most 16 stages, and the input comes first")
+            raise ValueError(f"a datapath has at most {MAX_STAGES} stages, the input first")
         if not 0 <= output < len(stages):
             raise ValueError("the output is one of the stages")
         self.plan.stage_count, self.plan.output = len(stages), output
@@ -139,18 +141,24 @@ cdef class Plan:
         for index, stage in enumerate(stages):
             check_arithmetic(stage, in_32_bits)
             check_wiring(stages, index)
-            fields = stage._asdict()
+            fields = {"is_unsigned": False, "loop_stages": 0} | stage._asdict()
+            fields["taped"] |= stage.kind in KINDS_WITH_TERMS
             fields.update(kind=KINDS.index(stage.kind), rounding=ROUNDINGS.index(stage.rounding))
             self.plan.stages[index] = fields
             for number, term in enumerate(stage.terms):
-                self.plan.terms[index][number] = term._asdict()
+                form = FORMS.index(getattr(term, "form", "product"))
+                self.plan.terms[index][number] = term._asdict() | {"form": form}
 
 
 cdef check_arithmetic(stage, bint in_32_bits):
     if max(stage.forward_count, len(stage.terms)) > MAX_TERMS or stage.feedback_count > MAX_ORDER:
         raise ValueError("a section's order is at most 8, and a sum has at most 9 terms")
-    if in_32_bits and stage.kind in ("accumulator", "sum"):
-        raise ValueError("an accumulator and a sum need 64-bit words")
+    if in_32_bits and stage.kind in ("accumulator", *KINDS_WITH_TERMS):
+        raise ValueError("an accumulator and a stage with terms need 64-bit words")
+    if stage.kind in KINDS_WITH_TERMS and not 0 < len(stage.terms) == stage.forward_count:
+        raise ValueError("a stage has a coefficient for each of its terms")
+    if stage.kind in ("if_less", "if_equal") and (len(stage.terms) != 4 or stage.drop):
+        raise ValueError("a choice has four terms, and rounds nothing")
     if in_32_bits and (stage.forward_count > 2 or stage.feedback_count > 1):
         raise ValueError("a section of higher order needs 64-bit words")
     if stage.kind in ("difference", "average") and stage.length < 1:
@@ -166,8 +174,14 @@ cdef check_wiring(stages, int index):
         raise ValueError("a stage reads an earlier node")
     if stage.source != index - 1 and not stages[stage.source].taped:
         raise ValueError("a node that is read later is on a tape")
-    for node, age, _ in stage.terms:
-        if not (0 <= node <= index and stages[node].taped and 0 <= age <= stages[node].history):
+    length = getattr(stage, "loop_stages", 0)
+    if length < 0 or length != sum(bool(other.terms) for other in stages[index : index + length]):
+        raise ValueError("each stage of a loop has terms")
+    for term in stage.terms:
+        if not 0 <= term.node < len(stages):
+            raise ValueError("a term reads one of the nodes")
+        read, is_constant = stages[term.node], getattr(term, "form", "") == "constant"
+        if not (read.taped or is_constant) or not 0 <= term.age <= read.history:
             raise ValueError("a term lies on its node's tape")
 
 

@@ -5,9 +5,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MAX_STAGES = 16, MAX_ORDER = 8, MAX_TERMS = MAX_ORDER + 1, MAX_LANES = 16 };
+enum { MAX_STAGES = 256, MAX_ORDER = 8, MAX_TERMS = MAX_ORDER + 1, MAX_LANES = 16 };
 
-typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM } kind_t;
+typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM, IF_LESS, IF_EQUAL } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
 typedef enum { INT16, UINT16, INT32, INT64, FLOAT64 } sample_type_t;
 
@@ -19,23 +19,30 @@ typedef struct {
     kind_t kind;
     int bits, unlimited_bits, drop; /* the word's width, and the rounded sum's */
     rounding_t rounding;
-    int saturate;
-    int source;   /* the node that it reads, unless it is a SUM */
+    int saturate, is_unsigned;
+    int source;   /* the node that it reads, unless it has terms */
     int joined;   /* that is the node before, and no other stage reads it */
     int taped;    /* the node is kept on a tape, with ``history`` samples of its past */
     int history;
+    int loop_stages; /* how many stages form a loop with it, if it is the first of several */
     int polarity; /* of INPUT: 1 or -1 */
     int length;   /* of the delay line */
     /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue.
-     * A SUM has forward_count terms. */
+     * A SUM has forward_count terms. IF_LESS and IF_EQUAL compare two terms, and select the
+     * third or else the fourth. */
     int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
     int narrow;     /* every factor fits 32 bits */
     int long_sum;   /* the sum passes 63 bits, though the rounded sum does not */
     int lead_shift; /* log2 of b[0], or -1 if that is no power of two; of a gain, the nearest */
 } stage_t;
 
-/* b node[n - age] << align */
+static inline int has_terms(const stage_t *stage) { return stage->kind >= SUM; }
+
+/* With x = node[n - age], a term is b x, b x of 32-bit factors, x, -x or b; then << align. */
+typedef enum { PRODUCT, NARROW_PRODUCT, ADDED, SUBTRACTED, CONSTANT } form_t;
+
 typedef struct {
+    form_t form;
     int node, age, align;
 } term_t;
 

@@ -42,11 +42,15 @@ INLINE limiter_t open_limiter(const node_t *node) {
     return (limiter_t){node->limits, node->seen, splat(0), splat(BLOCK), node->stage->saturate};
 }
 
+INLINE row_t wrap_row(row_t value, range_t limits) {
+    const row_t word_bits = subtract_wrapping(limits.high, limits.low);
+    return add_wrapping(subtract_wrapping(value, limits.low) & word_bits, limits.low);
+}
+
 INLINE row_t limit_row(limiter_t *limiter, row_t value, int t) {
     range_t limits = limiter->limits;
-    row_t kept = limiter->saturate
-                     ? max_of(limits.low, min_of(limits.high, value))
-                     : ((value & limits.high) | (MASK((value & -limits.low) != 0) & limits.low));
+    row_t kept = limiter->saturate ? max_of(limits.low, min_of(limits.high, value))
+                                   : wrap_row(value, limits);
     row_t overflowed = MASK(kept != value);
     limiter->overflows -= overflowed;
     limiter->first_overflow =

@@ -39,9 +39,9 @@ struct chain {
     size_t line_rows;
     row_t baseline;
     range_t code_limits;
-    node_t nodes[MAX_STAGES + 1];
+    row_t *lines; /* behind the nodes: lines and tapes, then room for a copy of them */
     row_t buffers[BUFFERS][MAX_ORDER + BLOCK]; /* each starts with room for a section's past */
-    row_t lines[];                             /* lines and tapes, then room for a copy of them */
+    node_t nodes[];                            /* one for each stage, and one behind the last */
 };
 
 FUNCTION rounder_t rounder_of(const stage_t *stage) {
@@ -68,8 +68,8 @@ FUNCTION void set_up(node_t *node, const stage_t *stage) {
     node->fusable = stage->kind == SECTION && stage->forward_count == 2 &&
                     stage->feedback_count == 1 && stage->lead_shift >= 0 &&
                     stage->feedback_align == 0 && node->bias_only && (stage->narrow || LANES == 1);
-    word_t reach = (word_t)1 << (stage->bits - 1);
-    node->limits = (range_t){splat(-reach), splat(reach - 1)};
+    const word_t highest = ((uword_t)1 << (stage->bits - 1)) - 1;
+    node->limits = (range_t){splat(stage->is_unsigned ? 0 : -highest - 1), splat(highest)};
     node->seen = empty_range();
     if (stage->residue_delay && stage->rounding == FLOOR)
         node->residues[0] = node->residues[1] = splat(((word_t)1 << stage->drop) / 2);
@@ -99,13 +99,15 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels, chain_t 
     for (int index = 0; index < plan->stage_count; index++)
         line_rows += line_length(&plan->stages[index]) + tape_length(&plan->stages[index]);
     const size_t line_bytes = line_rows * sizeof(row_t);
-    const size_t bytes = sizeof(chain_t) + (1 + HAS_FAST_PATH) * line_bytes;
+    const size_t bytes = sizeof(chain_t) + (plan->stage_count + 1) * sizeof(node_t) +
+                         (1 + HAS_FAST_PATH) * line_bytes;
     chain_t *chain = used;
     if (!chain && posix_memalign((void **)&chain, 64, bytes))
         return NULL;
-    memset(chain, 0, offsetof(chain_t, nodes) + plan->stage_count * sizeof(node_t));
+    memset(chain->nodes, 0, plan->stage_count * sizeof(node_t));
+    chain->lines = (row_t *)&chain->nodes[plan->stage_count + 1];
     memset(chain->lines, 0, line_bytes);
-    chain->plan = plan, chain->line_rows = line_rows;
+    chain->plan = plan, chain->position = 0, chain->line_rows = line_rows;
     chain->clean_samples = 16384 + 8 * line_rows; /* so a record starts on the fast path */
     chain->code_limits = (range_t){splat(plan->code_min), splat(plan->code_max)};
     row_t *line = chain->lines;

@@ -16,13 +16,15 @@
 #include "fixed_point.h"
 
 #include "feedforward.h"
-#include "branches.h"
+#include "tapes.h"
 #include "loop_variants.h"
 #include "load_store.h"
 #if WORD_BITS == 32
 #include "sections_32.h"
 #else
 #include "accumulators.h"
+#include "terms.h"
+#include "loops.h"
 #include "long_sums.h"
 #include "sections_64.h"
 #endif
@@ -68,23 +70,21 @@ INLINE int run_stages(chain_t *chain, node_t *node, const trace_t *outputs, bloc
     const int count = block->count;
     const kind_t kind = node->stage->kind;
     const node_t *source = &chain->nodes[node->stage->source];
-    if (kind != SUM && source != node - 1) {
-        memcpy(rows, source->tape, count * sizeof(row_t));
-        block->range = range_of(rows, count);
-    }
+    const int reads_tape = source != node - 1 || has_terms(source->stage);
 #if WORD_BITS > 32
     if (kind == ACCUMULATOR) {
-        block->range = run_accumulator(node, rows, buffers[1], count, block->position);
+        const row_t *in = reads_tape ? source->tape : rows;
+        block->range = run_accumulator(node, in, buffers[1], count, block->position);
         store(outputs, block->start, buffers[1], count);
         buffers[0] = buffers[1], buffers[1] = rows;
         return 1;
     }
-    if (kind == SUM) {
-        block->range = run_sum(chain, node, rows, count);
-        store(outputs, block->start, rows, count);
-        return 1;
-    }
 #endif
+    if (reads_tape) {
+        memcpy(rows, source->tape, count * sizeof(row_t));
+        if (kind == SECTION)
+            block->range = range_of(rows, count);
+    }
     if (kind != SECTION || is_plain_gain(node)) {
         range_t unlimited = kind == DIFFERENCE ? run_difference(node, rows, count)
                             : kind == AVERAGE  ? run_average(node, rows, count)
@@ -118,6 +118,19 @@ INLINE int run_stages(chain_t *chain, node_t *node, const trace_t *outputs, bloc
     return sections + gained;
 }
 
+#if WORD_BITS > 32
+/* Runs a stage from its terms, or a loop of such, and returns how many. They leave their samples
+ * on their tapes, and nothing in the buffers. */
+FUNCTION int run_from_terms(chain_t *chain, node_t *node, const trace_t *outputs, block_t *block) {
+    const int stages = node->stage->loop_stages ? node->stage->loop_stages : 1;
+    if (stages > 1 || !run_alone(chain, node, block->buffers, block->count))
+        run_loop(chain, node, stages, block->count);
+    for (int k = 0; k < stages; k++)
+        store(&outputs[k], block->start, node[k].tape, block->count);
+    return stages;
+}
+#endif
+
 /* Returns whether all codes were in the ADC's range. */
 INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t start,
                      int count) {
@@ -133,6 +146,12 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
     finish_stage(chain->nodes, input_range(chain->nodes, chain->baseline, range), outputs, &block);
     write_tape(chain->nodes, block.buffers[0], count);
     for (int index = 1; index < stages;) {
+#if WORD_BITS > 32
+        if (has_terms(chain->nodes[index].stage)) {
+            index += run_from_terms(chain, &chain->nodes[index], &outputs[index], &block);
+            continue;
+        }
+#endif
         index += run_stages(chain, &chain->nodes[index], &outputs[index], &block);
         write_tape(&chain->nodes[index - 1], block.buffers[0], count);
     }

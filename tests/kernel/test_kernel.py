@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.kernel.lowering import lower
+from kernel_checks import assert_is_reference
 from support import (
     any_codes,
     any_design,
@@ -19,25 +20,6 @@ from support import (
     narrow_cascade,
     small_design,
 )
-
-
-def assert_is_reference(result, design, codes, row=0):
-    model = deconv48.Reference(design, int(result.baseline[row]))
-    traces = {node: [] for node in model.nodes}
-    firsts = {}
-    for sample, code in enumerate(np.atleast_2d(codes)[row].tolist()):
-        model.step(code)
-        for node, value in model.nodes.items():
-            traces[node].append(value)
-            if model.overflow_counts[node]:
-                firsts.setdefault(node, (0, sample))
-    for node, report in result.nodes.items():
-        if node in result.traces:
-            assert np.atleast_2d(result.traces[node])[row].tolist() == traces[node], node
-        assert report.channel_overflows[row] == model.overflow_counts[node]
-        if len(result.baseline) == 1:
-            assert (report.minimum, report.maximum) == (min(traces[node]), max(traces[node]))
-            assert report.first_overflow == firsts.get(node)
 
 
 @st.composite

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from deconv48.datapath.graph import Datapath
-from deconv48.datapath.stage import Stage
-from deconv48.datapath.stages import Accumulator, Average, Difference, Input, Section
+from deconv48.datapath.stage import Stage, Term
+from deconv48.datapath.stages import Accumulator, Average, Choice, Difference, Input, Section, Unit
 from deconv48.fixed import Rounding, signed_bits
+
+Form = Literal["product", "narrow_product", "added", "subtracted", "constant"]
 
 
 class KernelTerm(NamedTuple):
     """Mirrors ``term_t`` in ext/chain/chain.h."""
 
+    form: Form
     node: int
     age: int
     align: int
@@ -27,10 +30,12 @@ class KernelStage(NamedTuple):
     drop: int
     rounding: Rounding
     saturate: bool
+    is_unsigned: bool
     source: int
     joined: bool
     taped: bool
     history: int
+    loop_stages: int = 0
     polarity: int = 1
     length: int = 0
     forward_count: int = 0
@@ -63,8 +68,10 @@ def lower(datapath: Datapath) -> Program:
     stages: list[KernelStage] = []
     coefficients: list[int] = []
     history = _tape_history(datapath)
+    loops = {group[0].name: len(group) for group in datapath.groups if len(group) > 1}
     for stage in datapath.stages:
-        lowered, own = _lower_stage(datapath, stage, _wired(datapath, stage, history))
+        wired = _wired(datapath, stage, history)._replace(loop_stages=loops.get(stage.name, 0))
+        lowered, own = _lower_stage(datapath, stage, wired)
         stages.append(lowered)
         coefficients += own
     word_bits = 64
@@ -93,7 +100,7 @@ def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
 
     A stage ``leads`` if no recursion comes just before it, so that it is always first in its loop.
     """
-    if lowered.kind in ("accumulator", "sum"):
+    if lowered.kind == "accumulator" or lowered.terms:
         return False
     source, word = stage.inputs[0], stage.output
     if max(source.bits, word.format.bits) > 31 or abs(stage.drop) > 30:
@@ -147,25 +154,39 @@ def _tape_history(datapath: Datapath) -> dict[str, int]:
     history: dict[str, int] = {}
     for before, stage in zip(datapath.nodes, datapath.stages[1:], strict=False):
         if not has_own_loop(stage):
-            for node, _, age, *_ in stage.terms:
-                history[node.name] = max(history.get(node.name, 0), age)
+            history.setdefault(stage.name, 0)
+            for term in stage.terms:
+                if not _is_constant(datapath, term):
+                    history[term.node.name] = max(history.get(term.node.name, 0), term.age)
         elif stage.inputs[0].name != before:
             history.setdefault(stage.inputs[0].name, 0)
     return history
 
 
+def _is_constant(datapath: Datapath, term: Term) -> bool:
+    return term.age == 0 and isinstance(datapath.stage(term.node.name), Unit)
+
+
+def _kind(stage: Stage) -> str:
+    if isinstance(stage, Choice):
+        return f"if_{stage.relation}"
+    return stage.kind if has_own_loop(stage) else "sum"
+
+
 def _wired(datapath: Datapath, stage: Stage, history: dict[str, int]) -> KernelStage:
     """Return a stage's word and its place in the graph."""
-    place, source = datapath.index(stage.name), stage.inputs[0].name
+    place = datapath.index(stage.name)
+    source = datapath.index(stage.inputs[0].name) if place and has_own_loop(stage) else place - 1
     return KernelStage(
-        kind=stage.kind if has_own_loop(stage) else "sum",
+        kind=_kind(stage),
         bits=stage.output.format.bits,
         unlimited_bits=stage.unlimited_bits,
         drop=stage.drop,
         rounding=stage.output.rounding,
         saturate=stage.output.overflow == "saturate",
-        source=datapath.index(source) if place else -1,
-        joined=place > 0 and source not in history,
+        is_unsigned=not stage.output.signed,
+        source=source,
+        joined=place > 0 and datapath.nodes[source] not in history,
         taped=stage.name in history,
         history=history.get(stage.name, 0),
     )
@@ -182,6 +203,9 @@ def _lower_stage(
             return wired._replace(length=stage.samples), []
         case Accumulator():
             return wired, []
+        case Unit():
+            one = KernelTerm("constant", node=0, age=0, align=0)
+            return wired._replace(forward_count=1, terms=(one,)), [1]
         case Section():
             return _lower_section(stage, wired)
         case _:
@@ -215,10 +239,22 @@ def _lower_terms(
         )
     terms, coefficients = [], []
     for term, weight in zip(stage.terms, stage.weights, strict=True):
-        (factor,), align = _factored((weight,))
-        terms.append(KernelTerm(datapath.index(term.node.name), term.age, align))
+        form, factor, align = _cheapest_form(term, weight, _is_constant(datapath, term))
+        terms.append(KernelTerm(form, datapath.index(term.node.name), term.age, align))
         coefficients.append(factor)
     return wired._replace(forward_count=len(terms), terms=tuple(terms)), coefficients
+
+
+def _cheapest_form(term: Term, weight: int, is_constant: bool) -> tuple[Form, int, int]:
+    """Return a term's form, and its weight as a factor and a left shift."""
+    (factor,), align = _factored((weight,))
+    if is_constant:
+        return "constant", factor, align
+    if weight.bit_count() == 1:
+        return "added" if weight > 0 else "subtracted", 1, weight.bit_length() - 1
+    if max(term.node.bits, signed_bits(factor)) <= 32:
+        return "narrow_product", factor, align
+    return "product", factor, align
 
 
 def _lead_shift(lead: int, is_gain: bool) -> int:

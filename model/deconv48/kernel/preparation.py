@@ -65,7 +65,7 @@ def _batches(datapaths: Sequence[Datapath]) -> list[Batch]:
 def _outputs(datapath: Datapath, taps: tuple[str, ...]) -> list[Output]:
     names: dict[int, list[str]] = {}
     alias = datapath.output if TRAPEZOID in datapath.nodes else TRAPEZOID
-    for name in (*datapath.tapped(taps), alias):
+    for name in (*datapath.tapped(taps), alias, *datapath.results):
         index = datapath.index(name)
         names.setdefault(index, [datapath.nodes[index]]).append(name)
     return [
@@ -92,7 +92,7 @@ def _check_alike(datapaths: Sequence[Datapath]) -> None:
 def _words(datapath: Datapath) -> dict[str, object]:
     codes = replace(datapath.adc, baseline=0, baseline_samples=1)
     nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in datapath.nodes}
-    layout = datapath.nodes, datapath.output, datapath.modular_nodes
+    layout = datapath.nodes, datapath.results, datapath.modular_nodes
     return {"the ADC": codes, "their stages": layout} | nodes
 
 

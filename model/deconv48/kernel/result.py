@@ -44,11 +44,17 @@ class Position:
 
 
 def overflow_warning(datapath: Datapath, node: str, count: int, first: Position) -> str:
-    key = "guard_bits" if datapath.sections else f"nodes.{node}.bits"
     return (
         f"{node} overflowed {count} times, first in record {first.record} at "
-        f"sample {first.sample}; raise datapath.{key} or check adc.baseline"
+        f"sample {first.sample}; {_how_to_widen(datapath, node)} or check adc.baseline"
     )
+
+
+def _how_to_widen(datapath: Datapath, node: str) -> str:
+    stage = datapath.stage(node)
+    if stage.text:
+        return f"widen the type of {stage.part_of or node} in datapath.equations"
+    return "raise datapath." + ("guard_bits" if datapath.sections else f"nodes.{node}.bits")
 
 
 class Result:

@@ -1,0 +1,101 @@
+"""Every path of the compiled kernel on typed equations."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, seed
+from hypothesis import strategies as st
+
+import deconv48
+from deconv48.kernel.result import Position, overflow_warning
+from equation_designs import any_equations, clamped_design, equation_design, evaluated, event_design
+from kernel_checks import assert_is_reference
+from support import any_codes, assert_same, examples
+
+
+def assert_every_path_agrees(design, codes, cuts=(1, 130, 131, 700)):
+    """``codes`` has several rows, so that they reach the lanes; the first also runs alone."""
+    plain = deconv48.simulate(design, codes, taps="all", kernel="wide")
+    alone = deconv48.simulate(design, codes[0], taps="all", kernel="wide")
+    assert_is_reference(alone, design, codes[0])
+    assert_is_reference(plain, design, codes, len(codes) - 1)
+    for line, words in evaluated(design, codes[0]).items():
+        assert alone.traces[line].tolist() == words, line
+    for kernel in deconv48.kernel_paths():
+        for rows, expected in ((codes, plain), (codes[0], alone)):
+            assert_same(deconv48.simulate(design, rows, taps="all", kernel=kernel), expected)
+            stream = deconv48.Stream(design, kernel=kernel)
+            chunks = [stream.feed(rows[..., a:b]) for a, b in pairwise([0, *cuts, None])]
+            assert chunks[-1].nodes == expected.nodes
+            for node in expected.datapath.results:
+                joined = np.concatenate([chunk.traces[node] for chunk in chunks], axis=-1)
+                assert np.array_equal(joined, expected.traces[node]), node
+
+
+def noise(samples=1100, seed=1):
+    """Quiet at first, so that blocks without overflows come ahead of blocks with them."""
+    codes = np.random.default_rng(seed).integers(-8192, 8192, (5, samples))
+    codes[:, : samples // 2] //= 2048
+    return codes
+
+
+@seed(48)
+@examples(1)
+@given(any_equations(), st.integers(3, 9), st.data())
+def test_any_equations(design, channels, data):
+    codes = data.draw(any_codes(design, channels, longest=700))
+    cuts = data.draw(st.lists(st.integers(0, codes.shape[-1]) | st.integers(0, 9), max_size=4))
+    assert_every_path_agrees(design, codes, sorted(cuts))
+
+
+@pytest.mark.parametrize("design", [clamped_design(), event_design()], ids=["clamped", "events"])
+def test_typical_cores(design):
+    assert_every_path_agrees(design, noise())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y: s64 = x[n]",
+        "y: s64 = y[n-1] + (x[n] << 49)",
+        "y: u63 = y[n-1] - 3 * (x[n] << 47)",
+        "a: s64 = x[n] << 50\ny: s64 = half_even(4611686018427387 * a[n] - 7 * y[n-1], 52)",
+        "a: s64 = x[n] << 50\ny: s64 = -a[n] if a[n] < a[n-1] else 9007199254740993",
+        "y: s16 = (255 * y[n-1] + 9 * x[n]) >> 8",
+        "y: s40 = half_up(255 * y[n-1] + (x[n] << 32), 8)",
+        "y: u12 = toward_zero(x[n] - 4 * y[n-1], 3)",
+        "y: s15 = y[n-1] + ((x[n] - y[n-1]) >> 4)",
+        "y: s16 = x[n] + y[n-2] - y[n-300]",
+        "y: s8 = 3 * y[n-1]\nc = 5\nz = c[n-200] + y[n]",
+    ],
+)
+def test_the_widest_words_and_each_kind_of_recursion(text):
+    assert_every_path_agrees(equation_design(text), noise())
+
+
+def test_the_results_are_always_traced():
+    result = deconv48.simulate(event_design(), noise()[0])
+    assert set(result.traces) == {"height", "time", "done", "trapezoid"}
+    assert result.trapezoid is result.traces["height"]
+
+
+def test_the_longest_delay():
+    codes = noise(200_000)
+    result = deconv48.simulate(equation_design("y = 3 * x[n] + x[n-65536]"), codes)
+    assert np.array_equal(result.trapezoid[:, :65536], 3 * codes[:, :65536])
+    assert np.array_equal(result.trapezoid[:, 65536:], 3 * codes[:, 65536:] + codes[:, :-65536])
+
+
+def test_many_terms_and_the_most_stages():
+    taps = " + ".join(f"{k + 2} * x[n-{k + 1}]" for k in range(30))
+    assert_every_path_agrees(equation_design(f"y = {taps}"), noise(300))
+    lines = [f"a{k + 1} = abs(abs(abs(abs(abs(a{k}[n]))))) " for k in range(49)]
+    design = equation_design("\n".join(["a0 = x[n] + 1", *lines]))
+    assert len(deconv48.quantise(design).stages) > 240
+    assert_every_path_agrees(design, noise(150))
+
+
+def test_an_overflow_asks_for_a_wider_type():
+    datapath = deconv48.quantise(clamped_design())
+    assert "widen the type of p " in overflow_warning(datapath, "p", 3, Position(0, 7))
