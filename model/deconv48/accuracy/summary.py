@@ -7,13 +7,12 @@ from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.verdict_summary import (
     clock_paragraph,
     cost_paragraph,
-    count_rate,
     outcome,
     slices,
     spread_paragraph,
     verdict_paragraph,
 )
-from deconv48.support.wording import figure, listed, with_unit
+from deconv48.support.wording import figure, listed
 
 _LONGEST_FLAGS = 160
 
@@ -117,12 +116,6 @@ def _overflow(figures: BudgetFigures) -> str:
     text = f"Some inputs overflow {listed(nodes('overflows'))}."
     if onset.pulse_height is not None:
         return f"{text} One pulse of {figure(onset.pulse_height)} codes is enough."
-    if onset.count_rate is not None:
-        return (
-            f"{text} At {count_rate(onset.count_rate)} or more, pulses of "
-            f"{figure(onset.train_height)} codes overflow it within "
-            f"{with_unit(onset.seconds, 's')}."
-        )
     return text
 
 

@@ -156,7 +156,8 @@ class WordTrials:
         if (design, datapath) not in self._judged:
             limits = self._limits[design]
             failure, error = limits.first_failure(datapath)
-            if failure not in ("unstable", "overflow"):  # follow the pulses to their end
+            is_shown = failure or design == self.design  # a corner that passes is not
+            if is_shown and failure not in ("unstable", "overflow"):  # follow the pulses to the end
                 error = limits.pulses.errors(datapath).error
             self._judged[design, datapath] = Trial(error, failure, bounds.never_overflows(datapath))
         return self._judged[design, datapath]

@@ -96,6 +96,7 @@ def build(
     design, files = as_design(design), chosen_extras(extras)
     recorded, seed = optional_excerpt(design, recording), checked_seed(seed)
     implementation = implement(design, progress)
+    _ = implementation.circuit  # both processes need it, so it is made once, before they part
 
     def write_vectors_and_rtl(folder: Path) -> VectorSet:
         from deconv48.api.build_files import make_cases, write_design_and_rtl
