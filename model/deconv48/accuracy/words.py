@@ -154,12 +154,7 @@ class WordTrials:
         if design not in self._limits:
             self._limits[design] = ErrorLimits(design)
         if (design, datapath) not in self._judged:
-            limits = self._limits[design]
-            failure, error = limits.first_failure(datapath)
-            is_shown = failure or design == self.design  # a corner that passes is not
-            if is_shown and failure not in ("unstable", "overflow"):  # follow the pulses to the end
-                error = limits.pulses.errors(datapath).error
-            self._judged[design, datapath] = Trial(error, failure, bounds.never_overflows(datapath))
+            self._judged[design, datapath] = _trial(self._limits[design], datapath)
         return self._judged[design, datapath]
 
     @cached_property
@@ -247,6 +242,18 @@ class WordTrials:
             return None
         fabric = other.fabric_bits.total - own.fabric_bits.total
         return Cost(other.dsp_slices - own.dsp_slices, fabric)
+
+
+def _trial(limits: ErrorLimits, datapath: Datapath) -> Trial:
+    """Both ways judge alike. With a stream to simulate, all figures at once take less time."""
+    is_proved = bounds.never_overflows(datapath)
+    if is_proved and limits.design.tables.budget.count_rate:
+        accuracy = limits.accuracy(datapath)
+        return Trial(accuracy.error, next(iter(accuracy.failures), None), is_proved)
+    failure, error = limits.first_failure(datapath)
+    if failure not in ("unstable", "overflow"):  # follow the pulses to their end
+        error = limits.pulses.errors(datapath).error
+    return Trial(error, failure, is_proved)
 
 
 def on_any_baseline(datapath: Datapath) -> Datapath:
