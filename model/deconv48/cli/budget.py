@@ -25,7 +25,7 @@ def budget(
     chosen = arg.design_from(design, settings, channel)
     with progress() as shown:
         result = deconv48.budget(chosen, progress=shown)
-    finish(result, json, budget_lines(result), result.passed)
+    finish(result, json, [*budget_lines(result), *_longest_path(result)], result.passed)
 
 
 def budget_lines(figures: "deconv48.Budget") -> Iterator[str]:
@@ -65,3 +65,13 @@ def _competition(figures: "deconv48.Budget") -> Iterator[str]:
         rows = ((row.source, row.measure, *row.by_unit[unit]) for row in found.rows)
         yield from table((f"in {unit}", "", *found.count_rates), rows)
         yield ""
+
+
+def _longest_path(figures: "deconv48.Budget") -> list[str]:
+    if not figures.critical_path:
+        return []
+    steps = figures.critical_path.steps
+    return table(
+        ("longest path", "through", "estimate (ns)", "so far"),
+        ((step.cell, step.through, step.delay, step.arrival) for step in steps),
+    )
