@@ -9,14 +9,8 @@ import deconv48
 from deconv48.hardware.circuit import PlainCircuit
 from deconv48.hardware.ports import VALID_PORT, data_ports, port_table
 from equation_designs import any_equations, clamped_design, equation_design, event_design
+from hardware_checks import LONG_LOOPS
 from support import examples
-
-LONG_LOOPS = """
-a: s18 = x[n] + 3 * b[n-40] - (a[n-9] >> 1) + 77
-b: u11 = half_even(-5 * a[n] + a[n-1] + a[n-35] + b[n-2], 2)
-unread = 1000 if a[n] == -b[n] else -a[n-6]
-c      = 3 * (x[n] << 7)
-"""
 
 
 def random_clocks(datapath, seed, length=240):

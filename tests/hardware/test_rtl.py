@@ -12,14 +12,13 @@ from hypothesis import given
 
 import deconv48
 from deconv48 import verify
-from deconv48.design.devices import DEVICES
-from deconv48.hardware.hdl.instances import control_pins
 from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.verification.simulation.build_bench import VARIANTS
 from deconv48.verification.simulation.simulators import SIMULATORS
 from deconv48.verification.vectors.plain_cases import make_vector_set
 from deconv48.verification.vectors.stimuli import stimulus
 from hardware.synthesis import synthesise
+from hardware_checks import check_lint, run
 from support import (
     PLAIN_PRESETS,
     THOROUGH,
@@ -42,12 +41,6 @@ quick_simulators = pytest.mark.parametrize(
         pytest.param("verilator", marks=[needs("verilator"), slow]),
     ],
 )
-
-
-def run(command, folder):
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def failures(folder, simulator, variant="behavioural", names=()):
@@ -268,27 +261,6 @@ def test_the_vhdl_is_synthesisable(built, tmp_path):
         text=True,
     )
     assert ghdl.returncode == 0, ghdl.stderr
-
-
-def check_lint(design):
-    with tempfile.TemporaryDirectory() as name:
-        folder, device = Path(name), DEVICES[design.tables.datapath.device]
-        write_rtl(design, folder)
-        # The ports of the slice alone, which is not ours to lint.
-        pins = {"A": device.primitive.a_bits, "B": 18, "C": 48, "PCIN": 48}
-        pins |= {"OPMODE": device.primitive.opmode_bits} | dict.fromkeys(control_pins(device), 1)
-        ports = [f"input [{n - 1}:0] {p}" for p, n in (pins | device.primitive.idle_inputs).items()]
-        used = sum(device.primitive.register_attributes.values(), device.primitive.idle_registers)
-        (folder / f"{device.slice_name}.v").write_text(
-            f"/* verilator lint_off UNUSED */ /* verilator lint_off UNDRIVEN */\n"
-            f"module {device.slice_name} #(parameter {', '.join(f'{a} = 0' for a in used)})"
-            f"({', '.join(ports)}, output [47:0] P, PCOUT);\nendmodule\n"
-        )
-        for variant in (".", "slices"):
-            files = sorted((folder / variant / "verilog").glob("*.v"))
-            assert not any("WIDTH" in file.read_text() for file in files)
-            flags = ["--lint-only", "-Wall", "--default-language", "1364-2005"]
-            run(["verilator", *flags, *files], folder)
 
 
 @needs("verilator")

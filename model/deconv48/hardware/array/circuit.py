@@ -216,7 +216,7 @@ def _watched(spec: ArraySpec) -> tuple[str, ...]:
         stage.name
         for stage in widest.stages
         if stage.name not in widest.modular_nodes
-        and stage.unlimited_bits > stage.output.format.bits
+        and (stage.unlimited_bits > stage.output.format.bits or not stage.output.signed)
         and not bounds.always_fits(stage)
         and (
             spec.layout.loadable or not all(bounds.stays_in_range(c, stage.name) for c in channels)

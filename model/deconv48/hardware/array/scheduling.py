@@ -98,11 +98,8 @@ def _delay(cell: Cell) -> float:
             assert_never(cell)
 
 
-def _required_registers(cell: Cell) -> int:
-    """Return the registers that must follow a cell. A block RAM is slow without a second one."""
-    if isinstance(cell, Memory) and cell.registered:
-        return 2 if cell.storage == "block_ram" else 1
-    return 0
+def _is_block_ram(cell: Cell) -> bool:
+    return isinstance(cell, Memory) and cell.storage == "block_ram"
 
 
 class _Scheduler:
@@ -134,8 +131,14 @@ class _Scheduler:
         for port in other_ports:
             self.try_bound(first_port, port, 0)
             self.try_bound(port, first_port, 0)
+        for cell in self.index.values():  # also one that reads only constants
+            self.try_bound(first_port, cell, 0)
+        # These can all be met, since a loop has a Register beside each of its delay lines.
         for edge in self.edges:
-            self.at_least(edge, _required_registers(self.netlist.by_name[edge.source]))
+            self.at_least(edge, 1 if self.netlist.by_name[edge.source].holds_state else 0)
+        for edge in self.edges:
+            if _is_block_ram(self.netlist.by_name[edge.source]):
+                self.at_least(edge, 2)  # it is slow without a second register
 
         inside_slices, from_slices = self.slice_edges()
         for edge in inside_slices:

@@ -13,7 +13,7 @@ from deconv48.datapath import Datapath, quantise
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.hdl import instances, labels, verilog, vhdl
-from deconv48.hardware.netlist.cells import Netlist
+from deconv48.hardware.netlist.cells import Delay, Netlist
 from deconv48.hardware.passes.mapping import arranged_netlist, map_datapath
 from deconv48.hardware.ports import PortTable, plain_ports, port_table
 from deconv48.support.outputs import write_text
@@ -55,10 +55,12 @@ def write_rtl(design: Design, folder: Path, datapath: Datapath | None = None) ->
         "comments": labels.comments,
         "print_vhdl": partial(vhdl.Vhdl, prefix=design.hardware_name, published=published),
     }
+    inferred = arranged_netlist(datapath)
+    has_lines = any(isinstance(cell, Delay) for cell in inferred.cells)
     rtl = CircuitRtl(
-        templates=("delay", "top"),
+        templates=("delay", "top") if has_lines else ("top",),
         context=context,
-        inferred=arranged_netlist(datapath),
+        inferred=inferred,
         on_slices=map_datapath(datapath),
         ports=port_table(plain_ports(datapath)),
         sample_latency=datapath.latency_cycles,

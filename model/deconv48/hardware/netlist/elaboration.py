@@ -75,13 +75,13 @@ class _Elaborator(Builder):
         return self.finish(self.node_nets, self.output_ports() | fits)
 
     def output_ports(self) -> dict[str, str]:
-        """Return each output port's net. An unsigned word leaves without its sign bit."""
+        """Return each output port's net. An unsigned word leaves the pipeline without a sign."""
         results = {node: self.in_last_clock(node) for node in self.datapath.results}
         nets = {}
         for port, node in data_ports(self.datapath).items():
             self.stage, word = node, self.datapath.stage(node).output
             nets[port] = results[node]
-            if not word.signed:
+            if self.pipelined and not word.signed:
                 nets[port] = self.add(Field(f"{node}_magnitude", word.format.bits - 1, nets[port]))
         if when := self.datapath.when:
             self.stage = when

@@ -37,13 +37,14 @@ def count_slices(datapath: Datapath) -> int:
 
 
 def check_signal_path(netlist: Netlist) -> None:
-    """Refuse a circuit whose result does not depend on the ADC."""
+    """Refuse a circuit none of whose results depends on the ADC."""
     result = netlist.outputs[OUTPUT_PORT]
-    if "adc" not in fan_in(netlist.by_name, [result]):
+    results = [net for port, net in netlist.outputs.items() if not port.endswith("_fits")]
+    if "adc" not in fan_in(netlist.by_name, results):
         node_of = {net: node for node, net in netlist.node_nets.items()}
         raise InputError(
             f"no bit of the ADC reaches {node_of.get(result, OUTPUT_PORT)}; "
-            "check the word formats and coefficient_bits"
+            "check the word formats and coefficient_bits, or that the equations read x"
         )
 
 

@@ -6,10 +6,11 @@ reset to a wrong output are a counterexample.
 
 import shutil
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from deconv48.datapath.graph import Datapath
-from deconv48.hardware.ports import OUTPUT_PORT
+from deconv48.hardware.ports import plain_ports
 from deconv48.support.errors import InputError
 from deconv48.support.outputs import temporary_folder
 from deconv48.verification.formal.circuit import Frame, Inputs, State
@@ -52,7 +53,7 @@ def failing_case(
 
 def bounded_search(module: Module, datapath: Datapath, deadline: float) -> Counterexample | None:
     """Try all inputs for the first few clocks after a reset."""
-    logic, bits = Logic(), datapath.format(datapath.output).bits
+    logic, signed = Logic(), {port.name: port.signed for port in plain_ports(datapath)}
     specification, state = Specification(Equations(logic, datapath)), State.free(logic, module)
     solver, inputs = Solver(logic, deadline), Inputs.free(logic, datapath.adc.bits)
     played = [inputs._replace(rst=(ONE,))]
@@ -62,24 +63,25 @@ def bounded_search(module: Module, datapath: Datapath, deadline: float) -> Count
         specification.clock(rst[0], ce[0], adc, baseline)
         played.append(Inputs.free(logic, datapath.adc.bits))
         frame = Frame(logic, module, frame.next_state(), played[-1])
-        outputs = [frame.output(OUTPUT_PORT, bits), specification.output]
-        wanted = [*outputs, *(word for clock in played for word in clock)]
-        if words := solver.example(logic.invert(logic.equal(*outputs)), wanted):
-            return _described(words, datapath.adc.signed)
+        for port, expected in specification.outputs.items():
+            outputs = [frame.output(port, len(expected)), expected]
+            wanted = [*outputs, *(word for clock in played for word in clock)]
+            if words := solver.example(logic.invert(logic.equal(*outputs)), wanted):
+                return _described(port, words, signed)
     return None
 
 
-def _described(words: list[Word], signed: bool) -> Counterexample:
-    def number(word: Word, signed: bool = True) -> int:
-        return value_of(word if signed else unsigned(word)) or 0
+def _described(output: str, words: list[Word], signed: Mapping[str, bool]) -> Counterexample:
+    def number(word: Word, port: str = output) -> int:
+        return value_of(word if signed[port] else unsigned(word)) or 0
 
     found, expected, *ports = words
     clocks = tuple(
-        Clock(rst[0], ce[0], number(adc, signed), number(baseline, signed))
+        Clock(rst[0], ce[0], number(adc, "adc"), number(baseline, "baseline"))
         for rst, ce, adc, baseline in zip(*(ports[n::4] for n in range(4)), strict=True)
     )
     description = (
-        f"in the last of these {len(clocks)} clocks trapezoid can be {number(found)}, "
+        f"in the last of these {len(clocks)} clocks {output} can be {number(found)}, "
         f"where the equations give {number(expected)}"
     )
     return Counterexample(description, clocks=clocks)

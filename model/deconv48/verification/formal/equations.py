@@ -1,6 +1,6 @@
 """The specification: the Datapath's equations on symbolic words, with one clock for each stage.
 
-It reads nothing from hardware/. A test holds it equal to the Reference.
+From hardware/ it takes only the names of the ports. A test holds it equal to the Reference.
 """
 
 from collections.abc import Mapping
@@ -8,8 +8,9 @@ from itertools import pairwise
 from typing import NamedTuple, assert_never
 
 from deconv48.datapath.graph import Datapath
-from deconv48.datapath.stage import Stage
-from deconv48.datapath.stages import Input
+from deconv48.datapath.stage import Stage, Term
+from deconv48.datapath.stages import Choice, Input, Unit
+from deconv48.hardware.ports import OUTPUT_PORT, VALID_PORT, data_ports
 from deconv48.verification.formal.logic import (
     ONE,
     ZERO,
@@ -31,16 +32,19 @@ class Line(NamedTuple):
     name: str
     source: str
     length: int
+    bits: int
 
 
 class Equations:
-    """The registers are STAGE_sum, the earlier samples STAGE_x1, STAGE_y2 and so on, and
-    STAGE_forward where a stage takes two clocks. The caller keeps the ``lines``."""
+    """The registers are STAGE_sum, the earlier samples STAGE_x1, STAGE_y2 and so on,
+    STAGE_forward where a stage takes two clocks, and STAGE_late1 and so on where a result waits
+    for the others. The caller keeps the ``lines``."""
 
     def __init__(self, logic: Logic, datapath: Datapath) -> None:
         self.logic, self.datapath = logic, datapath
+        self._in_loops = {stage.name for group in datapath.groups if group[1:] for stage in group}
         self.lines = [
-            Line(term.line, self._past(stage, term.node.name)[0], term.age)
+            self._line(stage, term)
             for stage in datapath.stages
             for term in stage.terms
             if term.line
@@ -49,12 +53,33 @@ class Equations:
             name: word for stage in datapath.stages for name, word in self._cleared(stage).items()
         }
 
+    def any_state(self) -> Registers:
+        """Return free registers. Those of a Unit are 0 or 1, as they only ever copy these."""
+        units = {f"{s.name}_out" for s in self.datapath.stages if isinstance(s, Unit)}
+        chains = (chain for stage in self.datapath.stages for chain in self._chains(stage))
+        flags = {register for source, *row in chains if source in units for register in row}
+        flags |= {f"{unit.removesuffix('_out')}_sum" for unit in units}
+        state = {name: self.logic.free(len(word)) for name, word in self.after_reset.items()}
+        return state | {
+            name: resized(unsigned(state[name][:1]), len(state[name])) for name in flags
+        }
+
     def nodes(self, registers: Registers) -> dict[str, Word]:
-        return {s.name: self._node(s, registers[f"{s.name}_sum"]) for s in self.datapath.stages}
+        return {s.name: self.node(s, registers[f"{s.name}_sum"]) for s in self.datapath.stages}
 
     def words(self, registers: Registers) -> dict[str, Word]:
-        """Return the nodes and the registers."""
-        return {**self.nodes(registers), **registers}
+        """Return the registers, and each node as NODE_out."""
+        return {f"{name}_out": word for name, word in self.nodes(registers).items()} | {**registers}
+
+    def outputs(self, registers: Registers) -> dict[str, Word]:
+        """Return the bits on each output port."""
+        datapath, words, ports = self.datapath, self.words(registers), {}
+        for port, node in data_ports(datapath).items():
+            word = words[self._waiting(node)[-1]]
+            ports[port] = word if datapath.stage(node).output.signed else word[:-1]
+        if datapath.when:
+            ports[VALID_PORT] = (self.logic.any(words[self._waiting(datapath.when)[-1]]),)
+        return ports
 
     def step(self, old: Registers, adc: Word, baseline: Word, delayed: Registers) -> Registers:
         """Return the registers after an enabled clock. ``delayed`` has each line's output."""
@@ -67,13 +92,37 @@ class Equations:
                 sums = {"sum": [(stage.polarity, adc), (-stage.polarity, baseline)]}
             else:
                 sums = self._sums(stage, words, delayed)
-                for node in stage.letters:
-                    chain = self._shift_register(stage, node)
-                    new |= {older: words[newer] for newer, older in pairwise(chain)}
+            for chain in self._chains(stage):
+                new |= {older: words[newer] for newer, older in pairwise(chain)}
             for name, terms in sums.items():
                 is_wire = len(terms) == 1 and terms[0][0] == 1
                 new[f"{stage.name}_{name}"] = terms[0][1] if is_wire else self.logic.sum(*terms)
+            if stage.name in self._in_loops:
+                total = resized(new[f"{stage.name}_sum"], stage.sum_bits)
+                words[f"{stage.name}_now_out"] = self.node(stage, total)
         return {name: resized(word, len(old[name])) for name, word in new.items()}
+
+    def _chains(self, stage: Stage) -> list[list[str]]:
+        """Return each of a stage's rows of registers, after the word that feeds it."""
+        read = [] if isinstance(stage, Input) else stage.letters
+        return [*(self._shift_register(stage, node) for node in read), self._waiting(stage.name)]
+
+    def _waiting(self, node: str) -> list[str]:
+        """Return a node, and the registers in which it waits for the latest result."""
+        datapath = self.datapath
+        wait = datapath.latency_cycles - datapath.arrivals[node] if node in datapath.results else 0
+        return [f"{node}_out", *(f"{node}_late{clocks}" for clocks in range(1, wait + 1))]
+
+    def _line(self, stage: Stage, term: Term) -> Line:
+        """In a loop, a line starts behind its node's register, and so is one shorter."""
+        node = term.node.name
+        first_age = max(self._first_age(stage, node), 0)
+        source = self._past(stage, node)[first_age]
+        return Line(term.line, source, term.age - first_age, term.node.bits)
+
+    def _first_age(self, stage: Stage, node: str) -> int:
+        """Return the age that a node's own word has for a stage."""
+        return 1 if node == stage.name else -self.datapath.waits(stage)[node]
 
     def _shift_register(self, stage: Stage, node: str) -> list[str]:
         """Return a node, and the registers through which a stage delays it."""
@@ -82,23 +131,31 @@ class Equations:
             ages = range(2, stage.registers(node) + 1)
         else:
             ages = range(1, self.datapath.waits(stage)[node] + stage.registers(node) + 1)
-        return [node, *(f"{stage.name}_{letter}{age}" for age in ages)]
+        return [f"{node}_out", *(f"{stage.name}_{letter}{age}" for age in ages)]
 
     def _past(self, stage: Stage, node: str) -> dict[int, str]:
         """Return the word that holds a node at each age, in step with the stage's other inputs."""
-        first_age = 1 if node == stage.name else -self.datapath.waits(stage)[node]
-        return dict(enumerate(self._shift_register(stage, node), start=first_age))
+        past = enumerate(self._shift_register(stage, node), start=self._first_age(stage, node))
+        return {0: f"{node}_now_out"} | dict(past)
 
     def _sums(self, stage: Stage, words: Registers, delayed: Registers) -> dict[str, _Terms]:
-        total = words[f"{stage.name}_sum"]
-        forward: _Terms = [(1, total)] if stage.keeps_sum else []
-        back: _Terms = []
+        if isinstance(stage, Unit):
+            return {"sum": [(1, constant(1))]}
+        products: _Terms = []
         for term, weight in zip(stage.terms, stage.weights, strict=True):
             if term.line:
                 operand = delayed[term.line]
             else:
                 operand = words[self._past(stage, term.node.name)[term.age]]
-            (back if stage.feeds_back(term) else forward).append((weight, operand))
+            products.append((weight, operand))
+        if isinstance(stage, Choice):
+            return {"sum": [(1, self._chosen(stage, products))]}
+
+        total = words[f"{stage.name}_sum"]
+        forward: _Terms = [(1, total)] if stage.keeps_sum else []
+        back: _Terms = []
+        for term, product in zip(stage.terms, products, strict=True):
+            (back if stage.feeds_back(term) else forward).append(product)
         if stage.residue_delay > stage.latency:
             raise NotImplementedError("a residue waits two samples only in the stage register")
         if stage.residue_delay:
@@ -107,27 +164,36 @@ class Equations:
             return {"forward": forward, "sum": [(1, words[f"{stage.name}_forward"]), *back]}
         return {"sum": forward + back}
 
+    def _chosen(self, stage: Choice, products: _Terms) -> Word:
+        logic = self.logic
+        left, right, if_true, if_false = (logic.sum(product) for product in products)
+        holds = logic.less(left, right) if stage.relation == "less" else logic.equal(left, right)
+        return logic.mux(holds, if_true, if_false)
+
     def _cleared(self, stage: Stage) -> dict[str, Word]:
         """Return the registers after a reset. A first residue is a sum that rounds to zero."""
         words = {f"{stage.name}_sum": constant(stage.first_residue, stage.sum_bits)}
         for node in (*stage.inputs, stage.node):
             for register in self._shift_register(stage, node.name)[1:]:
                 words[register] = constant(0, node.bits)
+        for register in self._waiting(stage.name)[1:]:
+            words[register] = constant(0, stage.node.bits)
         if stage.stage_register:
             first = stage.first_residue if stage.residue_delay == 2 else 0
             words[f"{stage.name}_forward"] = constant(first, stage.sum_bits)
         return words
 
-    def _node(self, stage: Stage, total: Word) -> Word:
-        logic, form = self.logic, stage.output.format
+    def node(self, stage: Stage, total: Word) -> Word:
+        """Return a stage's sum, rounded and limited."""
+        logic, word, bits = self.logic, stage.output, stage.node.bits
         rounded = (ZERO,) * -stage.drop + total[max(stage.drop, 0) :]
         if (up := self._rounds_up(stage, total)) != ZERO:
             rounded = logic.sum((1, rounded), (1, (up, ZERO)))
-        if stage.output.overflow == "saturate" and stage.unlimited_bits > form.bits:
-            lowest, highest = constant(form.minimum), constant(form.maximum)
+        if word.overflow == "saturate" and (stage.unlimited_bits > bits or not word.signed):
+            lowest, highest = constant(word.minimum), constant(word.maximum)
             rounded = logic.mux(logic.less(rounded, lowest), lowest, rounded)
             rounded = logic.mux(logic.less(highest, rounded), highest, rounded)
-        return resized(rounded, form.bits)
+        return resized(rounded, bits) if word.signed else unsigned(resized(rounded, bits - 1))
 
     def _residue(self, stage: Stage, total: Word) -> _Terms:
         """Return what rounding takes from a sum."""
@@ -165,8 +231,12 @@ class Specification:
         self._lines: dict[Line, list[Word]] = {line: [] for line in equations.lines}
 
     @property
+    def outputs(self) -> dict[str, Word]:
+        return self._equations.outputs(self._registers)
+
+    @property
     def output(self) -> Word:
-        return self._equations.nodes(self._registers)[self._equations.datapath.output]
+        return self.outputs[OUTPUT_PORT]
 
     def clock(self, rst: Bit, ce: Bit, adc: Word, baseline: Word) -> None:
         equations, old, zero = self._equations, self._registers, constant(0)

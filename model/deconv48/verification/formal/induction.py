@@ -1,10 +1,9 @@
 """The proof. From any state, a reset makes the invariant true. A stall and an enabled clock keep
-it true. And where it is true, the output is that of the equations."""
+it true. And where it is true, the outputs are those of the equations."""
 
 from collections.abc import Iterator
 
 from deconv48.datapath.graph import Datapath
-from deconv48.hardware.ports import OUTPUT_PORT
 from deconv48.verification.formal.circuit import Frame, Inputs, State
 from deconv48.verification.formal.equations import Equations, Line, Registers
 from deconv48.verification.formal.invariant import HeldLine, Invariant
@@ -24,12 +23,14 @@ class Induction:
         self._solver = Solver(logic, deadline)
         self._equations = Equations(logic, datapath)
         self._invariant = Invariant(datapath, on_slices)
-        self._registers = {n: logic.free(len(w)) for n, w in self._equations.after_reset.items()}
+        self._registers = self._equations.any_state()
         self._state = State.free(logic, module)
         self._now = self._frame(self._state)
         # One sample of any age stands for all that a line holds.
         self._ages = {
-            line: unsigned(logic.free(line.length.bit_length())) for line in self._equations.lines
+            line: unsigned(logic.free(line.length.bit_length()))
+            for line in self._equations.lines
+            if self._invariant.has_net(f"{line.name}_delayed")
         }
 
     def claims(self) -> Iterator[Claim]:
@@ -39,24 +40,24 @@ class Induction:
         yield from self._clock("a reset", inputs._replace(rst=(ONE,)), equations.after_reset, zeros)
 
         self._assume_invariant()
-        nodes = equations.nodes(self._registers)
-        for name, word in nodes.items():
-            found = self._now.net(f"{name}_out")
-            holds = len(found) == len(word) and self._solver.always(logic.equal(found, word))
-            yield f"{name}_out is its sum, rounded and limited", holds
-            # Even if it failed, so that one fault does not fail the claims behind it as well.
-            self._solver.assume_equal(found, word)
-        result = nodes[self._datapath.output]
-        holds = self._solver.always(logic.equal(self._now.output(OUTPUT_PORT, len(result)), result))
-        yield "the port trapezoid is the output node", holds
+        for name, word in equations.nodes(self._registers).items():
+            yield self._rounding(f"{name}_out", word)
+        for port, word in equations.outputs(self._registers).items():
+            holds = self._solver.always(logic.equal(self._now.output(port, len(word)), word))
+            yield f"the port {port} is the output node", holds
 
         lines = {line: HeldLine(self._now, line) for line in self._ages}
         held = {line: lines[line].sample(age) for line, age in self._ages.items()}
         stall = inputs._replace(rst=(ZERO,), ce=(ZERO,))
         yield from self._clock("a stall", stall, self._registers, held)
 
-        delayed = {line.name: lines[line].sample(constant(line.length)) for line in lines}
+        # A line that the RTL leaves out must make no difference, whatever it holds.
+        delayed = {
+            line.name: logic.free(line.bits) for line in equations.lines if line not in lines
+        }
+        delayed |= {line.name: lines[line].sample(constant(line.length)) for line in lines}
         stepped = equations.step(self._registers, inputs.adc, inputs.baseline, delayed)
+        yield from self._within_loops(stepped)
         sources = equations.words(self._registers)
         shifted = {
             line: logic.mux(
@@ -67,6 +68,23 @@ class Induction:
             for line, age in self._ages.items()
         }
         yield from self._clock("an enabled clock", stall._replace(ce=(ONE,)), stepped, shifted)
+
+    def _rounding(self, net: str, word: Word) -> Claim:
+        found = self._now.net(net)
+        holds = len(found) == len(word) and self._solver.always(self._logic.equal(found, word))
+        # Even if it failed, so that one fault does not fail the claims behind it as well.
+        self._solver.assume_equal(found, word)
+        return f"{net} is its sum, rounded and limited", holds
+
+    def _within_loops(self, stepped: Registers) -> Iterator[Claim]:
+        """Settle each word that a loop reads in the same clock, so that later sums can cancel."""
+        for stage in self._datapath.stages:
+            if self._invariant.has_net(f"{stage.name}_now_out"):
+                total = stepped[f"{stage.name}_sum"]
+                found = self._now.net(f"{stage.name}_next")[: len(total)]
+                yield f"{stage.name}_next is its sum", self._solver.always_equal(found, total)
+                self._solver.assume_equal(found, total)
+                yield self._rounding(f"{stage.name}_now_out", self._equations.node(stage, total))
 
     def _assume_invariant(self) -> None:
         for _, found, word in self._invariant.equalities(self._now, self._registers):

@@ -35,6 +35,10 @@ class Invariant:
                 if (net := f"{stage.name}_{flag}") in self._printed.by_name:
                     self._flags[f"{stage.name}_{register}"] = net, stage.drop - 1
 
+    def has_net(self, name: str) -> bool:
+        """Whether the RTL should have a net. It leaves out those that nothing reads."""
+        return name in self._printed.by_name
+
     def equalities(self, frame: Frame, registers: Registers) -> Iterator[tuple[str, Word, Word]]:
         """Yield a net's name, its word, and the word whose low bits it has."""
         for name, word in registers.items():
