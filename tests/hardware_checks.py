@@ -7,6 +7,7 @@ from pathlib import Path
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.hdl.instances import control_pins
 from deconv48.hardware.hdl.rtl import write_rtl
+from equation_designs import equation_design
 
 LONG_LOOPS = """
 a: s18 = x[n] + 3 * b[n-40] - (a[n-9] >> 1) + 77
@@ -14,6 +15,30 @@ b: u11 = half_even(-5 * a[n] + a[n-1] + a[n-35] + b[n-2], 2)
 unread = 1000 if a[n] == -b[n] else -a[n-6]
 c      = 3 * (x[n] << 7)
 """
+
+
+# Keywords, ports, what the libraries' names start with, and the endings of a's nets.
+AWKWARD_NAMES = """
+    signal begin wire baseline trapezoid clk ce rst out valid latency deconv48 turns overflow slot
+    group0 to shift round post std toward always zero verilator synthesis trapezoid_valid a_output
+    a a_sum a_out a_next a_x1 a_max a_holds a_next_then a_sum_q a_late1 sum next
+    a_name_as_long_as_any_name_can_b
+""".split()  # noqa: SIM905
+AWKWARD_OUTPUTS = ["out", "trapezoid", "valid", "a", "sum", "clk", AWKWARD_NAMES[-1]]
+BODIES = (
+    "12345 * {before}[n] - 777 * {name}[n-1] + {before}[n-20] + 99",
+    "-{before}[n-1] if {before}[n] == -{after}[n-1] else 1000",
+    "half_even(5 * {before}[n] + max({name}[n-9], 77), 3)",
+)
+
+
+def awkward_design(shift=0, **options):
+    names, lines = ["x", *AWKWARD_NAMES, "x"], []
+    for k, (before, name, after) in enumerate(zip(names, names[1:], names[2:], strict=False)):
+        body = BODIES[(k + shift) % 3].format(before=before, name=name, after=after)
+        lines.append(f"{name}: {'u16' if k % 2 else 's30'} = {body} ")
+    keys = {"outputs": AWKWARD_OUTPUTS, "when": "valid"}
+    return equation_design("\n".join(lines), **keys | options)
 
 
 def run(command, folder):

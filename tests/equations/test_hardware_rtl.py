@@ -11,32 +11,10 @@ import deconv48
 from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.support.outputs import write_text
 from equation_designs import any_equations, clamped_design, equation_design, event_design
-from hardware_checks import LONG_LOOPS, check_lint
+from hardware_checks import LONG_LOOPS, awkward_design, check_lint
 from support import each_simulator, examples, needs, slow, write_vectors_and_rtl
 
 CASES = ["rails", "noise", "reset", "stalls"]
-# Keywords, ports, what the libraries' names start with, and the endings of a's nets.
-AWKWARD_NAMES = """
-    signal begin wire baseline trapezoid clk ce rst out valid latency deconv48 turns overflow slot
-    group0 to shift round post std toward always zero verilator synthesis trapezoid_valid a_output
-    a a_sum a_out a_next a_x1 a_max a_holds a_next_then a_sum_q a_late1 sum next
-    a_name_as_long_as_any_name_can_b
-""".split()  # noqa: SIM905
-AWKWARD_OUTPUTS = ["out", "trapezoid", "valid", "a", "sum", "clk", AWKWARD_NAMES[-1]]
-BODIES = (
-    "12345 * {before}[n] - 777 * {name}[n-1] + {before}[n-20] + 99",
-    "-{before}[n-1] if {before}[n] == -{after}[n-1] else 1000",
-    "half_even(5 * {before}[n] + max({name}[n-9], 77), 3)",
-)
-
-
-def awkward_design(shift=0, **options):
-    names, lines = ["x", *AWKWARD_NAMES, "x"], []
-    for k, (before, name, after) in enumerate(zip(names, names[1:], names[2:], strict=False)):
-        body = BODIES[(k + shift) % 3].format(before=before, name=name, after=after)
-        lines.append(f"{name}: {'u16' if k % 2 else 's30'} = {body} ")
-    keys = {"outputs": AWKWARD_OUTPUTS, "when": "valid"}
-    return equation_design("\n".join(lines), **keys | options)
 
 
 def check_rtl(design, simulator, cases=CASES):

@@ -124,6 +124,9 @@ def _quantise_channels(design: Design, progress: Progress) -> QuantisedArray:
     sizing, layout = size_array(design), design.layout
     assert layout
     shared, channels = sizing.shared, list[Design]()
+    if design.equations:  # which state their own integers
+        spec = ArraySpec(layout, shared, tuple(settings_of(shared, own) for own in sizing.channels))
+        return QuantisedArray(design, sizing.nominal, sizing.channels, spec, ())
     for own in sizing.channels:
         progress("choosing each channel's integers", len(channels) / layout.channels)
         channels.append(channel_in_array(shared, own, layout.loadable))

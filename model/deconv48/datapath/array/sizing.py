@@ -37,6 +37,8 @@ _COMMON_ADC_KEYS = ("sample_rate", "bits", "signed")
 _NO_CHANNEL = ""
 _MOST_INTEGER_BITS = 4  # of a coefficient, unless a channel needs more
 _LARGEST_ARRAY = 1 << 21  # the vectors grow with it
+_MOST_STAGES = 64  # the time to schedule them grows with the cube
+_ANY_INPUT: Tables = {"adc.polarity": "positive", "adc.baseline": "auto"}
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,12 @@ def _channel(design: Design, nominal: Design, name: str) -> Design:
             raise design.error(
                 f"channels.{name}.adc.{key}", "is common to an array's channels; set it in [adc]"
             )
+    if nominal.equations and own.tables.datapath != nominal.tables.datapath:
+        raise design.error(
+            f"channels.{name}.datapath",
+            "an array's channels share their equations and constants; move these to [datapath], "
+            "or build an array for each set of them",
+        )
     if _common_options(own) != _common_options(nominal):
         raise design.error(
             f"channels.{name}.datapath",
@@ -116,9 +124,11 @@ def size_array(design: Design) -> Sizing:
     layout = design.layout
     assert layout
     nominal, *channels = members = _channel_designs(design, layout.names)
+    if design.equations:
+        return Sizing(_shared_equations(design, layout, members), nominal, tuple(channels))
     _check_gain(design, nominal)
     window, average = _longest(design, layout, members)
-    _check_size(design, layout, window + average)
+    _check_size(design, layout, window + average, "the longest M + N")
     variants = _variants(layout, members, window, average)
     _check_same_orders(design, layout, nominal, channels)
     shifts = structure_of(nominal).same_shifts(variants, map(quantise, variants))
@@ -133,6 +143,32 @@ def size_array(design: Design) -> Sizing:
     return Sizing(shared, nominal, tuple(channels))
 
 
+def _shared_equations(design: Design, layout: Layout, members: Sequence[Design]) -> SharedDatapath:
+    """Typed equations leave no word to choose. Their channels differ in polarity at most."""
+    datapath = quantise(members[0].with_settings(_ANY_INPUT))
+    plain = "remove hardware.channels, interleave, interface and overflow_flags for a plain filter"
+    if layout.loadable:
+        raise design.error(
+            "hardware.coefficients",
+            'the constants of equations cannot be "loadable", since their words are sized for '
+            'these values; give "constant"',
+        )
+    if datapath.when:
+        raise design.error("datapath.when", f"an array gives no events; remove this, or {plain}")
+    if datapath.further_outputs:
+        raise design.error("datapath.outputs", f"an array has one output; name one, or {plain}")
+    if (stages := len(datapath.upstream(datapath.output))) > _MOST_STAGES:
+        raise design.error(
+            "datapath.equations",
+            f"have {stages} sums and selections, and an array's limit is {_MOST_STAGES}; "
+            f"simplify them, or {plain}",
+        )
+    delays = sum(stage.samples for stage in datapath.stages)
+    _check_size(design, layout, delays, "the sum of the equations' delays")
+    inverts = any(own.polarity < 0 for own in members)
+    return SharedDatapath(datapath, (RegisterField(INVERT, 1, False),) if inverts else ())
+
+
 def _variants(layout: Layout, members: Sequence[Design], window: int, average: int) -> list[Design]:
     """Return a design for each amplifier that the words must suit. They differ in nothing else.
 
@@ -145,8 +181,7 @@ def _variants(layout: Layout, members: Sequence[Design], window: int, average: i
         amplifiers += [own.with_settings({"datapath.guard_bits": "auto"}) for own in unpinned]
     common: Tables = {
         "shaper": {"window": window, "average": average},
-        "adc.polarity": "positive",
-        "adc.baseline": "auto",
+        **_ANY_INPUT,
         "budget": None,
         **_trapezoid_pin(nominal, average),
         **_in_datapath(structure_of(nominal).same_stages([nominal])),
@@ -164,12 +199,12 @@ def _check_gain(design: Design, nominal: Design) -> None:
         )
 
 
-def _check_size(design: Design, layout: Layout, shaper_samples: int) -> None:
-    size = layout.channels * layout.interleave * shaper_samples
+def _check_size(design: Design, layout: Layout, samples: int, what: str) -> None:
+    size = layout.channels * layout.interleave * samples
     if size > _LARGEST_ARRAY:
         raise design.error(
             "hardware.channels",
-            f"times the interleave and the longest M + N is {size}, and the limit is "
+            f"times the interleave and {what} is {size}, and the limit is "
             f"{_LARGEST_ARRAY}; share the channels out among several arrays",
         )
 
