@@ -3,7 +3,7 @@
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer,
 )
-from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
 from libc.stdlib cimport free
 from libc.string cimport memset
@@ -15,11 +15,11 @@ cdef extern from "Python.h":
 
 cdef extern from "threads.h" nogil:
     enum:
-        MAX_STAGES, MAX_ORDER, MAX_TERMS, MAX_LANES, MAX_PATHS
+        MAX_STAGES, MAX_ORDER, MAX_LANES, MAX_PATHS
 
     ctypedef struct stage_t:
         int kind, bits, unlimited_bits, drop, rounding, saturate, is_unsigned
-        int source, joined, taped, history, loop_stages, polarity, length
+        int source, joined, taped, history, loop_stages, term_count, polarity, length
         int forward_count, feedback_count, forward_align, feedback_align, residue_delay
         int narrow, long_sum, lead_shift
 
@@ -27,9 +27,9 @@ cdef extern from "threads.h" nogil:
         int form, node, age, align
 
     ctypedef struct plan_t:
-        int stage_count, output
+        int stage_count, term_count, output
         stage_t stages[MAX_STAGES]
-        term_t terms[MAX_STAGES][MAX_TERMS]
+        const term_t *terms
         int64_t code_min, code_max
 
     ctypedef struct statistics_t:
@@ -129,6 +129,9 @@ cdef class Plan:
     cdef plan_t plan
     cdef bint in_32_bits
 
+    def __dealloc__(self):
+        PyMem_Free(<void *>self.plan.terms)
+
     def __init__(self, stages, output, in_32_bits, code_min, code_max):
         self.in_32_bits = in_32_bits
         kinds = [stage.kind for stage in stages]
@@ -142,21 +145,28 @@ cdef class Plan:
             check_arithmetic(stage, in_32_bits)
             check_wiring(stages, index)
             fields = {"is_unsigned": False, "loop_stages": 0} | stage._asdict()
-            fields["taped"] |= stage.kind in KINDS_WITH_TERMS
+            if stage.terms: fields.update(taped=True, forward_count=0)
+            fields.update(term_count=len(stage.terms))
             fields.update(kind=KINDS.index(stage.kind), rounding=ROUNDINGS.index(stage.rounding))
             self.plan.stages[index] = fields
-            for number, term in enumerate(stage.terms):
-                form = FORMS.index(getattr(term, "form", "product"))
-                self.plan.terms[index][number] = term._asdict() | {"form": form}
+        self.keep_terms([term for stage in stages for term in stage.terms])
+
+    cdef keep_terms(self, list terms):
+        cdef term_t *kept = <term_t *>PyMem_Malloc(len(terms) * sizeof(term_t))
+        if kept == NULL:
+            raise MemoryError
+        self.plan.terms, self.plan.term_count = kept, len(terms)
+        for number, term in enumerate(terms):
+            kept[number] = term._asdict() | {"form": FORMS.index(getattr(term, "form", "product"))}
 
 
 cdef check_arithmetic(stage, bint in_32_bits):
-    if max(stage.forward_count, len(stage.terms)) > MAX_TERMS or stage.feedback_count > MAX_ORDER:
-        raise ValueError("a section's order is at most 8, and a sum has at most 9 terms")
-    if in_32_bits and stage.kind in ("accumulator", *KINDS_WITH_TERMS):
-        raise ValueError("an accumulator and a stage with terms need 64-bit words")
-    if stage.kind in KINDS_WITH_TERMS and not 0 < len(stage.terms) == stage.forward_count:
-        raise ValueError("a stage has a coefficient for each of its terms")
+    if stage.forward_count > MAX_ORDER + 1 or stage.feedback_count > MAX_ORDER:
+        raise ValueError("a section's order is at most 8")
+    if in_32_bits and stage.kind == "accumulator":
+        raise ValueError("an accumulator needs 64-bit words")
+    if (stage.kind in KINDS_WITH_TERMS) != bool(stage.terms):
+        raise ValueError("sums and choices have terms, and no other stage has")
     if stage.kind in ("if_less", "if_equal") and (len(stage.terms) != 4 or stage.drop):
         raise ValueError("a choice has four terms, and rounds nothing")
     if in_32_bits and (stage.forward_count > 2 or stage.feedback_count > 1):

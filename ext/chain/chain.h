@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MAX_STAGES = 256, MAX_ORDER = 8, MAX_TERMS = MAX_ORDER + 1, MAX_LANES = 16 };
+enum { MAX_STAGES = 256, MAX_ORDER = 8, MAX_LANES = 16 };
 
 typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM, IF_LESS, IF_EQUAL } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
@@ -25,18 +25,17 @@ typedef struct {
     int taped;    /* the node is kept on a tape, with ``history`` samples of its past */
     int history;
     int loop_stages; /* how many stages form a loop with it, if it is the first of several */
+    int term_count;  /* IF_LESS and IF_EQUAL compare two, and select the third or else the fourth */
     int polarity; /* of INPUT: 1 or -1 */
     int length;   /* of the delay line */
-    /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue.
-     * A SUM has forward_count terms. IF_LESS and IF_EQUAL compare two terms, and select the
-     * third or else the fourth. */
+    /* A section's sum is (b x << forward_align) + (a y << feedback_align) + residue. */
     int forward_count, feedback_count, forward_align, feedback_align, residue_delay;
     int narrow;     /* every factor fits 32 bits */
     int long_sum;   /* the sum passes 63 bits, though the rounded sum does not */
     int lead_shift; /* log2 of b[0], or -1 if that is no power of two; of a gain, the nearest */
 } stage_t;
 
-static inline int has_terms(const stage_t *stage) { return stage->kind >= SUM; }
+static inline int has_terms(const stage_t *stage) { return stage->term_count > 0; }
 
 /* With x = node[n - age], a term is b x, b x of 32-bit factors, x, -x or b; then << align. */
 typedef enum { PRODUCT, NARROW_PRODUCT, ADDED, SUBTRACTED, CONSTANT } form_t;
@@ -47,15 +46,15 @@ typedef struct {
 } term_t;
 
 typedef struct {
-    int stage_count, output;
+    int stage_count, term_count, output;
     stage_t stages[MAX_STAGES + 1]; /* zeros stand behind the last, and are joined to nothing */
-    term_t terms[MAX_STAGES][MAX_TERMS];
+    const term_t *terms;            /* of each stage in turn */
     int64_t code_min, code_max;
 } plan_t;
 
 typedef struct {
     int64_t baseline;
-    const int64_t *coefficients; /* b, then a, of each stage in turn */
+    const int64_t *coefficients; /* b, then a, or one for each term, of each stage in turn */
 } channel_t;
 
 /* Where each lane's samples lie. A trace whose first row is NULL is not wanted. */

@@ -18,8 +18,21 @@ typedef struct {
     count_t drop, lift;
 } rounder_t;
 
+/* A term as it runs. Sample t of the present block is samples[t & index_mask]. */
 typedef struct {
+    row_t weight; /* of a constant, its value */
+    count_t align;
+    form_t form;
+    int is_plain; /* the term is its sample, unchanged */
+    const row_t *samples;
+    ptrdiff_t index_mask;
+    const struct node *node; /* that it reads, or NULL for a constant */
+    int age;
+} operand_t;
+
+typedef struct node {
     const stage_t *stage;
+    operand_t *operands; /* one for each term */
     int fusable, bias_only, overflowing;
     int cursor;
     row_t *line; /* a delay line, as a ring */
@@ -39,9 +52,9 @@ struct chain {
     size_t line_rows;
     row_t baseline;
     range_t code_limits;
-    row_t *lines; /* behind the nodes: lines and tapes, then room for a copy of them */
+    row_t *lines; /* lines and tapes, then room for a copy of them */
     row_t buffers[BUFFERS][MAX_ORDER + BLOCK]; /* each starts with room for a section's past */
-    node_t nodes[];                            /* one for each stage, and one behind the last */
+    node_t nodes[]; /* one more than there are stages; behind them lie the operands and the lines */
 };
 
 FUNCTION rounder_t rounder_of(const stage_t *stage) {
@@ -94,23 +107,34 @@ INLINE row_t coefficient_row(const channel_t *channels, int index, int shared) {
     return row;
 }
 
+FUNCTION operand_t operand_of(const chain_t *chain, const term_t *term, row_t weight) {
+    const count_t align = count_of(term->align);
+    if (term->form == CONSTANT)
+        return (operand_t){.form = CONSTANT, .weight = shift_left(weight, align), .is_plain = 1};
+    return (operand_t){.form = term->form, .weight = weight, .align = align,
+                       .is_plain = term->form == ADDED && !term->align, .index_mask = -1,
+                       .node = &chain->nodes[term->node], .age = term->age};
+}
+
 FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels, chain_t *used) {
     size_t line_rows = 0;
     for (int index = 0; index < plan->stage_count; index++)
         line_rows += line_length(&plan->stages[index]) + tape_length(&plan->stages[index]);
     const size_t line_bytes = line_rows * sizeof(row_t);
     const size_t bytes = sizeof(chain_t) + (plan->stage_count + 1) * sizeof(node_t) +
-                         (1 + HAS_FAST_PATH) * line_bytes;
+                         plan->term_count * sizeof(operand_t) + (1 + HAS_FAST_PATH) * line_bytes;
     chain_t *chain = used;
     if (!chain && posix_memalign((void **)&chain, 64, bytes))
         return NULL;
     memset(chain->nodes, 0, plan->stage_count * sizeof(node_t));
-    chain->lines = (row_t *)&chain->nodes[plan->stage_count + 1];
+    operand_t *operand = (operand_t *)&chain->nodes[plan->stage_count + 1];
+    chain->lines = (row_t *)(operand + plan->term_count);
     memset(chain->lines, 0, line_bytes);
     chain->plan = plan, chain->position = 0, chain->line_rows = line_rows;
     chain->clean_samples = 16384 + 8 * line_rows; /* so a record starts on the fast path */
     chain->code_limits = (range_t){splat(plan->code_min), splat(plan->code_max)};
     row_t *line = chain->lines;
+    const term_t *term = plan->terms;
     int taken = 0, shared = 1;
     for (int lane = 0; lane < LANES; lane++) {
         LANE(chain->baseline, lane) = channels[lane].baseline;
@@ -127,6 +151,9 @@ FUNCTION chain_t *create(const plan_t *plan, const channel_t *channels, chain_t 
             node->b[k] = coefficient_row(channels, taken++, shared);
         for (int k = 0; k < stage->feedback_count; k++)
             node->a[k] = coefficient_row(channels, taken++, shared);
+        node->operands = operand;
+        for (int k = 0; k < stage->term_count; k++)
+            *operand++ = operand_of(chain, term++, coefficient_row(channels, taken++, shared));
     }
     node_t *behind = &chain->nodes[plan->stage_count];
     behind->stage = &plan->stages[plan->stage_count], behind->fusable = 0;

@@ -17,14 +17,14 @@
 
 #include "feedforward.h"
 #include "tapes.h"
+#include "terms.h"
+#include "loops.h"
 #include "loop_variants.h"
 #include "load_store.h"
 #if WORD_BITS == 32
 #include "sections_32.h"
 #else
 #include "accumulators.h"
-#include "terms.h"
-#include "loops.h"
 #include "long_sums.h"
 #include "sections_64.h"
 #endif
@@ -118,18 +118,18 @@ INLINE int run_stages(chain_t *chain, node_t *node, const trace_t *outputs, bloc
     return sections + gained;
 }
 
-#if WORD_BITS > 32
 /* Runs a stage from its terms, or a loop of such, and returns how many. They leave their samples
  * on their tapes, and nothing in the buffers. */
-FUNCTION int run_from_terms(chain_t *chain, node_t *node, const trace_t *outputs, block_t *block) {
+FUNCTION int run_from_terms(node_t *node, const trace_t *outputs, block_t *block) {
     const int stages = node->stage->loop_stages ? node->stage->loop_stages : 1;
-    if (stages > 1 || !run_alone(chain, node, block->buffers, block->count))
-        run_loop(chain, node, stages, block->count);
+    for (int k = 0; k < stages; k++)
+        find_samples(&node[k]);
+    if (stages > 1 || !run_alone(node, block->buffers, block->count, block->position))
+        run_loop(node, stages, block->count, block->position);
     for (int k = 0; k < stages; k++)
         store(&outputs[k], block->start, node[k].tape, block->count);
     return stages;
 }
-#endif
 
 /* Returns whether all codes were in the ADC's range. */
 INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *outputs, size_t start,
@@ -146,12 +146,10 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
     finish_stage(chain->nodes, input_range(chain->nodes, chain->baseline, range), outputs, &block);
     write_tape(chain->nodes, block.buffers[0], count);
     for (int index = 1; index < stages;) {
-#if WORD_BITS > 32
         if (has_terms(chain->nodes[index].stage)) {
-            index += run_from_terms(chain, &chain->nodes[index], &outputs[index], &block);
+            index += run_from_terms(&chain->nodes[index], &outputs[index], &block);
             continue;
         }
-#endif
         index += run_stages(chain, &chain->nodes[index], &outputs[index], &block);
         write_tape(&chain->nodes[index - 1], block.buffers[0], count);
     }

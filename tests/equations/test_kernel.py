@@ -8,6 +8,8 @@ from hypothesis import given, seed
 from hypothesis import strategies as st
 
 import deconv48
+from deconv48.fixed.word import ROUNDINGS
+from deconv48.kernel.lowering import lower
 from deconv48.kernel.result import Position, overflow_warning
 from equation_designs import any_equations, clamped_design, equation_design, evaluated, event_design
 from kernel_checks import assert_is_reference
@@ -99,3 +101,81 @@ def test_many_terms_and_the_most_stages():
 def test_an_overflow_asks_for_a_wider_type():
     datapath = deconv48.quantise(clamped_design())
     assert "widen the type of p " in overflow_warning(datapath, "p", 3, Position(0, 7))
+
+
+PAPER_CASCADE = """
+x0        = x[n] << 10
+x1: s25   = ((x0[n] << 17) - 130938 * x0[n-1] + 131068 * x1[n-1]) >> 17
+x2: s25   = ((x1[n] << 17) - 130548 * x1[n-1] + 130625 * x2[n-1]) >> 17
+x3: s25   = ((x2[n] << 17) - 127486 * x2[n-1] + (x3[n-1] << 17) - 3242 * x3[n-1]) >> 17
+step: s25 = (x3[n] * 65676) >> 16
+d         = step[n] - step[n-128]
+total     = total[n-1] + d[n] - d[n-64]
+trapezoid = total[n] >> 6
+"""
+
+
+def test_the_papers_cascade_reaches_the_fused_loops():
+    typed, built_in = equation_design(PAPER_CASCADE), deconv48.load("paper-kintex7")
+    program, expected = (lower(deconv48.quantise(design)) for design in (typed, built_in))
+    kinds = [stage.kind for stage in program.stages]
+    assert kinds == ["input", "sum", *4 * ["section"], "difference", "average", "sum"]
+    assert program.word_bits == expected.word_bits == 32
+    for ours, theirs in zip(program.stages[3:6], expected.stages[2:5], strict=True):
+        assert ours.joined
+        assert ours._replace(source=theirs.source) == theirs
+    codes = noise()
+    assert_every_path_agrees(typed, codes)
+    assert np.array_equal(*(deconv48.simulate(d, codes).trapezoid for d in (typed, built_in)))
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "word_bits"),
+    [
+        ("y: s10 = x[n] - x[n-40]", "difference", 32),
+        ("y: u16 = x[n] - x[n-40]", "sum", 32),
+        ("y: s18 = y[n-1] + x[n] - x[n-8]", "average", 32),
+        ("y: s15 = y[n-1] + x[n] - x[n-8]", "sum", 32),
+        ("y: s20 = half_even(9 * x[n] - x[n-2] + 31 * y[n-1] - 15 * y[n-2], 4)", "section", 64),
+        ("y: s31 = y[n-1] + (x[n] << 16)", "sum", 32),
+        ("y: s32 = y[n-1] + (x[n] << 16)", "sum", 64),
+        ("a = x[n] << 17\ny = a[n] >> 3", "sum", 32),
+        ("a = x[n] << 17\ny = half_up(a[n], 18)", "sum", 64),
+        ("a = x[n] << 17\ny = -a[n]", "sum", 64),
+    ],
+)
+def test_the_borders_of_shapes_and_word_sizes(text, kind, word_bits):
+    design = equation_design(text)
+    program = lower(deconv48.quantise(design))
+    assert (program.stages[-1].kind, program.word_bits) == (kind, word_bits)
+    assert_every_path_agrees(design, noise())
+
+
+@st.composite
+def near_known_shapes(draw):
+    """Sections, gains, differences and boxcars, some of which read a line further back."""
+    lines = [f"a0 = x[n] << {draw(st.integers(0, 12))}"]
+    for number in range(1, draw(st.integers(2, 7))):
+        x, y = f"a{max(0, number - draw(st.sampled_from([1, 1, 1, 2])))}", f"a{number}"
+        shift, length = draw(st.integers(1, 20)), draw(st.integers(1, 200))
+        near_one = st.integers(0, 1 << shift // 2).map(lambda gap, s=shift: (1 << s) - gap)
+        zero, pole = (draw(near_one | st.integers(-(2 << shift), 2 << shift)) for _ in range(2))
+        section = f"({x}[n] << {shift}) - {zero} * {x}[n-1] + {pole} * {y}[n-1]"
+        bodies = [
+            f"({section}) >> {shift}",
+            f"{draw(st.sampled_from(ROUNDINGS[1:]))}({section}, {shift})",
+            f"({section} - {zero} * {y}[n-2]) >> {shift}",
+            f"{zero} * {x}[n] >> {shift}",
+            f"{x}[n] - {x}[n-{length}]",
+            f"{y}[n-1] + {x}[n] - {x}[n-{length}]",
+        ]
+        body = draw(st.just(bodies[0]) | st.sampled_from(bodies))
+        lines.append(f"{y}: s{draw(st.integers(18, 30) | st.integers(4, 40))} = {body}")
+    return equation_design("\n".join(lines))
+
+
+@seed(48)
+@examples(1)
+@given(near_known_shapes(), st.data())
+def test_known_shapes(design, data):
+    assert_every_path_agrees(design, data.draw(any_codes(design, 5, longest=700)))

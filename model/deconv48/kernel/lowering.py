@@ -8,6 +8,7 @@ from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
 from deconv48.datapath.stages import Accumulator, Average, Choice, Difference, Input, Section, Unit
 from deconv48.fixed import Rounding, signed_bits
+from deconv48.kernel.shapes import with_known_shapes
 
 Form = Literal["product", "narrow_product", "added", "subtracted", "constant"]
 
@@ -65,6 +66,7 @@ def has_own_loop(stage: Stage) -> bool:
 
 @lru_cache(maxsize=256)
 def lower(datapath: Datapath) -> Program:
+    datapath = with_known_shapes(datapath)
     stages: list[KernelStage] = []
     coefficients: list[int] = []
     history = _tape_history(datapath)
@@ -100,15 +102,30 @@ def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
 
     A stage ``leads`` if no recursion comes just before it, so that it is always first in its loop.
     """
-    if lowered.kind == "accumulator" or lowered.terms:
+    if isinstance(stage, Accumulator) or stage.output.format.bits > 32 or abs(stage.drop) > 30:
         return False
-    source, word = stage.inputs[0], stage.output
-    if max(source.bits, word.format.bits) > 31 or abs(stage.drop) > 30:
+    if lowered.terms:
+        return stage.drop >= 0 and _fits_rounded(stage, *_range_of_terms(stage))
+    if stage.inputs[0].bits > 31:
         return False
     if isinstance(stage, Average):
         return stage.drop >= 0 and _fits_rounded(stage, *stage.sum_range)
-    if not isinstance(stage, Section):
-        return max(stage.sum_bits, stage.unlimited_bits) <= 32
+    if isinstance(stage, Section):
+        return _section_fits_32_bits(stage, lowered, leads)
+    return stage.output.format.bits < 32 and max(stage.sum_bits, stage.unlimited_bits) <= 32
+
+
+def _range_of_terms(stage: Stage) -> tuple[int, int]:
+    """Return bounds on the sum of any of a stage's terms."""
+    ends = [
+        (weight * term.node.minimum, weight * term.node.maximum)
+        for weight, term in zip(stage.weights, stage.terms, strict=True)
+    ]
+    return sum(map(min, ends)), sum(map(max, ends))
+
+
+def _section_fits_32_bits(stage: Section, lowered: KernelStage, leads: bool) -> bool:
+    source, word = stage.source, stage.output
     shape = len(stage.feedforward), len(stage.feedback)
     if (
         shape not in ((2, 1), (1, 0))
@@ -205,7 +222,7 @@ def _lower_stage(
             return wired, []
         case Unit():
             one = KernelTerm("constant", node=0, age=0, align=0)
-            return wired._replace(forward_count=1, terms=(one,)), [1]
+            return wired._replace(terms=(one,)), [1]
         case Section():
             return _lower_section(stage, wired)
         case _:
@@ -242,7 +259,7 @@ def _lower_terms(
         form, factor, align = _cheapest_form(term, weight, _is_constant(datapath, term))
         terms.append(KernelTerm(form, datapath.index(term.node.name), term.age, align))
         coefficients.append(factor)
-    return wired._replace(forward_count=len(terms), terms=tuple(terms)), coefficients
+    return wired._replace(terms=tuple(terms)), coefficients
 
 
 def _cheapest_form(term: Term, weight: int, is_constant: bool) -> tuple[Form, int, int]:
