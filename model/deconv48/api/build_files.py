@@ -54,7 +54,7 @@ def write_design_and_rtl(implementation: Implementation, folder: Path) -> None:
     if circuit.registers:
         write_registers(registers(design), design, folder / "registers")
     if not implementation.array:  # the cocotb scoreboard drives one channel
-        write_scoreboard(design.hardware_name, folder / "rtl/cocotb")
+        write_scoreboard(design.hardware_name, folder / "rtl/cocotb", implementation.datapath)
 
 
 def write_case(

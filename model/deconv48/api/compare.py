@@ -39,7 +39,8 @@ def compare(
     signal : str, optional
         The column or variable to compare. By default, the one that is named like the node.
     node : str, optional
-        The node that the words should equal. By default, the output.
+        The node that the words should equal. By default, the output, and any further
+        outputs that the dump holds under their own names.
     valid : str, optional
         Only the rows or clocks in which this signal is high count.
     clock : str, optional

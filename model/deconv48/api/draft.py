@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from deconv48.api.arguments import optional_path
+from deconv48.design import Design, as_design
 from deconv48.support.errors import InputError, argument
 from deconv48.support.outputs import (
     StrPath,
@@ -16,7 +17,13 @@ from deconv48.support.outputs import (
 )
 from deconv48.support.results import JsonResult
 from deconv48.support.wording import listed
-from deconv48.verification.dut.drafting import draft_text, guess_roles, unknown_inputs
+from deconv48.verification.dut.drafting import (
+    Known,
+    draft_text,
+    guess_roles,
+    known_from,
+    unknown_inputs,
+)
 from deconv48.verification.dut.ports import UnknownTopError
 from deconv48.verification.dut.sources import hdl_sources, matching_files, read_top
 
@@ -47,6 +54,7 @@ def draft_core(
     sources: Sequence[StrPath] | StrPath,
     top: str | None = None,
     *,
+    design: Design | StrPath | None = None,
     output: StrPath | None = None,
     force: bool = False,
 ) -> CoreDraft:
@@ -58,6 +66,9 @@ def draft_core(
         The DUT's Verilog, SystemVerilog or VHDL. Patterns such as ``rtl/*.v`` work.
     top : str, optional
         The top module or entity, where the sources have several.
+    design : Design or path, optional
+        The DUT's design. Ports and parameters that are named like its constants get those, and
+        each of its outputs gets the port of that name.
     output : path, optional
         The file to write, such as ``core.toml``.
     force : bool
@@ -74,7 +85,7 @@ def draft_core(
         found = read_top(files, top, {}, [path.parent for path in matches], {}, [])
     except UnknownTopError as error:
         raise InputError(f"{argument('top')}: {error}") from None
-    roles = guess_roles(found)
+    roles = guess_roles(found, Known() if design is None else known_from(as_design(design)))
     text = draft_text(found, roles, files, target.parent if target else Path())
     if target:
         check_replaceable(target, lambda path: path.read_bytes() == text.encode(), force, files)
@@ -85,11 +96,15 @@ def draft_core(
         "input.data": roles.input.get("data"),
         "output.data": roles.output.get("data"),
     }
+    if isinstance(fields := roles.output.get("data"), dict):
+        required |= {f"output.data.{node}": None for node, port in fields.items() if port == "?"}
     warnings = [
         f'no port looks like {key}; replace its "?"' for key, port in required.items() if not port
     ]
     warnings += [
-        f'{p.name} has no default; replace its "?"' for p in found.parameters if p.default is None
+        f'{p.name} has no default; replace its "?"'
+        for p in found.parameters
+        if p.default is None and p.name not in roles.parameters
     ]
     if names := unknown_inputs(roles):
         warnings.append(f"the draft ties {listed(names)} to 0; if that is wrong, edit tie")

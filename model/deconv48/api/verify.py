@@ -198,7 +198,8 @@ def _own_rtl_as_dut(build: Path, simulator: str) -> Settings:
     tops = [path.stem.removesuffix("_top") for path in sources if path.stem.endswith("_top")]
     if not tops:
         raise InputError(f"{build} holds no RTL; describe your own with {argument('core')}")
-    return generated_ports(tops[0]) | {"sources": list(map(str, sources))}
+    datapath = open_cases(_vector_set(build))[0].datapath
+    return generated_ports(tops[0], datapath) | {"sources": list(map(str, sources))}
 
 
 def _missing(cases: Sequence[StoredCase]) -> list[Check]:

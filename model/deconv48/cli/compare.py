@@ -76,7 +76,9 @@ def _compare_lines(result: "deconv48.Comparison") -> Iterator[str]:
         yield f"Valid was read as {_VALID_KINDS[result.valid_is]}."
     if result.latency is not None:
         yield f"Latency: {result.latency} words of the dump come ahead of the first result."
-    if result.resets_checked is False:
+    if result.resets_checked is False and result.unit == "event":
+        yield "Events ahead of the last reset were not checked."
+    elif result.resets_checked is False:
         yield "The resets were not checked: the dump starts after the last. Play clock/ for them."
     if result.float_error:
         form = f"{result.bits}-bit two's complement" if result.bits else "plain numbers"

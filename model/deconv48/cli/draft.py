@@ -17,6 +17,10 @@ def draft(
     top: Annotated[
         str | None, Option(metavar="NAME", help="The top, where the sources have several.")
     ] = None,
+    design: Annotated[
+        str | None,
+        Option("--design", metavar="DESIGN", help="Match ports to its constants and outputs."),
+    ] = None,
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="FILE", help="The file to write, such as core.toml."),
@@ -25,5 +29,5 @@ def draft(
     json: arg.Json = False,
 ) -> None:
     """Draft the core.toml that describes your RTL to verify."""
-    result = deconv48.draft_core(sources, top, output=output, force=force)
+    result = deconv48.draft_core(sources, top, design=design, output=output, force=force)
     finish(result, json, result.text.splitlines())

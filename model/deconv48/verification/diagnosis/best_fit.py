@@ -46,6 +46,12 @@ def best_fit(case: StoredCase, burst: Burst, got: ArrayLike, expected: Expected)
     bit_true = expected[: len(words)].astype(np.float64) * lsb
     if len(np.unique(words)) < _FEWEST_LEVELS:
         return None
+    if design.equations:
+        own = _fit(f"the right {case.datapath.output}", words, bit_true, lsb)
+        if _holds(own, lsb):
+            return BestFit(_describe(own), own.error / own.peak, is_near=_is_unity(own.gain))
+    if not design.states_its_filter:  # so there is no M, N or decay to fit
+        return None
     steps = float_steps(design, burst.codes[: len(words)], burst.baseline)
     ideal = _shaped(steps, design.window, design.average)
     right = "the right trapezoid"

@@ -1,37 +1,64 @@
 """Explains wrong words: by a mistake that reproduces them all, by a reset, or by what they fit."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, islice
 from typing import Generic
 
 import numpy as np
 
-from deconv48.datapath import Datapath
+from deconv48.design import Design
+from deconv48.support.errors import InputError
 from deconv48.verification.diagnosis.best_fit import BestFit, best_fit
 from deconv48.verification.diagnosis.control_mistakes import control_mistakes
-from deconv48.verification.diagnosis.mistakes import Mistake, Trace, usual_mistakes
+from deconv48.verification.diagnosis.mistakes import (
+    Mistake,
+    Trace,
+    constant_mistakes,
+    usual_mistakes,
+)
 from deconv48.verification.diagnosis.operand_mistakes import operand_mistakes
+from deconv48.verification.node_names import in_the_users_words
 from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.scoreboard.events import Row, events_in
 from deconv48.verification.scoreboard.lag import Reading, WordsT, agreeing_lag, align, likely_lags
 from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
+from deconv48.verification.vectors.reader import StoredCase
 
 _MOST_CAUSES = 4
 _FEWEST_WORDS = 12  # many mistakes agree on fewer
 _FIRST_LOOKS = (4, 40, 500)  # most slow predictions are wrong within so many words
 _LAGS_TO_FIT = 5
+_PAST_A_LIMIT = (OverflowError, InputError)  # where a mistake can push a word or a design
 
 
-def named_mistakes(datapath: Datapath, bursts: Sequence[Burst], node: str) -> Iterator[Mistake]:
+def named_mistakes(case: StoredCase, bursts: Sequence[Burst], node: str) -> Iterator[Mistake]:
     """Yield every mistake that has a name, as it would show in the last burst. Quick ones lead.
 
     To add one, yield a ``Mistake`` from the family that it belongs to, or list a new family here.
     """
+    datapath, idle = case.datapath, bursts[-1].idle_samples
+    bursts = [burst.from_reset() for burst in bursts]
     codes, baseline = bursts[-1].codes, bursts[-1].baseline
-    yield from usual_mistakes(datapath, codes, baseline, node)  # another datapath
-    yield from operand_mistakes(datapath, codes, baseline, node)  # a sum's operands misread
-    yield from control_mistakes(datapath, bursts, node)  # shown by a pause or a reset
+    families = [
+        usual_mistakes(datapath, codes, baseline, node),  # another datapath
+        operand_mistakes(datapath, codes, baseline, node),  # a sum's operands misread
+        control_mistakes(datapath, bursts, node),  # shown by a pause or a reset
+    ]
+    if case.constants:
+        families.insert(0, constant_mistakes(Design(case.design_tables), codes, baseline, node))
+    for mistake in chain(*families):
+        yield mistake._replace(
+            description=in_the_users_words(mistake.description, datapath),
+            predict=partial(_after_idle_samples, mistake, idle),
+        )
+
+
+def _after_idle_samples(mistake: Mistake, idle: int, count: int) -> Trace:
+    return mistake.predict(idle + count)[idle:]
 
 
 @dataclass(frozen=True)
@@ -70,6 +97,37 @@ def diagnose(
     return _by_fit(scoreboard, bursts[-1], readings if readings_to_fit is None else readings_to_fit)
 
 
+def event_causes(
+    case: StoredCase, nodes: Sequence[str], burst: Burst, got: Sequence[Row], owed_until: int
+) -> tuple[Cause, ...]:
+    """Return the quick mistakes that give just these events.
+
+    Those from the sample ``owed_until`` on need not have come.
+    """
+    when, count = case.datapath.when, len(burst.codes)
+    if not when or not got:  # a mistake that silences the output would "explain" any dead DUT
+        return ()
+    right = {node: Scoreboard(case, node).expected(burst) for node in (when, *nodes)}
+    mistakes: dict[Cause, dict[str, Mistake]] = {}
+    for node in right:
+        for mistake in named_mistakes(case, [burst], node):
+            if not mistake.slow:
+                mistakes.setdefault(Cause(mistake.kind, mistake.description), {})[node] = mistake
+
+    def explains(by_node: dict[str, Mistake]) -> bool:
+        with suppress(*_PAST_A_LIMIT):
+            traces = right | {node: mistake.predict(count) for node, mistake in by_node.items()}
+            events = events_in(traces, nodes, when)
+            owed = bisect_left(events.samples, owed_until)
+            return len(got) >= owed and events.rows[: len(got)] == list(got)
+        return False
+
+    if explains({}):
+        return ()
+    found = (cause for cause, by_node in mistakes.items() if explains(by_node))
+    return tuple(islice(found, _MOST_CAUSES))
+
+
 def _by_named_mistakes(
     scoreboard: Scoreboard, bursts: Sequence[Burst], readings: Sequence[Reading[WordsT]]
 ) -> Diagnosis[WordsT] | None:
@@ -78,7 +136,7 @@ def _by_named_mistakes(
     expected = scoreboard.expected(bursts[-1])
     find = partial(_find_trace, scoreboard, readings, expected)
     found: dict[Cause, tuple[WordsT, int]] = {}
-    for mistake in named_mistakes(scoreboard.case.datapath, bursts, scoreboard.node):
+    for mistake in named_mistakes(scoreboard.case, bursts, scoreboard.node):
         cause = Cause(mistake.kind, mistake.description)
         if mistake.slow and any(other.kind != cause.kind for other in found):
             break
@@ -94,7 +152,7 @@ def _find_mistake(
     mistake: Mistake, count: int, find: Callable[[Trace], tuple[WordsT, int] | None]
 ) -> tuple[WordsT, int] | None:
     looks = [look for look in _FIRST_LOOKS if mistake.slow and look < count]
-    with suppress(OverflowError):  # a mistake can push a word past any limit
+    with suppress(*_PAST_A_LIMIT):
         if all(find(mistake.predict(look)) for look in looks):
             return find(mistake.predict(count))
     return None

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.reference import StageModel
-from deconv48.datapath.stage import Node
+from deconv48.datapath.stage import Node, Stage
 from deconv48.datapath.stages import Input
 from deconv48.design import Adc
 from deconv48.fixed import Format, Word
@@ -21,12 +22,16 @@ class Chain:
 
     def __init__(self, datapath: Datapath, codes: Trace, baseline: int, node: str) -> None:
         self.datapath, self.stages = datapath, datapath.upstream(node)
-        self.node = self.stages[-1].name
+        self.node = datapath.stage(node).name
         tapped = simulate(datapath, codes, taps="all", baseline=baseline).traces
         self.traces = {name: trace.astype(np.int64) for name, trace in tapped.items()}
         self.traces[ADC] = codes.astype(np.int64) - baseline
         # The kernel can start in the middle of a straight chain, but not of a branch.
         self.in_kernel = datapath.is_straight and all(map(has_own_loop, self.stages))
+
+    def is_in_loop(self, stage: Stage) -> bool:
+        """Whether the stage feeds back through others, so that it cannot be run on its own."""
+        return len(self._group(stage)) > 1
 
     def onward(self, source: str, signal: Trace, width: int) -> Trace:
         """Run on from a wrong node, whose words of ``width`` bits need not fit its format."""
@@ -50,8 +55,11 @@ class Chain:
         given = {model.stage: model for model in wrong}
         places = [self.stages.index(stage) for stage in given]
         end = max(places) + 1 if self.in_kernel else len(self.stages)
-        stages = self.stages[min(places) : end]
+        start = self.stages.index(self._group(self.stages[min(places)])[0])
+        stages = self.stages[start:end]
         words = self._run((given.get(stage) or StageModel(stage) for stage in stages), count, {})
+        if not self.in_kernel:
+            return np.array(words[self.node])
         return self.after(stages[-1].name, words[stages[-1].name])
 
     def after(self, node: str, words: list[int]) -> Trace:
@@ -64,11 +72,35 @@ class Chain:
         """Return what a stage reads in each of the first samples."""
         names, wrong = list(model.past), wrong or {}
         columns = (wrong.get(name) or self.traces[name][:count].tolist() for name in names)
+        if not names:
+            return [{}] * count
         return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def _group(self, stage: Stage) -> tuple[Stage, ...]:
+        return next(group for group in self.datapath.groups if stage in group)
 
     def _run(
         self, models: Iterable[StageModel], count: int, wrong: dict[str, list[int]]
     ) -> dict[str, list[int]]:
-        for model in models:
-            wrong[model.stage.name] = list(map(model.advance, self.inputs(model, count, wrong)))
+        for _, group in groupby(models, lambda model: self._group(model.stage)):
+            first, *others = group
+            if others:
+                wrong |= self._run_loop([first, *others], count, wrong)
+            else:
+                wrong[first.stage.name] = list(map(first.advance, self.inputs(first, count, wrong)))
         return wrong
+
+    def _run_loop(
+        self, loop: list[StageModel], count: int, wrong: Mapping[str, list[int]]
+    ) -> dict[str, list[int]]:
+        own: dict[str, list[int]] = {model.stage.name: [] for model in loop}
+        outside = {name for model in loop for name in model.past} - own.keys()
+        columns = {name: wrong.get(name) or self.traces[name][:count].tolist() for name in outside}
+        for n in range(count):
+            words = {name: column[n] for name, column in columns.items()}
+            for model in loop:
+                words[model.stage.name] = model.advance(words)
+                own[model.stage.name].append(words[model.stage.name])
+            for model in loop:
+                model.close_loop(words)
+        return own

@@ -51,6 +51,8 @@ def _junk_signals(burst: Burst) -> Iterator[list[int]]:
 
 def _ignoring_valid(chain: Chain, burst: Burst) -> Iterator[Mistake]:
     for stage in (stage for stage in chain.stages if len(stage.inputs) == 1):
+        if chain.is_in_loop(stage):
+            continue
         # What may move between samples: only its input's past, or the sums as well.
         if stage.oldest(stage.inputs[0].name):
             line = "delay line" if any(term.line for term in stage.terms) else "delayed input"

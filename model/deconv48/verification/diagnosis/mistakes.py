@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.datapath import Datapath
-from deconv48.datapath.stage import Coefficient, Stage
-from deconv48.datapath.stages import Addend, Input, Section, WeightedSum
+from deconv48.datapath import Datapath, quantise
+from deconv48.datapath.stage import Coefficient, Stage, Term
+from deconv48.datapath.stages import Addend, AnyTerms, Choice, Input, Section, Unit, WeightedSum
+from deconv48.design import Design
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
 from deconv48.kernel import simulate
+from deconv48.verification.vectors.selections import other_way_on_a_tie
 
 Trace = NDArray[np.signedinteger]
 Changed = Iterator[tuple[str, str, Datapath]]  # the kind, the description, the wrong datapath
@@ -47,23 +49,53 @@ def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -
         yield Mistake("baseline", "the baseline is not subtracted", partial(run, datapath, level=0))
 
 
+def constant_mistakes(design: Design, codes: Trace, baseline: int, node: str) -> Iterator[Mistake]:
+    """Yield each constant of a design's equations as one too many and one too few."""
+
+    def run(name: str, value: int, count: int) -> Trace:
+        wrong = quantise(design.with_settings({f"datapath.constants.{name}": value}))
+        return simulate(wrong, codes[:count], taps=node, baseline=baseline).traces[node]
+
+    for name, right in (design.tables.datapath.constants or {}).items():
+        for wrong in (right + 1, right - 1):
+            text = f"{name} off by one: it is {wrong} instead of {right}"
+            yield Mistake("constant", text, partial(run, name, wrong))
+
+
+def is_chosen(stage: Stage, term: Term) -> bool:
+    """Whether a term has a coefficient to get wrong. In equations, a mere sign is none."""
+    return abs(term.coefficient.stored) > 1 if stage.text else bool(term.label)
+
+
+def coefficient_name(stage: Stage, term: Term) -> str:
+    if not stage.text:
+        return term.label
+    return f"factor of {term.node.name}[{_sample(term.age).replace(' ', '')}]"
+
+
+def _sample(age: int) -> str:
+    return f"n - {age}" if age else "n"
+
+
 def _groups(datapath: Datapath) -> Iterator[tuple[str, Sequence[Stage]]]:
     """Yield each stage alone, then the sets of stages that RTL tends to share code between."""
-    for stage in datapath.stages:
+    stages = [stage for stage in datapath.stages if not isinstance(stage, Unit)]
+    for stage in stages:
         yield stage.name, [stage]
     recursive = [section for section in datapath.sections if section.feedback]
     if len(recursive) > 1:
         yield "every section", recursive
     if len(datapath.sections) > len(recursive):
         yield "every section and the gain", datapath.sections
-    yield "every stage", datapath.stages
+    yield "every stage", stages
 
 
 def _rules(datapath: Datapath) -> Changed:
     for who, stages in _groups(datapath):
-        for rounding in ROUNDINGS:
+        for rounding in ROUNDINGS if any(stage.drop > 0 for stage in stages) else ():
             wrong = [replace(s, output=replace(s.output, rounding=rounding)) for s in stages]
-            text = f"{who} rounds by {rounding} instead of {stages[-1].output.rounding}"
+            right = [stage.output.rounding for stage in stages if stage.drop > 0][-1]
+            text = f"{who} rounds by {rounding} instead of {right}"
             yield "rounding", f"rounding mode: {text}", datapath.with_stages(*wrong)
         for overflow in OVERFLOWS:
             wrong = [replace(s, output=replace(s.output, overflow=overflow)) for s in stages]
@@ -77,10 +109,13 @@ def _with_stored(datapath: Datapath, stage: Stage, label: str, stored: int) -> D
 
 
 def _coefficients(datapath: Datapath) -> Changed:
-    is_lone = len(datapath.coefficients) == 1
+    is_lone = len(datapath.coefficients) == 1 and not datapath.deconvolution[0].text
     for stage in datapath.deconvolution:
-        for label, tap in stage.coefficients.items():
-            subject = f"coefficient off by one: {stage.name}'s {label}"
+        for term in (term for term in stage.terms if is_chosen(stage, term)):
+            label, tap = term.label, term.coefficient
+            is_constant = isinstance(datapath.stage(term.node.name), Unit)
+            name = "constant" if is_constant else coefficient_name(stage, term)
+            subject = f"coefficient off by one: {stage.name}'s {name}"
             if is_lone:
                 subject = f"{label} off by one: it"
             for wrong in (tap.stored + 1, tap.stored - 1) if tap.stored or is_lone else ():
@@ -95,19 +130,28 @@ def _coefficients(datapath: Datapath) -> Changed:
 
 def _ages(datapath: Datapath) -> Changed:
     """Where branches join, a pipeline easily takes one of them a sample early or late."""
-
-    def sample(age: int) -> str:
-        return f"n - {age}" if age else "n"
-
-    for stage in (stage for stage in datapath.stages if len(stage.inputs) > 1):
+    for stage in (stage for stage in datapath.stages if len(stage.inputs) > 1 or stage.text):
         addends = [Addend(term.node, term.coefficient, term.age) for term in stage.terms]
         for (place, right), step in product(enumerate(addends), (-1, 1)):
-            age, source = right.age + step, right.node.name
-            if age >= 0 and source != stage.name:
-                wrong = (*addends[:place], replace(right, age=age), *addends[place + 1 :])
-                text = f"{stage.name} takes {source} at {sample(age)}, not at {sample(right.age)}"
-                changed = datapath.with_stages(WeightedSum(stage.name, stage.output, wrong))
-                yield "age", f"a term of the wrong sample: {text}", changed
+            age, source = right.age + step, datapath.stage(right.node.name)
+            is_later = datapath.index(source.name) >= datapath.index(stage.name)
+            if source is stage or isinstance(source, Unit) or age < (1 if is_later else 0):
+                continue
+            wrong = (*addends[:place], replace(right, age=age), *addends[place + 1 :])
+            changed: Stage = WeightedSum(stage.name, stage.output, wrong)
+            if isinstance(stage, AnyTerms):
+                changed = replace(stage, addends=wrong)
+            taken = f"{source.name} at {_sample(age)}, not at {_sample(right.age)}"
+            text = f"a term of the wrong sample: {stage.name} takes {taken}"
+            yield "age", text, datapath.with_stages(changed)
+
+
+def _comparisons(datapath: Datapath) -> Changed:
+    for stage in datapath.stages:
+        if isinstance(stage, Choice) and stage.relation == "less":
+            wrong = other_way_on_a_tie(stage)
+            text = f"{stage.name} goes the other way when both sides are equal, as with >= for >"
+            yield "comparison", f"comparison: {text}", datapath.with_stages(wrong)
 
 
 def _bit_slices(datapath: Datapath) -> Changed:
@@ -115,21 +159,24 @@ def _bit_slices(datapath: Datapath) -> Changed:
         for step, where in ((1, "high"), (-1, "low")):
             if any(s.is_recursive and not s.coefficients and s.drop + step < 0 for s in stages):
                 continue  # an accumulator has no lower bit
+            if any(stage.text and stage.drop <= 0 for stage in stages):
+                continue  # an equation that drops no bits has no slice
             text = f"slice off by a bit: {who} takes its word from one bit too {where} in the sum"
             yield "slice", text, datapath.with_stages(*(_dropping_more(s, step) for s in stages))
 
 
 def _widths(datapath: Datapath) -> Changed:
     for stage, lacking in product(datapath.stages, (1, 2)):
-        word = stage.output.format
-        if word.bits - lacking >= 2:
+        word, sign = stage.output.format, 0 if stage.output.signed else 1  # which is not stored
+        if word.bits - lacking >= 2 and not stage.part_of:
             short = replace(stage.output, format=Format(word.bits - lacking, word.fraction_bits))
-            text = f"word too narrow: {stage.name} has {short.format.bits} bits, not {word.bits}"
+            bits = word.bits - sign
+            text = f"word too narrow: {stage.name} has {bits - lacking} bits, not {bits}"
             yield "width", text, datapath.with_stages(replace(stage, output=short))
 
 
 def _dropping_more(stage: Stage, extra: int) -> Stage:
-    if not isinstance(stage, Section):
+    if not isinstance(stage, Section) and not stage.text:
         word = stage.output.format
         moved = Format(word.bits, word.fraction_bits - extra)
         return replace(stage, output=replace(stage.output, format=moved))
@@ -190,6 +237,7 @@ def _polarity(datapath: Datapath) -> Changed:
 
 _CHANGES = (
     _rules,
+    _comparisons,
     _coefficients,
     _ages,
     _bit_slices,

@@ -9,8 +9,9 @@ import numpy as np
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.reference import StageModel
 from deconv48.datapath.stage import Stage, Term
+from deconv48.datapath.stages import Choice, Unit
 from deconv48.verification.diagnosis.chains import Chain
-from deconv48.verification.diagnosis.mistakes import Mistake, Trace
+from deconv48.verification.diagnosis.mistakes import Mistake, Trace, coefficient_name, is_chosen
 
 _USUAL_PORTS = (18, 25, 32)
 _WIDEST_UNSIGNED = 60  # a wider word would not fit the kernel's input
@@ -28,7 +29,8 @@ class _WrongProducts(StageModel):
 
     def sum_of_terms(self) -> int:
         weighted = zip(self.stage.terms, self.stage.weights, strict=True)
-        return sum(self._product(term, weight, self.operand(term)) for term, weight in weighted)
+        products = [self._product(term, weight, self.operand(term)) for term, weight in weighted]
+        return self.stage.total(products)
 
 
 class _ShiftedIncrement(StageModel):
@@ -43,6 +45,7 @@ def operand_mistakes(
 ) -> Iterator[Mistake]:
     chain = Chain(datapath, codes, baseline, node)
     yield from _unsigned_nodes(chain, codes, baseline)
+    yield from _missing_limits(chain)
     widest = max((tap.bits for tap in datapath.coefficients.values()), default=0)
     for kind, title, models in (
         ("sign_extension", "sign extension", _unsigned_operands),
@@ -98,7 +101,7 @@ def _unsigned_nodes(chain: Chain, codes: Trace, baseline: int) -> Iterator[Mista
         yield mistake(f"adc is taken as {other}", ADC, misread[:-1] - baseline, adc.bits + 1)
     for stage in chain.stages:
         name, width = stage.name, stage.output.format.bits
-        if width > _WIDEST_UNSIGNED:
+        if width > _WIDEST_UNSIGNED or chain.is_in_loop(stage) or chain.traces[name].min() >= 0:
             continue
         if name == chain.node:
             text = f"{name} is extended with zeros, and not with its sign"
@@ -107,6 +110,37 @@ def _unsigned_nodes(chain: Chain, codes: Trace, baseline: int) -> Iterator[Mista
         yield mistake(text, name, chain.traces[name] % 2**width, width)
         text = f"{name} has a zero for its sign bit"
         yield mistake(text, name, chain.traces[name] % 2 ** (width - 1), width)
+
+
+def _missing_limits(chain: Chain) -> Iterator[Mistake]:
+    """A line that clamps one signal may have been written as a plain slice of its bits."""
+
+    def predict(line: Stage, words: Trace, count: int) -> Trace:
+        return chain.onward(line.name, words[:count], line.output.format.bits)
+
+    lines = (s for s in chain.stages if isinstance(s, Choice) and not s.part_of)
+    for line in (line for line in lines if not chain.is_in_loop(line) and not line.is_recursive):
+        signals, bits = _selected(chain.datapath, line), line.output.format.bits
+        if len(signals) != 1 or (term := signals[0]).age or term.coefficient.value != 1:
+            continue
+        trace, half = chain.traces[term.node.name], 1 << bits - 1
+        text = f"no limit: {line.name} takes {term.node.name} as it is, and does not clamp it"
+        for words in (trace, trace % half, (trace + half) % (2 * half) - half):
+            yield Mistake(
+                "overflow", text, partial(predict, line, words), slow=line.name != chain.node
+            )
+
+
+def _selected(datapath: Datapath, choice: Stage) -> list[Term]:
+    """Return the signals that a choice can pass on, also through other choices of its line."""
+    found = []
+    for term in choice.terms[2:]:
+        source = datapath.stage(term.node.name)
+        if isinstance(source, Choice) and source.part_of and not term.age:
+            found += _selected(datapath, source)
+        elif not isinstance(source, Unit):
+            found.append(term)
+    return found
 
 
 def _unsigned(term: Term, operand: int) -> int:
@@ -142,14 +176,14 @@ def _unsigned_coefficients(widest: int, stage: Stage) -> Models:
         return weight * operand + unit * (tap.stored % 2**bits * factor - tap.stored * operand)
 
     # In Verilog, one unsigned factor makes the other one unsigned too.
-    chosen = [term for term in stage.terms if term.label]
+    chosen = [term for term in stage.terms if is_chosen(stage, term)]
     if len(chosen) == 1 and len(stage.terms) > 1:
-        text = f"{stage.name} reads {chosen[0].label} as unsigned"
+        text = f"{stage.name} reads {coefficient_name(stage, chosen[0])} as unsigned"
         model = _wrong(stage, partial(product, chosen, widest, True))
         yield f"{text}, and with that the word that it multiplies", model
     for wrong in _alone_and_together([term for term in chosen if term.coefficient.stored < 0]):
         needed = max(term.coefficient.bits for term in wrong)
-        labels = " and ".join(term.label for term in wrong)
+        labels = " and ".join(coefficient_name(stage, term) for term in wrong)
         for bits in sorted(width for width in {needed, widest, *_USUAL_PORTS} if width >= needed):
             text = f"{stage.name} reads {labels} as {bits} unsigned bits"
             for both, also in ((False, ""), (True, ", and with that the sample")):
@@ -195,7 +229,7 @@ def _misplaced_shifts(stage: Stage) -> Models:
         text = f"{stage.name} also shifts {what}, as in (a + b) >>> n for a + (b >>> n)"
         yield text, _wrong(stage, partial(also_whole, wrong))
     for term in stage.terms:
-        what = f"the product of {term.label}" if term.label else unlabelled
+        what = f"the product of {coefficient_name(stage, term)}" if term.label else unlabelled
         text = f"{stage.name} shifts only {what}, as in a + (b >>> n) for (a + b) >>> n"
         for aligned in (False, True):
             yield text, _wrong(stage, partial(only, term, aligned))

@@ -1,26 +1,32 @@
 """Holds a dump against a vector case: finds the latency, the first mismatch, and its cause."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from deconv48.hardware.ports import OUTPUT_PORT
-from deconv48.support.errors import InputError, argument
+from deconv48.datapath import Datapath
+from deconv48.hardware.ports import data_ports
+from deconv48.support.errors import InputError
 from deconv48.verification.diagnosis.causes import diagnose
+from deconv48.verification.dumps.events import compare_events, holds_events
 from deconv48.verification.dumps.reading import Dump, DumpFile, DumpOptions
 from deconv48.verification.dumps.report import Comparison, report
 from deconv48.verification.dumps.resets import holds_burst, report_with_resets
 from deconv48.verification.dumps.stalls import between_stalls
+from deconv48.verification.node_names import node_title
 from deconv48.verification.scoreboard.bursts import bursts_of
 from deconv48.verification.scoreboard.lag import Reading, agreeing_lag, align
 from deconv48.verification.scoreboard.scoreboard import Scoreboard
+from deconv48.verification.scoreboard.tolerance import scale_within
+from deconv48.verification.scoreboard.words import is_unsigned
 from deconv48.verification.vectors.plain_cases import clocked
 from deconv48.verification.vectors.reader import StoredCase
+from deconv48.verification.vectors.word_files import expected_file
 
 _MOST_MISSED_WORDS = 63  # of a dump that was started too late
 _CHECKED_FILES = (
     "input.hex",
-    "expected.hex",
     *(f"clock/{port}.hex" for port in ("rst", "ce", "adc", "baseline")),
 )
 
@@ -40,18 +46,50 @@ def compare_dump(
     tolerance: float | None = None,
 ) -> Comparison:
     """``latency`` is the number of words in the dump ahead of the first result."""
-    if altered := set(_CHECKED_FILES) & set(case.altered_files()):
+    checked = {*_CHECKED_FILES, *(expected_file(case.datapath, n) for n in case.datapath.results)}
+    if altered := checked & set(case.altered_files()):
         raise InputError(
             f"{case.folder / min(altered)} fails its checksum; build the vectors again"
         )
-    output = case.datapath.output
-    node = output if node is None else case.datapath.stage(node).name
-    if tolerance is not None and node != output:
-        raise InputError(f"{argument('tolerance')} judges the {output}; drop {argument('node')}")
-    stems = [node, OUTPUT_PORT] if node == output else [node]
-    names = [stem + ending for stem in stems for ending in ("", "_out", "_o")]
-    file = DumpFile(path, names, options or DumpOptions())
-    comparer = _Comparer(Scoreboard(case, node, tolerance), file)
+    datapath, options = case.datapath, options or DumpOptions()
+    first = datapath.output if node is None else datapath.stage(node).name
+    files = {first: DumpFile(path, _signal_names(datapath, first), options)}
+    if node is None and options.signal is None:
+        files |= _further_outputs(datapath, path, options)
+    if datapath.when and first in datapath.outputs and tolerance is None:
+        readings = {name: _exact_readings(case, name, file) for name, file in files.items()}
+        if holds_events(case, readings[first][0]):
+            return compare_events(case, readings, latency)
+    found = [
+        _compare_words(Scoreboard(case, name, tolerance), file, latency)
+        for name, file in files.items()
+    ]
+    all_passed = replace(found[0], node=", ".join(files), signal=None) if found[1:] else found[0]
+    return next((one for one in found if not one.passed), all_passed)
+
+
+def _signal_names(datapath: Datapath, node: str) -> list[str]:
+    """Return the names that a node's signal is likely to have in a dump."""
+    ports = [port for port, output in data_ports(datapath).items() if output == node]
+    return [stem + ending for stem in (node, *ports) for ending in ("", "_out", "_o")]
+
+
+def _further_outputs(datapath: Datapath, path: Path, options: DumpOptions) -> dict[str, DumpFile]:
+    """Return those that the dump holds under their own names."""
+    files = {}
+    for node in datapath.further_outputs:
+        with suppress(InputError):
+            files[node] = DumpFile(path, _signal_names(datapath, node), options)
+    return {node: file for node, file in files.items() if file.has_named_signal}
+
+
+def _exact_readings(case: StoredCase, node: str, file: DumpFile) -> list[Dump]:
+    datapath = case.datapath
+    return file.words_of(datapath.format(node).bits, is_unsigned(datapath, node, None))
+
+
+def _compare_words(scoreboard: Scoreboard, file: DumpFile, latency: int | None) -> Comparison:
+    comparer = _Comparer(scoreboard, file)
     if latency is not None and len(comparer.bursts) > 1:
         # The first result may be that of an earlier burst.
         found = comparer.compare(None)
@@ -77,7 +115,7 @@ class _Comparer:
             dumps = self.file.words_of_any_width()
         else:
             try:
-                dumps = self.file.words_of(self.case.datapath.format(self.scoreboard.node).bits)
+                dumps = _exact_readings(self.case, self.scoreboard.node, self.file)
             except InputError:
                 if too_wide := self._as_wider_words(latency):
                     return too_wide
@@ -88,11 +126,11 @@ class _Comparer:
         readings, failed = self._readings(dumps, latency), []
         for alignment in align(self.scoreboard, readings, self.expected):
             scoreboard = self.scoreboard
+            dump = readings[alignment.reading].words
             if not scoreboard.is_exact:
                 if alignment.scale is None:
                     continue
-                scoreboard = replace(scoreboard, scale=alignment.scale)
-            dump = readings[alignment.reading].words
+                scoreboard = self._scaled(dump[alignment.lag :], alignment.scale)
             found = report_with_resets(scoreboard, dump, alignment.lag, self.expected_of_bursts)
             if found.passed:
                 return found
@@ -101,6 +139,14 @@ class _Comparer:
             found = self._without_a_scale(dumps[0], latency)
             failed.append(_Failure(found, dumps[0], self.scoreboard))
         return self._explained(failed[0], readings, latency)
+
+    def _scaled(self, results: Dump, fitted: float) -> Scoreboard:
+        """Keep the fitted scale, unless only another meets the tolerance."""
+        scoreboard = replace(self.scoreboard, scale=fitted)
+        if scoreboard.tolerance is None or scoreboard.agrees(results, self.expected).all():
+            return scoreboard
+        better = scale_within(results.values, self.expected, scoreboard.tolerance)
+        return replace(scoreboard, scale=better or fitted)
 
     def _readings(self, dumps: list[Dump], latency: int | None) -> list[Reading[Dump]]:
         """Read each dump as a word for each sample and, if the case stalls, for each clock."""
@@ -149,7 +195,8 @@ class _Comparer:
         exact = replace(self.scoreboard, tolerance=None)
         found = report(exact, dump, latency or 0, exact.expected(self.bursts[-1]))
         if dump.defined.any():
-            found = replace(found, message="the dump is no multiple of the float chain's trapezoid")
+            name = node_title(self.case.datapath, exact.node).removeprefix("the ")
+            found = replace(found, message=f"the dump is no multiple of the float chain's {name}")
         tolerance = self.scoreboard.tolerance
         return replace(found, passed=False, latency=None, context=(), tolerance=tolerance)
 

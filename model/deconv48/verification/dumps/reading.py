@@ -75,6 +75,7 @@ class DumpFile:
         self._words: list[str] = []
         self._parsed: dict[int, _Numbers] = {}
         self._gates: dict[str | None, NDArray[np.bool_] | slice] = {None: slice(None)}
+        self.has_named_signal = True  # and not just one column, which any name would find
         nothing = np.zeros(0, np.int64)
         self._blank = Dump(nothing, nothing.astype(bool), nothing)
         if path.is_file() and path.stat().st_size == 0:
@@ -91,6 +92,7 @@ class DumpFile:
             lines, kind = np.array(column.lines, np.int64), options.valid_is
             self._blank = replace(self._blank, places=lines, signal=column.name)
             self._gates = {kind: slice(None)}
+            self.has_named_signal = column.name in names
 
     def _sample(self, file: VcdFile | WellenFile, names: Sequence[str]) -> None:
         options = self.options
@@ -108,9 +110,9 @@ class DumpFile:
             pairs = zip(found.words, counted.tolist(), strict=True)
             self._words = [word if counts else "x" for word, counts in pairs]
 
-    def words_of(self, bits: int) -> list[Dump]:
+    def words_of(self, bits: int, is_unsigned: bool = False) -> list[Dump]:
         """Read words of a node that has ``bits`` bits. Digits alone may be hex or decimal."""
-        own = self.options.bits or min(self._width or bits, bits)
+        own = bits if is_unsigned else self.options.bits or min(self._width or bits, bits)
 
         def read(radix: int) -> Iterator[Dump]:
             numbers = self._numbers(radix)

@@ -35,9 +35,9 @@ class Comparison(JsonResult):
     case : str
         The name of the vector case.
     node : str
-        The node that the dump was held to.
+        The node that the dump was held to. Several outputs are joined by commas.
     unit : str
-        Whether the dump has a word for each "sample" or for each "clock".
+        Whether the dump has a word for each "sample", each "clock" or each "event".
     signal : str or None
         The column that was read, where there was a choice.
     passed : bool

@@ -3,8 +3,10 @@
 import re
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from deconv48.datapath import Datapath
 from deconv48.support.errors import InputError
 from deconv48.support.outputs import write_text
 from deconv48.support.process import child_python_path
@@ -12,7 +14,7 @@ from deconv48.support.templating import templates_of
 from deconv48.verification.dut import vhdl
 from deconv48.verification.dut.bench_log import BenchLog, read_log
 from deconv48.verification.dut.core_file import generated_ports
-from deconv48.verification.dut.dut import Dut, word_limits
+from deconv48.verification.dut.dut import Control, Dut, word_limits
 from deconv48.verification.dut.ports import Parameter, Port
 from deconv48.verification.simulation.simulators import CompileError, Finished, Simulation
 
@@ -24,32 +26,28 @@ _DRIVERS = {
 _TEMPLATES = templates_of("deconv48.verification.dut")
 
 
-def write_scoreboard(name: str, folder: Path) -> None:
+def write_scoreboard(name: str, folder: Path, datapath: Datapath | None = None) -> None:
     """``name`` is the prefix of the build's own modules."""
     entries = "".join(
-        f"        {key!r}: {value!r},\n" for key, value in generated_ports(name).items()
+        f"        {key!r}: {value!r},\n" for key, value in generated_ports(name, datapath).items()
     )
     text = _TEMPLATES.get_template("scoreboard.py.j2").render(own_ports=f"{{\n{entries}    }}")
     write_text(folder / "scoreboard.py", text)
 
 
 def write_bench(dut: Dut, folder: Path, default_script: str) -> Path:
-    top, reset, datapath = dut.top, dut.file.reset, dut.datapath
+    top, reset = dut.top, dut.file.reset
     single_bits = [(pin.port, "d48_clk") for pin in dut.clocks]
     single_bits += [(dut.pins[key].port, name) for key, name in _DRIVERS.items() if key in dut.pins]
     if reset:
         source = "d48_reset" if reset.active == "high" else "not d48_reset"
         single_bits.append((dut.pins["reset.port"].port, source))
-    used = {pin.port for pin in (*dut.clocks, *dut.pins.values())}
-    used |= {*dut.controls, *dut.unmentioned_inputs}
+    used = {pin.port for pin in dut.all_pins} | set(dut.unmentioned_inputs)
     used |= {port for port in top.ports if port.unconstrained}  # which VHDL cannot leave open
     suffix = "vhd" if top.language == "vhdl" else "v"
-    output_bits = datapath.format(datapath.output).bits
-
-    def open_width(port: Port) -> int:
-        """Choose the width of a VHDL port that states none."""
-        widths = {"input.data": datapath.adc.bits, "output.data": output_bits}
-        return next((widths.get(key, 1) for key, pin in dut.pins.items() if pin.port == port), 32)
+    controls: dict[Port, list[Control]] = {}
+    for control in dut.controls:
+        controls.setdefault(control.pin.port, []).append(control)
 
     path = folder / f"deconv48_bench.{suffix}"
     text = _TEMPLATES.get_template(f"bench.{suffix}.j2").render(
@@ -59,14 +57,24 @@ def write_bench(dut: Dut, folder: Path, default_script: str) -> Path:
         connected=[port for port in top.ports if port in used],
         single_bits=single_bits,
         parameters=_parameter_literals(dut),
-        control_count=max(len(dut.controls), 1),
+        controls=controls,
+        control_count=max((control.words.stop for control in dut.controls), default=1),
         default_script=default_script,
         timeout_cycles=timeout_cycles(dut),
-        open_width=open_width,
+        open_width=partial(_open_width, dut),
         escaped=lambda name: name if re.fullmatch(r"[A-Za-z_][\w$]*", name) else f"\\{name} ",
     )
     write_text(path, text)
     return path
+
+
+def _open_width(dut: Dut, port: Port) -> int:
+    """Choose the width of a VHDL port that states none."""
+    whole = dict.fromkeys((*dut.clocks, *dut.pins.values()), 1)
+    whole[dut.pins["input.data"]] = dut.datapath.adc.bits
+    whole |= {output.pin: dut.datapath.format(output.node).bits for output in dut.outputs}
+    pins = (pin for pin in dut.all_pins if pin.port == port)
+    return max((pin.low + (pin.bits or whole.get(pin, 32)) for pin in pins), default=32)
 
 
 def _parameter_literals(dut: Dut) -> dict[Parameter, str] | dict[str, str]:
@@ -106,7 +114,8 @@ class DutBench:
         write_text(self._scratch / "deconv48.script", script)
         arguments = {} if self._vpi else {"SCRIPT": "deconv48.script", "LOG": log.name}
         done = self._simulation.run(arguments, log, self._vpi, self._environment)
-        return read_log(log.read_text(errors="replace") if log.exists() else ""), done
+        text = log.read_text(errors="replace") if log.exists() else ""
+        return read_log(text, len(self._dut.outputs)), done
 
     def _vhdl_limits(self) -> dict[str, tuple[int, int]]:
         """The adapter prints its ports' widths as it starts."""
@@ -118,8 +127,7 @@ class DutBench:
             r"^range (\w+) (\S+) (\S+)$", done.output, re.MULTILINE
         ):
             limits[name] = int(least), int(most)
-        needed = [*(pin.port for pin in self._dut.pins.values()), *self._dut.controls]
-        if any(port.name not in limits for port in needed):
+        if any(pin.port.name not in limits for pin in self._dut.all_pins):
             raise CompileError(done.stopped or done.output[-2000:])  # it did not elaborate
         return limits
 
@@ -146,6 +154,8 @@ def _cocotb_setup(dut: Dut, simulator: str, cocotb_module: Path) -> tuple[str, d
         "DECONV48_SCRIPT": "deconv48.script",
         "DECONV48_LOG": "deconv48.log",
         "DECONV48_HAS_VALID": str(int("output.valid" in dut.pins)),
+        "DECONV48_EVENTS": str(int(bool(dut.when))),
+        "DECONV48_OUTPUTS": ",".join(output.node for output in dut.outputs),
         "DECONV48_PATIENCE": str(timeout_cycles(dut)),
     }
     if hasattr(config, "pygpi_entry_point"):  # from cocotb 2.1

@@ -1,16 +1,19 @@
 """Says why a DUT failed a scenario. Faults of its interface are here; ``diagnose`` has the rest."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
 
 from deconv48.support.wording import counted
-from deconv48.verification.diagnosis.causes import Diagnosis, diagnose
+from deconv48.verification.diagnosis.causes import Diagnosis, diagnose, event_causes
 from deconv48.verification.dut.bench_log import BenchLog, LoggedBurst
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.probing import at_each_latency
-from deconv48.verification.dut.script import Timing
+from deconv48.verification.dut.scenarios import Scenario
+from deconv48.verification.dut.script import Timing, with_tail
 from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.scoreboard.events import expected_events, first_fault
 from deconv48.verification.scoreboard.lag import Reading, agreeing_lag
 from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
 from deconv48.verification.scoreboard.words import OutputWords
@@ -20,14 +23,40 @@ _MOST_SLIP = 64
 
 
 def likely_cause(
-    dut: Dut, scoreboard: Scoreboard, bursts: Sequence[Burst], log: BenchLog, timing: Timing
+    dut: Dut,
+    scoreboards: Sequence[Scoreboard],
+    bursts: Sequence[Burst],
+    log: BenchLog,
+    timing: Timing,
 ) -> str | None:
-    """Explain the first burst that has a wrong word."""
-    for count, (burst, seen) in enumerate(zip(bursts, log.bursts, strict=False), start=1):
-        if not scoreboard.agrees(seen.words(timing.discard), scoreboard.expected(burst)).all():
-            return _cause_of_last_burst(dut, scoreboard, bursts[:count], seen, timing)
+    """Explain the first wrong output of the first burst that has one."""
+    for count, (burst, logged) in enumerate(zip(bursts, log.bursts, strict=False), start=1):
+        for number, scoreboard in enumerate(scoreboards):
+            seen = logged.of_output(number)
+            if not scoreboard.agrees(seen.words(timing.discard), scoreboard.expected(burst)).all():
+                return _cause_of_last_burst(dut, scoreboard, bursts[:count], seen, timing)
     if dut.file.reset and not any(len(seen.words(timing.discard)) for seen in log.bursts):
         return "no result came at all; check reset.active, and the ports that the core waits for"
+    return None
+
+
+def event_failure(dut: Dut, scenario: Scenario, log: BenchLog, with_cause: bool) -> str | None:
+    """Name the first event that is missing, extra or wrong."""
+    case, nodes = scenario.case, [output.node for output in dut.outputs]
+    for resets, (burst, logged) in enumerate(zip(scenario.bursts, log.bursts, strict=False)):
+        is_last = resets == len(scenario.bursts) - 1
+        played = with_tail(burst, Timing()) if is_last else burst
+        expected, seen = expected_events(case, nodes, played), logged.events()
+        # If the bench stopped early, the events that it did not wait for are not missing.
+        has_waited = is_last and "results are missing" in log.message
+        owed = bisect_left(expected.samples, logged.samples) if has_waited else 0
+        if fault := first_fault(expected, seen, owed):
+            text = f"after reset {resets}, {fault.description}" if resets else fault.description
+            is_whole = is_last and "extra word" not in log.message
+            until = min(logged.samples, len(burst.codes)) if is_whole else 0
+            if with_cause and (causes := event_causes(case, nodes, played, seen.rows, until)):
+                text += f"; likely cause: {'; or '.join(c.description for c in causes[:2])}"
+            return text
     return None
 
 

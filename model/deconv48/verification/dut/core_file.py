@@ -5,17 +5,25 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, FiniteFloat, ValidationError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FiniteFloat,
+    PlainValidator,
+    ValidationError,
+)
 
+from deconv48.datapath import Datapath
 from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.loading import read_toml
 from deconv48.design.schema import Choice, Table
 from deconv48.design.tables import Settings, Tables, plain_copy
-from deconv48.hardware.ports import OUTPUT_PORT
+from deconv48.hardware.ports import OUTPUT_PORT, VALID_PORT, data_ports
 from deconv48.support.errors import InputError
 
 MOST_LATENCY = 4096
-SLICED = re.compile(r"(\w[\w$]*)(?:\[(\d{1,4}):(\d{1,4})\])?", re.ASCII)
+SLICED = re.compile(r"(\w[\w$]*)(?:\[(\d{1,4})(?::(\d{1,4}))?\])?", re.ASCII)
 
 T = TypeVar("T")
 
@@ -33,9 +41,18 @@ def _matching(pattern: str, what: str) -> Callable[[str], str]:
 check_name = _matching(r"[A-Za-z_][\w$]*", "a plain HDL name")
 Name = Annotated[str, AfterValidator(check_name)]
 Word = Annotated[str, AfterValidator(_matching(r"\w[\w.]*", "made of letters, digits, _ and ."))]
-DataPort = Annotated[
-    str, AfterValidator(_matching(SLICED.pattern, "a port's name, or its bits as name[25:0]"))
-]
+check_port_bits = _matching(SLICED.pattern, "a port's name, or its bits as name[25:0]")
+DataPort = Annotated[str, AfterValidator(check_port_bits)]
+
+
+def _check_output_data(given: object) -> str | dict[str, str]:
+    if isinstance(given, str):
+        return check_port_bits(given)
+    if isinstance(given, dict) and given and all(isinstance(p, str) for p in given.values()):
+        return {str(node): check_port_bits(port) for node, port in given.items()}
+    raise InputError('give a port, or a port for each node, as in { height = "m_data[25:0]" }')
+
+
 OneOrMore = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 Clocks = Annotated[int, Field(ge=0, le=1 << 20)]
 Latency = Annotated[int, Field(ge=0, le=MOST_LATENCY)]
@@ -63,7 +80,8 @@ class InputTable(Table):
 
 
 class OutputTable(Table):
-    data: DataPort
+    data: Annotated[str | dict[str, str], PlainValidator(_check_output_data)]
+    node: str | None = None
     valid: Name | None = None
     ready: Name | None = None
     latency: Latency | None = None
@@ -106,13 +124,21 @@ def read_core_file(given: Path | Settings) -> tuple[CoreFile, Origin, Path]:
         raise explain(error, CoreFile, origin) from None
 
 
-def generated_ports(name: str) -> Tables:
-    """Return the description of the RTL that a build holds, all but its sources."""
+def generated_ports(name: str, datapath: Datapath | None = None) -> Tables:
+    """Return the description of the RTL that a build holds, all but its sources.
+
+    Without the ``datapath``, it is taken to have one output and no events.
+    """
+    output: Tables = {"data": OUTPUT_PORT}
+    if datapath and datapath.further_outputs:
+        output["data"] = {node: port for port, node in data_ports(datapath).items()}
+    if datapath and datapath.when:
+        output["valid"] = VALID_PORT
     return {
         "top": f"{name}_top",
         "clock": "clk",
         "reset": {"port": "rst"},
         "input": {"data": "adc", "enable": "ce"},
-        "output": {"data": OUTPUT_PORT},
+        "output": output,
         "tie": {"baseline": "baseline"},
     }

@@ -3,13 +3,16 @@
 import glob
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import tomlkit
 
+from deconv48.datapath import quantise
+from deconv48.design import Design
 from deconv48.verification.dut.ports import Port, Top
+from deconv48.verification.dut.values import named_values
 
 _ACTIVE_LOW = r"(rst|reset)_?(n|b|l)(_?i|_in)?$|^(i_)?n_?(rst|reset)"
 _TIES = {
@@ -27,12 +30,35 @@ class Roles:
     clock: str | None
     reset: str | None
     input: dict[str, str]
-    output: dict[str, str]
-    others: tuple[Port, ...]  # inputs
+    output: dict[str, str | dict[str, str]]
+    ties: dict[Port, int | str]  # the other inputs
+    parameters: dict[str, str]  # those that are named like a constant
 
 
-def guess_roles(top: Top) -> Roles:
-    free = [port for port in top.ports if port.kind != "compound"]
+@dataclass(frozen=True)
+class Known:
+    """What a design adds to the guesses: its values' names, and its outputs if it has several."""
+
+    values: Collection[str] = tuple(_TIES)
+    constants: Collection[str] = ()
+    outputs: Sequence[str] = ()
+
+
+def known_from(design: Design) -> Known:
+    datapath, constants = quantise(design), design.tables.datapath.constants or {}
+    values = ["baseline", *named_values(datapath, constants)]
+    return Known(values, constants, datapath.outputs if datapath.further_outputs else ())
+
+
+def guess_roles(top: Top, known: Known) -> Roles:
+    ports = [port for port in top.ports if port.kind != "compound"]
+    inputs = (port for port in ports if port.direction == "input")
+    constants = {
+        p: name for p in inputs if p.bits != 1 and (name := _namesake(p.name, known.constants))
+    }
+    outputs = (port.name for port in ports if port.direction == "output")
+    fields = {_namesake(port, known.outputs): port for port in outputs}
+    free = [port for port in ports if port not in constants]
 
     def take(direction: str, is_word: bool, *patterns: str, unless: str = "$^") -> str | None:
         for pattern in patterns:
@@ -61,9 +87,21 @@ def guess_roles(top: Top) -> Roles:
         "valid": take("output", False, r"valid|vld", r"strobe|stb|_str|rdy", unless=bus),
         "ready": take("input", False, r"ready|rdy", unless=bus),
     }
-    sides = ({role: port for role, port in side.items() if port} for side in (given, output))
-    others = tuple(port for port in free if port.direction == "input")
-    return Roles(clock, reset, next(sides), next(sides), others)
+    found: dict[str, str | dict[str, str]] = {role: port for role, port in output.items() if port}
+    if known.outputs:
+        found["data"] = {node: fields.get(node, "?") for node in known.outputs}
+    ties = {port: _likely_value(port.name, known) for port in free if port.direction == "input"}
+    parameters = {
+        p.name: name for p in top.parameters if (name := _namesake(p.name, known.constants))
+    }
+    taken = {role: port for role, port in given.items() if port}
+    return Roles(clock, reset, taken, found, {**ties, **constants}, parameters)
+
+
+def _namesake(hdl_name: str, names: Collection[str]) -> str | None:
+    """Return the longest name that is part of an HDL name, as K is of cfg_k_i."""
+    within = (name for name in names if f"_{name.lower()}_" in f"_{hdl_name.lower()}_")
+    return max(within, key=len, default=None)
 
 
 def draft_text(top: Top, roles: Roles, sources: Sequence[Path], folder: Path) -> str:
@@ -83,8 +121,9 @@ def _lines(top: Top, roles: Roles, sources: Sequence[Path], folder: Path) -> Ite
     yield "# Drafted by deconv48 from the names of the ports. Check every line."
     yield entry("sources", _patterns(sources, folder))
     yield entry("top", top.name)
-    if unset := {parameter.name: "?" for parameter in top.parameters if parameter.default is None}:
-        yield entry("parameters", unset)
+    unset = {parameter.name: "?" for parameter in top.parameters if parameter.default is None}
+    if unset or roles.parameters:
+        yield entry("parameters", unset | roles.parameters)
     elif top.parameters:
         defaults = (f"{p.name} = {str(p.default)[:24]}" for p in top.parameters)
         yield comment(f"parameters = {{ {', '.join(defaults)} }}")
@@ -94,9 +133,9 @@ def _lines(top: Top, roles: Roles, sources: Sequence[Path], folder: Path) -> Ite
         yield entry("reset", {"port": roles.reset, "active": active})
     yield entry("input", {"data": "?"} | roles.input)
     yield entry("output", {"data": "?"} | roles.output)
-    if roles.others:
-        yield "# A value is an integer, or a name: baseline, window, multiplier, section1.A1..."
-        yield entry("tie", {port.name: _likely_value(port.name) for port in roles.others})
+    if roles.ties:
+        yield "# A value is an integer, or a name: baseline, a constant, window, section1.A1..."
+        yield entry("tie", {port.name: value for port, value in roles.ties.items()})
         yield "# setup = [{ port = value, ... }, ...]  # register writes after each reset"
 
 
@@ -115,8 +154,9 @@ def _patterns(sources: Sequence[Path], folder: Path) -> list[str]:
 
 def unknown_inputs(roles: Roles) -> list[str]:
     """Return the words whose names suggest no value. Single bits are mostly modes that are off."""
-    return [port.name for port in roles.others if port.bits != 1 and not _likely_value(port.name)]
+    return [port.name for port, value in roles.ties.items() if port.bits != 1 and not value]
 
 
-def _likely_value(name: str) -> int | str:
-    return next((value for value, pattern in _TIES.items() if re.search(pattern, name.lower())), 0)
+def _likely_value(name: str, known: Known) -> int | str:
+    likely = (value for value, pattern in _TIES.items() if re.search(pattern, name.lower()))
+    return next((value for value in likely if value in known.values), 0)

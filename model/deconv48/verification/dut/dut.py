@@ -1,40 +1,75 @@
 """A team's description, held against its sources and the design: which port does what."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from deconv48.datapath import Datapath
 from deconv48.design.tables import Settings
+from deconv48.fixed import signed_bits
 from deconv48.support.errors import InputError
 from deconv48.verification.dut import vhdl
-from deconv48.verification.dut.core_file import SLICED, Text, Values, check_name, read_core_file
+from deconv48.verification.dut.core_file import (
+    SLICED,
+    Text,
+    Values,
+    check_name,
+    check_port_bits,
+    read_core_file,
+)
 from deconv48.verification.dut.ports import ParameterValue, Port
 from deconv48.verification.dut.sources import hdl_sources, matching_files, read_top
 from deconv48.verification.dut.values import Value, named_values
+from deconv48.verification.scoreboard.words import is_unsigned
 from deconv48.verification.simulation.simulators import Sources
+from deconv48.verification.vectors.reader import StoredCase
 
 WORD_BITS = 64  # of the bench's own words
 _OUTPUTS = ("input.ready", "output.data", "output.valid")
+_HANDSHAKES = ("input.valid", "input.ready", "input.enable", "output.valid", "output.ready")
+_SINGLE_BITS = ("clock", "reset.port", *_HANDSHAKES)
 
 
 @dataclass(frozen=True)
 class Pin:
     """The port behind a key of the description, or some of its bits, counted from 0."""
 
-    key: str
+    key: str = field(compare=False)
     port: Port
     low: int = 0
     bits: int | None = None
+
+    def overlaps(self, other: "Pin") -> bool:
+        if self.bits is None or other.bits is None:
+            return self.port == other.port
+        apart = self.low + self.bits <= other.low or other.low + other.bits <= self.low
+        return self.port == other.port and not apart
+
+
+@dataclass(frozen=True)
+class Output:
+    """A node of the design, and where the DUT gives its words."""
+
+    node: str
+    pin: Pin
+    is_unsigned: bool
+
+
+@dataclass(frozen=True)
+class Control:
+    """A pin that is given values, and which of the bench's control words hold them."""
+
+    pin: Pin
+    words: range
 
 
 class Dut:
     """A team's RTL. ``baseline`` is what it subtracts if no port is given one."""
 
-    def __init__(self, given: Path | Settings, datapath: Datapath, typical_baseline: int) -> None:
+    def __init__(self, given: Path | Settings, case: StoredCase, typical_baseline: int) -> None:
         self.file, self._origin, folder = read_core_file(given)
         self.warnings = self._origin.warnings
-        self.datapath, self._names = datapath, named_values(datapath)
+        self.datapath = datapath = case.datapath
+        self._names = named_values(datapath, case.constants)
         self.baseline = datapath.adc.baseline or 0
         self._check_handshakes()
         self.sources = self._sources(folder)
@@ -43,9 +78,11 @@ class Dut:
         self._keys: dict[str, str] = {}  # of the ports that are spoken for
         self.clocks = [self._pin("clock", name) for name in self.file.clock]
         self.pins = {key: self._pin(key, name) for key, name in self._roles() if name}
-        self.controls: list[Port] = []
         self.tie = self._writes("tie", self.file.tie)
         self.setup = [self._writes("setup", row) for row in self.file.setup]
+        self.controls = list(self._controls())
+        self.outputs = list(self._outputs())
+        self._check_events()
         for port in self.unmentioned_inputs:
             if port.kind == "compound":
                 raise self._origin.error("top", _needs_a_wrapper(port))
@@ -57,30 +94,45 @@ class Dut:
         )
 
     @property
+    def when(self) -> str | None:
+        """The node that says in which samples the DUT gives a word. Without one, it does in all."""
+        are_outputs = all(output.node in self.datapath.outputs for output in self.outputs)
+        return self.datapath.when if are_outputs else None
+
+    @property
+    def can_pause(self) -> bool:
+        return bool(self.file.input.valid or self.file.input.enable)
+
+    @property
+    def all_pins(self) -> list[Pin]:
+        others = (part.pin for parts in (self.outputs, self.controls) for part in parts)
+        return [*self.clocks, *self.pins.values(), *others]
+
+    @property
     def unmentioned_inputs(self) -> list[Port]:
         """The inputs that the bench holds at zero."""
         inputs = (p for p in self.top.ports if p.direction == "input" and not p.has_default)
-        return [p for p in inputs if p.name not in self._keys and p not in self.controls]
+        mentioned = {pin.port for pin in self.all_pins}
+        return [port for port in inputs if port not in mentioned]
 
     def error(self, key: str, problem: str) -> InputError:
         return self._origin.error(key, problem)
 
     def check_widths(self, limits: Mapping[str, tuple[int, int]]) -> None:
         """``limits`` has the least and the most that each port takes, as a pattern or a number."""
-        for pin in (*self.clocks, *self.pins.values()):
+        for pin in self.all_pins:
             self._check_pin(pin, *limits[pin.port.name])
         for row in (self.tie, *self.setup):
-            for control, value in row.items():
-                port = self.controls[control]
-                self._check_value(value, port, *limits[port.name])
+            for pin, value in row.items():
+                self._check_value(value, pin, *limits[pin.port.name])
 
     def _check_pin(self, pin: Pin, least: int, most: int) -> None:
         adc, name, bits = self.datapath.adc, pin.port.name, most.bit_length()
         if pin.bits and pin.low + pin.bits > bits:
             raise self.error(pin.key, f"{name} has only {bits} bits")
-        if not pin.key.endswith(".data") and bits != 1:
+        if pin.key in _SINGLE_BITS and bits != 1:
             raise self.error(pin.key, f"{name} has {bits} bits; give a port of one")
-        if pin.key == "output.data" and (pin.bits or bits) > WORD_BITS:
+        if pin.key.startswith("output.data") and (pin.bits or bits) > WORD_BITS:
             cure = f"give up to {WORD_BITS} of them, as {name}[{WORD_BITS - 1}:0]"
             raise self.error(pin.key, f"{name} has {pin.bits or bits} bits; {cure}")
         if pin.bits:
@@ -92,16 +144,33 @@ class Dut:
                 "set the core's parameters, or build with another adc.bits",
             )
 
-    def _check_value(self, value: Value, port: Port, least: int, most: int) -> None:
+    def _check_value(self, value: Value, pin: Pin, least: int, most: int) -> None:
         """The value must fit on any baseline."""
-        adc = self.datapath.adc
+        name = pin.port.name
+        if pin.bits:
+            least, most = word_limits(pin.bits)
+            name += f"[{pin.low + pin.bits - 1}:{pin.low}]"
         with self._origin.blame(value.key):
-            for number in map(value.for_baseline, (adc.minimum, adc.maximum)):
+            for number in self._extremes(value):
                 if not least <= number <= most:
                     shown = value.text if value.text == str(number) else f"{value.text} = {number}"
                     raise InputError(
-                        f"{shown} is too wide for {port.name}, which takes {least} to {most}"
+                        f"{shown} is too wide for {name}, which takes {least} to {most}"
                     )
+
+    def _extremes(self, value: Value) -> list[int]:
+        adc = self.datapath.adc
+        return [value.for_baseline(baseline) for baseline in (adc.minimum, adc.maximum)]
+
+    def _check_events(self) -> None:
+        if self.when and not self.file.output.valid:
+            raise self.error(
+                "output",
+                "the design's outputs are events, so add the port that marks them as output.valid; "
+                f"or, to check every sample, add {self.when} to output.data",
+            )
+        if self.when and self.file.output.discard:
+            raise self.error("output.discard", "does not go with events; remove it")
 
     def _check_handshakes(self) -> None:
         given, output = self.file.input, self.file.output
@@ -151,7 +220,9 @@ class Dut:
                 value = Value(key, str(given), self._names)
                 if value.follows_baseline:
                     self.baseline = typical_baseline
-                parameters[name] = value.for_baseline(self.baseline)
+                parameters[name] = number = value.for_baseline(self.baseline)
+                if signed_bits(number) > WORD_BITS:
+                    raise InputError(f"{given} does not fit a signed word of 64 bits, the limit")
         return parameters
 
     def _read_top(self) -> None:
@@ -178,21 +249,57 @@ class Dut:
 
     def _roles(self) -> Iterator[tuple[str, str | None]]:
         yield "reset.port", self.file.reset.port if self.file.reset else None
-        for side in ("input", "output"):
-            for role in ("data", "valid", "ready", "enable"):
-                yield f"{side}.{role}", getattr(getattr(self.file, side), role, None)
+        yield "input.data", self.file.input.data
+        for key in _HANDSHAKES:
+            side, role = key.split(".")
+            yield key, getattr(getattr(self.file, side), role)
+
+    def _outputs(self) -> Iterator[Output]:
+        data, node, datapath = self.file.output.data, self.file.output.node, self.datapath
+        if isinstance(data, str):
+            entries = [
+                ("output.node", datapath.output if node is None else node, "output.data", data)
+            ]
+        elif node is None:
+            entries = [
+                (f"output.data.{n}", n, f"output.data.{n}", port) for n, port in data.items()
+            ]
+        else:
+            raise self.error("output.node", "output.data names the nodes already; remove this")
+        baseline = None if self.takes_baseline else self.baseline
+        for node_key, name, key, port in entries:
+            with self._origin.blame(node_key):
+                node = datapath.stage(name).name
+            yield Output(node, self._shared_pin(key, port), is_unsigned(datapath, node, baseline))
+
+    def _controls(self) -> Iterator[Control]:
+        rows, end = (self.tie, *self.setup), 0
+        pins: list[Pin] = []
+        for pin in dict.fromkeys(pin for row in rows for pin in row):
+            for other in filter(pin.overlaps, pins):
+                raise self.error(pin.key, f"overlaps {other.key}; name the same bits, or others")
+            pins.append(pin)
+            numbers = (n for row in rows if pin in row for n in self._extremes(row[pin]))
+            start, end = end, end + -(-signed_bits(*numbers) // WORD_BITS)
+            yield Control(pin, range(start, end))
 
     def _pin(self, key: str, text: str) -> Pin:
-        name, high, low = SLICED.findall(text)[0]
-        port = self._port(key, name)
-        self._keys[port.name] = key
+        """Return a pin whose port no other key may name."""
+        pin = self._shared_pin(key, text)
+        self._keys[pin.port.name] = key
+        return pin
+
+    def _shared_pin(self, key: str, text: str) -> Pin:
+        with self._origin.blame(key):
+            name, high, low = SLICED.findall(check_port_bits(text))[0]
+        port, low = self._port(key, name), low or high
         if high and (int(high) < int(low) or port.kind not in ("vector", "bit_vector")):
             raise self.error(key, f"give the bits of a vector from high to low, as {name}[25:0]")
         return Pin(key, port, int(low), int(high) - int(low) + 1) if high else Pin(key, port)
 
     def _port(self, key: str, name: str) -> Port:
         with self._origin.blame(key):
-            port, wanted = self.top.port(name), "output" if key in _OUTPUTS else "input"
+            port, wanted = self.top.port(name), "output" if key.startswith(_OUTPUTS) else "input"
             if port.direction != wanted:
                 raise InputError(
                     f"{name} is an {port.direction} of {self.top.name}; give an {wanted}"
@@ -203,16 +310,13 @@ class Dut:
                 raise InputError(f"{name} is {self._keys[port.name]} already; give another port")
         return port
 
-    def _writes(self, table: str, row: Values) -> dict[int, Value]:
-        """Return the values by the number of their port among the controls."""
+    def _writes(self, table: str, row: Values) -> dict[Pin, Value]:
         writes = {}
         for name, given in row.items():
-            port = self._port(key := f"{table}.{name}", name)
-            if port not in self.controls:
-                self.controls.append(port)
-            value = writes[self.controls.index(port)] = Value(key, str(given), self._names)
+            pin = self._shared_pin(key := f"{table}.{name}", name)
+            value = writes[pin] = Value(key, str(given), self._names)
             with self._origin.blame(key):
-                value.for_baseline(self.baseline)
+                self._extremes(value)
         return writes
 
 

@@ -5,28 +5,34 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from deconv48.design.tables import Settings
 from deconv48.support.errors import InputError, argument
 from deconv48.support.outputs import write_text
 from deconv48.support.results import Progress
-from deconv48.support.wording import listed
-from deconv48.verification.checks import Check, skipped
+from deconv48.support.wording import counted, listed
+from deconv48.verification.checks import Check, all_passed, skipped
 from deconv48.verification.dut.bench import DutBench, write_bench
 from deconv48.verification.dut.bench_log import BenchLog, LoggedBurst
-from deconv48.verification.dut.causes import likely_cause
-from deconv48.verification.dut.dut import Dut
-from deconv48.verification.dut.probing import find_scale, find_timing, probe_cases
+from deconv48.verification.dut.causes import event_failure, likely_cause
+from deconv48.verification.dut.dut import Dut, Output
+from deconv48.verification.dut.probing import clearest, find_scale, find_timing, probe_cases
 from deconv48.verification.dut.scenarios import (
     Scenario,
     scenario_of,
     under_back_pressure,
 )
 from deconv48.verification.dut.script import Timing, script_steps, script_text
+from deconv48.verification.node_names import node_title
 from deconv48.verification.scoreboard.bursts import Burst
-from deconv48.verification.scoreboard.scoreboard import Scoreboard
-from deconv48.verification.scoreboard.tolerance import FloatError
+from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
+from deconv48.verification.scoreboard.tolerance import FloatError, scale_within
+from deconv48.verification.scoreboard.words import OutputWords
 from deconv48.verification.simulation.simulators import (
     LOG_CHARACTERS,
     CompileError,
@@ -34,6 +40,7 @@ from deconv48.verification.simulation.simulators import (
     installed_simulator,
 )
 from deconv48.verification.vectors.reader import StoredCase
+from deconv48.verification.vectors.selections import no_event_warning
 from deconv48.verification.vectors.ties import tie_warnings
 
 _SIMULATORS_FOR = {
@@ -42,6 +49,7 @@ _SIMULATORS_FOR = {
     "systemverilog": ("verilator", "icarus"),
 }
 _MOST_DIAGNOSES = 3  # each simulates hundreds of mistakes
+_BROKEN_HANDSHAKE = re.compile("ready|valid is undefined")  # in a bench's message
 
 
 class _HungError(Exception):
@@ -68,7 +76,13 @@ class DutPlayer:
         cocotb_module: Path | None = None,
     ) -> None:
         ((typical_baseline, _),) = Counter(case.baseline for case in cases).most_common(1)
-        self.dut = Dut(description, cases[0].datapath, typical_baseline)
+        self.dut = Dut(description, cases[0], typical_baseline)
+        if tolerance is not None and (self.dut.when or len(self.dut.outputs) > 1):
+            raise self.dut.error(
+                "output",
+                f"{argument('tolerance')} judges one node in every sample, and no events; "
+                "name that node as output.node, or drop the tolerance",
+            )
         suited = _SIMULATORS_FOR[self.dut.top.language]
         self.simulator = simulator or installed_simulator(suited)
         self._fallbacks = [] if simulator else installed(suited)[1:]
@@ -81,8 +95,9 @@ class DutPlayer:
         self._intact = [case for case in cases if not case.altered_files()]
         self._scratch, self._tolerance, self._cocotb = scratch, tolerance, cocotb_module
         self._played: list[Scenario] = []
+        self._measured: list[tuple[OutputWords, Expected]] = []  # against the float chain
         self._was_pushed = False
-        self._diagnoses = 0
+        self._diagnoses = self._events = 0
 
     @property
     def latency(self) -> int | None:
@@ -103,8 +118,7 @@ class DutPlayer:
         ]
         scenarios = [self._scenario(case) for case in cases if case in self._intact]
         if back_pressure and self.dut.file.output.ready and self._intact:
-            noise = next((case for case in self._intact if case.name == "noise"), self._intact[0])
-            scenarios.append(under_back_pressure(noise, self.dut))
+            scenarios.append(under_back_pressure(self._busiest_case(), self.dut))
         done = len(checks)
         try:
             progress("finding the latency and the scale", None)
@@ -113,22 +127,34 @@ class DutPlayer:
             for number, scenario in enumerate(scenarios):
                 progress(f"simulating {scenario.name}", number / len(scenarios))
                 checks.append(self._check(scenario))
+            if not all_passed(checks[done:]) and (scale := self._better_scale()):
+                self.scale, self._played, self._measured, checks = scale, [], [], checks[:done]
+                checks += map(self._check, scenarios)
         except _HungError as hung:
             first, *rest = scenarios[len(checks) - done :]
             checks.append(Check(first.name, False, str(hung)))
             checks += [
                 skipped(other.name, "the simulation hung on an earlier case") for other in rest
             ]
+        if self.dut.when and all_passed(checks) and not self._events:
+            checks.append(Check("events", False, no_event_warning(self.dut.when)))
         return checks
 
+    def _busiest_case(self) -> StoredCase:
+        if when := self.dut.when:
+            return max(self._intact, key=lambda case: np.count_nonzero(case.expected(when)))
+        return next((case for case in self._intact if case.name == "noise"), self._intact[0])
+
     def warnings(self) -> Iterator[str]:
-        dut = self.dut
+        dut, nodes = self.dut, [output.node for output in self.dut.outputs]
         yield from dut.warnings
         if self._refusal:
             yield self._refusal
         if self._tolerance is None and any(played.name == "ties" for played in self._played):
             bursts = [burst for scenario in self._played for burst in scenario.bursts]
-            yield from tie_warnings(dut.datapath, [(one.codes, one.baseline) for one in bursts])
+            records = [(burst.codes, burst.baseline) for burst in bursts]
+            yield from tie_warnings(dut.datapath, records, nodes)
+        yield from self._output_warnings()
         if self.scale and self.scale < 0 and not dut.file.output.lsb:
             yield "the core's output is inverted; if it should not be, check adc.polarity"
         if names := [port.name for port in dut.unmentioned_inputs]:
@@ -146,7 +172,7 @@ class DutPlayer:
             and self.timing.discard
         ):
             yield (
-                f"the core's trapezoid comes {self.timing.discard} valid words late; "
+                f"the core's {nodes[0]} comes {self.timing.discard} valid words late; "
                 "if that is by design, state it as output.discard"
             )
         if self._was_pushed and dut.file.input.valid:
@@ -154,6 +180,30 @@ class DutPlayer:
                 "the core's last results come out only when further samples push them; "
                 "if a stream can end, those would stay inside"
             )
+
+    def _output_warnings(self) -> Iterator[str]:
+        dut, nodes = self.dut, [output.node for output in self.dut.outputs]
+        unchecked = [node for node in dut.datapath.outputs if node not in nodes]
+        if unchecked and not dut.file.output.node:
+            yield f"output.data has no port for {listed(unchecked)}, which is not checked"
+        for output in dut.outputs:
+            bits = output.pin.bits or output.pin.port.bits
+            if bits and self._needs_no_sign(output, bits):
+                yield (
+                    f"{output.pin.port.name} is read as signed, since nothing proves that "
+                    f"{output.node} is never negative; if the port is unsigned, write "
+                    f"{output.node}: u{bits} = ..."
+                )
+
+    def _needs_no_sign(self, output: Output, bits: int) -> bool:
+        """Whether a line's words in all that was played fit its port only without a sign."""
+        stage = self.dut.datapath.stage(output.node)
+        if output.is_unsigned or not stage.text or bits >= stage.output.format.bits:
+            return False
+        played = ((s.case, burst) for s in self._played for burst in s.bursts)
+        traces = [Scoreboard(case, output.node).expected(burst) for case, burst in played]
+        words = np.concatenate([[0], *traces])
+        return bool(words.min() >= 0 and words.max() >> bits - 1 == 1)
 
     def keep(self, folder: Path) -> None:
         """Write the bench with a script for each case, and one for all if the DUT has a reset."""
@@ -182,26 +232,39 @@ class DutPlayer:
         return scenario_of(case, self.dut, exact=self._tolerance is None)
 
     def _find_timing_and_scale(self) -> None:
+        if self.dut.when:  # events are matched in order, at any latency
+            self.timing = Timing()
+            return
         probes = probe_cases([self._scenario(case) for case in self._intact])
         bursts = [probe.bursts[0] for probe in probes]
-        scoreboard = self._scoreboard(probes[0])
-        self.timing = find_timing(self.dut, scoreboard, bursts[0], self._probe)
+        scoreboards = self._scoreboards(probes[0])
+        output, burst = clearest(scoreboards, bursts)
+        scoreboard, probe = scoreboards[output], partial(self._probe, output)
+        self.timing = find_timing(self.dut, scoreboard, burst, probe)
         if self.timing and not scoreboard.is_exact:
             stated = self.dut.file.output.lsb
-            self.scale = stated or find_scale(scoreboard, bursts, self._probe, self.timing)
+            self.scale = stated or find_scale(scoreboard, bursts, probe, self.timing)
 
-    def _probe(self, burst: Burst) -> LoggedBurst:
+    def _better_scale(self) -> float | None:
+        """The probes show only some cases. Any one scale at which all of them pass will do."""
+        if not self._measured or self._tolerance is None or self.dut.file.output.lsb:
+            return None
+        words = np.concatenate([words.values for words, _ in self._measured])
+        expected = np.concatenate([expected for _, expected in self._measured])
+        return scale_within(words, expected, self._tolerance)
+
+    def _probe(self, output: int, burst: Burst) -> LoggedBurst:
         timing = self.timing or Timing()
-        log, _ = self._run(script_text(script_steps([burst], self.dut, timing, None), timing))
-        return log.last_burst
+        log, _ = self._run(script_text(script_steps([burst], self.dut, timing, ()), timing))
+        return log.last_burst.of_output(output)
 
-    def _scoreboard(self, scenario: Scenario) -> Scoreboard:
-        case = scenario.case
-        return Scoreboard(case, case.datapath.output, self._tolerance, self.scale)
+    def _scoreboards(self, scenario: Scenario) -> list[Scoreboard]:
+        nodes = (output.node for output in self.dut.outputs)
+        return [Scoreboard(scenario.case, node, self._tolerance, self.scale) for node in nodes]
 
     def _script(self, scenarios: list[Scenario]) -> str:
         timing = self.timing or Timing()
-        steps = (script_steps(s.bursts, self.dut, timing, self._scoreboard(s)) for s in scenarios)
+        steps = (script_steps(s.bursts, self.dut, timing, self._scoreboards(s)) for s in scenarios)
         return script_text((step for own in steps for step in own), timing)
 
     def _run(self, script: str) -> tuple[BenchLog, str]:
@@ -213,37 +276,57 @@ class DutPlayer:
     def _check(self, scenario: Scenario) -> Check:
         if scenario.skipped:
             return skipped(scenario.name, scenario.skipped)
-        started, scoreboard = time.perf_counter(), self._scoreboard(scenario)
-        timing = self.timing or Timing()
+        started = time.perf_counter()
         log, output = self._run(self._script([scenario]))
         self._played.append(scenario)
         self._was_pushed |= log.passed and log.pushed > 0
         message = log.message or f"the simulation ended without a verdict: {_first_error(output)}"
-        # What has no latency or scale is no trapezoid, even if a tolerance is wide enough for it.
-        is_trapezoid = self.timing is not None and (scoreboard.is_exact or self.scale is not None)
-        error = _largest_error(scoreboard, scenario, log, timing) if self.scale else None
+        judge = self._judge_events if self.dut.when else self._judge_words
+        check = judge(scenario, log, message)
+        seconds = time.perf_counter() - started
+        return replace(check, seconds=seconds, log="" if check.passed else output)
+
+    def _judge_events(self, scenario: Scenario, log: BenchLog, message: str) -> Check:
+        if not log.passed:
+            failure = event_failure(self.dut, scenario, log, self._may_diagnose(scenario))
+            if failure and _BROKEN_HANDSHAKE.search(message):
+                failure = f"{message}; {failure}"
+            return Check(scenario.name, False, failure or message)
+        count = sum(int(burst.is_word.sum()) for burst in log.bursts)
+        self._events += count
+        message = counted(count, "event") if count else "no event, and none was due"
+        return Check(scenario.name, True, message)
+
+    def _judge_words(self, scenario: Scenario, log: BenchLog, message: str) -> Check:
+        scoreboards, timing = self._scoreboards(scenario), self.timing or Timing()
+        first = scoreboards[0]
+        # What has no latency or scale is not the node, even if a tolerance is wide enough for it.
+        follows = self.timing is not None and (first.is_exact or self.scale is not None)
+        error = self._largest_error(first, scenario, log, timing) if self.scale else None
         if error:
             message += f"; {error.describe()}"
-        if log.message and not is_trapezoid:
+        if log.message and not follows:
+            title = node_title(self.dut.datapath, first.node)
             message = (
-                "the output does not follow the trapezoid at any latency or scale, "
+                f"the output does not follow {title} at any latency or scale, "
                 f"so check reset.active and the values given to the core; {message}"
             )
-        if not log.passed and (self._diagnoses < _MOST_DIAGNOSES or scenario.case.has_controls()):
-            self._diagnoses += 1
-            cause = likely_cause(self.dut, scoreboard, scenario.bursts, log, timing)
+        if not log.passed and self._may_diagnose(scenario):
+            cause = likely_cause(self.dut, scoreboards, scenario.bursts, log, timing)
             message += f"; likely cause: {cause}" if cause else ""
-        passed = log.passed and is_trapezoid
-        seconds = time.perf_counter() - started
-        return Check(scenario.name, passed, message, seconds, "" if passed else output, error=error)
+        return Check(scenario.name, log.passed and follows, message, error=error)
 
+    def _may_diagnose(self, scenario: Scenario) -> bool:
+        self._diagnoses += 1
+        return self._diagnoses <= _MOST_DIAGNOSES or scenario.case.has_controls()
 
-def _largest_error(
-    scoreboard: Scoreboard, scenario: Scenario, log: BenchLog, timing: Timing
-) -> FloatError | None:
-    errors = [
-        scoreboard.judge(words, scoreboard.expected(burst)).float_error
-        for burst, seen in zip(scenario.bursts, log.bursts, strict=False)
-        if len(words := seen.words(timing.discard))
-    ]
-    return max(filter(None, errors), key=lambda error: error.largest, default=None)
+    def _largest_error(
+        self, scoreboard: Scoreboard, scenario: Scenario, log: BenchLog, timing: Timing
+    ) -> FloatError | None:
+        errors = []
+        for burst, seen in zip(scenario.bursts, log.bursts, strict=False):
+            if len(words := seen.words(timing.discard)[: len(burst.codes)]):
+                expected = scoreboard.expected(burst)
+                self._measured.append((words, expected[: len(words)]))
+                errors.append(scoreboard.judge(words, expected).float_error)
+        return max(filter(None, errors), key=lambda error: error.largest, default=None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from deconv48.verification.dut.bench_log import LoggedBurst
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.scenarios import Scenario
 from deconv48.verification.dut.script import Timing
-from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.scoreboard.bursts import Burst, held
 from deconv48.verification.scoreboard.lag import Reading, align
 from deconv48.verification.scoreboard.scoreboard import Scoreboard
 from deconv48.verification.scoreboard.tolerance import fit_scale
 from deconv48.verification.scoreboard.words import OutputWords
 
 _MOST_FOUND_LATENCY = 256
+_ENOUGH_LEVELS = 16
 _PROBE_CASES = ("paper_pulses", "noise", "poisson")
 
 Probe = Callable[[Burst], LoggedBurst]  # plays a burst without checking it
@@ -24,7 +26,16 @@ Probe = Callable[[Burst], LoggedBurst]  # plays a burst without checking it
 def probe_cases(scenarios: Sequence[Scenario]) -> list[Scenario]:
     """Return the scenarios that show most of a DUT, each as one burst without pauses."""
     chosen = [s for name in _PROBE_CASES for s in scenarios if s.name == name] or scenarios[:3]
-    return [replace(s, bursts=(Burst(s.bursts[-1].codes, s.bursts[-1].baseline),)) for s in chosen]
+    return [replace(s, bursts=(replace(s.bursts[-1], gaps={}),)) for s in chosen]
+
+
+def clearest(scoreboards: Sequence[Scoreboard], bursts: Sequence[Burst]) -> tuple[int, Burst]:
+    """Return the first output and burst whose words vary enough to show a latency."""
+
+    def levels(pair: tuple[int, Burst]) -> int:
+        return min(len(np.unique(scoreboards[pair[0]].expected(pair[1]))), _ENOUGH_LEVELS)
+
+    return max(product(range(len(scoreboards)), bursts), key=levels)
 
 
 def at_each_latency(seen: LoggedBurst) -> list[Reading[OutputWords]]:
@@ -72,5 +83,4 @@ def find_scale(
 
 def _with_tail(burst: Burst) -> Burst:
     """Go on for long enough that any latency is seen whole."""
-    tail = np.full(_MOST_FOUND_LATENCY, burst.codes[-1])
-    return replace(burst, codes=np.append(burst.codes, tail))
+    return held(burst, _MOST_FOUND_LATENCY)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deconv48.datapath.stages import Unit
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.scoreboard.bursts import Burst, bursts_of
@@ -11,6 +12,8 @@ from deconv48.verification.vectors.reader import StoredCase
 
 ALWAYS = 256  # the share of clocks on which the output's ready is high, out of this
 BACK_PRESSURE = "back_pressure"
+POWER_UP_CLOCKS = 16
+SETTLING_CLOCKS = 4  # after the setup
 
 _DEEPEST_MEMORY = 4096  # a delay line's, however little of it is in use
 _LONG_STALL = 1200  # clocks, which fills a FIFO of 1024
@@ -29,17 +32,26 @@ class Scenario:
 def scenario_of(case: StoredCase, dut: Dut, exact: bool) -> Scenario:
     # The bench holds the baseline steady through a pause.
     bursts = [replace(burst, baseline_gaps={}) for burst in bursts_of(case)]
-    given, skipped = dut.file.input, None
+    skipped = None
     if len(bursts) > 1:
         bursts.insert(0, _filling(case))
         skipped = None if dut.file.reset else "the core has no reset"
-    if any(burst.gaps for burst in bursts) and not (given.valid or given.enable):
+    if any(burst.gaps for burst in bursts) and not dut.can_pause:
         skipped = "the core takes a sample on every clock: it has no input.valid or input.enable"
     # A jump to another baseline may overflow, which only the exact model follows.
     if not dut.takes_baseline or not exact:
         baseline = case.baseline if dut.takes_baseline else dut.baseline
         bursts = [replace(burst, baseline=baseline) for burst in bursts]
+    # Idle samples leave a filter at rest, but they move a counter or anything else with a constant.
+    if not dut.can_pause and any(isinstance(stage, Unit) for stage in case.datapath.stages):
+        bursts = [replace(burst, idle_samples=_idle_clocks(dut)) for burst in bursts]
     return Scenario(case.name, case, tuple(bursts), skipped)
+
+
+def _idle_clocks(dut: Dut) -> int:
+    """Return the clocks between a reset and the first sample."""
+    wait = dut.file.reset.wait if dut.file.reset else POWER_UP_CLOCKS
+    return wait + len(dut.setup) + SETTLING_CLOCKS if dut.setup else wait
 
 
 def under_back_pressure(case: StoredCase, dut: Dut) -> Scenario:

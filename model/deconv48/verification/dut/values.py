@@ -13,22 +13,26 @@ _OPERATORS: dict[type[ast.operator], Callable[[int, int], int]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.FloorDiv: operator.floordiv,
-    ast.LShift: lambda value, bits: value << min(bits, 128),
+    ast.LShift: operator.lshift,
     ast.RShift: operator.rshift,
     ast.BitOr: operator.or_,
     ast.BitAnd: operator.and_,
 }
 _LONGEST_TEXT = 200
+_LONGEST_SHIFT = 4096
 
 
-def named_values(datapath: Datapath) -> dict[str, int]:
-    names = {"window": datapath.window, "average": datapath.average}
+def named_values(datapath: Datapath, constants: Mapping[str, int]) -> dict[str, int]:
+    """Return the values that the design states. Equations have only their ``constants``."""
+    names: dict[str, int] = {stage.role: stage.samples for stage in datapath.stages if stage.role}
     if datapath.multiplier is not None:
         names["multiplier"] = datapath.multiplier
-    for name, coefficient in datapath.coefficients.items():
-        names[name] = coefficient.stored
-        names |= {f"{name}.whole": coefficient.whole, f"{name}.shift": coefficient.shift}
-    return names
+    for stage in (stage for stage in datapath.stages if not stage.text):
+        for label, coefficient in stage.coefficients.items():
+            name = f"{stage.name}.{label}"
+            names[name] = coefficient.stored
+            names |= {f"{name}.whole": coefficient.whole, f"{name}.shift": coefficient.shift}
+    return names | dict(constants)
 
 
 @dataclass(frozen=True)
@@ -46,17 +50,16 @@ class Value:
 
     def for_baseline(self, baseline: int) -> int:
         try:
-            value = self._evaluate(self._tree(), {**self.names, "baseline": baseline})
+            return self._evaluate(self._tree(), {"baseline": baseline, **self.names})
         except InputError:
             raise
         except (ValueError, ZeroDivisionError) as error:
             raise InputError(f"{self.text!r} has no value: {error}") from None
-        if not -(1 << 63) <= value < 1 << 63:
-            raise InputError(f"{self.text} does not fit a signed word of 64 bits, the limit")
-        return value
 
     @property
     def follows_baseline(self) -> bool:
+        if "baseline" in self.names:  # a constant of that name
+            return False
         return any(isinstance(n, ast.Name) and n.id == "baseline" for n in ast.walk(self._tree()))
 
     def _tree(self) -> ast.expr:
@@ -79,11 +82,14 @@ class Value:
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return -self._evaluate(operand, names)
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](*(self._evaluate(n, names) for n in (left, right)))
+                first, second = self._evaluate(left, names), self._evaluate(right, names)
+                if isinstance(op, ast.LShift) and second > _LONGEST_SHIFT:
+                    raise InputError(f"{self.text} does not fit {_LONGEST_SHIFT} bits, the limit")
+                return _OPERATORS[type(op)](first, second)
         raise self._refusal()
 
     def _refusal(self) -> InputError:
         return InputError(
             f"{self.text[:60]!r} is no value; give an integer, a name such as window or "
-            "section1.A1, or arithmetic on those"
+            "section1.A1, a constant of the design, or arithmetic on those"
         )

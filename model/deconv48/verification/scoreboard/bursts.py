@@ -1,7 +1,7 @@
 """The stimulus of a case, split at its resets."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,17 @@ class Burst:
     enabled_in_reset: bool = True
     # From a sample on: how often the output's ready is high, after so many clocks of being low.
     throttle: Mapping[int, tuple[int, int]] = field(default_factory=dict)
+    idle_samples: int = 0  # on the baseline, which a DUT takes ahead of the codes; never judged
+
+    def from_reset(self) -> "Burst":
+        """Return the burst with its idle samples among the codes."""
+        codes = np.concatenate([np.full(self.idle_samples, self.baseline), self.codes])
+        return replace(self, codes=codes, idle_samples=0)
+
+
+def held(burst: Burst, samples: int) -> Burst:
+    """Return a burst that goes on with its last code."""
+    return replace(burst, codes=np.append(burst.codes, np.full(samples, burst.codes[-1])))
 
 
 def bursts_of(case: StoredCase) -> list[Burst]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from deconv48.design import Design
 from deconv48.kernel import simulate
 from deconv48.verification.scoreboard.bursts import Burst
-from deconv48.verification.scoreboard.tolerance import FloatError, float_error, float_trapezoid
+from deconv48.verification.scoreboard.tolerance import FloatError, float_error, float_node
 from deconv48.verification.scoreboard.words import OutputWords
 from deconv48.verification.vectors.reader import StoredCase
 
@@ -53,16 +53,19 @@ class Scoreboard:
 
     def expected(self, burst: Burst) -> Expected:
         """Return the right result for each sample."""
+        if burst.idle_samples:
+            return self.expected(burst.from_reset())[burst.idle_samples :]
         case, codes = self.case, burst.codes
         if not self.is_exact:
-            return float_trapezoid(Design(case.design_tables), codes, burst.baseline)
+            design = Design(case.design_tables)
+            return float_node(design, case.datapath, self.node, codes, burst.baseline)
         result = simulate(case.datapath, codes, taps=self.node, baseline=burst.baseline)
         words = result.traces[self.node].astype(np.int64)
-        if self.node == case.datapath.output and burst.baseline == case.baseline:
+        if self.node in case.datapath.results and burst.baseline == case.baseline:
             # Where the case stores the words, they go before today's model.
             stored = case.codes()
             if np.array_equal(codes[: len(stored)], stored):
-                words[: len(stored)] = case.expected()
+                words[: len(stored)] = case.expected(self.node)
         return words
 
     def limits(self, expected: Expected) -> tuple[Expected, Expected]:

@@ -1,17 +1,22 @@
 """Measures a DUT whose arithmetic is not ours against the float chain, at any scale."""
 
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deconv48.datapath import Datapath
+from deconv48.datapath.floats import run_float
+from deconv48.datapath.quantisation import ideal_factors
 from deconv48.design import Design
 from deconv48.filters import Factor
 from deconv48.filters.response import Floats, average, difference, run_factors
 from deconv48.support.wording import figure
 
 _CLOSE = 0.05  # a misfit of this share of the signal is no longer rounding
+_HALVINGS = 20
 _FEWEST_SAMPLES = 4  # any one sample is a multiple of any other
 
 
@@ -33,6 +38,16 @@ class FloatError:
         if self.first_overflow is None:
             return text
         return f"{text}; it first overflows at sample {self.first_overflow}"
+
+
+def float_node(
+    design: Design, datapath: Datapath, node: str, codes: ArrayLike, baseline: int
+) -> Floats:
+    """Return a node of the float chain, in codes. Equations run with nothing rounded."""
+    if node == datapath.output and not design.equations:
+        return float_trapezoid(design, codes, baseline)
+    signal = np.asarray(codes, np.float64) - baseline
+    return run_float(datapath, signal, ideal_factors(design))[node]
 
 
 def float_trapezoid(design: Design, codes: ArrayLike, baseline: int) -> Floats:
@@ -68,6 +83,34 @@ def fit_scale(words: ArrayLike, ideal: ArrayLike) -> float | None:
         kept = misfit <= 2 * misfit[:trusted].max() + 1
         gain = _gain(got[kept], wanted[kept])
     return 1 / gain if gain else None
+
+
+def scale_within(words: ArrayLike, ideal: ArrayLike, tolerance: float) -> float | None:
+    """Return the scale with the least largest error, if that meets the tolerance.
+
+    A floor biases the least squares of :func:`fit_scale`, so that another scale can be better.
+
+    >>> round(scale_within([0, 10, 20], [0, 10.8, 20], 0.6), 4), scale_within([1, 2], [1, 9], 0.6)
+    (1.0267, None)
+    """
+    got, wanted = _overlap(words, ideal)
+    if not got.any() or np.abs(wanted[got == 0]).max(initial=0) > tolerance:
+        return None
+    own_scales, reach = wanted[got != 0] / got[got != 0], 1 / np.abs(got[got != 0])
+
+    def scales(error: float) -> tuple[float, float]:
+        """Return the least and the most that keep each word within an error."""
+        return (own_scales - error * reach).max(), (own_scales + error * reach).min()
+
+    too_small, enough = 0.0, tolerance
+    if operator.gt(*scales(enough)):
+        return None
+    for _ in range(_HALVINGS):
+        middle = (too_small + enough) / 2
+        too_small, enough = (
+            (middle, enough) if operator.gt(*scales(middle)) else (too_small, middle)
+        )
+    return float(np.mean(scales(enough))) or None
 
 
 def float_error(words: ArrayLike, ideal: ArrayLike, scale: float) -> FloatError:

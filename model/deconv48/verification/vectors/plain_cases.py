@@ -10,14 +10,15 @@ from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.description import word_formats
 from deconv48.design import Design
 from deconv48.hardware import CycleModel
-from deconv48.hardware.ports import OUTPUT_PORT, plain_ports, port_table
+from deconv48.hardware.ports import plain_ports, port_table
 from deconv48.kernel import Result, simulate
 from deconv48.verification.vectors import word_files
 from deconv48.verification.vectors.coverage import Exercises, NodeCoverage, combined, coverage
 from deconv48.verification.vectors.manifest import PLAIN_VERSION
+from deconv48.verification.vectors.selections import selection_warnings
 from deconv48.verification.vectors.stimuli import Clocks, Stimulus
 from deconv48.verification.vectors.ties import tie_warnings
-from deconv48.verification.vectors.word_files import clock_file, hex_lines
+from deconv48.verification.vectors.word_files import clock_file, expected_file, hex_lines, port_bits
 from deconv48.verification.vectors.worst_error import WORST_ERROR
 from deconv48.verification.vectors.writer import (
     EXTRAS,
@@ -54,7 +55,8 @@ def make_vector_set(
             expected=result.traces[datapath.output],
         )
         writer.add(case, _files(stimulus, result, extras), exercises=_exercises(exercised))
-    exercises, adc = _exercises(combined(coverages)), datapath.adc
+    covered = combined(coverages)
+    exercises, adc = _exercises(covered), datapath.adc
     writer.finish(
         seed=seed,
         latency_cycles=datapath.latency_cycles,
@@ -63,7 +65,9 @@ def make_vector_set(
         design=design,
         datapath=datapath,
     )
-    warnings = tie_warnings(datapath, [(case.codes, case.baseline) for case in writer.cases])
+    records = [(case.codes, case.baseline) for case in writer.cases]
+    warnings = [*tie_warnings(datapath, records, datapath.results)]
+    warnings += selection_warnings(datapath, covered)
     return VectorSet(tuple(writer.cases), exercises, warnings=tuple(warnings))
 
 
@@ -91,12 +95,19 @@ def _input_and_output_files(
     stimulus: Stimulus, result: Result, extras: Sequence[str]
 ) -> Iterator[File]:
     datapath = result.datapath
-    adc, output = datapath.adc, datapath.format(datapath.output)
+    adc = datapath.adc
     yield "baseline.hex", hex_lines([stimulus.baseline], adc.bits)
-    for name, words, bits, fraction_bits, signed in (
-        ("input", stimulus.codes, adc.bits, 0, adc.signed),
-        ("expected", result.traces[datapath.output], output.bits, output.fraction_bits, True),
-    ):
+    if datapath.when:
+        samples = np.flatnonzero(result.traces[datapath.when])
+        fields = {node: result.traces[node][samples] for node in datapath.outputs}
+        yield "events.csv", word_files.csv_table({"n": samples} | fields)
+    files = [("input", stimulus.codes, adc.bits, 0, adc.signed)]
+    for node in datapath.results:
+        name, word = expected_file(datapath, node).removesuffix(".hex"), datapath.stage(node).output
+        files.append(
+            (name, result.traces[node], port_bits(word), word.format.fraction_bits, word.signed)
+        )
+    for name, words, bits, fraction_bits, signed in files:
         yield f"{name}.hex", hex_lines(words, bits)
         if "dec" in extras:
             yield f"{name}.dec", word_files.decimal_lines(words)
@@ -120,9 +131,8 @@ def _node_files(stimulus: Stimulus, result: Result, extras: Sequence[str]) -> It
 
 def _per_clock_files(stimulus: Stimulus, datapath: Datapath, every_node: bool) -> Iterator[File]:
     clocks = stimulus.played(datapath.latency_cycles)
-    traces = clocked(datapath, clocks, "all" if every_node else ())
-    ports = port_table(plain_ports(datapath))
-    yield from clock_files(ports, {**clocks._asdict(), OUTPUT_PORT: traces[datapath.output]})
-    for node, trace in traces.items():
-        if every_node and node not in ports:  # the bench needs the port's file of that name
+    ports, inputs = port_table(plain_ports(datapath)), clocks._asdict()
+    yield from clock_files(ports, inputs | CycleModel(datapath).run(**inputs))
+    for node, trace in clocked(datapath, clocks, "all").items() if every_node else ():
+        if node not in ports:  # the bench needs the port's file of that name
             yield clock_file(node), hex_lines(trace, datapath.format(node).bits)

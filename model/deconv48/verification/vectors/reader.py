@@ -17,7 +17,13 @@ from deconv48.support.errors import InputError, argument, suggest
 from deconv48.support.outputs import checksum
 from deconv48.verification.vectors.manifest import PLAIN_VERSION, read_manifest
 from deconv48.verification.vectors.stimuli import Clocks, Stimulus
-from deconv48.verification.vectors.word_files import clock_file, read_hex, read_lanes
+from deconv48.verification.vectors.word_files import (
+    clock_file,
+    expected_file,
+    port_bits,
+    read_hex,
+    read_lanes,
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,11 @@ class StoredCase:
     @property
     def name(self) -> str:
         return self.folder.resolve().name
+
+    @property
+    def constants(self) -> dict[str, int]:
+        """Those of the design's equations."""
+        return dict(self.design_tables.get("datapath", {}).get("constants") or {})
 
     def altered_files(self) -> list[str]:
         """Return the files that are missing or differ from their checksums."""
@@ -92,9 +103,11 @@ class StoredCase:
         adc = self.datapath.adc
         return read_hex(self.folder / "input.hex", adc.bits, adc.signed)
 
-    def expected(self) -> NDArray[np.int64]:
-        output = self.datapath.format(self.datapath.output)
-        return read_hex(self.folder / "expected.hex", output.bits)
+    def expected(self, node: str | None = None) -> NDArray[np.int64]:
+        """Return the stored words of one of the datapath's results, by default the output."""
+        stage = self.datapath.stage(node or self.datapath.output)
+        path = self.folder / expected_file(self.datapath, stage.name)
+        return read_hex(path, port_bits(stage.output), stage.output.signed)
 
     def clocks(self) -> Clocks:
         """Return ``inputs()`` in the form that the plain filter's model takes."""

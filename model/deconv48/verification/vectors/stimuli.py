@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from deconv48.datapath import quantise
 from deconv48.datapath.codes import baselines
 from deconv48.design import Design
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.recorded import Excerpt
 from deconv48.signals.synthetic import Codes
+from deconv48.verification.vectors.selections import has_selections, selection_stimulus
 from deconv48.verification.vectors.ties import tie_stimulus
 
 _NOISE_CODES = 2
@@ -54,6 +56,10 @@ def all_stimuli(
 ) -> Iterator[Stimulus]:
     """Yield the synthetic cases, the ``witnesses`` of overflow, and a recording's first records."""
     yield from synthetic_stimuli(design, seed)
+    if has_selections(datapath := quantise(design)):
+        codes = selection_stimulus(design, datapath, _span(design), PortableRandom(seed, 0, 1))
+        text = "Synthetic: pulses, picked to take each selection both ways and to cause events."
+        yield stimulus(design, "selections", text, codes)
     for name, codes in witnesses.items():
         text = (
             f"Synthetic: the worst input for {name.removeprefix('overflow_')}, until it overflows."

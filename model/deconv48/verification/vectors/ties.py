@@ -17,6 +17,7 @@ from deconv48.kernel import simulate
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes, headroom, lead, resting_code
 from deconv48.support.wording import listed
+from deconv48.verification.node_names import in_the_users_words
 from deconv48.verification.vectors.coverage import Traces, dropped_bits, is_tie
 
 _MOST_BITS_BY_CHANCE = 20  # a tie comes once in 2**drop samples
@@ -149,25 +150,33 @@ def _tie_matters(stage: Stage) -> bool:
     return len(reach) > 1 or 2 * sum(reach) >= 1 << stage.drop
 
 
-def tie_warnings(datapath: Datapath, records: Sequence[tuple[Codes, int]]) -> Iterator[str]:
-    """Name each wrong rule for ties that gives the right trapezoid on all (codes, baseline)."""
+def tie_warnings(
+    datapath: Datapath, records: Sequence[tuple[Codes, int]], nodes: Sequence[str] = ()
+) -> Iterator[str]:
+    """Name each wrong rule for ties that gives the right results on all (codes, baseline).
 
-    def trapezoid(model: Datapath, record: int) -> bytes:
+    ``nodes`` are those that are checked, by default the outputs.
+    """
+    nodes = nodes or datapath.outputs
+
+    def results(model: Datapath, record: int) -> list[bytes]:
         codes, rest = records[record]
-        return simulate(model, codes, baseline=rest).trapezoid.tobytes()
+        traces = simulate(model, codes, taps=nodes, baseline=rest).traces
+        return [traces[node].tobytes() for node in nodes]
 
-    right = cache(partial(trapezoid, datapath))
+    right = cache(partial(results, datapath))
 
     def shows(stage: Stage, rounding: Rounding) -> bool:
         wrong = replace(stage, output=replace(stage.output, rounding=rounding))
         other = datapath.with_stages(wrong)
-        return any(trapezoid(other, record) != right(record) for record in range(len(records)))
+        return any(results(other, record) != right(record) for record in range(len(records)))
 
     for stage in filter(_tie_matters, datapath.stages):
         own = stage.output.rounding
         alike: list[str] = [rule for rule in _TO_NEAREST if rule != own and not shows(stage, rule)]
         if alike and shows(stage, "floor"):  # or else nothing is ever rounded off
-            yield (
+            text = (
                 f"no case tells {own} from {listed(alike)} at {stage.name}, whose sum is very "
                 "rarely half-way between two words; check that rule in the RTL itself"
             )
+            yield in_the_users_words(text, datapath)

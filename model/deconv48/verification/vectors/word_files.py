@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv48.datapath import Datapath
+from deconv48.fixed import Word
 from deconv48.support.errors import InputError
 from deconv48.support.textfile import read_text
 
@@ -21,6 +23,16 @@ _HEX = re.compile(r"[0-9a-fA-F ]+")
 def clock_file(name: str) -> str:
     """Return the path, in a case's folder, of a port's or a node's words in each clock."""
     return f"clock/{name}.hex"
+
+
+def expected_file(datapath: Datapath, node: str) -> str:
+    """Return the file, in a case's folder, of a result's word for each sample."""
+    return "expected.hex" if node == datapath.output else f"expected_{node}.hex"
+
+
+def port_bits(word: Word) -> int:
+    """Return the width of a word on a port. An unsigned one has no sign there."""
+    return word.format.bits if word.signed else word.format.bits - 1
 
 
 def hex_lines(words: WordArray | Sequence[int], bits: int) -> str:

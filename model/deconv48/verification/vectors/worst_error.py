@@ -25,6 +25,8 @@ _LENGTH_BITS = 8
 
 def worst_error_stimulus(design: Design, datapath: Datapath, full: bool) -> Stimulus | None:
     """Return None if the coefficients are exact, if the error has no bound, or on an overflow."""
+    if design.equations:  # whose constants stand for nothing more exact
+        return None
     longest = _MOST_SAMPLES if full else _USUAL_SAMPLES
     lead = datapath.adc.baseline_samples if datapath.adc.baseline is None else 1
     worst = worst_input(design, datapath, _SHARE, longest - lead) if longest > lead else None
