@@ -279,7 +279,7 @@ def test_a_combinational_loop_ends_in_a_failure(vectors_for, copy_of, monkeypatc
     result = deconv48.verify(
         vectors_for("pushed"), core=copy_of("pushed", ("    integer i;", loop))
     )
-    assert [check.status for check in result.checks] == ["failed", *["skipped"] * 11]
+    assert [check.status for check in result.checks] == ["failed", *["skipped"] * 12]
     assert "time stood still" in result.checks[0].message
 
 

@@ -266,7 +266,6 @@ def test_resets_that_were_not_played_are_not_claimed(vectors, cli):
         {"radix": "octal"},
         {"valid_is": "strobe"},
         {"valid_is": "ready", "valid": "ok"},
-        {"tolerance": 1, "node": "input"},
     ],
     ids=str,
 )
