@@ -2,6 +2,7 @@
 from .api.array_model import CoreModel as CoreModel
 from .api.as_equations import as_equations as as_equations
 from .api.budget import Budget as Budget
+from .api.budget import EquationsBudget as EquationsBudget
 from .api.budget import budget as budget
 from .api.build import Build as Build
 from .api.build import build as build

@@ -18,6 +18,7 @@ from deconv48.support.outputs import StrPath
 from deconv48.support.results import Progress, no_progress
 
 if TYPE_CHECKING:
+    from deconv48.accuracy.equations.figures import EquationsFigures
     from deconv48.accuracy.figures import BudgetFigures
     from deconv48.hardware.circuit import Circuit
     from deconv48.search.channel_integers import QuantisedArray
@@ -91,12 +92,16 @@ class Implementation:
         progress: Progress = no_progress,
         meanwhile: Callable[[], object] = lambda: None,
         described: str | None = None,
-    ) -> "BudgetFigures":
+    ) -> "BudgetFigures | EquationsFigures":
         """Return the errors of the worst channel, with the cost and the verdict of the circuit.
 
         ``meanwhile`` is called once the other CPUs have their work. ``described`` names the
         channel of an array to take in place of the worst.
         """
+        if self.source.equations:  # which have no amplifier to undo, and no words to choose
+            from deconv48.accuracy.equations.budget import equations_budget
+
+            return equations_budget(self.source, self.channels, self.circuit, recorded, progress)
         from deconv48.accuracy.array_words import ArrayWordTrials
         from deconv48.accuracy.budget import Subject, make_budget
         from deconv48.accuracy.words import WordTrials

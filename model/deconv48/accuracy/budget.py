@@ -179,6 +179,7 @@ def _figures(
         core=subject.array,
         clock_cure=subject.clock_cure,
         design=design,
+        source=subject.design,
         measurement=measurement,
         witnesses=witnesses,
     )

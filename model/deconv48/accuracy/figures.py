@@ -64,7 +64,9 @@ class ClockCure:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BudgetFigures(JsonResult):
+class CommonFigures(JsonResult):
+    """What every budget has, whether of a filter or of typed equations."""
+
     format_version: int
     name: str
     device: DeviceName
@@ -81,14 +83,21 @@ class BudgetFigures(JsonResult):
     resources: Resources
     channels_per_part: int
     scarcest_resource: str
-    scales: Mapping[str, float]
     formats: Mapping[str, NodeFormat]
-    places: ByPlace[str]
     warnings: tuple[str, ...]
+    measured: MeasuredSignal
+    design: Design = field(metadata=NOT_IN_JSON)  # the channel that is described
+    source: Design = field(metadata=NOT_IN_JSON)  # the whole design
+    measurement: Measurement = field(metadata=NOT_IN_JSON)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BudgetFigures(CommonFigures):
+    scales: Mapping[str, float]
+    places: ByPlace[str]
     verdicts: Mapping[str, Verdict]
     words: Words
     competition: Competition
-    measured: MeasuredSignal
     discretisation: ByPlace[float] | None
     coefficients: CoefficientBudget
     noise: NoiseBudget
@@ -104,8 +113,6 @@ class BudgetFigures(JsonResult):
     pulses: PulseComparison | None = field(metadata=IN_JSON_IF_SET)  # on a recording
     core: ArrayFigures | None = field(metadata=IN_JSON_IF_SET)  # the rest is its worst channel's
     clock_cure: ClockCure | None = field(metadata=IN_JSON_IF_SET)  # if the clock is missed
-    design: Design = field(metadata=NOT_IN_JSON)
-    measurement: Measurement = field(metadata=NOT_IN_JSON)
     witnesses: Mapping[str, Codes] = field(metadata=NOT_IN_JSON)  # inputs that overflow, by case
 
     @property

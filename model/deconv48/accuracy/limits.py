@@ -65,8 +65,8 @@ class ErrorLimits:
         faults = {
             "unstable": not _is_stable(datapath),
             "overflow": overflows > 0 or (rate is not None and rate > rates.overflow_rate),
-            "pulse_error": _exceeds(pulses.error, self.tolerance),
-            "stream_error": _exceeds(stream_error, self.stream_tolerance),
+            "pulse_error": exceeds(pulses.error, self.tolerance),
+            "stream_error": exceeds(stream_error, self.stream_tolerance),
             "guarantee": self._misses_guarantee(datapath),
         }
         failures = tuple(name for name, failed in faults.items() if failed)
@@ -93,7 +93,7 @@ class ErrorLimits:
         pulses = self.pulses.errors(datapath, decide_at=self.tolerance or math.inf)
         if pulses.overflow_count:
             return "overflow", pulses.error
-        if _exceeds(pulses.error, self.tolerance):
+        if exceeds(pulses.error, self.tolerance):
             return "pulse_error", pulses.error
         if self._misses_guarantee(datapath):
             return "guarantee", pulses.error
@@ -102,17 +102,17 @@ class ErrorLimits:
 
     def _stream_failure(self, datapath: Datapath, rate: float) -> str | None:
         bound = error_bound(self.design, datapath)
-        if not _exceeds(bound, self.stream_tolerance) and bounds.never_overflows(datapath):
+        if not exceeds(bound, self.stream_tolerance) and bounds.never_overflows(datapath):
             return None
         rates = RateModel(self.design, datapath, self.pulses.errors(datapath).rounding)
         if rate > rates.overflow_rate:
             return "overflow"
-        if _exceeds(rates.at(rate).error, self.stream_tolerance):
+        if exceeds(rates.at(rate).error, self.stream_tolerance):
             return "stream_error"
         simulated = _stream(self.design).score(datapath)
         if simulated.overflow_count:
             return "overflow"
-        return "stream_error" if _exceeds(simulated.error, self.stream_tolerance) else None
+        return "stream_error" if exceeds(simulated.error, self.stream_tolerance) else None
 
     def _misses_guarantee(self, datapath: Datapath) -> bool:
         """A bound for any input is void if some input may overflow."""
@@ -141,5 +141,5 @@ def _is_stable(datapath: Datapath) -> bool:
     return all(map(is_usable, datapath.stages))
 
 
-def _exceeds(error: float | None, limit: float | None) -> bool:
+def exceeds(error: float | None, limit: float | None) -> bool:
     return error is not None and limit is not None and error > limit

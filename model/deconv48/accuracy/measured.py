@@ -99,8 +99,9 @@ def measure(design: Design, codes: ArrayLike) -> Measurement:
     result = simulate(design, rows, taps="all")
     signal = rows - result.baseline[:, None]
     with np.errstate(all="ignore"):  # an unstable filter runs to infinity
-        ideal = run_float(result.datapath, signal, ideal_factors(design))
-        return Measurement(result, ideal, run_float(result.datapath, signal))
+        quantised, factors = run_float(result.datapath, signal), ideal_factors(design)
+        ideal = run_float(result.datapath, signal, factors) if factors else quantised
+    return Measurement(result, ideal, quantised)
 
 
 def without_wraps(datapath: Datapath, node: str, error: Floats) -> Floats:

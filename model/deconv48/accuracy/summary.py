@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
+from deconv48.accuracy.circuit_summary import clock_paragraph, cost_paragraph, slices
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.verdict import Verdict
 from deconv48.accuracy.verdict_summary import (
-    clock_paragraph,
-    cost_paragraph,
     outcome,
-    slices,
     spread_paragraph,
     verdict_paragraph,
 )

@@ -1,15 +1,15 @@
-"""The sentences of a budget that give its verdict, its cost and its clock rate."""
+"""The sentences of a budget that give its verdict."""
 
 import json
 import math
 from collections.abc import Iterator
 
 from deconv48.accuracy.channels import ArrayFigures
+from deconv48.accuracy.circuit_summary import slices
 from deconv48.accuracy.figures import BudgetFigures, ClockCure
 from deconv48.accuracy.verdict import Verdict
 from deconv48.design.devices import DEVICES
-from deconv48.hardware.estimate.resources import RESOURCE_TITLES
-from deconv48.support.wording import counted, figure, listed, with_unit
+from deconv48.support.wording import figure, listed, with_unit
 
 
 def verdict_paragraph(figures: BudgetFigures) -> str:
@@ -179,48 +179,6 @@ def spread_paragraph(figures: BudgetFigures) -> str:
     return " ".join(sentences)
 
 
-def cost_paragraph(figures: BudgetFigures) -> str:
-    verdict, array, used = figures.verdict, figures.core, figures.resources
-    fabric = [f"{used.luts} LUTs", f"{used.flip_flops} flip-flops"]
-    if used.block_rams:
-        fabric.append(counted(used.block_rams, "block RAM"))
-    text = (
-        f"{'The whole array' if array else 'One channel'} takes {slices(verdict.dsp_slices)} and "
-        f"an estimated {listed(fabric)}. Its latency is {figures.latency_cycles} clocks. "
-        f"The {verdict.part} has {RESOURCE_TITLES[verdict.scarcest_resource]} for "
-        f"{counted(verdict.channels_per_part, 'channel')}, and runs out of those first."
-    )
-    if array and array.interleave > 1:
-        return f"{array.interleave} channels take turns on each set of slices. {text}"
-    return text
-
-
-def clock_paragraph(figures: BudgetFigures) -> str:
-    path, rate, verdict = figures.critical_path, figures.clock_estimate, figures.verdict
-    if not path or not rate:
-        title = DEVICES[figures.device].title
-        return (
-            f"No clock rate is estimated for {title}, since we have no figure to calibrate it on."
-        )
-    if verdict.required_clock:
-        source = "hardware.clock"
-    elif figures.core and figures.core.interleave > 1:
-        source = "the sample rate times the interleave"
-    else:
-        source = "the sample rate"
-    first, last = path.steps[0].cell, path.steps[-1].cell
-    route = f"from {first} back to itself" if first == last else f"from {first} to {last}"
-    return (
-        f"The clock rate is estimated at {with_unit(rate, 'Hz')}, where {source} asks for "
-        f"{with_unit(verdict.judged_clock, 'Hz')}. The longest path leads {route}. "
-        f"The estimate is calibrated on {path.calibration}."
-    )
-
-
 def count_rate(rate: float) -> str:
     number = f"{rate:,.0f}" if rate >= 100 else figure(rate)
     return f"{number} pulses a second"
-
-
-def slices(count: int) -> str:
-    return counted(count, "DSP slice")

@@ -1,8 +1,11 @@
 """``budget``: what a design's arithmetic costs in accuracy."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from deconv48.accuracy.competition_table import CompetitionTable, competition_table
+from deconv48.accuracy.equations.figures import EquationsFigures
+from deconv48.accuracy.equations.summary import LINE_HEADINGS, LineRow, line_rows, table_note
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.word_table import WordTable, word_table
 from deconv48.api.arguments import Records, optional_excerpt
@@ -11,6 +14,9 @@ from deconv48.design import Design, as_design
 from deconv48.implementation import implement
 from deconv48.support.outputs import StrPath
 from deconv48.support.results import Progress, no_progress
+
+if TYPE_CHECKING:
+    from deconv48.verification.vectors.writer import VectorSet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,8 +67,8 @@ class Budget(BudgetFigures, HasPage):
         Jordanov's and Stein's structures beside the Cascade, if the amplifier has one decay.
     core
         An array's channels and spread. The other errors are then those of its worst channel.
-    design
-        The design, or that channel.
+    design, source
+        The design or that channel, and the whole design.
     """
 
     @property
@@ -81,17 +87,63 @@ class Budget(BudgetFigures, HasPage):
 
     def to_html(self) -> str:
         """Return the report as one page."""
-        from deconv48.report.budget_page import budget_page
+        return report_page(self, None)
 
-        return budget_page(self, None)
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EquationsBudget(EquationsFigures, HasPage):
+    """The budget of typed equations. Attributes are named like the keys of its ``budget.json``.
+
+    Parameters
+    ----------
+    format_version, name, device, passed, summary, warnings
+        As in a :class:`Budget`.
+    dsp_slices, latency_cycles, fabric_bits, formats, measured, measurement, design, source
+        As in a :class:`Budget`.
+    clock_estimate, critical_path, resources, channels_per_part, scarcest_resource
+        Estimated from the netlist.
+    verdicts
+        The verdict on the design's own device, which is also ``verdict``.
+    ranges, never_overflows
+        For each node: its proven range, whether its type holds that, and the narrowest that does.
+    rounding_bounds, rounding_bound
+        How far each node, and the output, can lie from the same equations with nothing rounded.
+        Infinite where that is unproven.
+    trapezoid_fit
+        The node, delay and scale that come closest to the float trapezoid, if the design states an
+        amplifier and a shaper.
+    error_bound
+        The most error on any input: against that trapezoid in codes, or else ``rounding_bound``.
+    channel
+        The worst of an array's channels, if they differ. The figures are then that channel's.
+    """
+
+    @property
+    def line_table(self) -> list[LineRow]:
+        """The text of the report's table of lines, with its headings first."""
+        return [LINE_HEADINGS, *line_rows(self)]
+
+    @property
+    def line_note(self) -> str:
+        """What the figures of that table hold for."""
+        return table_note(self)
+
+    def __repr__(self) -> str:
+        verdict, *_ = self.summary[0].split(". ")
+        return f"<Budget of {self.name!r}: {verdict}.>"
+
+    def to_html(self) -> str:
+        """Return the report as one page."""
+        return report_page(self, None)
 
 
 def budget(
     design: Design | StrPath, recording: Records | None = None, *, progress: Progress = no_progress
-) -> Budget:
+) -> Budget | EquationsBudget:
     """Return the error budget: the verdict, and why each word is as wide as it is.
 
-    For an array, the errors are the worst channel's and the cost is the whole array's.
+    For an array, the errors are the worst channel's and the cost is the whole array's. A design of
+    equations gives an :class:`EquationsBudget`.
 
     Parameters
     ----------
@@ -104,4 +156,20 @@ def budget(
     """
     design = as_design(design)
     recorded = optional_excerpt(design, recording)
-    return Budget(**vars(implement(design, progress).budget(recorded, progress)))
+    return as_budget(implement(design, progress).budget(recorded, progress))
+
+
+def as_budget(figures: BudgetFigures | EquationsFigures) -> Budget | EquationsBudget:
+    if isinstance(figures, EquationsFigures):
+        return EquationsBudget(**vars(figures))
+    return Budget(**vars(figures))
+
+
+def report_page(figures: BudgetFigures | EquationsFigures, vectors: "VectorSet | None") -> str:
+    if isinstance(figures, EquationsFigures):
+        from deconv48.report.equations_page import equations_page
+
+        return equations_page(figures, vectors)
+    from deconv48.report.budget_page import budget_page
+
+    return budget_page(figures, vectors)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from deconv48.api.arguments import Records, input_files, optional_excerpt
-from deconv48.api.budget import Budget
+from deconv48.api.budget import Budget, EquationsBudget, as_budget, report_page
 from deconv48.api.vectors import checked_seed
 from deconv48.design import Design, as_design
 from deconv48.implementation import implement
@@ -58,7 +58,7 @@ class Build(JsonResult):
     output: Path
     overflow_count: int
     cases: tuple[str, ...]
-    budget: Budget = field(metadata=NOT_IN_JSON, repr=False)
+    budget: Budget | EquationsBudget = field(metadata=NOT_IN_JSON, repr=False)
 
 
 def build(
@@ -113,13 +113,11 @@ def build(
         run_in_background(lambda _: write_vectors_and_rtl(folder), "vectors", progress) as written,
     ):
         meanwhile = partial(prepare_page, "budget")
-        budget = Budget(**vars(implementation.budget(recorded, progress, meanwhile)))
+        budget = as_budget(implementation.budget(recorded, progress, meanwhile))
         progress("vectors", None)
         made = written()
         progress("report", None)
-        from deconv48.report.budget_page import budget_page
-
-        write_text(folder / "report.html", budget_page(budget, made))
+        write_text(folder / "report.html", report_page(budget, made))
         write_text(folder / "budget.json", budget.to_json())
     return Build(
         name=budget.name,

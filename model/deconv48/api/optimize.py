@@ -151,6 +151,9 @@ def optimize(
     }
     stated = {key: value for key, value in limits.items() if value is not None}
     design, path = as_design(design).with_settings(stated), optional_path(output)
+    if design.equations:
+        cure = "budget gives each line's narrowest type, and sweep tries their constants"
+        raise design.error("datapath.structure", f"optimize does not apply to equations; {cure}")
     table, heights, weights = design.tables.budget, synthetic.heights(design), Weights.of(design)
     if weights is None or not (table.tolerance or table.guarantee):
         raise InputError(

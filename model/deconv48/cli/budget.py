@@ -28,12 +28,22 @@ def budget(
     finish(result, json, [*budget_lines(result), *_longest_path(result)], result.passed)
 
 
-def budget_lines(figures: "deconv48.Budget") -> Iterator[str]:
+def budget_lines(figures: "deconv48.Budget | deconv48.EquationsBudget") -> Iterator[str]:
     verdict, *findings = figures.summary
     yield from paragraphs([verdict])
-    yield from _words(figures)
-    yield from _competition(figures)
+    if isinstance(figures, deconv48.EquationsBudget):
+        yield from _lines_of_equations(figures)
+    else:
+        yield from _words(figures)
+        yield from _competition(figures)
     yield from paragraphs(findings)
+
+
+def _lines_of_equations(figures: "deconv48.EquationsBudget") -> Iterator[str]:
+    headings, *rows = figures.line_table
+    yield from table(headings, rows)
+    yield ""
+    yield from paragraphs([figures.line_note])
 
 
 def _words(figures: "deconv48.Budget") -> Iterator[str]:
@@ -67,7 +77,7 @@ def _competition(figures: "deconv48.Budget") -> Iterator[str]:
         yield ""
 
 
-def _longest_path(figures: "deconv48.Budget") -> list[str]:
+def _longest_path(figures: "deconv48.Budget | deconv48.EquationsBudget") -> list[str]:
     if not figures.critical_path:
         return []
     steps = figures.critical_path.steps

@@ -36,6 +36,11 @@ def with_proven_ranges(datapath: Datapath, typed: Sequence[str]) -> Datapath:
     return datapath
 
 
+def without_proven_ranges(datapath: Datapath) -> Datapath:
+    """Return a datapath whose bounds take no node to wrap."""
+    return datapath.with_stages(*(replace(stage, proven_range=None) for stage in datapath.stages))
+
+
 def unlimited_range(datapath: Datapath, node: str) -> Interval:
     """Bound a node's word before it wraps, in whole units. The ends may be infinite."""
     return _Ranges(datapath).unlimited(node)
@@ -43,14 +48,14 @@ def unlimited_range(datapath: Datapath, node: str) -> Interval:
 
 def _may_wrap(datapath: Datapath, node: str) -> bool:
     stage = datapath.stage(node)
-    return not stage.proven_range and not _fits(unlimited_range(datapath, node), stage)
+    return not stage.proven_range and not fits(unlimited_range(datapath, node), stage)
 
 
 def _word(stage: Stage) -> tuple[int, int]:
     return stage.output.minimum, stage.output.maximum
 
 
-def _fits(reach: Interval, stage: Stage) -> bool:
+def fits(reach: Interval, stage: Stage) -> bool:
     return stage.output.minimum <= reach.low and reach.high <= stage.output.maximum
 
 
@@ -64,7 +69,7 @@ def _with_choices(datapath: Datapath, group: Sequence[str], typed: Sequence[str]
 
     def needed(choice: Choice) -> Interval:
         reach = ranges.unlimited(choice.name)
-        if choice.name in typed and not _fits(reach, choice):
+        if choice.name in typed and not fits(reach, choice):
             return Interval(*_word(choice))
         return Interval(min(reach.low, 0), max(reach.high, 0))
 

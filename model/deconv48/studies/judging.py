@@ -4,8 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from deconv48.accuracy.equations.budget import judge_equations
+from deconv48.accuracy.equations.ranges import type_ranges
+from deconv48.accuracy.equations.rounding import rounding_bounds
 from deconv48.accuracy.limits import Accuracy, ErrorLimits
 from deconv48.accuracy.mismatch import mismatch_error
+from deconv48.datapath import bounds, quantise
 from deconv48.design import Design
 from deconv48.implementation import Implementation
 from deconv48.studies.study import SignalTable
@@ -17,6 +21,7 @@ _MISSES = {
     "overflow": "misses the tolerance, since it overflows on the signals of [budget]",
     "pulse_error": "misses the tolerance on whole pulses",
     "stream_error": "misses the tolerance at budget.count_rate",
+    "no_event": "gives no event on the signals of [budget]",
     "guarantee": "misses the guarantee",
     "channel": "misses the tolerance in a channel of the array",
     "spread": "misses the tolerance within the array's spread",
@@ -34,6 +39,8 @@ def judge(source: Design, built: Implementation, metrics: Sequence[str]) -> Judg
 
     ``source`` is the nominal channel without its datapath, so that points share their signals.
     """
+    if source.equations:
+        return _judge_equations(built, metrics)
     limits, figures = _error_limits(source), {}
     if metrics:
         accuracy = limits.accuracy(built.datapath)
@@ -46,6 +53,33 @@ def judge(source: Design, built: Implementation, metrics: Sequence[str]) -> Judg
         faults = built.array.figures(no_progress).faults
         failures = [name for name in ("channel", "spread") if faults[name]]
     return Judgement(tuple(_MISSES[name] for name in failures), figures)
+
+
+def _judge_equations(built: Implementation, metrics: Sequence[str]) -> Judgement:
+    verdicts = {own: judge_equations(own).verdict for own in {built.nominal, *built.channels}}
+    nominal = verdicts[built.nominal]
+    failures = list(nominal.failures)
+    if not failures and not all(verdict.passed for verdict in verdicts.values()):
+        failures = ["channel"]
+    figures = {
+        "pulse_error": nominal.error,
+        "stream_error": nominal.stream_error or nominal.error,
+        "error_bound": nominal.error_bound,
+    }
+    return Judgement(tuple(_MISSES[name] for name in failures), {m: figures[m] for m in metrics})
+
+
+def rounding_bound(built: Implementation) -> float:
+    datapath = built.datapath
+    if built.nominal.equations:
+        return rounding_bounds(datapath)[datapath.output].reach
+    return bounds.rounding_bound(datapath).reach
+
+
+def never_overflows(channel: Design) -> bool:
+    if channel.equations:
+        return not any(r.may_overflow for r in type_ranges(quantise(channel), channel.equations))
+    return bounds.never_overflows(quantise(channel))
 
 
 @lru_cache(maxsize=64)

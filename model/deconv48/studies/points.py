@@ -9,17 +9,25 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.datapath import bounds
+from deconv48.accuracy.equations.errors import EquationErrors
+from deconv48.accuracy.measured import ErrorSummary, summarise
 from deconv48.datapath.checks import settings_without_effect, unused_keys
 from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
 from deconv48.implementation import Implementation, implement
-from deconv48.kernel import simulate
+from deconv48.kernel import Result, simulate
 from deconv48.kernel.preparation import prepare
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
-from deconv48.studies.judging import judge, limits_of, mismatch_figures, misses_on_signal
+from deconv48.studies.judging import (
+    judge,
+    limits_of,
+    mismatch_figures,
+    misses_on_signal,
+    never_overflows,
+    rounding_bound,
+)
 from deconv48.studies.study import MISMATCH_METRICS, VERDICT_METRICS, Point, SignalTable
 from deconv48.studies.tolerances import detuned, with_filter_kept
 from deconv48.support.errors import InputError
@@ -46,8 +54,8 @@ class Row:
 
 
 _STATIC_METRICS: dict[str, Callable[[Implementation], float]] = {
-    "rounding_bound": lambda built: bounds.rounding_bound(built.datapath).reach,
-    "never_overflows": lambda built: int(all(map(bounds.never_overflows, set(built.datapaths)))),
+    "rounding_bound": rounding_bound,
+    "never_overflows": lambda built: int(all(map(never_overflows, set(built.channels)))),
     "dsp_slices": lambda built: built.circuit.dsp_slices,
     "fabric_bits": lambda built: built.circuit.fabric_bits.total,
     "latency_cycles": lambda built: built.circuit.latency_cycles,
@@ -123,12 +131,26 @@ def _candidate(work: Work, design: Design) -> _Candidate:
     prepare((datapath,), ())
     return _Candidate(
         built,
-        # The signals do not depend on the datapath, so most studies make them once.
-        _design(json.dumps(built.nominal.to_dict() | {"datapath": {}}, default=str)),
+        _source_of(built.nominal),
         {name: _STATIC_METRICS[name](built) for name in work.metrics if name in _STATIC_METRICS},
         "ok" if all(map(is_usable, datapath.sections)) else "unstable",
         [*unused_keys(design), *built.integer_warnings, *built.one_channel_warnings],
     )
+
+
+def _source_of(design: Design) -> Design:
+    """The signals do not depend on the datapath, so most studies make them once."""
+    if design.equations:  # whose delays may stand in for the shaper
+        return design
+    return _design(json.dumps(design.to_dict() | {"datapath": {}}, default=str))
+
+
+def _errors(built: Implementation, signals: BudgetSignals) -> tuple[ErrorSummary, Result]:
+    if built.nominal.equations:
+        errors, result = EquationErrors(built.nominal).on(signals)
+        return summarise(errors), result
+    result = simulate(built.datapath, signals.codes)
+    return signals.summary_of(result), result
 
 
 def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
@@ -145,8 +167,7 @@ def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
     rows = []
     for name in work.signals:
         signals = _signals(work, name, source)
-        result = simulate(built.datapath, signals.codes)
-        errors = signals.summary_of(result)
+        errors, result = _errors(built, signals)
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
         misses = misses_on_signal(errors.max, limits[name].get("max_error"))

@@ -47,6 +47,7 @@ Metric = Literal[
 ]
 VERDICT_METRICS = get_args(VerdictMetric)
 MISMATCH_METRICS = get_args(MismatchMetric)
+_FILTER_METRICS = ("count_rate_limit", "peak_shift", "added_width", *MISMATCH_METRICS)
 _VERDICT_KEYS = ("budget.guarantee", "budget.count_rate")  # which only the verdict reads
 _NEEDED_KEYS = {  # of [budget]
     "count_rate": ("stream_error", "peak_shift", "added_width"),
@@ -176,6 +177,9 @@ def read_study(given: Path | Settings, settings: Settings | None = None) -> Stud
 
 
 def _check_metrics(metrics: Sequence[str], base: Design, varied: Tables) -> None:
+    for metric in metrics:
+        if base.equations and metric in _FILTER_METRICS:
+            raise InputError(f"{metric} does not apply to equations; remove it")
     for name, needing in _NEEDED_KEYS.items():
         is_stated = getattr(base.tables.budget, name) is not None
         is_varied = f"budget.{name}" in varied or "budget" in varied

@@ -1,0 +1,1 @@
+"""The budget of typed equations: their ranges, and their errors."""
