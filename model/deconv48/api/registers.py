@@ -104,6 +104,9 @@ def registers(
         Called with what is being done, and the share that is finished or None.
     """
     design = as_design(design)
+    if design.equations:
+        cure = "their constants are built in, so change them and build again"
+        raise design.error("datapath.structure", f"equations have no registers; {cure}")
     path = None if isinstance(core, Design) else optional_path(core)
     build = path if path and path.is_dir() else None
     built = _design_of(build) if build else as_design(design if core is None else core)

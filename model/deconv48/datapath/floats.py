@@ -35,6 +35,8 @@ def follow(
         first = group[0]
         if isinstance(first, Unit) and source == ADC:
             words[first.name] = np.ones_like(signal)
+        elif not names and source == ADC:  # a loop that nothing enters
+            words |= {stage.name: np.zeros_like(signal) for stage in group}
         elif not names:
             continue
         elif first.name in factors:

@@ -39,6 +39,10 @@ class JudgedChannel:
     def never_overflows(self) -> bool:
         return not any(row.may_overflow for row in self.ranges)
 
+    @property
+    def severity(self) -> tuple[bool, bool, float]:
+        return not self.verdict.passed, not self.never_overflows, self.verdict.error
+
 
 def judge_equations(design: Design) -> JudgedChannel:
     """Hold one channel to its ``[budget]``."""
@@ -97,9 +101,7 @@ def equations_budget(
     for number, channel in enumerate(distinct):
         progress("judging", number / len(distinct))
         judged.append(judge_equations(channel))
-    worst = max(
-        judged, key=lambda j: (not j.verdict.passed, not j.never_overflows, j.verdict.error)
-    )
+    worst = max(judged, key=lambda channel: channel.severity)
     design, datapath, estimate = worst.errors.design, worst.errors.datapath, circuit.estimate
     faults = {
         "clock": estimate.misses(source.clock),
