@@ -144,9 +144,7 @@ cdef class Plan:
         for index, stage in enumerate(stages):
             check_arithmetic(stage, in_32_bits)
             check_wiring(stages, index)
-            fields = {"is_unsigned": False, "loop_stages": 0} | stage._asdict()
-            if stage.terms: fields.update(taped=True, forward_count=0)
-            fields.update(term_count=len(stage.terms))
+            fields = stage._asdict() | {"term_count": len(stage.terms)}
             fields.update(kind=KINDS.index(stage.kind), rounding=ROUNDINGS.index(stage.rounding))
             self.plan.stages[index] = fields
         self.keep_terms([term for stage in stages for term in stage.terms])
@@ -157,7 +155,7 @@ cdef class Plan:
             raise MemoryError
         self.plan.terms, self.plan.term_count = kept, len(terms)
         for number, term in enumerate(terms):
-            kept[number] = term._asdict() | {"form": FORMS.index(getattr(term, "form", "product"))}
+            kept[number] = term._asdict() | {"form": FORMS.index(term.form)}
 
 
 cdef check_arithmetic(stage, bint in_32_bits):
@@ -184,13 +182,15 @@ cdef check_wiring(stages, int index):
         raise ValueError("a stage reads an earlier node")
     if stage.source != index - 1 and not stages[stage.source].taped:
         raise ValueError("a node that is read later is on a tape")
-    length = getattr(stage, "loop_stages", 0)
+    if stage.terms and not stage.taped:
+        raise ValueError("a stage with terms writes to its tape")
+    length = stage.loop_stages
     if length < 0 or length != sum(bool(other.terms) for other in stages[index : index + length]):
         raise ValueError("each stage of a loop has terms")
     for term in stage.terms:
         if not 0 <= term.node < len(stages):
             raise ValueError("a term reads one of the nodes")
-        read, is_constant = stages[term.node], getattr(term, "form", "") == "constant"
+        read, is_constant = stages[term.node], term.form == "constant"
         if not (read.taped or is_constant) or not 0 <= term.age <= read.history:
             raise ValueError("a term lies on its node's tape")
 

@@ -80,7 +80,7 @@ INLINE int run_stages(chain_t *chain, node_t *node, const trace_t *outputs, bloc
         return 1;
     }
 #endif
-    if (reads_tape) {
+    if (reads_tape) { /* these stages work in place */
         memcpy(rows, source->tape, count * sizeof(row_t));
         if (kind == SECTION)
             block->range = range_of(rows, count);

@@ -179,3 +179,17 @@ def near_known_shapes(draw):
 @given(near_known_shapes(), st.data())
 def test_known_shapes(design, data):
     assert_every_path_agrees(design, data.draw(any_codes(design, 5, longest=700)))
+
+
+@pytest.mark.parametrize("lift", [0, 7])
+def test_the_usual_chain_alone_on_a_long_record(lift):
+    """With no shift at either end, every stage runs in the one loop of ext/chain/fast_path.h."""
+    design = equation_design(
+        f"a: s24 = ((x[n] << {17 + lift}) - (130938 * x[n-1] << {lift}) + 131068 * a[n-1]) >> 17\n"
+        "d = a[n] - a[n-128]\n"
+        "y: s32 = y[n-1] + d[n] - d[n-128]"
+    )
+    program = lower(deconv48.quantise(design))
+    assert [stage.kind for stage in program.stages[1:]] == ["section", "difference", "average"]
+    assert program.word_bits == 32
+    assert_every_path_agrees(design, noise(6000), cuts=(3000,))
