@@ -8,6 +8,36 @@ import deconv48
 
 SHAPES = ["stream", "64ch"]
 HEADLINES = [("stream", 1), ("64ch", 1), ("64ch", 2)]
+EQUATIONS = {
+    # A recursion, a boxcar, a clamp and a selection.
+    "six": """
+        d         = x[n] - x[n-128]
+        step: s28 = half_up(65400 * step[n-1] + (d[n] << 20), 16)
+        boxcar    = boxcar[n-1] + step[n] - step[n-64]
+        scaled    = half_up(2097 * boxcar[n], 21)
+        clamped   = clamp(scaled[n], 0, 16383)
+        y         = clamped[n] if clamped[n] > 30 else 0
+    """,
+    # The same, where the recursion has the clamp inside it and so runs sample by sample.
+    "six_with_a_loop": """
+        d         = x[n] - x[n-128]
+        step      = clamp(half_up(65400 * step[n-1] + (d[n] << 20), 16), -99999999, 99999999)
+        boxcar    = boxcar[n-1] + step[n] - step[n-64]
+        scaled    = half_up(2097 * boxcar[n], 21)
+        size      = abs(scaled[n])
+        y         = size[n] if size[n] > 30 else 0
+    """,
+    "paper": """
+        x0        = x[n] << 10
+        x1: s25   = ((x0[n] << 17) - 130938 * x0[n-1] + 131068 * x1[n-1]) >> 17
+        x2: s25   = ((x1[n] << 17) - 130548 * x1[n-1] + 130625 * x2[n-1]) >> 17
+        x3: s25   = ((x2[n] << 17) - 127486 * x2[n-1] + 127830 * x3[n-1]) >> 17
+        step: s25 = (x3[n] * 65676) >> 16
+        d         = step[n] - step[n-128]
+        total     = total[n-1] + d[n] - d[n-64]
+        trapezoid = total[n] >> 6
+    """,
+}
 
 
 @pytest.mark.parametrize(("shape", "threads"), HEADLINES)
@@ -43,6 +73,24 @@ def test_other(ratio, case, shape):
     design = PAPER.with_settings(settings.get(case, {}))
     codes, peer = noise(shape, np.int64 if case == "int64" else np.int16)
     codes += 8000 * (case == "overflowing")
+    ratio(lambda: deconv48.simulate(design, codes), peer, codes.size, rounds=9)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("case", EQUATIONS)
+def test_equations(ratio, case, shape):
+    datapath = {"structure": "equations", "equations": EQUATIONS[case]}
+    design = deconv48.Design({"adc": {"sample_rate": "125 MHz", "bits": 14}, "datapath": datapath})
+    codes, peer = noise(shape)
+    assert deconv48.simulate(design, codes).overflow_count == 0
+    ratio(lambda: deconv48.simulate(design, codes), peer, codes.size, rounds=9)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("structure", ["jordanov", "stein"])
+def test_one_decay(ratio, structure, shape):
+    settings = {"amplifier": {"decay": "500 samples"}, "datapath": {"structure": structure}}
+    design, (codes, peer) = PAPER.with_settings(settings), noise(shape)
     ratio(lambda: deconv48.simulate(design, codes), peer, codes.size, rounds=9)
 
 
