@@ -31,7 +31,8 @@ def test_the_tolerance_holds_on_the_whole_pulse_and_up_to_the_printed_rate(cli):
     design = deconv48.load("new.toml")
     found = accuracy(design)
     assert (result.status, found.failures) == (0, ())
-    assert f"up to {figure(found.rate_limit.count_rate)} pulses a second" in result.out
+    rate, height = figure(found.rate_limit.count_rate), figure(synthetic.heights(design)[0])
+    assert f"up to {rate} pulses a second of {height} codes" in result.out
     assert f"the error is at most {figure(found.error_bound)} codes" in result.out
 
     followed = design.with_settings({"budget.horizon": 1_000_000})
@@ -75,6 +76,17 @@ def test_a_guarantee_out_of_reach_is_named():
     design = small_design({"decay": "480.3 samples"}, structure="jordanov")
     with pytest.raises(deconv48.InputError, match=r"meets a guarantee of 1e-12 codes.*any input"):
         _ = deconv48.optimize(design, guarantee=1e-12).design
+
+
+def test_the_count_rate_is_given_only_for_the_tolerance_that_it_holds(cli):
+    design = small_design({"decay": "480.3 samples"}, structure="jordanov")
+    Path("design.toml").write_text(design.to_toml())
+    command = ["optimize", "design.toml", "-o", "new.toml", "--max-error"]
+    # The smallest pulse, of which a stream is made, meets this one, and the highest does not.
+    missed = cli(*command, 5e-9)
+    assert (missed.status, "tolerance holds" in missed.out) == (1, False)
+    strict = cli(*command, 0.5, "--max-stream-error", 1e-6)
+    assert "The stream's tolerance holds at no steady count rate" in strict.out
 
 
 def test_a_recording_is_met_beside_the_synthetic_pulses(cli):

@@ -126,7 +126,7 @@ def _error_lines(result: "deconv48.Optimization") -> Iterator[str]:
     )
     if result.recording:
         yield f"On {result.recording} it is {figure(found.recording_error)} codes."
-    if result.max_error:
+    if result.max_error and (found.error or 0) <= result.max_error:
         yield _count_rate_line(result)
     if math.isfinite(found.error_bound or 0):
         yield f"For any input, the error is at most {figure(found.error_bound)} codes."
@@ -140,8 +140,9 @@ def _error_lines(result: "deconv48.Optimization") -> Iterator[str]:
 
 def _count_rate_line(result: "deconv48.Optimization") -> str:
     found = result.confirmation
-    rate = f"{figure(found.count_rate_limit)} pulses a second"
-    tolerance = "stream's tolerance" if found.count_rate else "tolerance"
+    rate = f"{figure(found.count_rate_limit)} pulses a second of {figure(result.heights[0])} codes"
+    has_its_own = result.best and result.best.design.tables.budget.stream_tolerance
+    tolerance = "stream's tolerance" if has_its_own else "tolerance"
     if found.count_rate_limited_by == "pile_up":
         return f"The {tolerance} holds up to {rate}, beyond which most trapezoids overlap."
     if found.count_rate_limit:
