@@ -81,7 +81,7 @@ def test_the_tuned_preset_is_good_enough_on_ultrascale_and_back(tuned):
     assert (there.passed, there.words, there.error) == (True, "own", tuned.verdict.error)
     moved = tuned.design.with_settings(there.settings)
     assert Requirements(moved).verdict_with(on_other_devices(moved)["kintex7"]).passed
-    assert "on UltraScale the datapath is good enough" in tuned.summary[-1]
+    assert "On UltraScale the datapath is good enough" in tuned.summary[-1]
     assert "--set datapath.device=ultrascale" in tuned.summary[-1]
 
 

@@ -127,5 +127,5 @@ def test_the_terminal_opens_with_the_verdict_and_the_table(cli):
     lines = cli("budget", "tuned-kintex7").out.splitlines()
     assert "is good enough" in lines[0]
     assert max(map(len, lines)) <= 100
-    first = next(k for k, line in enumerate(lines) if line.startswith("input "))
+    first = next(k for k, line in enumerate(lines) if line.startswith("input  "))
     assert (first < 20, lines[first + 1].split()[0]) == (True, "Exact:")

@@ -1,5 +1,6 @@
 """Says in plain sentences what a budget's figures mean."""
 
+import math
 from collections.abc import Iterator
 
 from deconv48.accuracy.figures import BudgetFigures
@@ -41,20 +42,38 @@ def _on_the_recording(figures: BudgetFigures) -> str:
 
 
 def _other_device(verdict: Verdict) -> str:
-    words = {
-        "own": "With the same words",
-        "words": f"With {verdict.sample_bits}-bit samples",
-        "integers": f"With {verdict.sample_bits}-bit samples and integers chosen together",
-    }
     text = (
-        f"{words[verdict.words]}, on {outcome(verdict)}. It takes {slices(verdict.dsp_slices)}, "
-        f"and is off by up to {figure(verdict.error)} codes"
+        f"On {outcome(verdict)}. {_words_there(verdict)} it takes {slices(verdict.dsp_slices)}, "
+        f"and {_errors_there(verdict)}."
     )
-    if verdict.stream_error is not None:
-        text += f" on single pulses, and {figure(verdict.stream_error)} on the stream"
     if len(verdict.flags) > _LONGEST_FLAGS:
-        return f"{text}. The settings are in the report, and in verdicts.{verdict.device}.settings."
-    return f"{text}. To get it, add {verdict.flags}"
+        return f"{text} The settings are in the report, and in verdicts.{verdict.device}.settings."
+    return f"{text} For that budget, add {verdict.flags}"
+
+
+def _words_there(verdict: Verdict) -> str:
+    if verdict.words == "own":
+        return "With the same words"
+    words = "other words"
+    if "datapath.sample_bits" in verdict.settings:
+        words = f"{verdict.sample_bits}-bit samples"
+    if verdict.words == "integers":
+        words += " and integers chosen together"
+    return f"With {words}, the best that a quick search finds,"
+
+
+def _errors_there(verdict: Verdict) -> str:
+    """Give each error that the design limits, since any of them may be why it fails."""
+    errors = {"on single pulses": verdict.error}
+    if verdict.stream_error is not None:
+        errors["on the stream"] = verdict.stream_error
+    if verdict.guarantee:
+        errors["on any input that overflows nothing"] = verdict.error_bound
+    parts = []
+    for signal, error in errors.items():
+        size = "unbounded" if math.isinf(error) else f"up to {figure(error)} codes"
+        parts.append(f"{size} {signal}")
+    return f"its error is {listed(parts)}"
 
 
 def _largest_source(figures: BudgetFigures) -> str:

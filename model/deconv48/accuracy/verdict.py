@@ -86,6 +86,11 @@ class Verdict:
     settings: Mapping[str, object] = field(default_factory=dict)  # that give these words
     flags: str = field(default="", metadata=NOT_IN_JSON)  # the same, for a command line
 
+    @property
+    def has_limit(self) -> bool:
+        """Whether the design limits its error at all. If not, to pass says nothing of the error."""
+        return any((self.tolerance, self.stream_tolerance, self.guarantee))
+
 
 class Requirements:
     """A design's ``[budget]`` and clock, to hold datapaths and their circuits against.

@@ -9,6 +9,7 @@ from deconv48.accuracy.figures import BudgetFigures, ClockCure
 from deconv48.accuracy.verdict import Verdict
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.estimate.resources import RESOURCE_TITLES
+from deconv48.signals import synthetic
 from deconv48.support.wording import counted, figure, listed, with_unit
 
 
@@ -20,9 +21,7 @@ def verdict_paragraph(figures: BudgetFigures) -> str:
         sentences.append(_cure(figures.clock_cure))
     if array:
         sentences += _channels(array, verdict)
-    return " ".join(
-        [*sentences, *_errors(verdict, figures), _guarantee(verdict, figures.error_bound)]
-    )
+    return " ".join([*sentences, *_errors(verdict, figures), _guarantee(figures)])
 
 
 def outcome(verdict: Verdict, subject: str = "datapath") -> str:
@@ -39,7 +38,7 @@ def outcome(verdict: Verdict, subject: str = "datapath") -> str:
         text = f"is not good enough, and too slow at {_clock_missed(verdict)}"
     elif verdict.failures:
         text = "is not good enough"
-    elif verdict.tolerance:
+    elif verdict.has_limit:
         text = "is good enough"
     else:
         text = "has no budget.tolerance to meet"
@@ -51,10 +50,12 @@ def _rates(verdict: Verdict, array: ArrayFigures | None) -> str:
     if {"unstable", "pulse_error"} & set(verdict.failures) or verdict.overflow_count:
         return ""
     limit, limited_by = verdict.count_rate_limit, verdict.count_rate_limited_by
+    height = verdict.by_height[0].height  # higher pulses reach the tolerance at a lower rate
     for row in array.by_channel if array else ():
         if row.count_rate_limit < limit:
             limit, limited_by = row.count_rate_limit, row.count_rate_limited_by
-    is_good = verdict.passed and verdict.tolerance
+            height = synthetic.heights(row.design)[0]
+    is_good = verdict.passed and verdict.has_limit
     if not limit:
         stream = "overflows it" if limited_by == "overflow" else "misses the tolerance"
         start = " for single pulses, but" if is_good else ", and"
@@ -64,7 +65,8 @@ def _rates(verdict: Verdict, array: ArrayFigures | None) -> str:
         "overflow": ", beyond which it overflows",
         "pile_up": ", beyond which the trapezoids merge",
     }
-    rates = f"up to about {count_rate(_rounded_down(limit))}{beyond[limited_by]}"
+    highest = f"{count_rate(_rounded_down(limit))} of {figure(height)} codes"
+    rates = f"up to about {highest}{beyond[limited_by]}"
     if is_good:
         return f" {rates}"
     if verdict.tolerance or verdict.stream_tolerance:
@@ -133,6 +135,9 @@ def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
     if verdict.stream_error is None:
         return
     stream = f"At {count_rate(verdict.count_rate or 0)} of {figure(ends[0])} codes"
+    if math.isinf(verdict.stream_error):
+        yield f"{stream} its error grows without end."
+        return
     error = f"{figure(verdict.stream_error)} codes{_allowed(verdict.stream_tolerance)}"
     yield f"{stream} it is off by up to {error}."
     if "overflow" not in verdict.failures and math.isfinite(verdict.added_width or 0):
@@ -142,11 +147,13 @@ def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
         )
 
 
-def _guarantee(verdict: Verdict, bound: float) -> str:
+def _guarantee(figures: BudgetFigures) -> str:
+    """For an array this speaks of all channels, and not only of the one that the verdict is for."""
+    verdict, bound = figures.verdict, figures.error_bound
     if math.isinf(bound):
         return "No bound on the error holds for every input."
     text = f"No input can put it off by more than {figure(bound)} codes"
-    if verdict.never_overflows:
+    if figures.never_overflows:
         return f"{text}{_allowed(verdict.guarantee)}."
     text += " unless it overflows a node"
     return f"{text}, so budget.guarantee is not met." if verdict.guarantee else f"{text}."

@@ -72,8 +72,7 @@ class _Writer:
         self._datapath, self._options = quantise(figures.design), figures.design.tables.datapath
         self._by_bounds = structure_of(figures.design).sizes_words_by_bounds
         self._rounded = {(row.node, row.name): row for row in figures.coefficients.each}
-        verdict = figures.verdict
-        self._has_limit = any((verdict.tolerance, verdict.stream_tolerance, verdict.guarantee))
+        self._has_limit = figures.verdict.has_limit
         self._is_good = self._has_limit and not self._own.failure
 
     def introduction(self) -> str:
@@ -129,7 +128,7 @@ class _Writer:
         pulse = f"a pulse of {figure(found.height)} codes"
         text = f"Together they put {pulse} off by {figure(together)}"
         if any(row.trapezoid > 2 * together for row in found.each):
-            text += "; each alone would do more, but their errors cancel"
+            text += "; some would do more alone, but their errors cancel"
         if any(row.whole for row in found.each):
             text += ". A whole part is wiring, so only the integer over the shift takes bits"
         return f"{text}."
