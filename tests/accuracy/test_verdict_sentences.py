@@ -59,3 +59,14 @@ def test_only_some_coefficients_are_said_to_do_more_harm_alone(tuned):
     alone = [row.trapezoid for row in tuned.coefficients.each]
     assert min(alone) < tuned.coefficients.together.trapezoid < max(alone)
     assert "some would do more alone" in tuned.word_table.coefficient_error
+
+
+@pytest.mark.parametrize(
+    ("limits", "is_predicted"),
+    [({"tolerance": 0.05}, True), ({"tolerance": 5}, False), ({"count_rate": 1e3}, False)],
+)
+def test_a_rate_that_no_stream_and_no_bound_bears_out_is_called_predicted(limits, is_predicted):
+    design = JORDANOV.with_settings({"budget": {"tolerance": 0.05, "heights": [400]} | limits})
+    budget = deconv48.budget(design)
+    assert budget.passed
+    assert ("That rate is predicted" in budget.summary[0]) == is_predicted
