@@ -63,8 +63,9 @@ def test_the_table_admits_what_is_spare_exact_or_free(tuned):
     assert {name: found[name].finding for name in ("input", "difference", "section3")} == {
         "input": "Exact",
         "difference": "Could be shorter",
-        "section3": "Fills the port",
+        "section3": "Could be shorter",
     }
+    assert "25-bit port, at no cost in slices" in found["section3"].reason
     assert "1 integer bit spare" in found["difference"].reason
     assert (found["section3"].more_slices, found["section3 B1"].finding) == ("+2", "Needed")
     assert found["section1"].without_top_bit == "passes, may overflow"

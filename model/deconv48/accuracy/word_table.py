@@ -100,15 +100,17 @@ class _Writer:
 
     def note(self) -> str:
         text = (
-            'sW.F is a signed word of W bits, F of them fraction. One that "passes, may overflow" '
-            "holds the test signals, but not the worst input. Words that could each be shorter may "
-            "not all be so at once; deconv48 optimize finds a set that is. A trial leaves the "
-            "clock aside."
+            "sW.F is a signed word of W bits, F of them fraction. B1 weighs a section's last "
+            "input, and A1 its last output. Fabric bits are those of registers, adders and "
+            'memories outside the DSP slices. A word that "passes, may overflow" holds the test '
+            "signals, but not the worst input. Errors can cancel, so a shorter word may happen to "
+            "do better. Words that could each be shorter may not all be so at once; deconv48 "
+            "optimize finds a set that is. A trial does not check the clock rate."
         )
         if self._array:
             text += (
-                " It is judged on the worst channel and on the corners of the spread, and priced "
-                "for the whole array."
+                " It is judged on the worst channel and at the ends of the spread, and priced for "
+                "the whole array."
             )
         return text
 
@@ -130,7 +132,7 @@ class _Writer:
         if any(row.trapezoid > 2 * together for row in found.each):
             text += "; some would do more alone, but their errors cancel"
         if any(row.whole for row in found.each):
-            text += ". A whole part is wiring, so only the integer over the shift takes bits"
+            text += ". In 1 + k / 2^s, only the integer k is stored and takes bits"
         return f"{text}."
 
     def node(self, word: NodeWord) -> WordRow:
@@ -153,16 +155,14 @@ class _Writer:
             return "Too short"
         if is_enough(word.range, 1):
             return "Could be shorter"
-        if stage.drop == 0:
+        if stage.drop == 0 and not (self._is_good and _passes(word.without_low_bit)):
             return "Exact"
         return self._low_bit_finding(word.without_low_bit, word.fills_port)
 
     def _low_bit_finding(self, shorter: Trial | None, fills_port: bool) -> str:
-        if self._is_good and not _passes(shorter):
-            return "Needed"
-        if fills_port:
-            return "Fills the port"
-        return "Could be shorter" if self._is_good else "As chosen"
+        if self._is_good:
+            return "Could be shorter" if _passes(shorter) else "Needed"
+        return "Fills the port" if fills_port else "As chosen"
 
     def _is_cure(self, longer: Trial | None) -> bool:
         return bool(self._own.failure) and _passes(longer)
@@ -223,7 +223,7 @@ class _Writer:
         if word.fills_port:
             return f"It fills the multiplier's {bits}-bit port, at no cost in slices."
         if word.fills_sum:
-            return f"With its feedback's shift it fills the slice's {SLICE_SUM_BITS}-bit sum."
+            return f"With one more bit, its sum would outgrow the slice's {SLICE_SUM_BITS} bits."
         if bits == options.sample_bits:
             return "Its width is datapath.sample_bits."
         if output.node.bits == options.output_bits and not self._by_bounds:
@@ -241,9 +241,9 @@ class _Writer:
             return "no change"
         if word.fits_without_top_bit:
             return "fits" if is_enough(word.range, 1) else "fits this baseline"
-        if _passes(trial):
+        if self._has_limit and _passes(trial):
             return "passes, may overflow"
-        return "may overflow" if self._own.failure else "fails: may overflow"
+        return "fails: may overflow" if self._is_good else "may overflow"
 
     def coefficient(self, word: CoefficientWord) -> WordRow:
         tap = self._datapath.stage(word.node).coefficients[word.name]
@@ -252,7 +252,7 @@ class _Writer:
         if self._is_cure(word.with_low_bit):
             finding = "Too short"
         elif is_spare:
-            finding = "Fills the port" if word.fills_port else "Could be shorter"
+            finding = "Could be shorter"
         else:
             finding = self._low_bit_finding(word.without_low_bit, word.fills_port)
         return WordRow(
@@ -284,7 +284,7 @@ class _Writer:
         if not tap.shift:
             yield "The design asks for a whole number, whose size sets its bits."
         elif word.fills_port and word.needed_bits == word.bits:
-            yield "Its shift is the finest that fits the multiplier's port."
+            yield "Its shift is the finest that fits the multiplier's port, at no cost in slices."
         elif word.fills_sum:
             yield f"Its shift is the finest that fits the slice's {SLICE_SUM_BITS}-bit sum."
         elif word.bits == self._options.coefficient_bits:
@@ -311,7 +311,7 @@ class _Writer:
         if trial.failure in _NO_FIGURE:
             return _NO_FIGURE[trial.failure]
         if trial.failure:
-            miss = "corner misses" if trial.at_corner else _MISSES[trial.failure]
+            miss = "misses in the spread" if trial.at_corner else _MISSES[trial.failure]
             return f"{figure(trial.error)}, {miss}"
         return f"{figure(trial.error)}, passes" if self._has_limit else figure(trial.error)
 
