@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import deconv48
+from deconv48.accuracy.limits import ErrorLimits
 from deconv48.accuracy.verdict_summary import verdict_paragraph
 from deconv48.signals import synthetic
 from support import small_design
@@ -61,12 +62,15 @@ def test_only_some_coefficients_are_said_to_do_more_harm_alone(tuned):
     assert "some would do more alone" in tuned.word_table.coefficient_error
 
 
-@pytest.mark.parametrize(
-    ("limits", "is_predicted"),
-    [({"tolerance": 0.05}, True), ({"tolerance": 5}, False), ({"count_rate": 1e3}, False)],
-)
-def test_a_rate_that_no_stream_and_no_bound_bears_out_is_called_predicted(limits, is_predicted):
-    design = JORDANOV.with_settings({"budget": {"tolerance": 0.05, "heights": [400]} | limits})
-    budget = deconv48.budget(design)
-    assert budget.passed
-    assert ("That rate is predicted" in budget.summary[0]) == is_predicted
+def test_a_stream_bears_out_the_rate_of_a_design_that_states_none():
+    # Here a stream rounds worse than single pulses do, and the prediction gives 34,000 a second.
+    limits = {"budget.tolerance": 0.194, "budget.count_rate": None, "budget.stream_tolerance": None}
+    design = deconv48.load("tuned-spartan6", limits)
+    accuracy = ErrorLimits(design).accuracy(deconv48.quantise(design))
+    assert not accuracy.failures
+    assert accuracy.rate_limit.count_rate < 24_000
+
+
+def test_a_baseline_on_the_rail_that_pulses_move_to_is_warned_of():
+    design = JORDANOV.with_settings({"adc.signed": False, "adc.polarity": "negative"})
+    assert any("leaves pulses no room" in text for text in deconv48.budget(design).warnings)

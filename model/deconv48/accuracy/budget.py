@@ -187,6 +187,11 @@ def _figures(
 
 def _clipping(design: Design) -> list[str]:
     highest, room = synthetic.heights(design)[-1], synthetic.headroom(design)
+    if room == 1:
+        return [
+            "the baseline leaves pulses no room in the ADC's range, so they are judged at 1 code; "
+            "check adc.baseline and adc.polarity"
+        ]
     message = f"the ADC clips pulses above {room} codes, so those of {highest:g} are judged clipped"
     return [f"{message}; check budget.heights"] if highest > room else []
 

@@ -4,7 +4,7 @@ They are the error on single pulses, the error against count rate, and the bound
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from deconv48.accuracy.budget_signals import BudgetSignals, Score
@@ -15,6 +15,8 @@ from deconv48.datapath import bounds
 from deconv48.datapath.faults import is_usable
 from deconv48.datapath.graph import Datapath
 from deconv48.design import Design
+
+_SHARES_OF_THE_LIMIT = (1, 0.7, 0.3, 0.1, 0.01)  # at which a stream is tried, in turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +57,14 @@ class ErrorLimits:
         limit, overflows = rates.limit(self.stream_tolerance), pulses.overflow_count
         stream = stream_error = None
         if rate:
-            stream, simulated = rates.at(rate), _stream(self.design).score(datapath)
+            stream, simulated = rates.at(rate), _stream(self.design, rate).score(datapath)
             stream_error = max(stream.error, simulated.error)
             overflows += simulated.overflow_count
             limit = self._limit_as_simulated(limit, rate, simulated)
         if pulses.overflow_count:
             limit = RateLimit(0.0, "overflow")
+        elif not rate and _exceeds(rates.error_bound, self.stream_tolerance):
+            limit = self._limit_borne_out(limit, datapath)
         proven = bounds.never_overflows(datapath)
         faults = {
             "unstable": not _is_stable(datapath),
@@ -109,7 +113,7 @@ class ErrorLimits:
             return "overflow"
         if _exceeds(rates.at(rate).error, self.stream_tolerance):
             return "stream_error"
-        simulated = _stream(self.design).score(datapath)
+        simulated = _stream(self.design, rate).score(datapath)
         if simulated.overflow_count:
             return "overflow"
         return "stream_error" if _exceeds(simulated.error, self.stream_tolerance) else None
@@ -131,10 +135,23 @@ class ErrorLimits:
             return RateLimit(rate * (self.stream_tolerance / simulated.error) ** 2, "tolerance")
         return limit
 
+    def _limit_borne_out(self, limit: RateLimit, datapath: Datapath) -> RateLimit:
+        """Lower a predicted limit until a stream at that rate passes. It may round worse."""
+        for share in _SHARES_OF_THE_LIMIT if limit.count_rate else ():
+            simulated = _stream(self.design, share * limit.count_rate).score(datapath)
+            if not simulated.overflow_count and not _exceeds(
+                simulated.error, self.stream_tolerance
+            ):
+                return RateLimit(share * limit.count_rate, limit.limited_by)
+            limit = replace(
+                limit, limited_by="overflow" if simulated.overflow_count else "tolerance"
+            )
+        return replace(limit, count_rate=0.0)
 
-@lru_cache(maxsize=2)
-def _stream(design: Design) -> BudgetSignals:
-    return BudgetSignals.stream(design, design.tables.budget.count_rate or 0)
+
+@lru_cache(maxsize=6)  # an array's worst channel and its corners
+def _stream(design: Design, count_rate: float) -> BudgetSignals:
+    return BudgetSignals.stream(design, count_rate)
 
 
 def _is_stable(datapath: Datapath) -> bool:

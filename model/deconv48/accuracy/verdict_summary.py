@@ -17,8 +17,6 @@ def verdict_paragraph(figures: BudgetFigures) -> str:
     verdict, array = figures.verdict, figures.core
     subject = "array" if array else "datapath"
     sentences = [f"On {outcome(verdict, subject)}{_rates(verdict, array)}."]
-    if _rate_is_only_predicted(figures):
-        sentences.append("That rate is predicted; set budget.count_rate to simulate a stream too.")
     if figures.clock_cure:
         sentences.append(_cure(figures.clock_cure))
     if array:
@@ -73,16 +71,9 @@ def _rates(verdict: Verdict, array: ArrayFigures | None) -> str:
         return f" {rates}"
     if verdict.tolerance or verdict.stream_tolerance:
         return f"; on a stream its tolerance holds {rates}"
+    if verdict.never_overflows and not array:
+        return "; nothing overflows at any count rate"
     return f"; nothing overflows {rates}"
-
-
-def _rate_is_only_predicted(figures: BudgetFigures) -> bool:
-    """Whether a design passes up to a rate that neither a stream nor the bound bears out."""
-    verdict = figures.verdict
-    rates = [row.count_rate_limit for row in figures.core.by_channel] if figures.core else []
-    if verdict.count_rate or not verdict.passed or not all([verdict.count_rate_limit, *rates]):
-        return False
-    return verdict.tolerance is not None and figures.error_bound > verdict.tolerance
 
 
 def _rounded_down(rate: float) -> float:
