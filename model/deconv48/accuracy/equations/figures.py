@@ -29,6 +29,10 @@ class EquationsVerdict:
     error_bound: float  # for any input, as long as nothing overflows
     guarantee: float | None
 
+    @property
+    def has_limit(self) -> bool:
+        return any((self.tolerance, self.stream_tolerance, self.guarantee))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EquationsFigures(CommonFigures):

@@ -100,7 +100,7 @@ def _outcome(figures: EquationsFigures) -> str:
     }
     if verdict.failures:
         text = f"fail, because {listed([reasons[name] for name in verdict.failures])}"
-    elif verdict.tolerance or verdict.guarantee:
+    elif verdict.has_limit:
         text = "are good enough on the test signals"
     else:
         text = "have no budget.tolerance to meet"
