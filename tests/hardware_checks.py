@@ -32,8 +32,8 @@ BODIES = (
 )
 
 
-def awkward_design(shift=0, **options):
-    names, lines = ["x", *AWKWARD_NAMES, "x"], []
+def awkward_design(shift=0, names=AWKWARD_NAMES, **options):
+    names, lines = ["x", *names, "x"], []
     for k, (before, name, after) in enumerate(zip(names, names[1:], names[2:], strict=False)):
         body = BODIES[(k + shift) % 3].format(before=before, name=name, after=after)
         lines.append(f"{name}: {'u16' if k % 2 else 's30'} = {body} ")

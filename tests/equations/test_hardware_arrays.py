@@ -88,7 +88,8 @@ def test_the_rtl_of_any_array_plays_its_vectors(simulator, design):
 @slow
 @needs("verilator", "ghdl")
 def test_no_name_clashes(tmp_path):
-    design = as_array(awkward_design())
+    names = "turns overflow slot fresh any overflowed invert group0 value a a_out a_out_last a_sum"
+    design = as_array(awkward_design(0, names.split(), outputs=None, when=None))
     implement(design).circuit.write_rtl(design, tmp_path)
     run(["verilator", "--lint-only", "-Wall", *tmp_path.glob("verilog/*.v")], tmp_path)
     check_rtl(design, "ghdl")

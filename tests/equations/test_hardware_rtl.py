@@ -111,3 +111,15 @@ def test_a_planted_fault_is_not_proved(design, right, wrong, claim, tmp_path):
     (variant,) = deconv48.prove(tmp_path, variant="behavioural", time_limit=60).variants
     assert variant.status != "proved"
     assert any(claim in each for each in variant.unproven), variant
+
+
+def test_a_trace_shows_the_ports_beside_nodes_of_their_names(tmp_path):
+    text = "clk = x[n] > 9\nce: u8 = ce[n-1] + 1\ntrapezoid = x[n] - clk[n]"
+    design = equation_design(text, outputs=["ce", "trapezoid"], when="clk")
+    case = write_vectors_and_rtl(design, tmp_path, ["stalls"]) / "vectors/stalls"
+    deconv48.trace(case, tmp_path / "trace.vcd")
+    declared = re.findall(r"\$var wire (\d+) \S+ (\S+)", (tmp_path / "trace.vcd").read_text())
+    bits = {name: int(bits) for bits, name in declared}
+    assert len(bits) == len(declared)
+    expected = {"ce": 1, "node.ce": 9, "trapezoid": 8, "node.trapezoid": 16, "trapezoid_valid": 1}
+    assert bits.items() >= expected.items()

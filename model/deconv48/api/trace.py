@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from deconv48.hardware import CycleModel
 from deconv48.hardware.hdl.vcd import Wave, is_our_vcd, write_vcd
 from deconv48.hardware.port_engine import Signals
 from deconv48.hardware.ports import PortTable
@@ -46,6 +47,7 @@ def trace(
         The file to write.
     nodes
         The nodes to show beside the output, or "all". An array's case shows its ports alone.
+        A node that has a port's name is shown as node.NAME.
     force
         Replace a file that this function has not written.
     """
@@ -66,11 +68,26 @@ def trace(
 def _output_waves(case: StoredCase, nodes: Sequence[str] | str) -> dict[str, Wave]:
     """A case that stores its datapath can show any node. Others have the stored outputs."""
     if case.channel:
-        traces = clocked(case.datapath, case.clocks(), nodes)
-        return {node: Wave(case.datapath.format(node).bits, traces[node]) for node in traces}
+        return _node_waves(case, nodes)
+    return _stored_outputs(case)
+
+
+def _stored_outputs(case: StoredCase) -> dict[str, Wave]:
     signals = case.signals(case.ports)
     outputs = {name: signals[name] for name, port in case.ports.items() if not port.is_input}
     return _port_waves(case.ports, outputs)
+
+
+def _node_waves(case: StoredCase, nodes: Sequence[str] | str) -> dict[str, Wave]:
+    """Several results wait for each other behind their nodes, so their ports are shown too."""
+    datapath, clocks, waves = case.datapath, case.clocks(), {}
+    if datapath.further_outputs or datapath.when:
+        outputs = CycleModel(datapath).run(**clocks._asdict())
+        waves = {port: Wave(case.ports[port].bits, words) for port, words in outputs.items()}
+    ports = {"clk", *clocks._fields, *waves}
+    for node, words in clocked(datapath, clocks, nodes).items():
+        waves[f"node.{node}" if node in ports else node] = Wave(datapath.format(node).bits, words)
+    return waves
 
 
 def _port_waves(ports: PortTable, signals: Signals) -> dict[str, Wave]:

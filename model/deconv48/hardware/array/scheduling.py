@@ -194,8 +194,9 @@ class _Scheduler:
     def try_bound(self, u: int, v: int, clocks: int) -> None:
         """Require t(v) - t(u) >= clocks, unless earlier bounds imply that or rule it out."""
         if self.least[u, v] < clocks <= -self.least[v, u]:
-            through_bound = self.least[:, u, None] + clocks + self.least[v]
-            np.maximum(self.least, through_bound, out=self.least)
+            to_v = self.least[:, u] + clocks
+            rows = np.flatnonzero(to_v > self.least[:, v])  # no other row can change
+            self.least[rows] = np.maximum(self.least[rows], to_v[rows, None] + self.least[v])
             self.bounds.append(_Bound(u, v, clocks))
 
     def registers_on_slow_paths(self) -> Iterator[_Bound]:
@@ -207,7 +208,8 @@ class _Scheduler:
             u, v = self.index[edge.source], self.index[edge.reader]
             cost[u, v] = min(cost[u, v], edge.clocks * _COST_PER_REGISTER - delays[u])
         for k in range(len(cost)):
-            np.minimum(cost, cost[:, k, None] + cost[k], out=cost)
+            rows = np.flatnonzero(np.isfinite(cost[:, k]))
+            cost[rows] = np.minimum(cost[rows], cost[rows, k, None] + cost[k])
         has_path = np.isfinite(cost)
 
         starts, ends = np.nonzero(has_path & np.outer(delays > 0, delays > 0))
