@@ -11,7 +11,7 @@ from equation_designs import equation_design
 
 LONG_LOOPS = """
 a: s18 = x[n] + 3 * b[n-40] - (a[n-9] >> 1) + 77
-b: u11 = half_even(-5 * a[n] + a[n-1] + a[n-35] + b[n-2], 2)
+b: u11 = half_even(-5 * a[n] + a[n-1] - a[n-3] + a[n-35] + b[n-2], 2)
 unread = 1000 if a[n] == -b[n] else -a[n-6]
 c      = 3 * (x[n] << 7)
 """

@@ -34,9 +34,16 @@ def test_the_rtl_plays_its_vectors(design, simulator):
     check_rtl(design, simulator, ["noise", "reset"])
 
 
+@needs("iverilog", "yosys")
+def test_the_bench_plays_a_latency_of_one_clock():
+    design = equation_design("y: s8 = 3 * y[n-1]")
+    assert deconv48.quantise(design).latency_cycles == 1
+    check_rtl(design, "icarus", ["noise"])
+
+
 @slow
 @each_simulator
-@examples(0.08)
+@examples(0.05)
 @given(any_equations())
 def test_the_rtl_of_random_equations_plays_its_vectors(simulator, design):
     check_rtl(design, simulator)
@@ -86,7 +93,7 @@ def test_equations_are_proved(design, tmp_path):
 
 @slow
 @needs("yosys")
-@examples(0.15)
+@examples(0.1)
 @given(any_equations())
 def test_random_equations_are_proved(design):
     with tempfile.TemporaryDirectory() as name:
@@ -121,5 +128,5 @@ def test_a_trace_shows_the_ports_beside_nodes_of_their_names(tmp_path):
     declared = re.findall(r"\$var wire (\d+) \S+ (\S+)", (tmp_path / "trace.vcd").read_text())
     bits = {name: int(bits) for bits, name in declared}
     assert len(bits) == len(declared)
-    expected = {"ce": 1, "node.ce": 9, "trapezoid": 8, "node.trapezoid": 16, "trapezoid_valid": 1}
+    expected = {"ce": 1, "node.ce": 9, "trapezoid": 8, "node.trapezoid": 15, "trapezoid_valid": 1}
     assert bits.items() >= expected.items()

@@ -127,7 +127,7 @@ class Equations:
     def _shift_register(self, stage: Stage, node: str) -> list[str]:
         """Return a node, and the registers through which a stage delays it."""
         letter = stage.letters[node]
-        if node == stage.name:  # the word that the stage shows is already one sample old
+        if self._first_age(stage, node) == 1:  # in a loop, the word is already one sample old
             ages = range(2, stage.registers(node) + 1)
         else:
             ages = range(1, self.datapath.waits(stage)[node] + stage.registers(node) + 1)

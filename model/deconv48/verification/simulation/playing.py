@@ -141,7 +141,7 @@ def _play_as_transactions(
     """With CHECK_CLOCKS off, the bench plays no reset or stall. Transactions suit any latency."""
     from deconv48.verification.dut.player import DutPlayer
 
-    description = generated_ports(bench.name) | {
+    description = generated_ports(bench.name, cases[0].datapath) | {
         "sources": [str(path) for path in bench.sources.files],
         "libraries": {
             name: list(map(str, paths)) for name, paths in bench.sources.libraries.items()
