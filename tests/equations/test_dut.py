@@ -149,6 +149,13 @@ def edited(example, folder, old="", new=""):
     return source
 
 
+def test_the_tutorial_shows_the_examples_as_they_are():
+    page = (ROOT / "docs/tutorial/your-own-equations.md").read_text()
+    for name in ("clamp/design.toml", "events/design.toml", "events/core.toml"):
+        lines = (EXAMPLES / name).read_text().splitlines(keepends=True)
+        assert "".join(line for line in lines if not line.startswith("#")) in page
+
+
 def test_a_deconvolver_without_a_shaper_passes_as_equations(tmp_path):
     design = equation_design("s: s32 = s[n-1] + x[n]\ny: s32 = s[n-1] + 500 * x[n]")
     result = deconv48.verify(make_vectors(design, tmp_path), core=described(tmp_path, POLE_ZERO))
@@ -213,6 +220,37 @@ def test_events_of_a_dut_that_cannot_pause(simulator, suffix, pair_events, tmp_p
     result = deconv48.verify(pair_events, simulator, core=core, cases="rails")
     wrong = "event 0, from sample 64, is wrong: total is 8198, not 7891"
     assert failures(result) == {"rails": wrong}
+
+
+def test_events_in_the_idle_clocks_get_their_cure(tmp_path):
+    design = equation_design("y: u2 = y[n-1] + 1\ntick = y[n] == 2", outputs=["y"], when="tick")
+    text = """module dut(input clk, rst, input [13:0] x, output reg [1:0] y, output v);
+      always @(posedge clk) y <= rst ? 0 : y + 1;
+      assign v = y == 2;
+    endmodule"""
+    vectors = make_vectors(design, tmp_path)
+    core = described(tmp_path, text, output={"data": "y", "valid": "v"})
+    message = failures(deconv48.verify(vectors, core=core, cases="steps"))["steps"]
+    assert message.endswith("set reset.wait = 0")
+    core["reset"] = {"port": "rst", "wait": 0}
+    assert deconv48.verify(vectors, core=core, cases="steps").passed
+
+
+@pytest.mark.parametrize(("ready", "passes"), [("!v || m_ready", True), ("1", False)])
+def test_events_wait_under_back_pressure(ready, passes, pair_events, tmp_path):
+    text = (
+        PAIR["v"]
+        .replace("input clk,", "input s_valid, m_ready, output s_ready, input clk,")
+        .replace("else begin", "else if (!(s_valid && s_ready)) v <= v && !m_ready; else begin")
+        .replace("endmodule", f"assign s_ready = {ready}; endmodule")
+    )
+    ports = {
+        "input": {"data": "x", "valid": "s_valid", "ready": "s_ready"},
+        "output": {"data": PAIR_FIELDS, "valid": "v", "ready": "m_ready"},
+    }
+    core = described(tmp_path, text, tie=PAIR_TIES, **ports)
+    (check,) = deconv48.verify(pair_events, core=core, cases="back_pressure").checks
+    assert (check.passed, "changed while it waited" in check.message) == (passes, not passes)
 
 
 def test_naming_the_condition_checks_every_sample(pair_events, tmp_path):

@@ -17,6 +17,7 @@ from deconv48.verification.scoreboard.events import expected_events, first_fault
 from deconv48.verification.scoreboard.lag import Reading, agreeing_lag
 from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
 from deconv48.verification.scoreboard.words import OutputWords
+from deconv48.verification.vectors.reader import StoredCase
 
 _WORDS_TO_AGREE = 12
 _MOST_SLIP = 64
@@ -52,12 +53,19 @@ def event_failure(dut: Dut, scenario: Scenario, log: BenchLog, with_cause: bool)
         owed = bisect_left(expected.samples, logged.samples) if has_waited else 0
         if fault := first_fault(expected, seen, owed):
             text = f"after reset {resets}, {fault.description}" if resets else fault.description
+            if _has_idle_event(case, nodes, burst):
+                return f"{text}; the idle clocks after a reset cause events, so set reset.wait = 0"
             is_whole = is_last and "extra word" not in log.message
             until = min(logged.samples, len(burst.codes)) if is_whole else 0
             if with_cause and (causes := event_causes(case, nodes, played, seen.rows, until)):
                 text += f"; likely cause: {'; or '.join(c.description for c in causes[:2])}"
             return text
     return None
+
+
+def _has_idle_event(case: StoredCase, nodes: Sequence[str], burst: Burst) -> bool:
+    samples = expected_events(case, nodes, burst.from_reset()).samples
+    return bool(samples) and samples[0] < burst.idle_samples
 
 
 def _cause_of_last_burst(

@@ -42,14 +42,17 @@ def scenario_of(case: StoredCase, dut: Dut, exact: bool) -> Scenario:
     if not dut.takes_baseline or not exact:
         baseline = case.baseline if dut.takes_baseline else dut.baseline
         bursts = [replace(burst, baseline=baseline) for burst in bursts]
-    # Idle samples leave a filter at rest, but they move a counter or anything else with a constant.
-    if not dut.can_pause and any(isinstance(stage, Unit) for stage in case.datapath.stages):
-        bursts = [replace(burst, idle_samples=_idle_clocks(dut)) for burst in bursts]
+    bursts = [replace(burst, idle_samples=_idle_samples(dut)) for burst in bursts]
     return Scenario(case.name, case, tuple(bursts), skipped)
 
 
-def _idle_clocks(dut: Dut) -> int:
-    """Return the clocks between a reset and the first sample."""
+def _idle_samples(dut: Dut) -> int:
+    """Return the samples that a DUT takes between a reset and a case, where they matter.
+
+    They leave a filter at rest, but they move a counter or anything else with a constant.
+    """
+    if dut.can_pause or not any(isinstance(stage, Unit) for stage in dut.datapath.stages):
+        return 0
     wait = dut.file.reset.wait if dut.file.reset else POWER_UP_CLOCKS
     return wait + len(dut.setup) + SETTLING_CLOCKS if dut.setup else wait
 
@@ -65,7 +68,7 @@ def under_back_pressure(case: StoredCase, dut: Dut) -> Scenario:
         n: random.integers(adc.minimum, adc.maximum, 1 + n % 3).tolist() for n in paused.tolist()
     }
     baseline = case.baseline if dut.takes_baseline else dut.baseline
-    burst = Burst(codes, baseline, gaps, throttle=throttle)
+    burst = Burst(codes, baseline, gaps, throttle=throttle, idle_samples=_idle_samples(dut))
     cut_off = replace(burst, codes=codes[: len(codes) // 3], gaps={})
     skipped = None if dut.file.input.ready else "the core has no input.ready to pass it on with"
     return Scenario(BACK_PRESSURE, case, (cut_off, burst) if dut.file.reset else (burst,), skipped)

@@ -25,10 +25,11 @@ from deconv48.verification.vectors.coverage import (
 )
 
 _CANDIDATES = 256
+_FEWEST_PIECES = 2  # however long the delays are
 _MOST_PIECES = 16
 _MOST_WORST_INPUTS = 32
 _FRUITLESS_ROUNDS = 4
-_MOST_WORDS = 1 << 23  # of all nodes in one round
+_MOST_WORDS = 1 << 24  # of all nodes in one round
 _EVENT_PIECES = 6  # so that events differ, and follow each other
 
 Goal = tuple[str, str]  # a node, and what is to happen there
@@ -48,9 +49,12 @@ def selection_stimulus(
     reached: dict[Goal, int] = {}
     kept = fruitless = 0
     while kept < _MOST_PIECES and fruitless < _FRUITLESS_ROUNDS:
-        words = (len(codes) + 2 * span) * len(datapath.stages)
-        pieces = _pieces(design, shapes, min(_CANDIDATES, max(_MOST_WORDS // words, 2)), random)
-        pieces = np.vstack([pieces, worst])
+        room = _MOST_WORDS // ((len(codes) + 2 * span) * len(datapath.stages))
+        if room < 2 and kept >= _FEWEST_PIECES:
+            break
+        count = min(max(room // 2, 2), _CANDIDATES)
+        worst = np.roll(worst, count, axis=0)  # each gets its turn where not all fit
+        pieces = np.vstack([_pieces(design, shapes, count, random), worst[:count]])
         tries = np.hstack([np.tile(codes, (len(pieces), 1)), pieces])
         hits = {
             goal: np.asarray(samples[:, -2 * span :].any(axis=1))
