@@ -54,7 +54,9 @@ def test_only_the_structures_and_their_comparison_name_a_structure():
     allowed += ("accuracy/structure", "accuracy/word_lengths.py")
     allowed += ("report/templates/budget/structures", "report/templates/budget/word_lengths")
     names = "|".join(STRUCTURES)
-    naming = re.compile(rf"""["']({names})["']|structures\.({names}|one_decay)\b""")
+    # "equations" is also a key of the design file, so only an import counts for that one.
+    quoted = "|".join(name for name in STRUCTURES if name != "equations")
+    naming = re.compile(rf"""["']({quoted})["']|structures\.({names}|one_decay)\b""")
     found = {
         path.relative_to(PACKAGE).as_posix()
         for path in [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.j2")]
