@@ -1,4 +1,7 @@
-"""A Datapath's run in float64, with no rounding and no word limits. Nodes are in codes."""
+"""A Datapath's run in float64, with no rounding and no word limits. Nodes are in codes.
+
+Only counters wrap, since that is their job.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -9,7 +12,8 @@ from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.stage import Stage, Term
 from deconv48.datapath.stages import Choice, Unit
 from deconv48.filters import Factor
-from deconv48.filters.response import Floats, run_factors
+from deconv48.filters.response import HIGHEST_ORDER, Floats, run_factors
+from deconv48.fixed import Word
 
 Factors = Mapping[str, Factor]
 
@@ -43,10 +47,12 @@ def follow(
             earliest = min(names, key=datapath.arrivals.__getitem__)
             filtered = run_factors([factors[first.name]], words[earliest])
             words[first.name] = _times(filtered, scales[earliest] / scales[first.name])
-        elif len(group) > 1 or (isinstance(first, Choice) and first.is_recursive):
+        elif _goes_sample_by_sample(group):
             words |= _run_loop(group, words, signal.shape)
         else:
             words[first.name] = _run_stage(first, words)
+        if first.name in datapath.counters and source == ADC:
+            words[first.name] = _wrapped(words[first.name], first.output)
         for stage in group:
             yield stage.name, _times(words[stage.name], scales[stage.name])
         for name in names:
@@ -69,6 +75,17 @@ def through_feedback(stage: Stage, signal: Floats) -> Floats:
     return (
         run_factors([Factor((1.0,), stage.denominator)], signal) if stage.is_recursive else signal
     )
+
+
+def _goes_sample_by_sample(group: Sequence[Stage]) -> bool:
+    first, *others = group
+    order = max((term.age for term in first.terms if first.feeds_back(term)), default=0)
+    return bool(others) or order > (0 if isinstance(first, Choice) else HIGHEST_ORDER)
+
+
+def _wrapped(trace: Floats, word: Word) -> Floats:
+    turn = float(word.maximum - word.minimum + 1)
+    return trace - turn * np.floor((trace - word.minimum) / turn)
 
 
 def _run_stage(stage: Stage, words: Mapping[str, Floats]) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath.stage import Coefficient, Node, Role, Stage
-from deconv48.datapath.stages import AnyTerms, Section
+from deconv48.datapath.stages import AnyTerms, Section, Unit, WeightedSum
 from deconv48.design import Adc
 from deconv48.design.devices import DeviceName
 from deconv48.fixed import Format
@@ -313,6 +313,18 @@ class Datapath:
             return ()
         readers = self.readers(self.modular_integrator)
         return (self.modular_integrator, *(stage.name for stage in readers))
+
+    @cached_property
+    def counters(self) -> frozenset[str]:
+        """The nodes that count whatever the input is, as a time stamp does, and sums of those."""
+        constants = {stage.name for stage in self.stages if isinstance(stage, Unit)}
+        counters = set[str]()
+        for stage in (s for s in self.stages if isinstance(s, WeightedSum) and s.drop <= 0):
+            sources = {source.name for source in stage.inputs} - constants
+            feedback = [term.coefficient.value for term in stage.terms if stage.feeds_back(term)]
+            if sources <= counters and (feedback == [1] or (sources and not feedback)):
+                counters.add(stage.name)
+        return frozenset(counters)
 
     def with_stages(self, *changed: Stage) -> "Datapath":
         """Return a copy with some stages replaced.

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import count, islice
 
 from deconv48.datapath import bounds
 from deconv48.datapath.bounds import Interval
@@ -14,7 +15,8 @@ from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
 from deconv48.datapath.stages import Choice
 
-_PATIENT_ROUNDS = 3  # after these, a range that still grows is widened ahead of its growth
+_SINGLE_ATTEMPTS = 4  # after these, all unproven nodes of a loop are taken to wrap at once
+_EXACT_ROUNDS = 3  # after these, a range that still grows is widened ahead of its growth
 _WIDENING = 4
 _MOST_NARROWING_ROUNDS = 200
 _TOO_WIDE = 2.0**70
@@ -26,13 +28,15 @@ def with_proven_ranges(datapath: Datapath, typed: Sequence[str]) -> Datapath:
     """Give a ``proven_range`` to each choice, and to each of the ``typed`` nodes that may wrap."""
     for group in datapath.groups:
         names = [stage.name for stage in group]
-        while True:
+        for attempt in count():
             datapath = _with_choices(datapath, names, typed)
             unproven = (name for name in names if name in typed and _may_wrap(datapath, name))
-            if not (name := next(unproven, None)):
+            # The wrap of one node may bound the rest of its loop, but each attempt takes time.
+            wrapping = list(islice(unproven, 1 if attempt < _SINGLE_ATTEMPTS else None))
+            if not wrapping:
                 break
-            stage = datapath.stage(name)
-            datapath = datapath.with_stages(replace(stage, proven_range=_word(stage)))
+            stages = map(datapath.stage, wrapping)
+            datapath = datapath.with_stages(*(replace(s, proven_range=_word(s)) for s in stages))
     return datapath
 
 
@@ -78,7 +82,7 @@ def _with_choices(datapath: Datapath, group: Sequence[str], typed: Sequence[str]
         rounds, is_growing = rounds + 1, False
         for choice in choices:
             old = ranges.held[choice.name]
-            new = _grown(old, needed(choice), 1 if rounds <= _PATIENT_ROUNDS else _WIDENING)
+            new = _grown(old, needed(choice), 1 if rounds <= _EXACT_ROUNDS else _WIDENING)
             ranges.held[choice.name], is_growing = new, is_growing or new != old
     for _ in range(_MOST_NARROWING_ROUNDS):
         before = dict(ranges.held)

@@ -11,7 +11,7 @@ from functools import lru_cache, reduce
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.loops import (
-    TooManyTapsError,
+    UnsolvedError,
     collected,
     convolved,
     exact,
@@ -22,9 +22,9 @@ from deconv48.datapath.stage import Stage
 from deconv48.datapath.stages import AnyTerms, Choice
 from deconv48.filters import Factor
 from deconv48.filters.impulse import UNIT_TAPS, Response, Taps, comb, response
+from deconv48.filters.response import HIGHEST_ORDER
 from deconv48.support.graphs import in_loop_order, reachable
 
-_HIGHEST_ORDER = 16  # of a loop whose stability is decided
 INTEGRATOR = Factor((1.0,), (1.0, -1.0))
 
 
@@ -58,7 +58,8 @@ class Transfer:
         return Transfer((*common.elements(), *recursions), collected(numerators))
 
 
-_UNKNOWN = Transfer((Factor((1.0,), (1.0, -2.0)),))  # it is unstable, and so has no bound
+# It is unstable, and so has no bound. It must not enter a sum, where two of them would cancel.
+_UNKNOWN = Transfer((Factor((1.0,), (1.0, -2.0)),))
 
 
 def signal_transfer(datapath: Datapath, node: str, source: str = ADC) -> Transfer:
@@ -112,7 +113,7 @@ def _transfer(
             if entering and any(isinstance(stage, AnyTerms) for stage in group):
                 entering = _around_loop(group, entering)
             reached |= entering
-    except TooManyTapsError:
+    except UnsolvedError:
         return _UNKNOWN
     if node not in reached:
         return Transfer(taps=())
@@ -146,8 +147,8 @@ def _around_loop(loop: Sequence[Stage], entering: Mapping[str, Transfer]) -> dic
     """Return each node of a loop, given what enters its sums."""
     if len(loop) == 1 and not loop[0].is_recursive:
         return dict(entering)
-    if len(loop) > _HIGHEST_ORDER:
-        raise TooManyTapsError
+    if len(loop) > HIGHEST_ORDER:
+        raise UnsolvedError
     matrix = tuple(
         tuple(
             collected((UNIT_TAPS if stage is other else ()) + negated(_taps(stage, other.name)))
@@ -155,7 +156,9 @@ def _around_loop(loop: Sequence[Stage], entering: Mapping[str, Transfer]) -> dic
         )
         for stage in loop
     )
-    numerators, denominator = inverse(matrix)
+    if not (solution := inverse(matrix)):
+        raise UnsolvedError
+    numerators, denominator = solution
     recursion, nodes = _reciprocal(denominator), {}
     for stage, row in zip(loop, numerators, strict=True):
         paths = [
@@ -170,8 +173,8 @@ def _around_loop(loop: Sequence[Stage], entering: Mapping[str, Transfer]) -> dic
 def _reciprocal(denominator: Taps) -> Transfer:
     """The bounds take a recursion in floats, so those must hold it exactly."""
     order = denominator[-1][0]
-    if order > _HIGHEST_ORDER or any(abs(a) > 1 << 30 or float(a) != a for _, a in denominator):
-        return _UNKNOWN
+    if order > HIGHEST_ORDER or any(abs(a) > 1 << 30 or float(a) != a for _, a in denominator):
+        raise UnsolvedError
     by_age = dict(denominator)
     return Transfer((Factor((1.0,), tuple(float(by_age.get(age, 0)) for age in range(order + 1))),))
 

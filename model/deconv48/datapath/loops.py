@@ -12,8 +12,8 @@ Matrix = tuple[tuple[Taps, ...], ...]
 _MOST_PRODUCTS = 1 << 14  # of taps, in one convolution
 
 
-class TooManyTapsError(ArithmeticError):
-    """The response is too involved to be worked out in reasonable time."""
+class UnsolvedError(ArithmeticError):
+    """The response is too involved to be worked out exactly, or in reasonable time."""
 
 
 def collected(taps: Iterable[tuple[int, Fraction]]) -> Taps:
@@ -36,16 +36,27 @@ def convolved(first: Taps, second: Taps) -> Taps:
     if second is UNIT_TAPS:
         return first
     if len(first) * len(second) > _MOST_PRODUCTS:
-        raise TooManyTapsError
+        raise UnsolvedError
     return collected((age + later, a * b) for age, a in first for later, b in second)
 
 
 @lru_cache(maxsize=64)
-def inverse(matrix: Matrix) -> tuple[Matrix, Taps]:
+def inverse(matrix: Matrix) -> tuple[Matrix, Taps] | None:
     """Return the inverse as a matrix of numerators, and their common denominator.
 
-    The matrix is the identity less a loop's weights. Every loop has a delay, so each pivot starts
-    with 1. This is Bareiss's elimination, whose divisions leave no remainder.
+    The matrix is the identity less a loop's weights. None stands for an inverse that is too
+    involved, which takes long to find out and so is cached too.
+    """
+    try:
+        return _eliminated(matrix)
+    except UnsolvedError:
+        return None
+
+
+def _eliminated(matrix: Matrix) -> tuple[Matrix, Taps]:
+    """This is Bareiss's elimination, whose divisions leave no remainder.
+
+    Every loop has a delay, so each pivot starts with 1.
     """
     size, previous = len(matrix), UNIT_TAPS
     rows = [
@@ -70,6 +81,6 @@ def _quotient(dividend: Taps, divisor: Taps) -> Taps:
     while dividend:
         quotient.append(dividend[0])
         if len(quotient) * len(dividend) > _MOST_PRODUCTS:
-            raise TooManyTapsError
+            raise UnsolvedError
         dividend = collected(dividend + convolved(negated(dividend[:1]), divisor))
     return tuple(quotient)

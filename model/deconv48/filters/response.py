@@ -10,6 +10,8 @@ from deconv48.filters.inverse import Factor, InverseFilter
 
 Floats = NDArray[np.floating]
 
+HIGHEST_ORDER = 15  # of a factor that can be run
+
 
 def run_factors(factors: Iterable[Factor], signal: ArrayLike) -> Floats:
     """Filter along the last axis, from zero state."""

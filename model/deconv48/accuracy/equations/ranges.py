@@ -59,7 +59,7 @@ def type_ranges(
             )
         elif fits(proven, stage):
             verdict = "safe"
-        elif node in modular or _is_counter(datapath, node):
+        elif node in modular or node in datapath.counters:
             verdict = "modular"
         elif fits(needed[node], stage):
             verdict = "conditional"
@@ -81,7 +81,8 @@ def _modular_nodes(datapath: Datapath, typed: set[str], needed: dict[str, Interv
     """
     sums = {s.name for s in datapath.stages if isinstance(s, WeightedSum) and s.drop <= 0} & typed
     holding = {node for node in sums if fits(needed[node], datapath.stage(node))}
-    modular = sums - holding - set(datapath.results)
+    ahead_of_those = {stage.name for node in holding for stage in datapath.upstream(node)}
+    modular = (sums & ahead_of_those) - holding - set(datapath.results)
 
     def is_taken_back(node: str) -> bool:
         bits, readers = _bits(datapath.stage(node)), datapath.readers(node)
@@ -90,11 +91,6 @@ def _modular_nodes(datapath: Datapath, typed: set[str], needed: dict[str, Interv
     while spoilt := {node for node in modular if not is_taken_back(node)}:
         modular -= spoilt
     return modular
-
-
-def _is_counter(datapath: Datapath, node: str) -> bool:
-    """Whether it runs on whatever the input is, as a time stamp does."""
-    return datapath.stage(node).is_recursive and datapath.stages[0] not in datapath.upstream(node)
 
 
 def _has_witness(datapath: Datapath, node: str) -> bool:

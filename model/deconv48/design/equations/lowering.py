@@ -100,9 +100,7 @@ class _Lowering:
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self.call(node, name)
             case ast.Compare():
-                pairs = pairwise([node.left, *node.comparators])
-                tests = (self.compared(op, *pair) for op, pair in zip(node.ops, pairs, strict=True))
-                return reduce(self.both, tests)
+                return self.comparisons(node)
             case ast.BoolOp(op=ast.And()):
                 return reduce(self.both, map(self.truth, node.values))
             case ast.BoolOp():
@@ -252,14 +250,20 @@ class _Lowering:
             return Selection("less", left, right, left, right)
         return Selection("less", left, right, right, left)
 
-    def compared(self, relation: ast.cmpop, first: ast.expr, second: ast.expr) -> Value:
-        if isinstance(relation, ast.Is | ast.IsNot | ast.In | ast.NotIn):
-            raise self.error(second, "compare with <, <=, ==, !=, >= or >")
+    def comparisons(self, node: ast.Compare) -> Value:
+        """Return the value of a chain such as a < b < c, in which b is worked out once."""
+        for relation, operand in zip(node.ops, node.comparators, strict=True):
+            if isinstance(relation, ast.Is | ast.IsNot | ast.In | ast.NotIn):
+                raise self.error(operand, "compare with <, <=, ==, !=, >= or >")
+        pairs = pairwise(map(self.value, [node.left, *node.comparators]))
+        tests = (self.compared(op, *pair) for op, pair in zip(node.ops, pairs, strict=True))
+        return reduce(self.both, tests)
+
+    def compared(self, relation: ast.cmpop, a: Value, b: Value) -> Value:
         if isinstance(relation, ast.Gt | ast.LtE):
-            first, second = second, first
+            a, b = b, a
         is_equality = isinstance(relation, ast.Eq | ast.NotEq)
         is_negated = isinstance(relation, ast.NotEq | ast.GtE | ast.LtE)
-        a, b = self.value(first), self.value(second)
         if isinstance(a, int) and isinstance(b, int):
             return int((a == b if is_equality else a < b) != is_negated)
         results = (_FALSE, _TRUE) if is_negated else (_TRUE, _FALSE)

@@ -1,0 +1,60 @@
+"""What the budget calls proven or harmless is so, also for unusual equations."""
+
+import numpy as np
+import pytest
+
+import deconv48
+from equation_designs import equation_design, event_design
+
+
+def verdicts_of(text):
+    return {row.node: row.verdict for row in deconv48.budget(equation_design(text)).ranges}
+
+
+def test_two_loops_without_a_bound_do_not_cancel():
+    verdicts = verdicts_of("a: s20 = a[n-20] + x\nb: s20 = x - b[n-30]\ny: s16 = a - b")
+    assert {verdicts[node] for node in "aby"}.isdisjoint({"safe", "modular"})
+
+
+@pytest.mark.parametrize(("age", "is_proven"), [(15, True), (16, False), (40, False)])
+def test_feedback_of_any_age_has_a_budget(age, is_proven):
+    budget = deconv48.budget(equation_design(f"y: s20 = y[n-{age}] + 2 * x >> 1"))
+    assert budget.never_overflows == is_proven
+    assert 0 < budget.verdict.error < 1
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "a: s8 = x",  # nothing reads it, so nothing takes its wrap back
+        "a: u4 = min(a[n-1] + 1, 100)",
+        "a: s8 = 15 * a[n-1] + 1600 >> 4",
+    ],
+)
+def test_only_a_wrap_that_is_meant_is_called_by_design(line):
+    assert verdicts_of(f"{line}\ny = x")["a"] == "overflows"
+
+
+@pytest.mark.parametrize(
+    "phase", ["phase: u2 = phase[n-1] + 1", "t: u9 = t[n-1] + 1\nphase: u2 = t"]
+)
+def test_a_counter_wraps_also_where_nothing_is_rounded(phase):
+    budget = deconv48.budget(equation_design(f"{phase}\ny = x >> 1 if phase == 0 else y[n-1]"))
+    assert budget.passed
+    assert budget.never_overflows
+    assert (budget.verdict.error, budget.error_bound) == pytest.approx((0.5, 0.5))
+
+
+def test_a_good_trapezoid_does_not_pass_without_an_event():
+    tables = {
+        "amplifier": {"decay": "500 samples"},
+        "shaper": {"window": 400, "average": 8},
+        "budget": {"tolerance": 1e6},
+    }
+    budget = deconv48.budget(event_design(constants={"THRESHOLD": 9000}, tables=tables))
+    assert budget.verdict.failures == ("no_event",)
+
+
+def test_chained_comparisons_can_nest():
+    design = equation_design("y = " + "0 < (" * 30 + "x" + ") < 5" * 30)
+    assert deconv48.simulate(design, np.arange(7)).trapezoid.tolist() == [0, 1, 1, 1, 1, 0, 0]
