@@ -176,6 +176,11 @@ def designs(
 
 
 def _datapath_options(base: Design) -> dict[str, SearchStrategy[object]]:
+    if base.equations:
+        raise InputError(
+            "equations have no word lengths or structure to vary; pass varied=, such as "
+            '{"datapath.constants.K": integers(1, 999)}'
+        )
     structures = [structure for structure in STRUCTURES.values() if structure.suits(base)]
     own = base.tables.datapath
     if own.nodes or own.multiplier is not None or own.multiplier_fraction_bits is not None:

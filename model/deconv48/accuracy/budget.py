@@ -14,7 +14,7 @@ from deconv48.accuracy.figures import (
     Source,
 )
 from deconv48.accuracy.limits import ErrorLimits
-from deconv48.accuracy.measured import measure, measured_heights
+from deconv48.accuracy.measured import SYNTHETIC_PULSES, measure, measured_heights
 from deconv48.accuracy.physics import physics_budget
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.accuracy.ranges import overflow_onset, range_budget
@@ -112,7 +112,7 @@ def _figures(
     datapath, estimate = quantise(design), circuit.estimate
     codes, label, notes = recorded or Excerpt(
         synthetic.pulse_records(design, measured_heights(design), 1, seed=0),
-        "synthetic pulses",
+        SYNTHETIC_PULSES,
         [],
     )
     progress("each node's error", None)

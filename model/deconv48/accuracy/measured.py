@@ -14,6 +14,7 @@ from deconv48.kernel import Result, simulate
 from deconv48.kernel.result import Position
 from deconv48.signals import synthetic
 
+SYNTHETIC_PULSES = "synthetic pulses"  # the label of the signal, unless that is a recording
 _MOST_SAMPLES_OF_ALL_HEIGHTS = 1 << 22
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from deconv48.api.arguments import Records, as_recording, optional_path
-from deconv48.datapath import quantise
+from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.graph import TRAPEZOID
 from deconv48.design import Design, as_design
 from deconv48.implementation import implement
@@ -111,7 +111,7 @@ def run(
                 f"{target} is named for both outputs; give {argument('energies')} another name"
             )
     datapath = quantise(processor.first_design)
-    names = list(dict.fromkeys([TRAPEZOID, *datapath.tapped(taps)])) if target else []
+    names = _stored_nodes(datapath, taps) if target else []
     finder = HeightFinder(processor, threshold) if listing else None
 
     def use(block: Block, result: Result) -> tuple[list[Trace], PulseTable | None, bytes]:
@@ -148,3 +148,15 @@ def run(
         else None,
         warnings=(*processor.warnings(), *(finder.warnings() if finder else ())),
     )
+
+
+def _stored_nodes(datapath: Datapath, taps: Sequence[str] | str) -> list[str]:
+    """Return the names of the traces in the .npz: every result, and the taps."""
+    others = [node for node in datapath.results if node != datapath.stage(TRAPEZOID).name]
+    names = list(dict.fromkeys([TRAPEZOID, *others, *datapath.tapped(taps)]))
+    small_arrays = {"baseline", "overflow_count", *(f"{name}_lsb" for name in names)}
+    for name in (name for name in names if name in small_arrays and name in datapath.nodes):
+        raise InputError(
+            f"the .npz has another array named {name}; rename that line of datapath.equations"
+        )
+    return names

@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from deconv48.accuracy import budget_signals
+from deconv48.accuracy.equations.errors import EquationErrors
 from deconv48.api.quantise import implemented_for_one_channel
 from deconv48.design import Design
 from deconv48.support.outputs import StrPath
@@ -10,6 +11,9 @@ from deconv48.support.outputs import StrPath
 
 def trapezoid_error(design: Design | StrPath, codes: ArrayLike) -> float:
     """Return the largest difference, in codes, between the bit-true and the ideal trapezoid.
+
+    Equations are judged as in their budget. So without an amplifier and a shaper, it is the
+    difference from the same equations with nothing rounded, in the output's units.
 
     Parameters
     ----------
@@ -23,4 +27,7 @@ def trapezoid_error(design: Design | StrPath, codes: ArrayLike) -> float:
     >>> round(trapezoid_error("paper-spartan6", [400] * 200), 1)
     15.2
     """
-    return budget_signals.trapezoid_error(implemented_for_one_channel(design).nominal, codes)
+    nominal = implemented_for_one_channel(design).nominal
+    if nominal.equations:
+        return EquationErrors(nominal).largest(codes)
+    return budget_signals.trapezoid_error(nominal, codes)

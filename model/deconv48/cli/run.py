@@ -55,12 +55,12 @@ def run(
             force=force,
             progress=shown,
         )
-    finish(result, json, _run_lines(result))
+    finish(result, json, _run_lines(result, "units" if chosen.equations else "codes"))
 
 
-def _run_lines(result: "deconv48.Run") -> Iterator[str]:
+def _run_lines(result: "deconv48.Run", unit: str) -> Iterator[str]:
     rows = [(name, n.minimum, n.maximum, n.overflow_count) for name, n in result.nodes.items()]
-    yield from table(("node", "lowest (codes)", "highest", "overflows"), rows)
+    yield from table(("node", f"lowest ({unit})", "highest", "overflows"), rows)
     yield ""
     if result.output:
         yield f"Wrote {result.output}: {result.records} x {result.samples} samples."

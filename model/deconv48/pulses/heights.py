@@ -17,7 +17,7 @@ from deconv48.pulses.survey import Flags, Indices
 from deconv48.pulses.trigger import SAMPLES_TO_MEASURE, PulseList, Trigger, heights_at
 from deconv48.recordings.recording import Block
 from deconv48.signals.recorded import checked
-from deconv48.support.errors import InputError, argument, suggest
+from deconv48.support.errors import InputError, argument, spelling, suggest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +90,13 @@ class HeightFinder:
     def __init__(self, processor: Processor, threshold: float | None) -> None:
         if threshold is not None and not threshold > 0:
             raise InputError(f"{argument('threshold', threshold)}: give a height above zero")
+        if processor.first_design.equations:  # whose output need be no trapezoid in codes
+            traces = spelling("-o FILE", "simulate() or run(output=...)")
+            raise processor.first_design.error(
+                "datapath.structure",
+                f"pulse heights do not apply to equations; take their outputs from {traces}, and "
+                "make them events with datapath.when",
+            )
         self._processor, recording = processor, processor.recording
         self._triggers: list[Trigger] = []
         self._kept: list[NDArray[Any]] = []  # the end of the last piece of a long record

@@ -17,6 +17,9 @@ def detuned(
 
     With ``keep_coefficients`` the datapath stays the nominal one, as when channels share it.
     """
+    if not design.states_its_filter:
+        problem = "has no time constants to vary; give the equations an [amplifier] and a [shaper]"
+        raise design.error("amplifier", problem)
     settings: Tables = {"amplifier": detuned_amplifier(design, factors)}
     if design.channels and not design.tables.amplifier.decay:
         settings["channels"] = _with_whole_amplifiers(design)
@@ -31,6 +34,8 @@ def detuned(
 
 def with_filter_kept(design: Design, settings: Tables) -> Design:
     """Change the amplifier, and pin the datapath as it was."""
+    if design.equations:  # which state their own integers
+        return design.with_settings(settings)
     own = design.to_dict()["datapath"].get("nodes", {})
     pins = pinned_settings(implement(design).datapath)
     nodes = {name: own.get(name, {}) | pinned for name, pinned in pins["datapath.nodes"].items()}

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.accuracy.figures import FORMAT_VERSION
+from deconv48.accuracy.measured import SYNTHETIC_PULSES
 from deconv48.datapath import Datapath
 from deconv48.design import Design, load, presets
 from deconv48.design.tables import Tables
@@ -86,7 +87,8 @@ def budget_checks(
 ) -> tuple[list[Check], list[str]]:
     """Return a check for each figure of a stored budget, and warnings of those that are skipped."""
     ignored, corrected, channel = set(_NOT_FIGURES), [], None
-    if "pulses" in stored:  # the build measured a recording
+    measured = stored.get("measured")
+    if isinstance(measured, dict) and measured.get("signal") != SYNTHETIC_PULSES:  # a recording
         ignored.add("measured")
     if stored["format_version"] == 1:
         corrected = corrected_places(stored, _is_preset(today.source))

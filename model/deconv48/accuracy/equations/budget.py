@@ -12,7 +12,7 @@ from deconv48.accuracy.equations.ranges import TypeRange, type_ranges
 from deconv48.accuracy.equations.summary import summary_sentences
 from deconv48.accuracy.figures import FORMAT_VERSION, MeasuredSignal
 from deconv48.accuracy.limits import exceeds
-from deconv48.accuracy.measured import measure, measured_heights
+from deconv48.accuracy.measured import SYNTHETIC_PULSES, measure, measured_heights
 from deconv48.accuracy.verdict import ErrorAtHeight, clock_warnings
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
@@ -64,7 +64,7 @@ def judge_equations(design: Design) -> JudgedChannel:
     is_guaranteed = not any(row.may_overflow for row in ranges)
     faults = {
         "overflow": bool(overflowed),
-        "no_event": events == 0 and not errors.fit and table.tolerance is not None,
+        "no_event": events == 0 and table.tolerance is not None,
         "pulse_error": exceeds(max(by_height), table.tolerance),
         "stream_error": exceeds(stream_error, stream_tolerance),
         "guarantee": bool(table.guarantee)
@@ -109,7 +109,7 @@ def equations_budget(
     }
     failures = (*worst.verdict.failures, *(name for name, failed in faults.items() if failed))
     codes, label, notes = recorded or Excerpt(
-        synthetic.pulse_records(design, measured_heights(design), 1, seed=0), "synthetic pulses", []
+        synthetic.pulse_records(design, measured_heights(design), 1, seed=0), SYNTHETIC_PULSES, []
     )
     progress("each node's error", None)
     measurement = measure(design, codes)

@@ -10,12 +10,13 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.equations.rounding import rounding_bounds
 from deconv48.accuracy.linear_error import ideal_transfer
 from deconv48.datapath import Datapath, bounds, quantise
+from deconv48.datapath.codes import as_samples, for_kernel
 from deconv48.datapath.floats import run_float
 from deconv48.datapath.intervals import without_proven_ranges
 from deconv48.datapath.linear import Transfer, gain, signal_transfer
@@ -94,6 +95,12 @@ class EquationErrors:
         if datapath.when:
             errors[result.traces[datapath.when] == 0] = 0
         return errors, result
+
+    def largest(self, codes: ArrayLike) -> float:
+        """Return the largest error over all the codes."""
+        rows = for_kernel(np.atleast_2d(as_samples(codes)), self.design.adc)
+        errors, _ = self.on(BudgetSignals.of(self.design, rows))
+        return float(np.abs(errors).max(initial=0))
 
     @cached_property
     def rounding(self) -> dict[str, bounds.Interval]:

@@ -48,7 +48,8 @@ class TypedEquations(Structure):
         return {}
 
     def warnings(self, design: Design, datapath: Datapath) -> Iterator[str]:
-        yield from ()
+        if design.tables.budget.mismatch:
+            yield "budget.mismatch has no effect on equations; sweep amplifier.decay instead"
 
 
 class _Builder:
