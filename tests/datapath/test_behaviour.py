@@ -6,8 +6,8 @@ import pytest
 
 import deconv48
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.stage import Coefficient
+from deconv48.implementation import implement
 from deconv48.signals import synthetic
 from support import small_design
 
@@ -66,9 +66,7 @@ def test_a_useless_datapath_is_reported(design, words):
 
 
 def test_presets_have_nothing_to_report():
-    assert [design_warnings(deconv48.load(name)) for name in deconv48.presets()] == [()] * len(
-        deconv48.presets()
-    )
+    assert {implement(name).warnings for name in deconv48.presets()} == {()}
 
 
 @pytest.mark.parametrize(

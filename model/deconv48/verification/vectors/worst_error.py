@@ -42,7 +42,7 @@ def worst_error_stimulus(design: Design, datapath: Datapath, full: bool) -> Stim
         f"off by {figure(error)} codes, which is {error / bound:.0%} of error_bound."
     )
     if worst.share < _SHARE and not full:
-        description += " With --full-worst-error it is longer, and comes nearer."
+        description += " The full worst error is longer, and comes nearer."
     return Stimulus(WORST_ERROR, description, codes, baseline=int(codes[0]))
 
 
