@@ -66,7 +66,7 @@ def test_the_worst_input_nears_the_bound_and_says_how_near(design, full):
 def test_a_long_worst_input_is_cut_short_unless_it_is_asked_for(cli):
     short = worst_case(deconv48.load("tuned-kintex7"))
     assert len(short.codes) <= 8192
-    assert "21% of error_bound. With --full-worst-error" in short.description
+    assert "21% of error_bound. The full worst error is longer" in short.description
     flags = ["-o", "set", "--extras", "none", "--full-worst-error", "--json"]
     last = cli("vectors", "tuned-kintex7", *flags).json["cases"][-1]
     assert (last["name"], last["samples"]) == ("worst_error", 157697)

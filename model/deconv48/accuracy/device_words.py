@@ -2,12 +2,12 @@
 
 import json
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from deconv48.datapath import Datapath
+from deconv48.support.errors import set_flag
 
 # The design's own words and integers; other word lengths; or also integers chosen together.
 WordsOrigin = Literal["own", "words", "integers"]
@@ -25,7 +25,7 @@ class DeviceWords:
     def flags(self) -> str:
         """The settings, as a command line takes them."""
         assignments = (f"{key}={_toml(value)}" for key, value in self.settings.items())
-        return " ".join(f"--set {shlex.quote(assignment)}" for assignment in assignments)
+        return " ".join(map(set_flag, assignments))
 
 
 def _toml(value: object) -> str:

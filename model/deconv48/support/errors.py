@@ -1,5 +1,6 @@
 """The exception that stands for a user's mistake, and the words of its cure."""
 
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -50,6 +51,11 @@ def argument(name: str, value: object = None) -> str:
     """
     flag = f"--{name.replace('_', '-')}" + ("" if value is None or value is True else f" {value}")
     return spelling(flag, f"{name}={'' if value is None else repr(value)}")
+
+
+def set_flag(assignment: str) -> str:
+    """Spell "key=value" for a shell, in a report that reads the same however it was made."""
+    return f"--set {shlex.quote(assignment)}"
 
 
 def setting(key: str, value: str | None = None) -> str:
