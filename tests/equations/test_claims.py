@@ -58,3 +58,17 @@ def test_a_good_trapezoid_does_not_pass_without_an_event():
 def test_chained_comparisons_can_nest():
     design = equation_design("y = " + "0 < (" * 30 + "x" + ") < 5" * 30)
     assert deconv48.simulate(design, np.arange(7)).trapezoid.tolist() == [0, 1, 1, 1, 1, 0, 0]
+
+
+def test_a_line_that_is_never_negative_needs_no_sign_bit():
+    narrowest = {row.node: row.narrowest for row in deconv48.budget(event_design()).ranges}
+    assert [narrowest[node] for node in ("smooth", "high", "height")] == ["s17", "u1", "u13"]
+
+
+def test_a_dense_loop_is_given_up_as_unproven():
+    def line(i):
+        terms = (f"{3 + i + j} * a{(i + j) % 15}[n-{1 + i * j % 3}]" for j in range(6))
+        return f"a{i}: s30 = {' + '.join(terms)} + x >> 8"
+
+    datapath = deconv48.quantise(equation_design("\n".join(map(line, range(15)))))
+    assert datapath.stage("a0").proven_range == (-(2**29), 2**29 - 1)

@@ -10,6 +10,7 @@ from deconv48.filters.impulse import UNIT_TAPS, Taps
 Matrix = tuple[tuple[Taps, ...], ...]
 
 _MOST_PRODUCTS = 1 << 14  # of taps, in one convolution
+_MOST_WORK = 1 << 14  # products of taps, in one elimination
 
 
 class UnsolvedError(ArithmeticError):
@@ -58,7 +59,7 @@ def _eliminated(matrix: Matrix) -> tuple[Matrix, Taps]:
 
     Every loop has a delay, so each pivot starts with 1.
     """
-    size, previous = len(matrix), UNIT_TAPS
+    size, previous, work = len(matrix), UNIT_TAPS, 0
     rows = [
         [*row, *(UNIT_TAPS if j == i else () for j in range(size))] for i, row in enumerate(matrix)
     ]
@@ -66,6 +67,9 @@ def _eliminated(matrix: Matrix) -> tuple[Matrix, Taps]:
         pivot = pivot_row[k]
         for i in (i for i in range(size) if i != k):
             lead = negated(rows[i][k])
+            work += len(pivot) * sum(map(len, rows[i])) + len(lead) * sum(map(len, pivot_row))
+            if work > _MOST_WORK:
+                raise UnsolvedError
             rows[i] = [
                 _quotient(collected(convolved(own, pivot) + convolved(other, lead)), previous)
                 for own, other in zip(rows[i], pivot_row, strict=True)

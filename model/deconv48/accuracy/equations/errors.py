@@ -99,7 +99,7 @@ class EquationErrors:
     def largest(self, codes: ArrayLike) -> float:
         """Return the largest error over all the codes."""
         rows = for_kernel(np.atleast_2d(as_samples(codes)), self.design.adc)
-        errors, _ = self.on(BudgetSignals.of(self.design, rows))
+        errors, _ = self.on(BudgetSignals.of(self.design, rows.astype(np.int64)))
         return float(np.abs(errors).max(initial=0))
 
     @cached_property

@@ -68,7 +68,7 @@ def type_ranges(
         else:
             verdict = "unproven"
         reach = needed[node] if math.isfinite(needed[node].reach) else proven
-        narrowest = _narrowest(reach, stage.output.signed)
+        narrowest = _narrowest(reach, signed=node in typed and stage.output.signed)
         rows.append(TypeRange(node, _type(stage), node in typed, word, proven, narrowest, verdict))
     return tuple(rows)
 
@@ -108,7 +108,7 @@ def _type(stage: Stage) -> str:
 
 
 def _narrowest(reach: Interval, signed: bool) -> str | None:
-    """A type keeps its sign bit, and gets one where it needs it."""
+    """A stated type keeps its sign bit, and any gets one where it needs it."""
     if math.isinf(reach.reach):
         return None
     low, high = int(reach.low), int(reach.high)
