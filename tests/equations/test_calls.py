@@ -69,3 +69,18 @@ def test_strategies_vary_what_the_design_states():
     near = strategies.designs_near(design, keep_coefficients=True)
     moved = first(near, lambda found: abs(found.zeros[0] - design.zeros[0]) < 1e-9)
     assert deconv48.quantise(moved) == deconv48.quantise(design)
+
+
+def test_a_misspelt_constant_is_not_set_in_silence():
+    design = clamped_design().with_settings({"datapath.constants.GAINS": 5})
+    (warning,) = deconv48.describe(design).warnings
+    assert "GAINS is set, but no equation names it; did you mean" in warning
+    study = {"base": clamped_design(), "grid": {"datapath.constants.GAINS": [1, 2]}}
+    assert list(deconv48.sweep(study, workers=1).columns["status"]) == ["failed", "failed"]
+
+
+def test_messages_speak_of_the_equations():
+    designs = [clamped_design().with_settings({"datapath.constants.GAIN": g}) for g in (99, 2097)]
+    with pytest.raises(deconv48.InputError, match="the constants of equations size their words"):
+        deconv48.simulate(designs, [PULSE, PULSE])
+    assert "y (u4) overflowed" in deconv48.simulate(equation_design("y: u4 = x"), PULSE).warnings[0]

@@ -1,5 +1,7 @@
 """What a user should know about a design before trusting its output."""
 
+import re
+from collections.abc import Iterator
 from functools import lru_cache
 
 from deconv48.datapath.quantisation import quantise
@@ -7,7 +9,7 @@ from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES
 from deconv48.design.schema import DatapathTable
-from deconv48.support.errors import setting
+from deconv48.support.errors import setting, suggest
 
 _SHAPE_COEFFICIENTS = (
     "amplifier",
@@ -65,6 +67,7 @@ def settings_without_effect(design: Design, release: str) -> list[str]:
         for key in changed
         if fixed_k and key.startswith(_SHAPE_MULTIPLIER)
     ]
+    ignored += [f"{key} is set, but {problem}" for key, problem in _unread_constants(design)]
     if any(key.startswith("datapath.nodes") for key in changed):
         return ignored
     return ignored + [
@@ -74,3 +77,14 @@ def settings_without_effect(design: Design, release: str) -> list[str]:
         for key in changed
         if present and key.startswith(prefixes)
     ]
+
+
+def _unread_constants(design: Design) -> Iterator[tuple[str, str]]:
+    """Yield the keys of the constants that were set, and that no equation names."""
+    lines = design.equations.lines if design.equations else ()
+    words = {word for line in lines for word in re.findall(r"\w+", line.text)}
+    constants = design.tables.datapath.constants or {}
+    read = [name for name in constants if name in words]
+    for name in constants:
+        if name not in read and (key := f"datapath.constants.{name}") in design.overridden:
+            yield key, f"no equation names it; {suggest(name, read) if read else 'remove it'}"

@@ -97,6 +97,8 @@ def _words(datapath: Datapath) -> dict[str, object]:
 
 
 def _how_to_match(first: Datapath, other: Datapath) -> str:
+    if any(stage.text for stage in first.stages):
+        return "; the constants of equations size their words, so run them apart"
     if not first.sections:
         return (
             "; in this structure the decay sets the words and their worth in codes, "

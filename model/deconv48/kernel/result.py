@@ -113,8 +113,10 @@ class Result:
             if node.first_overflow:
                 row, sample = node.first_overflow
                 place = f"row {row}, sample" if len(self._statistics) > 1 else "sample"
+                is_signed = self.datapath.stage(node.name).output.signed
+                shown = node.format if is_signed else f"u{node.format.bits - 1}"
                 overflows.append(
-                    f"{node.name} ({node.format}) overflowed {node.overflow_count} times, "
+                    f"{node.name} ({shown}) overflowed {node.overflow_count} times, "
                     f"first at {place} {sample}"
                 )
         faults = (line for design in self._designs for line in design_warnings(design))
