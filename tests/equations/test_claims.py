@@ -72,3 +72,12 @@ def test_a_dense_loop_is_given_up_as_unproven():
 
     datapath = deconv48.quantise(equation_design("\n".join(map(line, range(15)))))
     assert datapath.stage("a0").proven_range == (-(2**29), 2**29 - 1)
+
+
+def test_the_verdict_names_the_results_that_it_does_not_judge():
+    text = "a = x\nb = x >> 8\nexact = -x\nhigh = x >> 3 > 5"
+    limits = {"budget": {"guarantee": 0.1}}
+    design = equation_design(text, tables=limits, outputs=["a", "b", "exact"], when="high")
+    assert deconv48.budget(design).summary[0].endswith("The error of b and high is not judged.")
+    never = equation_design("high = x > 9000\ny = x", tables=limits, when="high")
+    assert deconv48.budget(never).verdict.failures == ("no_event",)

@@ -40,7 +40,7 @@ LINE_HEADINGS = LineRow(
 def summary_sentences(figures: EquationsFigures) -> tuple[str, ...]:
     """Return a short paragraph for each finding, the verdict first."""
     paragraphs = (
-        " ".join([_outcome(figures), *_errors(figures), _guarantee(figures)]),
+        " ".join([_outcome(figures), *_errors(figures), _guarantee(figures), *_left_out(figures)]),
         " ".join(_overflow(figures)),
         cost_paragraph(figures),
         clock_paragraph(figures),
@@ -145,6 +145,17 @@ def _guarantee(figures: EquationsFigures) -> str:
     if not figures.never_overflows:
         return f"{text} unless it overflows a node."
     return f"{text}{_allowed(figures.verdict.guarantee)}."
+
+
+def _left_out(figures: EquationsFigures) -> Iterator[str]:
+    """Name the other results, apart from those that are known to have no error."""
+    datapath, fit = figures.measurement.result.datapath, figures.trapezoid_fit
+    judged = fit.node if fit else datapath.output
+    others = [node for node in datapath.results if node != judged]
+    if not fit:
+        others = [node for node in others if figures.rounding_bounds[node]]
+    if others:
+        yield f"The error of {listed(others)} is not judged."
 
 
 def _overflow(figures: EquationsFigures) -> Iterator[str]:
