@@ -6,7 +6,7 @@ import deconv48
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.count_rate import FWHM_PER_SIGMA
 from deconv48.accuracy.limits import ErrorLimits
-from support import small_design
+from support import slow, small_design
 
 TWO_DECAYS = small_design(
     {"decay": ["50 us", "1 ms"], "weights": [0.9, 0.1]},
@@ -29,6 +29,7 @@ def test_the_width_that_short_coefficients_add_to_two_decays_grows_with_the_coun
     assert stated > 10 * rates.at(0).added_width
 
 
+@slow
 def test_a_loadable_array_with_four_slow_decays_has_a_budget():
     budget = deconv48.budget(FOUR_DECAYS)
     assert budget.passed

@@ -34,6 +34,7 @@ def test_the_tuned_presets_beat_the_paper(preset, share, on_the_stream):
     assert all(stage.narrow for stage in program.stages if stage.kind == "section")
 
 
+@slow
 def test_the_file_meets_the_tolerance_and_is_the_same_each_time(cli):
     command = ("optimize", "paper-spartan6", "--max-error", 1, "-o", "new.toml", "--json")
     found = cli(*command).json
