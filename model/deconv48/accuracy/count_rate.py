@@ -6,6 +6,7 @@ gives the mean and the variance of that sum, and Chernoff's bound the level that
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -38,8 +39,9 @@ class PileUp:
         size = max(map(abs, ends))
         self._slopes = _SLOPES / (size if 0 < size < math.inf else 1)
         means = height * response.sums / response.lengths
+        exponents = np.outer(self._slopes, means)
         with np.errstate(over="ignore"):
-            self._cumulants = np.expm1(np.outer(self._slopes, means)) @ response.lengths
+            self._cumulants = np.expm1(exponents, out=exponents) @ response.lengths
 
     def level(self, rate: float) -> float:
         """Return the level that the sum rarely passes, and at least that of a single pulse."""
@@ -108,7 +110,7 @@ class RateModel:
         """Return the rate up to which the tolerance holds and nothing overflows."""
         rates: dict[LimitedBy, float] = {
             "pile_up": 1 / (self._design.window + self._design.average),
-            "overflow": self._overflow_rate(),
+            "overflow": self._overflow_rate,
         }
         if tolerance is not None and self.error_bound > tolerance:
             rates["tolerance"] = min(side.rate(tolerance - other) for side, other in self._sides)
@@ -118,8 +120,9 @@ class RateModel:
     @property
     def overflow_rate(self) -> float:
         """The rate beyond which pulses pile up until a node overflows. It may be zero."""
-        return self._overflow_rate() / self._design.sample_period
+        return self._overflow_rate / self._design.sample_period
 
+    @cached_property
     def _overflow_rate(self) -> float:
         datapath, pulse, rate = self._datapath, pulse_transfer(self._design), math.inf
         for node in datapath.nodes:

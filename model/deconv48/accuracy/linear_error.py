@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,6 +34,7 @@ def pulse_transfer(design: Design, amplifier: InverseFilter | None = None) -> Tr
     return charge * Transfer(tuple(sections)) * gain(design.polarity / inverse.gain)
 
 
+@lru_cache(maxsize=8)
 def pulse_error(design: Design, datapath: Datapath) -> LongResponse:
     """Return the coefficients' error on a pulse of one code, from the pulse's start."""
     pulse, actual = pulse_transfer(design), signal_transfer(datapath, datapath.output)
@@ -52,6 +54,7 @@ def coefficient_bound(design: Design, datapath: Datapath) -> Interval:
     return Interval(min(low for low, _ in ends), max(high for _, high in ends))
 
 
+@lru_cache(maxsize=8)
 def error_bound(design: Design, datapath: Datapath) -> float:
     """Bound the trapezoid error, of coefficients and rounding together, while nothing overflows."""
     coefficients, rounding = coefficient_bound(design, datapath), bounds.rounding_bound(datapath)

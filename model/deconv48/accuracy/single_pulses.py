@@ -8,7 +8,7 @@ tail than near its start. So where its bound leaves room for that, long records 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -172,6 +172,7 @@ def _reach(response: LongResponse) -> float:
     return Interval(*response.extremes()).reach
 
 
+@lru_cache(maxsize=16)
 def _rounding_bound(datapath: Datapath, age: int = 0) -> float:
     """Bound what all rounding from at least so many samples ago adds to the output."""
     low = high = 0.0

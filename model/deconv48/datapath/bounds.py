@@ -8,6 +8,7 @@ Behind a node with a ``proven_range``, such as a choice, they start afresh from 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple, assert_never
 
 from deconv48.datapath.graph import ADC, TRAPEZOID, Datapath
@@ -66,6 +67,7 @@ def error_of(datapath: Datapath, source: str, node: str, horizon: int | None = N
     )
 
 
+@lru_cache(maxsize=256)
 def rounding_bound(
     datapath: Datapath, node: str = TRAPEZOID, horizon: int | None = None
 ) -> Interval:
@@ -142,6 +144,7 @@ def always_fits(stage: Stage) -> bool:
     return all(word.minimum <= end <= word.maximum for end in ends)
 
 
+@lru_cache(maxsize=256)
 def stays_in_range(datapath: Datapath, node: str) -> bool:
     """Whether no input overflows this node, as long as none overflows an earlier one."""
     if always_fits(datapath.stage(node)):
