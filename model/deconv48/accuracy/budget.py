@@ -14,7 +14,7 @@ from deconv48.accuracy.figures import (
     Source,
 )
 from deconv48.accuracy.limits import ErrorLimits
-from deconv48.accuracy.measured import SYNTHETIC_PULSES, measure, measured_heights
+from deconv48.accuracy.measured import measure, measured_heights, measured_pulses
 from deconv48.accuracy.physics import physics_budget
 from deconv48.accuracy.places import ByPlace, places
 from deconv48.accuracy.ranges import overflow_onset, range_budget
@@ -110,11 +110,7 @@ def _figures(
     verdicts = {name: requirements.verdict_with(words) for name, words in others.items()}
     design, circuit = subject.channel, subject.circuit
     datapath, estimate = quantise(design), circuit.estimate
-    codes, label, notes = recorded or Excerpt(
-        synthetic.pulse_records(design, measured_heights(design), 1, seed=0),
-        SYNTHETIC_PULSES,
-        [],
-    )
+    codes, label, notes = recorded or measured_pulses(design)
     progress("each node's error", None)
     measurement = measure(design, codes)
     nodes = measurement.by_node()

@@ -90,6 +90,10 @@ class CommonFigures(JsonResult):
     source: Design = field(metadata=NOT_IN_JSON)  # the whole design
     measurement: Measurement = field(metadata=NOT_IN_JSON)
 
+    def __repr__(self) -> str:
+        verdict, *_ = self.summary[0].split(". ")
+        return f"<Budget of {self.name!r}: {verdict}.>"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BudgetFigures(CommonFigures):

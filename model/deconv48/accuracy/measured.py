@@ -13,6 +13,7 @@ from deconv48.filters.response import Floats
 from deconv48.kernel import Result, simulate
 from deconv48.kernel.result import Position
 from deconv48.signals import synthetic
+from deconv48.signals.recorded import Excerpt
 
 SYNTHETIC_PULSES = "synthetic pulses"  # the label of the signal, unless that is a recording
 _MOST_SAMPLES_OF_ALL_HEIGHTS = 1 << 22
@@ -93,6 +94,12 @@ def measured_heights(design: Design) -> tuple[float, ...]:
     heights = synthetic.heights(design)
     too_long = len(heights) * synthetic.record_length(design) > _MOST_SAMPLES_OF_ALL_HEIGHTS
     return heights[-1:] if too_long else heights
+
+
+def measured_pulses(design: Design) -> Excerpt:
+    """Return the signal to measure on where there is no recording."""
+    codes = synthetic.pulse_records(design, measured_heights(design), 1, seed=0)
+    return Excerpt(codes, SYNTHETIC_PULSES, [])
 
 
 def measure(design: Design, codes: ArrayLike) -> Measurement:

@@ -113,7 +113,7 @@ def _channels(array: ArrayFigures, verdict: Verdict) -> Iterator[str]:
         yield f"Its {array.channels} channels are alike."
 
 
-def _allowed(tolerance: float | None) -> str:
+def allowed(tolerance: float | None) -> str:
     return f", where {figure(tolerance)} are allowed" if tolerance else ""
 
 
@@ -132,7 +132,7 @@ def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
     if math.isinf(verdict.error):
         yield f"On {pulses}, the trapezoid's error grows without end."
     else:
-        error = f"{figure(verdict.error)} codes{_allowed(verdict.tolerance)}"
+        error = f"{figure(verdict.error)} codes{allowed(verdict.tolerance)}"
         yield f"On {pulses}, the trapezoid is off by up to {error}."
     if verdict.stream_error is None:
         return
@@ -140,7 +140,7 @@ def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
     if math.isinf(verdict.stream_error):
         yield f"{stream} its error grows without end."
         return
-    error = f"{figure(verdict.stream_error)} codes{_allowed(verdict.stream_tolerance)}"
+    error = f"{figure(verdict.stream_error)} codes{allowed(verdict.stream_tolerance)}"
     yield f"{stream} it is off by up to {error}."
     if "overflow" not in verdict.failures and math.isfinite(verdict.added_width or 0):
         yield (
@@ -156,7 +156,7 @@ def _guarantee(figures: BudgetFigures) -> str:
         return "No bound on the error holds for every input."
     text = f"No input can put it off by more than {figure(bound)} codes"
     if figures.never_overflows:
-        return f"{text}{_allowed(verdict.guarantee)}."
+        return f"{text}{allowed(verdict.guarantee)}."
     text += " unless it overflows a node"
     return f"{text}, so budget.guarantee is not met." if verdict.guarantee else f"{text}."
 

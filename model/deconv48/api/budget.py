@@ -81,10 +81,6 @@ class Budget(BudgetFigures, HasPage):
         """The text of the report's table of ``competition``."""
         return competition_table(self)
 
-    def __repr__(self) -> str:
-        verdict, *_ = self.summary[0].split(". ")
-        return f"<Budget of {self.name!r}: {verdict}.>"
-
     def to_html(self) -> str:
         """Return the report as one page."""
         return report_page(self, None)
@@ -127,10 +123,6 @@ class EquationsBudget(EquationsFigures, HasPage):
     def line_note(self) -> str:
         """What the figures of that table hold for."""
         return table_note(self)
-
-    def __repr__(self) -> str:
-        verdict, *_ = self.summary[0].split(". ")
-        return f"<Budget of {self.name!r}: {verdict}.>"
 
     def to_html(self) -> str:
         """Return the report as one page."""

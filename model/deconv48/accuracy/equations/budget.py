@@ -12,7 +12,7 @@ from deconv48.accuracy.equations.ranges import TypeRange, type_ranges
 from deconv48.accuracy.equations.summary import summary_sentences
 from deconv48.accuracy.figures import FORMAT_VERSION, MeasuredSignal
 from deconv48.accuracy.limits import exceeds
-from deconv48.accuracy.measured import SYNTHETIC_PULSES, measure, measured_heights
+from deconv48.accuracy.measured import measure, measured_pulses
 from deconv48.accuracy.verdict import ErrorAtHeight, clock_warnings
 from deconv48.datapath.checks import design_warnings
 from deconv48.datapath.description import word_formats
@@ -108,9 +108,7 @@ def equations_budget(
         "size": estimate.part_fit.channels < circuit.channels,
     }
     failures = (*worst.verdict.failures, *(name for name, failed in faults.items() if failed))
-    codes, label, notes = recorded or Excerpt(
-        synthetic.pulse_records(design, measured_heights(design), 1, seed=0), SYNTHETIC_PULSES, []
-    )
+    codes, label, notes = recorded or measured_pulses(design)
     progress("each node's error", None)
     measurement = measure(design, codes)
     warnings = [*design_warnings(design), *circuit.warnings, *clock_warnings(source), *notes]

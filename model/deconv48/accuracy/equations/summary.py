@@ -7,7 +7,7 @@ from typing import NamedTuple
 from deconv48.accuracy.circuit_summary import clock_paragraph, cost_paragraph
 from deconv48.accuracy.equations.figures import EquationsFigures
 from deconv48.accuracy.equations.ranges import TypeRange
-from deconv48.accuracy.verdict_summary import count_rate
+from deconv48.accuracy.verdict_summary import allowed, count_rate
 from deconv48.design.devices import DEVICES
 from deconv48.support.wording import counted, figure, listed, with_unit
 
@@ -129,12 +129,12 @@ def _errors(figures: EquationsFigures) -> Iterator[str]:
     yield (
         f"On single synthetic pulses of {' to '.join(map(figure, heights))} codes, followed for "
         f"{verdict.samples:,} samples, it is off by up to {figure(verdict.error)} {unit}"
-        f"{_allowed(verdict.tolerance)}."
+        f"{allowed(verdict.tolerance)}."
     )
     if verdict.count_rate:
         yield (
             f"At {count_rate(verdict.count_rate)} it is off by up to "
-            f"{figure(verdict.stream_error)} {unit}{_allowed(verdict.stream_tolerance)}."
+            f"{figure(verdict.stream_error)} {unit}{allowed(verdict.stream_tolerance)}."
         )
 
 
@@ -144,7 +144,7 @@ def _guarantee(figures: EquationsFigures) -> str:
     text = f"No input can put it off by more than {figure(figures.error_bound)} {_unit(figures)}"
     if not figures.never_overflows:
         return f"{text} unless it overflows a node."
-    return f"{text}{_allowed(figures.verdict.guarantee)}."
+    return f"{text}{allowed(figures.verdict.guarantee)}."
 
 
 def _left_out(figures: EquationsFigures) -> Iterator[str]:
@@ -175,7 +175,3 @@ def _overflow(figures: EquationsFigures) -> Iterator[str]:
 
 def _unit(figures: EquationsFigures) -> str:
     return "codes" if figures.trapezoid_fit else "units"
-
-
-def _allowed(limit: float | None) -> str:
-    return f", where {figure(limit)} are allowed" if limit else ""
