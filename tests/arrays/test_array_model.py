@@ -9,7 +9,7 @@ import deconv48
 from array_designs import any_core, clocked_case, five_channels, played, reference_model
 from deconv48.hardware.netlist.cells import Slice
 from deconv48.implementation import implement
-from deconv48.verification.vectors.array_predictor import disagreements, kernel_model, predict
+from deconv48.verification.vectors.array_predictor import Predictor, disagreements, predict
 from support import examples, small_design
 
 STREAM = {"interface": "axi_stream", "coefficients": "loadable", "bus": "axi_lite"}
@@ -17,8 +17,8 @@ STREAM = {"interface": "axi_stream", "coefficients": "loadable", "bus": "axi_lit
 
 def check_case(design, name):
     core, ports = clocked_case(design, name)
-    for model in (kernel_model, reference_model):
-        assert list(disagreements(core, ports, predict(core.spec, ports, model))) == []
+    for spans in (Predictor(core.spec).predict(ports), predict(core.spec, ports, reference_model)):
+        assert disagreements(core, ports, spans) == []
     return core, ports
 
 

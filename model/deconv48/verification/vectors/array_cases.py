@@ -9,8 +9,7 @@ from deconv48.hardware.ports import port_table
 from deconv48.search.channel_integers import QuantisedArray
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.recorded import Excerpt
-from deconv48.verification.vectors.array_driver import drive
-from deconv48.verification.vectors.array_predictor import disagreements, predict
+from deconv48.verification.vectors.array_run import ArrayRun
 from deconv48.verification.vectors.array_stimuli import array_scripts
 from deconv48.verification.vectors.manifest import ARRAY_VERSION
 from deconv48.verification.vectors.word_files import hex_lines
@@ -27,11 +26,8 @@ def make_array_set(
     """Clock all cases, or those named. Each must agree with the bit-true model of its channels."""
     circuit, writer = array.circuit, SetWriter(folder, ARRAY_VERSION)
     for name, description, script in array_scripts(array, seed, recorded, names):
-        inputs = drive(circuit, script, PortableRandom(seed, *name.encode()))
-        signals = inputs | circuit.engine().run(inputs)
-        spans = predict(circuit.spec, signals)
-        if fault := next(disagreements(circuit, signals, spans), None):
-            raise AssertionError(f"deconv48's models disagree in the case {name}: {fault}")
+        run = ArrayRun(circuit, f"the case {name}")
+        signals, spans = run.play(script, PortableRandom(seed, *name.encode()))
         case = VectorCase(
             name=name,
             samples=len(spans[-1].codes) // circuit.spec.layout.interleave,

@@ -18,8 +18,9 @@ from deconv48.signals.synthetic import Codes
 
 Flags = NDArray[np.bool_]
 
-_READIES = ("s_axis_tready", "s_axi_awready", "s_axi_wready", "s_axi_arready")
+_BUS_CHANNELS = ("aw", "w", "ar")
 _WHOLE_WORD = 0xF
+_STRAY_DATA_AHEAD = 7  # a stray carries the data of a beat that is so much later
 
 
 class Access(NamedTuple):
@@ -33,9 +34,13 @@ class Access(NamedTuple):
 
 @dataclass(frozen=True)
 class ArrayScript:
-    """After each reset, the channels play their ``codes`` from the start, and round again.
+    """A case, or a piece of a long run.
 
+    The channels play their ``codes`` from the start, also after each reset, and round again.
     The flags are for each clock. Only a stream uses ``receives`` and ``strays``.
+    With ``beats``, the script ends as soon as so many are taken since its start or last reset.
+    Then no beat is left on offer, so after a whole round of time slots another script can follow.
+    An access that has not begun by the end is dropped.
     """
 
     codes: Codes  # (channels, samples)
@@ -45,26 +50,52 @@ class ArrayScript:
     resets: Flags
     strays: Flags  # a beat that starts in this clock names another time slot
     accesses: Sequence[Access] = ()
+    beats: int | None = None
+
+
+class Driver:
+    """Drives an array through one script after another."""
+
+    def __init__(self, circuit: ArrayCircuit) -> None:
+        layout = circuit.spec.layout
+        self._circuit = circuit
+        self._offer = _StreamSource(circuit).offer if layout.interface == "axi_stream" else _enable
+        self._access = _AxiMaster(circuit).access if layout.bus == "axi_lite" else _write_port
+
+    def drive(self, script: ArrayScript, random: PortableRandom) -> Signals:
+        """Return the inputs in each clock. A port that carries nothing carries junk."""
+        offers = self._offer(script)
+        clocks = len(offers.valid)
+        inputs = {"rst": script.resets[:clocks].astype(np.int64)[:, None]}
+        for port in (port for port in self._circuit.ports if port.is_input):
+            junk = random.integers(0, (1 << min(port.bits, 62)) - 1, clocks * port.lanes)
+            inputs[port.name] = junk.reshape(clocks, port.lanes)
+        self._put_samples(script, offers, inputs)
+        if self._circuit.spec.layout.loadable:
+            self._access(script.accesses, inputs)
+        return inputs
+
+    def _put_samples(self, script: ArrayScript, offers: "_Offers", inputs: Signals) -> None:
+        circuit, valid = self._circuit, offers.valid
+        beat, is_stray = offers.beat[valid], offers.is_stray[valid]
+        if circuit.spec.layout.interface == "axi_stream":
+            names = "s_axis_tdata", "s_axis_tuser"
+            inputs["s_axis_tvalid"][:, 0] = valid
+            inputs["m_axis_tready"][:, 0] = script.receives[: len(valid)]
+            time_slot = beat % circuit.spec.layout.interleave + is_stray
+            inputs["s_axis_tid"][valid, 0] = time_slot % (1 << circuit.port("s_axis_tid").bits)
+        else:
+            names = "adc", "baseline"
+            inputs["ce"][:, 0] = valid
+        for name, words in zip(names, (script.codes, np.array([script.baselines]).T), strict=True):
+            if name in inputs:
+                beats = in_beats(words, circuit)
+                inputs[name][valid] = beats[(beat + _STRAY_DATA_AHEAD * is_stray) % len(beats)]
 
 
 def drive(circuit: ArrayCircuit, script: ArrayScript, random: PortableRandom) -> Signals:
-    """Return the inputs in each clock. A port that carries nothing carries junk."""
-    clocks = len(script.offers)
-    inputs = {"rst": script.resets.astype(np.int64)[:, None]}
-    for port in (port for port in circuit.ports if port.is_input):
-        junk = random.integers(0, (1 << min(port.bits, 62)) - 1, clocks * port.lanes)
-        inputs[port.name] = junk.reshape(clocks, port.lanes)
-    readies = [port.name for port in circuit.ports if port.name in _READIES]
-    engine = circuit.engine(readies) if readies else None
-    ready = dict.fromkeys(readies, 0)
-    source, master = _Source(circuit, script, inputs), _Master(circuit, script, inputs)
-    for clock in range(clocks):
-        source.step(clock, ready)
-        master.step(clock, ready)
-        if engine:
-            after = engine.run({name: words[clock : clock + 1] for name, words in inputs.items()})
-            ready = {name: int(words[0, 0]) for name, words in after.items()}
-    return inputs
+    """Return the inputs of a script that stands alone."""
+    return Driver(circuit).drive(script, random)
 
 
 def in_beats(words: Codes, circuit: ArrayCircuit) -> Codes:
@@ -75,86 +106,116 @@ def in_beats(words: Codes, circuit: ArrayCircuit) -> Codes:
     return by_group.transpose(2, 1, 0).reshape(-1, layout.groups)
 
 
-class _Source:
-    """Offers the samples, beat by beat."""
+class _Offers(NamedTuple):
+    """What the source does in each clock."""
 
-    def __init__(self, circuit: ArrayCircuit, script: ArrayScript, inputs: Signals) -> None:
-        layout = circuit.spec.layout
-        self.script, self.inputs, self.interleave = script, inputs, layout.interleave
-        self.is_stream = layout.interface == "axi_stream"
-        names = ("s_axis_tdata", "s_axis_tuser") if self.is_stream else ("adc", "baseline")
-        words = script.codes, np.array(script.baselines)[:, None]
-        self.lanes = {
-            n: in_beats(w, circuit) for n, w in zip(names, words, strict=True) if n in inputs
-        }
-        self.tid_mask = (1 << circuit.port("s_axis_tid").bits) - 1 if self.is_stream else 0
-        self.beat, self.is_offered, self.is_stray = 0, False, False
-        if self.is_stream:
-            inputs["m_axis_tready"][:, 0] = script.receives
-
-    def step(self, clock: int, ready: dict[str, int]) -> None:
-        script, inputs = self.script, self.inputs
-        if not self.is_offered:
-            self.is_offered = bool(script.offers[clock])
-            self.is_stray = self.is_stream and bool(script.strays[clock])
-        if script.resets[clock] and self.is_stream:
-            self.is_offered = False
-        inputs["s_axis_tvalid" if self.is_stream else "ce"][clock] = self.is_offered
-        if self.is_offered:
-            beat = self.beat + 7 if self.is_stray else self.beat  # a stray has other data too
-            for name, beats in self.lanes.items():
-                inputs[name][clock] = beats[beat % len(beats)]
-            if self.is_stream:
-                time_slot = self.beat % self.interleave + int(self.is_stray)
-                inputs["s_axis_tid"][clock] = time_slot & self.tid_mask
-            if ready.get("s_axis_tready", True):
-                self.is_offered = False
-                if not self.is_stray:
-                    self.beat += 1
-        if script.resets[clock]:
-            self.beat = 0
+    valid: Flags
+    beat: Codes  # the number of the beat that is due
+    is_stray: Flags
 
 
-class _Master:
-    """Makes the accesses. On AXI4-Lite, junk on the valids and readies gives random delays."""
+def _enable(script: ArrayScript) -> _Offers:
+    """Plain ports take every beat at once."""
+    offers, resets = script.offers, script.resets
+    so_far = np.cumsum(offers)
+    taken: Codes = so_far - np.maximum.accumulate(np.where(resets, so_far, 0))  # after each clock
+    clocks = len(offers)
+    if script.beats is not None:
+        clocks = int(min(np.flatnonzero(taken == script.beats) + 1, default=clocks))
+    due = np.concatenate([[0], taken[: clocks - 1]])
+    return _Offers(offers[:clocks], due, np.zeros(clocks, bool))
 
-    def __init__(self, circuit: ArrayCircuit, script: ArrayScript, inputs: Signals) -> None:
-        self.bus, self.inputs, self.resets = circuit.spec.layout.bus, inputs, script.resets
-        is_axi = self.bus == "axi_lite"
-        self.waiting = deque(
-            access
-            for access in script.accesses
-            if is_axi or (access.data is not None and access.strobes == _WHOLE_WORD)
-        )
-        self.left: dict[str, dict[str, int]] = {}  # the AXI channels that the access still needs
-        self.started: set[str] = set()
 
-    def step(self, clock: int, ready: dict[str, int]) -> None:
-        inputs, is_due = self.inputs, bool(self.waiting) and self.waiting[0].clock <= clock
-        if self.bus == "write_port":
-            inputs["write_enable"][clock] = is_due
-            if is_due:
-                access = self.waiting.popleft()
-                inputs["write_address"][clock] = access.address
-                inputs["write_data"][clock] = access.data or 0
-        elif self.bus == "axi_lite":
-            if is_due and not self.left:
-                _, address, data, strobes = self.waiting.popleft()
-                self.left = {"ar": {"araddr": address}}
-                if data is not None:
-                    self.left = {"aw": {"awaddr": address}, "w": {"wdata": data, "wstrb": strobes}}
-            if self.resets[clock]:
-                self.left, self.started = {}, set()
-            for channel in ("aw", "w", "ar"):
-                self.offer(channel, clock, ready[f"s_axi_{channel}ready"])
+class _StreamSource:
+    """Offers the samples to an AXI4-Stream, whose ready comes from the array's own logic."""
 
-    def offer(self, channel: str, clock: int, is_ready: int) -> None:
-        valid = self.inputs[f"s_axi_{channel}valid"]
-        valid[clock] = channel in self.left and (channel in self.started or valid[clock, 0])
-        if valid[clock, 0]:
-            self.started.add(channel)
-            for name, value in self.left[channel].items():
-                self.inputs[f"s_axi_{name}"][clock] = value
-            if is_ready:
-                del self.left[channel]
-                self.started.remove(channel)
+    def __init__(self, circuit: ArrayCircuit) -> None:
+        self._interleave = circuit.spec.layout.interleave
+        inputs = "s_axis_tvalid", "s_axis_tid", "m_axis_tready"
+        self._clock = circuit.engine(["s_axis_tready"]).stepper(inputs)
+        self._is_ready = False
+
+    def offer(self, script: ArrayScript) -> _Offers:
+        beat, is_offered, is_stray = 0, False, False
+        rows: list[int] = []
+        flags = script.offers, script.strays, script.receives, script.resets
+        for offers, strays, receives, resets in zip(*(f.tolist() for f in flags), strict=True):
+            if not is_offered:
+                is_offered, is_stray = offers, strays
+            if resets:
+                is_offered = False
+            rows += is_offered, beat, is_stray
+            is_taken = is_offered and self._is_ready
+            time_slot = beat % self._interleave + is_stray
+            self._is_ready = self._clock(resets, is_offered, time_slot, receives)
+            if resets:
+                beat = 0
+            elif is_taken:
+                is_offered = False
+                beat += not is_stray
+                if beat == script.beats:
+                    break
+        valid, due, stray = np.array(rows, np.int64).reshape(-1, 3).T
+        return _Offers(valid == 1, due, stray == 1)
+
+
+def _write_port(accesses: Sequence[Access], inputs: Signals) -> None:
+    """Make one write in a clock. This bus has neither reads nor strobes."""
+    inputs["write_enable"][:] = 0
+    clock = -1
+    for access in accesses:
+        if access.data is None or access.strobes != _WHOLE_WORD:
+            continue
+        clock = max(clock + 1, access.clock)
+        if clock < len(inputs["rst"]):
+            inputs["write_enable"][clock] = 1
+            inputs["write_address"][clock] = access.address
+            inputs["write_data"][clock] = access.data
+
+
+class _AxiMaster:
+    """Makes the accesses on AXI4-Lite. Junk on the valids and readies gives random delays."""
+
+    def __init__(self, circuit: ArrayCircuit) -> None:
+        self._engine = circuit.engine([f"s_axi_{channel}ready" for channel in _BUS_CHANNELS])
+        self._is_ready = dict.fromkeys(_BUS_CHANNELS, False)
+        self._left: dict[str, dict[str, int]] = {}  # the AXI channels that the access still needs
+        self._started: set[str] = set()
+
+    def access(self, accesses: Sequence[Access], inputs: Signals) -> None:
+        waiting, clock, clocks = deque(accesses), 0, len(inputs["rst"])
+        while clock < clocks:
+            if not self._left and waiting and waiting[0].clock <= clock:
+                self._begin(waiting.popleft())
+            if self._left:
+                stop = clock + 1
+                if inputs["rst"][clock, 0]:
+                    self._left, self._started = {}, set()
+            else:  # the bus is idle until the next access
+                stop = min(waiting[0].clock, clocks) if waiting else clocks
+            rows = {name: words[clock:stop] for name, words in inputs.items()}
+            for channel in _BUS_CHANNELS:
+                self._offer(channel, rows)
+            after = self._engine.run(rows)
+            self._is_ready = {c: bool(after[f"s_axi_{c}ready"][-1, 0]) for c in _BUS_CHANNELS}
+            clock = stop
+
+    def _begin(self, access: Access) -> None:
+        if access.data is None:
+            self._left = {"ar": {"araddr": access.address}}
+        else:
+            data = {"wdata": access.data, "wstrb": access.strobes}
+            self._left = {"aw": {"awaddr": access.address}, "w": data}
+
+    def _offer(self, channel: str, rows: Signals) -> None:
+        valid = rows[f"s_axi_{channel}valid"]
+        if channel not in self._left:
+            valid[:] = 0
+        elif channel in self._started or valid[0, 0]:
+            valid[:] = 1
+            self._started.add(channel)
+            for name, value in self._left[channel].items():
+                rows[f"s_axi_{name}"][:] = value
+            if self._is_ready[channel]:
+                del self._left[channel]
+                self._started.remove(channel)

@@ -5,6 +5,9 @@ It knows nothing of the netlist but its latency, and so it is the judge of that.
 - A commit applies to the first sample that its channel takes in a later clock.
 - From that sample on, the channel runs as after a reset, with all the staged settings.
 - A reset brings back the built-in settings, and clears the staged ones.
+
+A long run comes in pieces. Row 0 of a piece's ports is a reset, or repeats the last row of the
+piece before. Clocks are counted from that row.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,17 +19,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.array.shared import BASELINE, RegisterField
+from deconv48.datapath.array.shared import BASELINE, RegisterField, Values
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec
 from deconv48.hardware.array.register_map import COMMIT, WORD_BYTES
 from deconv48.hardware.port_engine import Signals
 from deconv48.hardware.ports import OUTPUT_PORT
-from deconv48.kernel import simulate
+from deconv48.kernel import Stream
 from deconv48.signals.synthetic import Codes
 
 ClockNumbers = NDArray[np.intp]
-# Takes a datapath, codes and a baseline. Returns the output, and the first sample to overflow.
-Model = Callable[[Datapath, Codes, int], tuple[Codes, int | None]]
+# Takes a channel's next codes. Returns its output, and from which of them on it has overflowed.
+Filter = Callable[[Codes], tuple[Codes, int | None]]
+# Starts a channel from rest, given its datapath and its baseline.
+Model = Callable[[Datapath, int], Filter]
 
 _MOST_QUEUED = 10  # results that a stream may still hold when a reset comes
 
@@ -42,9 +47,10 @@ class Load:
 
 
 class ResetSpan(NamedTuple):
-    """What happens from one reset to the next. The arrays are (beats, lanes)."""
+    """What happens in a piece from one reset to the next. The arrays are (beats, lanes)."""
 
     clocks: range
+    first_beat: int  # the beats that earlier pieces have taken since the reset
     taken: ClockNumbers  # the clock of each beat
     codes: Codes
     loads: list[Load]
@@ -53,134 +59,210 @@ class ResetSpan(NamedTuple):
     overflowed: Codes
 
 
-def kernel_model(datapath: Datapath, codes: Codes, baseline: int) -> tuple[Codes, int | None]:
-    result = simulate(datapath, codes, baseline=baseline)
-    nodes = result.nodes.values() if result.overflow_count else ()
-    firsts = [node.first_overflow[1] for node in nodes if node.first_overflow]
-    return result.traces[datapath.output].astype(np.int64), min(firsts, default=None)
+class KernelFilter:
+    """A channel in the kernel. ``result`` has its nodes' ranges so far."""
+
+    def __init__(self, datapath: Datapath, baseline: int) -> None:
+        self._stream, self._samples = Stream(datapath, baseline=baseline), 0
+
+    def __call__(self, codes: Codes) -> tuple[Codes, int | None]:
+        self.result = result = self._stream.feed(codes)
+        nodes = result.nodes.values() if result.overflow_count else ()
+        firsts = [node.first_overflow[1] - self._samples for node in nodes if node.first_overflow]
+        self._samples += len(codes)
+        return result.trapezoid.astype(np.int64), max(min(firsts), 0) if firsts else None
 
 
-def predict(spec: ArraySpec, ports: Signals, model: Model = kernel_model) -> list[ResetSpan]:
-    """Of the outputs among ``ports``, only the readies are read. The first clock is a reset."""
-    resets = [*np.flatnonzero(ports["rst"]).tolist(), len(ports["rst"])]
-    between = (range(reset + 1, following) for reset, following in pairwise(resets))
-    return [_predict_span(spec, ports, clocks, model) for clocks in between if clocks]
+@dataclass
+class _Channel:
+    settings: Values
+    filter: Filter | None = None  # None until the first sample with these settings
 
 
-def _before(ports: Signals, output: str, clocks: range) -> Codes:
-    """An output is stored as it is after each edge."""
-    return ports[output][clocks.start - 1 : clocks.stop - 1]
+class Predictor:
+    """Follows an array's inputs. Of its outputs, only the readies are read."""
+
+    def __init__(self, spec: ArraySpec, model: Model = KernelFilter) -> None:
+        self._spec, self._model = spec, model
+        self._reset()
+
+    def predict(self, ports: Signals) -> list[ResetSpan]:
+        rst = ports["rst"][:, 0]
+        spans = []
+        for row, following in pairwise([0, *(np.flatnonzero(rst[1:]) + 1).tolist(), len(rst)]):
+            if rst[row]:
+                self._reset()
+            if clocks := range(row + 1, following):
+                spans.append(self._predict_span(ports, clocks))
+        return spans
+
+    def _reset(self) -> None:
+        layout = self._spec.layout
+        places = range(layout.groups * layout.interleave)
+        self._channels = [_Channel(self._spec.settings_of(place)) for place in places]
+        self._beats = 0
+        self._staged: dict[int, int] = {}
+
+    def _predict_span(self, ports: Signals, clocks: range) -> ResetSpan:
+        layout, adc = self._spec.layout, self._spec.shared.widest.adc
+        is_plain = layout.interface == "plain"
+        data, user = ("adc", "baseline") if is_plain else ("s_axis_tdata", "s_axis_tuser")
+        taken, code = self._taken(ports, clocks), RegisterField("code", adc.bits, adc.signed)
+        codes = (ports[data][taken] - code.minimum) % (1 << adc.bits) + code.minimum
+        loads = list(self._loads(ports, clocks, taken))
+        trapezoid, restarted, overflowed = np.zeros((3, *codes.shape), np.int64)
+
+        def run(channel: _Channel, beats: ClockNumbers, lane: int) -> None:
+            if not len(beats):
+                return
+            if channel.filter is None:
+                values, clock = channel.settings, taken[beats[0]]
+                baseline = values[BASELINE] if layout.loadable else int(ports[user][clock, lane])
+                datapath = self._spec.shared.datapath(values)
+                channel.filter = self._model(datapath, code.read(baseline))
+                restarted[beats[0], lane] = 1
+            trapezoid[beats, lane], first = channel.filter(codes[beats, lane])
+            if first is not None:
+                overflowed[beats[first:], lane] = 1
+
+        for number in range(len(self._channels)):
+            lane, time_slot = divmod(number, layout.interleave)
+            beats = np.arange((time_slot - self._beats) % layout.interleave, len(taken))
+            beats, sample = beats[:: layout.interleave], self._samples(number, self._beats)
+            for load in (load for load in loads if load.channel == number):
+                before, beats = np.split(beats, [load.sample - sample])
+                run(self._channels[number], before, lane)
+                self._channels[number], sample = _Channel(load.settings), load.sample
+            run(self._channels[number], beats, lane)
+        span = ResetSpan(clocks, self._beats, taken, codes, loads, trapezoid, restarted, overflowed)
+        self._beats += len(taken)
+        return span
+
+    def _samples(self, channel: int, beats: int) -> int:
+        """Return how many of the first beats after a reset belong to a channel."""
+        interleave = self._spec.layout.interleave
+        return len(range(channel % interleave, beats, interleave))
+
+    def _taken(self, ports: Signals, clocks: range) -> ClockNumbers:
+        layout = self._spec.layout
+        if layout.interface == "plain":
+            return clocks.start + np.flatnonzero(ports["ce"][clocks.start : clocks.stop])
+        offered = _handshakes(ports, "s_axis_tready", "s_axis_tvalid", clocks)
+        time_slots = ports["s_axis_tid"][offered, 0]
+        taken: list[int] = []
+        for clock, time_slot in zip(offered.tolist(), time_slots.tolist(), strict=True):
+            if time_slot == (self._beats + len(taken)) % layout.interleave:
+                taken.append(clock)
+        return np.array(taken, np.intp)
+
+    def _loads(self, ports: Signals, clocks: range, taken: ClockNumbers) -> Iterator[Load]:
+        spec, pieces = self._spec, self._spec.registers.pieces
+        for clock, address, data in _writes(spec, ports, clocks):
+            self._staged[address - address % WORD_BYTES] = data
+            if address - address % WORD_BYTES == COMMIT and data < spec.layout.channels:
+                words = dict.fromkeys(spec.shared.settings, 0)
+                for register, setting, low in pieces:
+                    words[setting] += self._staged.get(register.address, 0) << low
+                beats = self._beats + int(np.searchsorted(taken, clock, side="right"))
+                settings = {setting.name: setting.read(word) for setting, word in words.items()}
+                yield Load(clock, data, self._samples(data, beats), settings)
 
 
 def _handshakes(ports: Signals, output: str, input: str, clocks: range) -> ClockNumbers:
-    both = _before(ports, output, clocks) & ports[input][clocks.start : clocks.stop]
-    return clocks.start + np.flatnonzero(both)
-
-
-def _taken(spec: ArraySpec, ports: Signals, clocks: range) -> ClockNumbers:
-    if spec.layout.interface == "plain":
-        return clocks.start + np.flatnonzero(ports["ce"][clocks.start : clocks.stop])
-    taken: list[int] = []
-    for clock in _handshakes(ports, "s_axis_tready", "s_axis_tvalid", clocks).tolist():
-        if ports["s_axis_tid"][clock, 0] == len(taken) % spec.layout.interleave:
-            taken.append(clock)
-    return np.array(taken, np.intp)
+    before = ports[output][clocks.start - 1 : clocks.stop - 1]  # it is stored after each edge
+    return clocks.start + np.flatnonzero(before & ports[input][clocks.start : clocks.stop])
 
 
 def _writes(spec: ArraySpec, ports: Signals, clocks: range) -> Iterator[tuple[int, int, int]]:
+    """Yield the clock, the address and the data of each whole word that is written."""
     if spec.layout.bus == "write_port":
-        for clock in (clock for clock in clocks if ports["write_enable"][clock, 0]):
+        enabled = clocks.start + np.flatnonzero(ports["write_enable"][clocks.start : clocks.stop])
+        for clock in enabled.tolist():
             yield clock, int(ports["write_address"][clock, 0]), int(ports["write_data"][clock, 0])
-    elif spec.layout.bus == "axi_lite":
-        addresses = _handshakes(ports, "s_axi_awready", "s_axi_awvalid", clocks).tolist()
-        words = _handshakes(ports, "s_axi_wready", "s_axi_wvalid", clocks).tolist()
-        for at, to in zip(addresses, words, strict=False):
-            if ports["s_axi_wstrb"][to, 0] == (1 << WORD_BYTES) - 1:
-                yield (
-                    max(at, to),
-                    int(ports["s_axi_awaddr"][at, 0]),
-                    int(ports["s_axi_wdata"][to, 0]),
-                )
+    elif spec.layout.bus == "axi_lite":  # which takes an address and its data in one clock
+        addresses = _handshakes(ports, "s_axi_awready", "s_axi_awvalid", clocks)
+        words = _handshakes(ports, "s_axi_wready", "s_axi_wvalid", clocks)
+        for clock in np.intersect1d(addresses, words).tolist():
+            if ports["s_axi_wstrb"][clock, 0] == (1 << WORD_BYTES) - 1:
+                address, data = ports["s_axi_awaddr"][clock, 0], ports["s_axi_wdata"][clock, 0]
+                yield clock, int(address), int(data)
 
 
-def _loads(spec: ArraySpec, ports: Signals, clocks: range, taken: ClockNumbers) -> Iterator[Load]:
-    pieces, interleave = spec.registers.pieces, spec.layout.interleave
-    staged: dict[int, int] = {}
-    for clock, address, data in _writes(spec, ports, clocks):
-        staged[address - address % WORD_BYTES] = data
-        if address - address % WORD_BYTES == COMMIT and data < spec.layout.channels:
-            words = dict.fromkeys(spec.shared.settings, 0)
-            for register, setting, low in pieces:
-                words[setting] += staged.get(register.address, 0) << low
-            sample = int(
-                np.searchsorted(taken[data % interleave :: interleave], clock, side="right")
-            )
-            yield Load(clock, data, sample, {s.name: s.read(word) for s, word in words.items()})
+class OutputChecker:
+    """Holds an array's outputs to the prediction: every result, in order, and each flag in time."""
 
+    def __init__(self, circuit: ArrayCircuit) -> None:
+        self._layout, self._latency = circuit.spec.layout, circuit.latency_cycles
+        self._reset()
 
-def _predict_span(spec: ArraySpec, ports: Signals, clocks: range, model: Model) -> ResetSpan:
-    layout, adc, taken = spec.layout, spec.shared.widest.adc, _taken(spec, ports, clocks)
-    names = ("adc", "baseline") if layout.interface == "plain" else ("s_axis_tdata", "s_axis_tuser")
-    code = RegisterField("code", adc.bits, adc.signed)
-    codes = (ports[names[0]][taken] - code.minimum) % (1 << adc.bits) + code.minimum
-    loads = list(_loads(spec, ports, clocks, taken))
-    trapezoid, restarted, overflowed = np.zeros((3, *codes.shape), np.int64)
-    for channel in range(layout.groups * layout.interleave):
-        lane, time_slot = divmod(channel, layout.interleave)
-        beats = np.arange(time_slot, len(taken), layout.interleave)
-        starts = {0: spec.settings_of(channel)}
-        starts |= {load.sample: load.settings for load in loads if load.channel == channel}
-        for start, stop in pairwise([*starts, len(beats)]):
-            if not len(own := beats[start:stop]):
-                continue
-            values = starts[start]
-            baseline = values[BASELINE] if layout.loadable else ports[names[1]][taken[own[0]], lane]
-            datapath = spec.shared.datapath(values)
-            trapezoid[own, lane], first = model(
-                datapath, codes[own, lane], code.read(int(baseline))
-            )
-            restarted[own[0], lane] = 1
-            overflowed[own[len(own) if first is None else first :], lane] = 1
-    return ResetSpan(clocks, taken, codes, loads, trapezoid, restarted, overflowed)
+    def disagreements(self, ports: Signals, spans: list[ResetSpan]) -> list[str]:
+        found: list[str] = []
+        for span in spans:
+            if ports["rst"][span.clocks.start - 1, 0]:
+                self._reset()
+            found += self._check_results(ports, span)
+            if self._layout.overflow_flags:
+                clocks = np.arange(span.clocks.start, span.clocks.stop)
+                flags = self._flags(span, clocks)
+                found += _differences("overflow", clocks, ports["overflow"][clocks], flags)
+        return found
 
+    def _reset(self) -> None:
+        groups, remembered = self._layout.groups, self._latency + self._layout.interleave + 1
+        # The results that have not come out yet: trapezoid, restarted and time slot.
+        self._awaited = [np.zeros((0, lanes), np.int64) for lanes in (groups, groups, 1)]
+        # The latest beats. Their clocks are counted from the start of the next span.
+        self._taken = np.full(remembered, -2, np.intp)
+        self._overflowed = np.zeros((remembered, groups), np.int64)
 
-def disagreements(circuit: ArrayCircuit, ports: Signals, spans: list[ResetSpan]) -> Iterator[str]:
-    """Hold an array's outputs to the prediction: every result, in order, and each flag in time."""
-    layout = circuit.spec.layout
-    for span in spans:
-        time_slots = np.arange(len(span.taken))[:, None] % layout.interleave
-        if layout.interface == "plain":
-            shown = span.taken[circuit.latency_cycles - 1 :]
-            least = len(span.taken) - circuit.latency_cycles + 1
+    def _check_results(self, ports: Signals, span: ResetSpan) -> Iterator[str]:
+        beats = span.first_beat + np.arange(len(span.taken))
+        new = span.trapezoid, span.restarted, beats[:, None] % self._layout.interleave
+        awaited = [np.vstack(both) for both in zip(self._awaited, new, strict=True)]
+        if self._layout.interface == "plain":
+            shown, most_awaited = span.taken[beats >= self._latency - 1], self._latency - 1
             names = OUTPUT_PORT, "restarted", "trapezoid_channel"
-            if np.flatnonzero(ports["trapezoid_valid"][span.taken]).size != len(shown):
-                yield f"trapezoid_valid does not rise after {circuit.latency_cycles} samples"
+            if np.count_nonzero(ports["trapezoid_valid"][span.taken]) != len(shown):
+                yield f"trapezoid_valid does not rise after {self._latency} samples"
         else:
             shown = _handshakes(ports, "m_axis_tvalid", "m_axis_tready", span.clocks) - 1
-            least = len(span.taken) - circuit.latency_cycles - _MOST_QUEUED
+            most_awaited = self._latency + _MOST_QUEUED
             names = "m_axis_tdata", "m_axis_tuser", "m_axis_tid"
-        if not least <= len(shown) <= len(span.taken):
-            yield f"from clock {span.clocks[0]}, {len(span.taken)} beats gave {len(shown)} results"
-            continue
-        for name, expected in zip(names, (span.trapezoid, span.restarted, time_slots), strict=True):
+        self._awaited = [words[len(shown) :] for words in awaited]
+        if not 0 <= (due := len(awaited[0])) - len(shown) <= most_awaited:
+            yield f"from clock {span.clocks[0]}, {due} beats gave {len(shown)} results"
+            return
+        for name, expected in zip(names, awaited, strict=True):
             if name in ports:
                 yield from _differences(name, shown, ports[name][shown], expected[: len(shown)])
-        if layout.overflow_flags:
-            clocks = np.array(span.clocks)
-            yield from _differences(
-                "overflow", clocks, ports["overflow"][clocks], _flags(circuit, span)
-            )
+
+    def _flags(self, span: ResetSpan, clocks: ClockNumbers) -> Codes:
+        """A flag follows its channel's latest result, one clock after that has left the group."""
+        layout, remembered = self._layout, len(self._taken)
+        taken = np.concatenate([self._taken + span.clocks.start, span.taken])
+        overflowed = np.vstack([self._overflowed, span.overflowed])
+        self._taken = taken[-remembered:] - span.clocks.stop
+        self._overflowed = overflowed[-remembered:]
+
+        moved = taken + (layout.interface == "axi_stream")
+        latest = (np.searchsorted(moved, clocks) - self._latency)[:, None]
+        lane, time_slot = np.divmod(np.arange(layout.channels), layout.interleave)
+        beats_ago = (latest + span.first_beat - remembered - time_slot) % layout.interleave
+        flags: Codes = overflowed[latest - beats_ago, lane]
+        return flags
 
 
-def _flags(circuit: ArrayCircuit, span: ResetSpan) -> Codes:
-    """A flag follows its channel's latest result, one clock after that has left the group."""
-    layout, clocks = circuit.spec.layout, np.array(span.clocks)
-    moved = span.taken + (layout.interface == "axi_stream")
-    latest = (np.searchsorted(moved, clocks) - circuit.latency_cycles)[:, None]
-    lane, time_slot = np.divmod(np.arange(layout.channels), layout.interleave)
-    beat = latest - (latest - time_slot) % layout.interleave
-    padded = np.vstack([span.overflowed, np.zeros(layout.groups, np.int64)])
-    return padded[np.maximum(beat, -1), lane]
+def predict(
+    spec: ArraySpec,
+    ports: Signals,
+    model: Callable[[Datapath, Codes, int], tuple[Codes, int | None]],
+) -> list[ResetSpan]:
+    """Predict a whole case, with a model that takes all of a channel's codes at once."""
+    return Predictor(spec, lambda path, base: lambda x: model(path, x, base)).predict(ports)
+
+
+def disagreements(circuit: ArrayCircuit, ports: Signals, spans: list[ResetSpan]) -> list[str]:
+    return OutputChecker(circuit).disagreements(ports, spans)
 
 
 def _differences(name: str, clocks: ClockNumbers, got: Codes, expected: Codes) -> Iterator[str]:

@@ -152,7 +152,7 @@ class _ScriptMaker:
         }
         whole["resets"][0] = True
         rests = [synthetic.resting_code(design) for design in self.array.channels]
-        return ArrayScript(codes, rests, accesses=self.accesses, **whole)
+        return ArrayScript(codes, rests, accesses=self.accesses, beats=None, **whole)
 
     def busy(self, samples: int = 1024) -> Codes:
         """Return pulses of random heights at random times, with noise."""
