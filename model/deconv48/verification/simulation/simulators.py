@@ -7,22 +7,25 @@ import signal
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from deconv48.support.errors import InputError, suggest
+from deconv48.verification.simulation.feeding import Feed, Pipes
 
 SIMULATORS = {"ghdl": "ghdl", "icarus": "iverilog", "verilator": "verilator"}  # and their programs
 LOG_CHARACTERS = 4000
 
 _SECONDS_ALLOWED = 1800
 _SECONDS_WITHOUT_A_CLOCK = 30
+_SECONDS_WITHOUT_A_READ = 300  # of a feed, whose pipe empties only a page at a time
+_SECONDS_BETWEEN_LOOKS = 0.02
 _MOST_OUTPUT = 1 << 28
-_VERILATOR_FLAGS = (
-    *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--timescale", "1ns/1ps"),
-    # The cases are short, so compiling quickly beats running quickly.
-    *("-j", "0", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0"),
-)
+_PRINTS_TOO_MUCH = f"the simulator was stopped after printing {_MOST_OUTPUT} bytes"
+_VERILATOR_FLAGS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "--timescale", "1ns/1ps", "-j", "0")
+_QUICK_TO_COMPILE = "OPT_FAST=-O0 OPT_SLOW=-O0 OPT_GLOBAL=-O0"
+_QUICK_TO_RUN = "OPT_FAST=-O2 OPT_SLOW=-O0 OPT_GLOBAL=-O2"
 _VHDL_2008 = ["--std=08", "-fsynopsys", "-frelaxed"]
 _VHDL_93 = ["--std=93c", "-fsynopsys", "-fexplicit", "-frelaxed"]
 
@@ -73,7 +76,10 @@ def without_warnings(log: str) -> str:
 
 
 class Simulation:
-    """Compiled HDL. Its tools hand file names to shells and to make, so they see only ours."""
+    """Compiled HDL. Its tools hand file names to shells and to make, so they see only ours.
+
+    ``optimised`` makes Verilator take longer to compile, which pays only in a long run.
+    """
 
     def __init__(
         self,
@@ -82,6 +88,7 @@ class Simulation:
         top: str,
         scratch: Path,
         system_verilog: bool = False,
+        optimised: bool = False,
     ) -> None:
         check_simulator(simulator)
         self.simulator, self.scratch, self._top = simulator, scratch, top
@@ -97,7 +104,7 @@ class Simulation:
             }
             self._compile_vhdl(libraries | {"work": files})
         else:
-            self._compile_verilog([*flags, *files], system_verilog)
+            self._compile_verilog([*flags, *files], system_verilog, optimised)
 
     def run(
         self,
@@ -105,8 +112,12 @@ class Simulation:
         heartbeat: Path | None = None,
         vpi: str | None = None,
         environment: Mapping[str, str] | None = None,
+        feed: Feed | None = None,
     ) -> Finished:
-        """``arguments`` become generics or plusargs. ``heartbeat`` grows while time advances."""
+        """``arguments`` become generics or plusargs. ``heartbeat`` grows while time advances.
+
+        With a ``feed``, the run may take any time as long as it reads on.
+        """
         plusargs = [f"+{name.lower()}={value}" for name, value in arguments.items()]
         if self.simulator == "ghdl":
             generics = (f"-g{name}={value}" for name, value in arguments.items())
@@ -125,7 +136,8 @@ class Simulation:
         else:  # it has no X, so random bits stand in for what was never set
             randomised = ["+verilator+rand+reset+2", "+verilator+seed+1"]
             command = [f"obj_dir/V{self._top}", *randomised, *plusargs]
-        return self._run(command, heartbeat, environment)
+        with Pipes(feed, self.scratch) if feed else nullcontext() as pipes:
+            return self._run(command, heartbeat, environment, pipes)
 
     def _link(self, path: Path) -> str:
         name = f"source{len(self._real_names)}_{path.suffix.lower() if path.is_file() else ''}"
@@ -134,12 +146,13 @@ class Simulation:
         self._real_names[name] = str(path)
         return name
 
-    def _compile_verilog(self, arguments: list[str], system_verilog: bool) -> None:
+    def _compile_verilog(self, arguments: list[str], system_verilog: bool, optimised: bool) -> None:
         if self.simulator == "icarus":
             command = ["iverilog", "-s", self._top, "-o", "bench"]
             standards = ["-g2005", "-g2012"]
         else:
             command = ["verilator", "--binary", "--top-module", self._top, *_VERILATOR_FLAGS]
+            command += ["-MAKEFLAGS", _QUICK_TO_RUN if optimised else _QUICK_TO_COMPILE]
             standards = ["+1364-2005ext+v", "+1800-2017ext+v"]
         # Old .v files use SystemVerilog's keywords as names, and new ones use its features.
         errors = []
@@ -173,6 +186,7 @@ class Simulation:
         command: list[str],
         heartbeat: Path | None = None,
         environment: Mapping[str, str] | None = None,
+        pipes: Pipes | None = None,
     ) -> Finished:
         transcript = self.scratch / "transcript"
         with transcript.open("wb") as file:
@@ -184,9 +198,11 @@ class Simulation:
                 stdout=file,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
+                pass_fds=pipes.reading_ends if pipes else (),
             )
         try:
-            stopped = _watch(process, transcript, heartbeat)
+            stopped = _feed(process, transcript, pipes) if pipes else ""
+            stopped = stopped or _watch(process, transcript, heartbeat)
         finally:
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
@@ -194,6 +210,27 @@ class Simulation:
         output = transcript.read_bytes().decode(errors="replace")
         named = re.sub(r"source\d+_[.\w]*", lambda m: self._real_names.get(m[0], m[0]), output)
         return Finished(process.returncode, named, stopped)
+
+
+def _feed(process: subprocess.Popen[bytes], transcript: Path, pipes: Pipes) -> str:
+    """Write until the feed or the tool ends, and return why it has to be stopped, if it has."""
+    last_read, written = time.monotonic(), 0
+    while pipes.is_open and process.poll() is None:
+        pipes.write_for(_SECONDS_BETWEEN_LOOKS)
+        if pipes.bytes_written > written:
+            last_read, written = time.monotonic(), pipes.bytes_written
+        if time.monotonic() - last_read > _SECONDS_WITHOUT_A_READ:
+            return _hangs(_SECONDS_WITHOUT_A_READ)
+        if transcript.stat().st_size > _MOST_OUTPUT:
+            return _PRINTS_TOO_MUCH
+    return ""
+
+
+def _hangs(seconds: int) -> str:
+    return (
+        f"the simulation hangs: its time stood still for {seconds} s, "
+        "as it does in a combinational loop"
+    )
 
 
 def _watch(process: subprocess.Popen[bytes], transcript: Path, heartbeat: Path | None) -> str:
@@ -209,11 +246,8 @@ def _watch(process: subprocess.Popen[bytes], transcript: Path, heartbeat: Path |
         if heartbeat and heartbeat.exists() and heartbeat.stat().st_size > size:
             size, last_beat = heartbeat.stat().st_size, now
         if heartbeat and now - last_beat > _SECONDS_WITHOUT_A_CLOCK:
-            return (
-                f"the simulation hangs: its time stood still for {_SECONDS_WITHOUT_A_CLOCK} s, "
-                "as it does in a combinational loop"
-            )
+            return _hangs(_SECONDS_WITHOUT_A_CLOCK)
         if now - started > _SECONDS_ALLOWED:
             return f"the simulator was stopped after {_SECONDS_ALLOWED} s"
         if transcript.stat().st_size > _MOST_OUTPUT:
-            return f"the simulator was stopped after printing {_MOST_OUTPUT} bytes"
+            return _PRINTS_TOO_MUCH
