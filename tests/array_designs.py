@@ -11,7 +11,8 @@ import deconv48
 from deconv48.implementation import implement
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.vectors.array_cases import make_array_set
-from deconv48.verification.vectors.array_driver import drive
+from deconv48.verification.vectors.array_predictor import KernelFilter
+from deconv48.verification.vectors.array_run import ArrayRun
 from deconv48.verification.vectors.array_stimuli import array_scripts
 from support import any_design, on_any_device, small_design
 
@@ -90,21 +91,25 @@ def played(model, codes, **ports):
     return after.reshape(codes.shape[1], -1, groups).transpose(2, 1, 0).reshape(codes.shape)
 
 
-def reference_model(datapath, codes, baseline):
-    reference, trapezoid, first = deconv48.Reference(datapath, baseline), [], None
-    for sample, code in enumerate(codes.tolist()):
-        trapezoid.append(reference.step(code))
-        if first is None and any(reference.overflow_counts.values()):
-            first = sample
-    return np.array(trapezoid, np.int64), first
+def reference_model(datapath, baseline):
+    reference = deconv48.Reference(datapath, baseline)
+
+    def run(codes):
+        trapezoid, first = [], None
+        for sample, code in enumerate(codes.tolist()):
+            trapezoid.append(reference.step(code))
+            if first is None and any(reference.overflow_counts.values()):
+                first = sample
+        return np.array(trapezoid, np.int64), first
+
+    return run
 
 
-def clocked_case(design, name, seed=0):
-    """Return the circuit, and all its ports on every clock of a default case."""
-    built = implement(design)
-    ((_, _, script),) = array_scripts(built.array, seed, None, [name])
-    inputs = drive(built.circuit, script, PortableRandom(seed))
-    return built.circuit, inputs | built.circuit.engine().run(inputs)
+def clocked_case(design, name, model=KernelFilter):
+    """Return all ports on every clock of a default case. It must agree with the model."""
+    array = implement(design).array
+    ((_, _, script),) = array_scripts(array, 0, None, [name])
+    return ArrayRun(array.circuit, name, model).play(script, PortableRandom(0)).signals
 
 
 def write_vectors_and_rtl(design, folder, names=None):

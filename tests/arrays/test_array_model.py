@@ -9,17 +9,15 @@ import deconv48
 from array_designs import any_core, clocked_case, five_channels, played, reference_model
 from deconv48.hardware.netlist.cells import Slice
 from deconv48.implementation import implement
-from deconv48.verification.vectors.array_predictor import Predictor, disagreements, predict
+from deconv48.verification.vectors.array_predictor import KernelFilter
 from support import examples, small_design
 
 STREAM = {"interface": "axi_stream", "coefficients": "loadable", "bus": "axi_lite"}
 
 
 def check_case(design, name):
-    core, ports = clocked_case(design, name)
-    for spans in (Predictor(core.spec).predict(ports), predict(core.spec, ports, reference_model)):
-        assert disagreements(core, ports, spans) == []
-    return core, ports
+    for model in (KernelFilter, reference_model):
+        clocked_case(design, name, model)
 
 
 @pytest.mark.parametrize("name", ["stalls", "reset", "reload", "overflow"])
@@ -105,7 +103,7 @@ def test_a_channel_takes_a_set_whole_and_only_at_its_commit():
 
 
 def test_the_stream_obeys_the_protocol_under_back_pressure():
-    _, ports = clocked_case(five_channels(**STREAM), "stalls")
+    ports = clocked_case(five_channels(**STREAM), "stalls")
     valid, ready = ports["m_axis_tvalid"][:-1, 0], ports["m_axis_tready"][1:, 0]
     waits = np.flatnonzero(valid & ~ready & 1)
     assert len(waits) > 50
@@ -116,7 +114,7 @@ def test_the_stream_obeys_the_protocol_under_back_pressure():
 
 
 def test_the_stream_takes_a_beat_in_every_clock():
-    _, ports = clocked_case(five_channels(**STREAM), "overflow")
+    ports = clocked_case(five_channels(**STREAM), "overflow")
     assert ports["s_axis_tready"][1:].all()
 
 
@@ -148,7 +146,7 @@ def test_the_bus_reads_back_and_refuses():
 
 
 def test_the_overflow_case_raises_flags_beside_quiet_channels_and_reads_them():
-    _, ports = clocked_case(five_channels(**STREAM), "overflow")
+    ports = clocked_case(five_channels(**STREAM), "overflow")
     raised = set(np.flatnonzero(ports["overflow"].any(axis=0)).tolist())
     assert {0} < raised <= {0, 2, 3}
     assert ports["overflow"][-1, 0] == 0  # it was loaded again

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import deconv48
 from array_designs import clocked_case, reference_model, write_vectors_and_rtl
 from deconv48.implementation import implement
-from deconv48.verification.vectors.array_predictor import disagreements, predict
 from equation_designs import any_equations, clamped_design, equation_design, event_design
 from hardware_checks import LONG_LOOPS, awkward_design, run
 from support import each_simulator, examples, needs, slow
@@ -42,8 +41,7 @@ def any_array(draw):
 
 
 def check_case(design, name):
-    circuit, ports = clocked_case(design, name)
-    assert list(disagreements(circuit, ports, predict(circuit.spec, ports, reference_model))) == []
+    clocked_case(design, name, reference_model)
 
 
 def check_rtl(design, simulator):

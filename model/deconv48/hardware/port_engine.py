@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +32,7 @@ class PortEngine:
             live = fan_in(netlist.by_name, self._nets) | {"ce", "adc"}  # the engine needs a port
         self._inputs = [port for port in ports if port.is_input and live & set(port.nets)]
         cells = tuple(cell for cell in netlist.cells if cell.name in live)
-        self._engine = _SteppingEngine(replace(netlist, cells=cells))
+        self._engine = Engine(replace(netlist, cells=cells))
 
     def run(self, inputs: Mapping[str, NDArray[np.int64]]) -> Signals:
         """Give an edge for each row, and return the outputs after each."""
@@ -55,30 +54,6 @@ class PortEngine:
         It takes rst and a word for each of ``inputs``, and returns the engine's one output.
         These ports have one lane. Any other input is zero.
         """
-        ports = {port.name: port for port in self._inputs}
+        nets = {port.name: port.nets[0] for port in self._inputs}
         (output,) = self._nets
-        return self._engine.stepper([ports[name] for name in inputs], output)
-
-
-class _SteppingEngine(Engine):
-    def stepper(self, inputs: Sequence[TopPort], output: str) -> Callable[..., bool]:
-        # Python's own buffers cost far less to fill and to hand over than NumPy's.
-        count, run = len(self._netlist.ports), self._machine.run
-        ports, rst, result = (
-            np.zeros((count, 1), np.int64),
-            bytearray(1),
-            np.zeros((1, 1), np.int64),
-        )
-        taps = np.array([self._rows[output]], np.int64)
-        buffers: list[Any] = [ports.data, rst, rst, taps.data, result.data]
-        words, after = ports.reshape(-1).data, result.reshape(-1).data
-        places = [(self._rows[port.nets[0]], 1 << port.bits - 1) for port in inputs]
-
-        def step(is_reset: bool, *values: int) -> bool:
-            rst[0] = is_reset
-            for (row, sign), value in zip(places, values, strict=True):
-                words[row] = (value + sign) % (2 * sign) - sign
-            run(*buffers)
-            return after[0] != 0
-
-        return step
+        return self._engine.stepper([nets[name] for name in inputs], output)

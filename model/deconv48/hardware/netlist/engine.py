@@ -1,7 +1,7 @@
 """Clocks a netlist in compiled code."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import assert_never
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,28 @@ class Engine:
         traces = np.empty((len(nets), len(rst)), np.int64)
         self._machine.run(ports, rst, ce, taps, traces)
         return traces
+
+    def stepper(self, inputs: Sequence[str], output: str) -> Callable[..., bool]:
+        """Return a function that gives one edge, at a fraction of the cost of ``run``.
+
+        It takes rst and a word for each of ``inputs``, and returns whether ``output`` is set.
+        The netlist needs an enable of its own.
+        """
+        ports = np.zeros((len(self._netlist.ports), 1), np.int64)
+        taps, traces = np.array([self._rows[output]], np.int64), np.zeros((1, 1), np.int64)
+        # Python's own buffers are quicker to fill and to hand over than NumPy's arrays.
+        rst, words, after = bytearray(1), ports.reshape(-1).data, traces.reshape(-1).data
+        buffers: list[Any] = [ports.data, rst, rst, taps.data, traces.data]
+        places = [(self._rows[net], 1 << self._netlist.by_name[net].bits - 1) for net in inputs]
+
+        def step(is_reset: bool, *values: int) -> bool:
+            rst[0] = is_reset
+            for (row, sign_bit), value in zip(places, values, strict=True):
+                words[row] = (value + sign_bit) % (2 * sign_bit) - sign_bit
+            self._machine.run(*buffers)
+            return after[0] != 0
+
+        return step
 
     def _row(self, cell: Cell) -> list[int]:
         """Return the cell as a cell_t."""

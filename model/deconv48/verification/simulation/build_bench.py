@@ -2,12 +2,20 @@
 
 import re
 import shutil
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from deconv48.support.errors import InputError, suggest
-from deconv48.verification.simulation.simulators import Simulation, Sources, check_simulator
+from deconv48.verification.simulation.feeding import Feed
+from deconv48.verification.simulation.simulators import (
+    Finished,
+    Simulation,
+    Sources,
+    check_simulator,
+)
 
 VARIANTS = ("behavioural", "slices")
 
@@ -47,11 +55,14 @@ class Bench:
     ``name`` is the prefix of the build's modules, and ``sources`` is the RTL without the bench.
     """
 
-    def __init__(self, rtl: Path, simulator: str, variant: str, scratch: Path) -> None:
+    def __init__(
+        self, rtl: Path, simulator: str, variant: str, scratch: Path, optimised: bool = False
+    ) -> None:
         check_simulator(simulator)
         if variant not in VARIANTS:
             raise InputError(f"{variant!r} is not known; {suggest(variant, VARIANTS)}")
         self._scratch, self.name = scratch, hardware_name(rtl)
+        self.rtl, self.simulator = rtl, simulator
         language, suffix = language_of(simulator)
         folder = rtl / "slices" / language if variant == "slices" else rtl / language
         bench = rtl / "testbench" / f"{self.name}_tb.{suffix}"
@@ -69,7 +80,9 @@ class Bench:
             files[-1].write_text(slice_models())
         self.sources = Sources(files, [folder], libraries=libraries)
         with_bench = Sources([bench, *files], [folder], libraries=libraries)
-        self._simulation = Simulation(simulator, with_bench, f"{self.name}_tb", scratch)
+        self._simulation = Simulation(
+            simulator, with_bench, f"{self.name}_tb", scratch, optimised=optimised
+        )
 
     def twin(self, scratch: Path) -> "Bench":
         """Return a copy that can run at the same time, without compiling again."""
@@ -96,10 +109,21 @@ class Bench:
             (self._scratch / "clock").mkdir()
             for words in (case / "clock").glob("*.hex"):
                 shutil.copyfile(words, self._scratch / "clock" / words.name)
-        done = self._simulation.run({"DUMP": "true"} if with_dump else {})
-        failures = re.findall(r"^FAIL: (.*)", done.output, re.MULTILINE)
-        passed = re.search(r"^PASS: (\d+) words", done.output, re.MULTILINE)
-        if done.status == 0 and passed and not failures:
-            return BenchResult(True, f"{passed[1]} words", done.output, int(passed[1]))
-        message = "; ".join(failures) or done.stopped or "the simulation ended without a verdict"
-        return BenchResult(False, message, done.output)
+        return _verdict(self._simulation.run({"DUMP": "true"} if with_dump else {}))
+
+    def play_pieces(
+        self, files: Sequence[str], pieces: Iterable[Mapping[str, bytes]]
+    ) -> BenchResult:
+        """Play a case's files while they are made, and take no more once a failure shows."""
+        transcript = self._scratch / "transcript"
+        until_failure = takewhile(lambda _: b"FAIL: " not in transcript.read_bytes(), pieces)
+        return _verdict(self._simulation.run({}, feed=Feed(files, until_failure)))
+
+
+def _verdict(done: Finished) -> BenchResult:
+    failures = re.findall(r"^FAIL: (.*)", done.output, re.MULTILINE)
+    passed = re.search(r"^PASS: (-?\d+) words", done.output, re.MULTILINE)  # Verilog's count wraps
+    if done.status == 0 and passed and not failures:
+        return BenchResult(True, f"{passed[1]} words", done.output, int(passed[1]))
+    message = "; ".join(failures) or done.stopped or "the simulation ended without a verdict"
+    return BenchResult(False, message, done.output)

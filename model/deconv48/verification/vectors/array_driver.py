@@ -93,11 +93,6 @@ class Driver:
                 inputs[name][valid] = beats[(beat + _STRAY_DATA_AHEAD * is_stray) % len(beats)]
 
 
-def drive(circuit: ArrayCircuit, script: ArrayScript, random: PortableRandom) -> Signals:
-    """Return the inputs of a script that stands alone."""
-    return Driver(circuit).drive(script, random)
-
-
 def in_beats(words: Codes, circuit: ArrayCircuit) -> Codes:
     """Deal (channels, samples) out to (beats, lanes). A place without a channel gets the last."""
     layout = circuit.spec.layout

@@ -50,6 +50,7 @@ class ResetSpan(NamedTuple):
     """What happens in a piece from one reset to the next. The arrays are (beats, lanes)."""
 
     clocks: range
+    follows_reset: bool  # or else goes on from the piece before
     first_beat: int  # the beats that earlier pieces have taken since the reset
     taken: ClockNumbers  # the clock of each beat
     codes: Codes
@@ -85,6 +86,11 @@ class Predictor:
     def __init__(self, spec: ArraySpec, model: Model = KernelFilter) -> None:
         self._spec, self._model = spec, model
         self._reset()
+
+    @property
+    def filters(self) -> list[Filter]:
+        """Those of the model's channels that further samples would go to."""
+        return [channel.filter for channel in self._channels if channel.filter]
 
     def predict(self, ports: Signals) -> list[ResetSpan]:
         rst = ports["rst"][:, 0]
@@ -134,9 +140,11 @@ class Predictor:
                 run(self._channels[number], before, lane)
                 self._channels[number], sample = _Channel(load.settings), load.sample
             run(self._channels[number], beats, lane)
-        span = ResetSpan(clocks, self._beats, taken, codes, loads, trapezoid, restarted, overflowed)
-        self._beats += len(taken)
-        return span
+        first_beat, self._beats = self._beats, self._beats + len(taken)
+        follows_reset = bool(ports["rst"][clocks.start - 1, 0])
+        return ResetSpan(
+            clocks, follows_reset, first_beat, taken, codes, loads, trapezoid, restarted, overflowed
+        )
 
     def _samples(self, channel: int, beats: int) -> int:
         """Return how many of the first beats after a reset belong to a channel."""
@@ -192,13 +200,14 @@ class OutputChecker:
     """Holds an array's outputs to the prediction: every result, in order, and each flag in time."""
 
     def __init__(self, circuit: ArrayCircuit) -> None:
+        self._circuit = circuit
         self._layout, self._latency = circuit.spec.layout, circuit.latency_cycles
         self._reset()
 
     def disagreements(self, ports: Signals, spans: list[ResetSpan]) -> list[str]:
         found: list[str] = []
         for span in spans:
-            if ports["rst"][span.clocks.start - 1, 0]:
+            if span.follows_reset:
                 self._reset()
             found += self._check_results(ports, span)
             if self._layout.overflow_flags:
@@ -219,13 +228,13 @@ class OutputChecker:
         beats = span.first_beat + np.arange(len(span.taken))
         new = span.trapezoid, span.restarted, beats[:, None] % self._layout.interleave
         awaited = [np.vstack(both) for both in zip(self._awaited, new, strict=True)]
+        shown = result_clocks(self._circuit, ports, span)
         if self._layout.interface == "plain":
-            shown, most_awaited = span.taken[beats >= self._latency - 1], self._latency - 1
+            most_awaited = self._latency - 1
             names = OUTPUT_PORT, "restarted", "trapezoid_channel"
             if np.count_nonzero(ports["trapezoid_valid"][span.taken]) != len(shown):
                 yield f"trapezoid_valid does not rise after {self._latency} samples"
         else:
-            shown = _handshakes(ports, "m_axis_tvalid", "m_axis_tready", span.clocks) - 1
             most_awaited = self._latency + _MOST_QUEUED
             names = "m_axis_tdata", "m_axis_tuser", "m_axis_tid"
         self._awaited = [words[len(shown) :] for words in awaited]
@@ -252,17 +261,11 @@ class OutputChecker:
         return flags
 
 
-def predict(
-    spec: ArraySpec,
-    ports: Signals,
-    model: Callable[[Datapath, Codes, int], tuple[Codes, int | None]],
-) -> list[ResetSpan]:
-    """Predict a whole case, with a model that takes all of a channel's codes at once."""
-    return Predictor(spec, lambda path, base: lambda x: model(path, x, base)).predict(ports)
-
-
-def disagreements(circuit: ArrayCircuit, ports: Signals, spans: list[ResetSpan]) -> list[str]:
-    return OutputChecker(circuit).disagreements(ports, spans)
+def result_clocks(circuit: ArrayCircuit, ports: Signals, span: ResetSpan) -> ClockNumbers:
+    """Return the clock after which each result is on the ports for the last time."""
+    if circuit.spec.layout.interface == "plain":
+        return span.taken[max(circuit.latency_cycles - 1 - span.first_beat, 0) :]
+    return _handshakes(ports, "m_axis_tvalid", "m_axis_tready", span.clocks) - 1
 
 
 def _differences(name: str, clocks: ClockNumbers, got: Codes, expected: Codes) -> Iterator[str]:

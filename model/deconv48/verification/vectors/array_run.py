@@ -21,7 +21,8 @@ class Clocked(NamedTuple):
     """A script as it was played."""
 
     signals: Signals  # every port, in each clock
-    spans: list[ResetSpan]
+    ports: Signals  # the same, behind the last clock of the script before, if there was one
+    spans: list[ResetSpan]  # whose clocks are rows of ``ports``
 
 
 class ArrayRun:
@@ -29,7 +30,7 @@ class ArrayRun:
 
     def __init__(self, circuit: ArrayCircuit, name: str, model: Model = KernelFilter) -> None:
         self._name, self._driver, self._engine = name, Driver(circuit), circuit.engine()
-        self._predictor, self._checker = Predictor(circuit.spec, model), OutputChecker(circuit)
+        self.predictor, self._checker = Predictor(circuit.spec, model), OutputChecker(circuit)
         self._last_clock: Signals = {}
 
     def play(self, script: ArrayScript, junk: PortableRandom) -> Clocked:
@@ -38,7 +39,7 @@ class ArrayRun:
         if self._last_clock:
             ports = {name: np.vstack([self._last_clock[name], signals[name]]) for name in signals}
         self._last_clock = {name: words[-1:].copy() for name, words in signals.items()}
-        spans = self._predictor.predict(ports)
+        spans = self.predictor.predict(ports)
         if faults := self._checker.disagreements(ports, spans):
             raise AssertionError(f"deconv48's models disagree in {self._name}: {faults[0]}")
-        return Clocked(signals, spans)
+        return Clocked(signals, ports, spans)

@@ -2,11 +2,12 @@
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from deconv48.datapath.array.channels import rounded_integers
-from deconv48.datapath.array.shared import AVERAGE, BASELINE, WINDOW
+from deconv48.datapath.array.shared import AVERAGE, BASELINE, WINDOW, Values
 from deconv48.datapath.array.spread import corners
 from deconv48.datapath.codes import baselines
 from deconv48.hardware.array.register_map import COMMIT, WORD_BITS
@@ -23,6 +24,7 @@ _SIGNALS = ("ties", "paper_pulses", "pile_up", "impulse", "steps", "rise_time", 
 _CLOCKS_FOR_AN_ACCESS = {"write_port": 1, "axi_lite": 5}
 _LEAST_LOADS = 8
 _SAMPLES_TO_OVERFLOW = 256
+LONG_PAUSE = 1040
 _LONGEST_RECORDING = 1 << 12
 
 
@@ -33,15 +35,15 @@ def array_scripts(
     for number, (name, (description, make)) in enumerate(_CASES.items()):
         suits = name != "reload" or array.spec.layout.loadable
         if suits and (names is None or name in names):
-            maker = _ScriptMaker(array, seed, PortableRandom(seed, number))
+            maker = ScriptMaker(array, seed, PortableRandom(seed, number))
             yield name, f"Synthetic: {description}.", make(maker)
     if recorded:
-        maker = _ScriptMaker(array, seed, PortableRandom(seed))
+        maker = ScriptMaker(array, seed, PortableRandom(seed))
         description = f"Records of {recorded.label}, one in each channel."
         yield "recording", description, maker.recording(recorded)
 
 
-class _ScriptMaker:
+class ScriptMaker:
     """Makes the script of one case. Its first methods are the cases."""
 
     def __init__(self, array: QuantisedArray, seed: int, random: PortableRandom) -> None:
@@ -136,6 +138,20 @@ class _ScriptMaker:
         clocks = self.clock + self.span + self.latency
         return self.script(self.busy(), clocks, offers=np.arange(clocks) >= quiet)
 
+    def long_pauses(self) -> ArrayScript:
+        """The source pauses within a round of time slots. Then the receiver lets the queue fill."""
+        run = self.span // 4 + self.latency
+        first = run - run % self.layout.interleave + 2
+        second = first + LONG_PAUSE + self.latency + 8
+        has_receiver = self.layout.interface == "axi_stream"
+        clocks = (second + LONG_PAUSE if has_receiver else second) + run
+        offers, receives = np.ones((2, clocks), bool)
+        offers[first:][:LONG_PAUSE], receives[second:][:LONG_PAUSE] = False, False
+        adc, shape = self.widest.adc, (self.layout.channels, self.span)
+        noise = self.random.integers(adc.minimum // 64, adc.maximum // 64, shape[0] * shape[1])
+        codes = self.clipped(self.busy(self.span) + noise.reshape(shape))
+        return self.script(codes, clocks, offers=offers, receives=receives)
+
     def recording(self, recorded: Excerpt) -> ArrayScript:
         rows = np.arange(self.layout.channels) % len(recorded.codes)
         codes = recorded.codes[rows, :_LONGEST_RECORDING].astype(np.int64)
@@ -169,12 +185,8 @@ class _ScriptMaker:
         """Return settings from within the spread, with any shaper, baseline and polarity."""
         shared, nominal = self.spec.shared, self.array.nominal
         values = {s.name: self.between(s.minimum, s.maximum) for s in shared.settings}
-        ends = [
-            rounded_integers(shared, own)
-            for own in (nominal, *corners(nominal, self.layout.spread).values())
-        ]
         for setting in shared.settings:
-            if known := [end[setting.name] for end in ends if setting.name in end]:
+            if known := [end[setting.name] for end in self.spread_ends if setting.name in end]:
                 low = max(min(known) - 3, setting.minimum)
                 values[setting.name] = self.between(low, min(max(known) + 3, setting.maximum))
             elif setting.name in (WINDOW, AVERAGE) and not self.between(0, 3):
@@ -183,6 +195,12 @@ class _ScriptMaker:
                 near = synthetic.resting_code(nominal) + self.between(-100, 100)
                 values[BASELINE] = int(self.clipped(np.array(near)))
         return values
+
+    @cached_property
+    def spread_ends(self) -> list[Values]:
+        nominal = self.array.nominal
+        designs = nominal, *corners(nominal, self.layout.spread).values()
+        return [rounded_integers(self.spec.shared, design) for design in designs]
 
     def extreme(self) -> dict[str, int]:
         """Return settings at the ends of their words. The top makes a recursion unstable."""
@@ -198,7 +216,7 @@ class _ScriptMaker:
             self.load(channel, self.amplifier())
             self.clock += pause + self.between(0, self.layout.interleave)
 
-    def load(self, channel: int, values: dict[str, int]) -> None:
+    def load(self, channel: int, values: Values) -> None:
         for write in self.spec.registers.writes(channel, values):
             self.access(write.address, write.data)
 
@@ -227,13 +245,17 @@ class _ScriptMaker:
 _CASES = {
     "signals": (
         "ties, pulses, steps, rails and noise, dealt out to the channels",
-        _ScriptMaker.signals,
+        ScriptMaker.signals,
     ),
-    "stalls": ("pulses, while the source and the receiver pause at random", _ScriptMaker.stalls),
-    "reset": ("pulses, cut off by resets", _ScriptMaker.reset),
+    "stalls": ("pulses, while the source and the receiver pause at random", ScriptMaker.stalls),
+    "reset": ("pulses, cut off by resets", ScriptMaker.reset),
     "overflow": (
         "the rails beside quiet channels, to raise the overflow flags",
-        _ScriptMaker.overflow,
+        ScriptMaker.overflow,
     ),
-    "reload": ("each channel gets another amplifier and shaper in mid-stream", _ScriptMaker.reload),
+    "reload": ("each channel gets another amplifier and shaper in mid-stream", ScriptMaker.reload),
+    "long_pauses": (
+        f"noisy pulses, while the source and then any receiver pause for {LONG_PAUSE} clocks",
+        ScriptMaker.long_pauses,
+    ),
 }
