@@ -35,7 +35,11 @@ def test_golden_sets_are_todays(preset, tmp_path):
 
 
 def test_golden_sets_are_small():
-    assert sum(map(len, contents(ROOT / "vectors").values())) < 2_000_000
+    sizes = {True: 0, False: 0}
+    for path, content in contents(ROOT / "vectors").items():
+        sizes[path.parts[1].startswith(("aimed", "long_pauses"))] += len(content)
+    assert sizes[False] < 2_000_000
+    assert sizes[True] < 800_000  # most of these have a line for each port and clock
 
 
 def worst_case(design, full=False):

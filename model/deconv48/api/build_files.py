@@ -14,9 +14,16 @@ from deconv48.signals.recorded import Excerpt
 from deconv48.support.errors import InputError
 from deconv48.support.outputs import output_folder, write_text
 from deconv48.verification.dut.bench import write_scoreboard
+from deconv48.verification.vectors.aimed_cases import aimed_stimuli
 from deconv48.verification.vectors.array_cases import make_array_set
 from deconv48.verification.vectors.plain_cases import make_vector_set
-from deconv48.verification.vectors.stimuli import all_stimuli, stimulus
+from deconv48.verification.vectors.stimuli import (
+    LONGEST_RECORDED_CASE,
+    RECORDED_CASES,
+    all_stimuli,
+    recording_warnings,
+    stimulus,
+)
 from deconv48.verification.vectors.worst_error import WORST_ERROR, worst_error_stimulus
 from deconv48.verification.vectors.writer import VectorSet
 
@@ -36,9 +43,13 @@ def make_cases(
     else:
         design, datapath = implementation.design, implementation.datapath
         stimuli = list(all_stimuli(design, seed, range_budget(datapath)[1], recorded))
+        stimuli += aimed_stimuli(design, datapath)
         if worst := worst_error_stimulus(design, datapath, full_worst_error):
             stimuli.append(worst)
         made = make_vector_set(design, stimuli, folder, seed, extras, datapath)
+        if recorded:
+            left_out = recording_warnings(recorded, RECORDED_CASES, LONGEST_RECORDED_CASE)
+            made = replace(made, warnings=(*made.warnings, *left_out))
         reason = (
             "the coefficients are exact, the error has no bound, or that input overflows a node"
         )

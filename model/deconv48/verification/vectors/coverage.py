@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from deconv48.datapath.graph import ADC
 from deconv48.datapath.stage import Stage, Term
 from deconv48.datapath.stages import Choice, Unit
+from deconv48.fixed import signed_bits
 from deconv48.kernel import Result
 from deconv48.verification.vectors.word_files import port_bits
 
@@ -20,7 +21,7 @@ Traces = Mapping[str, Integers]  # by node, with code - baseline under the name 
 @dataclass(frozen=True)
 class Exercises:
     bits: int
-    toggled: int  # bits that went both ways
+    toggled: int  # bits that went both ways, but for those that only repeated the sign
     ties: int
     overflows: int
 
@@ -29,12 +30,14 @@ class NodeCoverage(NamedTuple):
     bits: int
     rose: int  # a mask of the bits that went from 0 to 1
     fell: int
+    needed: int  # the width of the widest value
     ties: int
     overflows: int
     branches: tuple[bool, bool] = (False, False)  # that a selection took
 
     def exercises(self) -> Exercises:
-        return Exercises(self.bits, (self.rose & self.fell).bit_count(), self.ties, self.overflows)
+        toggled = (self.rose & self.fell) % 2**self.needed
+        return Exercises(self.bits, toggled.bit_count(), self.ties, self.overflows)
 
 
 def is_tie(stage: Stage, traces: Traces) -> NDArray[np.bool_]:
@@ -100,6 +103,7 @@ def coverage(result: Result, codes: Integers) -> dict[str, NodeCoverage]:
             bits,
             rose=int(np.bitwise_or.reduce(words & ~before)) % 2**bits,
             fell=int(np.bitwise_or.reduce(before & ~words)) % 2**bits,
+            needed=signed_bits(node.minimum, node.maximum),
             ties=int(is_tie(stage, traces).sum()),
             overflows=node.overflow_count + node.harmless_wraps,
             branches=taken,
@@ -111,11 +115,12 @@ def combined(cases: Iterable[dict[str, NodeCoverage]]) -> dict[str, NodeCoverage
     total: dict[str, NodeCoverage] = {}
     for case in cases:
         for name, new in case.items():
-            old = total.get(name, NodeCoverage(new.bits, 0, 0, 0, 0))
+            old = total.get(name, NodeCoverage(new.bits, 0, 0, 0, 0, 0))
             total[name] = NodeCoverage(
                 new.bits,
                 old.rose | new.rose,
                 old.fell | new.fell,
+                max(old.needed, new.needed),
                 old.ties + new.ties,
                 old.overflows + new.overflows,
                 (old.branches[0] or new.branches[0], old.branches[1] or new.branches[1]),

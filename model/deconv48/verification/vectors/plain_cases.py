@@ -43,7 +43,9 @@ def make_vector_set(
     writer, coverages = SetWriter(folder, PLAIN_VERSION), []
     for stimulus in stimuli:
         result = simulate(datapath, stimulus.codes, taps="all", baseline=stimulus.baseline)
-        exercised = coverage(result, stimulus.codes)
+        exercised = combined(
+            [*_earlier_coverage(datapath, stimulus), coverage(result, stimulus.codes)]
+        )
         if stimulus.name != WORST_ERROR:  # so the others' manifests do not depend on its length
             coverages.append(exercised)
         case = VectorCase(
@@ -78,6 +80,11 @@ def clocked(
     nodes = [*datapath.tapped(taps), datapath.output]
     traces = CycleModel(datapath).run(**clocks._asdict(), taps=nodes)
     return {node: traces[node] for node in nodes}
+
+
+def _earlier_coverage(datapath: Datapath, stimulus: Stimulus) -> Iterator[dict[str, NodeCoverage]]:
+    for codes, baseline in stimulus.earlier:
+        yield coverage(simulate(datapath, codes, taps="all", baseline=baseline), codes)
 
 
 def _exercises(nodes: dict[str, NodeCoverage]) -> dict[str, Exercises]:

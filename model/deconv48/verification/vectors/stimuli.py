@@ -1,7 +1,7 @@
 """The synthetic cases of a vector set. The same design and seed give the same codes anywhere."""
 
-from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,9 @@ from deconv48.verification.vectors.selections import has_selections, selection_s
 from deconv48.verification.vectors.ties import tie_stimulus
 
 _NOISE_CODES = 2
-_RECORDED_CASES = 3
-_LONGEST_RECORDED_CASE = 1 << 15
+_LONG_PAUSE = 1040  # clocks, which a counter of ten bits does not outlast
+RECORDED_CASES = 3
+LONGEST_RECORDED_CASE = 1 << 15
 
 
 class Clocks(NamedTuple):
@@ -30,15 +31,26 @@ class Clocks(NamedTuple):
     baseline: Codes
 
 
+class Record(NamedTuple):
+    """The samples from one reset to the next."""
+
+    codes: Codes
+    baseline: int
+
+
 @dataclass(frozen=True)
 class Stimulus:
-    """``codes`` are the samples taken since the last reset. ``clocks`` adds resets and stalls."""
+    """``codes`` are the samples taken since the last reset. ``clocks`` adds resets and stalls.
+
+    ``earlier`` has those records in ``clocks`` that count towards the coverage too.
+    """
 
     name: str
     description: str
     codes: Codes
     baseline: int
     clocks: Clocks | None = None
+    earlier: tuple[Record, ...] = ()
 
     def played(self, latency: int) -> Clocks:
         """Return the clocks, with enough more of them to bring out the last sample."""
@@ -49,6 +61,16 @@ class Stimulus:
 def stimulus(design: Design, name: str, description: str, codes: Codes) -> Stimulus:
     baseline = int(baselines(codes[None], design.adc)[0])
     return Stimulus(name, description, codes.astype(np.int64), baseline)
+
+
+def after_resets(case: Stimulus, earlier: Sequence[Record]) -> Stimulus:
+    """Return a case that first plays other records, each with a reset behind it."""
+    parts = []
+    for codes, baseline in earlier:
+        reset = Clocks(*(np.array([port]) for port in (1, 1, baseline, baseline)))
+        parts += [_plain(codes, baseline), reset]
+    clocks = _joined(*parts, _plain(case.codes, case.baseline))
+    return replace(case, clocks=clocks, earlier=tuple(earlier))
 
 
 def all_stimuli(
@@ -66,10 +88,25 @@ def all_stimuli(
         )
         yield stimulus(design, name, text, codes)
     if recorded:
-        for number, codes in enumerate(recorded.codes[:_RECORDED_CASES], start=1):
+        for number, codes in enumerate(recorded.codes[:RECORDED_CASES], start=1):
             name = "recording" if number == 1 else f"recording_{number}"
             text = f"Record {number} of {recorded.label}."
-            yield stimulus(design, name, text, codes[:_LONGEST_RECORDED_CASE])
+            yield stimulus(design, name, text, codes[:LONGEST_RECORDED_CASE])
+
+
+def recording_warnings(recorded: Excerpt, most_records: int, most_samples: int) -> Iterator[str]:
+    """Say what the cases leave out of a recording, if they take so many records and samples."""
+    records, samples = recorded.codes.shape
+    parts = []
+    if samples > most_samples:
+        parts.append(f"the first {most_samples} samples")
+    if records > most_records:
+        parts.append(f"the first {most_records} records")
+    if parts:
+        yield (
+            f"the vector cases take only {' of '.join(parts)} of {recorded.label}; "
+            "to play another part, give that part alone"
+        )
 
 
 def synthetic_stimuli(
@@ -81,8 +118,7 @@ def synthetic_stimuli(
         random = PortableRandom(seed, number)
         case = stimulus(design, name, f"Synthetic: {description}.", make(design, random))
         if name in _CONTROLS:
-            clocks = _CONTROLS[name](design, case, random)
-            case = Stimulus(name, case.description, case.codes, case.baseline, clocks)
+            case = replace(case, clocks=_CONTROLS[name](design, case, random))
         yield case
 
 
@@ -196,10 +232,21 @@ def _with_resets(design: Design, case: Stimulus, random: PortableRandom) -> Cloc
 
 
 def _with_stalls(design: Design, case: Stimulus, random: PortableRandom) -> Clocks:
-    """Put stalls between the samples, with junk on the ports while ce is low."""
-    count = len(case.codes)
-    stalls = np.maximum(random.integers(-6, 3, count), 0)
+    stalls = np.maximum(random.integers(-6, 3, len(case.codes)), 0)
     stalls[synthetic.lead(design) + 3] = 40
+    return _stalled(design, case, stalls, random)
+
+
+def _with_long_pauses(design: Design, case: Stimulus, random: PortableRandom) -> Clocks:
+    """Pause ahead of an odd and an even sample, since a DUT may have two ways to be paused."""
+    stalls, on_the_rise = np.zeros_like(case.codes), synthetic.lead(design) + 3
+    later = on_the_rise + 2 * (max(design.window, design.average) // 2) + 1
+    stalls[[on_the_rise, later]] = _LONG_PAUSE
+    return _stalled(design, case, stalls, random)
+
+
+def _stalled(design: Design, case: Stimulus, stalls: Codes, random: PortableRandom) -> Clocks:
+    """Put so many clocks ahead of each sample, with junk on the ports while ce is low."""
     taken = np.cumsum(stalls + 1) - 1
     total = int(taken[-1]) + 1
     adc, baseline = (random.integers(design.adc.minimum, design.adc.maximum, total) for _ in "ab")
@@ -222,5 +269,6 @@ _CASES = {
     "ties": ("sums that lie half-way between two words", tie_stimulus),
     "reset": ("resets in mid-pulse, on other baselines (in clock/), then a pulse", _one_pulse),
     "stalls": ("a pulse with the clock enable low at random (in clock/)", _one_pulse),
+    "long_pauses": (f"a pulse with two pauses of {_LONG_PAUSE} clocks (in clock/)", _one_pulse),
 }
-_CONTROLS = {"reset": _with_resets, "stalls": _with_stalls}
+_CONTROLS = {"reset": _with_resets, "stalls": _with_stalls, "long_pauses": _with_long_pauses}
