@@ -1,15 +1,13 @@
 """What a pass covered: how much was played, and how far each node went."""
 
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.bounds import linear_range, rounding_bound
 from deconv48.datapath.stages import Unit
 from deconv48.kernel import Result
 from deconv48.support.wording import counted, listed
+from deconv48.verification.vectors.node_ranges import proven_words
 
 Range = tuple[int, int]  # the least and the most, in raw words
 
@@ -88,7 +86,7 @@ class CoverageCounter:
         """Count a model's run. ``baseline`` is the only one that the RTL takes, or None for any."""
         datapath = result.datapath
         self._settings.add(datapath)
-        possible = possible_ranges(datapath, baseline)
+        possible = proven_words(datapath, baseline)
         seen = {stage for output in outputs for stage in datapath.upstream(output)}
         for stage in datapath.stages:
             if stage in seen and not isinstance(stage, Unit) and not stage.part_of:
@@ -118,14 +116,3 @@ class CoverageCounter:
 def _widen(ranges: dict[str, Range], name: str, more: Range) -> None:
     low, high = ranges.get(name, more)
     ranges[name] = min(low, more[0]), max(high, more[1])
-
-
-@lru_cache(maxsize=64)
-def possible_ranges(datapath: Datapath, baseline: int | None) -> dict[str, Range]:
-    datapath, ranges = replace(datapath, adc=replace(datapath.adc, baseline=baseline)), {}
-    for stage in datapath.stages:
-        linear, error = linear_range(datapath, stage.name), rounding_bound(datapath, stage.name)
-        lsb, word = datapath.lsb(stage.name), stage.output
-        low, high = sorted(((linear.low + error.low) / lsb, (linear.high + error.high) / lsb))
-        ranges[stage.name] = math.ceil(max(low, word.minimum)), math.floor(min(high, word.maximum))
-    return ranges

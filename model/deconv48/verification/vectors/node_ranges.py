@@ -19,7 +19,7 @@ def proven_words(datapath: Datapath, baseline: int | None) -> dict[str, Ends]:
     return dict(_proven_words(replace(datapath, adc=replace(datapath.adc, baseline=baseline))))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _proven_words(datapath: Datapath) -> dict[str, Ends]:
     afresh = [stage.name for stage in datapath.stages if stage.proven_range]
     if afresh and datapath.adc.baseline is not None:  # the stored ranges hold for any baseline

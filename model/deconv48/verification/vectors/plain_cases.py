@@ -94,6 +94,7 @@ def _exercises(nodes: dict[str, NodeCoverage]) -> dict[str, Exercises]:
 def _files(stimulus: Stimulus, result: Result, extras: Sequence[str]) -> Iterator[File]:
     yield from _input_and_output_files(stimulus, result, extras)
     yield from _node_files(stimulus, result, extras)
+    yield from stimulus.files.items()
     if stimulus.clocks or "clock" in extras:
         yield from _per_clock_files(stimulus, result.datapath, every_node="nodes" in extras)
 

@@ -1,7 +1,7 @@
 """The synthetic cases of a vector set. The same design and seed give the same codes anywhere."""
 
 from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,7 @@ class Stimulus:
     baseline: int
     clocks: Clocks | None = None
     earlier: tuple[Record, ...] = ()
+    files: Mapping[str, str] = field(default_factory=dict)  # further files of the case, by name
 
     def played(self, latency: int) -> Clocks:
         """Return the clocks, with enough more of them to bring out the last sample."""
