@@ -105,9 +105,11 @@ def _cause_lines(result: "deconv48.Comparison") -> Iterator[str]:
             yield f"Likely cause: {cause.description}."
         else:
             yield f"{'Or equally' if number else 'This explains every word'}: {cause.description}."
+    if result.observation:
+        yield f"Seen: {result.observation}."
     if result.context and not result.causes and result.tolerance is None:
         yield "No single usual mistake explains the dump. Compare earlier nodes with --node."
-        if not result.valid_is and not result.resembles:
+        if result.has_spare_words and not result.valid_is and not result.resembles:
             yield "If the dump has clocks without a result, name its valid signal with --valid."
     if result.resembles:
         yield f"The dump is {result.resembles}."

@@ -1,1 +1,1 @@
-"""Names the likely cause of wrong words."""
+"""Names the likely cause of wrong words, or else says what was seen."""

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
 from typing import Generic
@@ -20,17 +20,22 @@ from deconv48.verification.diagnosis.mistakes import (
     constant_mistakes,
     usual_mistakes,
 )
+from deconv48.verification.diagnosis.observations import memory_of
 from deconv48.verification.diagnosis.operand_mistakes import operand_mistakes
 from deconv48.verification.node_names import in_the_users_words
 from deconv48.verification.scoreboard.bursts import Burst
-from deconv48.verification.scoreboard.events import Row, events_in
+from deconv48.verification.scoreboard.events import ExpectedEvents, Row, events_in
 from deconv48.verification.scoreboard.lag import Reading, WordsT, agreeing_lag, align, likely_lags
 from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
+from deconv48.verification.scoreboard.words import OutputWords
 from deconv48.verification.vectors.reader import StoredCase
 
 _MOST_CAUSES = 4
 _FEWEST_WORDS = 12  # many mistakes agree on fewer
 _FIRST_LOOKS = (4, 40, 500)  # most slow predictions are wrong within so many words
+_QUICK_LOOKS = (1 << 12, 1 << 16)  # and most quick ones within so many
+LONG_BURST = 1 << 15  # samples, beyond which only the quick mistakes are simulated whole
+_OPENING = 1 << 12  # the samples of such a burst on which everything is tried
 _LAGS_TO_FIT = 5
 _PAST_A_LIMIT = (OverflowError, InputError)  # where a mistake can push a word or a design
 
@@ -43,11 +48,12 @@ def named_mistakes(case: StoredCase, bursts: Sequence[Burst], node: str) -> Iter
     datapath, idle = case.datapath, bursts[-1].idle_samples
     bursts = [burst.from_reset() for burst in bursts]
     codes, baseline = bursts[-1].codes, bursts[-1].baseline
-    families = [
-        usual_mistakes(datapath, codes, baseline, node),  # another datapath
-        operand_mistakes(datapath, codes, baseline, node),  # a sum's operands misread
-        control_mistakes(datapath, bursts, node),  # shown by a pause or a reset
-    ]
+    families = [usual_mistakes(datapath, codes, baseline, node)]  # another datapath
+    if len(bursts[-1].codes) - idle <= LONG_BURST:  # these keep every node's trace
+        families += [
+            operand_mistakes(datapath, codes, baseline, node),  # a sum's operands misread
+            control_mistakes(datapath, bursts, node),  # shown by a pause or a reset
+        ]
     if case.constants:
         families.insert(0, constant_mistakes(Design(case.design_tables), codes, baseline, node))
     for mistake in chain(*families):
@@ -92,9 +98,12 @@ def diagnose(
     """
     if scoreboard.is_exact and (named := _by_named_mistakes(scoreboard, bursts, readings)):
         return named
+    to_fit = readings if readings_to_fit is None else readings_to_fit
+    if len(bursts[-1].codes) > LONG_BURST:
+        return _by_opening(scoreboard, bursts, readings, to_fit, first_burst_was_right)
     if first_burst_was_right and (stale := _by_surviving_state(scoreboard, bursts, readings)):
         return stale
-    return _by_fit(scoreboard, bursts[-1], readings if readings_to_fit is None else readings_to_fit)
+    return _by_fit(scoreboard, bursts[-1], to_fit)
 
 
 def event_causes(
@@ -114,10 +123,18 @@ def event_causes(
             if not mistake.slow:
                 mistakes.setdefault(Cause(mistake.kind, mistake.description), {})[node] = mistake
 
+    def events_until(by_node: dict[str, Mistake], end: int) -> ExpectedEvents:
+        traces = {node: trace[:end] for node, trace in right.items()}
+        traces |= {node: mistake.predict(end) for node, mistake in by_node.items()}
+        return events_in(traces, nodes, when)
+
     def explains(by_node: dict[str, Mistake]) -> bool:
         with suppress(*_PAST_A_LIMIT):
-            traces = right | {node: mistake.predict(count) for node, mistake in by_node.items()}
-            events = events_in(traces, nodes, when)
+            for look in (look for look in _QUICK_LOOKS if look < count):
+                early = events_until(by_node, look).rows[: len(got)]
+                if early != list(got[: len(early)]):
+                    return False
+            events = events_until(by_node, count)
             owed = bisect_left(events.samples, owed_until)
             return len(got) >= owed and events.rows[: len(got)] == list(got)
         return False
@@ -126,6 +143,45 @@ def event_causes(
         return ()
     found = (cause for cause, by_node in mistakes.items() if explains(by_node))
     return tuple(islice(found, _MOST_CAUSES))
+
+
+def _by_opening(
+    scoreboard: Scoreboard,
+    bursts: Sequence[Burst],
+    readings: Sequence[Reading[WordsT]],
+    readings_to_fit: Sequence[Reading[WordsT]],
+    first_burst_was_right: bool,
+) -> Diagnosis[WordsT] | None:
+    """Diagnose a long burst by its first samples, if those are wrong already."""
+    *earlier, last = bursts
+    opening = replace(
+        last,
+        codes=last.codes[:_OPENING],
+        gaps={n: gap for n, gap in last.gaps.items() if n < _OPENING},
+        baseline_gaps={n: gap for n, gap in last.baseline_gaps.items() if n < _OPENING},
+    )
+    expected = scoreboard.expected(opening)
+    if any(agreeing_lag(scoreboard, one, expected, _OPENING) is not None for one in readings):
+        return None
+    originals = [*readings, *readings_to_fit]
+    cut = [Reading(one.words[: one.lags.stop + _OPENING], one.lags) for one in originals]
+    found = diagnose(
+        scoreboard,
+        [*earlier, opening],
+        cut[: len(readings)],
+        first_burst_was_right=first_burst_was_right,
+        readings_to_fit=cut[len(readings) :],
+    )
+    if not found:
+        return None
+    index = next(k for k, one in enumerate(cut) if one.words is found.words)
+    extent = f" (only the first {_OPENING} results were tried)"
+    return replace(
+        found,
+        words=originals[index].words,
+        causes=tuple(Cause(cause.kind, cause.description + extent) for cause in found.causes),
+        fit=found.fit and replace(found.fit, description=found.fit.description + extent),
+    )
 
 
 def _by_named_mistakes(
@@ -151,7 +207,7 @@ def _by_named_mistakes(
 def _find_mistake(
     mistake: Mistake, count: int, find: Callable[[Trace], tuple[WordsT, int] | None]
 ) -> tuple[WordsT, int] | None:
-    looks = [look for look in _FIRST_LOOKS if mistake.slow and look < count]
+    looks = [look for look in (_FIRST_LOOKS if mistake.slow else _QUICK_LOOKS) if look < count]
     with suppress(*_PAST_A_LIMIT):
         if all(find(mistake.predict(look)) for look in looks):
             return find(mistake.predict(count))
@@ -183,7 +239,7 @@ def _by_surviving_state(
     nearest = align(scoreboard, readings, expected)[0]
     words = readings[nearest.reading].words
     first = scoreboard.judge(words[nearest.lag :], expected).first_mismatch
-    if first is None or first > datapath.window + datapath.average:
+    if first is None or first > memory_of(datapath):
         return None
     text = (
         "the results from power-up are right, but after a reset they are wrong from result "
@@ -195,6 +251,13 @@ def _by_surviving_state(
     elif np.ptp(last.codes[: first + 1]) > np.ptp(proven.codes):
         return None  # a larger signal than any so far may as well have overflowed
     return Diagnosis(words, nearest.lag, causes=(Cause("reset", text),))
+
+
+def _is_right_for_long(exact: Scoreboard, results: OutputWords, expected: Expected) -> bool:
+    """Another gain, length or decay would show by the time that the delay lines have filled."""
+    right = int(np.append(exact.agrees(results, expected), False).argmin())
+    enough = memory_of(exact.case.datapath) + _FEWEST_WORDS
+    return right == len(results) or np.count_nonzero(expected[:right]) > enough
 
 
 def _by_fit(
@@ -210,8 +273,10 @@ def _by_fit(
         for lag in dict.fromkeys([nearest.lag, *likely_lags(reading, expected)[:_LAGS_TO_FIT]]):
             results = reading.words[lag : lag + len(expected)]
             is_enough = 2 * len(results) > len(expected)
-            if not is_enough or not results.defined.all() or exact.agrees(results, expected).all():
+            if not is_enough or not results.defined.all():
                 continue
+            if _is_right_for_long(exact, results, expected):
+                return None
             if fit := best_fit(scoreboard.case, burst, results.values, expected):
                 fits.append((fit, reading.words, lag))
     if not fits:

@@ -9,6 +9,7 @@ from deconv48.datapath import Datapath
 from deconv48.hardware.ports import data_ports
 from deconv48.support.errors import InputError
 from deconv48.verification.diagnosis.causes import diagnose
+from deconv48.verification.diagnosis.observations import observe
 from deconv48.verification.dumps.events import compare_events, holds_events
 from deconv48.verification.dumps.reading import Dump, DumpFile, DumpOptions
 from deconv48.verification.dumps.report import Comparison, report
@@ -25,6 +26,7 @@ from deconv48.verification.vectors.reader import StoredCase
 from deconv48.verification.vectors.word_files import expected_file
 
 _MOST_MISSED_WORDS = 63  # of a dump that was started too late
+_SPARE_WORDS = 1.25  # for each result; a bench that only runs on a little gives fewer
 _CHECKED_FILES = (
     "input.hex",
     *(f"clock/{port}.hex" for port in ("rst", "ce", "adc", "baseline")),
@@ -222,13 +224,27 @@ class _Comparer:
             first_burst_was_right=was_right,
         )
         if not diagnosis:
-            return found
+            return self._with_observation(found, dump, scoreboard)
         if scoreboard.is_exact:
             words = dump if diagnosis.fit else diagnosis.words
             found = report(scoreboard, words, diagnosis.lag, self.expected)
-        if diagnosis.fit:
-            return replace(found, resembles=diagnosis.fit.description)
-        return replace(found, causes=diagnosis.causes)
+        if not diagnosis.fit:
+            return replace(found, causes=diagnosis.causes)
+        if diagnosis.fit.is_near:
+            found = self._with_observation(found, dump, scoreboard)
+        return replace(found, resembles=diagnosis.fit.description)
+
+    def _with_observation(
+        self, found: Comparison, dump: Dump, scoreboard: Scoreboard
+    ) -> Comparison:
+        if found.latency is None:
+            return found
+        results = dump[found.latency :]
+        return replace(
+            found,
+            observation=observe(scoreboard, self.bursts, results, self.expected),
+            has_spare_words=len(results) > _SPARE_WORDS * len(self.expected),
+        )
 
     def _missed_words(self, readings: list[Reading[Dump]]) -> int | None:
         """Return how many results came before the dump began, if the others are right."""

@@ -12,6 +12,7 @@ from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard, Wo
 from deconv48.verification.scoreboard.tolerance import FloatError
 
 _CONTEXT = 3  # words shown on either side of the first mismatch
+_DEEPEST_PIPELINE = 256  # results that can still be in a DUT when its samples end
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Comparison(JsonResult):
         Whether the valid signal was read as an "enable" or a "strobe".
     resets_checked : bool or None
         Whether the results ahead of the last reset were judged. None if the case has no resets.
+    observation : str or None
+        What was seen, where no cause was found: when the first error came, and how large it is.
+    has_spare_words : bool
+        Whether such a dump is so long that it may hold clocks without a result.
     """
 
     case: str
@@ -87,6 +92,8 @@ class Comparison(JsonResult):
     bits: int | None = None
     valid_is: str | None = None
     resets_checked: bool | None = None
+    observation: str | None = None
+    has_spare_words: bool = False
 
 
 def report(scoreboard: Scoreboard, dump: Dump, lag: int, expected: Expected) -> Comparison:
@@ -138,10 +145,10 @@ def _message(scoreboard: Scoreboard, results: Dump, verdict: WordVerdict) -> str
             f"the first at {first} ({results.place(first)} of the dump)"
         )
     if len(results) < verdict.words_expected:
-        return (
-            f"the dump is short: it ends after {len(results)} of {verdict.words_expected} words; "
-            "keep the clock running until the last result is out"
-        )
+        text = f"the dump is short: it ends after {len(results)} of {verdict.words_expected} words"
+        if verdict.words_expected - len(results) > _DEEPEST_PIPELINE:
+            return text
+        return f"{text}; keep the clock running until the last result is out"
     return f"all {verdict.words_expected} words {right}"
 
 

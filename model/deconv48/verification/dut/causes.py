@@ -1,4 +1,4 @@
-"""Says why a DUT failed a scenario. Faults of its interface are here; ``diagnose`` has the rest."""
+"""Says why a DUT failed a scenario. Faults of its interface are here; diagnosis/ has the rest."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from deconv48.support.wording import counted
-from deconv48.verification.diagnosis.causes import Diagnosis, diagnose, event_causes
+from deconv48.verification.diagnosis.causes import LONG_BURST, Diagnosis, diagnose, event_causes
+from deconv48.verification.diagnosis.observations import memory_of, observe, pause_near
 from deconv48.verification.dut.bench_log import BenchLog, LoggedBurst
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.probing import at_each_latency
@@ -21,6 +22,27 @@ from deconv48.verification.vectors.reader import StoredCase
 
 _WORDS_TO_AGREE = 12
 _MOST_SLIP = 64
+_WORDS_BEHIND_A_SLIP = 4096  # that are compared
+_CHECK_THE_RESET = "check reset.active, and the ports that the core waits for"
+
+
+def failure_note(
+    dut: Dut,
+    scoreboards: Sequence[Scoreboard],
+    bursts: Sequence[Burst],
+    log: BenchLog,
+    timing: Timing,
+) -> str | None:
+    """Return the likely cause of the first wrong output, or else what was seen, with its label."""
+    if cause := likely_cause(dut, scoreboards, bursts, log, timing):
+        return f"likely cause: {cause}"
+    if not (wrong := _first_wrong_output(scoreboards, bursts, log, timing)):
+        return None
+    scoreboard, played, seen = wrong
+    if not scoreboard.is_exact and scoreboard.scale is None:  # so no word counts as right
+        return None
+    words, expected = seen.words(timing.discard), scoreboard.expected(played[-1])
+    return f"seen: {observe(scoreboard, played, words, expected)}"
 
 
 def likely_cause(
@@ -31,13 +53,22 @@ def likely_cause(
     timing: Timing,
 ) -> str | None:
     """Explain the first wrong output of the first burst that has one."""
+    if wrong := _first_wrong_output(scoreboards, bursts, log, timing):
+        return _cause_of_last_burst(dut, *wrong, timing)
+    if dut.file.reset and not any(len(seen.words(timing.discard)) for seen in log.bursts):
+        return f"no result came at all; {_CHECK_THE_RESET}"
+    return None
+
+
+def _first_wrong_output(
+    scoreboards: Sequence[Scoreboard], bursts: Sequence[Burst], log: BenchLog, timing: Timing
+) -> tuple[Scoreboard, Sequence[Burst], LoggedBurst] | None:
+    """Return its scoreboard, the bursts up to the one that shows it, and its log of that one."""
     for count, (burst, logged) in enumerate(zip(bursts, log.bursts, strict=False), start=1):
         for number, scoreboard in enumerate(scoreboards):
             seen = logged.of_output(number)
             if not scoreboard.agrees(seen.words(timing.discard), scoreboard.expected(burst)).all():
-                return _cause_of_last_burst(dut, scoreboard, bursts[:count], seen, timing)
-    if dut.file.reset and not any(len(seen.words(timing.discard)) for seen in log.bursts):
-        return "no result came at all; check reset.active, and the ports that the core waits for"
+                return scoreboard, bursts[:count], seen
     return None
 
 
@@ -71,11 +102,15 @@ def _has_idle_event(case: StoredCase, nodes: Sequence[str], burst: Burst) -> boo
 def _cause_of_last_burst(
     dut: Dut, scoreboard: Scoreboard, bursts: Sequence[Burst], seen: LoggedBurst, timing: Timing
 ) -> str | None:
-    burst, given, output = bursts[-1], dut.file.input, dut.file.output
+    burst, output = bursts[-1], dut.file.output
     words, expected = seen.words(timing.discard), scoreboard.expected(burst)
     first = int(scoreboard.agrees(words, expected).argmin())
     if not words.defined[first]:
+        if first > memory_of(dut.datapath) + _MOST_SLIP:  # what a reset misses shows sooner
+            return None
         return "a register or a memory that the reset does not clear, or an undriven net"
+    if len(bursts) == 1 and dut.file.reset and _stands_still(words, expected):
+        return f"the output stands still; {_CHECK_THE_RESET}"
 
     # A DUT that passes valid straight through is late, and may have a mistake besides.
     is_first = len(bursts) == 1
@@ -87,25 +122,44 @@ def _cause_of_last_burst(
         return _describe(diagnosis)
     if output.valid:
         moved = _slip(scoreboard, words, expected, first)
+    elif burst.gaps or len(burst.codes) > LONG_BURST:
+        moved = None
     else:
-        moved = None if burst.gaps else _other_latency(scoreboard, seen, expected, timing)
+        moved = _other_latency(scoreboard, seen, expected, timing)
     if moved:
         return moved
-    if diagnosis:
+    if diagnosis and not (diagnosis.fit and diagnosis.fit.is_near):
         return _describe(diagnosis)
-    if burst.gaps and given.enable and not given.valid:
-        return (
-            f"part of the core may move while {given.enable} is low; if that port only marks "
-            "the samples, describe it as input.valid and not as input.enable"
-        )
-    return None
+    return _moving_while_disabled(dut, burst, first)
+
+
+def _stands_still(words: OutputWords, expected: Expected) -> bool:
+    """Whether the output keeps one value, once its pipeline is empty, although it should move."""
+    count = min(len(words), len(expected))
+    if count <= _MOST_SLIP or np.ptp(words.values[_MOST_SLIP:count]):
+        return False
+    return len(np.unique(expected[_MOST_SLIP : min(count, LONG_BURST)])) > _WORDS_TO_AGREE
+
+
+def _moving_while_disabled(dut: Dut, burst: Burst, first: int) -> str | None:
+    """Such a part shows in the very first pause. A long one has other ways to do harm."""
+    given = dut.file.input
+    if not given.enable or given.valid:
+        return None
+    paused = pause_near(burst, first, dut.datapath)
+    if paused is None or len(burst.gaps[paused]) >= _MOST_SLIP:
+        return None
+    if first > min(burst.gaps) + memory_of(dut.datapath):
+        return None
+    return (
+        f"part of the core may move while {given.enable} is low; if that port only marks "
+        "the samples, describe it as input.valid and not as input.enable"
+    )
 
 
 def _describe(diagnosis: Diagnosis[OutputWords]) -> str:
     if diagnosis.fit:
         text = f"the output is {diagnosis.fit.description}"
-        if diagnosis.fit.is_near:
-            text += ", so look at how it rounds and at its state after a reset"
     else:
         text = diagnosis.causes[0].description
     if diagnosis.lag:
@@ -116,12 +170,14 @@ def _describe(diagnosis: Diagnosis[OutputWords]) -> str:
 def _slip(scoreboard: Scoreboard, words: OutputWords, expected: Expected, first: int) -> str | None:
     """Look for words that were added at the start, or added or lost at the first mismatch."""
     late, early = range(1, _MOST_SLIP), range(1 - _MOST_SLIP, 0)
-    if lag := _sure_lag(scoreboard, Reading(words, late), expected):
+    is_early = first < LONG_BURST
+    if is_early and (lag := _sure_lag(scoreboard, Reading(words, late), expected)):
         return (
             f"every result is right, but {_words_come(lag)} ahead of the first; "
             f"if that is by design, add {lag} to output.discard"
         )
-    words, expected = words[first:], expected[first:]
+    behind = slice(first, first + _WORDS_BEHIND_A_SLIP)
+    words, expected = words[behind], expected[behind]
     for count in (_WORDS_TO_AGREE, None):  # a few words suffice, since it may slip again
         if lag := _sure_lag(scoreboard, Reading(words[:count], early), expected):
             return f"{-lag} of the results {'is' if lag == -1 else 'are'} missing there"
