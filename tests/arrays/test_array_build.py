@@ -39,6 +39,7 @@ def test_an_array_fails_for_its_clock_its_size_and_its_spread():
     )
     assert budget.verdict.failures == ("channel", "spread", "clock", "size")
     assert "gain (s20.6) is too narrow" in budget.summary[0]
+    assert "its channels' own, and not those at the corners" in budget.summary[0]
 
 
 @slow

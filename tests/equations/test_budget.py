@@ -72,8 +72,9 @@ def test_a_time_stamp_wraps_by_design():
     assert {row.node: row.verdict for row in budget.ranges}["time"] == "modular"
 
 
-def test_no_pass_is_given_for_events_that_never_happen():
-    design = event_design(constants={"THRESHOLD": 9000}, tables={"budget": {"tolerance": 1}})
+@pytest.mark.parametrize("limit", [{"tolerance": 1}, {"stream_tolerance": 1, "count_rate": 1e4}])
+def test_no_pass_is_given_for_events_that_never_happen(limit):
+    design = event_design(constants={"THRESHOLD": 9000}, tables={"budget": limit})
     budget = deconv48.budget(design)
     assert budget.verdict.failures == ("no_event",)
     assert "no synthetic pulse gave an event" in budget.warnings[-1]
@@ -145,6 +146,16 @@ def test_a_sweep_over_a_constant_finds_the_right_one():
     assert list(columns["never_overflows"]) == [1, 1, 1]
     with pytest.raises(deconv48.InputError, match="count_rate_limit does not apply to equations"):
         deconv48.sweep(study | {"metrics": ["count_rate_limit"]})
+
+
+def test_a_sweep_without_an_amplifier_gives_errors_in_the_outputs_units(tmp_path):
+    base = equation_design("y = x[n] >> 2", tables={"budget": {"tolerance": 0.1}})
+    study = {"base": base, "metrics": ["max_error"], "grid": {"adc.bits": [14]}}
+    result = deconv48.sweep(study, output=tmp_path / "out")
+    (page,) = (path.read_text() for path in (tmp_path / "out").glob("*.html"))
+    assert "Errors are in the output's units" in page
+    assert "tolerance of 0.1 units" in result.columns["message"][0]
+    assert "codes" not in page
 
 
 def test_an_array_is_judged_by_its_worst_channel():

@@ -111,6 +111,8 @@ def _channels(array: ArrayFigures, verdict: Verdict) -> Iterator[str]:
         )
     elif array.channels > 1:
         yield f"Its {array.channels} channels are alike."
+    if array.corners:
+        yield "The errors here are its channels' own, and not those at the corners of the spread."
 
 
 def allowed(tolerance: float | None) -> str:

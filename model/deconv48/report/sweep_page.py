@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from deconv48.filters.response import Floats
 from deconv48.report.canvas import COLOURS, dots, logarithmic, plot
 from deconv48.report.page import render
+from deconv48.studies.judging import error_unit
 from deconv48.studies.outcome import Outcome
 from deconv48.studies.points import Row
 from deconv48.studies.study import Study
@@ -22,11 +23,10 @@ _MOST_DOTS = 1500
 _MOST_LEVELS = 64
 _MOST_LIMITS = 8
 _MOST_SCANS = 200  # of each word
-_IN_CODES = (
+_ERRORS = (
     *("max_error", "rms_error", "mean_error", "rounding_bound", "pulse_error", "stream_error"),
     *("error_bound", "peak_shift", "added_width", "mismatch_shift", "mismatch_width"),
 )
-_UNITS = dict.fromkeys(_IN_CODES, "codes") | {"count_rate_limit": "pulses a second"}
 _BY_SIGNAL = ("max_error", "rms_error", "mean_error", "overflow_count")
 
 
@@ -66,11 +66,15 @@ def sweep_page(study: Study, rows: list[Row], outcome: Outcome) -> str:
         summary=outcome.summary,
         scans={key: list(words)[:_MOST_SCANS] for key, words in scans},
         spreads=spreads,
-        units=_UNITS,
+        units=_units(study),
         states=Counter(row.status for row in first_rows),
         failures=failures.most_common(20),
         plots=plots,
     )
+
+
+def _units(study: Study) -> dict[str, str]:
+    return dict.fromkeys(_ERRORS, error_unit(study.base)) | {"count_rate_limit": "pulses a second"}
 
 
 def _quantiles(values: list[float]) -> list[float]:
@@ -111,7 +115,8 @@ def _plot(study: Study, rows: list[Row], metric: str, keys: list[str]) -> str:
                 logarithmic(axes, "y")
         for spare in drawn.axes[len(keys) :]:
             spare.remove()
-        drawn.axes[0].set_ylabel(f"{metric} ({_UNITS[metric]})" if metric in _UNITS else metric)
+        unit = _units(study).get(metric)
+        drawn.axes[0].set_ylabel(f"{metric} ({unit})" if unit else metric)
         if limits or metric in _BY_SIGNAL:
             drawn.axes[0].legend()
     return drawn.uri

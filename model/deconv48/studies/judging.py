@@ -102,10 +102,17 @@ def limits_of(design: Design, signal: SignalTable) -> dict[str, float]:
     return {metric: limit for metric, limit in limits.items() if limit is not None}
 
 
-def misses_on_signal(error: float, limit: float | None) -> list[str]:
+def error_unit(design: Design) -> str:
+    """Equations that state no filter have no scale to codes, so they keep their output's units."""
+    return "codes" if design.states_its_filter else "units"
+
+
+def misses_on_signal(error: float, limit: float | None, unit: str) -> list[str]:
     if limit is None or error <= limit:
         return []
-    return [f"misses the tolerance of {figure(limit)} codes: off by {figure(error)} on this signal"]
+    return [
+        f"misses the tolerance of {figure(limit)} {unit}: off by {figure(error)} on this signal"
+    ]
 
 
 @lru_cache(maxsize=8)

@@ -21,6 +21,7 @@ from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
 from deconv48.studies.judging import (
+    error_unit,
     judge,
     limits_of,
     mismatch_figures,
@@ -170,7 +171,7 @@ def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
         errors, result = _errors(built, signals)
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
-        misses = misses_on_signal(errors.max, limits[name].get("max_error"))
+        misses = misses_on_signal(errors.max, limits[name].get("max_error"), error_unit(source))
         meets = None
         if is_limited and (verdict or misses):
             misses += verdict.misses if verdict else ()

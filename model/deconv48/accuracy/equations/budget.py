@@ -64,7 +64,7 @@ def judge_equations(design: Design) -> JudgedChannel:
     is_guaranteed = not any(row.may_overflow for row in ranges)
     faults = {
         "overflow": bool(overflowed),
-        "no_event": events == 0 and bool(table.tolerance or table.guarantee),
+        "no_event": events == 0 and bool(stream_tolerance or table.guarantee),
         "pulse_error": exceeds(max(by_height), table.tolerance),
         "stream_error": exceeds(stream_error, stream_tolerance),
         "guarantee": bool(table.guarantee)
