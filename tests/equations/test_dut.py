@@ -396,7 +396,7 @@ def test_mistakes_are_named_in_the_users_lines(old, new, case, cause, energy, tm
 
 def test_a_draft_takes_its_names_from_the_design(tmp_path):
     (source := tmp_path / "dut.v").write_text(
-        "module dut #(parameter STEP = 1) (input clk, input [7:0] cfg_offset_i, window,"
+        "module dut #(parameter STEP = 1) (input clk, input [7:0] window, input [9:0] cfg_offset_i,"
         " input [13:0] adc, output [15:0] o_total, output [5:0] n, output o_valid); endmodule"
     )
     draft = deconv48.draft_core(source, design=pair_design(when="rose"))

@@ -45,6 +45,7 @@ VERILOG_MISTAKES = [
     ('k = "average"', 'k = "multiplier"', "no value 'multiplier'"),
     ('k = "average"', 'k = "1 // 0"', "tie.k: '1 // 0' has no value"),
     ('k = "average"', 'k = "1 << 99999999999"', "does not fit"),
+    ("bypass = 0", 'bypass = "(1<<130)>>128"', "(1<<130)>>128 = 4 is too wide"),
     ('k = "average"', "k = 1.5", "tie"),
     ('data = "m_data"', 'data = "m_data[40:0]"', "output.data: m_data has only 32 bits"),
     ('valid = "m_valid"', 'valid = "m_valid", latency = 3', "output.latency"),
@@ -163,12 +164,12 @@ def test_a_draft_says_what_it_cannot_tell(cli):
     assert "either VHDL or Verilog" in cli("draft", "two.v", "both.vhd").err
 
 
-def test_a_draft_warns_of_a_word_that_it_ties_to_zero_and_of_nothing_else(tmp_path):
+def test_a_draft_warns_of_what_it_ties_to_zero_and_of_nothing_else(tmp_path):
     ports = "input clk, mode, input [11:0] din, input [7:0] mystery, output [25:0] dout"
     (tmp_path / "a.v").write_text(f"module a({ports}); endmodule")
     command = [sys.executable, "-m", "deconv48", "draft", tmp_path / "a.v"]
     (line,) = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
-    assert "the draft ties mystery to 0" in line
+    assert "GUESS: the draft ties mode and mystery to 0" in line
 
 
 def test_sources_that_no_simulator_reads_are_refused(cli):

@@ -1,4 +1,4 @@
-"""``draft_core``: a first description of a DUT, from its ports."""
+"""``draft_core``: a first description of a DUT, from its sources."""
 
 import os
 from collections.abc import Sequence
@@ -16,16 +16,11 @@ from deconv48.support.outputs import (
     write_text,
 )
 from deconv48.support.results import JsonResult
-from deconv48.support.wording import listed
-from deconv48.verification.dut.drafting import (
-    Known,
-    draft_text,
-    guess_roles,
-    known_from,
-    unknown_inputs,
-)
+from deconv48.verification.dut.drafting.guessing import Drafter, Known, known_from
+from deconv48.verification.dut.drafting.reading import Rtl
+from deconv48.verification.dut.drafting.text import draft_text, marked
 from deconv48.verification.dut.ports import UnknownTopError
-from deconv48.verification.dut.sources import hdl_sources, matching_files, read_top
+from deconv48.verification.dut.sources import hdl_sources, matching_files
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class CoreDraft(JsonResult):
     output : Path or None
         The file that it was written to.
     warnings : tuple of str
-        What could not be guessed, and needs an edit.
+        What needs an edit, and behind "GUESS:" what may. The text has them as comments.
     """
 
     top: str
@@ -58,7 +53,10 @@ def draft_core(
     output: StrPath | None = None,
     force: bool = False,
 ) -> CoreDraft:
-    """Draft the description that ``verify`` needs, by guessing what each port is from its name.
+    """Draft the description that ``verify`` needs, and mark what is only a guess.
+
+    Ports get their roles by their names. The reset's polarity is read from the logic, and a port
+    gets a value only if it is wide enough.
 
     Parameters
     ----------
@@ -81,31 +79,16 @@ def draft_core(
     patterns = [sources] if isinstance(sources, str | os.PathLike) else sources
     matches = matching_files([str(user_path(one)) for one in patterns], Path())
     files, target = hdl_sources(matches), optional_path(output)
+    rtl = Rtl(files, [path.parent for path in matches])
     try:
-        found = read_top(files, top, {}, [path.parent for path in matches], {}, [])
+        found = rtl.top(top, {})
     except UnknownTopError as error:
         raise InputError(f"{argument('top')}: {error}") from None
-    roles = guess_roles(found, Known() if design is None else known_from(as_design(design)))
-    text = draft_text(found, roles, files, target.parent if target else Path())
+    known = Known() if design is None else known_from(as_design(design))
+    draft = Drafter(rtl, found, known).draft()
+    text = draft_text(draft, files, target.parent if target else Path())
     if target:
         check_replaceable(target, lambda path: path.read_bytes() == text.encode(), force, files)
         with atomic_file(target) as path:
             write_text(path, text)
-    required = {
-        "clock": roles.clock,
-        "input.data": roles.input.get("data"),
-        "output.data": roles.output.get("data"),
-    }
-    if isinstance(fields := roles.output.get("data"), dict):
-        required |= {f"output.data.{node}": None for node, port in fields.items() if port == "?"}
-    warnings = [
-        f'no port looks like {key}; replace its "?"' for key, port in required.items() if not port
-    ]
-    warnings += [
-        f'{p.name} has no default; replace its "?"'
-        for p in found.parameters
-        if p.default is None and p.name not in roles.parameters
-    ]
-    if names := unknown_inputs(roles):
-        warnings.append(f"the draft ties {listed(names)} to 0; if that is wrong, edit tie")
-    return CoreDraft(found.name, text, target, tuple(warnings))
+    return CoreDraft(found.name, text, target, tuple(map(marked, draft.doubts)))

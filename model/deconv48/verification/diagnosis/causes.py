@@ -257,7 +257,7 @@ def _is_right_for_long(exact: Scoreboard, results: OutputWords, expected: Expect
     """Another gain, length or decay would show by the time that the delay lines have filled."""
     right = int(np.append(exact.agrees(results, expected), False).argmin())
     enough = memory_of(exact.case.datapath) + _FEWEST_WORDS
-    return right == len(results) or np.count_nonzero(expected[:right]) > enough
+    return right == len(results) or int(np.count_nonzero(expected[:right])) > enough
 
 
 def _by_fit(

@@ -35,7 +35,7 @@ def literal(value: ParameterValue) -> str:
     return f"{sign}64'sd{abs(value)}"
 
 
-class _Parsed:
+class Parsed:
     def __init__(
         self,
         language: Language,
@@ -69,6 +69,15 @@ class _Parsed:
         return "".join(f" ({line})" for line in report.splitlines()[:1])
 
 
+def parse(sources: Sequence[Path], includes: Sequence[Path], defines: Mapping[str, int]) -> Parsed:
+    only_v = all(source.suffix.lower() == ".v" for source in sources)
+    parsed = Parsed("verilog" if only_v else "systemverilog", sources, includes, defines)
+    if only_v and parsed.errors:  # SystemVerilog is often kept in .v files
+        again = Parsed("systemverilog", sources, includes, defines)
+        parsed = min(parsed, again, key=lambda attempt: len(attempt.errors))
+    return parsed
+
+
 def read_top(
     sources: Sequence[Path],
     name: str | None,
@@ -77,11 +86,7 @@ def read_top(
     defines: Mapping[str, int],
 ) -> Top:
     """Without a ``name``, take the one module that has ports and that no other instantiates."""
-    only_v = all(source.suffix.lower() == ".v" for source in sources)
-    parsed = _Parsed("verilog" if only_v else "systemverilog", sources, includes, defines)
-    if only_v and parsed.errors:  # SystemVerilog is often kept in .v files
-        again = _Parsed("systemverilog", sources, includes, defines)
-        parsed = min(parsed, again, key=lambda attempt: len(attempt.errors))
+    parsed = parse(sources, includes, defines)
     compilation = parsed.compiled(name, parameters)
     modules = [definition.name for definition in compilation.getDefinitions()]
     tops = {top.name: top.body for top in compilation.getRoot().topInstances if top.body.portList}

@@ -27,9 +27,14 @@ _DECLARATION = re.compile(
     r"(?:signal |constant )?([\w, ]+?) ?: ?(?:(inout|in|out|buffer) )?(.+?)(?: ?:= ?(.+))?",
     re.IGNORECASE,
 )
-_VECTORS = "std_logic_vector std_ulogic_vector signed unsigned u_signed u_unsigned sfixed ufixed"
+_NUMBERS = ("signed", "unsigned", "sfixed", "ufixed")
+_VECTORS = (
+    "std_logic_vector",
+    "std_ulogic_vector",
+    *(prefix + name for prefix in ("", "u_", "unresolved_") for name in _NUMBERS),
+)
 _KINDS: dict[str, PortKind] = {
-    **dict.fromkeys(_VECTORS.split(), "vector"),
+    **dict.fromkeys(_VECTORS, "vector"),
     **dict.fromkeys(("std_logic", "std_ulogic"), "logic"),
     **dict.fromkeys(("integer", "natural", "positive"), "integer"),
     "bit": "bit",
@@ -40,9 +45,9 @@ _KINDS: dict[str, PortKind] = {
 
 def read_top(sources: Sequence[Path], name: str | None, libraries: Sequence[Path] = ()) -> Top:
     """Without a ``name``, take the one entity that has ports and that no other instantiates."""
-    text = " ".join(map(_without_comments, sources))
-    headers = {found[1].lower(): found for found in _ENTITY.finditer(text)}
+    text = " ".join(map(without_comments, sources))
     if name is None:
+        headers = {found[1].lower(): found for found in _ENTITY.finditer(text)}
         used = re.findall(
             r": ?(?:entity (?:\w+\.)?|component )?(\w+)[\w() ]*? (?:generic|port) map", text.lower()
         )
@@ -52,13 +57,16 @@ def read_top(sources: Sequence[Path], name: str | None, libraries: Sequence[Path
         if len(tops) != 1:
             raise UnknownTopError(None, tops)
         (name,) = tops
+    return entity_of(text, name, " ".join(map(without_comments, libraries)))
+
+
+def entity_of(text: str, name: str, libraries: str = "") -> Top:
+    """Read an entity's header from sources without comments."""
+    headers = {found[1].lower(): found for found in _ENTITY.finditer(text)}
     if name.lower() not in headers:
         raise UnknownTopError(name, [found[1] for found in headers.values()])
     header = headers[name.lower()]
-    lists, everything = (
-        _lists(text, header.end()),
-        " ".join([text, *map(_without_comments, libraries)]),
-    )
+    lists, everything = _lists(text, header.end()), f"{text} {libraries}"
     clauses = _CLAUSES.search(text[max(0, header.start() - 4000) : header.start()])
     generics = _declarations(header[1], lists.get("generic", []))
     ports = (
@@ -113,7 +121,7 @@ def generic_values(top: Top, given: Mapping[str, ParameterValue]) -> dict[Parame
     return values
 
 
-def _without_comments(path: Path) -> str:
+def without_comments(path: Path) -> str:
     text = _TEXT_OR_COMMENT.sub(lambda found: found[1] or " ", read_text(path, _LARGEST_SOURCE))
     return " ".join(text.split())
 
