@@ -89,6 +89,7 @@ CORRECTED = [
     ),
 ]
 SKIPPED_CHECKS = ["budget/passed", "budget/sources", "budget/word_lengths"]
+LATER_CASES = ["long_pauses", "aimed", "aimed_low_baseline", "aimed_high_baseline", "worst_error"]
 
 
 def allow_for_later_releases(stored, today):
@@ -107,11 +108,15 @@ def allow_for_later_releases(stored, today):
             "passed": False,
             "status": "skipped",
         }
-    assert (
-        result(today, "vectors fitted.toml --input pulses")["json"]["cases"].pop()["name"]
-        == "worst_error"
-    )
-    assert result(today, "build fitted.toml --input pulses")["json"]["cases"].pop() == "worst_error"
+    made = result(today, "vectors fitted.toml --input pulses")["json"]
+    built = result(today, "build fitted.toml --input pulses")["json"]
+    assert [name for name in built["cases"] if name in LATER_CASES] == LATER_CASES
+    built["cases"] = [name for name in built["cases"] if name not in LATER_CASES]
+    made["cases"] = [case for case in made["cases"] if case["name"] not in LATER_CASES]
+    exercises = result(stored, "vectors fitted.toml --input pulses")["json"]["exercises"]
+    exercises["difference"]["toggled"] -= 1  # its top bit only repeats the sign
+    for node, seen in exercises.items():  # the later cases add ties
+        assert made["exercises"][node]["ties"] >= seen.pop("ties")
 
 
 @slow

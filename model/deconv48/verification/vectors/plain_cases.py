@@ -40,14 +40,15 @@ def make_vector_set(
 ) -> VectorSet:
     """Run the stimuli through a ``datapath``, by default the design's own."""
     datapath = datapath or quantise(design)
-    writer, coverages = SetWriter(folder, PLAIN_VERSION), []
+    writer = SetWriter(folder, PLAIN_VERSION)
+    coverages, on_other_baselines = [], []
     for stimulus in stimuli:
         result = simulate(datapath, stimulus.codes, taps="all", baseline=stimulus.baseline)
-        exercised = combined(
-            [*_earlier_coverage(datapath, stimulus), coverage(result, stimulus.codes)]
-        )
+        own = coverage(result, stimulus.codes)
+        earlier = list(_earlier_coverage(datapath, stimulus))
         if stimulus.name != WORST_ERROR:  # so the others' manifests do not depend on its length
-            coverages.append(exercised)
+            coverages.append(own)
+            on_other_baselines += earlier
         case = VectorCase(
             name=stimulus.name,
             samples=len(stimulus.codes),
@@ -56,9 +57,9 @@ def make_vector_set(
             codes=stimulus.codes,
             expected=result.traces[datapath.output],
         )
-        writer.add(case, _files(stimulus, result, extras), exercises=_exercises(exercised))
-    covered = combined(coverages)
-    exercises, adc = _exercises(covered), datapath.adc
+        exercised = _exercises(combined([*earlier, own]))
+        writer.add(case, _files(stimulus, result, extras), exercises=exercised)
+    exercises, adc = _exercises(combined(coverages + on_other_baselines)), datapath.adc
     writer.finish(
         seed=seed,
         latency_cycles=datapath.latency_cycles,
@@ -69,7 +70,7 @@ def make_vector_set(
     )
     records = [(case.codes, case.baseline) for case in writer.cases]
     warnings = [*tie_warnings(datapath, records, datapath.results)]
-    warnings += selection_warnings(datapath, covered)
+    warnings += selection_warnings(datapath, combined(coverages))  # which any DUT can play
     return VectorSet(tuple(writer.cases), exercises, warnings=tuple(warnings))
 
 

@@ -239,7 +239,7 @@ def _with_stalls(design: Design, case: Stimulus, random: PortableRandom) -> Cloc
 
 
 def _with_long_pauses(design: Design, case: Stimulus, random: PortableRandom) -> Clocks:
-    """Pause ahead of an odd and an even sample, since a DUT may have two ways to be paused."""
+    """Pause just after the pulse has entered, and again as it leaves the longer delay line."""
     stalls, on_the_rise = np.zeros_like(case.codes), synthetic.lead(design) + 3
     later = on_the_rise + 2 * (max(design.window, design.average) // 2) + 1
     stalls[[on_the_rise, later]] = _LONG_PAUSE
