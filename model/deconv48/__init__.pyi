@@ -59,7 +59,9 @@ from .kernel import kernel_paths as kernel_paths
 from .recordings import Recording as Recording
 from .support.errors import InputError as InputError
 from .verification.checks import Check as Check
+from .verification.covered import Coverage as Coverage
 from .verification.dumps.report import Comparison as Comparison
+from .verification.soak.request import Soak as Soak
 from .verification.vectors.writer import VectorSet as VectorSet
 
 __version__: str

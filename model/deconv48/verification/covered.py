@@ -1,13 +1,16 @@
 """What a pass covered: how much was played, and how far each node went."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from deconv48.datapath import Datapath
 from deconv48.datapath.stages import Unit
-from deconv48.kernel import Result
+from deconv48.kernel import Result, simulate
 from deconv48.support.wording import counted, listed
+from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.settings import with_settings
 from deconv48.verification.vectors.node_ranges import proven_words
+from deconv48.verification.vectors.reader import StoredCase
 
 Range = tuple[int, int]  # the least and the most, in raw words
 
@@ -93,6 +96,19 @@ class CoverageCounter:
                 node = result.nodes[stage.name]
                 _widen(self._reached, node.name, (node.minimum, node.maximum))
                 _widen(self._possible, node.name, possible[node.name])
+
+    def add_bursts(
+        self,
+        case: StoredCase,
+        bursts: Iterable[Burst],
+        outputs: Sequence[str],
+        baseline: int | None,
+    ) -> None:
+        for burst in bursts:
+            datapath = with_settings(case, burst.settings).datapath
+            result = simulate(datapath, burst.from_reset().codes, baseline=burst.baseline)
+            self.add_run(len(burst.codes), burst.longest_pause)
+            self.add_ranges(result, outputs, baseline)
 
     def add(self, other: "CoverageCounter") -> None:
         self._samples += other._samples

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,9 @@ from deconv48.verification.dut.bench_log import BenchLog, read_log
 from deconv48.verification.dut.core_file import generated_ports
 from deconv48.verification.dut.dut import Control, Dut, word_limits
 from deconv48.verification.dut.ports import Parameter, Port
+from deconv48.verification.dut.script import Steps, Timing, as_bytes, as_text, whole_script
+from deconv48.verification.dut.vary import SettingsSpace
+from deconv48.verification.simulation.feeding import Feed
 from deconv48.verification.simulation.simulators import CompileError, Finished, Simulation
 
 _DRIVERS = {
@@ -24,6 +28,11 @@ _DRIVERS = {
     "output.ready": "d48_out_ready",
 }
 _TEMPLATES = templates_of("deconv48.verification.dut")
+_STREAM = "deconv48.stream"
+
+
+class HungError(Exception):
+    """The simulator had to be stopped. The argument says why."""
 
 
 def write_scoreboard(name: str, folder: Path, datapath: Datapath | None = None) -> None:
@@ -87,39 +96,68 @@ def _parameter_literals(dut: Dut) -> dict[Parameter, str] | dict[str, str]:
 
 def timeout_cycles(dut: Dut) -> int:
     """Return the clocks without progress after which a DUT has hung. It may clear a memory."""
-    return 8192 + 2 * (dut.datapath.window + dut.datapath.average)
+    longest = dut.with_settings(SettingsSpace(dut).highest)  # one bench may serve all settings
+    return 8192 + 2 * max(own.datapath.window + own.datapath.average for own in (dut, longest))
 
 
 class DutBench:
-    """A ``cocotb_module`` drives the adapter in place of the HDL bench."""
+    """A ``cocotb_module`` drives the adapter in place of the HDL bench.
 
-    def __init__(self, dut: Dut, simulator: str, scratch: Path, cocotb_module: Path | None) -> None:
+    ``port_limits`` has the least and the most that each port takes.
+    """
+
+    def __init__(
+        self, dut: Dut, scratch: Path, cocotb_module: Path | None, for_speed: bool, simulator: str
+    ) -> None:
         self._dut, self._scratch = dut, scratch
         self._vpi, self._environment = None, dict[str, str]()
         is_vhdl = dut.top.language == "vhdl"
         if not is_vhdl:
-            dut.check_widths({port.name: word_limits(port.bits or 1) for port in dut.top.ports})
+            self.port_limits = {port.name: word_limits(port.bits or 1) for port in dut.top.ports}
+            dut.check_widths(self.port_limits)
         if cocotb_module:
             self._vpi, self._environment = _cocotb_setup(dut, simulator, cocotb_module)
         sources = replace(dut.sources, files=[write_bench(dut, scratch, ""), *dut.sources.files])
         top = "deconv48_adapter" if cocotb_module else "deconv48_bench"
         is_system_verilog = dut.top.language == "systemverilog"
-        self._simulation = Simulation(simulator, sources, top, scratch, is_system_verilog)
+        self._simulation = Simulation(
+            simulator, sources, top, scratch, is_system_verilog, for_speed
+        )
         if is_vhdl:
-            dut.check_widths(self._vhdl_limits())
+            self.port_limits = self._vhdl_limits()
 
-    def play(self, script: str) -> tuple[BenchLog, Finished]:
+    def play(self, steps: Iterable[Steps], timing: Timing) -> BenchLog:
+        """Play a script to its end, and log every clock."""
+        text, done = self._run("".join(map(as_text, whole_script(steps, timing))))
+        if done.stopped:
+            raise HungError(done.stopped)
+        return read_log(text, len(self._dut.outputs), done.output)
+
+    def stream(self, steps: Iterable[Steps], timing: Timing) -> BenchLog:
+        """Play steps as they are made, up to the first error. Only the verdict is logged."""
+        script = whole_script(steps, timing, stops=True)
+        if self._dut.top.language == "vhdl":
+            key, pieces = "SCRIPT", (as_text(piece).encode() for piece in script)
+        else:
+            key, pieces = "RAW_SCRIPT", (as_bytes(piece) for piece in script)
+        feed = Feed([_STREAM], ({_STREAM: piece} for piece in pieces))
+        done = self._simulation.run({key: _STREAM}, feed=feed)
+        if done.stopped:
+            raise HungError(done.stopped)
+        said = re.findall(r"^deconv48_bench (.*\n)", done.output, re.MULTILINE)
+        return read_log("".join(said), len(self._dut.outputs), done.output)
+
+    def _run(self, script: str) -> tuple[str, Finished]:
         log = self._scratch / "deconv48.log"
         log.unlink(missing_ok=True)
         write_text(self._scratch / "deconv48.script", script)
         arguments = {} if self._vpi else {"SCRIPT": "deconv48.script", "LOG": log.name}
         done = self._simulation.run(arguments, log, self._vpi, self._environment)
-        text = log.read_text(errors="replace") if log.exists() else ""
-        return read_log(text, len(self._dut.outputs)), done
+        return log.read_text(errors="replace") if log.exists() else "", done
 
     def _vhdl_limits(self) -> dict[str, tuple[int, int]]:
         """The adapter prints its ports' widths as it starts."""
-        _, done = self.play("0 0 0 0\n")
+        _, done = self._run("0 0 0 0\n")
         limits = {port.name: word_limits(port.bits) for port in self._dut.top.ports if port.bits}
         for name, bits in re.findall(r"^bits (\w+) (\d+)$", done.output, re.MULTILINE):
             limits[name] = word_limits(max(int(bits), 1))

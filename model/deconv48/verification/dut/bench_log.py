@@ -1,5 +1,6 @@
 """Reads what a bench has logged: a line for each enabled clock, and its verdict."""
 
+import re
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -9,8 +10,13 @@ from numpy.typing import NDArray
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.scoreboard.events import SeenEvents
 from deconv48.verification.scoreboard.words import OutputWords
+from deconv48.verification.simulation.simulators import LOG_CHARACTERS
 
 _DIGITS = 16  # of each output, with the first on the right
+_NO_DIGIT = 255
+_HEX_VALUES = np.full(256, _NO_DIGIT, np.uint8)
+_HEX_VALUES[list(b"0123456789abcdef")] = range(16)
+_REMARK = re.compile(r"^(?![012] [01] )(.*)\n", re.MULTILINE)  # any line but a clock's
 
 
 class Taken(IntEnum):
@@ -56,50 +62,74 @@ class LoggedBurst:
 
 
 @dataclass(frozen=True)
+class Stop:
+    """How far a bench had come when it stopped at its first error."""
+
+    resets: int  # after the one at power-up
+    samples: int  # taken since the last reset
+
+
+@dataclass(frozen=True)
 class BenchLog:
     passed: bool
     message: str  # empty if the bench gave no verdict
     bursts: list[LoggedBurst]
     pushed: int  # samples that it took to bring out the last results
     output_count: int
+    transcript: str = ""  # the end of what the simulator printed
+    stop: Stop | None = None
+
+    @property
+    def checked(self) -> int:
+        """The words or events that the bench checked, if it passed."""
+        return int(self.message.split()[0]) if self.passed else 0
 
     @property
     def last_burst(self) -> LoggedBurst:
         """It is empty if the bench logged nothing."""
-        return self.bursts[-1] if self.bursts else _burst([], self.output_count)
+        return self.bursts[-1] if self.bursts else _burst("", self.output_count)
 
 
-def read_log(text: str, output_count: int) -> BenchLog:
-    passed, failures, pushed = "", [], 0
-    bursts: list[list[list[str]]] = []
-    for line in text.split("\n")[:-1]:  # a last line without its end was cut off
+def read_log(text: str, output_count: int, transcript: str = "") -> BenchLog:
+    passed, failures, pushed, stop = "", [], 0, None
+    bursts: list[str] = []
+    whole_lines = text[: text.rfind("\n") + 1]  # a last line without its end was cut off
+    _, *parts = _REMARK.split(whole_lines)
+    for line, clocks in zip(parts[::2], parts[1::2], strict=True):
         match line.split():
             case ["reset"] if not bursts or bursts[-1]:
-                bursts.append([])
+                bursts.append("")
             case ["pushed", count]:
                 pushed = int(count)
             case ["PASS:", *_]:
                 passed = line.removeprefix("PASS: ")
             case ["FAIL:", *_]:
                 failures.append(line.removeprefix("FAIL: "))
-            case ["0" | "1" | "2", _, _] as clock if bursts:
-                bursts[-1].append(clock)
-    verdict = "; ".join(failures) or passed
-    logged = [_burst(clocks, output_count) for clocks in bursts]
-    return BenchLog(bool(passed) and not failures, verdict, logged, pushed, output_count)
-
-
-def _burst(clocks: list[list[str]], output_count: int) -> LoggedBurst:
-    rows = [clock[2].rjust(_DIGITS * output_count, "0") for clock in clocks]
-    starts = range(_DIGITS * (output_count - 1), -1, -_DIGITS)
-    return LoggedBurst(
-        np.array([int(clock[0]) for clock in clocks], np.int64),
-        np.array([clock[1] == "1" for clock in clocks], bool),
-        tuple(_words([row[start : start + _DIGITS] for row in rows]) for start in starts),
+            case ["STOP:", resets, samples]:
+                stop = Stop(int(resets), int(samples))
+        if bursts:
+            bursts[-1] += clocks
+    return BenchLog(
+        passed=bool(passed) and not failures,
+        message="; ".join(failures[:1] if stop else failures) or passed,
+        bursts=[_burst(clocks, output_count) for clocks in bursts],
+        pushed=pushed,
+        output_count=output_count,
+        transcript=transcript[-LOG_CHARACTERS:],
+        stop=stop,
     )
 
 
-def _words(texts: list[str]) -> OutputWords:
-    defined = [not text.lower().strip("0123456789abcdef") for text in texts]
-    values = [int(text, 16) if known else 0 for text, known in zip(texts, defined, strict=True)]
-    return OutputWords(np.array(values, np.uint64).astype(np.int64), np.array(defined, bool))
+def _burst(clocks: str, output_count: int) -> LoggedBurst:
+    """Each line has a digit for what was taken, one for whether a word came, and the outputs."""
+    width = len("0 0 \n") + _DIGITS * output_count
+    rows = np.frombuffer(clocks.encode(), np.uint8).reshape(-1, width)
+    fields = _HEX_VALUES[rows[:, 4:-1]].reshape(len(rows), output_count, _DIGITS)
+    outputs = tuple(_words(fields[:, place]) for place in reversed(range(output_count)))
+    return LoggedBurst(rows[:, 0].astype(np.int64) - ord("0"), rows[:, 2] == ord("1"), outputs)
+
+
+def _words(digits: NDArray[np.uint8]) -> OutputWords:
+    defined = np.asarray((digits != _NO_DIGIT).all(axis=1))
+    pairs = np.ascontiguousarray(digits[:, ::2] << 4 | digits[:, 1::2])
+    return OutputWords(np.where(defined, pairs.view(">i8")[:, 0], 0), defined)

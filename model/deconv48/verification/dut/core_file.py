@@ -53,6 +53,15 @@ def _check_output_data(given: object) -> str | dict[str, str]:
     raise InputError('give a port, or a port for each node, as in { height = "m_data[25:0]" }')
 
 
+def _check_range(given: object) -> tuple[str, str]:
+    match given:
+        case [int() | str() as least, int() | str() as most]:
+            return str(least), str(most)
+        case dict():
+            raise InputError('put a name with a dot in quotes, as in "section1.A1" = [0, 100]')
+    raise InputError("give the least and the most that the core accepts, as in [8, 255]")
+
+
 OneOrMore = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 Clocks = Annotated[int, Field(ge=0, le=1 << 20)]
 Latency = Annotated[int, Field(ge=0, le=MOST_LATENCY)]
@@ -104,6 +113,7 @@ class CoreFile(Table):
     output: OutputTable
     tie: Values = Field(default={})
     setup: Annotated[list[Values], Field(max_length=4096)] = Field(default=[])
+    vary: dict[str, Annotated[tuple[str, str], PlainValidator(_check_range)]] = Field(default={})
 
 
 def read_core_file(given: Path | Settings) -> tuple[CoreFile, Origin, Path]:

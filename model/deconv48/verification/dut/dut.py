@@ -1,6 +1,7 @@
 """A team's description, held against its sources and the design: which port does what."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,10 +17,11 @@ from deconv48.verification.dut.core_file import (
     check_port_bits,
     read_core_file,
 )
-from deconv48.verification.dut.ports import ParameterValue, Port
+from deconv48.verification.dut.ports import ParameterValue, Port, Top
 from deconv48.verification.dut.sources import hdl_sources, matching_files, read_top
 from deconv48.verification.dut.values import Value, named_values
 from deconv48.verification.scoreboard.words import is_unsigned
+from deconv48.verification.settings import with_settings
 from deconv48.verification.simulation.simulators import Sources
 from deconv48.verification.vectors.reader import StoredCase
 
@@ -68,12 +70,28 @@ class Dut:
     def __init__(self, given: Path | Settings, case: StoredCase, typical_baseline: int) -> None:
         self.file, self._origin, folder = read_core_file(given)
         self.warnings = self._origin.warnings
-        self.datapath = datapath = case.datapath
-        self._names = named_values(datapath, case.constants)
-        self.baseline = datapath.adc.baseline or 0
+        self._typical_baseline = typical_baseline
         self._check_handshakes()
         self.sources = self._sources(folder)
-        self.parameters = self._parameters(typical_baseline)
+        self._tops: dict[Hashable, Top] = {}  # by their parameters
+        self._take_values(case)
+
+    def for_case(self, case: StoredCase) -> "Dut":
+        """Return the DUT with a case's values. Only a soak's case has others than its set."""
+        if case.datapath == self.datapath and case.constants == self.case.constants:
+            return self
+        other = copy(self)
+        other._take_values(case)
+        return other
+
+    def with_settings(self, settings: Mapping[str, int]) -> "Dut":
+        return self.for_case(with_settings(self.case, settings))
+
+    def _take_values(self, case: StoredCase) -> None:
+        self.case, self.datapath = case, case.datapath
+        self._names = named_values(self.datapath, case.constants)
+        self.baseline = self.datapath.adc.baseline or 0
+        self.parameters = self._parameters(self._typical_baseline)
         self._read_top()
         self._keys: dict[str, str] = {}  # of the ports that are spoken for
         self.clocks = [self._pin("clock", name) for name in self.file.clock]
@@ -94,6 +112,11 @@ class Dut:
         )
 
     @property
+    def only_baseline(self) -> int | None:
+        """The one baseline that the DUT can have, or None if it takes any."""
+        return None if self.takes_baseline else self.baseline
+
+    @property
     def when(self) -> str | None:
         """The node that says in which samples the DUT gives a word. Without one, it does in all."""
         are_outputs = all(output.node in self.datapath.outputs for output in self.outputs)
@@ -102,6 +125,21 @@ class Dut:
     @property
     def can_pause(self) -> bool:
         return bool(self.file.input.valid or self.file.input.enable)
+
+    @property
+    def takes_back_pressure(self) -> bool:
+        return bool(self.file.output.ready and self.file.input.ready)
+
+    @property
+    def wiring(self) -> Hashable:
+        """All that a bench is compiled with, of what a setting can change."""
+        return tuple(self.parameters.items()), tuple(self.controls), tuple(self.outputs)
+
+    @property
+    def given_values(self) -> Hashable:
+        """All that the DUT is told of its settings."""
+        rows = (self.tie, *self.setup)
+        return self.wiring, tuple(v.for_baseline(0) for row in rows for v in row.values())
 
     @property
     def all_pins(self) -> list[Pin]:
@@ -228,15 +266,17 @@ class Dut:
     def _read_top(self) -> None:
         sources = self.sources
         libraries = [path for paths in sources.libraries.values() for path in paths]
-        with self._origin.blame("top"):
-            self.top = read_top(
-                sources.files,
-                self.file.top,
-                self.parameters,
-                sources.includes,
-                sources.defines,
-                libraries,
-            )
+        if (key := tuple(self.parameters.items())) not in self._tops:
+            with self._origin.blame("top"):
+                self._tops[key] = read_top(
+                    sources.files,
+                    self.file.top,
+                    self.parameters,
+                    sources.includes,
+                    sources.defines,
+                    libraries,
+                )
+        self.top = self._tops[key]
         for name, value in list(self.parameters.items()):
             with self._origin.blame(f"parameters.{name}"):
                 parameter = self.top.parameter(name)
@@ -266,11 +306,12 @@ class Dut:
             ]
         else:
             raise self.error("output.node", "output.data names the nodes already; remove this")
-        baseline = None if self.takes_baseline else self.baseline
         for node_key, name, key, port in entries:
             with self._origin.blame(node_key):
                 node = datapath.stage(name).name
-            yield Output(node, self._shared_pin(key, port), is_unsigned(datapath, node, baseline))
+            yield Output(
+                node, self._shared_pin(key, port), is_unsigned(datapath, node, self.only_baseline)
+            )
 
     def _controls(self) -> Iterator[Control]:
         rows, end = (self.tie, *self.setup), 0

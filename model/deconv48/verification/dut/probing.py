@@ -8,13 +8,16 @@ import numpy as np
 
 from deconv48.verification.dut.bench_log import LoggedBurst
 from deconv48.verification.dut.dut import Dut
-from deconv48.verification.dut.scenarios import Scenario
+from deconv48.verification.dut.scenarios import suited
 from deconv48.verification.dut.script import Timing
 from deconv48.verification.scoreboard.bursts import Burst, held
 from deconv48.verification.scoreboard.lag import Reading, align
 from deconv48.verification.scoreboard.scoreboard import Scoreboard
 from deconv48.verification.scoreboard.tolerance import fit_scale
 from deconv48.verification.scoreboard.words import OutputWords
+from deconv48.verification.settings import design_of
+from deconv48.verification.vectors.reader import StoredCase
+from deconv48.verification.vectors.stimuli import synthetic_stimuli
 
 _MOST_FOUND_LATENCY = 256
 _ENOUGH_LEVELS = 16
@@ -23,10 +26,14 @@ _PROBE_CASES = ("paper_pulses", "noise", "poisson")
 Probe = Callable[[Burst], LoggedBurst]  # plays a burst without checking it
 
 
-def probe_cases(scenarios: Sequence[Scenario]) -> list[Scenario]:
-    """Return the scenarios that show most of a DUT, each as one burst without pauses."""
-    chosen = [s for name in _PROBE_CASES for s in scenarios if s.name == name] or scenarios[:3]
-    return [replace(s, bursts=(replace(s.bursts[-1], gaps={}),)) for s in chosen]
+def probe_bursts(cases: Sequence[StoredCase], dut: Dut) -> list[Burst]:
+    """Return the bursts that show most of a DUT. They are made anew if the set lacks them."""
+    own = {case.name: case for case in cases if case.datapath == dut.datapath}
+    bursts = [Burst(own[name].codes(), own[name].baseline) for name in _PROBE_CASES if name in own]
+    if not bursts:
+        made = synthetic_stimuli(design_of(dut.case), 0, _PROBE_CASES)
+        bursts = [Burst(stimulus.codes, stimulus.baseline) for stimulus in made]
+    return [suited(burst, dut) for burst in bursts]
 
 
 def clearest(scoreboards: Sequence[Scoreboard], bursts: Sequence[Burst]) -> tuple[int, Burst]:

@@ -30,20 +30,25 @@ class Scenario:
 
 
 def scenario_of(case: StoredCase, dut: Dut, exact: bool) -> Scenario:
-    # The bench holds the baseline steady through a pause.
-    bursts = [replace(burst, baseline_gaps={}) for burst in bursts_of(case)]
-    skipped = None
+    bursts, skipped = bursts_of(case), None
     if len(bursts) > 1:
-        bursts.insert(0, _filling(case))
         skipped = None if dut.file.reset else "the core has no reset"
+        if case.name == "reset":
+            bursts.insert(0, _filling(case))
     if any(burst.gaps for burst in bursts) and not dut.can_pause:
         skipped = "the core takes a sample on every clock: it has no input.valid or input.enable"
+    if any(burst.throttle for burst in bursts) and not dut.takes_back_pressure:
+        skipped = "the core has no output.ready and input.ready to take back-pressure with"
     # A jump to another baseline may overflow, which only the exact model follows.
-    if not dut.takes_baseline or not exact:
-        baseline = case.baseline if dut.takes_baseline else dut.baseline
-        bursts = [replace(burst, baseline=baseline) for burst in bursts]
-    bursts = [replace(burst, idle_samples=_idle_samples(dut)) for burst in bursts]
-    return Scenario(case.name, case, tuple(bursts), skipped)
+    if not exact:
+        bursts = [replace(burst, baseline=case.baseline) for burst in bursts]
+    return Scenario(case.name, case, tuple(suited(burst, dut) for burst in bursts), skipped)
+
+
+def suited(burst: Burst, dut: Dut) -> Burst:
+    """Return a burst as this DUT takes it. The bench holds the baseline steady through a pause."""
+    baseline = burst.baseline if dut.takes_baseline else dut.baseline
+    return replace(burst, baseline=baseline, baseline_gaps={}, idle_samples=_idle_samples(dut))
 
 
 def _idle_samples(dut: Dut) -> int:
@@ -67,9 +72,9 @@ def under_back_pressure(case: StoredCase, dut: Dut) -> Scenario:
     gaps = {
         n: random.integers(adc.minimum, adc.maximum, 1 + n % 3).tolist() for n in paused.tolist()
     }
-    baseline = case.baseline if dut.takes_baseline else dut.baseline
-    burst = Burst(codes, baseline, gaps, throttle=throttle, idle_samples=_idle_samples(dut))
-    cut_off = replace(burst, codes=codes[: len(codes) // 3], gaps={})
+    burst = suited(Burst(codes, case.baseline, gaps, throttle=throttle), dut)
+    early = {n: phase for n, phase in throttle.items() if n < len(codes) // 3}
+    cut_off = replace(burst, codes=codes[: len(codes) // 3], gaps={}, throttle=early)
     skipped = None if dut.file.input.ready else "the core has no input.ready to pass it on with"
     return Scenario(BACK_PRESSURE, case, (cut_off, burst) if dut.file.reset else (burst,), skipped)
 

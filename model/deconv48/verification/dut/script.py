@@ -1,23 +1,26 @@
-"""Writes a scenario as the steps that a bench follows: four hex words on each line."""
+"""Writes a scenario as the steps that a bench follows: four words each."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from deconv48.signals.synthetic import Codes
 from deconv48.verification.dut.dut import WORD_BITS, Dut, Pin
 from deconv48.verification.dut.scenarios import ALWAYS, POWER_UP_CLOCKS, SETTLING_CLOCKS
 from deconv48.verification.dut.values import Value
 from deconv48.verification.scoreboard.bursts import Burst, held
 from deconv48.verification.scoreboard.scoreboard import Scoreboard
 
-Step = tuple[int, int, int, int]
-Limits = tuple[int, int]  # the least and the most that a word may be
+Steps = NDArray[np.int64]  # a row for each
+Placed = tuple[NDArray[np.intp], Steps]  # steps, and the sample that each belongs to
 
 _SPARE_SAMPLES = 256
 _CLOCKS_FOR_EXTRA_WORDS = 64
+_LONG_PAUSE = 48
 _FAR_OFF = 2.0**62  # no real result, but still a word of the bench
 _ANYTHING = (1, 0)  # the bench does not check a word whose range is empty
 
@@ -34,11 +37,6 @@ class Op(IntEnum):
     DRAIN = 6
     READY = 7
     EXPECT = 8
-
-
-class Sample(NamedTuple):
-    code: int
-    result: tuple[Limits, ...]  # for each output; empty if the sample causes no event
 
 
 class Drive(IntFlag):
@@ -58,126 +56,199 @@ class Timing:
     clocks: int = 0
     discard: int = 0
 
+    @property
+    def tail_samples(self) -> int:
+        """The most that the bench plays after a burst, to push its results out."""
+        return _CLOCKS_FOR_EXTRA_WORDS + _SPARE_SAMPLES + self.discard
+
+
+@dataclass(frozen=True)
+class Results:
+    """The least and the most that each word may be, with a row for each output."""
+
+    least: Codes
+    most: Codes
+    is_due: NDArray[np.bool_]  # false where a sample causes no event
+
+    def __getitem__(self, samples: slice) -> "Results":
+        return Results(self.least[:, samples], self.most[:, samples], self.is_due[samples])
+
+    @staticmethod
+    def exactly(dut: Dut, traces: Mapping[str, ArrayLike]) -> "Results":
+        words = np.array([traces[output.node] for output in dut.outputs], np.int64)
+        is_due = np.asarray(traces[dut.when]) != 0 if dut.when else np.ones(words.shape[1], bool)
+        return Results(words, words, is_due)
+
 
 def script_steps(
     bursts: Sequence[Burst], dut: Dut, timing: Timing, scoreboards: Sequence[Scoreboard]
-) -> Iterator[Step]:
+) -> Iterator[Steps]:
     """Give a scoreboard for each output, or none to check nothing while probing the DUT."""
-    return _Writer(dut, timing, scoreboards).bursts(bursts)
+    for number, burst in enumerate(bursts):
+        writer, count = ScriptWriter(dut.with_settings(burst.settings), timing), len(burst.codes)
+        results = _results(with_tail(burst, timing), dut, scoreboards)
+        yield writer.start(burst, power_up=number == 0)
+        yield writer.samples(burst, results[:count])
+        if number < len(bursts) - 1:
+            yield writer.cut_off(burst)
+        else:
+            yield writer.drain(int(burst.codes[-1]), results[count:])
 
 
-def script_text(steps: Iterable[Step], timing: Timing) -> str:
-    whole = [(Op.TIMING, timing.clocks, timing.discard, 0), *steps, (Op.END, 0, 0, 0)]
-    return "".join(" ".join(f"{word % 2**64:x}" for word in step) + "\n" for step in whole)
+def whole_script(steps: Iterable[Steps], timing: Timing, stops: bool = False) -> Iterator[Steps]:
+    """Add the first and the last step. The bench ``stops`` at its first error, or counts all."""
+    first = _steps((Op.TIMING, timing.clocks, timing.discard, stops))
+    return chain([first], steps, [_steps((Op.END, 0, 0, 0))])
+
+
+def as_text(steps: Steps) -> str:
+    rows = steps.view(np.uint64).tolist()
+    return "".join(f"{op:x} {a:x} {b:x} {c:x}\n" for op, a, b, c in rows)
+
+
+def as_bytes(steps: Steps) -> bytes:
+    """Return what Verilog's $fread takes, which is four times as quick as its $fscanf."""
+    return steps.astype(">i8").tobytes()
 
 
 def with_tail(burst: Burst, timing: Timing) -> Burst:
-    """Add all samples that the bench may play after the last burst, to push its results out."""
-    return held(burst, _CLOCKS_FOR_EXTRA_WORDS + _SPARE_SAMPLES + timing.discard)
+    return held(burst, timing.tail_samples)
 
 
-def _limits(burst: Burst, scoreboard: Scoreboard) -> list[Limits]:
+def _results(burst: Burst, dut: Dut, scoreboards: Sequence[Scoreboard]) -> Results:
+    count = len(burst.codes)
+    if not scoreboards:
+        least, most = (np.full((1, count), end) for end in _ANYTHING)
+        return Results(least, most, np.ones(count, bool))
+    least, most = np.stack([_limits(burst, scoreboard) for scoreboard in scoreboards], axis=1)
+    if dut.when:
+        return Results(least, most, Scoreboard(scoreboards[0].case, dut.when).expected(burst) != 0)
+    return Results(least, most, np.ones(count, bool))
+
+
+def _limits(burst: Burst, scoreboard: Scoreboard) -> Codes:
     least, most = scoreboard.limits(scoreboard.expected(burst))
     if not scoreboard.is_exact:
         least, most = np.clip([np.ceil(least), np.floor(most)], -_FAR_OFF, _FAR_OFF)
         no_word_fits = least > most
         least[no_word_fits] = most[no_word_fits] = _FAR_OFF
-    columns = (column.astype(np.int64).tolist() for column in (least, most))
-    return list(zip(*columns, strict=True))
+    return np.array([least, most]).astype(np.int64)
 
 
-class _Writer:
-    def __init__(self, dut: Dut, timing: Timing, scoreboards: Sequence[Scoreboard]) -> None:
-        self.dut, self.timing, self.scoreboards = dut, timing, scoreboards
+def _steps(*rows: tuple[int, int, int, int]) -> Steps:
+    words = [[word % 2**WORD_BITS for word in row] for row in rows]
+    return np.array(words, np.uint64).reshape(-1, 4).view(np.int64)
+
+
+def _columns(op: Op, *words: ArrayLike) -> Steps:
+    return np.column_stack(np.broadcast_arrays(np.int64(op), *words)).astype(np.int64, copy=False)
+
+
+def _in_order(parts: Sequence[Placed]) -> Steps:
+    """Sort steps by their samples. Those of one sample keep the order of the parts."""
+    places, steps = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return steps.take(np.argsort(places, kind="stable"), axis=0)
+
+
+class ScriptWriter:
+    """A burst is ``start``, ``samples`` once or for each piece, and ``cut_off`` or ``drain``."""
+
+    def __init__(self, dut: Dut, timing: Timing) -> None:
+        self.dut, self.timing = dut, timing
         self.input, self.reset = dut.file.input, dut.file.reset
         # Without a valid, a DUT takes a sample on every enabled clock, whether we like it or not.
         self.running = Drive.ENABLE if self.input.valid else Drive.ENABLE | Drive.VALID
         self.paused = Drive.NOTHING if self.input.enable and not self.input.valid else self.running
 
-    def bursts(self, bursts: Sequence[Burst]) -> Iterator[Step]:
-        *earlier, last = bursts
-        for number, burst in enumerate(earlier):
-            yield from self.start(burst, power_up=number == 0)
-            yield from self.samples(burst, self.with_results(burst))
-            if burst.throttle:  # so that the reset finds words waiting
-                yield Op.READY, 0, 0, 0
-                yield Op.CLOCK, Drive.ENABLE | Drive.VALID, int(burst.codes[-1]), 16
-        samples, count = self.with_results(with_tail(last, self.timing)), len(last.codes)
-        if self.any_clock_may_cause_an_event:
-            count += _CLOCKS_FOR_EXTRA_WORDS
-        yield from self.start(last, power_up=not earlier)
-        yield from self.samples(last, samples[:count])
-        yield from self.end(samples[count : count + _SPARE_SAMPLES + self.timing.discard])
-
-    @property
-    def any_clock_may_cause_an_event(self) -> bool:
-        """Then the bench cannot wait for extra words in idle clocks, and plays samples instead."""
-        return bool(self.dut.when) and not self.input.valid
-
-    def with_results(self, burst: Burst) -> list[Sample]:
-        codes = burst.codes.tolist()
-        if not self.scoreboards:
-            return [Sample(code, (_ANYTHING,)) for code in codes]
-        results = zip(*(_limits(burst, scoreboard) for scoreboard in self.scoreboards), strict=True)
-        samples = list(map(Sample, codes, results))
-        if self.dut.when:
-            when = Scoreboard(self.scoreboards[0].case, self.dut.when).expected(burst)
-            for n in np.flatnonzero(when == 0).tolist():
-                samples[n] = Sample(codes[n], ())
-        return samples
-
-    def start(self, burst: Burst, power_up: bool) -> Iterator[Step]:
+    def start(self, burst: Burst, power_up: bool) -> Steps:
+        """Reset the DUT, and write its registers."""
         dut, reset, baseline = self.dut, self.reset, burst.baseline
         written = [any(value.follows_baseline for value in row.values()) for row in dut.setup]
-        yield from self.controls({}, baseline)
         enabled = power_up or burst.enabled_in_reset or (reset and reset.needs_enable)
         clocks = max(reset.clocks if reset else 0, POWER_UP_CLOCKS if power_up else 0)
         quiet = 0 if any(written) else baseline  # the code that the DUT takes for no signal
         junk = dut.datapath.adc.maximum if self.input.valid and not power_up else quiet
-        yield Op.CLOCK, Drive.RESET | (Drive.ENABLE if enabled else Drive.NOTHING), junk, clocks
-        yield Op.READY, ALWAYS, 0, 0
-        yield Op.CLOCK, self.paused, quiet, reset.wait if reset else 0
+        steps = [
+            *self._controls({}, baseline),
+            (Op.CLOCK, Drive.RESET | (Drive.ENABLE if enabled else Drive.NOTHING), junk, clocks),
+            (Op.READY, ALWAYS, 0, 0),
+            (Op.CLOCK, self.paused, quiet, reset.wait if reset else 0),
+        ]
         for row, sets_baseline in zip(dut.setup, written, strict=True):
-            yield from self.controls(row, baseline)
-            yield Op.CLOCK, self.paused, quiet, 1
+            steps += [*self._controls(row, baseline), (Op.CLOCK, self.paused, quiet, 1)]
             quiet = baseline if sets_baseline else quiet
         if dut.setup:
-            yield from self.controls({}, baseline)
-            yield Op.CLOCK, self.paused, quiet, SETTLING_CLOCKS
+            steps += self._controls({}, baseline)
+            steps.append((Op.CLOCK, self.paused, quiet, SETTLING_CLOCKS))
+        return _steps(*steps)
 
-    def controls(self, row: Mapping[Pin, Value], baseline: int) -> Iterator[Step]:
+    def samples(self, burst: Burst, results: Results) -> Steps:
+        offers = self._offers(Op.SAMPLE, burst.codes, results)
+        return _in_order([self._throttle(burst), *self._pauses(burst), *offers])
+
+    def cut_off(self, burst: Burst) -> Steps:
+        """End a burst so that, under back-pressure, the next reset finds words waiting."""
+        if not burst.throttle:
+            return _steps()
+        offer = Op.CLOCK, Drive.ENABLE | Drive.VALID, int(burst.codes[-1]), 16
+        return _steps((Op.READY, 0, 0, 0), offer)
+
+    def drain(self, code: int, tail: Results) -> Steps:
+        """Wait for all results. Some pipelines move only with a sample, and get the last code."""
+        # Then the bench cannot wait for extra words in idle clocks, and plays samples instead.
+        any_clock_may_cause_an_event = self.dut.when and not self.input.valid
+        played = _CLOCKS_FOR_EXTRA_WORDS if any_clock_may_cause_an_event else 0
+        pushes = _SPARE_SAMPLES + self.timing.discard
+        parts = [_in_order(self._offers(Op.SAMPLE, np.full(played, code), tail[:played]))]
+        if self.input.valid:
+            parts.append(_steps((Op.DRAIN, self.running, _SPARE_SAMPLES + self.timing.clocks, 0)))
+        spare = tail[played : played + pushes]
+        parts.append(_in_order(self._offers(Op.PUSH, np.full(pushes, code), spare)))
+        parts.append(_steps((Op.DRAIN, self.running, 0, 1)))
+        if not any_clock_may_cause_an_event:
+            parts.append(_steps((Op.CLOCK, self.running, code, _CLOCKS_FOR_EXTRA_WORDS)))
+        return np.concatenate(parts)
+
+    def _controls(self, row: Mapping[Pin, Value], baseline: int) -> list[tuple[int, int, int, int]]:
+        steps: list[tuple[int, int, int, int]] = []
         for control in self.dut.controls:
             value = row.get(control.pin) or self.dut.tie.get(control.pin)
             number = value.for_baseline(baseline) if value else 0
             for place, word in enumerate(control.words):
-                yield Op.SET, word, number >> WORD_BITS * place, 0
+                steps.append((Op.SET, word, number >> WORD_BITS * place, 0))
+        return steps
 
-    def samples(self, burst: Burst, samples: list[Sample]) -> Iterator[Step]:
-        pauses = [self.paused]
-        if self.input.valid and self.input.enable:
-            pauses.append(Drive.VALID)  # which must not count while the enable is low
-        for n, sample in enumerate(samples):
-            if n in burst.throttle:
-                yield Op.READY, *burst.throttle[n], 0
-            for k, junk in enumerate(burst.gaps.get(n, ())):
-                yield Op.CLOCK, pauses[(n + k) % len(pauses)], junk, 1
-            yield from self.sample(Op.SAMPLE, sample)
+    def _throttle(self, burst: Burst) -> Placed:
+        """Each change seeds the receiver anew, so that it acts alike wherever it is played."""
+        changes = burst.throttle.items()
+        steps = [(Op.READY, share, clocks, 2 * share + 1) for _, (share, clocks) in changes]
+        return np.array(list(burst.throttle), np.intp), _steps(*steps)
 
-    def sample(self, op: Op, sample: Sample) -> Iterator[Step]:
-        for output, limits in enumerate(sample.result):
-            if output or self.dut.when:
-                yield Op.EXPECT, output, *limits
-        yield op, sample.code, *(sample.result[0] if sample.result else _ANYTHING)
+    def _pauses(self, burst: Burst) -> list[Placed]:
+        gaps = burst.gaps
+        lengths = np.fromiter(map(len, gaps.values()), np.intp, len(gaps))
+        places = np.repeat(np.fromiter(gaps, np.intp, len(gaps)), lengths)
+        junk = np.fromiter(chain.from_iterable(gaps.values()), np.int64, len(places))
+        if not (self.input.valid and self.input.enable):
+            return [(places, _columns(Op.CLOCK, self.paused, junk, 1))]
+        # A valid must not count while the enable is low. A long pause is played in both ways.
+        is_long = np.repeat(lengths >= _LONG_PAUSE, lengths)
+        clocks_into_pause = np.arange(len(places)) - np.repeat(lengths.cumsum() - lengths, lengths)
+        is_disabled = is_long | ((places + clocks_into_pause) % 2 == 1)
+        drives = np.where(is_disabled, Drive.VALID, self.paused)
+        return [
+            (places, _columns(Op.CLOCK, drives, junk, 1)),
+            (places[is_long], _columns(Op.CLOCK, self.paused, junk[is_long], 1)),
+        ]
+
+    def _offers(self, op: Op, codes: Codes, results: Results) -> list[Placed]:
+        places, due, parts = np.arange(len(codes)), results.is_due, []
+        for output in range(0 if self.dut.when else 1, len(results.least)):
+            limits = results.least[output, due], results.most[output, due]
+            parts.append((places[due], _columns(Op.EXPECT, output, *limits)))
+        least = np.where(due, results.least[0], _ANYTHING[0])
+        most = np.where(due, results.most[0], _ANYTHING[1])
+        parts.append((places, _columns(op, codes, least, most)))
         if self.input.spacing > 1:
-            yield Op.CLOCK, self.paused, sample.code, self.input.spacing - 1
-
-    def end(self, spare: list[Sample]) -> Iterator[Step]:
-        """Some pipelines move only with a sample, and are pushed until the last result is out."""
-        code = spare[0].code
-        if self.input.valid:
-            yield Op.DRAIN, self.running, _SPARE_SAMPLES + self.timing.clocks, 0
-        for sample in spare:
-            yield from self.sample(Op.PUSH, sample)
-        yield Op.DRAIN, self.running, 0, 1
-        if not self.any_clock_may_cause_an_event:
-            yield Op.CLOCK, self.running, code, _CLOCKS_FOR_EXTRA_WORDS
+            parts.append((places, _columns(Op.CLOCK, self.paused, codes, self.input.spacing - 1)))
+        return parts

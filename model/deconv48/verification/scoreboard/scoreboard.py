@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from deconv48.design import Design
 from deconv48.kernel import simulate
 from deconv48.verification.scoreboard.bursts import Burst
 from deconv48.verification.scoreboard.tolerance import FloatError, float_error, float_node
 from deconv48.verification.scoreboard.words import OutputWords
+from deconv48.verification.settings import design_of, with_settings
 from deconv48.verification.vectors.reader import StoredCase
 
 Expected = NDArray[np.number]  # the model's words or, with a tolerance, the float chain in codes
@@ -55,13 +55,16 @@ class Scoreboard:
         """Return the right result for each sample."""
         if burst.idle_samples:
             return self.expected(burst.from_reset())[burst.idle_samples :]
-        case, codes = self.case, burst.codes
+        case, codes = with_settings(self.case, burst.settings), burst.codes
         if not self.is_exact:
-            design = Design(case.design_tables)
-            return float_node(design, case.datapath, self.node, codes, burst.baseline)
+            return float_node(design_of(case), case.datapath, self.node, codes, burst.baseline)
         result = simulate(case.datapath, codes, taps=self.node, baseline=burst.baseline)
         words = result.traces[self.node].astype(np.int64)
-        if self.node in case.datapath.results and burst.baseline == case.baseline:
+        if (
+            case.checksums
+            and self.node in case.datapath.results
+            and burst.baseline == case.baseline
+        ):
             # Where the case stores the words, they go before today's model.
             stored = case.codes()
             if np.array_equal(codes[: len(stored)], stored):

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from deconv48.datapath import Datapath
+from deconv48.design.tables import Settings
 from deconv48.support.errors import InputError
 from deconv48.support.parallel import Report, run_in_background
 from deconv48.support.results import Progress, no_progress
@@ -22,26 +24,29 @@ _CLOCKS_ARE_OFF = "the bench did not play this case's clock-by-clock files, as C
 _TIME_SLOT_PORTS = {"trapezoid_valid": "trapezoid_channel", "m_axis_tvalid": "m_axis_tid"}
 
 
-def quickest_simulator(cases: Sequence[StoredCase]) -> str:
-    """Verilator is slow to compile and quick to run, which pays for more than one channel."""
-    if cases[0].channel:
+def quickest_simulator(cases: Sequence[StoredCase], is_long: bool) -> str:
+    """Verilator is slow to compile and quick to run, which pays for an array or a long soak."""
+    if cases[0].channel and not is_long:
         return installed_simulator()
     return installed_simulator(("verilator", "icarus", "ghdl"))
 
 
 def play_build(
-    build: Path,
-    cases: Sequence[StoredCase],
-    simulator: str,
-    variant: str,
-    scratch: Path,
-    progress: Progress,
+    bench: Bench, cases: Sequence[StoredCase], simulator: str, scratch: Path, progress: Progress
 ) -> Iterator[Check]:
-    bench = Bench(build / "rtl", simulator, variant, scratch)
     checks = _play_on_two_cpus(bench, cases, scratch, progress)
     yield from (checks[case.name] for case in cases if not checks[case.name].skipped)
     if unplayed := [case for case in cases if checks[case.name].skipped]:
         yield from _play_as_transactions(bench, unplayed, simulator, scratch / "transactions")
+
+
+def as_dut(bench: Bench, datapath: Datapath) -> Settings:
+    """Return the description with which the transaction bench plays a build's own RTL."""
+    sources = bench.sources
+    return generated_ports(bench.name, datapath) | {
+        "sources": [str(path) for path in sources.files],
+        "libraries": {name: list(map(str, paths)) for name, paths in sources.libraries.items()},
+    }
 
 
 def _play_on_two_cpus(
@@ -141,12 +146,7 @@ def _play_as_transactions(
     """With CHECK_CLOCKS off, the bench plays no reset or stall. Transactions suit any latency."""
     from deconv48.verification.dut.player import DutPlayer
 
-    description = generated_ports(bench.name, cases[0].datapath) | {
-        "sources": [str(path) for path in bench.sources.files],
-        "libraries": {
-            name: list(map(str, paths)) for name, paths in bench.sources.libraries.items()
-        },
-    }
+    description = as_dut(bench, cases[0].datapath)
     scratch.mkdir()
     try:
         checks = DutPlayer(description, cases, simulator, scratch).play(cases, no_progress)

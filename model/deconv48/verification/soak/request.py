@@ -19,6 +19,10 @@ class SoakRequest:
     seed: int
     failures: Path  # the vector set that a failing case joins
 
+    @property
+    def is_long(self) -> bool:
+        return self.samples >= SAMPLES_WORTH_OPTIMISING
+
 
 @dataclass(frozen=True)
 class Soak:

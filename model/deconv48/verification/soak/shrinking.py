@@ -6,8 +6,8 @@ from typing import Generic, TypeVar
 Stimulus = TypeVar("Stimulus")
 
 _MOST_TRIALS = 600
-_LEAST_BUDGET = 1 << 16  # clocks
-_BUDGET_IN_RUNS = 24
+_LEAST_BUDGET = 1 << 17  # clocks
+_BUDGET_IN_RUNS = 40
 _MOST_PARTS = 16
 
 
@@ -64,7 +64,7 @@ class Shrinker(Generic[Stimulus]):
             size = (min(size, length(self.smallest)) + 1) // 2
 
     def lower(self, failing: int, with_number: Callable[[int], Stimulus | None]) -> int:
-        """Bisect for the least number that fails, such as a pause's clocks. Zero counts as passed."""
+        """Bisect for the least number above zero that fails, such as a pause's clocks."""
         passing = 0
         while failing - passing > 1 and not self.is_spent:
             middle = (passing + failing) // 2

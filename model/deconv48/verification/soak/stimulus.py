@@ -74,6 +74,10 @@ class MixedSignal:
         self._longest = min(max(samples // 4, 64), _LONGEST_PHASE)
         self._left: Codes = np.empty(0, np.int64)
 
+    def insert(self, codes: Codes) -> None:
+        """Have these codes taken next."""
+        self._left = np.concatenate([codes, self._left])
+
     def take(self, count: int) -> Codes:
         """Return the next codes. They do not depend on how many are taken at a time."""
         parts, have = [self._left], len(self._left)

@@ -1,0 +1,159 @@
+"""The soak of a DUT, or of a build of one channel, through the transaction bench."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from deconv48.kernel import Stream
+from deconv48.support.errors import InputError
+from deconv48.support.results import Progress
+from deconv48.support.wording import counted
+from deconv48.verification.checks import Check
+from deconv48.verification.covered import CoverageCounter
+from deconv48.verification.dut.bench import HungError
+from deconv48.verification.dut.bench_log import BenchLog
+from deconv48.verification.dut.harness import first_error
+from deconv48.verification.dut.player import DutPlayer
+from deconv48.verification.dut.scenarios import scenario_of
+from deconv48.verification.dut.script import Results, ScriptWriter, Steps, Timing
+from deconv48.verification.soak.dut_failure import smallest_failure, write_failure
+from deconv48.verification.soak.plan import Stretch, plan_soak
+from deconv48.verification.soak.request import SOAK, Soak, SoakRequest, save_failure
+from deconv48.verification.vectors.reader import open_case
+from deconv48.verification.vectors.selections import no_event_warning
+
+_SAMPLES_FOR_A_DIAGNOSIS = 1024
+
+
+class DutSoak:
+    """Plans a soak at once, so that a setting that does not fit is refused ahead of any case."""
+
+    def __init__(self, player: DutPlayer, request: SoakRequest, progress: Progress) -> None:
+        self._player, self._harness, self._space = player, player.harness, player.settings_space
+        self._request, self._progress = request, progress
+        self._plan = plan_soak(player.dut, self._space, request.samples, request.seed)
+        self._counter, self._samples_made = CoverageCounter(), 0
+        port_limits = self._harness.bench(player.dut).port_limits
+        for stretch in self._plan.stretches:
+            if stretch.dut.wiring == player.dut.wiring:
+                try:
+                    stretch.dut.check_widths(port_limits)
+                except InputError as error:
+                    raise self._space.refusal(stretch.settings, error) from None
+
+    @property
+    def warnings(self) -> list[str]:
+        plan = self._plan
+        if plan.corners_played == plan.corners:
+            return []
+        return [
+            f"the soak is too short for all corners of vary, and plays {plan.corners_played} "
+            f"of {plan.corners}; ask for more samples"
+        ]
+
+    def run(self, counter: CoverageCounter) -> tuple[Check, Soak]:
+        """Play the soak. If it passes, add what it covered to the ``counter``."""
+        started, soak = time.perf_counter(), Soak(self._request.samples, self._request.seed)
+        check, soak = self._checked(soak)
+        if check.passed:
+            counter.add(self._counter)
+        return replace(check, seconds=time.perf_counter() - started), soak
+
+    def _checked(self, soak: Soak) -> tuple[Check, Soak]:
+        words, when = 0, self._player.dut.when
+        for run in self._runs():
+            try:
+                log = self._play(run)
+                if not log.passed:
+                    return self._failure(run, log, soak)
+            except HungError as hung:
+                return Check(SOAK, False, f"{hung}; {soak.failure_note()}"), soak
+            words += log.checked
+        if when and not words:
+            return Check(SOAK, False, no_event_warning(when)), soak
+        checked = counted(words, "event" if when else "word")
+        stretches = counted(len(self._plan.stretches), "reset")
+        return Check(SOAK, True, f"{checked}, after {stretches}, with seed {soak.seed}"), soak
+
+    def _runs(self) -> Iterator[list[Stretch]]:
+        """The simulator starts anew for other parameters, and where only that resets the DUT."""
+        has_reset = self._player.dut.file.reset
+        for _, run in groupby(
+            self._plan.stretches, lambda s: s.dut.wiring if has_reset else s.seed
+        ):
+            yield list(run)
+
+    def _play(self, run: Sequence[Stretch]) -> BenchLog:
+        dut = run[0].dut
+        bench, timing = self._harness.bench(dut), self._harness.timing(dut) or Timing()
+        steps = (
+            piece
+            for stretch in run
+            for piece in self._steps(stretch, timing, stretch is run[0], stretch is run[-1])
+        )
+        return bench.stream(steps, timing)
+
+    def _steps(
+        self, stretch: Stretch, timing: Timing, is_first: bool, is_last: bool
+    ) -> Iterator[Steps]:
+        """Make the stimulus and its results piece by piece, as the simulator asks for them."""
+        dut, longest_pause = stretch.dut, 0
+        writer, nodes = ScriptWriter(dut, timing), [output.node for output in dut.outputs]
+        model = Stream(dut.datapath, taps=nodes, baseline=stretch.baseline)
+        for number, piece in enumerate(stretch.pieces()):
+            if number == 0:
+                model.feed(np.full(piece.idle_samples, piece.baseline))
+                yield writer.start(piece, power_up=is_first)
+            result = model.feed(piece.codes)
+            yield writer.samples(piece, Results.exactly(dut, result.traces))
+            longest_pause = max(longest_pause, piece.longest_pause)
+            self._samples_made += len(piece.codes)
+            self._progress("soaking", self._samples_made / self._request.samples)
+        self._counter.add_run(stretch.samples, longest_pause)
+        self._counter.add_ranges(result, nodes, dut.only_baseline)
+        if stretch.is_cut_off and not is_last:
+            yield writer.cut_off(piece)
+        else:
+            tail = model.feed(np.full(timing.tail_samples, piece.codes[-1]))
+            yield writer.drain(int(piece.codes[-1]), Results.exactly(dut, tail.traces))
+
+    def _failure(self, run: Sequence[Stretch], log: BenchLog, soak: Soak) -> tuple[Check, Soak]:
+        def failed(soak: Soak, *notes: str | None) -> tuple[Check, Soak]:
+            ended = f"the simulation ended without a verdict: {first_error(log.transcript)}"
+            parts = filter(None, [log.message or ended, soak.failure_note(), *notes])
+            return Check(SOAK, False, "; ".join(parts), log=log.transcript), soak
+
+        if not log.stop:
+            return failed(soak)
+        history = run[: log.stop.resets + 1]
+        soak = replace(soak, settings=history[-1].settings)
+        self._progress("shrinking the failure", None)
+        bursts = smallest_failure(self._player, history, log.stop.samples, self._progress)
+        if bursts is None:
+            return failed(soak, "it did not recur in a shorter run, so only the seed shows it")
+        samples = sum(len(burst.codes) for burst in bursts)
+        soak = replace(soak, settings=bursts[-1].settings, case_samples=samples)
+
+        def write(folder: Path, name: str) -> None:
+            write_failure(self._player.dut.case, bursts, self._request, folder, name)
+
+        try:
+            case = save_failure(self._request, write)
+        except InputError as error:
+            return failed(soak, f"its case was not written: {error}")
+        return failed(replace(soak, case=case), self._diagnosis(case, history[-1]))
+
+    def _diagnosis(self, folder: Path, stretch: Stretch) -> str | None:
+        """The case ends at its first wrong word, and it takes more to tell faults apart."""
+        case = open_case(folder)
+        scenario = scenario_of(case, self._player.dut.for_case(case), exact=True)
+        *earlier, last = scenario.bursts
+        codes = np.append(last.codes, stretch.signal().take(_SAMPLES_FOR_A_DIAGNOSIS))
+        note = self._player.diagnose(
+            replace(scenario, bursts=(*earlier, replace(last, codes=codes)))
+        )
+        return f"in that case, {note}" if note else None
