@@ -152,6 +152,7 @@ def assert_case_shows_the_fault(vectors, result, faulty, mend, simulator="icarus
     assert deconv48.verify(case.parent, simulator, core=mend()).passed
 
 
+@slow
 @needs("iverilog")
 def test_a_pass_says_what_it_covered(vectors, core):
     result = soaked(vectors, core(vary=VARY), 12000, seed=3)
@@ -275,6 +276,7 @@ def test_a_setting_in_a_parameter_gets_a_bench_of_its_own(vectors, core, tmp_pat
     assert ".EXTRA(192)" in (tmp_path / "kept/soak_0/deconv48_bench.v").read_text()
 
 
+@slow
 @needs("iverilog")
 def test_an_earlier_failure_is_never_replaced(vectors, core, tmp_path):
     def case_of(*edits):

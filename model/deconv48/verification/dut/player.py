@@ -26,7 +26,7 @@ from deconv48.verification.dut.scenarios import Scenario, scenario_of, under_bac
 from deconv48.verification.dut.script import Steps, Timing, as_text, script_steps, whole_script
 from deconv48.verification.dut.vary import SettingsSpace
 from deconv48.verification.node_names import node_title
-from deconv48.verification.scoreboard.bursts import DRIVER_FILE
+from deconv48.verification.scoreboard.bursts import is_from_a_soak
 from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
 from deconv48.verification.scoreboard.tolerance import FloatError, scale_within
 from deconv48.verification.scoreboard.words import OutputWords
@@ -52,7 +52,7 @@ class DutPlayer:
         for_speed: bool = False,
     ) -> None:
         ((typical_baseline, _),) = Counter(case.baseline for case in cases).most_common(1)
-        typical = min(cases, key=lambda case: DRIVER_FILE in case.checksums)  # not a soak's
+        typical = min(cases, key=is_from_a_soak)
         self.dut = Dut(description, typical, typical_baseline)
         if tolerance is not None and (self.dut.when or len(self.dut.outputs) > 1):
             raise self.dut.error(
@@ -95,11 +95,11 @@ class DutPlayer:
                 scenarios.append(
                     scenario_of(case, self.dut.for_case(case), self._tolerance is None)
                 )
-        if back_pressure and self.dut.file.output.ready and self._intact:
-            case = self._busiest_case()
-            scenarios.append(under_back_pressure(case, self.dut.for_case(case)))
+        if back_pressure and self.dut.file.output.ready and (busiest := self._busiest_case()):
+            scenarios.append(under_back_pressure(busiest, self.dut))
         checks += self._play_all(scenarios, progress) if scenarios else []
-        if self.dut.when and all_passed(checks) and not self._events:
+        is_regression = cases and all(map(is_from_a_soak, cases))  # of one fault, events or not
+        if self.dut.when and all_passed(checks) and not self._events and not is_regression:
             checks.append(Check("events", False, no_event_warning(self.dut.when)))
         return checks
 
@@ -177,10 +177,11 @@ class DutPlayer:
             checks += [skipped(own.name, "the simulation hung on an earlier case") for own in rest]
         return checks
 
-    def _busiest_case(self) -> StoredCase:
+    def _busiest_case(self) -> StoredCase | None:
+        cases = [case for case in self._intact if not is_from_a_soak(case)]
         if when := self.dut.when:
-            return max(self._intact, key=lambda case: np.count_nonzero(case.expected(when)))
-        return next((case for case in self._intact if case.name == "noise"), self._intact[0])
+            return max(cases, key=lambda case: np.count_nonzero(case.expected(when)), default=None)
+        return max(cases, key=lambda case: case.name == "noise", default=None)
 
     def _better_scale(self) -> float | None:
         """The probes show only some cases. Any one scale at which all of them pass will do."""

@@ -73,8 +73,7 @@ def under_back_pressure(case: StoredCase, dut: Dut) -> Scenario:
         n: random.integers(adc.minimum, adc.maximum, 1 + n % 3).tolist() for n in paused.tolist()
     }
     burst = suited(Burst(codes, case.baseline, gaps, throttle=throttle), dut)
-    early = {n: phase for n, phase in throttle.items() if n < len(codes) // 3}
-    cut_off = replace(burst, codes=codes[: len(codes) // 3], gaps={}, throttle=early)
+    cut_off = replace(burst[: max(len(codes) // 3, 1)], gaps={})
     skipped = None if dut.file.input.ready else "the core has no input.ready to pass it on with"
     return Scenario(BACK_PRESSURE, case, (cut_off, burst) if dut.file.reset else (burst,), skipped)
 

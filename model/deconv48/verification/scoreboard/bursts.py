@@ -97,7 +97,11 @@ def bursts_of(case: StoredCase) -> list[Burst]:
             enabled_in_reset=reset < 0 or bool(clocks.ce[reset]),
         )
         bursts.append(burst)
-    return _with_driver_file(case, bursts) if DRIVER_FILE in case.checksums else bursts
+    return _with_driver_file(case, bursts) if is_from_a_soak(case) else bursts
+
+
+def is_from_a_soak(case: StoredCase) -> bool:
+    return DRIVER_FILE in case.checksums
 
 
 def driver_file(bursts: Sequence[Burst]) -> str:
