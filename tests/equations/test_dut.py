@@ -319,7 +319,7 @@ def test_the_example_with_events_passes_also_in_its_kept_bench(peaks, tmp_path):
 
     assert run(EXAMPLES / "events/peaks.v").startswith("PASS: ")
     wrong = run(edited("events", tmp_path, "count + 1", "count + 2"))
-    assert wrong.startswith("FAIL: event 0, from sample 201 after reset 0: time: expected 202")
+    assert wrong.startswith("FAIL: event 0, from sample 83 after reset 0: time: expected 84,")
 
 
 def stored_events(vectors, case):

@@ -15,6 +15,7 @@ from support import ROOT, needs, slow
 
 ICARUS, GHDL, VERILATOR = needs("iverilog"), needs("ghdl"), needs("verilator")
 CONTROL = ["noise", "reset", "stalls"]
+NEED_CONTROLS = ("aimed_baselines", "long_pauses", "reset", "stalls")
 
 
 def outcome(result):
@@ -30,7 +31,7 @@ def outcome(result):
         pytest.param("stream", "icarus", None, (), marks=[ICARUS, slow]),
         pytest.param("pushed", "icarus", 5, (), marks=ICARUS),
         pytest.param("gated", "ghdl", 4, (), marks=GHDL),
-        pytest.param("free_running", "ghdl", 6, ("reset", "stalls"), marks=GHDL),
+        pytest.param("free_running", "ghdl", 6, NEED_CONTROLS, marks=GHDL),
     ],
 )
 def test_a_correct_core_passes(core, simulator, latency, skipped, vectors_for, copy_of):
@@ -279,7 +280,7 @@ def test_a_combinational_loop_ends_in_a_failure(vectors_for, copy_of, monkeypatc
     result = deconv48.verify(
         vectors_for("pushed"), core=copy_of("pushed", ("    integer i;", loop))
     )
-    assert [check.status for check in result.checks] == ["failed", *["skipped"] * 12]
+    assert [check.status for check in result.checks] == ["failed", *["skipped"] * 15]
     assert "time stood still" in result.checks[0].message
 
 
