@@ -51,7 +51,7 @@ def test_five_different_channels(stream, simulator, variant):
 def test_every_case_of_a_small_array(simulator, hardware, more_cases, tmp_path):
     design = small_design().with_settings({"hardware": {"channels": 3, "interleave": 2} | hardware})
     checks = deconv48.verify(write_vectors_and_rtl(design, tmp_path), simulator).checks
-    cases = {"signals", "stalls", "reset", "overflow", "long_pauses"} | more_cases
+    cases = {"signals", "stalls", "reset", "overflow", "long_pauses", "aimed"} | more_cases
     assert {check.name: check.status for check in checks} == dict.fromkeys(cases, "passed")
 
 

@@ -107,9 +107,11 @@ class _Player:
         array, request = self._array, self._request
         self._progress("finding the failure", None)
         failure = locate(array.circuit, soak_pieces(array, request.samples, request.seed), wrong)
-        place = (
-            wrong.port if failure.channel is None else f"{wrong.port} of channel {failure.channel}"
-        )
+        place = wrong.port
+        if failure.channel is not None and failure.channel < array.spec.layout.channels:
+            place += f" of channel {failure.channel}"
+        elif failure.channel is not None:
+            place += f" of lane {wrong.lane}, in a time slot without a channel,"
         seen = (
             f"{place} is wrong in clock {wrong.line}, "
             f"{counted(failure.samples_since_reset, 'sample')} after a reset: {wrong.words}"

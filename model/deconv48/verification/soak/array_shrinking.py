@@ -43,16 +43,18 @@ def signals_of(array: QuantisedArray, trial: Trial) -> Signals:
 
 def shrunk(array: QuantisedArray, failing: Trial, play: Play) -> Trial | None:
     """Return the smallest trial that was found to fail, or None if none fails by itself."""
-    shrinker = Shrinker(
-        failing,
-        lambda trial: _played(array, trial, play),
-        lambda trial: sum(trial.clocks) + _CLOCKS_TO_START,
-    )
+
+    def play_trial(trial: Trial) -> Trial | None:
+        return _played(array, trial, play)
+
+    # Most failures need only their own stretch. The effort is then measured by that.
     last = len(failing.stretches()) - 1
-    if not shrinker.accepts(_without_stretches(failing, 0, last)):
-        if not shrinker.accepts(failing):
-            return None
-        shrinker.simplify_parts(lambda trial: len(trial.stretches()) - 1, _without_stretches)
+    alone = _without_stretches(failing, 0, last)
+    start = (alone and play_trial(alone)) or play_trial(failing)
+    if start is None:
+        return None
+    shrinker = Shrinker(start, play_trial, lambda trial: sum(trial.clocks) + _CLOCKS_TO_START)
+    shrinker.simplify_parts(lambda trial: len(trial.stretches()) - 1, _without_stretches)
     if shrinker.accepts(_merged(array, shrinker.smallest)):
         _LastStretch(array, shrinker).shrink()
     return shrinker.smallest

@@ -12,8 +12,9 @@ from deconv48.signals.recorded import Excerpt
 from deconv48.signals.synthetic import resting_code
 from deconv48.verification.vectors.array_predictor import Predictor, ResetSpan
 from deconv48.verification.vectors.array_run import ArrayRun
-from deconv48.verification.vectors.array_stimuli import array_scripts
+from deconv48.verification.vectors.array_stimuli import LONGEST_RECORDING, array_scripts
 from deconv48.verification.vectors.manifest import ARRAY_VERSION
+from deconv48.verification.vectors.stimuli import recording_warnings
 from deconv48.verification.vectors.word_files import hex_lines
 from deconv48.verification.vectors.writer import File, SetWriter, VectorCase, VectorSet, clock_files
 
@@ -32,7 +33,9 @@ def make_array_set(
         signals, _, spans = run.play(script, PortableRandom(seed, *name.encode()))
         _add_case(writer, array.circuit, name, description, signals, spans, script.baselines[0])
     _finish(writer, array, seed)
-    return VectorSet(tuple(writer.cases), exercises={})
+    channels = array.spec.layout.channels
+    cut = tuple(recording_warnings(recorded, channels, LONGEST_RECORDING)) if recorded else ()
+    return VectorSet(tuple(writer.cases), exercises={}, warnings=cut)
 
 
 def write_array_case(

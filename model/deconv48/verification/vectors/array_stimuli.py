@@ -2,12 +2,12 @@
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from deconv48.datapath.array.channels import rounded_integers
-from deconv48.datapath.array.shared import AVERAGE, BASELINE, WINDOW, Values
+from deconv48.datapath.array.shared import AVERAGE, BASELINE, INVERT, WINDOW, Values
 from deconv48.datapath.array.spread import corners
 from deconv48.datapath.codes import baselines
 from deconv48.hardware.array.register_map import COMMIT, WORD_BITS
@@ -16,6 +16,7 @@ from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.recorded import Excerpt
 from deconv48.signals.synthetic import Codes
+from deconv48.verification.vectors.aimed import aimed_codes
 from deconv48.verification.vectors.array_driver import Access, ArrayScript, Flags
 from deconv48.verification.vectors.stimuli import synthetic_stimuli
 
@@ -23,9 +24,10 @@ from deconv48.verification.vectors.stimuli import synthetic_stimuli
 _SIGNALS = ("ties", "paper_pulses", "pile_up", "impulse", "steps", "rise_time", "rails", "noise")
 _CLOCKS_FOR_AN_ACCESS = {"write_port": 1, "axi_lite": 5}
 _LEAST_LOADS = 8
+_AIMED_LEAD = 8
 _SAMPLES_TO_OVERFLOW = 256
 LONG_PAUSE = 1040
-_LONGEST_RECORDING = 1 << 12
+LONGEST_RECORDING = 1 << 12
 
 
 def array_scripts(
@@ -140,7 +142,7 @@ class ScriptMaker:
 
     def long_pauses(self) -> ArrayScript:
         """The source pauses within a round of time slots. Then the receiver lets the queue fill."""
-        run = self.span // 4 + self.latency
+        run = self.span // 8 + self.latency
         first = run - run % self.layout.interleave + 2
         second = first + LONG_PAUSE + self.latency + 8
         has_receiver = self.layout.interface == "axi_stream"
@@ -152,9 +154,37 @@ class ScriptMaker:
         codes = self.clipped(self.busy(self.span) + noise.reshape(shape))
         return self.script(codes, clocks, offers=offers, receives=receives)
 
+    def aimed(self) -> ArrayScript:
+        """Words are fullest with a baseline on a rail, and with the longest shaper."""
+        shared, adc, count = self.spec.shared, self.widest.adc, self.layout.channels
+        settings = [dict(self.spec.settings_of(channel)) for channel in range(count)]
+        rests = [synthetic.resting_code(design) for design in self.array.channels]
+        longest = {s.name: s.maximum for s in shared.settings if s.name in (WINDOW, AVERAGE)}
+        loaded = range(count)[-2:] if self.layout.loadable else range(0)
+        for channel, rail in zip(loaded, (adc.minimum, adc.maximum), strict=False):
+            settings[channel] |= longest | {BASELINE: rail, INVERT: 0}
+            rests[channel] = rail
+            self.load(channel, settings[channel])
+        if not self.layout.loadable:  # and so the baselines come through a port
+            rests = [(adc.minimum, adc.maximum, rest)[k % 3] for k, rest in enumerate(rests)]
+
+        search, rows = cache(aimed_codes), []
+        for channel, rest in enumerate(rests):
+            codes = search(shared.datapath(settings[channel]), rest, _AIMED_LEAD).codes
+            rows.append(np.append(np.full(channel, rest), codes))  # so that no two are alike
+        # The output's ends come first, so the longest shaper can do with the start of its codes.
+        two_spans = 2 * self.span // self.layout.interleave
+        lengths = [len(row) for channel, row in enumerate(rows) if channel not in loaded]
+        samples = max([*lengths, *(min(len(rows[k]), two_spans + k) for k in loaded)])
+        padded = [np.pad(row, (0, samples), "edge")[:samples] for row in rows]
+        quiet = 2 * self.clock
+        clocks = quiet + samples * self.layout.interleave
+        script = self.script(np.array(padded), clocks, offers=np.arange(clocks) >= quiet)
+        return replace(script, baselines=rests)
+
     def recording(self, recorded: Excerpt) -> ArrayScript:
         rows = np.arange(self.layout.channels) % len(recorded.codes)
-        codes = recorded.codes[rows, :_LONGEST_RECORDING].astype(np.int64)
+        codes = recorded.codes[rows, :LONGEST_RECORDING].astype(np.int64)
         script = self.script(codes, codes.shape[1] * self.layout.interleave)
         return replace(script, baselines=baselines(codes, self.array.nominal.adc).tolist())
 
@@ -258,4 +288,5 @@ _CASES = {
         f"noisy pulses, while the source and then any receiver pause for {LONG_PAUSE} clocks",
         ScriptMaker.long_pauses,
     ),
+    "aimed": ("each node's worst inputs, with some baselines on the rails", ScriptMaker.aimed),
 }
