@@ -33,7 +33,8 @@ def verilog_logic(sources: Sequence[Path], includes: Sequence[Path]) -> LogicOf:
     return logic_of
 
 
-def _logic(module: Node) -> Logic:
+def _declared(module: Node) -> Logic:
+    """Return the ports and the signals, with the values that wires are declared with."""
     logic = Logic()
     for port in _find(module.header, "ImplicitAnsiPort", "PortReference"):
         name = port.name if port.kind.name == "PortReference" else port.declarator.name
@@ -46,6 +47,11 @@ def _logic(module: Node) -> Logic:
                 logic.assignments.append((one.name.valueText, _text(one.initializer.expr)))
     for loop in _find(module, "ForLoopStatement"):  # an index is as good as a constant
         logic.signals -= set(re.findall(r"\w+", _text(loop.stopExpr))[:1])
+    return logic
+
+
+def _logic(module: Node) -> Logic:
+    logic = _declared(module)
     initial = [
         one for block in _find(module, "InitialBlock") for one in _find(block, *_ASSIGNMENTS)
     ]
