@@ -34,7 +34,7 @@ def failure_note(
     timing: Timing,
 ) -> str | None:
     """Return the likely cause of the first wrong output, or else what was seen, with its label."""
-    if cause := likely_cause(dut, scoreboards, bursts, log, timing):
+    if cause := _cause(dut, scoreboards, bursts, log, timing):
         return f"likely cause: {cause}"
     if not (wrong := _first_wrong_output(scoreboards, bursts, log, timing)):
         return None
@@ -45,7 +45,10 @@ def failure_note(
     return f"seen: {observe(scoreboard, played, words, expected)}"
 
 
-def likely_cause(
+likely_cause = failure_note
+
+
+def _cause(
     dut: Dut,
     scoreboards: Sequence[Scoreboard],
     bursts: Sequence[Burst],
