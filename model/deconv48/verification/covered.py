@@ -77,6 +77,7 @@ class CoverageCounter:
     def __init__(self) -> None:
         self._samples = self._longest_pause = self._longest_run = 0
         self._settings: set[Datapath] = set()
+        self._proven: dict[tuple[Datapath, int | None], dict[str, Range]] = {}  # slow to work out
         self._reached: dict[str, Range] = {}
         self._possible: dict[str, Range] = {}
 
@@ -89,7 +90,9 @@ class CoverageCounter:
         """Count a model's run. ``baseline`` is the only one that the RTL takes, or None for any."""
         datapath = result.datapath
         self._settings.add(datapath)
-        possible = proven_words(datapath, baseline)
+        if (datapath, baseline) not in self._proven:
+            self._proven[datapath, baseline] = proven_words(datapath, baseline)
+        possible = self._proven[datapath, baseline]
         seen = {stage for output in outputs for stage in datapath.upstream(output)}
         for stage in datapath.stages:
             if stage in seen and not isinstance(stage, Unit) and not stage.part_of:

@@ -59,7 +59,10 @@ def soak_array(
 
 def count_array_cases(cases: Sequence[StoredCase], counter: CoverageCounter) -> None:
     """Add what stored cases play to ``counter``."""
-    circuit = built_array(cases[0]).circuit
+    try:
+        circuit = built_array(cases[0]).circuit
+    except InputError:  # the verdict on stored words stands without a model of them
+        return
     for case in cases:
         # Of the outputs, only the handshakes are read.
         names = [n for n, port in case.ports.items() if port.is_input or n.endswith(_HANDSHAKES)]

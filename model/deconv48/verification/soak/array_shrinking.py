@@ -15,7 +15,7 @@ from deconv48.verification.vectors.array_driver import ArrayScript, Flags
 from deconv48.verification.vectors.array_predictor import ClockNumbers
 from deconv48.verification.vectors.array_run import ArrayRun
 
-_CLOCKS_TO_START = 256  # what a trial costs beside its clocks
+_CLOCKS_TO_START = 1024  # what a trial costs beside its clocks
 _STEADY = {"offers": True, "receives": True, "resets": False, "strays": False}
 
 # Plays every port's words, and returns the number of clocks up to the first failure, if any.

@@ -81,17 +81,22 @@ class _SoakScripts:
         # One stray raises out_of_turn until the next reset, so most samples must come before it.
         strays_from = length * 3 // 4 if is_long or self._one_in(3) else length
         step = min(_PIECE_BEATS // self.layout.interleave, max(length // 4, 64))
+        loads_from = 0 if self.layout.loadable else length
         for start in range(0, length, step):
             count = min(step, length - start)
             codes = np.array([signal.take(count) for signal in signals])
-            script = self._samples(codes, spared, has_strays=start >= strays_from)
+            accesses = []
+            if start >= loads_from:  # the gaps have all lengths, so loaded settings run long too
+                accesses = self._accesses(count * self.layout.interleave, spared)
+                loads_from = start + int(of_any_size(self.random, 1, length // 4)[0])
+            script = self._samples(codes, accesses, has_strays=start >= strays_from)
             script.resets[0] = start == 0
             yield script
             if is_long and start <= length // 2 < start + step:
                 yield from self._longest_pause(codes)
         yield self._ending(np.array([signal.take(64) for signal in signals]))
 
-    def _samples(self, codes: Codes, spared: int | None, has_strays: bool) -> ArrayScript:
+    def _samples(self, codes: Codes, accesses: list[Access], has_strays: bool) -> ArrayScript:
         """Play all the codes. If the pauses run out before them, the rest comes without."""
         beats = codes.shape[1] * self.layout.interleave
         sent, received = (np.cumsum(pauses(self.random, beats) + 1) - 1 for _ in range(2))
@@ -101,7 +106,6 @@ class _SoakScripts:
             flags[clocks], flags[clocks[-1] :] = True, True
         if has_strays:
             strays[:beats] = self.random.integers(1, _STRAY_ONE_IN, beats) == 1
-        accesses = self._accesses(beats, spared) if self.layout.loadable else []
         return ArrayScript(codes, self.baselines, offers, receives, resets, strays, accesses, beats)
 
     def _longest_pause(self, codes: Codes) -> Iterator[ArrayScript]:
@@ -127,13 +131,13 @@ class _SoakScripts:
         maker, count = self.maker, self.layout.channels
         maker.accesses, maker.clock = [], 1
         loads = 1 + beats * (1 + count // 16) // _BEATS_FOR_A_LOAD
-        for clock in sorted(self.random.integers(0, beats - 1, between(self.random, 0, loads))):
+        for clock in sorted(self.random.integers(0, beats // 2, between(self.random, 1, loads))):
             maker.clock = max(maker.clock, int(clock))
             maker.load(between(self.random, 0, count - 1), next(self.settings))
             if self._one_in(4):  # commits as fast as they go
                 for channel in self.random.integers(0, count - 1, between(self.random, 1, 4)):
                     maker.access(COMMIT, int(channel))
-            if self._one_in(4):
+            if self._one_in(3):
                 maker.read_all()
             if self._one_in(4):
                 maker.accesses.append(self._any_write(maker.clock))
