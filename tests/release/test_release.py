@@ -89,7 +89,15 @@ CORRECTED = [
     ),
 ]
 SKIPPED_CHECKS = ["budget/passed", "budget/sources", "budget/word_lengths"]
-LATER_CASES = ["long_pauses", "aimed", "aimed_low_baseline", "aimed_high_baseline", "worst_error"]
+LATER_CASES = [
+    "long_pauses",
+    "mixed",
+    "mixed_stalls",
+    "aimed",
+    "aimed_low_baseline",
+    "aimed_high_baseline",
+    "worst_error",
+]
 
 
 def allow_for_later_releases(stored, today):

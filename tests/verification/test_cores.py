@@ -15,7 +15,7 @@ from support import ROOT, needs, slow
 
 ICARUS, GHDL, VERILATOR = needs("iverilog"), needs("ghdl"), needs("verilator")
 CONTROL = ["noise", "reset", "stalls"]
-NEED_CONTROLS = ("aimed_baselines", "long_pauses", "reset", "stalls")
+NEED_CONTROLS = ("aimed_baselines", "long_pauses", "mixed_stalls", "reset", "stalls")
 
 
 def outcome(result):
@@ -280,7 +280,7 @@ def test_a_combinational_loop_ends_in_a_failure(vectors_for, copy_of, monkeypatc
     result = deconv48.verify(
         vectors_for("pushed"), core=copy_of("pushed", ("    integer i;", loop))
     )
-    assert [check.status for check in result.checks] == ["failed", *["skipped"] * 15]
+    assert [check.status for check in result.checks] == ["failed", *["skipped"] * 17]
     assert "time stood still" in result.checks[0].message
 
 

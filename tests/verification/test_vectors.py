@@ -37,9 +37,9 @@ def test_golden_sets_are_todays(preset, tmp_path):
 def test_golden_sets_are_small():
     sizes = {True: 0, False: 0}
     for path, content in contents(ROOT / "vectors").items():
-        sizes[path.parts[1].startswith(("aimed", "long_pauses"))] += len(content)
+        sizes[path.parts[1].startswith(("aimed", "long_pauses", "mixed"))] += len(content)
     assert sizes[False] < 2_000_000
-    assert sizes[True] < 800_000  # most of these have a line for each port and clock
+    assert sizes[True] < 1_300_000  # most of these have a line for each port and clock
 
 
 def worst_case(design, full=False):

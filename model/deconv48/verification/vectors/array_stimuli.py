@@ -18,7 +18,7 @@ from deconv48.signals.recorded import Excerpt
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.vectors.aimed import aimed_codes
 from deconv48.verification.vectors.array_driver import Access, ArrayScript, Flags
-from deconv48.verification.vectors.stimuli import synthetic_stimuli
+from deconv48.verification.vectors.stimuli import LONG_PAUSE, synthetic_stimuli
 
 # Of the cases for one channel. Ties come first, since they are made for a filter at rest.
 _SIGNALS = ("ties", "paper_pulses", "pile_up", "impulse", "steps", "rise_time", "rails", "noise")
@@ -26,7 +26,6 @@ _CLOCKS_FOR_AN_ACCESS = {"write_port": 1, "axi_lite": 5}
 _LEAST_LOADS = 8
 _AIMED_LEAD = 8
 _SAMPLES_TO_OVERFLOW = 256
-LONG_PAUSE = 1040
 LONGEST_RECORDING = 1 << 12
 
 

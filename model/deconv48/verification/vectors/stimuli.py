@@ -17,7 +17,7 @@ from deconv48.verification.vectors.selections import has_selections, selection_s
 from deconv48.verification.vectors.ties import tie_stimulus
 
 _NOISE_CODES = 2
-_LONG_PAUSE = 1040  # clocks, which a counter of ten bits does not outlast
+LONG_PAUSE = 1040  # clocks, which a counter of ten bits does not outlast
 RECORDED_CASES = 3
 LONGEST_RECORDED_CASE = 1 << 15
 
@@ -208,6 +208,29 @@ def _overflow(design: Design, random: PortableRandom) -> Codes:
     return _levels(design, *pieces)
 
 
+def _levels_and_noise(design: Design, random: PortableRandom, samples: int) -> Codes:
+    """Return noise on one level after another. Small ones are as likely as large ones."""
+    adc, samples = design.adc, max(samples, 2 * _span(design))
+    holds = 1 + random.integers(0, 63, samples) // (1 << random.integers(0, 3, samples))
+    piece = np.repeat(np.arange(samples), holds)[:samples]
+
+    def of_any_size(shifts: Codes) -> Codes:
+        return random.integers(-(1 << adc.bits), 1 << adc.bits, samples) >> shifts
+
+    levels = of_any_size(random.integers(0, adc.bits // 2, samples))
+    noise = of_any_size(random.integers(1, adc.bits, samples)[piece])
+    signal = np.pad(levels[piece] + noise, (synthetic.lead(design), 0))
+    return np.clip(synthetic.resting_code(design) + signal, adc.minimum, adc.maximum)
+
+
+def _mixed(design: Design, random: PortableRandom) -> Codes:
+    return _levels_and_noise(design, random, 2048)
+
+
+def _short_mixed(design: Design, random: PortableRandom) -> Codes:
+    return _levels_and_noise(design, random, 1024)
+
+
 def _one_pulse(design: Design, random: PortableRandom) -> Codes:
     return _pulses(design, 2, [(0, synthetic.typical_heights(design)[1])], random)
 
@@ -242,7 +265,7 @@ def _with_long_pauses(design: Design, case: Stimulus, random: PortableRandom) ->
     """Pause just after the pulse has entered, and again as it leaves the longer delay line."""
     stalls, on_the_rise = np.zeros_like(case.codes), synthetic.lead(design) + 3
     later = on_the_rise + 2 * (max(design.window, design.average) // 2) + 1
-    stalls[[on_the_rise, later]] = _LONG_PAUSE
+    stalls[[on_the_rise, later]] = LONG_PAUSE
     return _stalled(design, case, stalls, random)
 
 
@@ -270,6 +293,13 @@ _CASES = {
     "ties": ("sums that lie half-way between two words", tie_stimulus),
     "reset": ("resets in mid-pulse, on other baselines (in clock/), then a pulse", _one_pulse),
     "stalls": ("a pulse with the clock enable low at random (in clock/)", _one_pulse),
-    "long_pauses": (f"a pulse with two pauses of {_LONG_PAUSE} clocks (in clock/)", _one_pulse),
+    "long_pauses": (f"a pulse with two pauses of {LONG_PAUSE} clocks (in clock/)", _one_pulse),
+    "mixed": ("steps and noise of all sizes", _mixed),
+    "mixed_stalls": ("steps and noise of all sizes, with stalls (in clock/)", _short_mixed),
 }
-_CONTROLS = {"reset": _with_resets, "stalls": _with_stalls, "long_pauses": _with_long_pauses}
+_CONTROLS = {
+    "reset": _with_resets,
+    "stalls": _with_stalls,
+    "long_pauses": _with_long_pauses,
+    "mixed_stalls": _with_stalls,
+}
