@@ -22,6 +22,7 @@ from deconv48.verification.dut.script import as_bytes
 from deconv48.verification.dut.vary import SettingsSpace
 from deconv48.verification.scoreboard.bursts import bursts_of, joined
 from deconv48.verification.settings import with_settings
+from deconv48.verification.soak import stimulus
 from deconv48.verification.soak.plan import plan_soak
 from deconv48.verification.soak.shrinking import Shrinker
 from deconv48.verification.soak.stimulus import MixedSignal, stretch_lengths
@@ -103,7 +104,7 @@ SHORT_SUM = "wire [8:0] both", "wire [7:0] both"
 LOST_CARRY = (
     "next_y = y + r;",
     "sum = y + r, carries = sum ^ y ^ r, runs = (y ^ r) & carries, next_y = sum - "
-    "(runs[13:4] == 10'h3ff && !runs[14] && !runs[3] && y[13:4] == 10'h2c9 ? 40'sd16384 : 40'sd0);",
+    "(runs[13:4] == 10'h3ff && !runs[14] && !runs[3] && y[9:4] == 6'h29 ? 40'sd16384 : 40'sd0);",
 )
 
 
@@ -195,9 +196,9 @@ def test_a_register_read_as_signed_is_handed_back_at_its_threshold(vectors, core
 @pytest.mark.parametrize(
     ("edit", "vary", "samples", "most_samples", "said"),
     [
-        (LOST_CARRY, {}, 1 << 22, 1000, r"seen: right for \d+ results, then off by .*2\^14"),
+        (LOST_CARRY, {}, 1 << 22, 1000, r"right for \d+ results, then too low by 2\^14"),
         (counter_wraps(13), {}, 1 << 18, 8192 + 64, "seen: right for 8"),
-        (counter_wraps(17), {}, 1 << 19, (1 << 17) + 64, "seen: right for 131"),
+        (counter_wraps(16), {}, 1 << 18, 65536 + 64, "seen: right for 65536"),
         (SIGNED_K, VARY, 1 << 18, 3, "multiplier = 2048"),
         (SHORT_SUM, VARY, 1 << 18, 300, "window = "),
     ],
@@ -223,7 +224,7 @@ def test_a_pause_shrinks_to_the_clocks_that_the_fault_needs(vectors, core):
     result = soaked(vectors, faulty, 16000)
     (burst,) = bursts_of(open_case(result.soak.case))
     assert len(burst.codes) < 8
-    assert [len(junk) for junk in burst.gaps.values()] == [301]
+    assert [len(junk) for junk in burst.gaps.values()] == [300]
     assert not burst.throttle
 
 
@@ -357,9 +358,12 @@ def test_a_build_is_soaked_in_its_slices(tmp_path, simulator):
 
 @slow
 @needs("verilator")
-def test_ten_times_the_samples_need_no_more_memory(vectors, core):
+def test_ten_times_the_samples_need_no_more_memory(vectors, core, monkeypatch):
+    """The longest pause and phase stop growing at 2^22 samples, and here at once."""
+    monkeypatch.setattr(stimulus, "_LONGEST_PAUSE", 4096)
+    monkeypatch.setattr(stimulus, "_LONGEST_PHASE", 4096)
     peaks = []
-    for samples in (1 << 18, 10 << 18):
+    for samples in (1 << 17, 10 << 17):
         tracemalloc.start()
         assert soaked(vectors, core(), samples, "verilator").passed
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -45,9 +45,6 @@ def failure_note(
     return f"seen: {observe(scoreboard, played, words, expected)}"
 
 
-likely_cause = failure_note
-
-
 def _cause(
     dut: Dut,
     scoreboards: Sequence[Scoreboard],

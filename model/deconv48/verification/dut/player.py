@@ -18,7 +18,7 @@ from deconv48.verification.checks import Check, all_passed, skipped
 from deconv48.verification.covered import CoverageCounter
 from deconv48.verification.dut.bench import HungError, write_bench
 from deconv48.verification.dut.bench_log import BenchLog
-from deconv48.verification.dut.causes import event_failure, likely_cause
+from deconv48.verification.dut.causes import event_failure, failure_note
 from deconv48.verification.dut.doubts import description_doubts
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.harness import Harness, first_error
@@ -250,7 +250,7 @@ class DutPlayer:
         dut, timing = self.dut.for_case(scenario.case), self._timing(scenario) or Timing()
         if dut.when:
             return event_failure(dut, scenario, log, with_cause)
-        return likely_cause(dut, self._scoreboards(scenario), scenario.bursts, log, timing)
+        return failure_note(dut, self._scoreboards(scenario), scenario.bursts, log, timing)
 
     def _may_diagnose(self, scenario: Scenario) -> bool:
         self._diagnoses += 1

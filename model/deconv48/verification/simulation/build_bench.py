@@ -9,6 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from deconv48.support.errors import InputError, suggest
+from deconv48.support.outputs import write_text
 from deconv48.verification.simulation.feeding import Feed
 from deconv48.verification.simulation.simulators import (
     Finished,
@@ -76,8 +77,9 @@ class Bench:
         elif variant == "slices" and stand_in.is_file():
             files.append(stand_in)
         elif variant == "slices":
-            files.append(scratch / "slices.v")
-            files[-1].write_text(slice_models())
+            # Apart from our links, since a source's folder is searched ahead of the current one.
+            files.append(scratch / "models/slices.v")
+            write_text(files[-1], slice_models())
         self.sources = Sources(files, [folder], libraries=libraries)
         with_bench = Sources([bench, *files], [folder], libraries=libraries)
         self._simulation = Simulation(

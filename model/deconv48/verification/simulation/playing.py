@@ -91,7 +91,7 @@ def _play(bench: Bench, case: StoredCase) -> Check:
         files = ", ".join(altered)
         return failed(f"{files}: missing or changed since the build; simulation: {outcome.message}")
     if not outcome.passed:
-        return failed(_with_channel(outcome.message, case) + _likely_cause(bench.dump, case))
+        return failed(_with_channel(outcome.message, case) + _failure_note(bench.dump, case))
     samples = len(case.codes()) if has_samples else 0
     wanted = samples + _valid_words(case) if with_clocks else samples
     if outcome.words == wanted:
@@ -130,14 +130,16 @@ def _with_channel(message: str, case: StoredCase) -> str:
     return message.replace(place[0], f"{place[0]} (channel {channel})")
 
 
-def _likely_cause(dump: Path, case: StoredCase) -> str:
+def _failure_note(dump: Path, case: StoredCase) -> str:
     if not dump.is_file():
         return ""
     try:
-        causes = compare_dump(case, dump, DumpOptions(radix="hex")).causes
+        found = compare_dump(case, dump, DumpOptions(radix="hex"))
     except InputError:  # the RTL's output has another width
         return ""
-    return f"; likely cause: {causes[0].description}" if causes else ""
+    if found.causes:
+        return f"; likely cause: {found.causes[0].description}"
+    return f"; seen: {found.observation}" if found.observation else ""
 
 
 def _play_as_transactions(

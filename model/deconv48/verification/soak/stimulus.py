@@ -15,7 +15,7 @@ _LONGEST_PHASE = 1 << 17
 _PAUSE_BLOCK = 512  # samples that pause at one rate
 _PAUSE_RATES = (0, 0, 0, 0, 0, 16, 16, 128)  # of 256 samples
 _LONG_PAUSE_BITS = range(2, 14)
-_LONGEST_PAUSE = 1 << 20
+_LONGEST_PAUSE = 1 << 17
 
 
 def between(random: PortableRandom, low: int, high: int) -> int:
