@@ -27,6 +27,16 @@ height    = peak[n-1] >> 3
 time: u20 = time[n-1] + 1
 """
 
+# A flag inside its line's loop, and one whose five lines arrive in different clocks.
+FLAGGED = """
+a: s16 = a[n-1] if full[n-1] else a[n-1] + x[n]
+full   = overflowed(a)
+b: s14 = half_even(3 * x[n], 1)
+c: u14 = b[n] + 7000
+d: s13 = c[n] - c[n-1]
+y      = 2 * overflowed(d, x, a, b, c) + full[n]
+"""
+
 
 def equation_design(text, adc=None, tables=None, **datapath):
     adc = {"sample_rate": "125 MHz", "bits": 14} | (adc or {})
@@ -84,24 +94,30 @@ def evaluated(design, codes):
     words = {name: [] for name, *_ in lines}
     words["x"] = [design.polarity * (int(code) - design.adc.baseline) for code in codes]
     names = _FUNCTIONS | (options.constants or {}) | {k: _Signal(v) for k, v in words.items()}
+    wrapped = set()
+    names["overflowed"] = lambda *signals: not wrapped.isdisjoint(signals)
     for n in range(len(codes)):
         for name, kind, code in lines:
-            value = int(eval(code, names | {"n": n}))
+            value = exact = int(eval(code, names | {"n": n}))
             if kind:
                 low = -(2 ** (int(kind[1:]) - 1)) if kind[0] == "s" else 0
                 value = (value - low) % 2 ** int(kind[1:]) + low
+            if value != exact:
+                wrapped.add(names[name])
             words[name].append(value)
     del words["x"]
     return words
 
 
 _NAMES = ("a", "b_sum", "Peak", "time", "y_out", "signal", "one", "input")
-# E is an expression, V that or a constant, K a constant, S a shift, and R a relation.
+# E is an expression, V that or a constant, K a constant, S a shift, R a relation,
+# and L an earlier line.
 _FORMS = (
     *("(E + V)", "(E - V)", "(V - E)", "(K * E)", "(-E)", "(E << S)", "(E >> S)", "(E >> S)"),
     *("half_up(E, S)", "half_even(E, S)", "half_away(E, S)", "toward_zero(E, S)"),
     *("clamp(E, -S, 9 + 500 * S)", "min(E, V)", "max(V, E)", "abs(E)"),
     *("(E R V)", "(E and V)", "(E or V)", "(not E)", "(V if E R V else V)", "(V if E else V)"),
+    *("overflowed(L)", "overflowed(L, L)"),
 )
 
 
@@ -117,11 +133,13 @@ def _expression(random, earlier, every, depth):
             return _expression(random, earlier, every, depth - 1)
         if kind == "K":
             return str(random.choice([0, 1, 2, 100, -1, random.randint(-5000, 5000)]))
+        if kind == "L":
+            return random.choice(earlier[1:] or earlier)
         if kind == "S":
             return str(random.randint(0, 9))
         return random.choice(["<", "<=", ">", ">=", "==", "!="])
 
-    return re.sub("[EVKSR]", filled, random.choice(_FORMS))
+    return re.sub("[EVKSRL]", filled, random.choice(_FORMS))
 
 
 @st.composite

@@ -11,6 +11,7 @@ from deconv48.datapath.stages import (
     Average,
     Difference,
     Input,
+    Overflowed,
     Section,
     WeightedSum,
 )
@@ -55,9 +56,11 @@ def _stages(draw, name, nodes):
         draw(st.just("floor") | st.sampled_from(ROUNDINGS)),
         draw(st.sampled_from(OVERFLOWS)),
     )
-    kind = draw(
-        st.sampled_from([Difference, Average, Accumulator, Section, Section, *[WeightedSum] * 3])
-    )
+    kinds = [Difference, Average, Accumulator, Section, Section, *[WeightedSum] * 3]
+    kind = draw(st.sampled_from([*kinds, Overflowed, Overflowed]))
+    if kind is Overflowed:
+        watched = draw(st.lists(st.sampled_from(nodes[::-1]), min_size=1, unique=True))
+        return Overflowed(name, Word(Format(2)), tuple(node.name for node in watched))
     if kind in (Difference, Average):
         return kind(name, word, source, draw(st.integers(1, 40)))
     if kind is Accumulator:

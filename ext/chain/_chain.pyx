@@ -101,9 +101,9 @@ cdef extern from "moments.h" nogil:
 
 
 # In the order of the enums in chain.h.
-KINDS_WITH_TERMS = ("sum", "if_less", "if_equal")
+KINDS_WITH_TERMS = ("sum", "if_less", "if_equal", "overflowed")
 KINDS = ("input", "section", "difference", "average", "accumulator", *KINDS_WITH_TERMS)
-FORMS = ("product", "narrow_product", "added", "subtracted", "constant")
+FORMS = ("product", "narrow_product", "added", "subtracted", "constant", "watched")
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
 SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3, ("f", 8): 4}
 
@@ -184,14 +184,18 @@ cdef check_wiring(stages, int index):
         raise ValueError("a node that is read later is on a tape")
     if stage.terms and not stage.taped:
         raise ValueError("a stage with terms writes to its tape")
+    if stage.kind == "overflowed" and stage.history < 1:
+        raise ValueError("a flag reads its last word")
     length = stage.loop_stages
     if length < 0 or length != sum(bool(other.terms) for other in stages[index : index + length]):
         raise ValueError("each stage of a loop has terms")
     for term in stage.terms:
         if not 0 <= term.node < len(stages):
             raise ValueError("a term reads one of the nodes")
-        read, is_constant = stages[term.node], term.form == "constant"
-        if not (read.taped or is_constant) or not 0 <= term.age <= read.history:
+        if (term.form == "watched") != (stage.kind == "overflowed"):
+            raise ValueError("a flag watches nodes, and no other stage does")
+        read, needs_tape = stages[term.node], term.form not in ("constant", "watched")
+        if (needs_tape and not read.taped) or not 0 <= term.age <= read.history:
             raise ValueError("a term lies on its node's tape")
 
 

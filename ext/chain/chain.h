@@ -7,7 +7,9 @@
 
 enum { MAX_STAGES = 256, MAX_ORDER = 8, MAX_LANES = 16 };
 
-typedef enum { INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM, IF_LESS, IF_EQUAL } kind_t;
+typedef enum {
+    INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM, IF_LESS, IF_EQUAL, OVERFLOWED
+} kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
 typedef enum { INT16, UINT16, INT32, INT64, FLOAT64 } sample_type_t;
 
@@ -37,8 +39,9 @@ typedef struct {
 
 static inline int has_terms(const stage_t *stage) { return stage->term_count > 0; }
 
-/* With x = node[n - age], a term is b x, b x of 32-bit factors, x, -x or b; then << align. */
-typedef enum { PRODUCT, NARROW_PRODUCT, ADDED, SUBTRACTED, CONSTANT } form_t;
+/* With x = node[n - age], a term is b x, b x of 32-bit factors, x, -x or b; then << align.
+ * The terms of OVERFLOWED only name the nodes that are WATCHED. */
+typedef enum { PRODUCT, NARROW_PRODUCT, ADDED, SUBTRACTED, CONSTANT, WATCHED } form_t;
 
 typedef struct {
     form_t form;

@@ -58,6 +58,10 @@ FUNCTION void run_one_pole(node_t *node, const operand_t *pole, row_t *const *sp
 
 /* Runs a stage that no other feeds back to. Returns 0 if its own feedback needs run_loop(). */
 INLINE int run_alone(node_t *node, row_t *const *spare, int count, int64_t position) {
+    if (node->stage->kind == OVERFLOWED) {
+        run_flag(node, count, position);
+        return 1;
+    }
     const int is_sum = node->stage->kind == SUM;
     const operand_t *feedback = NULL;
     for (int k = 0; k < node->stage->term_count; k++) {
@@ -83,8 +87,10 @@ INLINE row_t term_at(const operand_t *term, ptrdiff_t t) {
 }
 
 /* Returns a stage's word for sample t, before overflow. */
-INLINE row_t unlimited_at(const node_t *node, ptrdiff_t t) {
+INLINE row_t unlimited_at(const node_t *node, ptrdiff_t t, int64_t position) {
     const operand_t *terms = node->operands;
+    if (node->stage->kind == OVERFLOWED)
+        return flag_at(node, position + t);
     if (node->stage->kind != SUM)
         return choice_row(node->stage->kind, term_at(&terms[0], t), term_at(&terms[1], t),
                           term_at(&terms[2], t), term_at(&terms[3], t));
@@ -98,7 +104,7 @@ INLINE row_t unlimited_at(const node_t *node, ptrdiff_t t) {
 FUNCTION void run_loop(node_t *nodes, int stages, int count, int64_t position) {
     for (ptrdiff_t t = 0; t < count; t++) {
         for (node_t *node = nodes; node < nodes + stages; node++) {
-            const row_t value = node->tape[t] = unlimited_at(node, t);
+            const row_t value = node->tape[t] = unlimited_at(node, t, position);
             if (__builtin_expect(exceeds((range_t){value, value}, node->limits), 0))
                 limit_rows(node, &node->tape[t], 1, position + t);
         }

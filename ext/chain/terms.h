@@ -48,7 +48,7 @@ FUNCTION const row_t *add_term(const operand_t *term, const row_t *sums, row_t *
     case SUBTRACTED: term_loop(SUBTRACTED, term, sums, spare, count); break;
     case CONSTANT: term_loop(CONSTANT, term, sums, spare, count); break;
     case NARROW_PRODUCT: term_loop(NARROW_PRODUCT, term, sums, spare, count); break;
-    case PRODUCT: term_loop(PRODUCT, term, sums, spare, count); break;
+    default: term_loop(PRODUCT, term, sums, spare, count); break;
     }
     return spare;
 }
@@ -102,4 +102,25 @@ INLINE range_t run_choice(node_t *node, row_t *const *spare, int count) {
         terms[k] = add_term(&node->operands[k], NULL, spare[k], count);
     return node->stage->kind == IF_LESS ? choice_loop(IF_LESS, terms, node->tape, count)
                                         : choice_loop(IF_EQUAL, terms, node->tape, count);
+}
+
+/* Returns 1 in each lane in which a watched node has overflowed by this sample of the record. */
+FUNCTION row_t flag_at(const node_t *node, int64_t sample) {
+    row_t flag = splat(0);
+    for (int k = 0; k < node->stage->term_count; k++) {
+        const node_t *watched = node->operands[k].node;
+        for (int lane = 0; lane < LANES; lane++)
+            if (watched->overflows[lane] && watched->first_overflow[lane] <= sample)
+                LANE(flag, lane) = 1;
+    }
+    return flag;
+}
+
+FUNCTION void run_flag(node_t *node, int count, int64_t position) {
+    const row_t before = node->tape[-1], last = flag_at(node, position + count - 1);
+    const int rises = any(before ^ last);
+    row_t *out = node->tape;
+    for (int t = 0; t < count; t++)
+        out[t] = rises ? flag_at(node, position + t) : last;
+    record(node, (range_t){out[0], last});
 }

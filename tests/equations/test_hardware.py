@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import deconv48
 from deconv48.hardware.circuit import PlainCircuit
 from deconv48.hardware.ports import VALID_PORT, data_ports, port_table
-from equation_designs import any_equations, clamped_design, equation_design, event_design
+from equation_designs import FLAGGED, any_equations, clamped_design, equation_design, event_design
 from hardware_checks import LONG_LOOPS
 from support import examples
 
@@ -68,6 +68,7 @@ def test_the_cycle_model_is_the_reference_through_stalls_and_resets(design, seed
     [
         clamped_design(),
         event_design(),
+        equation_design(FLAGGED),
         equation_design(LONG_LOOPS, outputs=["c", "b"]),
         equation_design("time: u4 = time[n-1] + 1"),
         equation_design("zero = 0 * x[n]"),

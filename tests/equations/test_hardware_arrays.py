@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import deconv48
 from array_designs import clocked_case, reference_model, write_vectors_and_rtl
 from deconv48.implementation import implement
-from equation_designs import any_equations, clamped_design, equation_design, event_design
+from equation_designs import FLAGGED, any_equations, clamped_design, equation_design, event_design
 from hardware_checks import LONG_LOOPS, awkward_design, run
 from support import each_simulator, examples, needs, slow
 
@@ -60,6 +60,7 @@ def test_any_array_follows_the_reference(design, name):
 @pytest.mark.parametrize(
     "text",
     [
+        FLAGGED,
         LONG_LOOPS + "y = b[n] + c[n]",
         "a: s20 = x[n] - b[n-300]\nb: u9 = 77 * a[n-200] + a[n-5]",  # two block RAMs in a loop
         "k = 12345\nm = half_up(777 * k[n], 3)\ny = x[n] + 555 * m[n] + m[n-9]",

@@ -10,7 +10,7 @@ from hypothesis import given
 import deconv48
 from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.support.outputs import write_text
-from equation_designs import any_equations, clamped_design, equation_design, event_design
+from equation_designs import FLAGGED, any_equations, clamped_design, equation_design, event_design
 from hardware_checks import LONG_LOOPS, awkward_design, check_lint
 from support import each_simulator, examples, needs, slow, write_vectors_and_rtl
 
@@ -28,7 +28,12 @@ def check_rtl(design, simulator, cases=CASES):
 @needs("iverilog", "ghdl", "yosys")
 @pytest.mark.parametrize(
     "design",
-    [clamped_design(), event_design(), equation_design(LONG_LOOPS, outputs=["b", "c"], when="a")],
+    [
+        clamped_design(),
+        event_design(),
+        equation_design(LONG_LOOPS, outputs=["b", "c"], when="a"),
+        equation_design(FLAGGED),
+    ],
 )
 def test_the_rtl_plays_its_vectors(design, simulator):
     check_rtl(design, simulator, ["noise", "reset"])
@@ -82,7 +87,12 @@ def provable(design, folder):
 @needs("yosys")
 @pytest.mark.parametrize(
     "design",
-    [clamped_design(), event_design(), equation_design(LONG_LOOPS, outputs=["b", "c"], when="a")],
+    [
+        clamped_design(),
+        event_design(),
+        equation_design(LONG_LOOPS, outputs=["b", "c"], when="a"),
+        equation_design(FLAGGED),
+    ],
 )
 def test_equations_are_proved(design, tmp_path):
     proof = deconv48.prove(provable(design, tmp_path), time_limit=60)

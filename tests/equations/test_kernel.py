@@ -11,7 +11,14 @@ import deconv48
 from deconv48.fixed.word import ROUNDINGS
 from deconv48.kernel.lowering import lower
 from deconv48.kernel.result import Position, overflow_warning
-from equation_designs import any_equations, clamped_design, equation_design, evaluated, event_design
+from equation_designs import (
+    FLAGGED,
+    any_equations,
+    clamped_design,
+    equation_design,
+    evaluated,
+    event_design,
+)
 from kernel_checks import assert_is_reference
 from support import any_codes, assert_same, examples
 
@@ -51,7 +58,11 @@ def test_any_equations(design, channels, data):
     assert_every_path_agrees(design, codes, sorted(cuts))
 
 
-@pytest.mark.parametrize("design", [clamped_design(), event_design()], ids=["clamped", "events"])
+@pytest.mark.parametrize(
+    "design",
+    [clamped_design(), event_design(), equation_design(FLAGGED)],
+    ids=["clamped", "events", "flagged"],
+)
 def test_typical_cores(design):
     assert_every_path_agrees(design, noise())
 

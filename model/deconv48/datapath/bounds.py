@@ -14,7 +14,7 @@ from typing import NamedTuple, assert_never
 from deconv48.datapath.graph import ADC, TRAPEZOID, Datapath
 from deconv48.datapath.linear import error_response, linear_upstream, signal_transfer
 from deconv48.datapath.stage import Stage
-from deconv48.datapath.stages import Choice, Unit
+from deconv48.datapath.stages import Unit
 from deconv48.filters.impulse import Response, response
 from deconv48.fixed import round_off, signed_bits
 
@@ -123,7 +123,7 @@ class RangeSources:
 
 def linear_range(datapath: Datapath, node: str, horizon: int | None = None) -> Interval:
     """Bound a node in ideal arithmetic, over all inputs. A choice is bounded as it is."""
-    if isinstance(datapath.stage(node), Choice):
+    if not datapath.stage(node).is_linear:
         from deconv48.datapath.intervals import unlimited_range
 
         return Interval(*(end * datapath.lsb(node) for end in unlimited_range(datapath, node)))

@@ -1,6 +1,6 @@
 """A Datapath's run in float64, with no rounding and no word limits. Nodes are in codes.
 
-Only counters wrap, since that is their job.
+Only counters wrap, since that is their job. A flag for overflows stays at zero.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import Choice, Unit
+from deconv48.datapath.stages import Choice, Overflowed, Unit
 from deconv48.filters import Factor
 from deconv48.filters.response import HIGHEST_ORDER, Floats, run_factors
 from deconv48.fixed import Word
@@ -91,6 +91,8 @@ def _wrapped(trace: Floats, word: Word) -> Floats:
 def _run_stage(stage: Stage, words: Mapping[str, Floats]) -> Floats:
     if stage.is_short_filter:
         return run_factors([stage.factor], words[stage.inputs[0].name])
+    if isinstance(stage, Overflowed):
+        return np.zeros_like(next(iter(words.values())))
     if not isinstance(stage, Choice):
         return through_feedback(stage, sum_of_inputs(stage, words))
     products = np.zeros((len(stage.terms), *next(iter(words.values())).shape))
@@ -107,6 +109,7 @@ def _run_loop(
     own = {stage.name: np.zeros(shape) for stage in loop}
     by_sample = {name: trace.T for name, trace in {**words, **own}.items()}
     silent = np.zeros(shape).T
+    loop = [stage for stage in loop if not isinstance(stage, Overflowed)]
     operands = [
         [(float(t.coefficient), by_sample.get(t.node.name, silent), t.age) for t in stage.terms]
         for stage in loop

@@ -13,7 +13,7 @@ from deconv48.datapath import bounds
 from deconv48.datapath.bounds import Interval
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import Choice
+from deconv48.datapath.stages import Choice, Overflowed
 
 _SINGLE_ATTEMPTS = 4  # after these, all unproven nodes of a loop are taken to wrap at once
 _EXACT_ROUNDS = 3  # after these, a range that still grows is widened ahead of its growth
@@ -114,6 +114,8 @@ class _Ranges:
         stage = self._datapath.stage(node)
         if isinstance(stage, Choice):
             return choice_range(stage, self._stored)
+        if isinstance(stage, Overflowed):
+            return Interval(0, 1)
         linear, error = self._sources(node).reach(self.held), self._rounding(node)
         lsb = self._datapath.lsb(node)
         low, high = (linear.low + error.low) / lsb, (linear.high + error.high) / lsb
@@ -129,7 +131,10 @@ class _Ranges:
 def choice_range(choice: Choice, stored: NodeRange) -> Interval:
     """Bound a choice. In each branch, the test also limits the operands that it compared."""
     left, right, if_true, if_false = choice.terms
-    a, b, *results = (_term_range(term, stored(term.node.name)) for term in choice.terms)
+    a, b, *results = (
+        _term_range(term, weight, stored(term.node.name))
+        for term, weight in zip(choice.terms, choice.weights, strict=True)
+    )
     if choice.relation == "less":
         where_true = (
             Interval(a.low, min(a.high, b.high - 1)),
@@ -154,8 +159,7 @@ def choice_range(choice: Choice, stored: NodeRange) -> Interval:
     return Interval(min(low for low, _ in branches), max(high for _, high in branches))
 
 
-def _term_range(term: Term, node: Interval) -> Interval:
-    weight = int(term.coefficient.value)
+def _term_range(term: Term, weight: int, node: Interval) -> Interval:
     ends = [weight * end if weight else 0 for end in node]
     if term.age:  # before n = 0
         ends.append(0)

@@ -19,7 +19,7 @@ from deconv48.datapath.loops import (
     negated,
 )
 from deconv48.datapath.stage import Stage
-from deconv48.datapath.stages import AnyTerms, Choice
+from deconv48.datapath.stages import AnyTerms
 from deconv48.filters import Factor
 from deconv48.filters.impulse import UNIT_TAPS, Response, Taps, comb, response
 from deconv48.filters.response import HIGHEST_ORDER
@@ -87,13 +87,13 @@ def error_response(datapath: Datapath, source: str, node: str) -> Response:
 def linear_upstream(datapath: Datapath, node: str) -> tuple[Stage, ...]:
     """Return the stages whose sums reach a node with no choice and no wrap on the way.
 
-    The node's own counts even if it may wrap, unless it is a choice.
+    The node's own counts even if it may wrap, unless it is a choice or a flag.
     """
     node, stages = datapath.stage(node).name, datapath.upstream(node)
     linear = {
         stage.name: [source.name for source in stage.inputs]
         for stage in stages
-        if not isinstance(stage, Choice) and (stage.name == node or not stage.proven_range)
+        if stage.is_linear and (stage.name == node or not stage.proven_range)
     }
     needed = reachable(linear, [node]) & linear.keys()
     return tuple(stage for stage in stages if stage.name in needed)

@@ -6,6 +6,7 @@ from operator import index
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.stage import Stage, Term
+from deconv48.datapath.stages import overflow_bit, watched_nodes
 from deconv48.fixed import round_off
 from deconv48.support.errors import InputError
 
@@ -23,7 +24,10 @@ class StageModel:
         self.total = 0
         self.overflowed = False
         self.residues = _zeros(stage.residue_delay, stage.first_residue)
-        self.past = {node.name: _zeros(1 + stage.oldest(node.name)) for node in stage.inputs}
+        self.past = {
+            stage.operand_of(node.name): _zeros(1 + stage.oldest(node.name))
+            for node in stage.inputs
+        }
         self.outputs = _zeros(stage.oldest(stage.name))  # item 0 is one sample old
 
     def advance(self, nodes: Mapping[str, int]) -> int:
@@ -61,7 +65,7 @@ class StageModel:
     def operand(self, term: Term) -> int:
         if self.stage.feeds_back(term):
             return self.outputs[term.age - 1]
-        return self.past[term.node.name][term.age]
+        return self.past[self.stage.operand_of(term.node.name)][term.age]
 
 
 class Reference:
@@ -80,6 +84,7 @@ class Reference:
         self._models = [StageModel(stage) for stage in self.datapath.stages]
         in_loops = {stage.name for group in self.datapath.groups if group[1:] for stage in group}
         self._in_loops = [model for model in self._models if model.stage.name in in_loops]
+        self._watched = watched_nodes(self.datapath.stages)
         self.nodes = dict.fromkeys(self.datapath.nodes, 0)
         self.overflow_counts = dict.fromkeys(self.datapath.nodes, 0)
 
@@ -95,6 +100,8 @@ class Reference:
         for model in self._models:
             name = model.stage.name
             words[name] = self.nodes[name] = model.advance(words)
+            if name in self._watched:
+                words[overflow_bit(name)] = int(model.overflowed)
             if model.overflowed and name not in self.datapath.modular_nodes:
                 self.overflow_counts[name] += 1
         for model in self._in_loops:

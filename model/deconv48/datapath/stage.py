@@ -59,7 +59,8 @@ class Coefficient:
             The integer's fraction bits, which are at least ``shift``.
         """
         stored = self.stored << fraction_bits - self.shift if self.stored else 0
-        return (self.whole << fraction_bits) + stored
+        whole = self.whole << fraction_bits if self.whole else 0
+        return whole + stored
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class Stage:
 
     kind = ""  # its name in a manifest; each subclass makes this a field
     keeps_sum = False
+    is_linear = True  # its word is the sum of its terms
     is_short_filter = False  # it reads one node, and ``factor`` is its exact transfer function
     residue_delay = 0
     stage_register = False  # the terms of other nodes are summed a clock ahead of its own
@@ -128,6 +130,10 @@ class Stage:
         """A letter for each node that it reads, which names the registers of that node's past."""
         letters = {node.name: _INPUT_LETTERS[k] for k, node in enumerate(self.inputs)}
         return letters | {self.name: "y"}
+
+    def operand_of(self, node: str) -> str:
+        """Return the key, among the words of a sample, of what the stage reads of an input."""
+        return node
 
     def feeds_back(self, term: Term) -> bool:
         return term.node.name == self.name

@@ -3,7 +3,7 @@
 To add one, state its ``terms`` in a subclass of Stage, and list it in ``storage.KINDS``.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -208,7 +208,12 @@ class Addend:
 
 @dataclass(frozen=True)
 class AnyTerms(Stage):
-    """A stage that may read any node at any age, and so may be part of a loop."""
+    """A stage that may read any nodes, and so may be part of a loop."""
+
+
+@dataclass(frozen=True)
+class WithAddends(AnyTerms):
+    """A stage whose terms are given one by one, each of any node and any age."""
 
     addends: tuple[Addend, ...]
 
@@ -222,8 +227,8 @@ class AnyTerms(Stage):
 
     @cached_property
     def sum_fraction_bits(self) -> int:
-        """The sum is never coarser than the word, or than any node that it reads."""
-        words = (self.output.format, *(term.node for term in self.terms))
+        """The sum is never coarser than the word, or than a node with a whole coefficient."""
+        words = (self.output.format, *(term.node for term in self.terms if term.coefficient.whole))
         return max(super().sum_fraction_bits, *(word.fraction_bits for word in words))
 
     def with_coefficients(self, changed: Mapping[str, Coefficient]) -> Self:
@@ -235,14 +240,14 @@ class AnyTerms(Stage):
 
 
 @dataclass(frozen=True)
-class WeightedSum(AnyTerms):
+class WeightedSum(WithAddends):
     """y[n] = C0 a[n-i] + C1 b[n-j] + ..."""
 
     kind: Literal["weighted_sum"] = "weighted_sum"
 
 
 @dataclass(frozen=True)
-class Choice(AnyTerms):
+class Choice(WithAddends):
     """y[n] = C if A < B, or if A == B, and else D. Those are its four terms, in that order.
 
     Each is a node that may be negated, or a multiple of the Unit. It rounds nothing.
@@ -251,10 +256,52 @@ class Choice(AnyTerms):
     relation: Literal["less", "equal"]
     kind: Literal["choice"] = "choice"
 
+    is_linear = False
+
     def total(self, products: Sequence[int]) -> int:
         left, right, if_true, if_false = products
         holds = left < right if self.relation == "less" else left == right
         return if_true if holds else if_false
+
+
+def overflow_bit(node: str) -> str:
+    """Return the key of the bit that is set in each sample in which a node wraps or saturates."""
+    return f"{node} overflows"
+
+
+@dataclass(frozen=True)
+class Overflowed(AnyTerms):
+    """y[n] = 1 from the first sample in which a ``watched`` node wraps or saturates, and else 0.
+
+    Its terms are the overflow bit of each of those nodes, and its own last word.
+    """
+
+    watched: tuple[str, ...]
+    kind: Literal["overflowed"] = "overflowed"
+    proven_range: tuple[float, float] | None = field(default=(0, 1), kw_only=True)
+
+    is_linear = False
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        bits = (Term(Node(1, name=node), _PLUS) for node in self.watched)
+        return (*bits, Term(self.node, _PLUS, 1))
+
+    def operand_of(self, node: str) -> str:
+        return overflow_bit(node)
+
+    def total(self, products: Sequence[int]) -> int:
+        return int(any(products))
+
+    @cached_property
+    def largest_sum(self) -> int:
+        return 1
+
+
+def watched_nodes(stages: Iterable[Stage]) -> frozenset[str]:
+    """Return the nodes whose overflows some stage reads."""
+    flags = (stage for stage in stages if isinstance(stage, Overflowed))
+    return frozenset(node for flag in flags for node in flag.watched)
 
 
 @dataclass(frozen=True)

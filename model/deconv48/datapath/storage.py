@@ -20,6 +20,7 @@ from deconv48.datapath.stages import (
     Choice,
     Difference,
     Input,
+    Overflowed,
     Section,
     Unit,
     WeightedSum,
@@ -39,6 +40,7 @@ KINDS: dict[str, type[Stage]] = {
         PoleZero,
         WeightedSum,
         Choice,
+        Overflowed,
         Unit,
     )
 }
@@ -99,6 +101,8 @@ def _stage(stored: Any, names: Sequence[str], place: int) -> Stage:
     stage = _adapter(kind).validate_python(keys)
     if isinstance(stage, Accumulator) and (stage.drop < 0 or stage.divisor < 1):
         raise ValueError(f"{stage.name} is no accumulator")
+    if isinstance(stage, Overflowed) and (not stage.watched or stage.node.bits < 2 or stage.drop):
+        raise ValueError(f"{stage.name} is no flag")
     if not 0 < stage.scale < math.inf:
         raise ValueError(f"the gain of {stage.name} is no positive number")
     return stage

@@ -6,11 +6,20 @@ from typing import Literal, NamedTuple
 
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import Accumulator, Average, Choice, Difference, Input, Section, Unit
+from deconv48.datapath.stages import (
+    Accumulator,
+    Average,
+    Choice,
+    Difference,
+    Input,
+    Overflowed,
+    Section,
+    Unit,
+)
 from deconv48.fixed import Rounding, signed_bits
 from deconv48.kernel.shapes import with_known_shapes
 
-Form = Literal["product", "narrow_product", "added", "subtracted", "constant"]
+Form = Literal["product", "narrow_product", "added", "subtracted", "constant", "watched"]
 
 
 class KernelTerm(NamedTuple):
@@ -104,6 +113,8 @@ def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
     """
     if isinstance(stage, Accumulator) or stage.output.format.bits > 32 or abs(stage.drop) > 30:
         return False
+    if isinstance(stage, Overflowed):
+        return True
     if lowered.terms:
         return stage.drop >= 0 and _fits_rounded(stage, *_range_of_terms(stage))
     if stage.inputs[0].bits > 31:
@@ -170,7 +181,9 @@ def _tape_history(datapath: Datapath) -> dict[str, int]:
     """Return the nodes that a tape must keep for later stages, with the greatest age read."""
     history: dict[str, int] = {}
     for before, stage in zip(datapath.nodes, datapath.stages[1:], strict=False):
-        if not has_own_loop(stage):
+        if isinstance(stage, Overflowed):
+            history[stage.name] = max(history.get(stage.name, 0), 1)
+        elif not has_own_loop(stage):
             history.setdefault(stage.name, 0)
             for term in stage.terms:
                 if not _is_constant(datapath, term):
@@ -187,7 +200,7 @@ def _is_constant(datapath: Datapath, term: Term) -> bool:
 def _kind(stage: Stage) -> str:
     if isinstance(stage, Choice):
         return f"if_{stage.relation}"
-    return stage.kind if has_own_loop(stage) else "sum"
+    return stage.kind if has_own_loop(stage) or isinstance(stage, Overflowed) else "sum"
 
 
 def _wired(datapath: Datapath, stage: Stage, history: dict[str, int]) -> KernelStage:
@@ -223,6 +236,10 @@ def _lower_stage(
         case Unit():
             one = KernelTerm("constant", node=0, age=0, align=0)
             return wired._replace(terms=(one,)), [1]
+        case Overflowed():
+            places = map(datapath.index, stage.watched)
+            terms = tuple(KernelTerm("watched", node, age=0, align=0) for node in places)
+            return wired._replace(terms=terms), [0] * len(terms)
         case Section():
             return _lower_section(stage, wired)
         case _:

@@ -20,7 +20,7 @@ from deconv48.datapath.codes import as_samples, for_kernel
 from deconv48.datapath.floats import run_float
 from deconv48.datapath.intervals import without_proven_ranges
 from deconv48.datapath.linear import Transfer, gain, signal_transfer
-from deconv48.datapath.stages import Choice, Unit
+from deconv48.datapath.stages import Unit
 from deconv48.design import Design
 from deconv48.filters.impulse import output_range
 from deconv48.filters.long_response import long_response
@@ -144,7 +144,7 @@ def _fitted(
 def _filter_bound(design: Design, datapath: Datapath, fit: TrapezoidFit) -> float:
     """Bound what the equations differ by from the float trapezoid, with nothing rounded."""
     stages = datapath.upstream(fit.node)
-    if any(isinstance(stage, Choice | Unit) for stage in stages):
+    if any(isinstance(stage, Unit) or not stage.is_linear for stage in stages):
         return math.inf
     actual = signal_transfer(without_proven_ranges(datapath), fit.node) * gain(1 / fit.scale)
     ideal = ideal_transfer(design) * Transfer(taps=((fit.delay, Fraction(1)),))

@@ -8,7 +8,7 @@ from deconv48.datapath import Datapath, bounds
 from deconv48.datapath.bounds import Interval
 from deconv48.datapath.intervals import without_proven_ranges
 from deconv48.datapath.stage import Term
-from deconv48.datapath.stages import Choice
+from deconv48.datapath.stages import Choice, Overflowed
 
 _EXACT, _UNPROVEN = Interval(0, 0), Interval(-math.inf, math.inf)
 
@@ -24,7 +24,7 @@ def rounding_bounds(datapath: Datapath) -> dict[str, Interval]:
             bounds.RangeSources.of(datapath, stage.name),
         )
         for stage in datapath.stages
-        if not isinstance(stage, Choice)
+        if stage.is_linear
     }
     errors = dict.fromkeys(datapath.nodes, _EXACT)
     # Errors go round each loop until they stand still. One that goes on growing has no bound.
@@ -34,6 +34,8 @@ def rounding_bounds(datapath: Datapath) -> dict[str, Interval]:
         for stage in datapath.stages:
             if isinstance(stage, Choice):
                 found = _of_choice(stage, errors)
+            elif isinstance(stage, Overflowed):
+                found = Interval(0, 1)  # in floats it stays at zero, even for a counter
             else:
                 found = _of_sum(*sums[stage.name], errors)
             if (found := _hull([found, errors[stage.name]])) != errors[stage.name]:

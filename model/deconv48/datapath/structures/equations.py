@@ -1,21 +1,21 @@
 """A team's own equations: a stage for each of their sums and selections."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from deconv48.datapath.bounds import Interval
+from deconv48.datapath.bounds import Interval, stays_in_range
 from deconv48.datapath.graph import Datapath, adc_node
 from deconv48.datapath.intervals import unlimited_range, with_proven_ranges
 from deconv48.datapath.stage import Coefficient, Node, Stage
-from deconv48.datapath.stages import Addend, Choice, Input, Unit, WeightedSum
+from deconv48.datapath.stages import Addend, Choice, Input, Overflowed, Unit, WeightedSum
 from deconv48.datapath.structures.limits import MAX_SUM_BITS
 from deconv48.datapath.structures.one_decay import SECTION_KEYS
 from deconv48.datapath.structures.structure import Structure
 from deconv48.design import Design
 from deconv48.design.equations import Equations, TextError
-from deconv48.design.equations.operations import INPUT, ONE, Operation, Product, Sum
+from deconv48.design.equations.operations import INPUT, ONE, Operation, Overflow, Product, Sum
 from deconv48.design.schema import MAX_NODE_BITS
 from deconv48.filters import Factor
 from deconv48.fixed import Format, Word, signed_bits
@@ -35,10 +35,14 @@ class TypedEquations(Structure):
         return design.equations is not None
 
     def build(self, design: Design) -> Datapath:
+        equations, options = design.equations, design.tables.datapath
+        assert equations
         try:
-            return _Builder(design).datapath()
+            datapath = with_equations(_input_alone(design, equations), equations)
         except TextError as error:
             raise design.error_in_equations(error) from None
+        first, *others = options.outputs or [equations.lines[-1].name]
+        return replace(datapath, output=first, further_outputs=tuple(others), when=options.when)
 
     def ideal_factors(self, design: Design) -> dict[str, Factor]:
         """The constants are the design, and stand for nothing more exact."""
@@ -52,57 +56,62 @@ class TypedEquations(Structure):
             yield "budget.mismatch has no effect on equations; sweep amplifier.decay instead"
 
 
-class _Builder:
-    """Builds the stages twice: with the widest words to find their ranges, and then to fit."""
+def _input_alone(design: Design, equations: Equations) -> Datapath:
+    taken = {operation.name.lower() for operation in equations.operations}
+    name, source = INPUT if "input" in taken else "input", adc_node(design.adc)
+    stage = Input(name, Word(Format(source.bits)), source, design.polarity)
+    return Datapath(design.adc, design.tables.datapath.device, (stage,))
 
-    def __init__(self, design: Design) -> None:
-        assert design.equations
-        self.design, self.equations = design, design.equations
-        self.operations = _in_order(self.equations)
-        taken = {operation.name.lower() for operation in self.operations}
-        self.names = {operation.name: operation.name for operation in self.operations}
-        self.names[INPUT] = INPUT if "input" in taken else "input"
-        self.names[ONE] = next(name for name in _names_for_one() if name not in taken)
 
-    def datapath(self) -> Datapath:
-        design, operations = self.design, self.operations
-        widest = self.assembled({op.name: _word(op, MAX_NODE_BITS) for op in operations})
-        # The baseline is a port, so the words must suit any.
-        widest = replace(widest, adc=replace(design.adc, baseline=None))
-        proven = with_proven_ranges(widest, [op.name for op in operations if op.type])
-        words = {
-            op.name: _word(op, 0 if op.type else _exact_bits(op, unlimited_range(proven, op.name)))
-            for op in operations
-        }
-        datapath = self.assembled(words)
-        for operation in operations:
-            _check_sum(operation, datapath.stage(operation.name))
-        return datapath.with_stages(
-            *(
-                replace(datapath.stage(stage.name), proven_range=_whole(stage.proven_range))
-                for stage in proven.stages
-                if stage.proven_range
-            )
+def with_equations(datapath: Datapath, equations: Equations) -> Datapath:
+    """Return a datapath with the equations' stages behind its own, and with the same results.
+
+    They read its nodes' raw words as integers. Raises TextError for a line that fits no word.
+    """
+    operations = _in_order(equations)
+    # The stages are built twice: with the widest words to find their ranges, and then to fit.
+    words = {op.name: _word(op, MAX_NODE_BITS) for op in operations}
+    widest = _assembled(_with_any_words(datapath), operations, words)
+    proven = with_proven_ranges(widest, [op.name for op in operations if op.type])
+    words = {
+        op.name: _word(op, 0 if op.type else _exact_bits(op, unlimited_range(proven, op.name)))
+        for op in operations
+    }
+    fitted = _assembled(datapath, operations, words)
+    for operation in operations:
+        _check_sum(operation, fitted.stage(operation.name))
+    return fitted.with_stages(
+        *(
+            replace(fitted.stage(name), proven_range=_whole(reach))
+            for name in words
+            if (reach := proven.stage(name).proven_range)
         )
+    )
 
-    def assembled(self, words: Mapping[str, Word]) -> Datapath:
-        design, options = self.design, self.design.tables.datapath
-        source = adc_node(design.adc)
-        x = Input(self.names[INPUT], Word(Format(source.bits)), source, design.polarity)
-        one = Unit(self.names[ONE], Word(Format(2)))
-        nodes = {name: Node(word.format.bits, name=name) for name, word in words.items()}
-        nodes |= {INPUT: x.node, ONE: one.node}
-        stages = [_stage(operation, words[operation.name], nodes) for operation in self.operations]
-        has_constants = any(one.node in stage.inputs for stage in stages)
-        first, *others = options.outputs or [self.equations.lines[-1].name]
-        return Datapath(
-            design.adc,
-            options.device,
-            (x, one, *stages) if has_constants else (x, *stages),
-            output=first,
-            further_outputs=tuple(others),
-            when=options.when,
-        )
+
+def _with_any_words(datapath: Datapath) -> Datapath:
+    """Lines must be exact on any baseline, which is a port, and also after the filter overflows."""
+    datapath = replace(datapath, adc=replace(datapath.adc, baseline=None))
+    first, *others = datapath.stages
+    free = others if stays_in_range(datapath, first.name) else datapath.stages
+    return datapath.with_stages(
+        *(replace(s, proven_range=(s.output.minimum, s.output.maximum)) for s in free)
+    )
+
+
+def _assembled(
+    datapath: Datapath, operations: Sequence[Operation], words: Mapping[str, Word]
+) -> Datapath:
+    taken = {name.lower() for name in (*datapath.nodes, *words)}
+    one = Unit(next(name for name in _names_for_one() if name not in taken), Word(Format(2)))
+    nodes = {name: Node(word.format.bits, name=name) for name, word in words.items()}
+    nodes[ONE] = one.node
+    read = {product.node for operation in operations for product in operation.value.products}
+    nodes |= {name: datapath.stage(name).node for name in read - nodes.keys()}
+    stages = [_stage(operation, words[operation.name], nodes) for operation in operations]
+    if ONE in read:
+        stages.insert(0, one)
+    return replace(datapath, stages=(*datapath.stages, *stages))
 
 
 @lru_cache(maxsize=64)
@@ -132,12 +141,16 @@ def _stage(operation: Operation, word: Word, nodes: Mapping[str, Node]) -> Stage
     name, value = operation.name, operation.value
 
     def addend(product: Product, drop: int = 0) -> Addend:
-        coefficient = Coefficient(0, product.factor, drop - product.shift)
-        return Addend(nodes[product.node], coefficient, product.age)
+        node = nodes[product.node]
+        # Its raw word is the node times 2**fraction_bits.
+        coefficient = Coefficient(0, product.factor, drop - product.shift - node.fraction_bits)
+        return Addend(node, coefficient, product.age)
 
     stage: Stage
     if isinstance(value, Sum):
         stage = WeightedSum(name, word, tuple(addend(p, value.drop) for p in value.products))
+    elif isinstance(value, Overflow):
+        stage = Overflowed(name, word, tuple(dict.fromkeys(nodes[n].name for n in value.nodes)))
     else:
         stage = Choice(name, word, tuple(map(addend, value.products)), value.relation)
     return replace(stage, text=operation.text, part_of=operation.part_of)

@@ -14,11 +14,14 @@ from deconv48.design.equations.operations import (
     MAX_OPERATIONS,
     MAX_SHIFT,
     MAX_TOTAL_DELAY,
+    MAX_WATCHED,
     ONE,
     Equations,
     Operation,
+    Overflow,
     Product,
     Selection,
+    Signal,
     Sum,
     TextError,
 )
@@ -26,7 +29,7 @@ from deconv48.design.equations.text import FUNCTIONS, ROUNDING_FUNCTIONS, Line, 
 from deconv48.fixed import Rounding, round_off, signed_bits
 from deconv48.support.errors import suggest
 
-Value = int | Sum | Selection
+Value = int | Signal
 
 _MOST_PRODUCTS = 8  # in one sum
 _ARGUMENTS = {"clamp": "v, low, high", "abs": "v", "min": "a, b", "max": "a, b"}
@@ -34,23 +37,31 @@ _TRUE, _FALSE = Product(ONE), Product(ONE, factor=0)
 
 
 @lru_cache(maxsize=64)
-def read_equations(text: str, constants: tuple[tuple[str, int], ...]) -> Equations:
-    """Raises TextError for a mistake at one place of the text, and InputError for another."""
+def read_equations(
+    text: str, constants: tuple[tuple[str, int], ...], nodes: tuple[str, ...] = ()
+) -> Equations:
+    """The text may read x, its own lines, and the ``nodes`` of a filter that stands ahead of it.
+
+    Raises TextError for a mistake at one place of the text, and InputError for another.
+    """
     values = dict(constants)
-    lines = read_lines(text, values)
-    lowering = _Lowering(lines, values)
+    lines = read_lines(text, values, nodes)
+    lowering = _Lowering(lines, values, nodes)
     for line in lines:
         lowering.add_line(line)
     return Equations(tuple(lowering.operations))
 
 
 class _Lowering:
-    def __init__(self, lines: list[Line], constants: Mapping[str, int]) -> None:
+    def __init__(
+        self, lines: list[Line], constants: Mapping[str, int], nodes: tuple[str, ...]
+    ) -> None:
         self.constants = constants
         self.lines = {line.name: line for line in lines}
         self.operations: list[Operation] = []
-        self.defined = {INPUT}
-        self.parts: dict[Sum | Selection, str] = {}  # so that equal parts are computed once
+        self.given = (INPUT, *nodes)
+        self.defined = set(self.given)
+        self.parts: dict[Signal, str] = {}  # so that equal parts are computed once
         self.line = lines[0]
 
     def add_line(self, line: Line) -> None:
@@ -58,6 +69,8 @@ class _Lowering:
         value = self.value(line.expression)
         if isinstance(value, int):
             value = Sum((Product(ONE, factor=value),))
+        if isinstance(value, Overflow) and line.type:  # a flag has a word of its own
+            value = Sum(self.products(value))
         self.add(Operation(line.name, value, line.type, line.text, line.place))
         self.defined.add(line.name)
 
@@ -120,8 +133,8 @@ class _Lowering:
             raise self.error(node, f"n stands only in brackets; {cure}")
         if name in self.constants:
             raise self.error(node, f"{name} is a constant; leave out its brackets")
-        if name not in self.lines and name != INPUT:
-            cure = suggest(name, [INPUT, *self.lines, *self.constants])
+        if name not in self.lines and name not in self.given:
+            cure = suggest(name, [*self.given, *self.lines, *self.constants])
             raise self.error(node, f"no line or constant is named {name[:64]!r}; {cure}")
         age = self.age(node.slice) if isinstance(node, ast.Subscript) else 0
         if name == self.line.name and not age:
@@ -220,6 +233,8 @@ class _Lowering:
             raise self.error(
                 node, f"there is no function {name[:64]!r}; {suggest(name, FUNCTIONS)}"
             )
+        if name == "overflowed":
+            return self.overflow(node)
         form = _ARGUMENTS.get(name, "v, s")
         takes_more = name in ("min", "max") and len(node.args) > 2
         if len(node.args) != len(form.split()) and not takes_more:
@@ -240,6 +255,24 @@ class _Lowering:
         for pick, other in zip(picks, others, strict=True):
             first = self.extreme(pick, first, other)
         return first
+
+    def overflow(self, call: ast.Call) -> Overflow:
+        if not 1 <= len(call.args) <= MAX_WATCHED:
+            raise self.error(
+                call, f"overflowed names 1 to {MAX_WATCHED} lines; write overflowed(a, b)"
+            )
+        names = []
+        for argument in call.args:
+            if not isinstance(argument, ast.Name) or argument.id in self.constants:
+                raise self.error(
+                    argument, "overflowed takes bare names of lines; write overflowed(a, b)"
+                )
+            if argument.id in self.lines and argument.id not in self.defined:
+                raise self.error(
+                    argument, f"{argument.id} is no earlier line; ask in a line below it"
+                )
+            names.append(self.signal(argument).products[0].node)
+        return Overflow(tuple(dict.fromkeys(names)))
 
     def extreme(self, pick: str, a: Value, b: Value) -> Value:
         """Return the "min" or the "max" of two values."""
@@ -304,7 +337,7 @@ class _Lowering:
             return first
         return Product(self.part(value))
 
-    def part(self, value: Sum | Selection) -> str:
+    def part(self, value: Signal) -> str:
         """Give a part of the line a node of its own, and return its name."""
         if value not in self.parts:
             line = self.line

@@ -1,4 +1,4 @@
-"""What equations come to: a list of sums and choices, each of which makes one node."""
+"""What equations come to: a list of sums, choices and flags, each of which makes one node."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -14,6 +14,7 @@ MAX_LINES = 64
 MAX_OPERATIONS = 250
 MAX_NESTING = 64
 MAX_NAME = 32
+MAX_WATCHED = 32  # arguments of overflowed()
 MAX_SHIFT = 62
 MAX_DELAY = 65_536
 MAX_TOTAL_DELAY = 1 << 19
@@ -97,6 +98,23 @@ class Selection:
         return f"{self.if_true} if {self.left} {relation} {self.right} else {self.if_false}"
 
 
+@dataclass(frozen=True)
+class Overflow:
+    """1 from the first sample in which one of the nodes wraps or saturates, and else 0."""
+
+    nodes: tuple[str, ...]
+
+    @property
+    def products(self) -> tuple[Product, ...]:
+        return tuple(Product(node) for node in self.nodes)
+
+    def __str__(self) -> str:
+        return f"overflowed({', '.join(self.nodes)})"
+
+
+Signal = Sum | Selection | Overflow
+
+
 class NodeType(NamedTuple):
     bits: int
     signed: bool
@@ -110,7 +128,7 @@ class Operation:
     """A line, or a part of one. ``text`` is that line or part, spelt in one standard way."""
 
     name: str
-    value: Sum | Selection
+    value: Signal
     type: NodeType | None
     text: str
     place: Place

@@ -20,7 +20,8 @@ from deconv48.design.equations.operations import (
 from deconv48.support.errors import InputError
 
 ROUNDING_FUNCTIONS = ("half_up", "half_even", "half_away", "toward_zero")
-FUNCTIONS = (*ROUNDING_FUNCTIONS, "clamp", "min", "max", "abs")
+_ARITHMETIC_FUNCTIONS = (*ROUNDING_FUNCTIONS, "clamp", "min", "max", "abs")
+FUNCTIONS = (*_ARITHMETIC_FUNCTIONS, "overflowed")  # which is also free as the name of a line
 
 _FOREIGN = re.compile(r"[^A-Za-z0-9_ \t+\-*<>=!()\[\],:]")
 _CURES = {
@@ -40,7 +41,7 @@ _TAKEN = {
     INPUT: "is the input",
     "n": "is the sample's number",
     "adc": "names the ADC's port",
-    **dict.fromkeys(FUNCTIONS, "is a function"),
+    **dict.fromkeys(_ARITHMETIC_FUNCTIONS, "is a function"),
 }
 # The RTL's nets are NODE_sum, NODE_forward_next and so on, so a node NODE_forward could clash.
 _NET_WORDS = re.compile(r"(forward|fraction|now|rest|part\d*|term\d+|[abc]\d+)(_|$)")
@@ -69,7 +70,7 @@ def _spelt(expression: ast.expr) -> str:
     return re.sub(r"\[.*?\]", lambda index: index[0].replace(" ", ""), ast.unparse(expression))
 
 
-def read_lines(text: str, constants: Collection[str]) -> list[Line]:
+def read_lines(text: str, constants: Collection[str], nodes: Collection[str]) -> list[Line]:
     if len(text) > MAX_TEXT:
         raise InputError(f"has {len(text)} characters, and the limit is {MAX_TEXT}; shorten it")
     rows = [row.partition("#")[0].rstrip() for row in text.split("\n")]
@@ -82,7 +83,7 @@ def read_lines(text: str, constants: Collection[str]) -> list[Line]:
         place = _place(statements[MAX_LINES], indents)
         raise TextError(place, f"the limit is {MAX_LINES} equations; join some of them")
     lines = [_line(statement, indents) for statement in statements]
-    _check_names(lines, constants)
+    _check_names(lines, constants, [node.lower() for node in nodes])
     return lines
 
 
@@ -162,13 +163,15 @@ def _node_type(given: ast.expr, place: Place) -> NodeType:
     return NodeType(int(found[2]), found[1] == "s")
 
 
-def _check_names(lines: list[Line], constants: Collection[str]) -> None:
+def _check_names(lines: list[Line], constants: Collection[str], nodes: Collection[str]) -> None:
     seen: dict[str, Line] = {}
     for line in lines:
         name, key = line.name, line.name.lower()
         problem = _name_problem(name)
         if name in constants:
             problem = "is a constant too; rename one"
+        elif key in nodes:
+            problem = "is a node of the filter; choose another name"
         elif key in seen and seen[key].name == name:
             problem = f"is defined in line {seen[key].place.line} already; rename one"
         elif key in seen:
@@ -177,7 +180,7 @@ def _check_names(lines: list[Line], constants: Collection[str]) -> None:
             raise TextError(line.place, f"{name[: 2 * MAX_NAME]} {problem}")
         seen[key] = line
     for key, line in seen.items():
-        for stem in (*seen, INPUT, "input", "one"):
+        for stem in (*seen, *nodes, INPUT, "input", "one"):
             if key.startswith(f"{stem}_") and _NET_WORDS.match(key, len(stem) + 1):
                 problem = f"could clash with a net of {stem} in the RTL; leave out its underscore"
                 raise TextError(line.place, f"{line.name} {problem}")

@@ -10,11 +10,12 @@ from deconv48.datapath.array.shared import INVERT, SharedDatapath, coefficient_s
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Node, Stage
 from deconv48.datapath.stage import Term as StageTerm
-from deconv48.datapath.stages import Accumulator, Choice, Input, Unit
+from deconv48.datapath.stages import Accumulator, Choice, Input, Overflowed, Unit, watched_nodes
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.hdl.labels import coefficient_symbol, length_symbol, line_length
 from deconv48.hardware.netlist.builder import Builder
 from deconv48.hardware.netlist.cells import (
+    MAX_INPUTS,
     Add,
     Compare,
     Constant,
@@ -59,6 +60,7 @@ class _Elaborator(Builder):
         super().__init__(DEVICES[datapath.device])
         self.datapath, self.pipelined = datapath, pipelined
         self.settings, self.watched = settings, watched
+        self.compared = {*watched, *watched_nodes(datapath.stages)}  # with their words' limits
         self.node_nets: dict[str, str] = {}
 
     def run(self) -> Netlist:
@@ -107,7 +109,29 @@ class _Elaborator(Builder):
             return self.add(Constant(name, bits, 1))
         if isinstance(stage, Choice):
             return self.choice(stage, name, bits)
+        if isinstance(stage, Overflowed):
+            return self.flag(stage, name, bits)
         return self.add(Sum(name, bits, tuple(self.addends(stage, bits))))
+
+    def flag(self, stage: Overflowed, name: str, bits: int) -> str:
+        """Return the OR of the overflow bits and of the flag's last word."""
+        last = self.last(f"{stage.name}_out", stage.node.bits)
+        raised = self.add(Field(f"{stage.name}_y1", 1, last))
+        overflows = [self.overflow_bit(stage, node) for node in stage.watched]
+        for number, start in enumerate(range(0, len(overflows), MAX_INPUTS - 1), start=1):
+            nets = raised, *overflows[start : start + MAX_INPUTS - 1]
+            raised = self.add(Logic(f"{stage.name}_any{number}", 1, "or", tuple(map(Term, nets))))
+        return self.add(Field(name, bits, raised, unsigned=True))
+
+    def overflow_bit(self, stage: Overflowed, node: str) -> str:
+        """Return a net that is high for a sample that overflows a node, in step with the stage."""
+        wait = self.datapath.waits(stage)[node] if self.pipelined else 0
+        fits = f"{node}_now_fits" if wait < 0 else f"{node}_fits"
+        name = f"{stage.name}_{stage.letters[node]}"
+        net = self.add(Logic(f"{name}0", 1, "and", (Term(fits, 0, -1),)))
+        for clocks in range(1, wait + 1):
+            net = self.add(Register(f"{name}{clocks}", 1, net))
+        return net
 
     def choice(self, stage: Choice, name: str, bits: int) -> str:
         pairs = zip(stage.terms, self.operands(stage), strict=True)
@@ -270,7 +294,8 @@ class _Elaborator(Builder):
         """Add the error feedback to the half of the sum that gives it the right delay."""
         word = stage.output
         whole_y, kept = Term(f"{stage.name}_y1", stage.drop), stage.drop + word.format.bits
-        fits = bits == kept or (bits > kept and word.rounding == "floor")
+        # Only the register of a pipeline keeps the bits that the word wraps away.
+        fits = bits == kept or (bits > kept and word.rounding == "floor" and not self.pipelined)
         if whole_y in back and stage.residue_delay == 1 and word.overflow == "wrap" and fits:
             # y with its residue below it is the last sum itself.
             back.remove(whole_y)
@@ -284,7 +309,7 @@ class _Elaborator(Builder):
         """A word that wraps unseen needs only the sum's low bits, and the sign to round by."""
         word = stage.output
         signless = stage.drop <= 0 or word.rounding not in ("toward_zero", "half_away")
-        if word.overflow == "wrap" and signless and stage.name not in self.watched:
+        if word.overflow == "wrap" and signless and stage.name not in self.compared:
             return max(1, min(stage.sum_bits, stage.drop + word.format.bits))
         return stage.sum_bits
 
@@ -293,7 +318,7 @@ class _Elaborator(Builder):
         word, form = stage.output, stage.output.format
         can_overflow = stage.unlimited_bits > form.bits or not word.signed
         saturates = word.overflow == "saturate" and can_overflow
-        is_compared = saturates or name in self.watched
+        is_compared = saturates or stage.name in self.compared
         bits = max(sum_bits - stage.drop, 1) + 1 if is_compared else form.bits
         rounded = f"{name}_rounded" if is_compared or not word.signed else f"{name}_out"
         if stage.drop < 0:

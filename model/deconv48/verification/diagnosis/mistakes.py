@@ -14,7 +14,16 @@ from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.stage import Coefficient, Stage, Term
-from deconv48.datapath.stages import Addend, AnyTerms, Choice, Input, Section, Unit, WeightedSum
+from deconv48.datapath.stages import (
+    Addend,
+    Choice,
+    Input,
+    Overflowed,
+    Section,
+    Unit,
+    WeightedSum,
+    WithAddends,
+)
 from deconv48.design import Design
 from deconv48.fixed import Format
 from deconv48.fixed.word import OVERFLOWS, ROUNDINGS
@@ -131,6 +140,8 @@ def _coefficients(datapath: Datapath) -> Changed:
 def _ages(datapath: Datapath) -> Changed:
     """Where branches join, a pipeline easily takes one of them a sample early or late."""
     for stage in (stage for stage in datapath.stages if len(stage.inputs) > 1 or stage.text):
+        if isinstance(stage, Overflowed):
+            continue
         addends = [Addend(term.node, term.coefficient, term.age) for term in stage.terms]
         for (place, right), step in product(enumerate(addends), (-1, 1)):
             age, source = right.age + step, datapath.stage(right.node.name)
@@ -139,7 +150,7 @@ def _ages(datapath: Datapath) -> Changed:
                 continue
             wrong = (*addends[:place], replace(right, age=age), *addends[place + 1 :])
             changed: Stage = WeightedSum(stage.name, stage.output, wrong)
-            if isinstance(stage, AnyTerms):
+            if isinstance(stage, WithAddends):
                 changed = replace(stage, addends=wrong)
             taken = f"{source.name} at {_sample(age)}, not at {_sample(right.age)}"
             text = f"a term of the wrong sample: {stage.name} takes {taken}"

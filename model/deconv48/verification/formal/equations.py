@@ -9,7 +9,7 @@ from typing import NamedTuple, assert_never
 
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import Choice, Input, Unit
+from deconv48.datapath.stages import Choice, Input, Overflowed, Unit, watched_nodes
 from deconv48.hardware.ports import OUTPUT_PORT, VALID_PORT, data_ports
 from deconv48.verification.formal.logic import (
     ONE,
@@ -35,6 +35,10 @@ class Line(NamedTuple):
     bits: int
 
 
+def _what_it_reads(stage: Stage, node: str) -> str:
+    return "overflows" if isinstance(stage, Overflowed) and node != stage.name else "out"
+
+
 class Equations:
     """The registers are STAGE_sum, the earlier samples STAGE_x1, STAGE_y2 and so on,
     STAGE_forward where a stage takes two clocks, and STAGE_late1 and so on where a result waits
@@ -43,6 +47,7 @@ class Equations:
     def __init__(self, logic: Logic, datapath: Datapath) -> None:
         self.logic, self.datapath = logic, datapath
         self._in_loops = {stage.name for group in datapath.groups if group[1:] for stage in group}
+        self._watched = watched_nodes(datapath.stages)
         self.lines = [
             self._line(stage, term)
             for stage in datapath.stages
@@ -68,8 +73,19 @@ class Equations:
         return {s.name: self.node(s, registers[f"{s.name}_sum"]) for s in self.datapath.stages}
 
     def words(self, registers: Registers) -> dict[str, Word]:
-        """Return the registers, and each node as NODE_out."""
-        return {f"{name}_out": word for name, word in self.nodes(registers).items()} | {**registers}
+        """Return the registers, and each node as NODE_out, with NODE_overflows if it is watched."""
+        words = dict(registers)
+        for stage in self.datapath.stages:
+            words |= self._results(stage, stage.name, registers[f"{stage.name}_sum"])
+        return words
+
+    def _results(self, stage: Stage, name: str, total: Word) -> dict[str, Word]:
+        word = self.node(stage, total)
+        results = {f"{name}_out": word}
+        if stage.name in self._watched:
+            fits = self.logic.equal(word, self._rounded(stage, total))
+            results[f"{name}_overflows"] = (self.logic.invert(fits),)
+        return results
 
     def outputs(self, registers: Registers) -> dict[str, Word]:
         """Return the bits on each output port."""
@@ -99,7 +115,7 @@ class Equations:
                 new[f"{stage.name}_{name}"] = terms[0][1] if is_wire else self.logic.sum(*terms)
             if stage.name in self._in_loops:
                 total = resized(new[f"{stage.name}_sum"], stage.sum_bits)
-                words[f"{stage.name}_now_out"] = self.node(stage, total)
+                words |= self._results(stage, f"{stage.name}_now", total)
         return {name: resized(word, len(old[name])) for name, word in new.items()}
 
     def _chains(self, stage: Stage) -> list[list[str]]:
@@ -131,12 +147,15 @@ class Equations:
             ages = range(2, stage.registers(node) + 1)
         else:
             ages = range(1, self.datapath.waits(stage)[node] + stage.registers(node) + 1)
-        return [f"{node}_out", *(f"{stage.name}_{letter}{age}" for age in ages)]
+        return [
+            f"{node}_{_what_it_reads(stage, node)}",
+            *(f"{stage.name}_{letter}{age}" for age in ages),
+        ]
 
     def _past(self, stage: Stage, node: str) -> dict[int, str]:
         """Return the word that holds a node at each age, in step with the stage's other inputs."""
         past = enumerate(self._shift_register(stage, node), start=self._first_age(stage, node))
-        return {0: f"{node}_now_out"} | dict(past)
+        return {0: f"{node}_now_{_what_it_reads(stage, node)}"} | dict(past)
 
     def _sums(self, stage: Stage, words: Registers, delayed: Registers) -> dict[str, _Terms]:
         if isinstance(stage, Unit):
@@ -150,6 +169,9 @@ class Equations:
             products.append((weight, operand))
         if isinstance(stage, Choice):
             return {"sum": [(1, self._chosen(stage, products))]}
+        if isinstance(stage, Overflowed):
+            raised = self.logic.any(word[0] for _, word in products)
+            return {"sum": [(1, unsigned((raised,)))]}
 
         total = words[f"{stage.name}_sum"]
         forward: _Terms = [(1, total)] if stage.keeps_sum else []
@@ -186,14 +208,18 @@ class Equations:
     def node(self, stage: Stage, total: Word) -> Word:
         """Return a stage's sum, rounded and limited."""
         logic, word, bits = self.logic, stage.output, stage.node.bits
-        rounded = (ZERO,) * -stage.drop + total[max(stage.drop, 0) :]
-        if (up := self._rounds_up(stage, total)) != ZERO:
-            rounded = logic.sum((1, rounded), (1, (up, ZERO)))
+        rounded = self._rounded(stage, total)
         if word.overflow == "saturate" and (stage.unlimited_bits > bits or not word.signed):
             lowest, highest = constant(word.minimum), constant(word.maximum)
             rounded = logic.mux(logic.less(rounded, lowest), lowest, rounded)
             rounded = logic.mux(logic.less(highest, rounded), highest, rounded)
         return resized(rounded, bits) if word.signed else unsigned(resized(rounded, bits - 1))
+
+    def _rounded(self, stage: Stage, total: Word) -> Word:
+        rounded = (ZERO,) * -stage.drop + total[max(stage.drop, 0) :]
+        if (up := self._rounds_up(stage, total)) != ZERO:
+            rounded = self.logic.sum((1, rounded), (1, (up, ZERO)))
+        return rounded
 
     def _residue(self, stage: Stage, total: Word) -> _Terms:
         """Return what rounding takes from a sum."""
