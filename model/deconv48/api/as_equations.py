@@ -4,6 +4,7 @@ from deconv48.datapath import quantise
 from deconv48.datapath.as_equations import equations_text
 from deconv48.datapath.structures import OF_EQUATIONS
 from deconv48.design import Design, as_design
+from deconv48.design.tables import Tables
 from deconv48.implementation import implement
 from deconv48.support.errors import InputError, spelling
 from deconv48.support.outputs import StrPath
@@ -34,13 +35,16 @@ def as_equations(design: Design | StrPath) -> Design:
             "channels", f"equations are those of one channel, and these differ; {cure}"
         )
     datapath = implementation.datapath
-    options = {
+    options: Tables = {
         "device": datapath.device,
         "structure": OF_EQUATIONS.name,
         "equations": equations_text(datapath),
     }
+    if datapath.when:
+        options |= {"outputs": list(datapath.results[:-1]), "when": datapath.when}
     try:
-        restated = implementation.nominal.with_settings({"datapath": options, "channels": None})
+        settings = {"datapath": options, "channels": None, "trigger": None}
+        restated = implementation.nominal.with_settings(settings)
         quantise(restated)
     except InputError as error:
         problem = str(error).rpartition(": ")[2].partition(";")[0]

@@ -49,7 +49,7 @@ def unused_keys(design: Design) -> list[str]:
 @lru_cache(maxsize=256)
 def _quantisation_warnings(design: Design, release: str) -> tuple[str, ...]:
     """``release`` keys the cache, since a cure is spelt one way for commands and one for Python."""
-    return tuple(structure_of(design).warnings(design, quantise(design)))
+    return tuple(structure_of(design).warnings(design, quantise(design).without_trigger))
 
 
 def settings_without_effect(design: Design, release: str) -> list[str]:

@@ -48,6 +48,9 @@ class Datapath:
         Other nodes that are results too.
     when : str, optional
         A node that makes the outputs events: they count only in samples where it is not zero.
+    has_trigger : bool, optional
+        The stages behind ``output`` are an event stage. Only the further outputs are events then,
+        and ``output`` counts in every sample.
     """
 
     adc: Adc
@@ -57,6 +60,7 @@ class Datapath:
     output: str = ""
     further_outputs: tuple[str, ...] = ()
     when: str | None = None
+    has_trigger: bool = False
 
     def __post_init__(self) -> None:
         loops = {stage.name for stage in self.stages if isinstance(stage, AnyTerms)}
@@ -72,12 +76,26 @@ class Datapath:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return self.output, *self.further_outputs
+        """The nodes that ``when`` applies to, if there is one."""
+        return self.further_outputs if self.has_trigger else (self.output, *self.further_outputs)
 
     @property
     def results(self) -> tuple[str, ...]:
         """The outputs, and the node that says when they count. All leave in the same clock."""
-        return tuple(dict.fromkeys([*self.outputs, *filter(None, [self.when])]))
+        return tuple(dict.fromkeys([self.output, *self.outputs, *filter(None, [self.when])]))
+
+    @cached_property
+    def without_trigger(self) -> "Datapath":
+        """The filter alone."""
+        if not self.has_trigger:
+            return self
+        stages = self.stages[: self.index(self.output) + 1]
+        return Datapath(self.adc, self.device, stages, self.modular_integrator)
+
+    @property
+    def event_stages(self) -> tuple[Stage, ...]:
+        """The stages that ``[trigger]`` adds."""
+        return self.stages[len(self.without_trigger.stages) :]
 
     @cached_property
     def groups(self) -> tuple[tuple[Stage, ...], ...]:
@@ -153,7 +171,9 @@ class Datapath:
         scales: dict[str, float] = {ADC: 1}
         for stage in self.stages:
             before = scales.get(stage.inputs[0].name, 1) if stage.inputs else 1
-            scales[stage.name] = before * stage.scale
+            scales[stage.name] = 1 if stage.text else before * stage.scale
+        if self.has_trigger:  # its first field is a height, in the output's units
+            scales[self.outputs[0]] = scales[self.output] * self.format(self.output).lsb
         return scales
 
     def tapped(self, taps: Iterable[str] | str) -> list[str]:
@@ -236,14 +256,14 @@ class Datapath:
     @property
     def deconvolution(self) -> tuple[Stage, ...]:
         """The stages with coefficients. The product of their factors undoes the amplifier."""
-        return tuple(stage for stage in self.stages if stage.coefficients)
+        return tuple(stage for stage in self.without_trigger.stages if stage.coefficients)
 
     @property
     def coefficients(self) -> dict[str, Coefficient]:
         """Every coefficient, by a name such as "section1.A1". All terms of a sum are added."""
         return {
             f"{stage.name}.{label}": coefficient
-            for stage in self.stages
+            for stage in self.deconvolution
             for label, coefficient in stage.coefficients.items()
         }
 
@@ -309,10 +329,11 @@ class Datapath:
     @cached_property
     def modular_nodes(self) -> tuple[str, ...]:
         """The nodes whose wrapping is by design, and harmless."""
+        counting = tuple(stage.name for stage in self.event_stages)  # only its counters can wrap
         if not self.modular_integrator:
-            return ()
-        readers = self.readers(self.modular_integrator)
-        return (self.modular_integrator, *(stage.name for stage in readers))
+            return counting
+        readers = self.without_trigger.readers(self.modular_integrator)
+        return (self.modular_integrator, *(stage.name for stage in readers), *counting)
 
     @cached_property
     def counters(self) -> frozenset[str]:

@@ -77,6 +77,8 @@ def stored_form(datapath: Datapath) -> Json:
         stored["further_outputs"] = list(datapath.further_outputs)
     if datapath.when:
         stored["when"] = datapath.when
+    if datapath.has_trigger:
+        stored["has_trigger"] = True
     return stored
 
 

@@ -25,13 +25,14 @@ from deconv48.design.schema import (
     DesignFile,
 )
 from deconv48.design.tables import Settings, Tables, plain_copy
+from deconv48.design.trigger import Trigger, read_trigger
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
 from deconv48.filters.inverse import sos_rows
 from deconv48.support import units
 from deconv48.support.errors import InputError
 
-_CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "budget")
+_CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "trigger", "budget")
 _LONGEST_KEYS = ("longest_window", "longest_average")
 
 
@@ -92,6 +93,7 @@ class Design:
                 f"shaper.average ({self._average}) exceeds shaper.window ({self._window}), so "
                 "the trapezoid is lower than the pulse; swap the two to keep its height"
             )
+        self._trigger = self._read_trigger()
         amplifier = read_amplifier(self.tables.amplifier, self._period, origin)
         self._amplifier, self._inverse = amplifier.continuous, amplifier.inverse
         self._warnings += amplifier.warnings
@@ -179,6 +181,11 @@ class Design:
     def rise(self) -> int:
         """The samples that the charge of a synthetic pulse takes to collect."""
         return self._rise
+
+    @property
+    def trigger(self) -> Trigger | None:
+        """The keys of ``[trigger]`` with their defaults, if the design gives events."""
+        return self._trigger
 
     @property
     def polarity(self) -> Literal[1, -1]:
@@ -329,6 +336,15 @@ class Design:
             return self
         return self.with_settings({f"hardware.{key}": None for key in LAYOUT_KEYS})
 
+    def without_trigger(self) -> "Design":
+        """Return the filter alone, without the event stage."""
+        tables = {name: dict(own) for name, own in self.tables.channels.items()}
+        dropped = [own.pop("trigger") for own in tables.values() if "trigger" in own]
+        if not self.trigger and not dropped:
+            return self
+        given = {name: table for name, table in self._given.items() if name != "trigger"}
+        return Design(given | ({"channels": tables} if tables else {}), origin=self._origin)
+
     def to_dict(self) -> Tables:
         """Return the tables of the design file, with every default written out."""
         tables = self.tables.model_dump(exclude_none=True)
@@ -376,6 +392,18 @@ class Design:
         if table.rails and table.rails[0] >= table.rails[1]:
             raise self._origin.error("adc.rails", "give the lower code first, then the higher")
         return adc
+
+    def _read_trigger(self) -> Trigger | None:
+        if self.tables.trigger is None:
+            return None
+        if self._equations:
+            raise self._origin.error(
+                "trigger",
+                "needs a built-in structure; give equations a trigger of their own and "
+                "datapath.when, for which show --equations on another design prints a start",
+            )
+        shaper = self._window, self._average
+        return read_trigger(self.tables.trigger, shaper, self._rise, self._samples, self._origin)
 
     def _samples(self, key: str, length: int | str) -> int:
         if isinstance(length, int):

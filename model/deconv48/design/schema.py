@@ -216,7 +216,7 @@ class DatapathTable(Table):
     equations: str | None = None
     constants: Annotated[dict[str, int], Field(max_length=256)] | None = None
     outputs: (
-        Annotated[list[str], Field(min_length=1, max_length=8), BeforeValidator(_as_list)] | None
+        Annotated[list[str], Field(min_length=1, max_length=16), BeforeValidator(_as_list)] | None
     ) = None
     when: str | None = None
     nodes: dict[str, NodeTable] = Field(default_factory=dict)
@@ -237,6 +237,19 @@ class BudgetTable(Table):
     stream_tolerance: Positive | None = None
     guarantee: Positive | None = None
     mismatch: Annotated[FiniteFloat, Field(ge=0, le=0.9)] | None = None
+
+
+class TriggerTable(Table):
+    """``None`` stands for a default that follows from the shaper and ``budget.rise``."""
+
+    threshold: Positive
+    fast_length: ShaperLength | None = None
+    pick_off: ShaperLength | None = None
+    hold: ShaperLength | None = None
+    longest: ShaperLength | None = None
+    baseline_time: ShaperLength | None = None
+    settling: ShaperLength | None = None
+    time_bits: Annotated[int, Field(ge=16, le=MAX_WORD_BITS)] = 32
 
 
 class HardwareTable(Table):
@@ -260,6 +273,7 @@ class DesignFile(Table):
     amplifier: AmplifierTable
     shaper: ShaperTable
     datapath: DatapathTable = DatapathTable()
+    trigger: TriggerTable | None = None
     budget: BudgetTable = BudgetTable()
     hardware: HardwareTable = HardwareTable()
     channels: dict[str, Tables] = Field(default_factory=dict)

@@ -11,6 +11,7 @@ from deconv48.datapath import Datapath
 
 OUTPUT_PORT = "trapezoid"  # whatever the name of the node that drives it
 VALID_PORT = "trapezoid_valid"  # high when the outputs count
+EVENT_PORT = "event_valid"  # takes its place where the trapezoid itself always counts
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,20 @@ def data_ports(datapath: Datapath) -> dict[str, str]:
     return {OUTPUT_PORT: datapath.output} | further
 
 
+def valid_port(datapath: Datapath) -> str | None:
+    """Return the port that marks events, if there are any."""
+    if not datapath.when:
+        return None
+    return EVENT_PORT if datapath.has_trigger else VALID_PORT
+
+
 def plain_ports(datapath: Datapath, nets: Mapping[str, str] | None = None) -> tuple[TopPort, ...]:
     """Return the ports of the plain filter. The outputs' ``nets`` matter only to clock it."""
 
     def output(name: str, bits: int, signed: bool = False, valid: str | None = None) -> TopPort:
         return TopPort(name, False, bits, (nets[name] if nets else name,), signed, valid)
 
-    adc, valid = datapath.adc, VALID_PORT if datapath.when else None
+    adc, valid = datapath.adc, valid_port(datapath)
     ports = [
         TopPort("ce", True, 1, ("ce",)),
         TopPort("adc", True, adc.bits, ("adc",), adc.signed),
@@ -80,7 +88,7 @@ def plain_ports(datapath: Datapath, nets: Mapping[str, str] | None = None) -> tu
     for name, node in data_ports(datapath).items():
         word = datapath.stage(node).output
         bits = word.format.bits if word.signed else word.format.bits - 1
-        ports.append(output(name, bits, word.signed, valid))
+        ports.append(output(name, bits, word.signed, valid if node in datapath.outputs else None))
     if valid:
         ports.append(output(valid, 1))
     return tuple(ports)

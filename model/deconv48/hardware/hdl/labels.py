@@ -7,7 +7,7 @@ from deconv48.datapath.array.shared import INVERT, coefficient_setting, length_s
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
 from deconv48.datapath.stages import Input, Unit
-from deconv48.hardware.ports import VALID_PORT, data_ports
+from deconv48.hardware.ports import data_ports, valid_port
 from deconv48.support.wording import counted
 
 
@@ -65,7 +65,7 @@ def comments(stage: Stage, settings: Collection[str] = ()) -> tuple[str, str]:
 
 def is_typed(datapath: Datapath) -> bool:
     """Whether the stages are a user's equations, whose words have no unit and no set purpose."""
-    return any(stage.text for stage in datapath.stages)
+    return any(stage.text for stage in datapath.without_trigger.stages)
 
 
 def output_notes(datapath: Datapath) -> list[str]:
@@ -73,7 +73,7 @@ def output_notes(datapath: Datapath) -> list[str]:
     notes = [f"Port {port} is the node {node}." for port, node in data_ports(datapath).items()]
     if datapath.when:
         notes.append(
-            f"Port {VALID_PORT} is high while {datapath.when} is not zero. "
+            f"Port {valid_port(datapath)} is high while {datapath.when} is not zero. "
             "Like all outputs, it holds while ce is low."
         )
     return notes

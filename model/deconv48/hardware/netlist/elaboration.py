@@ -32,7 +32,7 @@ from deconv48.hardware.netlist.cells import (
     Sum,
     Term,
 )
-from deconv48.hardware.ports import VALID_PORT, data_ports
+from deconv48.hardware.ports import data_ports, valid_port
 
 
 def elaborate(datapath: Datapath) -> Netlist:
@@ -85,10 +85,10 @@ class _Elaborator(Builder):
             nets[port] = results[node]
             if self.pipelined and not word.signed:
                 nets[port] = self.add(Field(f"{node}_magnitude", word.format.bits - 1, nets[port]))
-        if when := self.datapath.when:
+        if (when := self.datapath.when) and (valid := valid_port(self.datapath)):
             self.stage = when
             is_zero = self.add(Compare(f"{when}_idle", 1, results[when], self.zero()))
-            nets[VALID_PORT] = self.add(Logic(f"{when}_event", 1, "and", (Term(is_zero, 0, -1),)))
+            nets[valid] = self.add(Logic(f"{when}_event", 1, "and", (Term(is_zero, 0, -1),)))
         return nets
 
     def in_last_clock(self, node: str) -> str:

@@ -19,7 +19,7 @@ from deconv48.design.diagnostics import Origin, explain
 from deconv48.design.loading import read_toml
 from deconv48.design.schema import Choice, Table
 from deconv48.design.tables import Settings, Tables, plain_copy
-from deconv48.hardware.ports import OUTPUT_PORT, VALID_PORT, data_ports
+from deconv48.hardware.ports import EVENT_PORT, OUTPUT_PORT, VALID_PORT, data_ports
 from deconv48.support.errors import InputError
 
 MOST_LATENCY = 4096
@@ -142,7 +142,9 @@ def generated_ports(name: str, datapath: Datapath | None = None) -> Tables:
     output: Tables = {"data": OUTPUT_PORT}
     if datapath and datapath.further_outputs:
         output["data"] = {node: port for port, node in data_ports(datapath).items()}
-    if datapath and datapath.when:
+    if datapath and datapath.has_trigger:  # checked in every sample, with the trapezoid
+        output["data"][datapath.when] = EVENT_PORT
+    elif datapath and datapath.when:
         output["valid"] = VALID_PORT
     return {
         "top": f"{name}_top",

@@ -10,7 +10,7 @@ from typing import NamedTuple, assert_never
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
 from deconv48.datapath.stages import Choice, Input, Overflowed, Unit, watched_nodes
-from deconv48.hardware.ports import OUTPUT_PORT, VALID_PORT, data_ports
+from deconv48.hardware.ports import OUTPUT_PORT, data_ports, valid_port
 from deconv48.verification.formal.logic import (
     ONE,
     ZERO,
@@ -93,8 +93,8 @@ class Equations:
         for port, node in data_ports(datapath).items():
             word = words[self._waiting(node)[-1]]
             ports[port] = word if datapath.stage(node).output.signed else word[:-1]
-        if datapath.when:
-            ports[VALID_PORT] = (self.logic.any(words[self._waiting(datapath.when)[-1]]),)
+        if datapath.when and (valid := valid_port(datapath)):
+            ports[valid] = (self.logic.any(words[self._waiting(datapath.when)[-1]]),)
         return ports
 
     def step(self, old: Registers, adc: Word, baseline: Word, delayed: Registers) -> Registers:
