@@ -82,7 +82,7 @@ def test_any_array_in_both_languages(design, variant):
 FAULTS = {
     "a neighbour's state": ("group", r"(trapezoid_sum_last = .*)_d1;", r"\1;", "reset"),
     "a neighbour's rows": ("group", r"(difference_read_address = .*, )\w+", r"\g<1>2'd0", "reset"),
-    "a neighbour's lane": ("top", r"\.adc\(adc1\)", ".adc(adc0)", "reset"),
+    "a neighbour's lane": ("top", r"s_axis_tdata\[g ", "s_axis_tdata[0 ", "reset"),
     "swapped registers": (
         "top",
         r"\.new_section1_b1\((\w+)\)(.*?)\.new_section2_b1\((\w+)\)",
@@ -121,7 +121,7 @@ def test_a_bench_that_checks_less_has_not_passed(stream, tmp_path):
 @needs("iverilog")
 def test_a_failure_names_the_channel(stream, tmp_path):
     shutil.copytree(stream, tmp_path, dirs_exist_ok=True)
-    plant(tmp_path / "rtl/verilog/deconv48_top.v", r"\.adc\(adc1\)", ".adc(adc0)")
+    plant(tmp_path / "rtl/verilog/deconv48_top.v", r"s_axis_tdata\[g ", "s_axis_tdata[0 ")
     ((_, message),) = failures(tmp_path, "icarus", names=["reset"])
     line, channel = re.search(r"tdata.hex, line (\d+), lane 1 \(channel (\d)\)", message).groups()
     time_slots = (tmp_path / "vectors/reset/clock/m_axis_tid.hex").read_text().split()
@@ -131,7 +131,9 @@ def test_a_failure_names_the_channel(stream, tmp_path):
 @needs("verilator", "ghdl")
 def test_it_lints_clean_and_is_synthesisable_vhdl_93(stream, tmp_path):
     verilog = sorted((stream / "rtl/verilog").glob("*.v"))
-    vhdl = [stream / f"rtl/vhdl/deconv48_{n}.vhd" for n in ("pkg", "ram", "rom", "group", "top")]
+    vhdl = [
+        stream / f"rtl/vhdl/deconv48_{n}.vhd" for n in ("pkg", "pipe", "ram", "rom", "group", "top")
+    ]
     for command in (
         ["verilator", "--lint-only", "-Wall", "--default-language", "1364-2005", *verilog],
         ["ghdl", "-a", "--std=93", *vhdl, stream / "rtl/testbench/deconv48_tb.vhd"],

@@ -111,8 +111,9 @@ def soaked(build, simulator, samples, failures, **more):
 def with_fault(build, folder, verilog):
     """Return a copy in which the lowest bit of lane 1 is wrong while the net ``wrong`` is set."""
     shutil.copytree(build, folder)
-    faulty = f"{verilog}\nassign m_axis_tdata = {{lane1 ^ wrong"
-    plant(folder / "rtl/verilog/deconv48_top.v", r"assign m_axis_tdata = \{\s*lane1", faulty)
+    top = folder / "rtl/verilog/deconv48_top.v"
+    plant(top, r"genvar g;", f"{verilog}\ngenvar g;")
+    plant(top, r"= group_trapezoid\[g\]", "= group_trapezoid[g] ^ (wrong && g == 1)")
     return folder
 
 
@@ -185,7 +186,7 @@ FAULTS = {
         """reg [2:0] seen;
         wire wrong = &seen;
         always @(posedge clk) if (rst) seen <= 0;
-            else if (advance && turn[0] && !wrong) seen <= {seen, adc1 == 8191};""",
+            else if (advance && turn[0] && !wrong) seen <= {seen, groups[1].filter.adc == 8191};""",
         60,
     ),
     "a corner of the settings": (

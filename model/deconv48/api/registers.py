@@ -55,7 +55,10 @@ class ChannelLoad:
 
 @dataclass(frozen=True)
 class Registers(JsonResult):
-    """It has ``passed`` if no channel is refused."""
+    """It has ``passed`` if no channel is refused.
+
+    ``status`` has the registers for ``out_of_turn``, which share addresses with those in ``map``.
+    """
 
     format_version: int
     name: str
@@ -64,6 +67,7 @@ class Registers(JsonResult):
     map: tuple[Register, ...]
     channels: tuple[ChannelLoad, ...]
     warnings: tuple[str, ...]
+    status: tuple[Register, ...] = ()
 
     def to_csv(self) -> str:
         """Return the writes, in their order."""
@@ -118,7 +122,7 @@ def registers(
             f"array with {argument('core')}",
         )
     sizing = size_array(built)
-    register_map = RegisterMap(sizing.shared, layout.channels, layout.overflow_flags)
+    register_map = RegisterMap.of(sizing.shared, layout)
     if build:
         register_map = _as_built(register_map, build)
     designs, stream = list(sizing.channels), None
@@ -139,6 +143,7 @@ def registers(
         map=register_map.registers,
         channels=tuple(channels),
         warnings=channel_warnings(layout, sizing.shared, designs),
+        status=register_map.status_registers,
     )
     if result.passed and (target := optional_path(output)):
         with output_folder(target, "registers", force, input_files(design, None)) as folder:
@@ -184,7 +189,7 @@ def _design_of(build: Path) -> Design:
 
 
 def _as_built(register_map: RegisterMap, build: Path) -> RegisterMap:
-    """Return the map with the identity that the build's hardware has."""
+    """Return the map with the identity and the status that the build's hardware has."""
     path = build / "registers/registers.json"
     try:
         loads = json.loads(read_text(path, 1 << 26))
@@ -192,6 +197,8 @@ def _as_built(register_map: RegisterMap, build: Path) -> RegisterMap:
         signs = {register["name"]: register["signed"] for register in loads["map"]}
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is missing or damaged; restore it, or build again") from None
+    if "status" not in loads:
+        register_map = replace(register_map, has_status=False)
     for candidate in (register_map, replace(register_map, first_identity=True)):
         # The first identity is blind to the sign of the codes, but the stored map is not.
         signs_agree = all(signs.get(r.name) == r.signed for r in candidate.registers)

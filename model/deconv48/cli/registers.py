@@ -35,7 +35,10 @@ def registers(
 def _lines(result: "deconv48.Registers", output: Path | None) -> Iterator[str]:
     yield from table(
         ("address", "register", "bits", "meaning"),
-        ((f"0x{own.address:02X}", own.name, own.bits, own.meaning) for own in result.map),
+        (
+            (f"0x{own.address:02X}", own.name, own.bits, own.meaning)
+            for own in result.map + result.status
+        ),
     )
     yield ""
     yield from table(

@@ -1,7 +1,7 @@
 """The figures of a version 1 ``budget.json`` that version 2 corrects, and so cannot be held to.
 
-Version 1 followed a pulse for a short record only. A place is a dotted path into the JSON, in which
-a star stands for every key or item.
+Version 1 followed a pulse for a short record only, and its arrays had a larger circuit for the same
+bits. A place is a dotted path into the JSON, in which a star stands for every key or item.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ _OF_A_VERDICT = ("passed", "failures", "error", "by_height", "stream_error", "ov
 _OF_A_STRUCTURE = ("passed", "error", "stream_error", "overflow_count")
 _OF_A_CHANNEL = ("error", "stream_error", "problems")
 _OF_ROUNDING = ("measured_bias", "measured_rms", "measured_max", "white_noise_holds")
+_OF_A_CIRCUIT = ("clock_estimate", "resources", "channels_per_part", "scarcest_resource")
 _PLACES = (
     "passed",
     "word_lengths",
@@ -37,6 +38,9 @@ def corrected_places(budget: Tables, is_of_a_preset: bool = False) -> list[str]:
     own, verdicts = budget.get("device"), budget.get("verdicts")
     keys = (*_OF_A_VERDICT, "tolerance", "stream_tolerance") if is_of_a_preset else _OF_A_VERDICT
     places = [*_PLACES, *(f"verdicts.{own}.{key}" for key in keys)]
+    if isinstance(budget.get("core"), dict):
+        places += ["fabric_bits", "critical_path", "core.share_of_part", *_OF_A_CIRCUIT]
+        places += [f"verdicts.{own}.{key}" for key in _OF_A_CIRCUIT]
     if isinstance(verdicts, dict):  # another device is judged with other words
         places += [f"verdicts.{device}" for device in verdicts if device != own]
     return [place for place in places if without(budget, [place]) != budget]

@@ -13,30 +13,30 @@ from deconv48.datapath.array.shared import SharedDatapath
 from deconv48.design.layout import Layout
 from deconv48.fixed import bits_for
 from deconv48.hardware.array.control import Control
-from deconv48.hardware.array.sharing import time_slot_bits
 from deconv48.hardware.netlist.cells import Field, Memory, Mux, Netlist, Port, WritePort
 
 
-def slot_bits(layout: Layout, last_look_up: int) -> int:
-    """Return the width of ``slot``, which has the bank above the time slot.
-
-    ``last_look_up`` is the clock in which a sample reads the last of its settings.
-    """
+def count_banks(layout: Layout, last_look_up: int) -> int:
+    """``last_look_up`` is the clock in which a sample reads the last of its settings."""
     if not layout.loadable:
-        return bits_for(layout.interleave)
+        return 1
     samples_in_flight = ceil(last_look_up / layout.interleave)  # of one channel
-    banks = samples_in_flight + 2  # with bank 0, and the one being written
-    return bits_for(banks) + time_slot_bits(layout)
+    return samples_in_flight + 2  # with bank 0, and the one being written
 
 
-def with_settings(netlist: Netlist, shared: SharedDatapath, layout: Layout) -> Netlist:
+def slot_bits(layout: Layout, banks: int) -> int:
+    """Return the width of ``slot``, which tells apart all banks of all of a group's channels."""
+    return bits_for(banks * layout.interleave)
+
+
+def with_settings(netlist: Netlist, shared: SharedDatapath, layout: Layout, banks: int) -> Netlist:
     """Replace the ports ``slot`` and ``fresh`` by logic, and give loadable settings write ports."""
     builder = Control(netlist.device)
     builder.stage = "turns"
     builder.add(Port("turn", bits_for(layout.interleave)))
     builder.add(Port("first_round", 1))
     if layout.loadable:
-        _add_banks(builder, layout, netlist.by_name["slot"].bits - time_slot_bits(layout))
+        _add_banks(builder, layout, banks)
     else:
         builder.add(Field("slot", bits_for(layout.interleave), "turn"))
         builder.add(Field("fresh", 1, "first_round"))
@@ -45,32 +45,45 @@ def with_settings(netlist: Netlist, shared: SharedDatapath, layout: Layout) -> N
         if isinstance(cell, Memory) and cell.name in shared.names and layout.loadable:
             data = builder.add(Port(f"new_{cell.name}", cell.bits))
             builder.add(replace(cell, write=WritePort("load_slot", data, "load")))
-        elif cell.name not in builder.cells:  # slot, fresh and some constants are there already
+        elif cell.name not in builder.cells:  # the ports and some constants are there already
             builder.add(cell)
     return builder.finish({}, netlist.outputs)
 
 
-def _add_banks(builder: Control, layout: Layout, bank_bits: int) -> None:
+def _add_banks(builder: Control, layout: Layout, banks: int) -> None:
     """Drive ``slot`` and ``fresh`` for the current sample, and ``load_slot`` for a load."""
+    bank_bits = bits_for(banks)
     builder.add(Port("advance", 1))
     builder.add(Port("load", 1))
     builder.add(Port("load_turn", builder.cells["turn"].bits))
     channels = [_add_channel(builder, k, bank_bits) for k in range(layout.interleave)]
     active_banks, has_new_set = zip(*channels, strict=True)
 
-    following_bank = (*range(1, 1 << bank_bits), 1)  # counts round, but skips bank 0
+    following_bank = (*range(1, banks), 1)  # counts round, but skips bank 0
     for time_slot, name in (("turn", "next_bank"), ("load_turn", "load_bank")):
         active = builder.mux(f"bank_of_{time_slot}", time_slot, active_banks)
-        builder.rom(name, active, following_bank, 1 << bank_bits)
+        builder.rom(name, active, following_bank, banks)
     new_set = builder.mux("new_set", "turn", has_new_set)
     builder.add(Mux("bank", bank_bits, new_set, "next_bank", "bank_of_turn"))
     builder.any_of("fresh", new_set, "first_round")
-    if layout.interleave > 1:
-        builder.join("slot", "bank", "turn")
-        builder.join("load_slot", "load_bank", "load_turn")
-    else:
-        builder.join("slot", "bank")
-        builder.join("load_slot", "load_bank")
+    _add_slot(builder, "slot", "bank", "turn", layout, banks)
+    _add_slot(builder, "load_slot", "load_bank", "load_turn", layout, banks)
+
+
+def _add_slot(
+    builder: Control, name: str, bank: str, time_slot: str, layout: Layout, banks: int
+) -> None:
+    """Drive ``name`` with the address of a channel's bank.
+
+    That is the two numbers side by side, unless leaving no gaps makes the address shorter.
+    """
+    parts = (bank, time_slot) if layout.interleave > 1 else (bank,)
+    if sum(builder.cells[net].bits for net in parts) == slot_bits(layout, banks):
+        builder.join(name, *parts)
+        return
+    turns, places = layout.interleave, range(1 << builder.cells[time_slot].bits)
+    slots = [k * turns + place % turns for k in range(banks) for place in places]
+    builder.rom(name, builder.join(f"{name}_with_gaps", *parts), slots, banks * turns)
 
 
 def _add_channel(builder: Control, time_slot: int, bank_bits: int) -> tuple[str, str]:

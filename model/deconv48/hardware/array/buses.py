@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 from deconv48.design.layout import Layout
 from deconv48.fixed import bits_for
+from deconv48.hardware.array.interfaces import clocks_behind_ports
 from deconv48.hardware.array.register_map import (
+    CLEAR,
     COMMIT,
+    OUT_OF_TURN,
     WORD_BITS,
     WORD_BYTES,
     Register,
     RegisterMap,
 )
-from deconv48.hardware.array.shell import Shell
-from deconv48.hardware.netlist.cells import Field, Mux
+from deconv48.hardware.array.shell import Group, Shell
+from deconv48.hardware.netlist.cells import Compare, Field, Mux
 
 _OKAY, _SLVERR = 0b00, 0b10
 _BYTE_ADDRESS_BITS = 2
@@ -26,16 +29,20 @@ class _WriteNets(NamedTuple):
 
 
 def add_registers(
-    shell: Shell, layout: Layout, registers: RegisterMap, flags: Sequence[str], clocks: int
-) -> dict[str, Sequence[str]]:
+    shell: Shell, group: Group, layout: Layout, registers: RegisterMap, flags: Sequence[str]
+) -> None:
     """Add the bus and the staged settings, which a write to ``commit`` loads into a channel.
 
-    Returns each group's net for each of its ports for loading. A write reaches them ``clocks``
-    clocks later. ``flags`` are the channels' overflow flags, which AXI4-Lite can read.
+    ``flags`` are the channels' overflow flags, which AXI4-Lite can read.
     """
     is_axi = layout.bus == "axi_lite"
     write = _axi_write(shell, registers) if is_axi else _port_write(shell, registers)
     channel, commits = _decode_commit(shell, layout, write)
+    commands = [commits]
+    if registers.has_status:
+        commands.append(_decode_clear(shell, write))
+    elif layout.interface == "axi_stream":
+        shell.add(Field("clears_out_of_turn", 1, shell.constant(0, 1)))
     groups = [k // layout.interleave for k in range(layout.channels)]
     time_slots = [k % layout.interleave for k in range(layout.channels)]
     to_delay = {
@@ -47,19 +54,24 @@ def add_registers(
         "load_turn": shell.rom("turn_of", channel, time_slots, layout.interleave),
     }
     for name, net in to_delay.items():
-        _delay(shell, name, net, clocks)
+        _delay(shell, name, net, 1 + clocks_behind_ports(layout))
 
-    lanes: dict[str, Sequence[str]] = {"load_turn": ["load_turn"] * layout.groups}
-    lanes["load"] = [
-        shell.all_of(f"load{k}", "committed", shell.equals(f"load_group_is_{k}", "load_group", k))
-        for k in range(layout.groups)
-    ]
+    is_addressed = Compare("is_load_group", 1, group.shared("load_group"), group.number())
+    group.all_of("load", group.shared("committed"), group.add(is_addressed))
+    group.shared("load_turn")
     for setting, net in _stage_settings(shell, registers).items():
-        lanes[f"new_{setting}"] = [net] * layout.groups
+        group.shared(net, f"new_{setting}")
     if is_axi:
-        _axi_write_response(shell, registers, write, commits)
+        _axi_write_response(shell, registers, write, commands)
         _axi_read(shell, registers, flags)
-    return lanes
+
+
+def _decode_clear(shell: Shell, write: _WriteNets) -> str:
+    """Drive ``clears_out_of_turn``. Returns a flag for the address and the word that do that."""
+    is_clear = shell.equals("is_clear", write.word_address, CLEAR // WORD_BYTES)
+    clears = shell.all_of("clears", is_clear, shell.equals("is_one", write.data, OUT_OF_TURN))
+    shell.all_of("clears_out_of_turn", write.enable, clears)
+    return clears
 
 
 def _decode_commit(shell: Shell, layout: Layout, write: _WriteNets) -> tuple[str, str]:
@@ -122,12 +134,12 @@ def _axi_write(shell: Shell, registers: RegisterMap) -> _WriteNets:
 
 
 def _axi_write_response(
-    shell: Shell, registers: RegisterMap, write: _WriteNets, commits: str
+    shell: Shell, registers: RegisterMap, write: _WriteNets, commands: Sequence[str]
 ) -> None:
-    """The B channel. Only a whole word to a setting, or a valid commit, is OKAY."""
+    """The B channel. Only a whole word to a setting, or one of the ``commands``, is OKAY."""
     writable = [int(register.access == "read and write") for register in registers.registers]
     is_setting = shell.rom("is_setting", write.word_address, writable)
-    is_known = shell.any_of("is_known", is_setting, commits)
+    is_known = shell.any_of("is_known", is_setting, *commands)
     _axi_respond(shell, "write", "b", shell.all_of("write_is_good", is_known, "is_whole_word"))
 
 
@@ -136,19 +148,23 @@ def _axi_read(shell: Shell, registers: RegisterMap, flags: Sequence[str]) -> Non
     address = _word_address(shell, "read_word", "s_axi_araddr", registers)
     shell.all_of("read_waits", shell.input("s_axi_arvalid"), "~read_ready", "~read_answered")
     shell.output("s_axi_arready", shell.register("read_ready", 1, "read_waits"))
-    words = [_read_back(shell, each, registers.identity, flags) for each in registers.registers]
+    words = [_read_back(shell, each, registers, flags) for each in registers.registers]
     word = shell.mux("word_read", address, words)
     data = shell.register("read_data", WORD_BITS, word, "read_ready")
     shell.output("s_axi_rdata", data, "s_axi_rvalid")
     _axi_respond(shell, "read", "r", shell.rom("is_register", address, [1] * len(words)))
 
 
-def _read_back(shell: Shell, register: Register, identity: int, flags: Sequence[str]) -> str:
+def _read_back(
+    shell: Shell, register: Register, registers: RegisterMap, flags: Sequence[str]
+) -> str:
     """Return the word that a read of the register gives."""
+    if register.name == "commit" and registers.has_status:
+        return shell.unsigned("status_word", "has_dropped", WORD_BITS)
     if register.name == "commit":
         return shell.constant(0, WORD_BITS)
     if register.name == "identity":
-        return shell.constant(identity, WORD_BITS)
+        return shell.constant(registers.identity, WORD_BITS)
     if register.access == "read":
         first = WORD_BITS * int(register.name.removeprefix("overflow"))
         net = shell.join(f"{register.name}_flags", *reversed(flags[first : first + WORD_BITS]))

@@ -10,15 +10,16 @@ from deconv48.datapath.array.shared import SharedDatapath, Values
 from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array import interfaces
-from deconv48.hardware.array.banks import slot_bits, with_settings
+from deconv48.hardware.array.banks import count_banks, slot_bits, with_settings
 from deconv48.hardware.array.buses import add_registers
+from deconv48.hardware.array.estimating import estimate_array
 from deconv48.hardware.array.register_map import RegisterMap
 from deconv48.hardware.array.retiming import retime
 from deconv48.hardware.array.scheduling import OUTPUT, schedule
 from deconv48.hardware.array.sharing import share
-from deconv48.hardware.array.shell import Shell
-from deconv48.hardware.estimate.figures import Estimate, estimate_netlist
-from deconv48.hardware.estimate.resources import RESOURCE_TITLES, Resources, fit_in_part
+from deconv48.hardware.array.shell import Group, Shell
+from deconv48.hardware.estimate.figures import Estimate
+from deconv48.hardware.estimate.resources import RESOURCE_TITLES
 from deconv48.hardware.netlist.builder import Builder
 from deconv48.hardware.netlist.cells import (
     Constant,
@@ -48,11 +49,13 @@ class ArraySpec:
     shared: SharedDatapath
     built_in: tuple[dict[str, int], ...]
     first_identity: bool = field(default=False, metadata=NOT_IN_JSON)  # see RegisterMap
+    without_status: bool = field(default=False, metadata=NOT_IN_JSON)  # as older builds are
 
     @property
     def registers(self) -> RegisterMap:
-        layout = self.layout
-        return RegisterMap(self.shared, layout.channels, layout.overflow_flags, self.first_identity)
+        today = RegisterMap.of(self.shared, self.layout)
+        has_status = today.has_status and not self.without_status
+        return replace(today, first_identity=self.first_identity, has_status=has_status)
 
     def settings_of(self, channel: int) -> Values:
         """A place in the last group that has no channel runs as the last channel does."""
@@ -63,7 +66,8 @@ class ArraySpec:
 class ArrayCircuit:
     """``group`` is there once for each group, with ``wiring`` from its ports to the shell's nets.
 
-    The shell has a group's outputs as ports. Its net ``advance`` is the groups' clock enable.
+    The shell has a group's outputs as ports. A group's clock enable is its net ``advance``, which
+    always equals the shell's.
     """
 
     spec: ArraySpec
@@ -103,13 +107,7 @@ class ArrayCircuit:
 
     @cached_property
     def estimate(self) -> Estimate:
-        """The groups are alike, so the first stands for all."""
-        with_one_group = estimate_netlist(self.flattened([0]))
-        group, more_groups = estimate_netlist(self.group_on_slices), len(self.wiring) - 1
-        counts = zip(astuple(with_one_group.resources), astuple(group.resources), strict=True)
-        resources = Resources(*(first + more_groups * each for first, each in counts))
-        fit = fit_in_part(resources, self.shell.device, self.channels)
-        return replace(with_one_group, resources=resources, part_fit=fit)
+        return estimate_array(self)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -154,9 +152,7 @@ class ArrayCircuit:
             builder.stage, wiring, words = f"group{number}", self.wiring[number], self.words(number)
             names = {cell.name: f"group{number}.{cell.name}" for cell in group.cells}
             names |= {port.name: wiring[port.name] for port in group.ports}
-            for cell in group.cells:
-                if isinstance(cell, Memory) and cell.name in words:
-                    cell = replace(cell, words=words[cell.name])
+            for cell in _with_words(group, words).cells:
                 if not isinstance(cell, Port):
                     builder.add(replace(cell.rewired(names.__getitem__), name=names[cell.name]))
             for port, net in group.outputs.items():
@@ -165,45 +161,46 @@ class ArrayCircuit:
         for cell in self.shell.cells:
             if cell.name not in driven:
                 builder.add(cell)
-        return replace(builder.finish({}, self.shell.outputs), enable="advance")
+        return builder.finish({}, self.shell.outputs, enable="advance")
 
 
 def make_array(spec: ArraySpec) -> ArrayCircuit:
-    layout = spec.layout
-    group, latency = _group(spec.shared, layout, _watched(spec))
-    words = _words(spec, 0, group)
+    layout, is_plain = spec.layout, spec.layout.interface == "plain"
+    shared_filter, latency = _shared_filter(spec.shared, layout, _watched(spec))
+    shell = Shell(shared_filter.device)
+    group = Group(shell, layout.groups)
+
+    shell.stage = group.stage = "samples"
+    add_input = interfaces.plain_input if is_plain else interfaces.stream_input
+    add_input(shell, group, layout, spec.shared.widest.adc)
+    shell.stage = group.stage = "turns"
+    _add_turns(shell, group, layout, latency)
+    group.add_filter(_with_words(shared_filter, _words(spec, 0, shared_filter)))
+    shell.stage = group.stage = "results"
+    add_output = interfaces.plain_output if is_plain else interfaces.stream_output
+    add_output(shell, group, layout)
+    shell.stage = group.stage = "overflow"
+    flags = _add_flags(shell, group, layout) if layout.overflow_flags else []
+    if layout.loadable:
+        shell.stage, group.stage = "registers", "samples"
+        add_registers(shell, group, layout, spec.registers, flags)
+
+    wiring = tuple(
+        {pin: nets[k] for pin, nets in group.wiring.items()} for k in range(layout.groups)
+    )
+    one_group = group.finish({}, group.outputs, enable="advance")
+    driven = [net for port in shell.ports if not port.is_input for net in port.nets]
+    driven += ["advance", *(lane[port.name] for lane in wiring for port in one_group.ports)]
+    netlist = shell.finish({}, {net: net for net in driven})
+    return ArrayCircuit(spec, one_group, netlist, tuple(shell.ports), wiring, latency)
+
+
+def _with_words(netlist: Netlist, words: Mapping[str, tuple[int, ...]]) -> Netlist:
     cells = (
         replace(c, words=words[c.name]) if isinstance(c, Memory) and c.name in words else c
-        for c in group.cells
+        for c in netlist.cells
     )
-    group = replace(group, cells=tuple(cells))
-
-    shell, is_plain = Shell(group.device), layout.interface == "plain"
-    shell.stage = "samples"
-    add_input = interfaces.plain_input if is_plain else interfaces.stream_input
-    feed = add_input(shell, layout, spec.shared.widest.adc)
-    shell.stage = "turns"
-    _add_turns(shell, layout, latency)
-    lanes = dict(feed.lanes) | {
-        net: [net] * layout.groups for net in ("advance", "turn", "first_round")
-    }
-    shell.stage = "results"
-    for port, net in group.outputs.items():
-        bits = group.by_name[net].bits
-        lanes[port] = [shell.add(Port(f"group{k}_{port}", bits)) for k in range(layout.groups)]
-    (interfaces.plain_output if is_plain else interfaces.stream_output)(shell, layout, lanes)
-    shell.stage = "overflow"
-    flags = _add_flags(shell, layout, lanes.get("overflowed")) if layout.overflow_flags else []
-    if layout.loadable:
-        shell.stage = "registers"
-        lanes |= add_registers(shell, layout, spec.registers, flags, 1 + feed.clocks_behind_ports)
-
-    pins = [*(port.name for port in group.ports), *group.outputs]
-    wiring = tuple({pin: lanes[pin][k] for pin in pins} for k in range(layout.groups))
-    driven = [net for port in shell.ports if not port.is_input for net in port.nets]
-    driven += ["advance", *(lane[port.name] for lane in wiring for port in group.ports)]
-    netlist = shell.finish({}, {net: net for net in driven})
-    return ArrayCircuit(spec, group, netlist, tuple(shell.ports), wiring, latency)
+    return replace(netlist, cells=tuple(cells))
 
 
 def _watched(spec: ArraySpec) -> tuple[str, ...]:
@@ -225,20 +222,24 @@ def _watched(spec: ArraySpec) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=16)
-def _group(shared: SharedDatapath, layout: Layout, watched: tuple[str, ...]) -> tuple[Netlist, int]:
+def _shared_filter(
+    shared: SharedDatapath, layout: Layout, watched: tuple[str, ...]
+) -> tuple[Netlist, int]:
+    """Return the filter on which a group's channels take turns, and its latency."""
     whole = elaborate_unpipelined(shared, watched)
     # A second addend would have to come down the cascade, which a schedule cannot promise.
     one_addend = replace(whole.device, w_opmodes={"zero": 0})
     arranged = replace(arrange(replace(whole, device=one_addend)), device=whole.device)
     check_signal_path(arranged)
 
-    def shared_with(last_look_up: int) -> Netlist:
-        return share(arranged, shared, layout, slot_bits(layout, last_look_up))
+    def shared_with(banks: int) -> Netlist:
+        return share(arranged, shared, layout, slot_bits(layout, banks))
 
-    times = schedule(shared_with(_TYPICAL_LAST_LOOK_UP), layout.interleave)
+    times = schedule(shared_with(count_banks(layout, _TYPICAL_LAST_LOOK_UP)), layout.interleave)
     last_look_up = max((times.get(name, 0) for name in shared.names), default=0)
-    pipelined = retime(shared_with(last_look_up), times, layout.interleave)
-    return with_settings(pipelined, shared, layout), times[OUTPUT]
+    banks = count_banks(layout, last_look_up)
+    pipelined = retime(shared_with(banks), times, layout.interleave)
+    return with_settings(pipelined, shared, layout, banks), times[OUTPUT]
 
 
 def _words(spec: ArraySpec, number: int, group: Netlist) -> dict[str, tuple[int, ...]]:
@@ -248,7 +249,7 @@ def _words(spec: ArraySpec, number: int, group: Netlist) -> dict[str, tuple[int,
     return {name: tuple(values[name] for values in channels) for name in names}
 
 
-def _add_turns(shell: Shell, layout: Layout, latency: int) -> None:
+def _add_turns(shell: Shell, group: Group, layout: Layout, latency: int) -> None:
     turns, one = layout.interleave, shell.constant(1, 1)
     shell.counter("turn", turns, "advance")
     round_ends = shell.all_of("round_ends", "advance", "turn_ends")
@@ -256,16 +257,19 @@ def _add_turns(shell: Shell, layout: Layout, latency: int) -> None:
     shell.counter("result_turn", turns, "advance", -latency % turns)
     shell.counter("fill", latency, "advance")
     shell.register("result_valid", 1, one, shell.all_of("is_filled", "advance", "fill_ends"))
+    group.shared("turn")
+    group.shared("first_round")
 
 
-def _add_flags(shell: Shell, layout: Layout, overflowed: Sequence[str] | None) -> list[str]:
+def _add_flags(shell: Shell, group: Group, layout: Layout) -> list[str]:
     flags = [shell.add(Constant("NEVER_OVERFLOWS", 1, 0))] * layout.channels
-    for turn in range(layout.interleave) if overflowed else ():
-        is_due = shell.equals(f"result_turn_is_{turn}", "result_turn", turn)
-        shown = shell.all_of(f"shows_turn{turn}", "result_valid", is_due)
-        for channel, net in zip(
-            range(turn, layout.channels, layout.interleave), overflowed or (), strict=False
-        ):
-            flags[channel] = shell.register(f"overflow_of_{channel}", 1, net, shown)
+    if "overflowed" in group.results:
+        overflowed = group.output("overflowed", group.results["overflowed"])
+        for turn in range(layout.interleave):
+            is_due = shell.equals(f"result_turn_is_{turn}", "result_turn", turn)
+            shown = shell.all_of(f"shows_turn{turn}", "result_valid", is_due)
+            for channel in range(turn, layout.channels, layout.interleave):
+                net = overflowed[channel // layout.interleave]
+                flags[channel] = shell.register(f"overflow_of_{channel}", 1, net, shown)
     shell.output("overflow", flags)
     return flags

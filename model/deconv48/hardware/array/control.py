@@ -61,6 +61,10 @@ class Control(Builder):
         """Add a register that ignores the clock enable. It loads on every clock, or ``when``."""
         return self.add(Register(name, bits, net, initial, when or self.constant(1, 1)))
 
+    def pipeline_register(self, name: str, bits: int, net: str) -> str:
+        """Add a register that loads on every clock, and has no reset."""
+        return self.add(Register(name, bits, net, enable=self.constant(1, 1), resets=False))
+
     def counter(self, name: str, count: int, when: str, initial: int = 0) -> str:
         """Count from 0 to ``count`` - 1, and start again. NAME_ends is high at the last."""
         bits = bits_for(count)

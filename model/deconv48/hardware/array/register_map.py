@@ -15,10 +15,14 @@ from deconv48.datapath.array.shared import (
     Values,
     coefficients_by_setting,
 )
+from deconv48.design.layout import Layout
 from deconv48.support.results import to_json
 
 WORD_BITS, WORD_BYTES = 32, 4
 COMMIT, IDENTITY = 0x0, 0x4
+# A map can fill all its addresses. So these two share theirs with registers that go the other way.
+STATUS, CLEAR = COMMIT, IDENTITY
+OUT_OF_TURN = 0x1  # in both
 
 _FIRST_SETTING = 0x8
 _MEANINGS = {
@@ -62,6 +66,12 @@ class RegisterMap:
     channels: int
     overflow_flags: bool
     first_identity: bool = False  # as older builds have it: blind to the sign and the flags
+    has_status: bool = False  # an array on AXI4-Stream has, unless it is an older build
+
+    @classmethod
+    def of(cls, shared: SharedDatapath, layout: Layout) -> "RegisterMap":
+        has_status = layout.interface == "axi_stream"
+        return cls(shared, layout.channels, layout.overflow_flags, has_status=has_status)
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
@@ -101,6 +111,16 @@ class RegisterMap:
             meaning = f"the overflow flags from channel {first} up"
             found.append(Register(name, WORD_BYTES * len(found), bits, False, "read", meaning))
         return tuple(found)
+
+    @property
+    def status_registers(self) -> tuple[Register, ...]:
+        """They have the addresses of ``commit`` and ``identity``."""
+        if not self.has_status:
+            return ()
+        return (
+            Register("status", STATUS, 1, False, "read", "1 if a beat has come out of turn"),
+            Register("clear", CLEAR, WORD_BITS, False, "write", "the word 1 clears out_of_turn"),
+        )
 
     @property
     def address_bits(self) -> int:

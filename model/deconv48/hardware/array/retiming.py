@@ -11,7 +11,8 @@ from deconv48.hardware.netlist.cells import Netlist, Register
 def retime(netlist: Netlist, times: Mapping[str, int], interleave: int) -> Netlist:
     """Replace the registers of one sample by those of one clock, as many as ``times`` asks for.
 
-    NET_d3 is NET, three clocks later. All readers of a net tap one row of registers.
+    NET_d3 is NET, three clocks later. All readers of a net tap one row of registers. None of them
+    needs a reset: a channel's first sample reads nothing of the samples before it.
     """
     longest_delay = dict.fromkeys(times, 0)
 
@@ -38,5 +39,6 @@ def retime(netlist: Netlist, times: Mapping[str, int], interleave: int) -> Netli
         builder.stage = netlist.stage_of[cell.name]
         net = builder.add(cell)
         for clocks in range(built_in_delay(net) + 1, longest_delay.get(net, 0) + 1):
-            builder.add(Register(delayed(net, clocks), cell.bits, delayed(net, clocks - 1)))
+            earlier = delayed(net, clocks - 1)
+            builder.add(Register(delayed(net, clocks), cell.bits, earlier, resets=False))
     return builder.finish({}, outputs)

@@ -1,8 +1,9 @@
 """The pass that lets several channels use one circuit.
 
 It takes the unpipelined netlist, in which a Register holds a net's value for the sample before.
-In the result, that is the same channel's sample before. Each sample comes with two more ports:
-``slot`` is the address of its channel's settings, and ``fresh`` marks a channel's first sample.
+In the result, that is the same channel's sample before. Each sample comes with three more ports:
+``slot`` is the address of its channel's settings, ``fresh`` marks a channel's first sample, and
+``turn`` is its channel's time slot.
 
 The RTL calls a channel's time slot within its group a "turn".
 """
@@ -28,11 +29,6 @@ from deconv48.hardware.netlist.cells import (
 from deconv48.hardware.ports import OUTPUT_PORT
 
 
-def time_slot_bits(layout: Layout) -> int:
-    """Return how many low bits of ``slot`` tell a group's channels apart."""
-    return (layout.interleave - 1).bit_length()
-
-
 def share(netlist: Netlist, shared: SharedDatapath, layout: Layout, slot_bits: int) -> Netlist:
     """Look settings up by channel, restart each state, and put delay lines into shared RAMs."""
     return _Sharer(netlist, shared, layout, slot_bits).run()
@@ -52,8 +48,8 @@ class _Sharer(Control):
         self.stage = "turns"
         self.add(Port("slot", self.slot_bits))
         self.add(Port("fresh", 1))
-        if bits := time_slot_bits(self.layout):
-            self.add(Field("slot_turn", bits, "slot"))
+        if self.layout.interleave > 1:
+            self.add(Port("turn", bits_for(self.layout.interleave)))
         for cell in self.old.cells:
             self.stage = self.old.stage_of[cell.name]
             if cell.name in self.settings:
@@ -108,9 +104,9 @@ class _Sharer(Control):
 
         read_address = self.add(Field(f"{name}_read_row", bits, old_row))
         write_address = row
-        if time_slot_bits(self.layout):
-            read_address = self.join(f"{name}_read_address", read_address, "slot_turn")
-            write_address = self.join(f"{name}_write_address", write_address, "slot_turn")
+        if self.layout.interleave > 1:
+            read_address = self.join(f"{name}_read_address", read_address, "turn")
+            write_address = self.join(f"{name}_write_address", write_address, "turn")
         ram = Memory(
             f"{name}_line",
             delay.bits,

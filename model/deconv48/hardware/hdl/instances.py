@@ -1,10 +1,14 @@
 """What the Verilog and the VHDL printer share, chiefly the pins and parameters of instances."""
 
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from deconv48.design.devices import SLICE_SUM_BITS, Device
 from deconv48.hardware.netlist.cells import Add, Delay, Memory, Register, Slice, Term, added_first
+
+# The attributes that keep Vivado and ISE from merging equal registers.
+DO_NOT_MERGE = {"keep": "true", "equivalent_register_removal": "no"}
 
 
 class Pin(NamedTuple):
@@ -35,11 +39,11 @@ def data_pins(cell: Slice, device: Device) -> list[Pin]:
     ]
 
 
-def control_pins(device: Device) -> dict[str, str]:
+def control_pins(device: Device, enable: str = "ce", reset: str = "rst") -> dict[str, str]:
     """Return the net on each clock, enable and reset pin that is in use."""
     enables = device.primitive.enables
-    resets = {f"RST{port}": "rst" for port in enables}
-    return {"CLK": "clk"} | dict.fromkeys(enables.values(), "ce") | resets
+    resets = {f"RST{port}": reset for port in enables}
+    return {"CLK": "clk"} | dict.fromkeys(enables.values(), enable) | resets
 
 
 def idle_pins(device: Device) -> list[Pin]:
@@ -61,11 +65,13 @@ def words_parameter(memory: str) -> str:
     return f"{memory.upper()}_WORDS"
 
 
-def by_enable(registers: Sequence[Register]) -> list[list[Register]]:
-    """Group registers into processes: those on the clock enable, then those with their own."""
-    on_ce = [register for register in registers if not register.enable]
-    on_own = [register for register in registers if register.enable]
-    return [group for group in (on_ce, on_own) if group]
+def by_process(registers: Sequence[Register]) -> list[list[Register]]:
+    """Group the registers that agree in their reset, in having an enable, and in being a copy."""
+
+    def kind(register: Register) -> tuple[bool, ...]:
+        return bool(register.enable), not register.resets, register.is_copy
+
+    return [list(group) for _, group in groupby(sorted(registers, key=kind), kind)]
 
 
 def sum_expression(cell: Add, operand: Callable[[Term, int], str], or_operator: str) -> str:

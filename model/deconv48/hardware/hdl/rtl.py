@@ -111,6 +111,7 @@ def environment(design: Design) -> Environment:
         adc=design.adc,
         device=device,
         control_pins=instances.control_pins(device),
+        do_not_merge=instances.DO_NOT_MERGE,
         opmodes=instances.opmodes(device),
         rows=instances.rows,
         print_verilog=partial(verilog.Verilog, prefix=prefix),

@@ -7,9 +7,10 @@ from typing import assert_never
 from deconv48.design.devices import SLICE_SUM_BITS
 from deconv48.fixed import Format
 from deconv48.hardware.hdl.instances import (
+    DO_NOT_MERGE,
     Pin,
     attributes,
-    by_enable,
+    by_process,
     control_pins,
     data_pins,
     idle_pins,
@@ -40,6 +41,9 @@ from deconv48.hardware.netlist.cells import (
     Slice,
     Term,
 )
+from deconv48.hardware.netlist.pipes import Pipe, find_pipes
+
+_DO_NOT_MERGE = ", ".join(f'{name} = "{value}"' for name, value in DO_NOT_MERGE.items())
 
 
 def literal(value: int, bits: int) -> str:
@@ -70,6 +74,8 @@ class Verilog:
         What to assign to each output port.
     uses_post_add
         Whether the module needs the function in post_add.v.j2.
+    uses_reset
+        Whether any register is reset.
     """
 
     def __init__(self, netlist: Netlist, prefix: str, parameters: Collection[str] = ()) -> None:
@@ -80,8 +86,10 @@ class Verilog:
         self._lengths: dict[str, int] = {}  # the symbols of delay lines that are declared
         self._unread_bits = {cell.name: set(range(cell.bits)) for cell in netlist.cells}
         self._cascaded = {cell.pcin for cell in netlist.cells if isinstance(cell, Slice)}
+        self._pipes = find_pipes(netlist)
         self.shared: list[str] = []
         self.uses_post_add = False
+        self.uses_reset = any(isinstance(cell, Register) and cell.resets for cell in netlist.cells)
         self.blocks = {stage: self._block(netlist.cells_of(stage)) for stage in netlist.stages}
         self.outputs = {port: self._whole(net) for port, net in netlist.outputs.items()}
         for stage, lines in self.blocks.items():
@@ -90,7 +98,7 @@ class Verilog:
     def _block(self, cells: list[Cell]) -> list[str]:
         constants, declarations, statements = [], [], []
         read_by_earlier_stages = set(self._read_so_far)
-        registers = [cell for cell in cells if isinstance(cell, Register)]
+        registers = [c for c in cells if isinstance(c, Register) and c.name not in self._pipes]
         for cell in cells:
             if cell.name in read_by_earlier_stages:
                 self.shared += self._constants(cell) + self._declarations(cell)
@@ -114,8 +122,12 @@ class Verilog:
     def _declarations(self, cell: Cell) -> list[str]:
         if isinstance(cell, Port | Constant):
             return []
+        if pipe := self._pipes.get(cell.name):
+            return [f"wire {_typed(cell)};"] if cell.name == pipe.name else []
         if isinstance(cell, Register):
-            return [f"reg  {_typed(cell)};"]
+            attribute = f"(* {_DO_NOT_MERGE} *) " if cell.is_copy else ""
+            power_up = "" if cell.resets else f" = {literal(cell.initial, cell.bits)}"
+            return [f"{attribute}reg  {_typed(cell)}{power_up};"]
         if isinstance(cell, Combinational) and cell.name not in self._read_so_far:
             return []  # its assignment declares it
         if cell.name in self._cascaded:
@@ -127,6 +139,8 @@ class Verilog:
         match cell:
             case Port() | Constant():
                 return []
+            case Register() if pipe := self._pipes.get(cell.name):
+                return self._pipe(pipe, cell.bits) if cell.name == pipe.name else []
             case Register():
                 return self._always(registers) if cell is registers[-1] else []
             case Delay():
@@ -208,16 +222,28 @@ class Verilog:
 
     def _always(self, registers: list[Register]) -> list[str]:
         lines = []
-        for group in by_enable(registers):
-            lines += [
-                "always @(posedge clk)",
-                "    if (rst) begin",
-                *(f"        {r.name} <= {literal(r.initial, r.bits)};" for r in group),
-                "    end else begin" if group[0].enable else "    end else if (ce) begin",
-                *(f"        {self._update(r)}" for r in group),
-                "    end",
-            ]
+        for group in by_process(registers):
+            first = group[0]
+            condition = "" if first.enable else f"if ({self._enable()}) "
+            attribute = "(* keep *) " if first.is_copy else ""  # where Yosys looks for it
+            lines.append(f"{attribute}always @(posedge clk)")
+            if first.resets:
+                lines.append("    if (rst) begin")
+                lines += [f"        {r.name} <= {literal(r.initial, r.bits)};" for r in group]
+                lines.append(f"    end else {condition}begin")
+            else:
+                lines.append(f"    {condition}begin")
+            lines += [*(f"        {self._update(r)}" for r in group), "    end"]
         return lines
+
+    def _enable(self) -> str:
+        return self._whole(self._netlist.enable) if self._netlist.enable else "ce"
+
+    def _pipe(self, pipe: Pipe, bits: int) -> list[str]:
+        for inner in pipe.registers[:-1]:
+            self._unread_bits[inner].clear()
+        pins = f"clk, {self._enable()}, {self._bits(pipe.source, bits)}, {pipe.name}"
+        return [f"{self._prefix}_pipe #({bits}, {pipe.length}) {pipe.name}_pipe ({pins});"]
 
     def _update(self, register: Register) -> str:
         assignment = f"{register.name} <= {self._bits(register.source, register.bits)};"
@@ -238,7 +264,7 @@ class Verilog:
         if write := cell.write:
             pins += [
                 ".clk(clk)",
-                f".write({self._whole(write.enable) if write.enable else 'ce'})",
+                f".write({self._whole(write.enable) if write.enable else self._enable()})",
                 f".d({self._bits(write.data, cell.bits)})",
                 f".write_address({self._bits(write.address, cell.address_bits)})",
             ]
@@ -261,9 +287,10 @@ class Verilog:
         pins |= {"PCIN": f"{cell.pcin}_cascade" if cell.pcin else "48'd0", "P": cell.name}
         if cell.name in self._cascaded:
             pins["PCOUT"] = f"{cell.name}_cascade"
+        controls = control_pins(device, self._enable(), "rst" if cell.resets else "1'b0")
         idle = {pin.name: self._pin(pin) for pin in idle_pins(device)}
         parameters = [f".{name}({value})" for name, value in attributes(cell, device).items()]
-        others = [f".{name}({net})" for name, net in (control_pins(device) | idle).items()]
+        others = [f".{name}({net})" for name, net in (controls | idle).items()]
         return [
             f"{device.slice_name} #(",
             *(f"    {row}" for row in rows(parameters)),

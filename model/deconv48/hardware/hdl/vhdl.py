@@ -6,9 +6,10 @@ from typing import NamedTuple, assert_never
 
 from deconv48.fixed import Format
 from deconv48.hardware.hdl.instances import (
+    DO_NOT_MERGE,
     Pin,
     attributes,
-    by_enable,
+    by_process,
     control_pins,
     data_pins,
     idle_pins,
@@ -38,6 +39,7 @@ from deconv48.hardware.netlist.cells import (
     Slice,
     Term,
 )
+from deconv48.hardware.netlist.pipes import Pipe, find_pipes
 
 _ZERO = "(others => '0')"
 
@@ -86,11 +88,13 @@ class Vhdl:
         self._netlist = netlist
         self._prefix = prefix
         self._generics = generics
+        self._pipes = find_pipes(netlist)
+        self._enable = f"{netlist.enable}(0)" if netlist.enable else "ce"
         self.shared: list[str] = []
         self.blocks = {stage: Block([], []) for stage in netlist.stages}
         for stage, block in self.blocks.items():
             cells = netlist.cells_of(stage)
-            registers = [cell for cell in cells if isinstance(cell, Register)]
+            registers = [c for c in cells if isinstance(c, Register) and c.name not in self._pipes]
             for cell in cells:
                 if cell.name not in published:
                     place = self.shared if self._is_shared(cell) else block.declarations
@@ -99,7 +103,7 @@ class Vhdl:
 
     def _is_shared(self, cell: Cell) -> bool:
         netlist = self._netlist
-        if cell.name in (*netlist.node_nets.values(), *netlist.outputs.values()):
+        if cell.name in (*netlist.node_nets.values(), *netlist.outputs.values(), netlist.enable):
             return True
         stage = netlist.stage_of[cell.name]
         return any(netlist.stage_of[reader.name] != stage for reader in netlist.readers[cell.name])
@@ -110,7 +114,14 @@ class Vhdl:
             return []
         if isinstance(cell, Constant):
             return [f"constant {typed} := {literal(cell.value, cell.bits)};"]
+        if cell.name in self._pipes and cell.name != self._pipes[cell.name].name:
+            return []
         lines = [f"signal {typed} := {_initial(cell)};"]
+        if isinstance(cell, Register) and cell.is_copy:
+            lines += [
+                f'attribute {name} of {cell.name} : signal is "{value}";'
+                for name, value in DO_NOT_MERGE.items()
+            ]
         if isinstance(cell, Slice):
             lines.append(
                 f"signal {cell.name}_p, {cell.name}_cascade : std_logic_vector(47 downto 0);"
@@ -122,6 +133,8 @@ class Vhdl:
         match cell:
             case Port() | Constant():
                 return []
+            case Register() if pipe := self._pipes.get(cell.name):
+                return self._pipe(pipe, cell.bits) if cell.name == pipe.name else []
             case Register():
                 return self._process(registers) if cell is registers[-1] else []
             case Delay():
@@ -166,19 +179,34 @@ class Vhdl:
 
     def _process(self, registers: list[Register]) -> list[str]:
         lines = []
-        for group in by_enable(registers):
+        for group in by_process(registers):
+            first, updates = group[0], [self._update(register) for register in group]
+            if first.resets:
+                body = [
+                    "if rst = '1' then",
+                    *(f"  {r.name} <= {_initial(r)};" for r in group),
+                    "else" if first.enable else f"elsif {self._enable} = '1' then",
+                    *(f"  {update}" for update in updates),
+                    "end if;",
+                ]
+            else:
+                body = updates
+            is_enabled = "" if first.resets or first.enable else f" and {self._enable} = '1'"
             lines += [
                 "process (clk) begin",
-                "  if rising_edge(clk) then",
-                "    if rst = '1' then",
-                *(f"      {r.name} <= {_initial(r)};" for r in group),
-                "    else" if group[0].enable else "    elsif ce = '1' then",
-                *(f"      {self._update(r)}" for r in group),
-                "    end if;",
+                f"  if rising_edge(clk){is_enabled} then",
+                *(f"    {line}" for line in body),
                 "  end if;",
                 "end process;",
             ]
         return lines
+
+    def _pipe(self, pipe: Pipe, bits: int) -> list[str]:
+        entity = f"entity work.{self._prefix}_pipe"
+        return [
+            f"{pipe.name}_pipe : {entity} generic map ({bits}, {pipe.length})",
+            f"  port map (clk, {self._enable}, {pipe.source}, {pipe.name});",
+        ]
 
     def _update(self, register: Register) -> str:
         assignment = f"{register.name} <= {self._bits(register.source, register.bits)};"
@@ -199,7 +227,7 @@ class Vhdl:
         if write := cell.write:
             pins += [
                 "clk => clk",
-                f"write => {write.enable}(0)" if write.enable else "write => ce",
+                f"write => {write.enable}(0)" if write.enable else f"write => {self._enable}",
                 f"d => {write.data}",
                 f"write_address => {write.address}{address_range}",
             ]
@@ -231,7 +259,8 @@ class Vhdl:
             else:
                 pins[pin.name] = _number(pin)
         pins |= {"PCIN": f"{cell.pcin}_cascade" if cell.pcin else _ZERO}
-        pins |= {"P": f"{name}_p", "PCOUT": f"{name}_cascade"} | control_pins(device)
+        pins |= {"P": f"{name}_p", "PCOUT": f"{name}_cascade"}
+        pins |= control_pins(device, self._enable, "rst" if cell.resets else "'0'")
         pins |= {pin.name: _number(pin) for pin in idle_pins(device)}
         generics = [f"{key} => {value}" for key, value in attributes(cell, device).items()]
         return [

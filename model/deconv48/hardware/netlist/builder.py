@@ -31,9 +31,11 @@ class Builder:
         self._stage_of[cell.name] = self.stage
         return cell.name
 
-    def finish(self, node_nets: Mapping[str, str], outputs: Mapping[str, str]) -> Netlist:
+    def finish(
+        self, node_nets: Mapping[str, str], outputs: Mapping[str, str], enable: str | None = None
+    ) -> Netlist:
         """Return the netlist, without the cells that no node and no output depends on."""
-        live = fan_in(self.cells, [*node_nets.values(), *outputs.values()])
+        live = fan_in(self.cells, [*node_nets.values(), *outputs.values(), *filter(None, [enable])])
         cells = [c for c in self.cells.values() if c.name in live or isinstance(c, Port)]
         stage_of = {cell.name: self._stage_of[cell.name] for cell in cells}
-        return Netlist(self.device, tuple(cells), stage_of, node_nets, outputs)
+        return Netlist(self.device, tuple(cells), stage_of, node_nets, outputs, enable)

@@ -2,7 +2,7 @@
 
 Every net is signed, and has the name of the one cell that drives it. All registers share one clock,
 a synchronous reset, and a clock enable that the reset overrides. A Register may have an enable of
-its own instead.
+its own instead, and one that holds no state needs no reset.
 
 To add a kind of cell, give it a class here with ``inputs`` and ``rewired``, and put it into
 ``Combinational`` or ``Cell``. mypy then lists each ``match`` that must learn of it. Its behaviour
@@ -227,10 +227,19 @@ class Round(_Unary):
 
 @dataclass(frozen=True)
 class Register(_Unary):
-    """Flip-flops that reset to ``initial``. Without ``enable``, they use the clock enable."""
+    """Flip-flops that reset to ``initial``. Without ``enable``, they use the clock enable.
+
+    ``resets`` is False for a mere pipeline register, which no valid output reads until it has been
+    written again. The RTL only powers it up with ``initial``. The cycle-true model resets it all
+    the same, so the vectors show whether it really is one.
+
+    ``is_copy`` marks one of several equal registers, which synthesis must not merge.
+    """
 
     initial: int = 0
     enable: str | None = None
+    resets: bool = True
+    is_copy: bool = False
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -339,6 +348,7 @@ class Slice(_Cell):
     p_register: bool = False
     m_register: bool = False
     c_register: str | None = None
+    resets: bool = True  # as for a Register
 
     @property
     def registers(self) -> str:

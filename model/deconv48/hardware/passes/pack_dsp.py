@@ -42,6 +42,9 @@ class _Packer(Builder):
         self.with_c_registers = with_c_registers
         slices = [self.pack(cell) for cell in netlist.cells if isinstance(cell, Multiply)]
         self.by_output = {packed.output: packed for packed in slices}
+        # A slice has one reset for all its registers. Only an array's pipeline does without.
+        on_ce = [cell for cell in netlist.cells if isinstance(cell, Register) and not cell.enable]
+        self.resets = not on_ce or any(register.resets for register in on_ce)
         self.free_pcouts: set[str] = set()  # each can feed one slice only
 
     def run(self) -> Netlist:
@@ -49,7 +52,7 @@ class _Packer(Builder):
             self.stage = self.old.stage_of[cell.name]
             packed = self.by_output.get(cell.name)
             self.add(self.slice(packed) if packed else cell)
-        return self.finish(self.old.node_nets, self.old.outputs)
+        return self.finish(self.old.node_nets, self.old.outputs, self.old.enable)
 
     def pack(self, product: Multiply) -> _Packed:
         m_register = self.register_after(product)
@@ -104,6 +107,7 @@ class _Packer(Builder):
             c_register=c_register,
             m_register=packed.m_register is not None,
             p_register=packed.p_register is not None,
+            resets=self.resets,
         )
 
     def route_addends(self, packed: _Packed) -> tuple[str | None, str | None, ZInput, WInput]:

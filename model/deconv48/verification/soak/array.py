@@ -73,25 +73,27 @@ def count_array_cases(cases: Sequence[StoredCase], counter: CoverageCounter) -> 
 
 
 def built_array(case: StoredCase) -> QuantisedArray:
-    """Return the array that a case was made for. An older build may have its first identity."""
+    """Return the array that a case was made for. An older build may have older registers."""
     array = implement(Design(case.design_tables)).array
     today = array and (port_table(array.circuit.ports), array.circuit.latency_cycles)
     if not array or today != (case.ports, case.latency_cycles):
         raise InputError(
             f"the design in {case.folder} does not give that case's ports and latency; build again"
         )
-    older = replace(array, spec=replace(array.spec, first_identity=True))
-    identity = _stored_identity(case.folder.parent.parent)
-    if array.spec.registers.identity != identity == older.spec.registers.identity:
-        return older
-    return array
+    stored, spec = _stored_registers(case.folder.parent.parent), array.spec
+    older = replace(spec, first_identity=True)
+    if spec.registers.identity != stored.get("identity") == older.registers.identity:
+        spec = older
+    if stored and "status" not in stored:
+        spec = replace(spec, without_status=True)
+    return array if spec == array.spec else replace(array, spec=spec)
 
 
-def _stored_identity(build: Path) -> object:
+def _stored_registers(build: Path) -> dict[str, object]:
     try:
-        return json.loads((build / "registers/registers.json").read_bytes())["identity"]
-    except (OSError, ValueError, KeyError, TypeError):  # a fixed array has no registers
-        return None
+        return dict(json.loads((build / "registers/registers.json").read_bytes()))
+    except (OSError, ValueError, TypeError):  # a fixed array has no registers
+        return {}
 
 
 class _Player:
