@@ -8,6 +8,8 @@ from pathlib import Path
 
 TOP = "mutants"
 SELECT_BITS = 16
+# A gate in a clock is a race in the simulator. A read port without a clock can have no controls.
+LEFT_OUT = re.compile(r"-port (\w*CLK|\w*ARST|RD_SRST|RD_EN)\b")
 START_AT_ZERO = "setundef -zero -init"
 
 
@@ -37,9 +39,8 @@ class Mutants:
             "write_json core.json",
             f"mutate -list {2 * count} -seed {seed} -o mutations.ys",
         )
-        # A gate in a clock is a race in the simulator, and no fault of the logic.
         lines = (folder / "mutations.ys").read_text().splitlines()
-        usable = [line for line in lines if not re.search(r"-port \w*(CLK|ARST)\b", line)]
+        usable = [line for line in lines if not LEFT_OUT.search(line)]
         if len(usable) < count:
             raise SystemExit(f"{top} has only {len(usable)} mutations")
         self.mutations = dict(enumerate(usable[:count], start=1))
