@@ -149,8 +149,9 @@ def test_every_width_round_trips(bits, tmp_path):
     words = [-1, 0, -(2 ** (bits - 1)), 2 ** (bits - 1) - 1]
     text = hex_lines(words, bits)
     assert text.endswith("\n")
-    (tmp_path / "words.hex").write_text(text.rstrip())
-    assert read_hex(tmp_path / "words.hex", bits).tolist() == words
+    for form in (text, text.rstrip(), text.lower()):
+        (tmp_path / "words.hex").write_text(form)
+        assert read_hex(tmp_path / "words.hex", bits).tolist() == words
 
 
 def test_an_over_wide_word_is_refused(tmp_path):

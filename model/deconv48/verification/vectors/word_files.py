@@ -17,6 +17,7 @@ from deconv48.support.textfile import read_text
 WordArray = NDArray[np.signedinteger]
 
 LARGEST_FILE = 1 << 28
+_NIBBLES = np.array([max("0123456789ABCDEF".find(chr(code)), 0) for code in range(256)], np.uint64)
 _HEX = re.compile(r"[0-9a-fA-F ]+")
 
 
@@ -57,8 +58,29 @@ def read_hex(path: Path, bits: int, signed: bool = True) -> NDArray[np.int64]:
 
 def read_lanes(path: Path, lanes: int, bits: int, signed: bool) -> NDArray[np.int64]:
     """Read a file like those of :func:`hex_lines`, refusing any word that is too wide."""
+    text = read_text(path, LARGEST_FILE)
+    patterns = _as_written(text, lanes, bits)
+    if patterns is None:
+        patterns = _line_by_line(path, text, lanes, bits)
+    spare = 64 - bits if signed else 0
+    return patterns.view(np.int64) << spare >> spare
+
+
+def _as_written(text: str, lanes: int, bits: int) -> NDArray[np.uint64] | None:
+    """Quickly read a text that is just as ``hex_lines`` writes it. Return None for any other."""
+    digits, characters = (bits + 3) // 4, np.frombuffer(text.encode(), np.uint8)
+    if not text or len(characters) % (lanes * (digits + 1)):
+        return None
+    columns = characters.reshape(-1, lanes, digits + 1)
+    patterns = np.zeros(columns.shape[:2], np.uint64)
+    for digit in range(digits):
+        patterns = patterns << np.uint64(4) | _NIBBLES[columns[..., digit]]
+    return patterns if hex_lines(patterns.view(np.int64), bits) == text else None
+
+
+def _line_by_line(path: Path, content: str, lanes: int, bits: int) -> NDArray[np.uint64]:
     words = []
-    for number, line in enumerate(read_text(path, LARGEST_FILE).split("\n"), start=1):
+    for number, line in enumerate(content.split("\n"), start=1):
         if not (text := line.partition("//")[0].strip()):
             continue
         row = [int(word, 16) for word in text.split()] if _HEX.fullmatch(text) else []
@@ -69,8 +91,7 @@ def read_lanes(path: Path, lanes: int, bits: int, signed: bool) -> NDArray[np.in
                 "restore the file or build the vectors again"
             )
         words += row
-    spare = 64 - bits if signed else 0
-    return np.array(words, np.uint64).view(np.int64).reshape(-1, lanes) << spare >> spare
+    return np.array(words, np.uint64).reshape(-1, lanes)
 
 
 def decimal_lines(words: WordArray) -> str:
