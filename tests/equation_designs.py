@@ -32,7 +32,7 @@ FLAGGED = """
 a: s16 = a[n-1] if full[n-1] else a[n-1] + x[n]
 full   = overflowed(a)
 b: s14 = half_even(3 * x[n], 1)
-c: u14 = b[n] + 7000
+c: u14 = b[n] + 7000 - code[n-1]
 d: s13 = c[n] - c[n-1]
 y      = 2 * overflowed(d, x, a, b, c) + full[n]
 """
@@ -93,7 +93,8 @@ def evaluated(design, codes):
         )
     words = {name: [] for name, *_ in lines}
     words["x"] = [design.polarity * (int(code) - design.adc.baseline) for code in codes]
-    names = _FUNCTIONS | (options.constants or {}) | {k: _Signal(v) for k, v in words.items()}
+    signals = {"code": list(map(int, codes))} | words
+    names = _FUNCTIONS | (options.constants or {}) | {k: _Signal(v) for k, v in signals.items()}
     wrapped = set()
     names["overflowed"] = lambda *signals: not wrapped.isdisjoint(signals)
     for n in range(len(codes)):
@@ -125,6 +126,8 @@ def _expression(random, earlier, every, depth):
     if random.randint(0, depth) == 0:
         age = random.choice([0, 0, 1, 1, 2, 3, random.randint(1, 70)])
         name = random.choice(every if age and random.randint(0, 1) else earlier)
+        if name == "x" and random.randint(0, 5) == 5:
+            name = "code"
         return f"{name}[n-{age}]" if age else f"{name}[n]"
 
     def filled(hole):

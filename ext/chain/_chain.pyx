@@ -101,7 +101,7 @@ cdef extern from "moments.h" nogil:
 
 
 # In the order of the enums in chain.h.
-KINDS_WITH_TERMS = ("sum", "if_less", "if_equal", "overflowed")
+KINDS_WITH_TERMS = ("sum", "if_less", "if_equal", "overflowed", "code")
 KINDS = ("input", "section", "difference", "average", "accumulator", *KINDS_WITH_TERMS)
 FORMS = ("product", "narrow_product", "added", "subtracted", "constant", "watched")
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
@@ -187,8 +187,9 @@ cdef check_wiring(stages, int index):
     if stage.kind == "overflowed" and stage.history < 1:
         raise ValueError("a flag reads its last word")
     length = stage.loop_stages
-    if length < 0 or length != sum(bool(other.terms) for other in stages[index : index + length]):
-        raise ValueError("each stage of a loop has terms")
+    loop = stages[index : index + length]
+    if length < 0 or length != sum(bool(other.terms) and other.kind != "code" for other in loop):
+        raise ValueError("each stage of a loop reads its terms")
     for term in stage.terms:
         if not 0 <= term.node < len(stages):
             raise ValueError("a term reads one of the nodes")

@@ -8,7 +8,7 @@
 enum { MAX_STAGES = 256, MAX_ORDER = 8, MAX_LANES = 16 };
 
 typedef enum {
-    INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM, IF_LESS, IF_EQUAL, OVERFLOWED
+    INPUT, SECTION, DIFFERENCE, AVERAGE, ACCUMULATOR, SUM, IF_LESS, IF_EQUAL, OVERFLOWED, CODE
 } kind_t;
 typedef enum { FLOOR, TOWARD_ZERO, HALF_UP, HALF_AWAY, HALF_EVEN } rounding_t;
 typedef enum { INT16, UINT16, INT32, INT64, FLOAT64 } sample_type_t;
@@ -40,7 +40,7 @@ typedef struct {
 static inline int has_terms(const stage_t *stage) { return stage->term_count > 0; }
 
 /* With x = node[n - age], a term is b x, b x of 32-bit factors, x, -x or b; then << align.
- * The terms of OVERFLOWED only name the nodes that are WATCHED. */
+ * The terms of OVERFLOWED only name the nodes that are WATCHED. CODE has one, and ignores it. */
 typedef enum { PRODUCT, NARROW_PRODUCT, ADDED, SUBTRACTED, CONSTANT, WATCHED } form_t;
 
 typedef struct {

@@ -120,11 +120,14 @@ INLINE int run_stages(chain_t *chain, node_t *node, const trace_t *outputs, bloc
 
 /* Runs a stage from its terms, or a loop of such, and returns how many. They leave their samples
  * on their tapes, and nothing in the buffers. */
-FUNCTION int run_from_terms(node_t *node, const trace_t *outputs, block_t *block) {
+FUNCTION int run_from_terms(node_t *node, const trace_t *codes, const trace_t *outputs,
+                            block_t *block) {
     const int stages = node->stage->loop_stages ? node->stage->loop_stages : 1;
     for (int k = 0; k < stages; k++)
         find_samples(&node[k]);
-    if (stages > 1 || !run_alone(node, block->buffers, block->count, block->position))
+    if (node->stage->kind == CODE)
+        record(node, load(codes, block->start, node->tape, block->count));
+    else if (stages > 1 || !run_alone(node, block->buffers, block->count, block->position))
         run_loop(node, stages, block->count, block->position);
     for (int k = 0; k < stages; k++)
         store(&outputs[k], block->start, node[k].tape, block->count);
@@ -147,7 +150,7 @@ INLINE int run_block(chain_t *chain, const trace_t *codes, const trace_t *output
     write_tape(chain->nodes, block.buffers[0], count);
     for (int index = 1; index < stages;) {
         if (has_terms(chain->nodes[index].stage)) {
-            index += run_from_terms(&chain->nodes[index], &outputs[index], &block);
+            index += run_from_terms(&chain->nodes[index], codes, &outputs[index], &block);
             continue;
         }
         index += run_stages(chain, &chain->nodes[index], &outputs[index], &block);

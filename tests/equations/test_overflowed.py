@@ -89,6 +89,17 @@ def test_a_flag_rises_in_the_sample_that_wraps_and_may_stop_its_own_line():
     assert (traces["a"].tolist(), traces["full"].tolist()) == ([3, 7, 1, 1, 1], [0, 0, 1, 1, 1])
 
 
+@pytest.mark.parametrize("signed", [True, False])
+def test_the_code_knows_nothing_of_the_baseline_or_the_polarity(signed):
+    adc = {"signed": signed, "baseline": 77, "polarity": "negative"}
+    design = equation_design("Code = x[n]\ny = code[n] - code[n-2]", adc)
+    codes = np.array([design.adc.minimum, design.adc.maximum, 5, design.adc.minimum])
+    expected = (codes - [0, 0, *codes[:2]]).tolist()
+    assert deconv48.simulate(design, codes).trapezoid.tolist() == expected
+    assert deconv48.Reference(deconv48.quantise(design)).run(codes) == expected
+    assert deconv48.CycleModel(design).run([*codes, 0])["trapezoid"][1:].tolist() == expected
+
+
 @seed(48)
 @examples(0.3)
 @given(any_equations(), st.data())

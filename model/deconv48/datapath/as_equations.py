@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.stage import Stage
-from deconv48.datapath.stages import Choice, Overflowed, Unit
-from deconv48.design.equations.operations import INPUT, ONE, Overflow, Product, Selection, Sum
+from deconv48.datapath.stages import Choice, Code, Overflowed, Unit
+from deconv48.design.equations.operations import CODE, INPUT, ONE, Overflow, Product, Selection, Sum
 from deconv48.design.schema import MAX_NODE_BITS
 from deconv48.fixed import Rounding
 
@@ -20,6 +20,8 @@ def equations_text(datapath: Datapath) -> str:
     for stage in others if is_plain else datapath.stages:
         if isinstance(stage, Unit):
             names[stage.name] = ONE
+        elif isinstance(stage, Code):
+            names[stage.name] = CODE
         elif isinstance(stage, Overflowed):
             # It may read its own past, so it needs a line, and no line is named like a part.
             names[stage.name] = (

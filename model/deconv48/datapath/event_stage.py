@@ -41,7 +41,7 @@ fast = fast[n-1] + slope[n]
 above: u1 = fast > threshold
 trigger: u1 = above > above[n-1]
 rising: u1 = above if slope >= 0 else 0
-at_rail: u1 = x <= LOW or x >= HIGH
+at_rail: u1 = code <= LOW or code >= HIGH
 
 # The age counts from the fast filter's peak, which does not move with the pulse's height.
 age: u{words.age_bits} = 0 if rising or at_rail else age[n-1] + busy[n-1]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import Choice, Overflowed, Unit
+from deconv48.datapath.stages import Choice, Code, Overflowed, Unit
 from deconv48.filters import Factor
 from deconv48.filters.response import HIGHEST_ORDER, Floats, run_factors
 from deconv48.fixed import Word
@@ -39,6 +39,8 @@ def follow(
         first = group[0]
         if isinstance(first, Unit) and source == ADC:
             words[first.name] = np.ones_like(signal)
+        elif isinstance(first, Code) and source == ADC:
+            words[first.name] = signal + (datapath.adc.baseline or 0)
         elif not names and source == ADC:  # a loop that nothing enters
             words |= {stage.name: np.zeros_like(signal) for stage in group}
         elif not names:

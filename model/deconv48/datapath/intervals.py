@@ -13,7 +13,7 @@ from deconv48.datapath import bounds
 from deconv48.datapath.bounds import Interval
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import Choice, Overflowed
+from deconv48.datapath.stages import Choice, Code, Overflowed
 
 _SINGLE_ATTEMPTS = 4  # after these, all unproven nodes of a loop are taken to wrap at once
 _EXACT_ROUNDS = 3  # after these, a range that still grows is widened ahead of its growth
@@ -116,6 +116,8 @@ class _Ranges:
             return choice_range(stage, self._stored)
         if isinstance(stage, Overflowed):
             return Interval(0, 1)
+        if isinstance(stage, Code):
+            return Interval(*stage.sum_range)
         linear, error = self._sources(node).reach(self.held), self._rounding(node)
         lsb = self._datapath.lsb(node)
         low, high = (linear.low + error.low) / lsb, (linear.high + error.high) / lsb

@@ -6,7 +6,7 @@ from operator import index
 
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import overflow_bit, watched_nodes
+from deconv48.datapath.stages import RAW_CODE, Code, overflow_bit, watched_nodes
 from deconv48.fixed import round_off
 from deconv48.support.errors import InputError
 
@@ -28,6 +28,8 @@ class StageModel:
             stage.operand_of(node.name): _zeros(1 + stage.oldest(node.name))
             for node in stage.inputs
         }
+        if isinstance(stage, Code):
+            self.past[RAW_CODE] = _zeros(1)
         self.outputs = _zeros(stage.oldest(stage.name))  # item 0 is one sample old
 
     def advance(self, nodes: Mapping[str, int]) -> int:
@@ -59,6 +61,8 @@ class StageModel:
             past[0] = nodes[name]
 
     def sum_of_terms(self) -> int:
+        if isinstance(self.stage, Code):
+            return self.past[RAW_CODE][0]
         products = zip(self.stage.weights, self.stage.terms, strict=True)
         return self.stage.total([weight * self.operand(term) for weight, term in products])
 
@@ -96,7 +100,8 @@ class Reference:
         code : int
             The ADC's code.
         """
-        words = {ADC: self._code(code) - self.baseline}
+        code = self._code(code)
+        words = {RAW_CODE: code, ADC: code - self.baseline}
         for model in self._models:
             name = model.stage.name
             words[name] = self.nodes[name] = model.advance(words)

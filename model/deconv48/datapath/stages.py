@@ -13,6 +13,7 @@ from deconv48.design.tables import Tables
 from deconv48.filters.inverse import MAX_ORDER
 from deconv48.fixed import Format
 
+RAW_CODE = "the code"  # its key among the words of a sample
 _PLUS, _MINUS = Coefficient(1), Coefficient(-1)
 
 
@@ -262,6 +263,31 @@ class Choice(WithAddends):
         left, right, if_true, if_false = products
         holds = left < right if self.relation == "less" else left == right
         return if_true if holds else if_false
+
+
+@dataclass(frozen=True)
+class Code(Stage):
+    """y[n] = the ADC's code, whatever the baseline. Its word is the ADC's, and holds any code."""
+
+    kind: Literal["code"] = "code"
+
+    is_linear = False
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return ()
+
+    @cached_property
+    def sum_fraction_bits(self) -> int:
+        return 0
+
+    @cached_property
+    def sum_range(self) -> tuple[int, int]:
+        return self.output.minimum, self.output.maximum
+
+    @cached_property
+    def largest_sum(self) -> int:
+        return max(-self.output.minimum, self.output.maximum)
 
 
 def overflow_bit(node: str) -> str:

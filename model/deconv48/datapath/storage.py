@@ -18,6 +18,7 @@ from deconv48.datapath.stages import (
     Accumulator,
     Average,
     Choice,
+    Code,
     Difference,
     Input,
     Overflowed,
@@ -41,6 +42,7 @@ KINDS: dict[str, type[Stage]] = {
         WeightedSum,
         Choice,
         Overflowed,
+        Code,
         Unit,
     )
 }

@@ -10,6 +10,7 @@ from deconv48.datapath.stages import (
     Accumulator,
     Average,
     Choice,
+    Code,
     Difference,
     Input,
     Overflowed,
@@ -113,7 +114,7 @@ def _fits_32_bits(stage: Stage, lowered: KernelStage, leads: bool) -> bool:
     """
     if isinstance(stage, Accumulator) or stage.output.format.bits > 32 or abs(stage.drop) > 30:
         return False
-    if isinstance(stage, Overflowed):
+    if isinstance(stage, Overflowed | Code):
         return True
     if lowered.terms:
         return stage.drop >= 0 and _fits_rounded(stage, *_range_of_terms(stage))
@@ -200,7 +201,7 @@ def _is_constant(datapath: Datapath, term: Term) -> bool:
 def _kind(stage: Stage) -> str:
     if isinstance(stage, Choice):
         return f"if_{stage.relation}"
-    return stage.kind if has_own_loop(stage) or isinstance(stage, Overflowed) else "sum"
+    return stage.kind if has_own_loop(stage) or isinstance(stage, Overflowed | Code) else "sum"
 
 
 def _wired(datapath: Datapath, stage: Stage, history: dict[str, int]) -> KernelStage:
@@ -233,7 +234,7 @@ def _lower_stage(
             return wired._replace(length=stage.samples), []
         case Accumulator():
             return wired, []
-        case Unit():
+        case Unit() | Code():
             one = KernelTerm("constant", node=0, age=0, align=0)
             return wired._replace(terms=(one,)), [1]
         case Overflowed():

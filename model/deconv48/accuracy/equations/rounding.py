@@ -37,7 +37,7 @@ def rounding_bounds(datapath: Datapath) -> dict[str, Interval]:
             elif isinstance(stage, Overflowed):
                 found = Interval(0, 1)  # in floats it stays at zero, even for a counter
             else:
-                found = _of_sum(*sums[stage.name], errors)
+                found = _of_sum(*sums[stage.name], errors) if stage.is_linear else _EXACT
             if (found := _hull([found, errors[stage.name]])) != errors[stage.name]:
                 errors[stage.name] = found if rounds <= len(datapath.stages) else _UNPROVEN
                 is_growing = True

@@ -1,7 +1,7 @@
 """A team's own equations: a stage for each of their sums and selections."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -9,13 +9,13 @@ from deconv48.datapath.bounds import Interval, stays_in_range
 from deconv48.datapath.graph import Datapath, adc_node
 from deconv48.datapath.intervals import unlimited_range, with_proven_ranges
 from deconv48.datapath.stage import Coefficient, Node, Stage
-from deconv48.datapath.stages import Addend, Choice, Input, Overflowed, Unit, WeightedSum
+from deconv48.datapath.stages import Addend, Choice, Code, Input, Overflowed, Unit, WeightedSum
 from deconv48.datapath.structures.limits import MAX_SUM_BITS
 from deconv48.datapath.structures.one_decay import SECTION_KEYS
 from deconv48.datapath.structures.structure import Structure
-from deconv48.design import Design
+from deconv48.design import Adc, Design
 from deconv48.design.equations import Equations, TextError
-from deconv48.design.equations.operations import INPUT, ONE, Operation, Overflow, Product, Sum
+from deconv48.design.equations.operations import CODE, INPUT, ONE, Operation, Overflow, Product, Sum
 from deconv48.design.schema import MAX_NODE_BITS
 from deconv48.filters import Factor
 from deconv48.fixed import Format, Word, signed_bits
@@ -103,15 +103,22 @@ def _assembled(
     datapath: Datapath, operations: Sequence[Operation], words: Mapping[str, Word]
 ) -> Datapath:
     taken = {name.lower() for name in (*datapath.nodes, *words)}
-    one = Unit(next(name for name in _names_for_one() if name not in taken), Word(Format(2)))
-    nodes = {name: Node(word.format.bits, name=name) for name, word in words.items()}
-    nodes[ONE] = one.node
     read = {product.node for operation in operations for product in operation.value.products}
+    sources: dict[str, Stage] = {}
+    if ONE in read:
+        sources[ONE] = Unit(_unused("one", taken), Word(Format(2)))
+    if CODE in read - words.keys():
+        sources[CODE] = _code(_unused(CODE, taken), datapath.adc)
+    nodes = {name: Node(word.format.bits, name=name) for name, word in words.items()}
+    nodes |= {name: stage.node for name, stage in sources.items()}
     nodes |= {name: datapath.stage(name).node for name in read - nodes.keys()}
     stages = [_stage(operation, words[operation.name], nodes) for operation in operations]
-    if ONE in read:
-        stages.insert(0, one)
-    return replace(datapath, stages=(*datapath.stages, *stages))
+    return replace(datapath, stages=(*datapath.stages, *sources.values(), *stages))
+
+
+def _code(name: str, adc: Adc) -> Code:
+    word = Word(Format(adc.bits if adc.signed else adc.bits + 1), signed=adc.signed)
+    return Code(name, word, proven_range=(adc.minimum, adc.maximum))
 
 
 @lru_cache(maxsize=64)
@@ -122,11 +129,10 @@ def _in_order(equations: Equations) -> list[Operation]:
     return [by_name[name] for group in in_loop_order(graph) for name in group]
 
 
-def _names_for_one() -> Iterator[str]:
-    name = "one"
-    while True:
-        yield name
+def _unused(name: str, taken: Collection[str]) -> str:
+    while name in taken:
         name += "1"
+    return name
 
 
 def _word(operation: Operation, exact_bits: int) -> Word:

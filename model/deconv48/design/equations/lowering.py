@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import cast
 
 from deconv48.design.equations.operations import (
+    CODE,
     INPUT,
     MAX_DELAY,
     MAX_FACTOR_BITS,
@@ -40,7 +41,7 @@ _TRUE, _FALSE = Product(ONE), Product(ONE, factor=0)
 def read_equations(
     text: str, constants: tuple[tuple[str, int], ...], nodes: tuple[str, ...] = ()
 ) -> Equations:
-    """The text may read x, its own lines, and the ``nodes`` of a filter that stands ahead of it.
+    """The text may read x, code, its own lines, and the ``nodes`` of a filter ahead of it.
 
     Raises TextError for a mistake at one place of the text, and InputError for another.
     """
@@ -59,7 +60,7 @@ class _Lowering:
         self.constants = constants
         self.lines = {line.name: line for line in lines}
         self.operations: list[Operation] = []
-        self.given = (INPUT, *nodes)
+        self.given = [name for name in (INPUT, CODE, *nodes) if name not in self.lines]
         self.defined = set(self.given)
         self.parts: dict[Signal, str] = {}  # so that equal parts are computed once
         self.line = lines[0]

@@ -7,6 +7,7 @@ from deconv48.fixed import Rounding
 from deconv48.support.errors import InputError
 
 INPUT = "x"
+CODE = "code"  # the ADC's own, unless a line or a constant has this name
 ONE = "1"  # the node that constants multiply; it is zero before n = 0, as every signal is
 
 MAX_TEXT = 16_384  # characters

@@ -10,7 +10,15 @@ from deconv48.datapath.array.shared import INVERT, SharedDatapath, coefficient_s
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Node, Stage
 from deconv48.datapath.stage import Term as StageTerm
-from deconv48.datapath.stages import Accumulator, Choice, Input, Overflowed, Unit, watched_nodes
+from deconv48.datapath.stages import (
+    Accumulator,
+    Choice,
+    Code,
+    Input,
+    Overflowed,
+    Unit,
+    watched_nodes,
+)
 from deconv48.design.devices import DEVICES
 from deconv48.hardware.hdl.labels import coefficient_symbol, length_symbol, line_length
 from deconv48.hardware.netlist.builder import Builder
@@ -107,6 +115,8 @@ class _Elaborator(Builder):
         name = f"{stage.name}_next"
         if isinstance(stage, Unit):
             return self.add(Constant(name, bits, 1))
+        if isinstance(stage, Code):
+            return self.add(Field(name, bits, "adc" if self.datapath.adc.signed else "adc_code"))
         if isinstance(stage, Choice):
             return self.choice(stage, name, bits)
         if isinstance(stage, Overflowed):

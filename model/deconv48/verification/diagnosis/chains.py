@@ -9,7 +9,7 @@ import numpy as np
 from deconv48.datapath.graph import ADC, Datapath
 from deconv48.datapath.reference import StageModel
 from deconv48.datapath.stage import Node, Stage
-from deconv48.datapath.stages import Input, overflow_bit, watched_nodes
+from deconv48.datapath.stages import RAW_CODE, Input, overflow_bit, watched_nodes
 from deconv48.design import Adc
 from deconv48.fixed import Format, Word
 from deconv48.kernel import simulate
@@ -28,7 +28,8 @@ class Chain:
         for name in watched_nodes(self.stages):  # a flag needs only the first overflow
             _, first = right.nodes[name].first_overflow or (0, -1)
             self.traces[overflow_bit(name)] = (np.arange(len(codes)) == first).astype(np.int64)
-        self.traces[ADC] = codes.astype(np.int64) - baseline
+        self.traces[RAW_CODE] = codes.astype(np.int64)
+        self.traces[ADC] = self.traces[RAW_CODE] - baseline
         # The kernel can start in the middle of a straight chain, but not of a branch.
         self.in_kernel = datapath.is_straight and all(map(has_own_loop, self.stages))
 

@@ -88,7 +88,7 @@ def _sample(age: int) -> str:
 
 def _groups(datapath: Datapath) -> Iterator[tuple[str, Sequence[Stage]]]:
     """Yield each stage alone, then the sets of stages that RTL tends to share code between."""
-    stages = [stage for stage in datapath.stages if not isinstance(stage, Unit)]
+    stages = [stage for stage in datapath.stages if stage.terms]
     for stage in stages:
         yield stage.name, [stage]
     recursive = [section for section in datapath.sections if section.feedback]

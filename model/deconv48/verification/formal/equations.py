@@ -9,7 +9,7 @@ from typing import NamedTuple, assert_never
 
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage, Term
-from deconv48.datapath.stages import Choice, Input, Overflowed, Unit, watched_nodes
+from deconv48.datapath.stages import Choice, Code, Input, Overflowed, Unit, watched_nodes
 from deconv48.hardware.ports import OUTPUT_PORT, data_ports, valid_port
 from deconv48.verification.formal.logic import (
     ONE,
@@ -106,6 +106,8 @@ class Equations:
         for stage in self.datapath.stages:
             if isinstance(stage, Input):
                 sums = {"sum": [(stage.polarity, adc), (-stage.polarity, baseline)]}
+            elif isinstance(stage, Code):
+                sums = {"sum": [(1, adc)]}
             else:
                 sums = self._sums(stage, words, delayed)
             for chain in self._chains(stage):
