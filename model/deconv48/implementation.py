@@ -53,6 +53,12 @@ class Implementation:
 
         return self.array.circuit if self.array else PlainCircuit(self.datapath)
 
+    @cached_property
+    def filter(self) -> "Implementation":
+        """The same without the event stage. The trapezoid's errors are judged on this."""
+        alone = self.source.without_trigger()
+        return self if alone is self.source else implement(alone)
+
     @property
     def integer_warnings(self) -> tuple[str, ...]:
         """What was doubtful in choosing the channels' integers."""
@@ -105,27 +111,32 @@ class Implementation:
         from deconv48.accuracy.array_words import ArrayWordTrials
         from deconv48.accuracy.budget import Subject, make_budget
         from deconv48.accuracy.words import WordTrials
+        from deconv48.hardware.estimate.resources import part_capacity
         from deconv48.search.clock_cures import clock_cure
         from deconv48.search.other_devices import on_other_devices
 
+        filter = self.filter
         subject = Subject(
             design=self.source,
-            channel=self.nominal,
+            channel=filter.nominal,
             circuit=self.circuit,
-            datapaths=self.datapaths,
+            datapaths=filter.datapaths,
             clock_cure=clock_cure(self.source, implement),
             warnings=self.integer_warnings,
-            word_trials=lambda limits: WordTrials(limits, self.circuit),
-            other_devices=lambda limits: on_other_devices(self.nominal, limits),
+            word_trials=lambda limits: WordTrials(limits, filter.circuit),
+            other_devices=lambda limits: on_other_devices(filter.nominal, limits),
         )
-        if self.array:
-            array, circuit = self.array.figures(progress), self.array.circuit
-            if described in self.array.spec.layout.names:
+        if filter.array:
+            array, circuit = filter.array.figures(progress), filter.array.circuit
+            used, capacity = self.circuit.estimate.resources, part_capacity(circuit.shell.device)
+            shares = {name: getattr(used, name) / has for name, has in capacity.items()}
+            array = replace(array, share_of_part=shares)
+            if described in filter.array.spec.layout.names:
                 array = replace(array, worst_channel=described)
             subject = replace(
                 subject,
                 channel=array.worst.design.with_settings({"hardware": None}),
-                word_trials=lambda limits: ArrayWordTrials(limits, circuit, self.nominal, array),
+                word_trials=lambda limits: ArrayWordTrials(limits, circuit, filter.nominal, array),
                 other_devices=lambda _: {},
                 other_faults=array.faults,
                 array=array,

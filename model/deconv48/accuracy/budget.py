@@ -48,7 +48,10 @@ from deconv48.support.wording import figure
 
 @dataclass(frozen=True)
 class Subject:
-    """What a budget is about: the errors of one ``channel``, and the cost of the ``circuit``."""
+    """What a budget is about: the errors of one ``channel``, and the cost of the ``circuit``.
+
+    ``channel`` and ``datapaths`` are the filter alone. The rest has the event stage, if any.
+    """
 
     design: Design
     channel: Design

@@ -40,6 +40,7 @@ class Score(NamedTuple):
 
 def trapezoid_error(design: Design, codes: ArrayLike) -> float:
     """Return the largest error over all the codes."""
+    design = design.without_trigger()
     rows = for_kernel(np.atleast_2d(as_samples(codes)), design.adc)
     return float(largest_errors(design, rows, simulate(design, rows)).max(initial=0))
 

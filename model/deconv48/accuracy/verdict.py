@@ -7,6 +7,7 @@ from deconv48.accuracy.count_rate import LimitedBy
 from deconv48.accuracy.device_words import DeviceWords, WordsOrigin
 from deconv48.accuracy.limits import Accuracy, ErrorLimits
 from deconv48.datapath import Datapath
+from deconv48.datapath.event_stage import with_trigger
 from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName
@@ -95,7 +96,7 @@ class Verdict:
 class Requirements:
     """A design's ``[budget]`` and clock, to hold datapaths and their circuits against.
 
-    ``whole`` is the design that sets the clock, if ``design`` is only one of its channels.
+    ``whole`` is the design that sets the clock and the trigger. ``design`` is one of its filters.
     """
 
     def __init__(self, design: Design, whole: Design | None = None) -> None:
@@ -110,7 +111,9 @@ class Requirements:
         return self._known[datapath]
 
     def verdict_with(self, words: DeviceWords) -> Verdict:
-        verdict = self.verdict(words.datapath)
+        filter = words.datapath
+        whole = with_trigger(self._whole, filter) if self._whole.trigger else filter
+        verdict = self.verdict(filter, PlainCircuit(whole))
         return replace(verdict, words=words.origin, settings=words.settings, flags=words.flags)
 
     def verdict(

@@ -167,11 +167,16 @@ def optimize(
         ]
         check_design_target(path, "optimize", force, recorded_files, start=design.files)
     excerpt = optional_excerpt(design, recording)
-    channel = design.with_settings({"budget.heights": heights}).without_layout()
+    channel = design.with_settings({"budget.heights": heights}).without_layout().without_trigger()
     goals = Goals(channel, weights, BudgetSignals.of(channel, excerpt.codes) if excerpt else None)
-    outcome = _search(design, goals, progress)
+    # The event stage has no words to choose, so it joins only the datapaths that are shown.
+    outcome = _search(design.without_trigger(), goals, progress)
     front = _front(design, goals, outcome)
-    best, met = next((point for point in front if point.chosen), None), outcome.confirmation.passed
+    best = next((point for point in front if point.chosen), None)
+    misses_clock = bool(outcome.best and outcome.best.lateness)
+    if best and design.trigger:
+        misses_clock = implement(best.design).circuit.estimate.misses(design.clock)
+    met = outcome.confirmation.passed and not misses_clock
     warnings = tuple(excerpt.warnings) if excerpt else ()
     if best and met:
         built = implement(best.design)
@@ -191,7 +196,7 @@ def optimize(
         structure=design.tables.datapath.structure if has_alternatives(design) else SEARCHED.name,
         required_clock=required_clock(design),
         judged_clock=design.clock,
-        misses_clock=bool(outcome.best and outcome.best.lateness),
+        misses_clock=misses_clock,
         guarantee=table.guarantee,
         recording=excerpt.label if excerpt else None,
     )
@@ -225,9 +230,10 @@ def _search(design: Design, goals: Goals, progress: Progress) -> Outcome:
 
 
 def _in_hardware_of(design: Design, channel: Design) -> Design:
-    if not design.layout:
-        return channel
-    return channel.with_settings({"hardware": design.to_dict()["hardware"]})
+    """The search knows one channel's filter. Give it the design's array and event stage."""
+    tables = {"hardware": design.layout, "trigger": design.trigger}
+    kept = {name: design.to_dict()[name] for name, stated in tables.items() if stated}
+    return channel.with_settings(kept) if kept else channel
 
 
 def _front(design: Design, goals: Goals, outcome: Outcome) -> tuple[FrontPoint, ...]:
@@ -244,17 +250,17 @@ def _front(design: Design, goals: Goals, outcome: Outcome) -> tuple[FrontPoint, 
 def _point(design: Design, candidate: Candidate, chosen: bool) -> FrontPoint:
     # A new design forgets which keys the search has set.
     built = implement(Design(_in_hardware_of(design, candidate.design).to_dict()))
-    datapath, estimate = built.datapath, built.circuit.estimate
+    datapath, estimate = built.filter.datapath, built.circuit.estimate
     return FrontPoint(
-        dsp_slices=candidate.dsp_slices,
-        fabric_bits=candidate.fabric_bits,
+        dsp_slices=built.circuit.dsp_slices,
+        fabric_bits=built.circuit.fabric_bits.total,
         error=candidate.error,
         formats={node: str(datapath.format(node)) for node in datapath.nodes},
         chosen=chosen,
         design=built.source,
         luts=estimate.resources.luts,
         clock_estimate=estimate.clock,
-        error_bound=error_bound(built.nominal, datapath),
+        error_bound=error_bound(built.filter.nominal, datapath),
     )
 
 

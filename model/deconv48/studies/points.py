@@ -55,8 +55,8 @@ class Row:
 
 
 _STATIC_METRICS: dict[str, Callable[[Implementation], float]] = {
-    "rounding_bound": rounding_bound,
-    "never_overflows": lambda built: int(all(map(never_overflows, set(built.channels)))),
+    "rounding_bound": lambda built: rounding_bound(built.filter),
+    "never_overflows": lambda built: int(all(map(never_overflows, set(built.filter.channels)))),
     "dsp_slices": lambda built: built.circuit.dsp_slices,
     "fabric_bits": lambda built: built.circuit.fabric_bits.total,
     "latency_cycles": lambda built: built.circuit.latency_cycles,
@@ -128,11 +128,11 @@ class _Candidate(NamedTuple):
 
 def _candidate(work: Work, design: Design) -> _Candidate:
     built = implement(design)
-    datapath = built.datapath
+    datapath = built.filter.datapath
     prepare((datapath,), ())
     return _Candidate(
         built,
-        _source_of(built.nominal),
+        _source_of(built.filter.nominal),
         {name: _STATIC_METRICS[name](built) for name in work.metrics if name in _STATIC_METRICS},
         "ok" if all(map(is_usable, datapath.sections)) else "unstable",
         [*unused_keys(design), *built.integer_warnings, *built.one_channel_warnings],
@@ -161,14 +161,14 @@ def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
     wanted = [metric for metric in work.metrics if metric in VERDICT_METRICS]
     verdict = None
     if wanted or (is_limited and work.asks_for_verdict):
-        verdict = judge(source, built, wanted)
+        verdict = judge(source, built.filter, wanted)
         figures = figures | verdict.figures
     if any(metric in MISMATCH_METRICS for metric in work.metrics):
         figures = figures | mismatch_figures(source)
     rows = []
     for name in work.signals:
         signals = _signals(work, name, source)
-        errors, result = _errors(built, signals)
+        errors, result = _errors(built.filter, signals)
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
         misses = misses_on_signal(errors.max, limits[name].get("max_error"), error_unit(source))

@@ -37,7 +37,7 @@ def with_filter_kept(design: Design, settings: Tables) -> Design:
     if design.equations:  # which state their own integers
         return design.with_settings(settings)
     own = design.to_dict()["datapath"].get("nodes", {})
-    pins = pinned_settings(implement(design).datapath)
+    pins = pinned_settings(implement(design).filter.datapath)
     nodes = {name: own.get(name, {}) | pinned for name, pinned in pins["datapath.nodes"].items()}
     return design.with_settings(settings | pins | {"datapath.nodes": nodes})
 
