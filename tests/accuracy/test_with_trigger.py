@@ -4,7 +4,7 @@ import json
 
 import deconv48
 from deconv48.implementation import implement
-from tests.support import slow
+from support import slow
 
 FILTER = deconv48.Design(
     {
