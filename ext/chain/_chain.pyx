@@ -1,11 +1,12 @@
 """Hands NumPy arrays to the C kernel, and runs it without the GIL."""
 
+cimport cython
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer,
 )
 from cpython.mem cimport PyMem_Free, PyMem_Malloc, PyMem_Realloc
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
-from libc.stdlib cimport free
+from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 
@@ -93,6 +94,37 @@ cdef extern from "threads.h" nogil:
     int run_groups(group_t *, size_t, const chunk_t *, size_t, int (*)() noexcept nogil)
 
 
+cdef extern from "event_loop.h" nogil:
+    enum:
+        COLUMNS
+
+    ctypedef struct trigger_t:
+        int64_t fast_length, baseline_shift, input_shift
+
+    ctypedef struct lines_t:
+        pass
+
+    ctypedef struct event_list_t:
+        void *rows
+        size_t count
+
+    ctypedef struct event_job_t:
+        array_t codes, input, trapezoid
+        array_t traces[COLUMNS]
+        size_t samples
+        event_list_t events
+        int64_t *scratch
+
+    ctypedef struct event_channel_t:
+        const trigger_t *trigger
+        lines_t *lines
+        size_t row
+        int64_t baseline, first_overflow
+
+    size_t event_scratch_words(int64_t)
+    int find_events(event_job_t *, const event_channel_t *, size_t, size_t)
+
+
 cdef extern from "moments.h" nogil:
     ctypedef struct moments_t:
         double largest, sum, squares
@@ -107,8 +139,15 @@ FORMS = ("product", "narrow_product", "added", "subtracted", "constant", "watche
 ROUNDINGS = ("floor", "toward_zero", "half_up", "half_away", "half_even")
 SAMPLE_TYPES = {("i", 2): 0, ("u", 2): 1, ("i", 4): 2, ("i", 8): 3, ("f", 8): 4}
 
+# In the order of column_t in event_loop.h.
+FIELDS = ("height", "time", "pile_up", "clipped", "overflow", "unsettled", "triggers", "live_time")
+TRACE_COLUMNS = ("sample", *FIELDS, "event")
+EVENT_COLUMNS = ("channel", "sample", *FIELDS)
+EVENT_LINES = sizeof(lines_t) // sizeof(int64_t)
+
 cdef enum:
     FEWEST_LANES_WORTH_A_VECTOR = 3
+    SAMPLES_BETWEEN_POLLS = 1 << 23
 
 cdef path_t PATHS[MAX_PATHS]
 cdef int PATH_COUNT = available_paths(PATHS)
@@ -261,6 +300,74 @@ cdef class Channels:
         if groups == NULL:
             raise MemoryError
         self.groups = <group_t *>groups
+
+
+@cython.boundscheck(False)
+def run_event_loop(
+    const int64_t[:, ::1] triggers, int64_t[:, ::1] states, const int64_t[::1] baselines,
+    const int64_t[::1] first_overflows, codes, input, trapezoid, traces,
+):
+    """Run a chunk with one trigger for all rows or one for each. Return EVENT_COLUMNS by rows."""
+    cdef event_job_t job
+    cdef event_channel_t channel
+    cdef Py_ssize_t rows = states.shape[0], row
+    cdef size_t start, end, unpolled = 0
+    cdef int outcome = FINISHED
+    cdef int64_t longest = (states.shape[1] - EVENT_LINES) // 2
+    check_triggers(triggers, rows, longest)
+    if not len(codes) == baselines.shape[0] == first_overflows.shape[0] == rows:
+        raise ValueError("the arrays differ in their rows")
+    memset(&job, 0, sizeof(job))
+    job.codes, job.samples = array_of(codes, 0), codes.shape[1]
+    job.trapezoid = trace_like(codes, trapezoid)
+    if input is not None:
+        job.input = trace_like(codes, input)
+    for name, trace in traces.items():
+        if trace is not None:
+            job.traces[TRACE_COLUMNS.index(name)] = trace_like(codes, trace)
+    job.scratch = <int64_t *>malloc(event_scratch_words(longest) * sizeof(int64_t))
+    if job.scratch == NULL:
+        raise MemoryError
+    try:
+        with nogil:
+            for row in range(rows):
+                channel.trigger = <const trigger_t *>&triggers[row % triggers.shape[0], 0]
+                channel.lines, channel.row = <lines_t *>&states[row, 0], row
+                channel.baseline, channel.first_overflow = baselines[row], first_overflows[row]
+                end = 0
+                while end < job.samples and outcome == FINISHED:
+                    start, end = end, min(end + SAMPLES_BETWEEN_POLLS, job.samples)
+                    unpolled += end - start
+                    if not find_events(&job, &channel, start, end):
+                        outcome = OUT_OF_MEMORY
+                    elif unpolled >= SAMPLES_BETWEEN_POLLS:
+                        unpolled, outcome = 0, INTERRUPTED if interrupted() else FINISHED
+                if outcome != FINISHED:
+                    break
+        finished(outcome)
+        size = job.events.count * COLUMNS * sizeof(int64_t)
+        return (<char *>job.events.rows)[:size] if size else b""
+    finally:
+        free(job.scratch)
+        free(job.events.rows)
+
+
+cdef check_triggers(const int64_t[:, ::1] triggers, Py_ssize_t rows, int64_t longest):
+    cdef const trigger_t *trigger
+    if triggers.shape[1] * sizeof(int64_t) != sizeof(trigger_t) or len(triggers) not in (1, rows):
+        raise ValueError("there is one trigger for all rows, or one for each")
+    for index in range(triggers.shape[0]):
+        trigger = <const trigger_t *>&triggers[index, 0]
+        if not 1 <= trigger.fast_length <= longest:
+            raise ValueError("a state holds its fast filter's history")
+        if not (0 <= trigger.baseline_shift < 63 and 0 <= trigger.input_shift < 64):
+            raise ValueError("a shift lies within a word")
+
+
+cdef array_t trace_like(codes, trace) except *:
+    if trace.size != codes.size or trace.dtype.str[1:] not in ("i4", "i8"):
+        raise ValueError("a trace has a word of 32 or 64 bits for each code")
+    return array_of(trace, PyBUF_WRITABLE)
 
 
 def totals(const int64_t[:, :, ::1] statistics):

@@ -22,6 +22,7 @@ def simulate(
     taps: Iterable[str] | str = (),
     baseline: ArrayLike | None = None,
     kernel: str | None = None,
+    events_only: bool = False,
 ) -> Result:
     """Run ADC codes through the bit-true model.
 
@@ -40,6 +41,8 @@ def simulate(
         Replaces the design's, for all rows or for each.
     kernel
         Forces one of :func:`kernel_paths`. All give the same bits.
+    events_only
+        Return ``Result.events``, and no traces but the ``taps``. That is much faster.
 
     Examples
     --------
@@ -48,7 +51,13 @@ def simulate(
     ([1603, 3213, 4830], 0.0009765625, 0)
     """
     return simulator.simulate(
-        _resolved(design), codes, threads, taps=taps, baseline=baseline, kernel=kernel
+        _resolved(design),
+        codes,
+        threads,
+        taps=taps,
+        baseline=baseline,
+        kernel=kernel,
+        events_only=events_only,
     )
 
 
@@ -61,7 +70,7 @@ class Stream(simulator.Stream):
 
     Parameters
     ----------
-    design, threads, taps, baseline, kernel
+    design, threads, taps, baseline, kernel, events_only
         As for :func:`simulate`.
     """
 
@@ -73,8 +82,16 @@ class Stream(simulator.Stream):
         taps: Iterable[str] | str = (),
         baseline: ArrayLike | None = None,
         kernel: str | None = None,
+        events_only: bool = False,
     ) -> None:
-        super().__init__(_resolved(design), threads, taps=taps, baseline=baseline, kernel=kernel)
+        super().__init__(
+            _resolved(design),
+            threads,
+            taps=taps,
+            baseline=baseline,
+            kernel=kernel,
+            events_only=events_only,
+        )
 
 
 def _resolved(design: Models) -> Design | Datapath | Sequence[Design | Datapath]:

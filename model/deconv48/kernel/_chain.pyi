@@ -45,6 +45,19 @@ class Channels:
         self, codes: Integers, outputs: Sequence[Trace | None], threads: int, last: bool
     ) -> bool: ...
 
+EVENT_COLUMNS: tuple[str, ...]
+EVENT_LINES: int
+
+def run_event_loop(
+    triggers: NDArray[np.int64],
+    states: NDArray[np.int64],
+    baselines: NDArray[np.int64],
+    first_overflows: NDArray[np.int64],
+    codes: Integers,
+    input: Trace | None,
+    trapezoid: Trace | None,
+    traces: Mapping[str, Trace | None],
+) -> bytes: ...
 def totals(statistics: NDArray[np.int64]) -> list[tuple[int, int, int]]: ...
 def error_moments(
     trapezoid: NDArray[np.signedinteger],

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,12 @@ from deconv48.datapath.graph import TRAPEZOID, Datapath
 from deconv48.datapath.quantisation import quantise
 from deconv48.design import Design
 from deconv48.kernel import _chain
+from deconv48.kernel.events import check_has_events
 from deconv48.kernel.lowering import KernelStage, lower
 from deconv48.support.errors import InputError
+
+if TYPE_CHECKING:
+    from deconv48.kernel.event_loop import EventPlan
 
 Model = Design | Datapath
 
@@ -28,7 +32,7 @@ class Batch(NamedTuple):
 
 
 class Output(NamedTuple):
-    """A stage whose trace is wanted, and the names to return it under."""
+    """A stage whose trace is needed, and the names to return it under, if any."""
 
     stage: int
     dtype: np.dtype[np.signedinteger]
@@ -37,15 +41,43 @@ class Output(NamedTuple):
 
 class Prepared(NamedTuple):
     datapaths: list[Datapath]
+    stage_count: int  # that the batches run; with an event plan, those of the filter
     batches: list[Batch]
     outputs: list[Output]
+    event_plan: "EventPlan | None"
+
+
+def prepare(
+    models: tuple[Model, ...], taps: tuple[str, ...], events_only: bool = False
+) -> Prepared:
+    return _prepared(models, taps, events_only)
 
 
 @lru_cache(maxsize=64)
-def prepare(models: tuple[Model, ...], taps: tuple[str, ...]) -> Prepared:
+def _prepared(models: tuple[Model, ...], taps: tuple[str, ...], events_only: bool) -> Prepared:
     datapaths = list(map(quantise, models))
     _check_alike(datapaths)
-    return Prepared(datapaths, _batches(datapaths), _outputs(datapaths[0], taps))
+    first = datapaths[0]
+    returned = first.tapped(taps)
+    if events_only:
+        check_has_events(first)
+    else:
+        returned += [first.output if TRAPEZOID in first.nodes else TRAPEZOID, *first.results]
+    plan = _event_plan(datapaths, returned)
+    chains = [datapath.without_trigger for datapath in datapaths] if plan else datapaths
+    outputs = _outputs(first, returned, needed=plan.sources if plan else first.results)
+    return Prepared(datapaths, len(chains[0].stages), _batches(chains), outputs, plan)
+
+
+def _event_plan(datapaths: Sequence[Datapath], returned: Sequence[str]) -> "EventPlan | None":
+    """Return a plan if the event stage's own loop gives all that is to be returned."""
+    first = datapaths[0]
+    if not first.has_trigger:
+        return None
+    from deconv48.kernel.event_loop import TRACED, plan_events
+
+    inner = {stage.name for stage in first.event_stages}.difference(TRACED)
+    return plan_events(datapaths) if inner.isdisjoint(returned) else None
 
 
 def _batches(datapaths: Sequence[Datapath]) -> list[Batch]:
@@ -62,16 +94,17 @@ def _batches(datapaths: Sequence[Datapath]) -> list[Batch]:
     return list(batches.values())
 
 
-def _outputs(datapath: Datapath, taps: tuple[str, ...]) -> list[Output]:
+def _outputs(datapath: Datapath, returned: Sequence[str], needed: Sequence[str]) -> list[Output]:
     names: dict[int, list[str]] = {}
-    alias = datapath.output if TRAPEZOID in datapath.nodes else TRAPEZOID
-    for name in (*datapath.tapped(taps), alias, *datapath.results):
+    for name in returned:
         index = datapath.index(name)
         names.setdefault(index, [datapath.nodes[index]]).append(name)
+    for name in needed:
+        names.setdefault(datapath.index(name), [])
     return [
         Output(
             index,
-            np.dtype(np.int32 if datapath.format(own[0]).bits <= 32 else np.int64),
+            np.dtype(np.int32 if datapath.stages[index].node.bits <= 32 else np.int64),
             tuple(dict.fromkeys(own)),
         )
         for index, own in names.items()

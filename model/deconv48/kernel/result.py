@@ -14,6 +14,7 @@ from deconv48.design import Design
 from deconv48.fixed import Format
 from deconv48.fixed.interchange import to_fxp
 from deconv48.kernel import _chain
+from deconv48.kernel.events import Events, check_has_events, events_in
 from deconv48.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,7 +61,8 @@ def _how_to_widen(datapath: Datapath, node: str) -> str:
 class Result:
     """Raw integer traces, int32 where the word fits and int64 otherwise, and each node's record.
 
-    Output n belongs to input n. ``baseline`` has the code that each channel used.
+    Output n belongs to input n. ``baseline`` has the code that each channel used. ``nodes`` may
+    leave out those of the event stage of ``[trigger]``, but has them with ``taps="all"``.
     """
 
     def __init__(
@@ -70,20 +72,37 @@ class Result:
         statistics: NDArray[np.int64],
         baseline: NDArray[np.int64],
         designs: Sequence[Design] = (),
+        start: int = 0,
+        events: Events | None = None,
     ) -> None:
         self.datapath = datapath
         self.traces = dict(traces)
         self.baseline = baseline
         self._statistics = statistics  # [channel, node, (minimum, maximum, overflows, first)]
+        self._nodes = datapath.nodes[: statistics.shape[1]]
         self._designs = designs
+        self._start, self._events = (
+            start,
+            events,
+        )  # the chunk's first sample, and its events if known
 
     def __repr__(self) -> str:
+        if self.datapath.output not in self.traces:
+            return f"<Result of {len(self.events)} events, {self.overflow_count} overflows>"
         return f"<Result of shape {self.trapezoid.shape}, {self.overflow_count} overflows>"
 
     @property
     def trapezoid(self) -> Trace:
         """The output's words."""
-        return self.traces[self.datapath.output]
+        return self._trace(self.datapath.output)
+
+    @property
+    def events(self) -> Events:
+        """The outputs in the samples where ``when`` is not zero."""
+        if self._events is None:
+            check_has_events(self.datapath)
+            self._events = events_in(self.datapath, self.traces, self._start)
+        return self._events
 
     @property
     def trapezoid_lsb(self) -> float:
@@ -97,12 +116,12 @@ class Result:
 
     @cached_property
     def _overflows(self) -> NDArray[np.int64]:
-        harmful = [node not in self.datapath.modular_nodes for node in self.datapath.nodes]
+        harmful = [node not in self.datapath.modular_nodes for node in self._nodes]
         return self._statistics[:, :, 2] * harmful
 
     @cached_property
     def nodes(self) -> dict[str, NodeReport]:
-        totals = zip(self.datapath.nodes, _chain.totals(self._statistics), strict=True)
+        totals = zip(self._nodes, _chain.totals(self._statistics), strict=True)
         return {name: self._report(name, *total) for name, total in totals}
 
     @property

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from deconv48.datapath.codes import Integers, as_samples, baselines, check_codes, for_kernel
 from deconv48.design import Design
 from deconv48.kernel import _chain
+from deconv48.kernel.events import Events, events_in
 from deconv48.kernel.preparation import Model, prepare
 from deconv48.kernel.result import Result, Trace
 from deconv48.support.errors import InputError, suggest
@@ -42,9 +43,12 @@ def simulate(
     taps: Iterable[str] | str = (),
     baseline: ArrayLike | None = None,
     kernel: str | None = None,
+    events_only: bool = False,
 ) -> Result:
     """Run a whole record. The public ``simulate`` resolves its design, and comes here."""
-    stream = Stream(design, threads, taps=taps, baseline=baseline, kernel=kernel)
+    stream = Stream(
+        design, threads, taps=taps, baseline=baseline, kernel=kernel, events_only=events_only
+    )
     return stream._run(as_samples(codes), last=True)
 
 
@@ -59,12 +63,14 @@ class Stream:
         taps: Iterable[str] | str = (),
         baseline: ArrayLike | None = None,
         kernel: str | None = None,
+        events_only: bool = False,
     ) -> None:
         self._one_for_each_row = not isinstance(design, Model)
         models = (design,) if isinstance(design, Model) else _as_models(design)
         self._taps = (taps,) if isinstance(taps, str) else tuple(taps)
         self._designs = [model for model in models if isinstance(model, Design)]
-        self._prepared = prepare(models, self._taps)
+        self._events_only = bool(events_only)
+        self._prepared = prepare(models, self._taps, self._events_only)
         self._datapaths = self._prepared.datapaths
         self._datapath = self._datapaths[0]
         if not isinstance(threads, int | np.integer) or threads < 1:
@@ -109,17 +115,20 @@ class Stream:
         waiting = self._channels is None and samples.shape[-1] < self._samples_for_baseline()
         self._held = samples.copy() if waiting else None
         if waiting:
-            return simulate(self._datapath, samples[..., :0], taps=self._taps)
+            return self._empty_result(samples[..., :0])
         return self._run(samples, last=False)
 
     def finish(self) -> Result:
         """End the record, return any samples held back, and reset."""
         rest = np.zeros((*(self._shape or ()), 0), np.int64) if self._held is None else self._held
         if self._shape is None:
-            return simulate(self._datapath, rest, taps=self._taps)
+            return self._empty_result(rest)
         result = self._run(rest, last=True)
         self.reset()
         return result
+
+    def _empty_result(self, no_samples: NDArray[np.number]) -> Result:
+        return simulate(self._datapath, no_samples, taps=self._taps, events_only=self._events_only)
 
     def _samples_for_baseline(self) -> int:
         adcs = [datapath.adc for datapath in self._datapaths if self._given_baseline is None]
@@ -136,25 +145,40 @@ class Stream:
             outputs[stage] = trace = _on_cache_lines(samples.shape, dtype)
             traces.update(dict.fromkeys(names, trace))
         self._torn = True  # stays so if an interrupt leaves some channels ahead of others
-        if not channels.run(rows, outputs, self._threads, last):
+        if not channels.run(rows, outputs[: self._prepared.stage_count], self._threads, last):
             check_codes(rows, self._datapath.adc)
             raise InputError("the samples changed during the run; do not write to them meanwhile")
+        events = self._events(rows, outputs)
         self._torn = False
-        self._position += rows.shape[1]
+        start, self._position = self._position, self._position + rows.shape[1]
         statistics = self._statistics if last else self._statistics.copy()
-        return Result(self._datapath, traces, statistics, self._baseline, self._designs)
+        return Result(
+            self._datapath, traces, statistics, self._baseline, self._designs, start, events
+        )
+
+    def _events(self, rows: Integers, outputs: Sequence[Trace | None]) -> Events | None:
+        """Return a chunk's events, unless its Result can pick them from its traces."""
+        if self._event_loop:
+            return self._event_loop.run(rows, outputs, self._statistics)
+        if not self._events_only:
+            return None
+        pairs = zip(self._datapath.nodes, outputs, strict=True)
+        traces = {node: trace for node, trace in pairs if trace is not None}
+        return events_in(self._datapath, traces, self._position)
 
     def _start(self, rows: Integers) -> _chain.Channels:
         """Fix the baselines, and deal the rows out to groups of SIMD lanes."""
         if self._one_for_each_row and len(self._datapaths) != len(rows):
             raise InputError(f"{len(self._datapaths)} designs for {len(rows)} rows; give one each")
         self._baseline = self._baselines(rows)
-        self._statistics = np.empty((len(rows), len(self._datapath.stages), 4), np.int64)
+        self._statistics = np.empty((len(rows), self._prepared.stage_count, 4), np.int64)
         self._channels = _chain.Channels(self._baseline, self._statistics)
-        for plan, needs_wide_words, members, coefficients in self._prepared.batches:
+        for stages, needs_wide_words, members, coefficients in self._prepared.batches:
             own_rows = np.array(members) if self._one_for_each_row else np.arange(len(rows))
             path = "wide" if needs_wide_words else self._path
-            self._channels.add(plan, path, own_rows, coefficients)
+            self._channels.add(stages, path, own_rows, coefficients)
+        plan = self._prepared.event_plan
+        self._event_loop = plan.start(self._baseline) if plan else None
         return self._channels
 
     def _baselines(self, rows: Integers) -> NDArray[np.int64]:

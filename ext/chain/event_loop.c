@@ -1,0 +1,218 @@
+/* step() is the equations, line by line. In most samples they only count, or average the baseline,
+ * and skip_calm_samples() does just that. */
+#include "event_loop.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { SHORTEST_BLOCK = 1024 };
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* A block of samples as 64-bit words. ``levels`` has its history ahead of it. */
+typedef struct {
+    int64_t *levels, *codes, *trapezoid;
+    int64_t *columns; /* of each sample in turn, if traces are wanted */
+    ptrdiff_t count;
+} block_t;
+
+/* A block is no shorter than the history that is moved behind it. */
+static size_t block_length(int64_t fast_length) { return SHORTEST_BLOCK + 2 * fast_length; }
+
+size_t event_scratch_words(int64_t fast_length) {
+    return 2 * fast_length + (3 + COLUMNS) * block_length(fast_length);
+}
+
+INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
+
+INLINE int64_t slope_at(const trigger_t *trigger, const block_t *block, ptrdiff_t t) {
+    const int64_t *level = block->levels + t, length = trigger->fast_length;
+    return level[0] - 2 * level[-length] + level[-2 * length];
+}
+
+INLINE int is_at_rail(const trigger_t *trigger, int64_t code) {
+    return code <= trigger->low_rail || code >= trigger->high_rail;
+}
+
+INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block, ptrdiff_t t,
+                 int64_t first_overflow, int64_t columns[COLUMNS]) {
+    const lines_t last = *lines;
+    const int64_t slope = slope_at(trigger, block, t), trapezoid = block->trapezoid[t];
+    lines_t now;
+
+    now.fast = last.fast + slope;
+    now.above = now.fast > trigger->threshold;
+    const int triggered = now.above > last.above, rising = now.above && slope >= 0;
+    const int at_rail = is_at_rail(trigger, block->codes[t]);
+
+    now.age = rising || at_rail ? 0 : last.age + last.busy;
+    now.busy = now.age != trigger->hold;
+    now.pending = rising || (last.pending && !last.event);
+    now.event = now.pending && now.age == trigger->pick_off;
+    now.width = now.above ? (last.width + 1) & trigger->width_mask : 0;
+    now.pile_up = triggered ? last.age < trigger->separation
+                            : now.width == trigger->too_long || last.pile_up;
+    now.clipped = at_rail || (now.busy && last.clipped);
+
+    now.held = now.busy ? (last.held + 1) & trigger->held_mask : 0;
+    const int restarts = at_rail || now.held == trigger->held_mask;
+    now.averaged = restarts ? 0 : last.averaged + (last.unsettled && !now.busy);
+    now.unsettled = now.averaged != trigger->settling;
+    const int64_t height = trapezoid - (last.restorer >> trigger->baseline_shift);
+    now.restorer = now.busy             ? last.restorer
+                   : last.averaged == 0 ? trapezoid * ((int64_t)1 << trigger->baseline_shift)
+                                        : last.restorer + height;
+
+    now.triggers = last.triggers + triggered;
+    now.live_time = last.live_time + 1 - last.above;
+    now.position = last.position + 1;
+    *lines = now;
+
+    columns[SAMPLE] = last.position, columns[EVENT] = now.event, columns[HEIGHT] = height;
+    columns[PILE_UP] = now.pile_up, columns[CLIPPED] = now.clipped;
+    columns[OVERFLOW] = last.position >= first_overflow, columns[UNSETTLED] = now.unsettled;
+    columns[TIME] = last.position & trigger->time_mask;
+    columns[TRIGGERS] = now.triggers & trigger->triggers_mask;
+    columns[LIVE_TIME] = now.live_time & trigger->live_time_mask;
+}
+
+/* Returns for how many samples after a step no flag changes, unless a pulse or a rail comes. */
+INLINE int64_t calm_length(const trigger_t *trigger, const lines_t *lines) {
+    if (lines->above || lines->event)
+        return 0;
+    if (lines->busy) {
+        const int64_t next_age = lines->age < trigger->pick_off
+                                     ? smaller(trigger->pick_off, trigger->hold)
+                                     : trigger->hold;
+        return smaller(next_age - lines->age, trigger->held_mask - lines->held) - 1;
+    }
+    if (lines->clipped || lines->averaged == 0)
+        return 0;
+    return lines->unsettled ? trigger->settling - lines->averaged - 1 : SHORTEST_BLOCK;
+}
+
+/* Runs from ``t`` to the first sample above the threshold or at a rail, or else to ``end``. */
+INLINE ptrdiff_t calm_loop(const trigger_t *trigger, lines_t *lines, const block_t *block,
+                           ptrdiff_t t, ptrdiff_t end, int averages) {
+    int64_t fast = lines->fast, restorer = lines->restorer;
+#pragma GCC unroll 4
+    for (; t < end; t++) {
+        const int64_t next = fast + slope_at(trigger, block, t);
+        if (next > trigger->threshold || is_at_rail(trigger, block->codes[t]))
+            break;
+        fast = next;
+        if (averages)
+            restorer += block->trapezoid[t] - (restorer >> trigger->baseline_shift);
+    }
+    lines->fast = fast, lines->restorer = restorer;
+    return t;
+}
+
+/* Returns the next sample that needs a step. */
+INLINE ptrdiff_t skip_calm_samples(const trigger_t *trigger, lines_t *lines, const block_t *block,
+                                   ptrdiff_t t) {
+    const ptrdiff_t end = smaller(t + calm_length(trigger, lines), block->count);
+    if (end <= t)
+        return t;
+    const ptrdiff_t next = lines->busy ? calm_loop(trigger, lines, block, t, end, 0)
+                                       : calm_loop(trigger, lines, block, t, end, 1);
+    const int64_t skipped = next - t;
+    if (lines->busy)
+        lines->age += skipped, lines->held += skipped;
+    else if (lines->unsettled)
+        lines->averaged += skipped;
+    lines->live_time += skipped, lines->position += skipped;
+    return next;
+}
+
+static int append(event_list_t *events, size_t channel, const int64_t columns[COLUMNS]) {
+    if (events->count == events->room) {
+        const size_t room = 2 * events->room + 1024;
+        void *rows = realloc(events->rows, room * sizeof *events->rows);
+        if (!rows)
+            return 0;
+        events->rows = rows, events->room = room;
+    }
+    int64_t *row = events->rows[events->count++];
+    row[0] = channel;
+    memcpy(row + 1, columns, EVENT * sizeof *columns);
+    return 1;
+}
+
+static int run_block(event_list_t *events, const event_channel_t *channel, block_t block) {
+    const trigger_t trigger = *channel->trigger;
+    lines_t lines = *channel->lines;
+    for (ptrdiff_t t = 0; t < block.count;) {
+        int64_t own[COLUMNS], *columns = block.columns ? block.columns + t * COLUMNS : own;
+        step(&trigger, &lines, &block, t++, channel->first_overflow, columns);
+        if (lines.event && !append(events, channel->row, columns))
+            return 0;
+        if (!block.columns)
+            t = skip_calm_samples(&trigger, &lines, &block, t);
+    }
+    *channel->lines = lines;
+    return 1;
+}
+
+static void widen(array_t array, size_t start, int64_t *restrict words, ptrdiff_t count) {
+#define WIDEN(type) \
+    for (ptrdiff_t t = 0; t < count; t++) words[t] = ((const type *)array.data)[start + t]
+    switch (array.type) {
+    case INT16: WIDEN(int16_t); break;
+    case UINT16: WIDEN(uint16_t); break;
+    case INT32: WIDEN(int32_t); break;
+    default: WIDEN(int64_t); break;
+    }
+#undef WIDEN
+}
+
+static void load_block(const event_job_t *job, const event_channel_t *channel, size_t start,
+                       block_t block) {
+    const int64_t baseline = channel->baseline, shift = channel->trigger->input_shift;
+    widen(job->codes, start, block.codes, block.count);
+    widen(job->trapezoid, start, block.trapezoid, block.count);
+    if (job->input.data) {
+        widen(job->input, start, block.levels, block.count);
+        for (ptrdiff_t t = 0; t < block.count; t++)
+            block.levels[t] >>= shift;
+    } else if (channel->trigger->polarity > 0) {
+        for (ptrdiff_t t = 0; t < block.count; t++)
+            block.levels[t] = block.codes[t] - baseline;
+    } else {
+        for (ptrdiff_t t = 0; t < block.count; t++)
+            block.levels[t] = baseline - block.codes[t];
+    }
+}
+
+static void store_column(array_t trace, size_t start, const int64_t *column, ptrdiff_t count) {
+    for (ptrdiff_t t = 0; t < count; t++) {
+        if (trace.type == INT32)
+            ((int32_t *)trace.data)[start + t] = (int32_t)column[t * COLUMNS];
+        else
+            ((int64_t *)trace.data)[start + t] = column[t * COLUMNS];
+    }
+}
+
+int find_events(event_job_t *job, const event_channel_t *channel, size_t start, size_t end) {
+    const size_t history = 2 * channel->trigger->fast_length;
+    const size_t length = block_length(channel->trigger->fast_length);
+    int64_t *const past = job->scratch, *const levels = past + history;
+    block_t block = {levels, levels + length, levels + 2 * length, NULL, 0};
+    for (int column = 0; column < COLUMNS; column++)
+        if (job->traces[column].data)
+            block.columns = levels + 3 * length;
+    memcpy(past, channel->lines + 1, history * sizeof *past);
+    for (; start < end; start += block.count) {
+        const size_t place = channel->row * job->samples + start;
+        block.count = smaller(length, end - start);
+        load_block(job, channel, place, block);
+        if (!run_block(&job->events, channel, block))
+            return 0;
+        for (int column = 0; column < COLUMNS; column++)
+            if (job->traces[column].data)
+                store_column(job->traces[column], place, block.columns + column, block.count);
+        memmove(past, past + block.count, history * sizeof *past);
+    }
+    memcpy(channel->lines + 1, past, history * sizeof *past);
+    return 1;
+}
