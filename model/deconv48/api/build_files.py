@@ -16,6 +16,7 @@ from deconv48.support.outputs import output_folder, write_text
 from deconv48.verification.dut.bench import write_scoreboard
 from deconv48.verification.vectors.aimed_cases import aimed_stimuli
 from deconv48.verification.vectors.array_cases import make_array_set
+from deconv48.verification.vectors.event_cases import event_stimuli
 from deconv48.verification.vectors.plain_cases import make_vector_set
 from deconv48.verification.vectors.stimuli import (
     LONGEST_RECORDED_CASE,
@@ -41,12 +42,14 @@ def make_cases(
         made = make_array_set(implementation.array, folder, seed, recorded)
         reason = "an array has none; write the vectors of one of CoreModel(design).channels"
     else:
-        design, datapath = implementation.design, implementation.datapath
+        whole = implementation.design
+        design, datapath = whole.without_trigger(), implementation.datapath.without_trigger
         stimuli = list(all_stimuli(design, seed, range_budget(datapath)[1], recorded))
         stimuli += aimed_stimuli(design, datapath)
         if worst := worst_error_stimulus(design, datapath, full_worst_error):
             stimuli.append(worst)
-        made = make_vector_set(design, stimuli, folder, seed, extras, datapath)
+        stimuli += event_stimuli(whole, seed)
+        made = make_vector_set(whole, stimuli, folder, seed, extras, implementation.datapath)
         if recorded:
             left_out = recording_warnings(recorded, RECORDED_CASES, LONGEST_RECORDED_CASE)
             made = replace(made, warnings=(*made.warnings, *left_out))

@@ -1,5 +1,6 @@
 """``deconv48 show``"""
 
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
@@ -25,6 +26,9 @@ def show(
     chosen = arg.design_from(design, settings, channel)
     result = deconv48.describe(deconv48.as_equations(chosen) if equations else chosen)
     lines = result.design.to_toml().splitlines()
+    if trigger := result.design.trigger:
+        keys = (f"#   {key} = {value}" for key, value in asdict(trigger).items())
+        lines += ["", "# The trigger with its defaults; times are in samples:", *keys]
     for title, forms in (
         ("The inverse filter in SciPy's conventions, unquantised:", result.ideal),
         ("The same, as the datapath's integers have it:", result.quantised),

@@ -159,6 +159,11 @@ def event_words(design: Design, filter: Datapath, settings: Mapping[str, int]) -
     )
 
 
+def stale_samples(trigger: Trigger) -> int:
+    """Return the samples for which the restorer may be held, before it starts anew."""
+    return (trigger.baseline_time << _STALE_BITS) - 1
+
+
 def fast_gain(design: Design) -> float:
     """Return the fast filter's peak for a pulse of one code, with the design's rise."""
     length = _trigger_of(design).fast_length
