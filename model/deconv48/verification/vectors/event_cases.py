@@ -75,6 +75,11 @@ class _Maker:
         rises = range(2, 4 * settings["too_long"])
         slow = bisect_left(rises, settings["too_long"], key=self._samples_above) + rises.start
         parts += [self._ramp(slow - 1), self._ramp(slow)]
+        # Behind an overload, one impulse comes an idle sample ahead of settling, and one with it.
+        held = length - 1 + settings["hold"]
+        early = held + settings["settling"] - 1
+        parts.append(self._impulses([0, early, early + held + 1], threshold + 1))
+        parts[-1][0] = 1 << self.design.adc.bits
         return self._codes(np.concatenate(parts))
 
     def overload(self) -> Codes:

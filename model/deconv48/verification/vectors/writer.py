@@ -11,7 +11,7 @@ from deconv48.hardware.ports import PortTable
 from deconv48.kernel.result import Trace
 from deconv48.support.errors import InputError, argument, suggest
 from deconv48.support.outputs import checksum
-from deconv48.support.results import NOT_IN_JSON, JsonResult
+from deconv48.support.results import NOT_IN_JSON, JsonResult, plain
 from deconv48.verification.vectors.coverage import Exercises
 from deconv48.verification.vectors.manifest import write_manifest
 from deconv48.verification.vectors.word_files import WordArray, clock_file, hex_lines
@@ -85,7 +85,8 @@ class SetWriter:
 
     def finish(self, **entries: object) -> None:
         """Write the manifests, with the ``entries`` that all cases have in common."""
-        common = {"set_cases": [case.name for case in self.cases], **entries}
+        common = {key: plain(entry) for key, entry in entries.items()}  # once for all cases
+        common["set_cases"] = [case.name for case in self.cases]
         for folder, own in self._manifests.items():
             write_manifest(folder, self._format_version, own | common)
 
