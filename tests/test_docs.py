@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import deconv48
-from deconv48.design.schema import DesignFile
+from deconv48.design.schema import DesignFile, TriggerTable
 from deconv48.studies.study import read_study
 from deconv48.verification.dut.core_file import (
     CoreFile,
@@ -132,6 +132,11 @@ def test_every_key_is_documented():
         for key in table
         if key != "nodes" and not re.search(f"`{key}[` ]", page)
     ] == []
+
+
+def test_every_key_of_the_trigger_is_documented():
+    page = (DOCS / "reference/events.md").read_text()
+    assert [key for key in TriggerTable.model_fields if f"| `{key}` |" not in page] == []
 
 
 def test_every_key_of_a_dut_is_documented():

@@ -1,6 +1,5 @@
 """The RTL of one channel's event stage, and what its default vectors catch."""
 
-
 import numpy as np
 import pytest
 
