@@ -11,7 +11,7 @@ import deconv48
 from deconv48.implementation import implement
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.vectors.array_cases import make_array_set
-from deconv48.verification.vectors.array_predictor import KernelFilter
+from deconv48.verification.vectors.array_predictor import Filtered, KernelFilter
 from deconv48.verification.vectors.array_run import ArrayRun
 from deconv48.verification.vectors.array_stimuli import array_scripts
 from support import any_design, on_any_device, small_design
@@ -95,12 +95,14 @@ def reference_model(datapath, baseline):
     reference = deconv48.Reference(datapath, baseline)
 
     def run(codes):
-        trapezoid, first = [], None
+        trapezoid, first, events = [], None, {}
         for sample, code in enumerate(codes.tolist()):
             trapezoid.append(reference.step(code))
             if first is None and any(reference.overflow_counts.values()):
                 first = sample
-        return np.array(trapezoid, np.int64), first
+            if datapath.has_trigger and reference.nodes["event"]:
+                events[sample] = {name: reference.nodes[name] for name in datapath.outputs}
+        return Filtered(np.array(trapezoid, np.int64), first, events)
 
     return run
 

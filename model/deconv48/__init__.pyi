@@ -53,6 +53,7 @@ from .fixed import Format as Format
 from .hardware import DSP48A1 as DSP48A1
 from .hardware import DSP48E1 as DSP48E1
 from .hardware import DSP48E2 as DSP48E2
+from .hardware.array.event_word import ArrayEvents as ArrayEvents
 from .kernel import Events as Events
 from .kernel import NodeReport as NodeReport
 from .kernel import Result as Result

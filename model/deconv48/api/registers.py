@@ -13,6 +13,7 @@ from deconv48.api.arguments import input_files, optional_path
 from deconv48.datapath import quantise
 from deconv48.datapath.array.channels import TooNarrowError, for_built_array
 from deconv48.datapath.array.sizing import size_array
+from deconv48.datapath.array.trigger import with_shared_trigger, with_trigger_for
 from deconv48.design import Design, as_design, load
 from deconv48.hardware.array.register_map import Register, RegisterMap, Write
 from deconv48.hardware.hdl.rtl import environment
@@ -121,13 +122,17 @@ def registers(
             f"an array with constant coefficients has no registers; use {cure}, or name a loadable "
             f"array with {argument('core')}",
         )
-    sizing = size_array(built)
+    sizing = size_array(built.without_trigger())
+    if built.trigger:
+        sizing = with_shared_trigger(built, sizing)
     register_map = RegisterMap.of(sizing.shared, layout)
     if build:
         register_map = _as_built(register_map, build)
     designs, stream = list(sizing.channels), None
     if core is not None:
         designs, stream = for_built_array(design, sizing.nominal, layout), Stream.of(sizing.nominal)
+        suited = {own: with_trigger_for(sizing.nominal, own) for own in dict.fromkeys(designs)}
+        designs = [suited[own] for own in designs]
     known: dict[Design, ChannelLoad] = {}
     channels = []
     for number, (name, own) in enumerate(zip(layout.names, designs, strict=True)):
@@ -163,7 +168,8 @@ def _load(register_map: RegisterMap, design: Design, stream: Stream | None) -> C
         pinned = channel_in_array(register_map.shared, design, True, stream)
     except TooNarrowError as error:
         return ChannelLoad(0, "", (str(error),))
-    judged = [judge_channel(held, needs_proof=True) for held in on_each_stream(pinned, stream)]
+    streams = on_each_stream(pinned.without_trigger(), stream)
+    judged = [judge_channel(held, needs_proof=True) for held in streams]
     found, datapath = min(judged, key=lambda row: row.count_rate_limit), quantise(pinned)
     stream_errors = [row.stream_error for row in judged if row.stream_error is not None]
     return ChannelLoad(

@@ -19,12 +19,18 @@ from deconv48.datapath.array.shared import (
     coefficient_setting,
     coefficients_by_setting,
 )
-from deconv48.datapath.array.sizing import size_array
+from deconv48.datapath.array.sizing import Sizing, size_array
 from deconv48.datapath.array.spread import (
     corners,
     reach_across,
     too_narrow,
     without_pinned_coefficients,
+)
+from deconv48.datapath.array.trigger import (
+    built_in_lengths,
+    check_trigger_fits,
+    with_shared_trigger,
+    with_trigger_of,
 )
 from deconv48.datapath.structures import structure_of
 from deconv48.design import Design
@@ -121,6 +127,8 @@ def quantise_channels(design: Design, progress: Progress = no_progress) -> Quant
 
 
 def _quantise_channels(design: Design, progress: Progress) -> QuantisedArray:
+    if (filters := design.without_trigger()) is not design:
+        return _with_trigger(design, quantise_channels(filters, progress))
     sizing, layout = size_array(design), design.layout
     assert layout
     shared, channels = sizing.shared, list[Design]()
@@ -140,6 +148,25 @@ def _quantise_channels(design: Design, progress: Progress) -> QuantisedArray:
     return QuantisedArray(pinned, nominal, tuple(channels), spec, warnings)
 
 
+def _with_trigger(design: Design, filters: QuantisedArray) -> QuantisedArray:
+    """The event stage changes none of the filters' words or integers."""
+    spec = filters.spec
+    sizing = with_shared_trigger(design, Sizing(spec.shared, filters.nominal, filters.channels))
+    tables = filters.design.to_dict().get("channels", {})
+    for name, table in design.to_dict().get("channels", {}).items():
+        if "trigger" in table:
+            tables.setdefault(name, {})["trigger"] = table["trigger"]
+    changes = built_in_lengths(sizing.nominal) | ({"channels": tables} if tables else {})
+    built_in = tuple(settings_of(sizing.shared, own) for own in sizing.channels)
+    return QuantisedArray(
+        design=with_trigger_of(filters.design, design, changes),
+        nominal=sizing.nominal,
+        channels=sizing.channels,
+        spec=ArraySpec(spec.layout, sizing.shared, built_in),
+        warnings=filters.warnings,
+    )
+
+
 def channel_warnings(
     layout: Layout, shared: SharedDatapath, channels: Sequence[Design]
 ) -> tuple[str, ...]:
@@ -147,6 +174,7 @@ def channel_warnings(
         return layout.loadable and own.adc.baseline is None and own.tables.adc.resting_code is None
 
     def loses_pins(own: Design) -> bool:
+        own = own.without_trigger()
         return without_pinned_coefficients(own) is not own and pinned_integers(shared, own) is None
 
     doubts = {
@@ -192,6 +220,12 @@ def channel_in_array(
     Together, they are fitted to the start of a pulse. Only if those miss the design's limits, or
     those of a further ``stream``, do others that meet them take their place.
     """
+    if design.trigger:
+        check_trigger_fits(shared, design)
+        filter = channel_in_array(
+            shared.without_trigger, design.without_trigger(), together, stream
+        )
+        return with_trigger_of(filter, design)
     if (pinned := pinned_integers(shared, design)) is not None:
         return in_array(shared, design, pinned)
     rounded = in_array(shared, design, rounded_integers(shared, design))

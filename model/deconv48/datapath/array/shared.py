@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from deconv48.datapath import bounds
+from deconv48.datapath.event_stage import SETTINGS as TRIGGER_SETTINGS
+from deconv48.datapath.event_stage import settings_of, with_setting
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Coefficient, Stage
 from deconv48.datapath.stages import Input
@@ -52,6 +55,17 @@ class SharedDatapath:
     def names(self) -> tuple[str, ...]:
         return tuple(setting.name for setting in self.settings)
 
+    @property
+    def trigger_settings(self) -> tuple[RegisterField, ...]:
+        """Those of the event stage, which come last."""
+        return tuple(setting for setting in self.settings if setting.name in TRIGGER_SETTINGS)
+
+    @property
+    def without_trigger(self) -> "SharedDatapath":
+        """The filter alone."""
+        settings = tuple(own for own in self.settings if own not in self.trigger_settings)
+        return SharedDatapath(self.widest.without_trigger, settings)
+
     def values(self, datapath: Datapath, baseline: int) -> dict[str, int]:
         """Return the settings of a channel whose words and shifts are the common ones."""
         first = datapath.stages[0]
@@ -59,6 +73,7 @@ class SharedDatapath:
         found = {BASELINE: baseline, INVERT: int(first.polarity < 0)}
         found |= {WINDOW: datapath.window - 1, AVERAGE: datapath.average - 1}
         found |= {name: tap.stored for name, tap in coefficients_by_setting(datapath).items()}
+        found |= settings_of(datapath)
         return {name: found[name] for name in self.names}
 
     def datapath(self, values: Values) -> Datapath:
@@ -66,6 +81,17 @@ class SharedDatapath:
         adc = replace(self.widest.adc, baseline=values.get(BASELINE))
         stages = tuple(_with_values(stage, values) for stage in self.widest.stages)
         return replace(self.widest, adc=adc, stages=stages)
+
+
+def may_overflow(datapath: Datapath) -> tuple[str, ...]:
+    """Return the nodes that the words around them do not keep from overflowing."""
+    return tuple(
+        stage.name
+        for stage in datapath.stages
+        if stage.name not in datapath.modular_nodes
+        and (stage.unlimited_bits > stage.output.format.bits or not stage.output.signed)
+        and not bounds.always_fits(stage)
+    )
 
 
 def with_coefficients(stage: Stage, taps: Mapping[str, Coefficient]) -> Stage:
@@ -77,7 +103,7 @@ def with_coefficients(stage: Stage, taps: Mapping[str, Coefficient]) -> Stage:
 def coefficients_by_setting(datapath: Datapath) -> dict[str, Coefficient]:
     return {
         coefficient_setting(stage.name, label): tap
-        for stage in datapath.stages
+        for stage in datapath.without_trigger.stages
         for label, tap in stage.coefficients.items()
     }
 
@@ -85,6 +111,8 @@ def coefficients_by_setting(datapath: Datapath) -> dict[str, Coefficient]:
 def _with_values(stage: Stage, values: Values) -> Stage:
     if isinstance(stage, Input) and INVERT in values:
         return replace(stage, polarity=-1 if values[INVERT] else 1)
+    if stage.name in TRIGGER_SETTINGS:
+        return with_setting(stage, values)
     length = length_setting(stage)
     if length and length in values:
         return stage.with_samples(values[length] + 1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from deconv48.design.layout import Layout
 from deconv48.fixed import bits_for
+from deconv48.hardware.array.event_word import EVENTS_DROPPED
 from deconv48.hardware.array.interfaces import clocks_behind_ports
 from deconv48.hardware.array.register_map import (
     CLEAR,
@@ -165,6 +166,8 @@ def _read_back(
         return shell.constant(0, WORD_BITS)
     if register.name == "identity":
         return shell.constant(registers.identity, WORD_BITS)
+    if register.name == EVENTS_DROPPED:
+        return "drop_count"
     if register.access == "read":
         first = WORD_BITS * int(register.name.removeprefix("overflow"))
         net = shell.join(f"{register.name}_flags", *reversed(flags[first : first + WORD_BITS]))

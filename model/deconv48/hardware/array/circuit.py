@@ -6,13 +6,14 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 from deconv48.datapath import bounds
-from deconv48.datapath.array.shared import SharedDatapath, Values
+from deconv48.datapath.array.shared import SharedDatapath, Values, may_overflow
 from deconv48.design import Design
 from deconv48.design.layout import Layout
 from deconv48.hardware.array import interfaces
 from deconv48.hardware.array.banks import count_banks, slot_bits, with_settings
 from deconv48.hardware.array.buses import add_registers
 from deconv48.hardware.array.estimating import estimate_array
+from deconv48.hardware.array.events import add_events
 from deconv48.hardware.array.register_map import RegisterMap
 from deconv48.hardware.array.retiming import retime
 from deconv48.hardware.array.scheduling import OUTPUT, schedule
@@ -181,6 +182,9 @@ def make_array(spec: ArraySpec) -> ArrayCircuit:
     add_output(shell, group, layout)
     shell.stage = group.stage = "overflow"
     flags = _add_flags(shell, group, layout) if layout.overflow_flags else []
+    if spec.shared.widest.has_trigger:
+        shell.stage = group.stage = "events"
+        add_events(shell, group, layout, spec.shared.widest)
     if layout.loadable:
         shell.stage, group.stage = "registers", "samples"
         add_registers(shell, group, layout, spec.registers, flags)
@@ -205,19 +209,15 @@ def _with_words(netlist: Netlist, words: Mapping[str, tuple[int, ...]]) -> Netli
 
 def _watched(spec: ArraySpec) -> tuple[str, ...]:
     """Return the nodes that need a comparison. With constant settings, a proof can replace it."""
-    widest = spec.shared.widest
     if not spec.layout.overflow_flags:
         return ()
-    channels = {spec.shared.datapath(values) for values in spec.built_in}
+    filter = spec.shared.without_trigger
+    nodes = may_overflow(filter.widest)
+    if spec.layout.loadable:
+        return nodes
+    channels = {filter.datapath(values) for values in spec.built_in}
     return tuple(
-        stage.name
-        for stage in widest.stages
-        if stage.name not in widest.modular_nodes
-        and (stage.unlimited_bits > stage.output.format.bits or not stage.output.signed)
-        and not bounds.always_fits(stage)
-        and (
-            spec.layout.loadable or not all(bounds.stays_in_range(c, stage.name) for c in channels)
-        )
+        node for node in nodes if not all(bounds.stays_in_range(c, node) for c in channels)
     )
 
 

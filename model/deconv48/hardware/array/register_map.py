@@ -1,6 +1,7 @@
 """The registers of a loadable array, and the writes that load a channel."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from deconv48.datapath.array.shared import (
     coefficients_by_setting,
 )
 from deconv48.design.layout import Layout
+from deconv48.hardware.array.event_word import EVENTS_DROPPED
 from deconv48.support.results import to_json
 
 WORD_BITS, WORD_BYTES = 32, 4
@@ -30,6 +32,12 @@ _MEANINGS = {
     INVERT: "1 for negative pulses",
     WINDOW: "M - 1",
     AVERAGE: "N - 1",
+    "threshold": "what the fast filter must exceed",
+    "pick_off": "samples from the fast filter's peak to the height",
+    "hold": "samples from that peak until the baseline is averaged again",
+    "separation": "a trigger sooner after that peak is piled up",
+    "too_long": "so many samples above the threshold are piled up",
+    "settling": "samples that are averaged until the baseline has settled",
 }
 
 
@@ -75,8 +83,19 @@ class RegisterMap:
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
+        """The trigger's lie behind the flags, so that the filter's map is the same without them."""
+        filters = self._pieces(self.shared.without_trigger.settings, _FIRST_SETTING)
+        behind_flags = _FIRST_SETTING + WORD_BYTES * (len(filters) + len(self._first_flags))
+        return filters + self._pieces(self.shared.trigger_settings, behind_flags)
+
+    @property
+    def _first_flags(self) -> range:
+        """The first channel in each register of overflow flags."""
+        return range(0, self.channels if self.overflow_flags else 0, WORD_BITS)
+
+    def _pieces(self, settings: Sequence[RegisterField], address: int) -> tuple[Piece, ...]:
         found: list[Piece] = []
-        for setting in self.shared.settings:
+        for setting in settings:
             for low in range(0, setting.bits, WORD_BITS):
                 name, meaning = setting.name, self._meaning(setting)
                 is_top = low + WORD_BITS >= setting.bits
@@ -86,7 +105,7 @@ class RegisterMap:
                     name = f"{name}_low"
                 register = Register(
                     name=name,
-                    address=_FIRST_SETTING + WORD_BYTES * len(found),
+                    address=address + WORD_BYTES * len(found),
                     bits=min(setting.bits - low, WORD_BITS),
                     signed=setting.signed and is_top,
                     access="read and write",
@@ -103,13 +122,17 @@ class RegisterMap:
         found = [
             Register("commit", COMMIT, WORD_BITS, False, "write", commit),
             Register("identity", IDENTITY, WORD_BITS, False, "read", identity),
-            *(piece.register for piece in self.pieces),
         ]
-        flags = self.channels if self.overflow_flags else 0
-        for first in range(0, flags, WORD_BITS):
+        triggers = self.shared.trigger_settings
+        found += (piece.register for piece in self.pieces if piece.setting not in triggers)
+        for first in self._first_flags:
             name, bits = f"overflow{first // WORD_BITS}", min(self.channels - first, WORD_BITS)
             meaning = f"the overflow flags from channel {first} up"
             found.append(Register(name, WORD_BYTES * len(found), bits, False, "read", meaning))
+        if triggers:
+            found += (piece.register for piece in self.pieces if piece.setting in triggers)
+            address, meaning = WORD_BYTES * len(found), "the events dropped since the reset"
+            found.append(Register(EVENTS_DROPPED, address, WORD_BITS, False, "read", meaning))
         return tuple(found)
 
     @property
@@ -140,6 +163,8 @@ class RegisterMap:
                 described.append("unsigned codes")
             if not self.overflow_flags:
                 described.append("no overflow registers")
+        if widest.has_trigger:
+            described.append([stage.samples for stage in widest.event_stages])
         return zlib.crc32(to_json(described).encode())
 
     def writes(self, channel: int, values: Values) -> tuple[Write, ...]:

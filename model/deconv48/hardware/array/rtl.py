@@ -6,27 +6,33 @@ from itertools import starmap
 from pathlib import Path
 from textwrap import wrap
 
+from deconv48.datapath.array.shared import SharedDatapath
+from deconv48.datapath.stage import Stage
 from deconv48.design import Design
-from deconv48.hardware.array.circuit import ArrayCircuit
+from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec
+from deconv48.hardware.array.event_word import FLAGS, WORD_BYTES, WORD_FIELDS, time_bits
 from deconv48.hardware.array.shell import GROUP_NUMBER
 from deconv48.hardware.array.trimming import trim
 from deconv48.hardware.hdl import labels, verilog, vhdl
 from deconv48.hardware.hdl.instances import words_parameter
-from deconv48.hardware.hdl.rtl import CircuitRtl, in_comment, write_files
+from deconv48.hardware.hdl.rtl import CircuitRtl, environment, in_comment, write_files
 from deconv48.hardware.netlist.cells import Memory, Netlist
 from deconv48.hardware.netlist.pipes import find_pipes
 from deconv48.hardware.ports import TopPort, port_table
+from deconv48.support.outputs import write_text
 
 _SHELL_COMMENTS = {
     "samples": "The samples on their way in. The groups move in a clock in which advance is high.",
     "turns": "Whose turn it is at both ends of the pipeline, and whether that has filled.",
     "results": "The results on their way out.",
     "overflow": "Each channel's flag, from its latest result.",
+    "events": "The time, and the events on their way from the groups' queues to the stream.",
     "registers": "The staged settings, and the commit that hands them to a channel.",
 }
 _GROUP_COMMENTS = {
     "samples": ["The lane's sample, and any load. The group moves while advance is high."],
     "results": ["The lane's results on their way out."],
+    "events": ["The queue of the lane's events. One that finds it full is dropped."],
     "turns": [
         "slot says where a sample's settings are, and fresh marks a channel's first sample.",
         "Both go down the pipeline with the sample.",
@@ -37,7 +43,7 @@ _GROUP_COMMENTS = {
 
 def write_array_rtl(design: Design, circuit: ArrayCircuit, folder: Path) -> None:
     shared, interleave = circuit.spec.shared, circuit.spec.layout.interleave
-    stages = {stage.name: labels.comments(stage, shared.names) for stage in shared.widest.stages}
+    stages = {stage.name: _stage_comments(stage, shared) for stage in shared.widest.stages}
     cells = (*circuit.group.cells, *circuit.shell.cells)
     parts = {"ram" if cell.write else "rom" for cell in cells if isinstance(cell, Memory)}
     if find_pipes(circuit.group):
@@ -62,6 +68,30 @@ def write_array_rtl(design: Design, circuit: ArrayCircuit, folder: Path) -> None
         ports=port_table(circuit.ports),
     )
     write_files(design, rtl, folder)
+    if shared.widest.has_trigger:
+        write_text(folder / f"{design.hardware_name}_events.h", _event_header(design, circuit.spec))
+
+
+def _event_header(design: Design, spec: ArraySpec) -> str:
+    filters = (spec.shared.without_trigger.datapath(values) for values in spec.built_in)
+    return (
+        environment(design)
+        .get_template("array/events.h.j2")
+        .render(
+            fields=WORD_FIELDS,
+            flags=FLAGS,
+            word_bytes=WORD_BYTES,
+            time_bits=time_bits(spec.shared.widest),
+            lsbs=[filter.lsb(filter.output) for filter in filters],
+        )
+    )
+
+
+def _stage_comments(stage: Stage, shared: SharedDatapath) -> tuple[str, str]:
+    text, rules = labels.comments(stage, shared.names)
+    if any(stage.name == setting.name for setting in shared.trigger_settings):
+        return f"{stage.name}: the channel's setting", rules
+    return text, rules
 
 
 def _constants(circuit: ArrayCircuit) -> list[tuple[str, list[labels.Symbol]]]:

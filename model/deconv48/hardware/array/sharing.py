@@ -26,7 +26,6 @@ from deconv48.hardware.netlist.cells import (
     Term,
     WritePort,
 )
-from deconv48.hardware.ports import OUTPUT_PORT
 
 
 def share(netlist: Netlist, shared: SharedDatapath, layout: Layout, slot_bits: int) -> Netlist:
@@ -60,7 +59,12 @@ class _Sharer(Control):
                 self.restarting(cell)
             else:
                 self.add(cell)
-        outputs = {OUTPUT_PORT: self.old.outputs[OUTPUT_PORT]}
+        # The shell has one counter for the time of all channels' events.
+        outputs = {
+            port: net
+            for port, net in self.old.outputs.items()
+            if not port.endswith("_fits") and port != "time_output"
+        }
         if self.layout.loadable:
             outputs["restarted"] = "fresh"
         self.stage = "overflow"

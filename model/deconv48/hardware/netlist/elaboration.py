@@ -51,8 +51,8 @@ def elaborate(datapath: Datapath) -> Netlist:
 def elaborate_unpipelined(shared: SharedDatapath, watched: Collection[str]) -> Netlist:
     """Return the circuit whose only registers are the equations' delays of one sample.
 
-    The polarity and the coefficients that are settings become ports. Each ``watched`` node has
-    an output NODE_fits, which is low for a sample that overflows it.
+    The polarity, the coefficients and the trigger's lines that are settings become ports. Each
+    ``watched`` node has an output NODE_fits, which is low for a sample that overflows it.
     """
     return _Elaborator(shared.widest, False, shared.names, watched).run()
 
@@ -117,6 +117,9 @@ class _Elaborator(Builder):
             return self.add(Constant(name, bits, 1))
         if isinstance(stage, Code):
             return self.add(Field(name, bits, "adc" if self.datapath.adc.signed else "adc_code"))
+        if self.datapath.has_trigger and stage.name in self.settings:
+            setting = self.add(Port(stage.name, stage.output.format.bits - 1))
+            return self.add(Field(name, stage.output.format.bits, setting, unsigned=True))
         if isinstance(stage, Choice):
             return self.choice(stage, name, bits)
         if isinstance(stage, Overflowed):

@@ -11,12 +11,11 @@ from deconv48.search.channel_integers import QuantisedArray
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.soak.array_stimulus import Piece, clocks_to_flush
 from deconv48.verification.soak.shrinking import Shrinker
-from deconv48.verification.vectors.array_driver import ArrayScript, Flags
+from deconv48.verification.vectors.array_driver import STEADY, ArrayScript, Flags
 from deconv48.verification.vectors.array_predictor import ClockNumbers
 from deconv48.verification.vectors.array_run import ArrayRun
 
 _CLOCKS_TO_START = 1024  # what a trial costs beside its clocks
-_STEADY = {"offers": True, "receives": True, "resets": False, "strays": False}
 
 # Plays every port's words, and returns the number of clocks up to the first failure, if any.
 Play = Callable[[Signals], int | None]
@@ -103,7 +102,7 @@ def _merged(array: QuantisedArray, trial: Trial) -> Trial:
     parts = list(zip(scripts, starts, lengths, strict=False))
     flags = {
         name: np.concatenate([getattr(script, name)[:clocks] for script, _, clocks in parts])
-        for name in _STEADY
+        for name in STEADY
     }
     accesses = [
         access._replace(clock=start + access.clock)
@@ -119,14 +118,16 @@ def _merged(array: QuantisedArray, trial: Trial) -> Trial:
 def _with_last(array: QuantisedArray, trial: Trial, kept: int, script: ArrayScript) -> Trial:
     """Put a script behind so many pieces. It gets more clocks, in case the failure comes later."""
     more = clocks_to_flush(array)
-    script = _with_flags(script, lambda name, flags: np.append(flags, [_STEADY[name]] * more))
+    script = _with_flags(script, lambda name, flags: np.append(flags, [STEADY[name]] * more))
     pieces = [*trial.pieces[:kept], Piece(script, trial.pieces[kept].junk_seed)]
     return Trial(pieces, [*trial.clocks[:kept], len(script.offers)], trial.taken)
 
 
 def _with_flags(script: ArrayScript, changed: Callable[[str, Flags], Flags]) -> ArrayScript:
-    offers, receives, resets, strays = (changed(name, getattr(script, name)) for name in _STEADY)
-    return replace(script, offers=offers, receives=receives, resets=resets, strays=strays)
+    flags = {name: changed(name, getattr(script, name)) for name in STEADY}
+    return ArrayScript(
+        script.codes, script.baselines, accesses=script.accesses, beats=script.beats, **flags
+    )
 
 
 class _LastStretch:
@@ -208,11 +209,16 @@ def _without_accesses(script: ArrayScript, start: int, stop: int) -> ArrayScript
 
 
 def _without_pauses(script: ArrayScript, start: int, stop: int) -> ArrayScript | None:
-    offers, receives, strays = script.offers.copy(), script.receives.copy(), script.strays.copy()
-    if (offers & receives & ~strays)[start:stop].all():
+    if (script.offers & script.receives & script.takes_events & ~script.strays)[start:stop].all():
         return None
-    offers[start:stop], receives[start:stop], strays[start:stop] = True, True, False
-    return replace(script, offers=offers, receives=receives, strays=strays)
+
+    def steadied(name: str, flags: Flags) -> Flags:
+        steady = flags.copy()
+        if name != "resets":
+            steady[start:stop] = STEADY[name]
+        return steady
+
+    return _with_flags(script, steadied)
 
 
 def _with_quiet_channels(script: ArrayScript, start: int, stop: int) -> ArrayScript | None:

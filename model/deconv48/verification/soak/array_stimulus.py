@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deconv48.datapath.array.shared import Values
+from deconv48.hardware.array.events import clocks_to_leave
 from deconv48.hardware.array.register_map import COMMIT, WORD_BITS, WORD_BYTES
 from deconv48.search.channel_integers import QuantisedArray
 from deconv48.signals.portable_random import PortableRandom
@@ -46,7 +47,10 @@ def soak_pieces(array: QuantisedArray, samples: int, seed: int) -> Iterator[Piec
 
 def clocks_to_flush(array: QuantisedArray) -> int:
     """Return the clocks without a pause that bring out the result of every earlier sample."""
-    return array.circuit.latency_cycles + _QUEUE_CLOCKS
+    clocks = array.circuit.latency_cycles + _QUEUE_CLOCKS
+    if array.spec.shared.widest.has_trigger:
+        clocks += clocks_to_leave(array.spec.layout)
+    return clocks
 
 
 def _commits_to(access: Access, channel: int | None) -> bool:
@@ -106,7 +110,15 @@ class _SoakScripts:
             flags[clocks], flags[clocks[-1] :] = True, True
         if has_strays:
             strays[:beats] = self.random.integers(1, _STRAY_ONE_IN, beats) == 1
-        return ArrayScript(codes, self.baselines, offers, receives, resets, strays, accesses, beats)
+        flags = offers, receives, resets, strays, self._takes_events(len(offers))
+        return ArrayScript(codes, self.baselines, *flags, accesses, beats)
+
+    def _takes_events(self, clocks: int) -> Flags:
+        """The receiver of events is quick, slow or absent for a whole script."""
+        if not self.maker.widest.has_trigger:
+            return np.ones(clocks, bool)
+        shares = (1, 1, 0.5, 0.5, 0.01, 0)
+        return self.maker.chances(shares[between(self.random, 0, len(shares) - 1)], clocks)
 
     def _longest_pause(self, codes: Codes) -> Iterator[ArrayScript]:
         """Nothing comes in. For the first half, the latest results wait for the receiver too."""
@@ -124,7 +136,7 @@ class _SoakScripts:
 
     def _clocks(self, codes: Codes, offers: Flags, receives: Flags) -> ArrayScript:
         never = np.zeros_like(offers)
-        return ArrayScript(codes, self.baselines, offers, receives, never, never)
+        return ArrayScript(codes, self.baselines, offers, receives, never, never, receives)
 
     def _accesses(self, beats: int, spared: int | None) -> list[Access]:
         """Return loads, reads and writes that go wrong. None commits to the ``spared`` channel."""

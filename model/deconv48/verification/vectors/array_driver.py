@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.hardware.array.circuit import ArrayCircuit
+from deconv48.hardware.array.event_word import EVENT_READY
 from deconv48.hardware.port_engine import Signals
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
@@ -21,6 +22,10 @@ Flags = NDArray[np.bool_]
 _BUS_CHANNELS = ("aw", "w", "ar")
 _WHOLE_WORD = 0xF
 _STRAY_DATA_AHEAD = 7  # a stray carries the data of a beat that is so much later
+
+
+# The flags of a script, as they are in a clock without any disturbance.
+STEADY = {"offers": True, "receives": True, "resets": False, "strays": False, "takes_events": True}
 
 
 class Access(NamedTuple):
@@ -37,7 +42,8 @@ class ArrayScript:
     """A case, or a piece of a long run.
 
     The channels play their ``codes`` from the start, also after each reset, and round again.
-    The flags are for each clock. Only a stream uses ``receives`` and ``strays``.
+    The flags are for each clock. Only a stream uses ``receives`` and ``strays``, and only an array
+    with a trigger ``takes_events``.
     With ``beats``, the script ends as soon as so many are taken since its start or last reset.
     Then no beat is left on offer, so after a whole round of time slots another script can follow.
     An access that has not begun by the end is dropped.
@@ -49,6 +55,7 @@ class ArrayScript:
     receives: Flags
     resets: Flags
     strays: Flags  # a beat that starts in this clock names another time slot
+    takes_events: Flags
     accesses: Sequence[Access] = ()
     beats: int | None = None
 
@@ -71,6 +78,8 @@ class Driver:
             junk = random.integers(0, (1 << min(port.bits, 62)) - 1, clocks * port.lanes)
             inputs[port.name] = junk.reshape(clocks, port.lanes)
         self._put_samples(script, offers, inputs)
+        if EVENT_READY in inputs:
+            inputs[EVENT_READY][:, 0] = script.takes_events[:clocks]
         if self._circuit.spec.layout.loadable:
             self._access(script.accesses, inputs)
         return inputs

@@ -5,6 +5,7 @@ It knows nothing of the netlist but its latency, and so it is the judge of that.
 - A commit applies to the first sample that its channel takes in a later clock.
 - From that sample on, the channel runs as after a reset, with all the staged settings.
 - A reset brings back the built-in settings, and clears the staged ones.
+- An event's time counts from the reset, and not from its channel's commit.
 
 A long run comes in pieces. Row 0 of a piece's ports is a reset, or repeats the last row of the
 piece before. Clocks are counted from that row.
@@ -20,7 +21,9 @@ from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
 from deconv48.datapath.array.shared import BASELINE, RegisterField, Values
+from deconv48.datapath.event_stage import FIELDS, WHEN
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec
+from deconv48.hardware.array.event_word import time_bits
 from deconv48.hardware.array.register_map import COMMIT, WORD_BYTES
 from deconv48.hardware.port_engine import Signals
 from deconv48.hardware.ports import OUTPUT_PORT
@@ -28,8 +31,17 @@ from deconv48.kernel import Stream
 from deconv48.signals.synthetic import Codes
 
 ClockNumbers = NDArray[np.intp]
-# Takes a channel's next codes. Returns its output, and from which of them on it has overflowed.
-Filter = Callable[[Codes], tuple[Codes, int | None]]
+
+
+class Filtered(NamedTuple):
+    """What a channel makes of its next codes."""
+
+    trapezoid: Codes
+    first_overflow: int | None  # the first of these samples by which it has overflowed
+    events: dict[int, dict[str, int]]  # the words of each, by its place among these samples
+
+
+Filter = Callable[[Codes], Filtered]
 # Starts a channel from rest, given its datapath and its baseline.
 Model = Callable[[Datapath, int], Filter]
 
@@ -46,6 +58,15 @@ class Load:
     settings: dict[str, int]
 
 
+class Event(NamedTuple):
+    """``beat`` and ``start``, the channel's first sample since a restart, count from the reset."""
+
+    channel: int
+    beat: int
+    start: int
+    words: tuple[int, ...]  # of the event stage's FIELDS
+
+
 class ResetSpan(NamedTuple):
     """What happens in a piece from one reset to the next. The arrays are (beats, lanes)."""
 
@@ -58,6 +79,7 @@ class ResetSpan(NamedTuple):
     trapezoid: Codes
     restarted: Codes
     overflowed: Codes
+    events: list[Event]  # in order for each channel
 
 
 class KernelFilter:
@@ -66,17 +88,25 @@ class KernelFilter:
     def __init__(self, datapath: Datapath, baseline: int) -> None:
         self._stream, self._samples = Stream(datapath, baseline=baseline), 0
 
-    def __call__(self, codes: Codes) -> tuple[Codes, int | None]:
+    def __call__(self, codes: Codes) -> Filtered:
         self.result = result = self._stream.feed(codes)
         nodes = result.nodes.values() if result.overflow_count else ()
         firsts = [node.first_overflow[1] - self._samples for node in nodes if node.first_overflow]
         self._samples += len(codes)
-        return result.trapezoid.astype(np.int64), max(min(firsts), 0) if firsts else None
+        events = {}
+        if result.datapath.has_trigger:
+            samples = np.flatnonzero(result.traces[WHEN])
+            rows = np.array([result.traces[name][samples] for name in FIELDS]).T.tolist()
+            words = (dict(zip(FIELDS, row, strict=True)) for row in rows)
+            events = dict(zip(samples.tolist(), words, strict=True))
+        first = max(min(firsts), 0) if firsts else None
+        return Filtered(result.trapezoid.astype(np.int64), first, events)
 
 
 @dataclass
 class _Channel:
     settings: Values
+    start: int = 0  # its first sample with them
     filter: Filter | None = None  # None until the first sample with these settings
 
 
@@ -117,8 +147,10 @@ class Predictor:
         codes = (ports[data][taken] - code.minimum) % (1 << adc.bits) + code.minimum
         loads = list(self._loads(ports, clocks, taken))
         trapezoid, restarted, overflowed = np.zeros((3, *codes.shape), np.int64)
+        events: list[Event] = []
 
-        def run(channel: _Channel, beats: ClockNumbers, lane: int) -> None:
+        def run(number: int, beats: ClockNumbers) -> None:
+            channel, lane = self._channels[number], number // layout.interleave
             if not len(beats):
                 return
             if channel.filter is None:
@@ -127,24 +159,30 @@ class Predictor:
                 datapath = self._spec.shared.datapath(values)
                 channel.filter = self._model(datapath, code.read(baseline))
                 restarted[beats[0], lane] = 1
-            trapezoid[beats, lane], first = channel.filter(codes[beats, lane])
+            trapezoid[beats, lane], first, found = channel.filter(codes[beats, lane])
             if first is not None:
                 overflowed[beats[first:], lane] = 1
+            if number < layout.channels:
+                events.extend(self._event(number, int(beats[k]), own) for k, own in found.items())
 
         for number in range(len(self._channels)):
-            lane, time_slot = divmod(number, layout.interleave)
+            time_slot = number % layout.interleave
             beats = np.arange((time_slot - self._beats) % layout.interleave, len(taken))
             beats, sample = beats[:: layout.interleave], self._samples(number, self._beats)
             for load in (load for load in loads if load.channel == number):
                 before, beats = np.split(beats, [load.sample - sample])
-                run(self._channels[number], before, lane)
-                self._channels[number], sample = _Channel(load.settings), load.sample
-            run(self._channels[number], beats, lane)
+                run(number, before)
+                self._channels[number], sample = _Channel(load.settings, load.sample), load.sample
+            run(number, beats)
         first_beat, self._beats = self._beats, self._beats + len(taken)
         follows_reset = bool(ports["rst"][clocks.start - 1, 0])
-        return ResetSpan(
-            clocks, follows_reset, first_beat, taken, codes, loads, trapezoid, restarted, overflowed
-        )
+        results = trapezoid, restarted, overflowed, events
+        return ResetSpan(clocks, follows_reset, first_beat, taken, codes, loads, *results)
+
+    def _event(self, channel: int, beat_in_span: int, words: dict[str, int]) -> Event:
+        start, bits = self._channels[channel].start, time_bits(self._spec.shared.widest)
+        words = words | {"time": (start + words["time"]) % (1 << bits)}
+        return Event(channel, self._beats + beat_in_span, start, tuple(words[n] for n in FIELDS))
 
     def _samples(self, channel: int, beats: int) -> int:
         """Return how many of the first beats after a reset belong to a channel."""
@@ -155,7 +193,7 @@ class Predictor:
         layout = self._spec.layout
         if layout.interface == "plain":
             return clocks.start + np.flatnonzero(ports["ce"][clocks.start : clocks.stop])
-        offered = _handshakes(ports, "s_axis_tready", "s_axis_tvalid", clocks)
+        offered = handshakes(ports, "s_axis_tready", "s_axis_tvalid", clocks)
         time_slots = ports["s_axis_tid"][offered, 0]
         taken: list[int] = []
         for clock, time_slot in zip(offered.tolist(), time_slots.tolist(), strict=True):
@@ -176,7 +214,7 @@ class Predictor:
                 yield Load(clock, data, self._samples(data, beats), settings)
 
 
-def _handshakes(ports: Signals, output: str, input: str, clocks: range) -> ClockNumbers:
+def handshakes(ports: Signals, output: str, input: str, clocks: range) -> ClockNumbers:
     before = ports[output][clocks.start - 1 : clocks.stop - 1]  # it is stored after each edge
     return clocks.start + np.flatnonzero(before & ports[input][clocks.start : clocks.stop])
 
@@ -188,8 +226,8 @@ def _writes(spec: ArraySpec, ports: Signals, clocks: range) -> Iterator[tuple[in
         for clock in enabled.tolist():
             yield clock, int(ports["write_address"][clock, 0]), int(ports["write_data"][clock, 0])
     elif spec.layout.bus == "axi_lite":  # which takes an address and its data in one clock
-        addresses = _handshakes(ports, "s_axi_awready", "s_axi_awvalid", clocks)
-        words = _handshakes(ports, "s_axi_wready", "s_axi_wvalid", clocks)
+        addresses = handshakes(ports, "s_axi_awready", "s_axi_awvalid", clocks)
+        words = handshakes(ports, "s_axi_wready", "s_axi_wvalid", clocks)
         for clock in np.intersect1d(addresses, words).tolist():
             if ports["s_axi_wstrb"][clock, 0] == (1 << WORD_BYTES) - 1:
                 address, data = ports["s_axi_awaddr"][clock, 0], ports["s_axi_wdata"][clock, 0]
@@ -265,7 +303,7 @@ def result_clocks(circuit: ArrayCircuit, ports: Signals, span: ResetSpan) -> Clo
     """Return the clock after which each result is on the ports for the last time."""
     if circuit.spec.layout.interface == "plain":
         return span.taken[max(circuit.latency_cycles - 1 - span.first_beat, 0) :]
-    return _handshakes(ports, "m_axis_tvalid", "m_axis_tready", span.clocks) - 1
+    return handshakes(ports, "m_axis_tvalid", "m_axis_tready", span.clocks) - 1
 
 
 def _differences(name: str, clocks: ClockNumbers, got: Codes, expected: Codes) -> Iterator[str]:

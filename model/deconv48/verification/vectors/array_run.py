@@ -8,6 +8,7 @@ from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.port_engine import Signals
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.vectors.array_driver import ArrayScript, Driver
+from deconv48.verification.vectors.array_event_checker import EventChecker
 from deconv48.verification.vectors.array_predictor import (
     KernelFilter,
     Model,
@@ -30,7 +31,10 @@ class ArrayRun:
 
     def __init__(self, circuit: ArrayCircuit, name: str, model: Model = KernelFilter) -> None:
         self._name, self._driver, self._engine = name, Driver(circuit), circuit.engine()
-        self.predictor, self._checker = Predictor(circuit.spec, model), OutputChecker(circuit)
+        self.predictor = Predictor(circuit.spec, model)
+        self._checkers: list[OutputChecker | EventChecker] = [OutputChecker(circuit)]
+        if circuit.spec.shared.widest.has_trigger:
+            self._checkers.append(EventChecker(circuit))
         self._last_clock: Signals = {}
 
     def play(self, script: ArrayScript, junk: PortableRandom) -> Clocked:
@@ -40,6 +44,7 @@ class ArrayRun:
             ports = {name: np.vstack([self._last_clock[name], signals[name]]) for name in signals}
         self._last_clock = {name: words[-1:].copy() for name, words in signals.items()}
         spans = self.predictor.predict(ports)
-        if faults := self._checker.disagreements(ports, spans):
-            raise AssertionError(f"deconv48's models disagree in {self._name}: {faults[0]}")
+        for checker in self._checkers:
+            if faults := checker.disagreements(ports, spans):
+                raise AssertionError(f"deconv48's models disagree in {self._name}: {faults[0]}")
         return Clocked(signals, ports, spans)

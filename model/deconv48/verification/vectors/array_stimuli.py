@@ -6,10 +6,13 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from deconv48.datapath import quantise
 from deconv48.datapath.array.channels import rounded_integers
 from deconv48.datapath.array.shared import AVERAGE, BASELINE, INVERT, WINDOW, Values
 from deconv48.datapath.array.spread import corners
 from deconv48.datapath.codes import baselines
+from deconv48.datapath.event_stage import settings_of
+from deconv48.hardware.array.events import QUEUE_DEPTH, clocks_to_leave
 from deconv48.hardware.array.register_map import COMMIT, WORD_BITS
 from deconv48.search.channel_integers import QuantisedArray
 from deconv48.signals import synthetic
@@ -17,7 +20,7 @@ from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.recorded import Excerpt
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.vectors.aimed import aimed_codes
-from deconv48.verification.vectors.array_driver import Access, ArrayScript, Flags
+from deconv48.verification.vectors.array_driver import STEADY, Access, ArrayScript, Flags
 from deconv48.verification.vectors.stimuli import LONG_PAUSE, synthetic_stimuli
 
 # Of the cases for one channel. Ties come first, since they are made for a filter at rest.
@@ -26,6 +29,7 @@ _CLOCKS_FOR_AN_ACCESS = {"write_port": 1, "axi_lite": 5}
 _LEAST_LOADS = 8
 _AIMED_LEAD = 8
 _SAMPLES_TO_OVERFLOW = 256
+_MOST_WORDS_TO_FILL = 1 << 21
 LONGEST_RECORDING = 1 << 12
 
 
@@ -34,14 +38,40 @@ def array_scripts(
 ) -> Iterator[tuple[str, str, ArrayScript]]:
     """Yield each case's name, description and script."""
     for number, (name, (description, make)) in enumerate(_CASES.items()):
-        suits = name != "reload" or array.spec.layout.loadable
-        if suits and (names is None or name in names):
+        if (names is None or name in names) and _suits(name, array):
             maker = ScriptMaker(array, seed, PortableRandom(seed, number))
             yield name, f"Synthetic: {description}.", make(maker)
     if recorded:
         maker = ScriptMaker(array, seed, PortableRandom(seed))
         description = f"Records of {recorded.label}, one in each channel."
         yield "recording", description, maker.recording(recorded)
+
+
+def _suits(name: str, array: QuantisedArray) -> bool:
+    if name == "reload":
+        return array.spec.layout.loadable
+    if name == "full_queue":
+        return bool(array.nominal.trigger) and _can_fill_queues(array)
+    return True
+
+
+def _bursts_to_fill(array: QuantisedArray) -> int:
+    """Return how often each channel has to fire, for the first group to drop some events."""
+    layout = array.spec.layout
+    in_first_group = min(layout.interleave, layout.channels)
+    return -(-QUEUE_DEPTH // in_first_group) - (-QUEUE_DEPTH // layout.channels) + 2
+
+
+def _burst_period(array: QuantisedArray) -> int:
+    """Return the samples after which each channel can give another event."""
+    triggers = (design.trigger for design in array.channels)
+    return max(own.pick_off + 3 * own.fast_length + 2 for own in triggers if own)
+
+
+def _can_fill_queues(array: QuantisedArray) -> bool:
+    layout = array.spec.layout
+    samples = _bursts_to_fill(array) * _burst_period(array)
+    return samples * layout.groups * layout.interleave <= _MOST_WORDS_TO_FILL
 
 
 class ScriptMaker:
@@ -60,7 +90,8 @@ class ScriptMaker:
         rows, count = [], self.layout.channels
         for k, design in enumerate(self.array.channels):
             names = _SIGNALS[k::count] or _SIGNALS[1:][k % (len(_SIGNALS) - 1) :][:1]
-            made = {case.name: case.codes for case in synthetic_stimuli(design, self.seed, names)}
+            cases = synthetic_stimuli(design.without_trigger(), self.seed, names)
+            made = {case.name: case.codes for case in cases}
             rows.append(np.concatenate([made[name] for name in names]))
         codes = np.array([np.resize(row, max(map(len, rows))) for row in rows])
         again = codes[len(_SIGNALS) :]
@@ -74,7 +105,8 @@ class ScriptMaker:
         offers[clocks // 3 :][:40], receives[clocks // 2 :][:40] = False, False
         offers[clocks // 2 :][:120], receives[clocks // 2 + 40 :][:80] = True, True
         strays = self.chances(0.02, clocks) & (np.arange(clocks) > clocks * 2 // 3)
-        return self.script(self.busy(), clocks, offers=offers, receives=receives, strays=strays)
+        flags = {"offers": offers, "receives": receives, "strays": strays}
+        return self.script(self.busy(), clocks, takes_events=receives[::-1], **flags)
 
     def reset(self) -> ArrayScript:
         resets: list[int] = []
@@ -93,7 +125,10 @@ class ScriptMaker:
 
     def overflow(self) -> ArrayScript:
         """Every third channel stays quiet, and so its flag stays low."""
-        designs, count = self.array.channels, self.layout.channels
+        designs, count = (
+            [own.without_trigger() for own in self.array.channels],
+            self.layout.channels,
+        )
         if not self.layout.loadable:
             rows = [next(synthetic_stimuli(own, self.seed, ["overflow"])).codes for own in designs]
             codes = np.array([np.resize(row, max(map(len, rows))) for row in rows])
@@ -169,7 +204,9 @@ class ScriptMaker:
 
         search, rows = cache(aimed_codes), []
         for channel, rest in enumerate(rests):
-            codes = search(shared.datapath(settings[channel]), rest, _AIMED_LEAD).codes
+            codes = search(
+                shared.without_trigger.datapath(settings[channel]), rest, _AIMED_LEAD
+            ).codes
             rows.append(np.append(np.full(channel, rest), codes))  # so that no two are alike
         # The output's ends come first, so the longest shaper can do with the start of its codes.
         two_spans = 2 * self.span // self.layout.interleave
@@ -181,6 +218,32 @@ class ScriptMaker:
         script = self.script(np.array(padded), clocks, offers=np.arange(clocks) >= quiet)
         return replace(script, baselines=rests)
 
+    def full_queue(self) -> ArrayScript:
+        """All channels fire at once, again and again, while the receiver of events changes."""
+        layout, period = self.layout, _burst_period(self.array)
+        burst = period * layout.interleave
+        fill, drain = _bursts_to_fill(self.array) * burst, QUEUE_DEPTH * (layout.groups + 1)
+        phases = [  # of the source of samples, and of the receiver of events
+            (True, np.ones(3 * burst + self.latency, bool)),
+            (True, np.zeros(fill, bool)),
+            (True, self.chances(0.5 * layout.channels / burst, 3 * burst)),  # too slow
+            (False, self.chances(0.8, 2 * drain)),
+            (True, np.ones(2 * burst, bool)),
+            (True, np.zeros(2 * burst, bool)),  # up to a reset
+            (True, np.ones(2 * burst + self.latency, bool)),
+        ]
+        takes_events = np.concatenate([takes for _, takes in phases])
+        offers = np.concatenate([np.full(len(takes), flows) for flows, takes in phases])
+        resets = np.arange(len(offers)) == len(offers) - len(phases[-1][1])
+        self.clock = len(phases[0][1]) + fill
+        if layout.loadable:  # the commit comes while the channel's events are being dropped
+            self.load(0, self.spec.settings_of(0))
+            self.read_all()
+        codes = self.bursts(period, 8)
+        return self.script(
+            codes, len(offers), offers=offers, resets=resets, takes_events=takes_events
+        )
+
     def recording(self, recorded: Excerpt) -> ArrayScript:
         rows = np.arange(self.layout.channels) % len(recorded.codes)
         codes = recorded.codes[rows, :LONGEST_RECORDING].astype(np.int64)
@@ -190,10 +253,11 @@ class ScriptMaker:
     def script(self, codes: Codes, clocks: int, **flags: Flags) -> ArrayScript:
         """Start with a reset, and end with the clocks that bring the last results out."""
         more = self.latency + 4
-        usual = {"offers": True, "receives": True, "resets": False, "strays": False}
+        if self.widest.has_trigger:
+            more += clocks_to_leave(self.layout)
         whole = {
             name: np.concatenate([flags.get(name, np.full(clocks, value)), np.full(more, value)])
-            for name, value in usual.items()
+            for name, value in STEADY.items()
         }
         whole["resets"][0] = True
         rests = [synthetic.resting_code(design) for design in self.array.channels]
@@ -210,6 +274,19 @@ class ScriptMaker:
             rows.append(synthetic.record(design, charge, max(small / 20, 2), self.random))
         return np.array(rows)
 
+    def bursts(self, period: int, count: int) -> Codes:
+        """Return square pulses in all channels at once, which trigger whatever the amplifier."""
+        rows = []
+        for design in self.array.channels:
+            threshold = settings_of(quantise(design))["threshold"]
+            assert design.trigger
+            length = design.trigger.fast_length
+            heights = self.random.integers(1, 2 + threshold // length, count) + threshold // length
+            signal = np.zeros((count, period))
+            signal[:, 1 : 1 + length] = heights[:, None]
+            rows.append(synthetic.digitise(design, signal.ravel()))
+        return np.array(rows)
+
     def amplifier(self) -> dict[str, int]:
         """Return settings from within the spread, with any shaper, baseline and polarity."""
         shared, nominal = self.spec.shared, self.array.nominal
@@ -223,11 +300,15 @@ class ScriptMaker:
             elif setting.name == BASELINE:
                 near = synthetic.resting_code(nominal) + self.between(-100, 100)
                 values[BASELINE] = int(self.clipped(np.array(near)))
+        for setting in shared.trigger_settings:  # most of their values would give no events
+            if self.between(0, 7):
+                usual = self.spec.settings_of(0)[setting.name]
+                values[setting.name] = self.between(usual // 8, min(usual + 3, setting.maximum))
         return values
 
     @cached_property
     def spread_ends(self) -> list[Values]:
-        nominal = self.array.nominal
+        nominal = self.array.nominal.without_trigger()
         designs = nominal, *corners(nominal, self.layout.spread).values()
         return [rounded_integers(self.spec.shared, design) for design in designs]
 
@@ -288,4 +369,8 @@ _CASES = {
         ScriptMaker.long_pauses,
     ),
     "aimed": ("each node's worst inputs, with some baselines on the rails", ScriptMaker.aimed),
+    "full_queue": (
+        "all channels fire at once, while the receiver of events stalls until some are dropped",
+        ScriptMaker.full_queue,
+    ),
 }
