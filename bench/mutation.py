@@ -36,26 +36,16 @@ def generated(preset, folder):
     return design, generated_ports(design.hardware_name) | {"sources": sources}
 
 
-def described(example, description=None):
-    description = description or tomllib.loads((example / "core.toml").read_text())
+def described(example):
+    description = tomllib.loads((example / "core.toml").read_text())
     sources = [example / description["sources"]]
     return deconv48.load(example / "design.toml"), description | {"sources": sources}
 
 
-CLAMP = {
-    "sources": "energy.v",
-    "top": "energy",
-    "clock": "clk",
-    "reset": "rst",
-    "input": {"data": "adc"},
-    "output": {"data": "dout"},
-    "tie": {"cfg_k": "K", "cfg_gain": "GAIN"},
-}
 # Each gives a design, and the description of its core.
 CORES = {
     "cascade": lambda folder: generated("tuned-kintex7", folder),
     "handshakes": lambda _: described(ROOT / "bench/mutation_cores"),
-    "clamp": lambda _: described(ROOT / "examples/clamp", CLAMP),
     "events": lambda _: described(ROOT / "examples/events"),
 }
 
