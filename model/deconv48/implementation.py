@@ -6,7 +6,7 @@ or only a circuit needs is imported on first use, so that ``simulate`` starts qu
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from deconv48.datapath import Datapath, quantise
@@ -18,7 +18,9 @@ from deconv48.support.outputs import StrPath
 from deconv48.support.results import Progress, no_progress
 
 if TYPE_CHECKING:
+    from deconv48.accuracy.channels import ArrayFigures
     from deconv48.accuracy.equations.figures import EquationsFigures
+    from deconv48.accuracy.events.figures import EventFigures
     from deconv48.accuracy.figures import BudgetFigures
     from deconv48.hardware.circuit import Circuit
     from deconv48.search.channel_integers import QuantisedArray
@@ -141,7 +143,18 @@ class Implementation:
                 other_faults=array.faults,
                 array=array,
             )
+        if self.source.trigger:
+            subject = replace(subject, events=partial(self._events, subject.array))
         return make_budget(subject, recorded, progress, meanwhile)
+
+    def _events(self, array: "ArrayFigures | None") -> "EventFigures":
+        from deconv48.accuracy.events.figures import event_figures
+
+        if not array:
+            return event_figures(self.nominal, {})
+        names = (row.name for row in array.by_channel)
+        channels = dict(zip(names, self.channels, strict=True))
+        return event_figures(channels[array.worst_channel], channels)
 
 
 def implement(design: Design | StrPath, progress: Progress = no_progress) -> Implementation:

@@ -1,9 +1,22 @@
 """A design with ``[trigger]`` has the errors of its filter, and the cost of its whole circuit."""
 
 import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
 
 import deconv48
+from deconv48.accuracy.budget_signals import BudgetSignals
+from deconv48.accuracy.events.checks import check_trigger, fast_noise
+from deconv48.accuracy.events.figures import event_figures, height_error_bound
+from deconv48.accuracy.events.streams import EventStreams
+from deconv48.accuracy.events.summary import verdict_sentences
+from deconv48.datapath.event_stage import fast_gain
 from deconv48.implementation import implement
+from deconv48.signals import synthetic
+from deconv48.signals.portable_random import PortableRandom
 from support import slow
 
 FILTER = deconv48.Design(
@@ -66,3 +79,94 @@ def test_a_sweep_varies_the_triggers_keys():
     columns = deconv48.sweep(study, workers=1).columns
     assert columns["max_error"][0] == columns["max_error"][1]
     assert columns["fabric_bits"][0] < columns["fabric_bits"][1]
+
+
+@slow
+def test_the_streams_follow_the_law_of_pile_up():
+    events = event_figures(WITH_TRIGGER, {})
+    assert not events.findings
+    dead_time = EventStreams(WITH_TRIGGER).dead_time * WITH_TRIGGER.sample_period
+    for row in events.by_count_rate:
+        lone = math.exp(-row.count_rate * dead_time)
+        assert row.unflagged / row.pulses == pytest.approx(lone, abs=0.04)
+        assert row.unflagged / row.pulses + row.flagged_share + row.lost_share == pytest.approx(1)
+        assert row.throughput < row.trigger_rate
+        assert abs(row.corrected_rate_error) < 0.06
+    assert events.best_count_rate == pytest.approx(1 / dead_time, rel=0.05)
+    lightest = events.by_count_rate[0].peak
+    assert lightest.width == pytest.approx(events.noise_width, rel=0.15)
+    assert abs(lightest.shift) < 0.001 * events.height
+    assert events.time_stamp_wraps == pytest.approx(42.95, abs=0.01)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("settings", "failure", "cure"),
+    [
+        ({"trigger.threshold": 6}, "noise", "raise trigger.threshold"),
+        ({"trigger.threshold": 9000}, "missed", "lower trigger.threshold"),
+        ({"trigger.threshold": 500, "budget.heights": [400, 4000]}, "missed", "400 codes, 0 give"),
+        ({"trigger.threshold": 500}, None, "state your pulses in budget.heights"),
+        ({"trigger.longest": 4}, "missed", "raise trigger.longest"),
+        ({"trigger.pick_off": 12}, "pick_off", "trigger.pick_off about 31"),
+        ({"trigger.pick_off": 55}, "pick_off", "trigger.pick_off about 31"),
+        ({"trigger.hold": 40}, None, "trigger.hold"),
+        ({"budget.count_rate": 3e7}, "count_rate", "lower the rate"),
+        (
+            dict.fromkeys(["shaper.window", "shaper.average", "budget.rise"], 65536),
+            None,
+            "not measured",
+        ),
+    ],
+)
+def test_a_trigger_that_does_not_suit_its_signals_is_named(settings, failure, cure):
+    first, *_ = check_trigger(WITH_TRIGGER.with_settings(settings)).findings
+    assert first.failure == failure
+    assert cure in first.message
+
+
+@slow
+def test_a_failing_trigger_fails_the_verdict_on_every_device():
+    budget = deconv48.budget(WITH_TRIGGER.with_settings({"trigger.threshold": 9000}))
+    assert not budget.passed
+    assert all("events" in verdict.failures for verdict in budget.verdicts.values())
+    assert "lower trigger.threshold" in budget.summary[0]
+    assert json.loads(budget.to_json())["events"]["failures"] == ["missed"]
+    assert "No stream was run" in budget.to_html()
+
+
+@slow
+def test_another_channels_trigger_is_checked_too():
+    deaf = WITH_TRIGGER.with_settings({"trigger.threshold": 9000})
+    events = event_figures(WITH_TRIGGER, {"0": WITH_TRIGGER, "1": deaf})
+    assert events.failures == ("missed",)
+    assert events.findings[0].message.startswith("in channel 1 ")
+
+
+@slow
+@pytest.mark.parametrize(("tolerance", "covered"), [(1, True), (0.3, False)])
+def test_the_verdict_says_whether_the_tolerance_covers_the_heights(tolerance, covered):
+    events = replace(event_figures(WITH_TRIGGER, {}), height_error_bound=0.5)
+    design = FILTER.with_settings({"budget.tolerance": tolerance})
+    *_, last = verdict_sentences(events, design)
+    assert ("holds for the heights too" in last) == covered
+
+
+def test_the_fast_filters_noise_is_as_predicted():
+    codes = synthetic.digitise(WITH_TRIGGER, 2 * PortableRandom(3).normal(20_000))
+    fast = deconv48.simulate(WITH_TRIGGER, codes, taps="fast").traces["fast"]
+    assert fast.std() / fast_gain(WITH_TRIGGER) == pytest.approx(fast_noise(WITH_TRIGGER), rel=0.05)
+
+
+def test_the_heights_bound_holds_against_a_float_restorer():
+    design = WITH_TRIGGER.with_settings({"datapath.sample_bits": 18, "datapath.output_bits": 18})
+    codes = synthetic.pulse_stream(design, 3e5, 1000, 20_000, seed=4)
+    result = deconv48.simulate(design, codes, taps=("height", "busy", "averaged"))
+    ideal = BudgetSignals.of(design.without_trigger(), codes).ideal[0]
+    baseline, heights, averaged = 0.0, [], np.append(0, result.traces["averaged"])
+    for sample, busy, count in zip(ideal, result.traces["busy"], averaged, strict=False):
+        heights.append(sample - baseline)
+        if not busy:
+            baseline += (sample - baseline) / (design.trigger.baseline_time if count else 1)
+    error = np.abs(result.codes("height") - heights).max()
+    assert 0.1 * height_error_bound(design) < error <= height_error_bound(design)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from deconv48.accuracy.channels import ArrayFigures
 from deconv48.accuracy.competition import competition
 from deconv48.accuracy.device_words import DeviceWords
+from deconv48.accuracy.events.figures import EventFigures
 from deconv48.accuracy.figures import (
     FORMAT_VERSION,
     BudgetFigures,
@@ -63,6 +64,7 @@ class Subject:
     other_devices: Callable[[ErrorLimits], Mapping[str, DeviceWords]]  # to judge beside it
     other_faults: Mapping[str, bool] = field(default_factory=dict)  # than the channel's
     array: ArrayFigures | None = None
+    events: Callable[[], EventFigures] | None = None
 
 
 def make_budget(
@@ -110,7 +112,13 @@ def _figures(
     """The two longest parts are under way elsewhere, and are asked for last."""
     progress("other devices", None)
     others = subject.other_devices(requirements.limits)
-    verdicts = {name: requirements.verdict_with(words) for name, words in others.items()}
+    verdicts = {verdict.device: verdict} | {
+        name: requirements.verdict_with(words) for name, words in others.items()
+    }
+    progress("events", None)
+    events = subject.events() if subject.events else None
+    if events and events.failures:
+        verdicts = {name: each.failing("events") for name, each in verdicts.items()}
     design, circuit = subject.channel, subject.circuit
     datapath, estimate = quantise(design), circuit.estimate
     codes, label, notes = recorded or measured_pulses(design)
@@ -141,7 +149,7 @@ def _figures(
         format_version=FORMAT_VERSION,
         name=design.name,
         device=datapath.device,
-        passed=verdict.passed,
+        passed=verdicts[verdict.device].passed,
         summary=(),
         dsp_slices=circuit.dsp_slices,
         latency_cycles=circuit.latency_cycles,
@@ -157,8 +165,8 @@ def _figures(
         scales=design.scales,
         formats=word_formats(datapath),
         places=places(datapath),
-        warnings=(*faults, *notes, *overflows),
-        verdicts={verdict.device: verdict, **verdicts},
+        warnings=(*faults, *notes, *overflows, *(events.warnings if events else ())),
+        verdicts=verdicts,
         words=tried(),
         competition=peak,
         measured=measured,
@@ -177,6 +185,7 @@ def _figures(
         pulses=pulse_comparison(design, codes, measurement) if recorded else None,
         core=subject.array,
         clock_cure=subject.clock_cure,
+        events=events,
         design=design,
         source=subject.design,
         measurement=measurement,

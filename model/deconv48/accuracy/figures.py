@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from deconv48.accuracy.channels import ArrayFigures
 from deconv48.accuracy.competition import Competition
+from deconv48.accuracy.events.figures import EventFigures
 from deconv48.accuracy.measured import MeasuredNode, Measurement
 from deconv48.accuracy.physics import Physics
 from deconv48.accuracy.places import ByPlace
@@ -117,6 +118,7 @@ class BudgetFigures(CommonFigures):
     pulses: PulseComparison | None = field(metadata=IN_JSON_IF_SET)  # on a recording
     core: ArrayFigures | None = field(metadata=IN_JSON_IF_SET)  # the rest is its worst channel's
     clock_cure: ClockCure | None = field(metadata=IN_JSON_IF_SET)  # if the clock is missed
+    events: EventFigures | None = field(metadata=IN_JSON_IF_SET)  # with [trigger]
     witnesses: Mapping[str, Codes] = field(metadata=NOT_IN_JSON)  # inputs that overflow, by case
 
     @property

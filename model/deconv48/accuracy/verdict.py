@@ -27,6 +27,7 @@ FAILURES = (
     "spread",
     "clock",
     "size",
+    "events",
 )
 
 
@@ -91,6 +92,9 @@ class Verdict:
     def has_limit(self) -> bool:
         """Whether the design limits its error at all. If not, to pass says nothing of the error."""
         return any((self.tolerance, self.stream_tolerance, self.guarantee))
+
+    def failing(self, failure: str) -> "Verdict":
+        return replace(self, passed=False, failures=(*self.failures, failure))
 
 
 class Requirements:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from deconv48.accuracy.channels import ArrayFigures
 from deconv48.accuracy.circuit_summary import slices
+from deconv48.accuracy.events.summary import verdict_sentences
 from deconv48.accuracy.figures import BudgetFigures, ClockCure
 from deconv48.accuracy.verdict import Verdict
 from deconv48.design.devices import DEVICES
@@ -21,7 +22,10 @@ def verdict_paragraph(figures: BudgetFigures) -> str:
         sentences.append(_cure(figures.clock_cure))
     if array:
         sentences += _channels(array, verdict)
-    return " ".join([*sentences, *_errors(verdict, figures), _guarantee(figures)])
+    sentences += [*_errors(verdict, figures), _guarantee(figures)]
+    if figures.events:
+        sentences += verdict_sentences(figures.events, figures.design)
+    return " ".join(sentences)
 
 
 def outcome(verdict: Verdict, subject: str = "datapath") -> str:
@@ -32,6 +36,8 @@ def outcome(verdict: Verdict, subject: str = "datapath") -> str:
         text = "fails, because the test signals overflow it"
     elif "overflow" in verdict.failures:
         text = f"fails, because {count_rate(verdict.count_rate or 0)} overflow it in time"
+    elif verdict.failures == ("events",):
+        text = "fails, because its trigger does not suit the signals of [budget]"
     elif verdict.failures == ("clock",):
         text = f"is too slow, at {_clock_missed(verdict)}"
     elif "clock" in verdict.failures:
@@ -47,7 +53,7 @@ def outcome(verdict: Verdict, subject: str = "datapath") -> str:
 
 def _rates(verdict: Verdict, array: ArrayFigures | None) -> str:
     """Return the end of the first sentence: the count rates that the verdict holds for."""
-    if {"unstable", "pulse_error"} & set(verdict.failures) or verdict.overflow_count:
+    if {"unstable", "pulse_error", "events"} & set(verdict.failures) or verdict.overflow_count:
         return ""
     limit, limited_by = verdict.count_rate_limit, verdict.count_rate_limited_by
     height = verdict.by_height[0].height  # higher pulses reach the tolerance at a lower rate

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from deconv48.accuracy.competition_table import CompetitionTable, competition_table
 from deconv48.accuracy.equations.figures import EquationsFigures
 from deconv48.accuracy.equations.summary import LINE_HEADINGS, LineRow, line_rows, table_note
+from deconv48.accuracy.events.summary import EventTable, event_table
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.word_table import WordTable, word_table
 from deconv48.api.arguments import Records, optional_excerpt
@@ -67,6 +68,8 @@ class Budget(BudgetFigures, HasPage):
         Jordanov's and Stein's structures beside the Cascade, if the amplifier has one decay.
     core
         An array's channels and spread. The other errors are then those of its worst channel.
+    events
+        With ``[trigger]``: the throughput and the heights' errors against count rate.
     design, source
         The design or that channel, and the whole design.
     """
@@ -80,6 +83,11 @@ class Budget(BudgetFigures, HasPage):
     def competition_table(self) -> CompetitionTable:
         """The text of the report's table of ``competition``."""
         return competition_table(self)
+
+    @property
+    def event_table(self) -> EventTable | None:
+        """The text of the report's table of ``events``, if there are any."""
+        return event_table(self.events) if self.events else None
 
     def to_html(self) -> str:
         """Return the report as one page."""

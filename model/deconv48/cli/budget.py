@@ -34,6 +34,7 @@ def budget_lines(figures: "deconv48.Budget | deconv48.EquationsBudget") -> Itera
     if isinstance(figures, deconv48.EquationsBudget):
         yield from _lines_of_equations(figures)
     else:
+        yield from _events(figures)
         yield from _words(figures)
         yield from _competition(figures)
     yield from paragraphs(findings)
@@ -44,6 +45,14 @@ def _lines_of_equations(figures: "deconv48.EquationsBudget") -> Iterator[str]:
     yield from table(headings, rows)
     yield ""
     yield from paragraphs([figures.line_note])
+
+
+def _events(figures: "deconv48.Budget") -> Iterator[str]:
+    if found := figures.event_table:
+        yield from paragraphs([f"Events against count rate. {found.introduction}"])
+        if found.rows:
+            yield from (*table(found.headings, found.rows), "")
+        yield from paragraphs([found.note])
 
 
 def _words(figures: "deconv48.Budget") -> Iterator[str]:

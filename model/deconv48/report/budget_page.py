@@ -6,6 +6,8 @@ import numpy as np
 
 from deconv48.accuracy.channels import ChannelFigures
 from deconv48.accuracy.competition_table import competition_table
+from deconv48.accuracy.events.figures import EventFigures
+from deconv48.accuracy.events.summary import event_table
 from deconv48.accuracy.figures import BudgetFigures
 from deconv48.accuracy.measured import Measurement
 from deconv48.accuracy.spectra import PulseComparison
@@ -30,11 +32,14 @@ def budget_page(budget: BudgetFigures, vectors: VectorSet | None) -> str:
     plots = {"traces": _traces(design, budget.measurement)}
     if budget.pulses and budget.pulses.difference:
         plots["spectra"] = _spectra(budget.pulses)
+    if budget.events and budget.events.by_count_rate:
+        plots["events"] = _events(budget.events)
     return render(
         "budget",
         b=budget,
         words=word_table(budget),
         competition=competition_table(budget),
+        events=event_table(budget.events) if budget.events else None,
         design=design,
         datapath=datapath,
         equation=equation,
@@ -99,6 +104,27 @@ def _step(measurement: Measurement, record: int) -> Floats:
 def _differences_ahead_of(datapath: Datapath, node: str) -> list[int]:
     """Return the delay of each difference that a node ahead of the average has been through."""
     return [stage.samples for stage in datapath.upstream(node) if stage.role]
+
+
+def _events(events: EventFigures) -> str:
+    rows = events.by_count_rate
+    rates = np.array([row.count_rate for row in rows]) / 1e3
+    widths = np.array([row.peak.width if row.peak else np.nan for row in rows])
+    shifts = np.array([row.peak.shift if row.peak else np.nan for row in rows])
+    with plot(1, 2) as drawn:
+        counts, peak = drawn.axes
+        counts.plot(rates, rates, "--", color=COLOURS[6], label="pulses")
+        counts.plot(rates, [row.trigger_rate / 1e3 for row in rows], "o-", label="triggers")
+        counts.plot(rates, [row.throughput / 1e3 for row in rows], "o-", label="unflagged events")
+        counts.set(title="Throughput", ylabel="thousands a second")
+        peak.axhline(events.noise_width, linestyle="--", color=COLOURS[6], label="the noise's FWHM")
+        peak.plot(rates, widths, "o-", label="FWHM")
+        peak.plot(rates, shifts, "o-", label="shift")
+        peak.set(title="The peak of the unflagged heights", ylabel="codes")
+        for axes in drawn.axes:
+            axes.set(xlabel="thousands of pulses a second", xlim=(0, 1.03 * rates[-1]))
+            axes.legend()
+    return drawn.uri
 
 
 def _spectra(pulses: PulseComparison) -> str:

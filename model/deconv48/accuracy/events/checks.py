@@ -1,0 +1,146 @@
+"""Whether a trigger suits the pulses and the noise of its design's ``[budget]``."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from deconv48.accuracy.count_rate import FWHM_PER_SIGMA
+from deconv48.accuracy.events.streams import MOST_SAMPLES, EventRates, EventStreams, LonePulses
+from deconv48.datapath.event_stage import fast_gain
+from deconv48.design import Design
+from deconv48.signals import synthetic
+from deconv48.support.wording import counted, figure
+
+Failure = Literal["noise", "missed", "pick_off", "count_rate"]
+
+_FOUND_SHARE = 0.9  # of the lone pulses of a height
+_SAFE_SIGMAS = 6.5  # a threshold that noise passes in under one of 1e10 samples
+_NOTED_LOSS, _FAILING_LOSS = 0.001, 0.01  # of the height, at the pick-off
+_NOTED_SHIFT, _NOTED_WIDENING = 0.001, 0.25
+_LIGHT_LOAD = 0.2  # pulses in a dead time
+_FLAG_CURES = {
+    "pile_up": "raise trigger.longest, or set budget.rise to the pulses' whole rise",
+    "clipped": "they reach a rail of the ADC",
+    "overflow": "widen the node that overflows",
+    "unsettled": "the baseline finds no time between triggers, so raise trigger.threshold",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    message: str
+    failure: Failure | None = None  # or else it is a warning
+
+
+@dataclass(frozen=True)
+class TriggerCheck:
+    lone_pulses: tuple[LonePulses, ...]
+    stream_height: float | None  # the smallest that is found
+    findings: tuple[Finding, ...]
+
+
+def check_trigger(design: Design) -> TriggerCheck:
+    """Try noise alone, a lone pulse of each height, and one stream."""
+    streams = EventStreams(design)
+    if streams.are_too_long:
+        message = f"the events are not measured, since that takes over {MOST_SAMPLES} samples"
+        return TriggerCheck((), None, (Finding(message),))
+    lone = tuple(map(streams.lone_pulses, synthetic.heights(design)))
+    height = next((row.height for row in lone if _is_found(row)), None)
+    findings = [*_on_noise(streams), *_missed(design, lone), *_off_the_top(design, lone)]
+    if height and not any(finding.failure for finding in findings):
+        findings += _on_streams(streams, height)
+    return TriggerCheck(lone, height, tuple(findings))
+
+
+def fast_noise(design: Design) -> float:
+    """Return the fast filter's rms on white noise and the ADC's step, in codes of pulse height."""
+    assert design.trigger
+    variance = design.tables.budget.noise**2 + 1 / 12
+    return math.sqrt(2 * design.trigger.fast_length * variance) / fast_gain(design)
+
+
+def noise_trigger_rate(design: Design) -> float:
+    """Return how often Gaussian noise lies above the threshold, in Hz. It crosses less often."""
+    assert design.trigger
+    sigmas = design.trigger.threshold / fast_noise(design)
+    return math.erfc(sigmas / math.sqrt(2)) / 2 / design.sample_period
+
+
+def _is_found(row: LonePulses) -> bool:
+    return row.unflagged >= _FOUND_SHARE * row.pulses
+
+
+def _on_noise(streams: EventStreams) -> Iterator[Finding]:
+    design = streams.design
+    cure = f"raise trigger.threshold to {math.ceil(_SAFE_SIGMAS * fast_noise(design))} codes"
+    if triggers := streams.noise_triggers():
+        found = f"{counted(triggers, 'trigger')} in {streams.samples} samples"
+        yield Finding(f"the noise of budget.noise alone gives {found}; {cure}", "noise")
+    elif (rate := noise_trigger_rate(design)) > 1:
+        yield Finding(f"noise may trigger up to {figure(rate, 2)} times a second; {cure}")
+
+
+def _missed(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
+    """While others are found, pulses may clip, and default ones may lie below the threshold."""
+    finds_some = any(map(_is_found, lone))
+    for row in (row for row in lone if not _is_found(row)):
+        pulses = f"of {counted(row.pulses, 'lone pulse')} of {figure(row.height)} codes"
+        if row.commonest_flag and row.triggered >= _FOUND_SHARE * row.pulses:
+            flag, flagged = row.commonest_flag, row.triggered - row.unflagged
+            message = f"{pulses}, {flagged} are flagged as {flag}; {_FLAG_CURES[flag]}"
+            is_excused = flag == "clipped"
+        else:
+            cure = "lower trigger.threshold, or state your pulses in budget.heights"
+            message = f"{pulses}, {row.triggered} give an event; {cure}"
+            is_excused = not design.tables.budget.heights
+        yield Finding(message, None if finds_some and is_excused else "missed")
+
+
+def _off_the_top(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
+    loss = max((row.pick_off_loss or 0 for row in lone if _is_found(row)), default=0)
+    if loss <= _NOTED_LOSS:
+        return
+    cure = f"give trigger.pick_off about {(design.window + design.average) // 2 - 1} samples"
+    if abs(design.window - design.average) < design.rise + 2:
+        cure = "make shaper.window longer than shaper.average by more than budget.rise"
+    message = f"the pick-off misses the flat top, and loses {figure(100 * loss, 2)}% of a height"
+    yield Finding(f"{message}; {cure}", "pick_off" if loss > _FAILING_LOSS else None)
+
+
+def _on_streams(streams: EventStreams, height: float) -> Iterator[Finding]:
+    """Try the stated rate. If that has too few pulses for a peak, try a light load."""
+    stated = streams.design.tables.budget.count_rate
+    row = streams.at_rate(stated, height) if stated else None
+    if row and row.pulses and not row.unflagged:
+        message = f"at budget.count_rate none of {counted(row.pulses, 'pulse')} is left unflagged"
+        yield Finding(f"{message}; {_rate_cure(row)}", "count_rate")
+        return
+    if not row or not row.peak:
+        dead_time = streams.dead_time * streams.design.sample_period
+        row = streams.at_rate(_LIGHT_LOAD / dead_time, height)
+    yield from _spoilt_peak(streams, row, height)
+
+
+def _rate_cure(row: EventRates) -> str:
+    if row.commonest_flag == "clipped":
+        return "their tails add up to the ADC's rail, so lower the rate or the amplifier's gain"
+    return "lower the rate, or shorten the shaper"
+
+
+def _spoilt_peak(streams: EventStreams, row: EventRates, height: float) -> Iterator[Finding]:
+    if not row.peak:
+        return
+    allowed, uncertainty = FWHM_PER_SIGMA * streams.noise_sigma, 3 / math.sqrt(row.unflagged)
+    faults = []
+    if abs(row.peak.shift) > _NOTED_SHIFT * height + uncertainty * streams.noise_sigma:
+        faults.append(f"is shifted by {figure(100 * row.peak.shift / height, 2)}%")
+    if row.peak.width > (1 + _NOTED_WIDENING + uncertainty) * allowed:
+        faults.append(f"is {figure(row.peak.width / allowed, 2)} times as wide as the noise allows")
+    if faults:
+        yield Finding(
+            f"at {row.count_rate:,.0f} pulses a second the peak of the heights "
+            f"{' and '.join(faults)}; check the trapezoid's own error, trigger.hold and "
+            "trigger.baseline_time"
+        )
