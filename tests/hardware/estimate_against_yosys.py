@@ -6,7 +6,6 @@ Each synthesis takes about 12 s.
 """
 
 import random
-import re
 import sys
 import tempfile
 from pathlib import Path
@@ -22,9 +21,6 @@ PRESETS = ("paper-kintex7", "tuned-kintex7", "paper-direct")
 SEEDS = range(20)  # the estimate's rules were tuned on seeds 1000 to 1023, never on these
 PATH_TOLERANCE, LUT_TOLERANCE = 0.15, 0.3
 
-_LUTS_IN_MEMORY = {"RAM32M": 4, "RAM64M": 4, "RAM64X1S": 1, "RAM128X1S": 2, "RAM256X1S": 4}
-_LUTS_IN_MEMORY |= {"SRL16E": 1, "SRLC32E": 1}
-
 
 class Figures(NamedTuple):
     path: float
@@ -33,6 +29,7 @@ class Figures(NamedTuple):
     flip_flops: int
     block_rams: float
     dsp_slices: int
+    fan_out: int
 
 
 def random_design(seed):
@@ -83,7 +80,13 @@ def estimated(design):
     used = found.resources
     logic = used.luts - used.memory_luts
     return Figures(
-        found.path.delay, used.luts, logic, used.flip_flops, used.block_rams, used.dsp_slices
+        found.path.delay,
+        used.luts,
+        logic,
+        used.flip_flops,
+        used.block_rams,
+        used.dsp_slices,
+        found.fan_out.loads,
     )
 
 
@@ -97,17 +100,23 @@ def synthesised(design):
         if found.slices < map_datapath(deconv48.quantise(design)).dsp_slices:
             found = synthesise(design, Path(name), "slices", timed=True, keep_slices=True)
     logic = found.count(r"LUT\d|INV")
-    memory = sum(
-        n * _LUTS_IN_MEMORY[c] for c, n in found.cells.items() if re.match(r"RAM\d|SRL", c)
-    )
     blocks = found.count("RAMB36E1") + found.count("RAMB18E1") / 2
-    return Figures(found.path, logic + memory, logic, found.flip_flops, blocks, found.slices)
+    return Figures(
+        found.path,
+        logic + found.memory_luts,
+        logic,
+        found.flip_flops,
+        blocks,
+        found.slices,
+        found.largest_fan_out,
+    )
 
 
 def agree(ours, theirs):
     return (
         abs(ours.path / theirs.path - 1) <= PATH_TOLERANCE
         and abs(ours.luts / theirs.luts - 1) <= LUT_TOLERANCE
+        and abs(ours.fan_out / theirs.fan_out - 1) <= LUT_TOLERANCE
         and (ours.block_rams, ours.dsp_slices) == (theirs.block_rams, theirs.dsp_slices)
     )
 

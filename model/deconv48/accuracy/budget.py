@@ -162,6 +162,7 @@ def _figures(
         resources=estimate.resources,
         channels_per_part=estimate.part_fit.channels,
         scarcest_resource=estimate.part_fit.limited_by,
+        fan_out=estimate.fan_out,
         scales=design.scales,
         formats=word_formats(datapath),
         places=places(datapath),

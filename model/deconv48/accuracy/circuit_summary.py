@@ -5,6 +5,8 @@ from deconv48.design.devices import DEVICES
 from deconv48.hardware.estimate.resources import RESOURCE_TITLES
 from deconv48.support.wording import counted, listed, with_unit
 
+_MANY_LOADS = 2000
+
 
 def cost_paragraph(figures: CommonFigures) -> str:
     layout, used = figures.source.layout, figures.resources
@@ -27,7 +29,8 @@ def clock_paragraph(figures: CommonFigures) -> str:
     if not path or not rate:
         title = DEVICES[figures.device].title
         return (
-            f"No clock rate is estimated for {title}, since we have no figure to calibrate it on."
+            f"No clock rate is estimated for {title}, since we have no figure to calibrate it on. "
+            f"{_fan_out(figures)}"
         )
     if design.clock_is_stated:
         source = "hardware.clock"
@@ -40,8 +43,18 @@ def clock_paragraph(figures: CommonFigures) -> str:
     return (
         f"The clock rate is estimated at {with_unit(rate, 'Hz')}, where {source} asks for "
         f"{with_unit(design.clock, 'Hz')}. The longest path leads {route}. "
-        f"The estimate is calibrated on {path.calibration}."
+        f"The estimate is calibrated on {path.calibration}. {_fan_out(figures)}"
     )
+
+
+def _fan_out(figures: CommonFigures) -> str:
+    net, loads = figures.fan_out.net, figures.fan_out.loads
+    text = f"The largest fan-out is that of {net}, with about {loads} loads."
+    if loads > _MANY_LOADS:
+        text += " Routing so many can lower the clock rate."
+        if net == "ce" and figures.source.layout:
+            text += " Tie ce high, or use AXI4-Stream, where each group has its own enable."
+    return text
 
 
 def slices(count: int) -> str:

@@ -21,6 +21,7 @@ from deconv48.accuracy.words import Words
 from deconv48.datapath.description import NodeFormat
 from deconv48.design import Design
 from deconv48.design.devices import DeviceName
+from deconv48.hardware.estimate.fan_out import FanOut
 from deconv48.hardware.estimate.figures import CriticalPath
 from deconv48.hardware.estimate.resources import Resources
 from deconv48.hardware.netlist.cells import FabricBits
@@ -84,6 +85,7 @@ class CommonFigures(JsonResult):
     resources: Resources
     channels_per_part: int
     scarcest_resource: str
+    fan_out: FanOut
     formats: Mapping[str, NodeFormat]
     warnings: tuple[str, ...]
     measured: MeasuredSignal

@@ -44,7 +44,7 @@ class Budget(BudgetFigures, HasPage):
         whether no node can overflow.
     dsp_slices, latency_cycles, fabric_bits
         Counted on the netlist.
-    clock_estimate, critical_path, resources, channels_per_part, scarcest_resource
+    clock_estimate, critical_path, resources, channels_per_part, scarcest_resource, fan_out
         Estimated from the netlist.
     clock_cure
         Other ``[hardware]`` settings that meet the clock, if it is missed and there are any.
@@ -104,7 +104,7 @@ class EquationsBudget(EquationsFigures, HasPage):
         As in a :class:`Budget`.
     dsp_slices, latency_cycles, fabric_bits, formats, measured, measurement, design, source
         As in a :class:`Budget`.
-    clock_estimate, critical_path, resources, channels_per_part, scarcest_resource
+    clock_estimate, critical_path, resources, channels_per_part, scarcest_resource, fan_out
         Estimated from the netlist.
     verdicts
         The verdict on the design's own device, which is also ``verdict``.

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from deconv48.accuracy.channels import judge_channel
 from deconv48.accuracy.count_rate import LimitedBy
+from deconv48.accuracy.settling import settling_samples
 from deconv48.api.arguments import input_files, optional_path
 from deconv48.datapath import quantise
 from deconv48.datapath.array.channels import TooNarrowError, for_built_array
@@ -26,10 +27,12 @@ from deconv48.search.channel_integers import (
 )
 from deconv48.support.errors import InputError, argument, setting
 from deconv48.support.outputs import StrPath, csv_text, output_folder, write_text
-from deconv48.support.results import NOT_IN_JSON, JsonResult, Progress, no_progress
+from deconv48.support.results import JsonResult, Progress, no_progress
 from deconv48.support.textfile import read_text
 
 FORMAT_VERSION = 1
+
+_SETTLED_WITHOUT_TOLERANCE = 0.1  # in codes
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class ChannelLoad:
     """A channel that has ``problems`` is refused, and gets no ``writes``.
 
     ``design`` has the array's words and the channel's integers, so ``simulate`` gives its bits.
+    After a commit, discard ``settling_samples`` results. The later ones lack at most
+    ``settling_error`` codes, whatever came before the commit. None means that it never settles.
     """
 
     channel: int
@@ -48,10 +53,12 @@ class ChannelLoad:
     trapezoid_lsb: float | None = None
     settings: Mapping[str, int] = field(default_factory=dict)
     writes: tuple[Write, ...] = ()
-    design: Design | None = field(default=None, metadata=NOT_IN_JSON, repr=False)
+    design: Design | None = field(default=None, repr=False)
     error_bound: float | None = None  # in codes, for any input
     count_rate_limit: float | None = None  # in Hz, up to which the stream's tolerance holds
     count_rate_limited_by: LimitedBy | None = None
+    settling_samples: int | None = None
+    settling_error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,7 @@ class Registers(JsonResult):
     channels: tuple[ChannelLoad, ...]
     warnings: tuple[str, ...]
     status: tuple[Register, ...] = ()
+    address_bits: int = 0  # of the bus
 
     def to_csv(self) -> str:
         """Return the writes, in their order."""
@@ -149,6 +157,7 @@ def registers(
         channels=tuple(channels),
         warnings=channel_warnings(layout, sizing.shared, designs),
         status=register_map.status_registers,
+        address_bits=register_map.address_bits,
     )
     if result.passed and (target := optional_path(output)):
         with output_folder(target, "registers", force, input_files(design, None)) as folder:
@@ -172,6 +181,7 @@ def _load(register_map: RegisterMap, design: Design, stream: Stream | None) -> C
     judged = [judge_channel(held, needs_proof=True) for held in streams]
     found, datapath = min(judged, key=lambda row: row.count_rate_limit), quantise(pinned)
     stream_errors = [row.stream_error for row in judged if row.stream_error is not None]
+    settling_error = _settling_error(pinned.tables.budget.tolerance, found.error)
     return ChannelLoad(
         channel=0,
         name="",
@@ -185,7 +195,14 @@ def _load(register_map: RegisterMap, design: Design, stream: Stream | None) -> C
         error_bound=found.error_bound,
         count_rate_limit=found.count_rate_limit,
         count_rate_limited_by=found.count_rate_limited_by,
+        settling_samples=settling_samples(datapath, settling_error),
+        settling_error=settling_error,
     )
+
+
+def _settling_error(tolerance: float | None, error: float) -> float:
+    """Return what the tolerance leaves beside the channel's own error, but a tenth at least."""
+    return max(tolerance - error, tolerance / 10) if tolerance else _SETTLED_WITHOUT_TOLERANCE
 
 
 def _design_of(build: Path) -> Design:

@@ -44,17 +44,19 @@ def _lines(result: "deconv48.Registers", output: Path | None) -> Iterator[str]:
     yield from table(
         (
             *("channel", "name", "error (codes)", "on the stream", "any input"),
-            *("holds up to (1/s)", "codes per unit", "writes"),
+            *("holds up to (1/s)", "codes per unit", "settles in", "writes"),
         ),
         (
             (
                 *(own.channel, own.name, own.error, own.stream_error, own.error_bound),
-                *(own.count_rate_limit, own.trapezoid_lsb, len(own.writes)),
+                *(own.count_rate_limit, own.trapezoid_lsb, own.settling_samples, len(own.writes)),
             )
             for own in result.channels
         ),
     )
     yield ""
+    if result.passed:
+        yield _settling_advice(result)
     refused: dict[str, list[str]] = {}
     for own in result.channels:
         for problem in own.problems:
@@ -69,3 +71,13 @@ def _lines(result: "deconv48.Registers", output: Path | None) -> Iterator[str]:
         yield f"No setting can overflow. Wrote the writes as JSON, CSV and a C header in {output}."
     else:
         yield "No setting can overflow. Pass -o DIR or --json for the writes."
+
+
+def _settling_advice(result: "deconv48.Registers") -> str:
+    counts = [own.settling_samples for own in result.channels]
+    if None in counts:
+        return "A channel with no settling time never forgets a pulse that a commit cuts into."
+    return (
+        "After its commit, discard as many of a channel's results as it takes samples to settle: "
+        f"up to {max(filter(None, counts), default=0)}."
+    )

@@ -130,8 +130,10 @@ def _correction_warnings(places: Sequence[str], stored: Tables, today: Tables) -
     for place in places:
         by_key.setdefault(place.partition(".")[0], []).append(place)
     names = (key if own == [key] else f"{key} ({_names(own)})" for key, own in by_key.items())
+    circuit = ", and had a larger circuit for an array" if "resources" in places else ""
     yield (
-        "budget.json is of version 1, which followed each pulse for a short record only. These "
+        "budget.json is of version 1, which followed each pulse for a short record only"
+        f"{circuit}. These "
         f"figures have been corrected, and are not compared: {'; '.join(names)}. Build again to "
         "hold them too"
     )

@@ -132,6 +132,7 @@ def equations_budget(
         resources=estimate.resources,
         channels_per_part=estimate.part_fit.channels,
         scarcest_resource=estimate.part_fit.limited_by,
+        fan_out=estimate.fan_out,
         formats=word_formats(datapath),
         warnings=tuple(warnings),
         measured=MeasuredSignal(label, len(codes), codes.shape[1], measurement.by_node()),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from deconv48.datapath.graph import Datapath
+from deconv48.hardware.estimate.fan_out import FanOut, count_loads, largest
 from deconv48.hardware.estimate.gates import gates_of
 from deconv48.hardware.estimate.resources import PartFit, Resources, count_resources, fit_in_part
 from deconv48.hardware.estimate.timing import PathStep, critical_path
@@ -26,6 +27,7 @@ class Estimate:
     path: CriticalPath | None  # None on a device for which nothing calibrates it
     resources: Resources
     part_fit: PartFit
+    fan_out: FanOut
 
     @property
     def clock(self) -> float | None:
@@ -49,4 +51,5 @@ def estimate_netlist(netlist: Netlist) -> Estimate:
     if device.calibration and (steps := critical_path(gates)):
         path = CriticalPath(steps[-1].arrival, *device.calibration, steps)
     resources = count_resources(netlist, gates)
-    return Estimate(path, resources, fit_in_part(resources, device))
+    fan_out = largest(count_loads(netlist, gates))
+    return Estimate(path, resources, fit_in_part(resources, device), fan_out)

@@ -40,7 +40,7 @@ class _MemoryTiming(NamedTuple):
 
 
 _LUT_PINS = (0.127, 0.238, 0.407, 0.472, 0.631, 0.642)  # the latest input gets the fastest pin
-_FLIP_FLOP, _ENABLE_SETUP = 0.303, 0.109
+_FLIP_FLOP, _ENABLE_SETUP, _RESET_SETUP = 0.303, 0.109, 0.404
 
 _MEMORIES: dict[Storage, _MemoryTiming] = {
     "shift_register": _MemoryTiming("shift register", 1.472, 0.173),
@@ -90,6 +90,7 @@ class Gates(NamedTuple):
 
     live: tuple[Gate, ...]
     line_bits: dict[str, int]  # the bits of each delay line's word that are not constant
+    nets: dict[str, list[Bit]]
 
 
 def gates_of(netlist: Netlist) -> Gates:
@@ -115,10 +116,24 @@ class _Synthesis:
             self.add_setup_arcs(self.netlist.by_name[name], gates)
         lines = (cell for cell in self.netlist.cells if isinstance(cell, Delay))
         line_bits = {line.name: sum(map(bool, self.nets[line.name])) for line in lines}
-        return Gates(self.live_gates(), line_bits)
+        return Gates(self.live_gates(), line_bits, self.nets)
+
+    def merged_pipeline_bits(self) -> dict[Gate, Bit]:
+        """Return what stands for a pipeline's flip-flop that repeats another, or a constant."""
+        twins: dict[Gate, Bit] = {}
+        firsts: dict[tuple[Gate, str | None], Gate] = {}
+        for cell in self.netlist.cells:
+            if isinstance(cell, Register) and not cell.resets:
+                inputs = self.bits(cell.source, cell.bits)
+                for stored, bit in zip(self.registers[cell.name], inputs, strict=True):
+                    source = twins.get(bit, bit) if bit else None
+                    twin = source and stored and firsts.setdefault((source, cell.enable), stored)
+                    if stored and twin is not stored:
+                        twins[stored] = twin
+        return twins
 
     def live_gates(self) -> tuple[Gate, ...]:
-        pending = []
+        twins, pending = self.merged_pipeline_bits(), []
         for port, net in self.netlist.outputs.items():
             gate = Gate(port, "port")
             gate.setup_arcs = _arcs(self.nets[net], 0, "output port")
@@ -126,6 +141,9 @@ class _Synthesis:
         live = dict.fromkeys(pending)
         while pending:
             gate = pending.pop()
+            if twins:
+                gate.arcs = _merged(gate.arcs, twins)
+                gate.setup_arcs = _merged(gate.setup_arcs, twins)
             for source, _, _ in (*gate.arcs, *gate.setup_arcs):
                 if source not in live:
                     live[source] = None
@@ -224,6 +242,16 @@ class _Synthesis:
             pins = [bit for net in nets for bit in self.nets[net]]
             for gate in filter(None, gates):
                 gate.setup_arcs = _arcs(pins, _MEMORIES[cell.storage].setup, "setup")
+        elif isinstance(cell, Register) and (restart := self.restart_ahead_of(cell)):
+            select, data = restart
+            # The flip-flops' own reset does it, behind one LUT that adds the clock enable.
+            reset = Gate(cell.name, "lut", _arcs(self.nets[select], _LUT_PINS[0], "LUT"))
+            for stored, bit in zip(gates, self.bits(data, cell.bits), strict=True):
+                if stored:
+                    stored.setup_arcs = [
+                        *_arcs([bit], 0, "setup"),
+                        Arc(reset, _RESET_SETUP, "reset"),
+                    ]
         elif isinstance(cell, Register | Delay):
             setup = _MEMORIES[cell.storage].setup if isinstance(cell, Delay) else 0
             enable = self.nets[cell.enable] if isinstance(cell, Register) and cell.enable else []
@@ -231,6 +259,14 @@ class _Synthesis:
             for stored, bit in zip(gates, self.bits(cell.source, cell.bits), strict=True):
                 if stored:
                     stored.setup_arcs = _arcs([bit], setup, "setup") + enable_arcs
+
+    def restart_ahead_of(self, register: Register) -> tuple[str, str] | None:
+        """Return the select and the data, if a pipeline register alone reads data or a constant."""
+        mux = self.netlist.by_name[register.source]
+        if register.resets or not isinstance(mux, Mux) or len(self.netlist.readers[mux.name]) > 1:
+            return None
+        data = [net for net in (mux.if_set, mux.if_clear) if self.netlist.constant(net) is None]
+        return (mux.select, data[0]) if len(data) == 1 else None
 
     def slice(self, cell: Slice) -> list[Bit]:
         """One gate stands for the whole slice, and each bit of P is a wire from it."""
@@ -366,6 +402,11 @@ class _Synthesis:
 
 def _arcs(bits: Iterable[Bit], delay: float, label: str = "carry chain") -> list[Arc]:
     return [Arc(bit, delay, label) for bit in bits if bit]
+
+
+def _merged(arcs: Sequence[Arc], twins: dict[Gate, Bit]) -> list[Arc]:
+    sources = (twins.get(arc.source, arc.source) for arc in arcs)
+    return [arc._replace(source=bit) for arc, bit in zip(arcs, sources, strict=True) if bit]
 
 
 def _latest_first(gate: Gate) -> float:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from deconv48.design.devices import Device
 from deconv48.hardware.estimate.gates import Gates
 from deconv48.hardware.netlist.cells import Delay, Memory, Netlist
+from deconv48.hardware.netlist.pipes import find_pipes
 
 RESOURCE_TITLES = {
     "dsp_slices": "slices",
@@ -17,6 +18,7 @@ RESOURCE_TITLES = {
 }
 
 _CURSOR_LUTS = 4  # its carry chain needs none
+_SHORTEST_SHIFT_REGISTER, _SHIFT_REGISTER_WORDS = 3, 32  # in one LUT
 _LUT_RAM_WORDS = 64
 _LUT_RAM_BANKS_JOINED = (1, 2, 4)  # by a logic slice's own multiplexers
 _BYTE_BITS = 9
@@ -44,7 +46,7 @@ class PartFit:
     limited_by: str  # a field of Resources
 
 
-class _MemoryCost(NamedTuple):
+class MemoryCost(NamedTuple):
     logic_luts: int
     memory_luts: int = 0
     flip_flops: int = 0
@@ -52,14 +54,14 @@ class _MemoryCost(NamedTuple):
 
 
 def count_resources(netlist: Netlist, gates: Gates) -> Resources:
-    """Count the gates, and add what the delay lines and RAMs take."""
+    """Count the gates, and add what the delay lines, RAMs and shift registers take."""
     kinds = Counter(gate.kind for gate in gates.live)
-    costs = []
+    costs = [pipeline_cost(netlist, gates)]
     for cell in netlist.cells:
         if isinstance(cell, Delay):
-            costs.append(_delay_line_cost(cell, gates.line_bits[cell.name], netlist.device))
+            costs.append(delay_line_cost(cell, gates.line_bits[cell.name], netlist.device))
         elif isinstance(cell, Memory) and cell.write:
-            costs.append(_ram_cost(cell, netlist.device))
+            costs.append(ram_cost(cell, netlist.device))
     memory_luts = sum(cost.memory_luts for cost in costs)
     return Resources(
         dsp_slices=netlist.dsp_slices,
@@ -70,30 +72,42 @@ def count_resources(netlist: Netlist, gates: Gates) -> Resources:
     )
 
 
-def _delay_line_cost(line: Delay, bits: int, device: Device) -> _MemoryCost:
+def pipeline_cost(netlist: Netlist, gates: Gates) -> MemoryCost:
+    """Return the LUTs that long pipes take as shift registers, and the flip-flops they save."""
+    bits = Counter(gate.cell for gate in gates.live if gate.kind == "flip_flop")
+    luts = saved = 0
+    for pipe in set(find_pipes(netlist).values()):
+        if (words := pipe.length - 1) >= _SHORTEST_SHIFT_REGISTER:
+            width = min(bits[name] for name in pipe.registers)
+            luts += width * ceil(words / _SHIFT_REGISTER_WORDS)
+            saved += width * words
+    return MemoryCost(0, luts, -saved)
+
+
+def delay_line_cost(line: Delay, bits: int, device: Device) -> MemoryCost:
     words = line.length - 1
     # A cursor, and the two flags that mask the line after a reset.
     flip_flops = ((words - 1).bit_length() if words else 0) + 2
     if line.storage == "block_ram":
         blocks, banks = _block_rams(bits, words, device)
-        return _MemoryCost(_CURSOR_LUTS + _mux_luts(bits, banks), 0, flip_flops, blocks)
+        return MemoryCost(_CURSOR_LUTS + _mux_luts(bits, banks), 0, flip_flops, blocks)
     banks = ceil(words / _LUT_RAM_WORDS)
     mux_luts = 0 if banks in _LUT_RAM_BANKS_JOINED else _mux_luts(bits, banks)
     if line.storage == "lut_ram":  # a shift register needs no output register
         flip_flops += bits
-    return _MemoryCost(_CURSOR_LUTS + mux_luts, bits * banks, flip_flops)
+    return MemoryCost(_CURSOR_LUTS + mux_luts, bits * banks, flip_flops)
 
 
-def _ram_cost(ram: Memory, device: Device) -> _MemoryCost:
+def ram_cost(ram: Memory, device: Device) -> MemoryCost:
     words = 1 << ram.address_bits
     if ram.storage == "block_ram":
         blocks, banks = _block_rams(ram.bits, words, device)
-        return _MemoryCost(_mux_luts(ram.bits, banks), block_rams=blocks)
+        return MemoryCost(_mux_luts(ram.bits, banks), block_rams=blocks)
     # Four LUTs make a memory with two ports, of 32 words by 6 bits or of 64 by 3.
     banks = ceil(words / _LUT_RAM_WORDS)
     bits_in_four_luts = 3 if words > _LUT_RAM_WORDS // 2 else 6
     memory_luts = 4 * banks * ceil(ram.bits / bits_in_four_luts)
-    return _MemoryCost(_mux_luts(ram.bits, banks), memory_luts, ram.bits if ram.registered else 0)
+    return MemoryCost(_mux_luts(ram.bits, banks), memory_luts, ram.bits if ram.registered else 0)
 
 
 def _mux_luts(bits: int, banks: int) -> int:
