@@ -45,6 +45,7 @@ DESIGNS = {
     "clamp": deconv48.load(ROOT / "examples/clamp/design.toml"),
     "events": deconv48.load(ROOT / "examples/events/design.toml"),
     "rectifier": equations("a = abs(x[n] - x[n-3])\ny = 5 * a[n] - 3 * a[n-7] + a[n-20]"),
+    "raw code": equations("a = code[n] - code[n-5]\ny = 3 * a[n] + x[n]"),
     "slow pole": SLOW,
 }
 
@@ -76,6 +77,7 @@ def test_each_word_that_is_one_bit_too_narrow_shows_at_the_output(name, has_port
     baseline = None if has_port else records[0][1]
     proven = proven_words(datapath, baseline)
     needed = {node: signed_bits(*proven[node]) for node in aimed.aimed_nodes(datapath)}
+    needed.pop("code", None)  # the ADC's own word, which the model never wraps
     flags = [node for node, bits in needed.items() if bits <= 2]  # which have no bit to lose
     missed = [
         node

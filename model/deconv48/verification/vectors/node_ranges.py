@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 from deconv48.datapath import Datapath, bounds
-from deconv48.datapath.intervals import unlimited_range, with_proven_ranges, without_proven_ranges
+from deconv48.datapath.intervals import unlimited_range, with_proven_ranges
 from deconv48.datapath.stage import Stage
+from deconv48.datapath.stages import Choice
 
 Ends = tuple[int, int]  # the least word and the greatest
 
@@ -21,9 +22,8 @@ def proven_words(datapath: Datapath, baseline: int | None) -> dict[str, Ends]:
 
 @lru_cache(maxsize=64)
 def _proven_words(datapath: Datapath) -> dict[str, Ends]:
-    afresh = [stage.name for stage in datapath.stages if stage.proven_range]
-    if afresh and datapath.adc.baseline is not None:  # the stored ranges hold for any baseline
-        datapath = with_proven_ranges(without_proven_ranges(datapath), afresh)
+    if datapath.adc.baseline is not None:
+        datapath = _proven_again(datapath)
     ranges, overflowing = {}, set[Stage]()
     for stage in datapath.stages:
         word, ends = stage.output, None
@@ -34,6 +34,15 @@ def _proven_words(datapath: Datapath) -> dict[str, Ends]:
                 overflowing.add(stage)
         ranges[stage.name] = ends or (word.minimum, word.maximum)
     return ranges
+
+
+def _proven_again(datapath: Datapath) -> Datapath:
+    """The stored ranges of selections and wraps hold for any baseline, and one may need less."""
+    stages = (s for s in datapath.stages if s.is_linear or isinstance(s, Choice))
+    unproven = [replace(stage, proven_range=None) for stage in stages if stage.proven_range]
+    if not unproven:
+        return datapath
+    return with_proven_ranges(datapath.with_stages(*unproven), [s.name for s in unproven])
 
 
 def _ends_within_word(datapath: Datapath, stage: Stage) -> Ends | None:
