@@ -57,6 +57,8 @@ class Fit(FitFigures, HasPage):
         The trigger's resolving time.
     channels
         Each channel's own fit, with ``per_channel``.
+    events
+        What the proposed trigger finds of the offline trigger's pulses, with ``events``.
     warnings
         What to know before using the design.
     output, report
@@ -83,6 +85,7 @@ def fit(
     crop: Crop = None,
     order: int | None = None,
     per_channel: bool = False,
+    events: bool = False,
     settings: Settings | None = None,
     output: StrPath | None = None,
     force: bool = False,
@@ -107,6 +110,8 @@ def fit(
         The number of exponentials, 1 to 4; by default, the best on held-out pulses.
     per_channel
         Give each channel its own amplifier.
+    events
+        Also propose a ``[trigger]`` table, so that the hardware gives events.
     settings
         Dotted keys to change in the design, such as ``{"adc.bits": 16}``.
     output
@@ -126,7 +131,7 @@ def fit(
         check_replaceable(page, is_our_page, force, recording.files)
     name = "".join(filter(str.isprintable, target.stem if target else ""))[:200] or "fit"
     figures = fit_design(
-        recording, {"name": name, **(settings or {})}, order, per_channel, progress
+        recording, {"name": name, **(settings or {})}, order, per_channel, progress, events
     )
     result = replace(Fit(**vars(figures)), output=target, report=page)
     if target and page:

@@ -23,6 +23,9 @@ def fit(
     per_channel: Annotated[
         bool, Option("--per-channel", help="Give each channel its own amplifier.")
     ] = False,
+    events: Annotated[
+        bool, Option("--events", help="Also propose a trigger, so that the hardware gives events.")
+    ] = False,
     settings: arg.Settings = None,
     force: arg.Force = False,
     json: arg.Json = False,
@@ -37,6 +40,7 @@ def fit(
             recording,
             order=order,
             per_channel=per_channel,
+            events=events,
             settings=changes,
             output=output,
             force=force,
@@ -79,6 +83,8 @@ def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
         )
         if channels.decay_spread is not None:
             yield f"The decays spread by {channels.decay_spread:.1%} rms."
+    if result.events:
+        yield from paragraphs([result.events.sentence])
     yield f"Wrote {result.output} and {result.report}."
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.fitting.aligned_pulses import REASONS, Pulses
+from deconv48.fitting.event_trigger import EventFit
 from deconv48.fitting.exponentials import FittedModels, Model
 from deconv48.fitting.proposal import Mismatch
 from deconv48.fitting.shaping import Shaping
@@ -75,6 +76,7 @@ class FitFigures(AmplifierFit, JsonResult):
     peaks: tuple[Peak, ...]  # among the heights that ``design`` gives on the fitted records
     resolving_samples: int
     channels: ChannelFits | None = field(metadata=IN_JSON_IF_SET)
+    events: EventFit | None = field(metadata=IN_JSON_IF_SET)
     warnings: tuple[str, ...]
     output: Path | None
     report: Path | None

@@ -17,6 +17,7 @@ from deconv48.design.schema import MAX_CHANNELS
 from deconv48.design.tables import Settings
 from deconv48.filters.response import Floats
 from deconv48.fitting.aligned_pulses import Pulses, find_pulses
+from deconv48.fitting.event_trigger import split_trigger_settings, with_proposed_trigger
 from deconv48.fitting.exponentials import FEWEST_TO_CHOOSE, FittedModels, fit_pulses
 from deconv48.fitting.figures import ChannelFit, ChannelFits, FitFigures, amplifier_fit
 from deconv48.fitting.proposal import (
@@ -29,7 +30,8 @@ from deconv48.fitting.proposal import (
 )
 from deconv48.fitting.shaping import Shaping, choose_shaping
 from deconv48.fitting.spectrum import find_peaks
-from deconv48.pulses.heights import HeightFinder, joined
+from deconv48.pulses.events import has_flag, height_finder
+from deconv48.pulses.heights import joined
 from deconv48.pulses.processing import Processor
 from deconv48.pulses.survey import Indices
 from deconv48.recordings import Recording
@@ -52,7 +54,11 @@ def fit_design(
     order: int | None,
     per_channel: bool,
     progress: Progress,
+    events: bool = False,
 ) -> FitFigures:
+    given_trigger: Settings = {}
+    if events:
+        settings, given_trigger = split_trigger_settings(settings)
     progress("reading", None)
     recording = trimmed(recording).in_codes(settings.get("adc.volts_per_code"))
     warnings, channels = list(recording.warnings), list(recording.channels)
@@ -92,6 +98,12 @@ def fit_design(
             f"{len(channels)} channels share this fit; "
             f"pass {argument('channel')} or {argument('per_channel', True)}"
         )
+    event_fit = None
+    if events:
+        design, event_fit, doubts = with_proposed_trigger(
+            design, recording, given_trigger, progress
+        )
+        warnings += doubts
     progress("reading heights", None)
     plain = design.without_layout()  # choosing an array's integers would take longer than the fit
     heights, resolving = _heights(plain, recording)
@@ -103,6 +115,7 @@ def fit_design(
         design=design,
         sample_period=period,
         channels=channel_fits,
+        events=event_fit,
         warnings=(
             *warnings,
             *fit_warnings(pulses, found, shaping, period),
@@ -139,12 +152,11 @@ def _heights(design: Design, recording: Recording) -> tuple[Floats, int]:
     start = cropped(replace(recording, rows=_fitted_rows(recording)), slice(_MOST_SAMPLES))
     try:
         processor = Processor(design, start)
-        finder = HeightFinder(processor, None)
+        finder = height_finder(processor, None)
         table = joined(list(processor.results((), finder.find, None, no_progress)))
     except InputError:  # the channels cannot share a run, as run itself will explain
         return _heights(design.for_channel(""), recording) if design.channels else (np.zeros(0), 0)
-    flagged = table.pile_up | table.clipped | table.overflow | table.in_baseline
-    heights = table.height[~flagged & np.isfinite(table.height)]
+    heights = table.height[~has_flag(table) & np.isfinite(table.height)]
     return heights, max(finder.resolving_samples.values())
 
 

@@ -63,6 +63,11 @@ def joined(parts: Sequence[PulseTable]) -> PulseTable:
     return PulseTable(**{"energy_keV": None} | columns)  # type: ignore[arg-type]
 
 
+def check_threshold(threshold: float | None) -> None:
+    if threshold is not None and not threshold > 0:
+        raise InputError(f"{argument('threshold', threshold)}: give a height above zero")
+
+
 def _may_clip(design: Design, result: Result) -> bool:
     """Whether a code may be at a rail. The input node's range spares a pass over the codes."""
     node, (low, high) = result.nodes[result.datapath.nodes[0]], design.rails
@@ -88,8 +93,7 @@ class HeightFinder:
     """Each channel's trigger is fitted to that channel's first samples."""
 
     def __init__(self, processor: Processor, threshold: float | None) -> None:
-        if threshold is not None and not threshold > 0:
-            raise InputError(f"{argument('threshold', threshold)}: give a height above zero")
+        check_threshold(threshold)
         if processor.first_design.equations:  # whose output need be no trapezoid in codes
             traces = spelling("-o FILE", "simulate() or run(output=...)")
             raise processor.first_design.error(
