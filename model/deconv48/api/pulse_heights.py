@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from deconv48.api.arguments import Records, as_recording
-from deconv48.design import Design
+from deconv48.design import Design, as_design
 from deconv48.implementation import implement
-from deconv48.pulses.heights import HeightFinder, PulseTable, joined
+from deconv48.pulses.events import EventCounts, height_finder, with_threshold
+from deconv48.pulses.heights import PulseTable, joined
 from deconv48.pulses.processing import Processor
 from deconv48.signals.cropping import Crop, cropped
 from deconv48.support.outputs import StrPath
@@ -22,6 +23,7 @@ class PulseHeights(PulseTable):
     resolving_samples: Mapping[str, int]
     overflow_count: int
     warnings: tuple[str, ...]
+    counts: Mapping[str, EventCounts] | None = None  # for each channel, with [trigger]
 
     def __repr__(self) -> str:
         warnings = "".join(f"; warning: {warning}" for warning in self.warnings)
@@ -40,6 +42,8 @@ def pulse_heights(
 ) -> PulseHeights:
     """Find the pulses of a recording, and read each one's bit-true height in codes.
 
+    If the design has ``[trigger]``, the pulses are exactly the hardware's events.
+
     Parameters
     ----------
     design
@@ -47,7 +51,7 @@ def pulse_heights(
     codes
         A recording, or ADC codes of shape (n,) or (records, n).
     threshold
-        The least pulse, in codes; by default six sigma of the trigger's noise.
+        The least pulse, in codes; by default ``trigger.threshold``, or six sigma of the noise.
     crop
         The samples of each record to keep, as a slice or "START:END". By default padding is cut.
     threads
@@ -64,13 +68,15 @@ def pulse_heights(
     >>> pulse_heights(design, pulse, threshold=50)["height"].round(-1).tolist()
     [1000.0]
     """
-    processor = Processor(implement(design).for_recordings, cropped(as_recording(codes), crop))
-    finder = HeightFinder(processor, threshold)
+    plain = implement(with_threshold(as_design(design), threshold)).for_recordings
+    processor = Processor(plain, cropped(as_recording(codes), crop))
+    finder = height_finder(processor, threshold)
     parts = [finder.count(part) for part in processor.results((), finder.find, threads, progress)]
     return PulseHeights(
         **vars(joined(parts)),
         thresholds=finder.thresholds,
         resolving_samples=finder.resolving_samples,
+        counts=finder.counts,
         overflow_count=processor.overflow_count,
         warnings=(*processor.warnings(), *finder.warnings()),
     )

@@ -2,28 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from deconv48.api.arguments import Records, as_recording, optional_path
-from deconv48.datapath import Datapath, quantise
-from deconv48.datapath.graph import TRAPEZOID
+from deconv48.datapath import quantise
 from deconv48.design import Design, as_design
 from deconv48.implementation import implement
 from deconv48.kernel import Result
-from deconv48.kernel.result import Trace
+from deconv48.pulses.events import EventCounts, height_finder, with_threshold
 from deconv48.pulses.height_file import header_line, is_earlier_list, row_lines
-from deconv48.pulses.heights import HeightFinder, PulseTable
+from deconv48.pulses.heights import PulseTable
 from deconv48.pulses.processing import NodeTally, Processor
-from deconv48.recordings.npz_output import NpzWriter, is_untouched_npz
+from deconv48.pulses.trace_file import Stored, TraceFile, stored_nodes
+from deconv48.recordings.npz_output import is_untouched_npz
 from deconv48.recordings.recording import Block
 from deconv48.signals.cropping import Crop, cropped
 from deconv48.support.errors import InputError, argument, spelling
 from deconv48.support.outputs import StrPath, atomic_file, check_replaceable
-from deconv48.support.results import JsonResult, Progress, no_progress
-from deconv48.support.threads import BackgroundFile
+from deconv48.support.results import IN_JSON_IF_SET, JsonResult, Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -33,6 +30,7 @@ class HeightFile:
     piled_up: int
     thresholds: Mapping[str, float]
     resolving_samples: Mapping[str, int]
+    counts: Mapping[str, EventCounts] | None = field(default=None, metadata=IN_JSON_IF_SET)
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,8 @@ def run(
 ) -> Run:
     """Write a recording's trapezoid and ``taps`` to an .npz, its pulses to ``energies``, or both.
 
-    Memory stays bounded whatever the recording's size.
+    Memory stays bounded whatever the recording's size. If the design has ``[trigger]``, the
+    pulses are exactly the hardware's events, and the .npz holds their words too.
 
     Parameters
     ----------
@@ -82,7 +81,7 @@ def run(
     energies
         The CSV file for the pulses.
     threshold
-        The least pulse, in codes; by default six sigma of the trigger's noise.
+        The least pulse, in codes; by default ``trigger.threshold``, or six sigma of the noise.
     crop
         The samples of each record to keep, as a slice or "START:END". By default padding is cut.
     threads
@@ -96,7 +95,7 @@ def run(
     if not target and (taps or not listing):
         wanted = f"for {spelling('--tap', 'taps=')}" if taps else f"or {argument('energies')}"
         raise InputError(f"give {spelling('-o FILE', 'an output')} {wanted}")
-    plain = implement(design).for_recordings
+    plain = implement(with_threshold(design, threshold)).for_recordings
     if channel is not None:
         plain = plain.for_channel(channel)
     processor = Processor(plain, cropped(as_recording(recording), crop))
@@ -111,29 +110,27 @@ def run(
                 f"{target} is named for both outputs; give {argument('energies')} another name"
             )
     datapath = quantise(processor.first_design)
-    names = _stored_nodes(datapath, taps) if target else []
-    finder = HeightFinder(processor, threshold) if listing else None
-
-    def use(block: Block, result: Result) -> tuple[list[Trace], PulseTable | None, bytes]:
-        table = finder.find(block, result) if finder else None
-        return [result.traces[name] for name in names], table, row_lines(table) if table else b""
+    names = stored_nodes(datapath, taps) if target else []
+    finder = height_finder(processor, threshold) if listing else None
 
     with ExitStack() as files:
-        if target:
-            staged = files.enter_context(BackgroundFile(files.enter_context(atomic_file(target))))
-            npz = files.enter_context(NpzWriter(staged, recording.shape))
+        traces = TraceFile(files, target, processor, names) if target else None
         if listing:
             csv = files.enter_context(files.enter_context(atomic_file(listing)).open("wb"))
-        for traces, table, lines in processor.results(names, use, threads, progress):
-            for name, trace in zip(names, traces, strict=True):
-                npz.append(name, trace)
+
+        def use(block: Block, result: Result) -> tuple[Stored | None, PulseTable | None, bytes]:
+            table = finder.find(block, result) if finder else None
+            stored = traces.pick(block, result) if traces else None
+            return stored, table, row_lines(table) if table else b""
+
+        for stored, table, lines in processor.results(names, use, threads, progress):
+            if traces and stored:
+                traces.append(stored)
             if finder and table is not None:
                 finder.count(table)
                 csv.writelines([lines] if csv.tell() else [header_line(table), lines])
-        if target:
-            scales = {f"{name}_lsb": datapath.lsb(name) for name in names}
-            baseline, overflows = np.concatenate(processor.baselines), processor.overflow_count
-            npz.finish({**scales, "baseline": baseline, "overflow_count": overflows})
+        if traces:
+            traces.finish()
     return Run(
         output=target,
         records=recording.record_count,
@@ -142,21 +139,14 @@ def run(
         overflow_count=processor.overflow_count,
         nodes=processor.nodes,
         energies=HeightFile(
-            listing, finder.pulses, finder.piled_up, finder.thresholds, finder.resolving_samples
+            listing,
+            finder.pulses,
+            finder.piled_up,
+            finder.thresholds,
+            finder.resolving_samples,
+            finder.counts,
         )
         if listing and finder
         else None,
         warnings=(*processor.warnings(), *(finder.warnings() if finder else ())),
     )
-
-
-def _stored_nodes(datapath: Datapath, taps: Sequence[str] | str) -> list[str]:
-    """Return the names of the traces in the .npz: every result, and the taps."""
-    others = [node for node in datapath.results if node != datapath.stage(TRAPEZOID).name]
-    names = list(dict.fromkeys([TRAPEZOID, *others, *datapath.tapped(taps)]))
-    small_arrays = {"baseline", "overflow_count", *(f"{name}_lsb" for name in names)}
-    for name in (name for name in names if name in small_arrays and name in datapath.nodes):
-        raise InputError(
-            f"the .npz has another array named {name}; rename that line of datapath.equations"
-        )
-    return names

@@ -1,8 +1,8 @@
 """``deconv48 run``"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -10,7 +10,10 @@ import deconv48
 from deconv48.cli import options as arg
 from deconv48.cli.printing import finish, progress, table
 from deconv48.cli.recording_flags import Reading, opened, reads_recordings
-from deconv48.support.wording import counted
+from deconv48.support.wording import counted, with_unit
+
+if TYPE_CHECKING:
+    from deconv48.pulses.events import EventCounts
 
 
 @reads_recordings
@@ -30,7 +33,9 @@ def run(
     ] = None,
     threshold: Annotated[
         float | None,
-        Option(min=1e-9, metavar="CODES", help="The least pulse; by default 6 sigma of the noise."),
+        Option(
+            min=1e-9, metavar="CODES", help="The least pulse; by default the design's, or 6 sigma."
+        ),
     ] = None,
     threads: Annotated[
         int | None, Option(min=1, max=1024, metavar="N", help="By default, one for each CPU.")
@@ -68,5 +73,21 @@ def _run_lines(result: "deconv48.Run", unit: str) -> Iterator[str]:
         threshold, time = max(found.thresholds.values()), max(found.resolving_samples.values())
         bound = " at most" if len(found.thresholds) > 1 else ""
         yield f"Threshold{bound} {threshold:g} codes; resolving time{bound} {time} samples."
+        if found.counts:
+            yield from ("", *_count_lines(found.counts), "")
         pulses = counted(found.pulses, "pulse")
         yield f"Wrote {found.output}: {pulses}, {found.piled_up} of them piled up."
+
+
+def _count_lines(counts: Mapping[str, "EventCounts"]) -> Iterator[str]:
+    rows = [
+        (
+            name or "all",
+            own.events,
+            own.triggers,
+            f"{100 * own.live_samples / own.samples:.2f}" if own.samples else None,
+            with_unit(own.count_rate, "Hz") if own.count_rate else None,
+        )
+        for name, own in counts.items()
+    ]
+    yield from table(("channel", "events", "triggers", "live (%)", "corrected rate"), rows)

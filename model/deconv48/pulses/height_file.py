@@ -21,7 +21,7 @@ def is_earlier_list(path: Path) -> bool:
         first = file.readline(200)
         energy = rb",[0-9.e+-]*+" if b"keV" in first else b""
         rows = re.compile(
-            rb'(?:[0-9]++,(?:".*"|[^,\n]*+),[0-9]++,[0-9]++,[0-9.e+-]*+,[01],[01],[01],[01]%b\n)*+'
+            rb'(?:[0-9]++,(?:".*"|[^,\n]*+),-?[0-9]++,[0-9]++,[0-9.e+-]*+,[01],[01],[01],[01]%b\n)*+'
             % energy
         )
         pieces = iter(lambda: file.read(1 << 20) + file.readline(1 << 16), b"")

@@ -90,7 +90,9 @@ def _in_records(
 
 
 class HeightFinder:
-    """Each channel's trigger is fitted to that channel's first samples."""
+    """The offline trigger. Each channel's is fitted to that channel's first samples."""
+
+    counts = None  # only the event stage counts triggers and live time
 
     def __init__(self, processor: Processor, threshold: float | None) -> None:
         check_threshold(threshold)

@@ -56,8 +56,15 @@ class Processor:
         self.channels, self.channel_of_record = _channels(design, self.recording)
         self.first_design = self.channels[self.channel_of_record[0]].design
         first = quantise(self.first_design)
+        self._event_nodes = {stage.name for stage in first.event_stages}
         for channel in self.channels:
             own = quantise(channel.design)
+            if own.has_trigger != first.has_trigger:
+                raise design.error(
+                    "trigger",
+                    "is given for only some of the recording's channels; give the design a table "
+                    f"of its own, or read one channel with {argument('channel')}",
+                )
             if own.lsb(own.output) != first.lsb(first.output):
                 shared = "datapath.guard_bits" if first.sections else "amplifier and K"
                 if any(section.gain != 1 for section in own.sections + first.sections):
@@ -142,6 +149,8 @@ class Processor:
     def _add(self, first_record: int, tally: _Tally) -> None:
         self.baselines.append(tally.baseline)
         for name, node in tally.nodes.items():
+            if name in self._event_nodes and not node.overflow_count:
+                continue
             before = self.nodes.get(name, NodeTally())
             first = before.first_overflow
             if node.first_overflow and not first:
