@@ -1,8 +1,8 @@
 """``deconv48 run``"""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -11,9 +11,6 @@ from deconv48.cli import options as arg
 from deconv48.cli.printing import finish, progress, table
 from deconv48.cli.recording_flags import Reading, opened, reads_recordings
 from deconv48.support.wording import counted, with_unit
-
-if TYPE_CHECKING:
-    from deconv48.pulses.events import EventCounts
 
 
 @reads_recordings
@@ -73,13 +70,14 @@ def _run_lines(result: "deconv48.Run", unit: str) -> Iterator[str]:
         threshold, time = max(found.thresholds.values()), max(found.resolving_samples.values())
         bound = " at most" if len(found.thresholds) > 1 else ""
         yield f"Threshold{bound} {threshold:g} codes; resolving time{bound} {time} samples."
-        if found.counts:
-            yield from ("", *_count_lines(found.counts), "")
+        yield from _count_lines(result)
         pulses = counted(found.pulses, "pulse")
         yield f"Wrote {found.output}: {pulses}, {found.piled_up} of them piled up."
 
 
-def _count_lines(counts: Mapping[str, "EventCounts"]) -> Iterator[str]:
+def _count_lines(result: "deconv48.Run") -> Iterator[str]:
+    if not (result.energies and result.energies.counts):
+        return
     rows = [
         (
             name or "all",
@@ -88,6 +86,7 @@ def _count_lines(counts: Mapping[str, "EventCounts"]) -> Iterator[str]:
             f"{100 * own.live_samples / own.samples:.2f}" if own.samples else None,
             with_unit(own.count_rate, "Hz") if own.count_rate else None,
         )
-        for name, own in counts.items()
+        for name, own in result.energies.counts.items()
     ]
-    yield from table(("channel", "events", "triggers", "live (%)", "corrected rate"), rows)
+    header = ("channel", "events", "triggers", "live (%)", "corrected rate")
+    yield from ("", *table(header, rows), "")

@@ -94,7 +94,7 @@ class EventFinder:
 
     def find(self, block: Block, result: Result) -> PulseTable:
         """Blocks of whole records may come from several threads at once."""
-        events = _events(block, result)
+        events = result.events
         record, words = block.record + events.channel, events.words
         channel = self._processor.channel_of_record[record]
         heights = words["height"] * result.datapath.lsb("height")
@@ -143,7 +143,7 @@ class _Counters:
         self._last = np.zeros((3, 1), np.int64)  # at the latest event of a record in pieces
 
     def add(self, block: Block, result: Result) -> None:
-        events = _events(block, result)
+        events = result.events
         samples = events.sample + 1
         # Dead time grows slowly, so it can be unwrapped however far apart the events are.
         readings = np.array(
@@ -178,16 +178,3 @@ class _Counters:
 
 def has_flag(table: PulseTable) -> NDArray[np.bool_]:
     return table.pile_up | table.clipped | table.overflow | table.in_baseline
-
-
-@dataclass(frozen=True)
-class _Events:
-    channel: NDArray[np.int64]
-    sample: NDArray[np.int64]
-    words: Mapping[str, NDArray[np.int64]]
-
-
-def _events(block: Block, result: Result) -> _Events:
-    at = np.nonzero(result.traces["event"])
-    words = {name: result.traces[name][at].astype(np.int64) for name in result.datapath.outputs}
-    return _Events(at[0], block.start + at[1], words)

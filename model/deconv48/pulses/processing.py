@@ -135,11 +135,12 @@ class Processor:
         if self._design.channels:
             indices = self.channel_of_record[block.record : block.record + len(block.samples)]
             designs = [self.channels[index].design for index in indices]
+        events_only = bool(self._event_nodes)
         try:
             if block.start == 0 and block.ends_record:
-                return block, simulate(designs, block.samples, taps=taps)
+                return block, simulate(designs, block.samples, taps=taps, events_only=events_only)
             if block.start == 0:
-                self._stream = Stream(designs, taps=taps)
+                self._stream = Stream(designs, taps=taps, events_only=events_only)
             # A block is longer than any baseline, so no sample is held back.
             return block, self._stream.feed(block.samples)
         except InputError:  # a wrong code is named by its place in the file

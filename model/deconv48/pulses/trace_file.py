@@ -13,7 +13,6 @@ from deconv48.datapath import Datapath, quantise
 from deconv48.datapath.graph import TRAPEZOID
 from deconv48.kernel import Result
 from deconv48.kernel.result import Trace
-from deconv48.pulses.events import _events
 from deconv48.pulses.processing import Processor
 from deconv48.recordings.npz_output import NpzWriter
 from deconv48.recordings.recording import Block
@@ -49,8 +48,8 @@ class TraceFile:
         traces = [result.traces[name] for name in self._names]
         if not self._datapath.has_trigger:
             return Stored(traces, b"")
-        events = _events(block, result)
-        rows = np.empty(len(events.sample), self._event_dtype)
+        events = result.events
+        rows = np.empty(len(events), self._event_dtype)
         rows["record"], rows["sample"] = block.record + events.channel, events.sample
         for name in self._datapath.outputs:
             rows[name] = events.words[name]
