@@ -1,6 +1,7 @@
 """The flag ``overflowed``, and equations that stand behind a built-in filter."""
 
 import json
+import time
 
 import numpy as np
 import pytest
@@ -13,10 +14,13 @@ from deconv48.datapath.floats import run_float
 from deconv48.datapath.storage import restore
 from deconv48.datapath.structures.equations import with_equations
 from deconv48.design.equations import TextError, read_equations
+from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.support.results import to_json
+from deconv48.verification.formal.induction import Induction
+from deconv48.verification.formal.reading import read_module
 from equation_designs import any_equations, equation_design
 from kernel_checks import assert_is_reference
-from support import any_codes, examples, small_design
+from support import any_codes, examples, needs, slow, small_design
 
 FILTERS = {
     "cascade": {"guard_bits": 0},
@@ -74,6 +78,19 @@ def test_lines_behind_a_filter_read_its_raw_words_and_its_overflows(options):
         late = datapath.arrivals[node] - 1
         assert np.array_equal(clocked[node][late:], right.traces[node][:-late]), node
         assert np.array_equal(restated.traces[node], right.traces[node]), node
+
+
+@slow
+@needs("yosys")
+@pytest.mark.parametrize("options", FILTERS.values(), ids=FILTERS)
+def test_a_filter_that_is_watched_is_proved(options, tmp_path):
+    design, deadline = small_design(**options), time.monotonic() + 300
+    datapath = behind(deconv48.quantise(design))
+    write_rtl(design, tmp_path, datapath)
+    module = read_module(sorted(tmp_path.glob("verilog/*.v")), "", "deconv48_top", deadline)
+    claims = dict(Induction(module, datapath, False, deadline).claims())
+    assert "flag_sum is right after an enabled clock" in claims
+    assert [claim for claim, holds in claims.items() if not holds] == []
 
 
 def test_floats_read_raw_words_too_and_raise_no_flag():

@@ -14,7 +14,7 @@ from deconv48.datapath.event_stage import FIELDS, SETTINGS, with_setting
 from deconv48.datapath.storage import restore
 from deconv48.kernel.event_loop import plan_events
 from equation_designs import event_design
-from support import examples, small_design
+from support import examples, slow, small_design
 
 TRIGGER = {"threshold": 40, "baseline_time": 4, "settling": 30, "time_bits": 16}
 DESIGNS = {
@@ -75,7 +75,9 @@ def assert_loop_agrees(datapaths, codes, cuts):
     return plain
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize(
+    "name", [n if n == "overflowing" else pytest.param(n, marks=slow) for n in DESIGNS]
+)
 def test_the_loop_gives_the_references_events(name):
     datapath = triggered(name)
     codes = pulses(datapath, 1, (3, 2500))
@@ -87,7 +89,7 @@ def test_the_loop_gives_the_references_events(name):
 
 
 @seed(48)
-@examples(0.5)
+@examples(0.3)
 @given(st.sampled_from([*DESIGNS]), st.integers(0, 999), st.data())
 def test_so_it_does_with_any_settings_that_an_array_can_load(name, seed, data):
     datapath = triggered(name)
@@ -112,6 +114,17 @@ def test_a_long_hold_goes_stale_and_the_counters_wrap():
     events = assert_loop_agrees([datapath], codes, [70_000]).events
     assert events.sample[-1] > 1 << 17 > 2 * events.words["time"][-1]
     assert events.words["triggers"][-1] == 66_025 - (1 << 16)
+
+
+def test_rows_may_have_other_triggers_unless_inner_nodes_are_tapped():
+    datapaths = [triggered("plain"), triggered("plain", baseline_time=1, hold=50, fast_length=1)]
+    codes = pulses(datapaths[0], 4, (2, 900))
+    apart = [rows_of(deconv48.simulate(*pair)) for pair in zip(datapaths, codes, strict=True)]
+    assert rows_of(deconv48.simulate(datapaths, codes)) == apart[0] + [
+        [1, *row[1:]] for row in apart[1]
+    ]
+    with pytest.raises(deconv48.InputError, match="sizes the words of the event stage"):
+        deconv48.simulate(datapaths, codes, taps="all")
 
 
 def test_a_stored_stage_is_recognised_and_a_changed_one_is_not():

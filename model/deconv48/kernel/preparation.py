@@ -1,6 +1,6 @@
 """All that a run needs of its designs, worked out once: a short run would be mostly this."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -56,7 +56,7 @@ def prepare(
 @lru_cache(maxsize=64)
 def _prepared(models: tuple[Model, ...], taps: tuple[str, ...], events_only: bool) -> Prepared:
     datapaths = list(map(quantise, models))
-    _check_alike(datapaths)
+    _check_alike(datapaths, _filter_and_results)
     first = datapaths[0]
     returned = first.tapped(taps)
     if events_only:
@@ -64,6 +64,8 @@ def _prepared(models: tuple[Model, ...], taps: tuple[str, ...], events_only: boo
     else:
         returned += [first.output if TRAPEZOID in first.nodes else TRAPEZOID, *first.results]
     plan = _event_plan(datapaths, returned)
+    if first.has_trigger and not plan:
+        _check_alike(datapaths, lambda datapath: datapath.nodes)
     chains = [datapath.without_trigger for datapath in datapaths] if plan else datapaths
     outputs = _outputs(first, returned, needed=plan.sources if plan else first.results)
     return Prepared(datapaths, len(chains[0].stages), _batches(chains), outputs, plan)
@@ -111,26 +113,35 @@ def _outputs(datapath: Datapath, returned: Sequence[str], needed: Sequence[str])
     ]
 
 
-def _check_alike(datapaths: Sequence[Datapath]) -> None:
-    """Check that one Result can describe them all."""
+def _filter_and_results(datapath: Datapath) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*datapath.without_trigger.nodes, *datapath.results]))
+
+
+def _check_alike(
+    datapaths: Sequence[Datapath], nodes_of: Callable[[Datapath], Sequence[str]]
+) -> None:
+    """Check that one Result can describe these nodes of them all."""
     first, *others = datapaths
-    expected = _words(first) if others else {}
+    expected = _words(first, nodes_of(first)) if others else {}
     for row, datapath in enumerate(others, start=1):
-        for what, found in _words(datapath).items():
+        for what, found in _words(datapath, nodes_of(datapath)).items():
             if found != expected[what]:
                 problem = f"the designs of rows 0 and {row} differ in {what}"
                 raise InputError(problem + _how_to_match(first, datapath))
 
 
-def _words(datapath: Datapath) -> dict[str, object]:
+def _words(datapath: Datapath, names: Sequence[str]) -> dict[str, object]:
     codes = replace(datapath.adc, baseline=0, baseline_samples=1)
-    nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in datapath.nodes}
-    layout = datapath.nodes, datapath.results, datapath.modular_nodes
+    nodes = {node: (datapath.format(node), datapath.lsb(node)) for node in names}
+    layout = names, datapath.results, datapath.without_trigger.modular_nodes
     return {"the ADC": codes, "their stages": layout} | nodes
 
 
 def _how_to_match(first: Datapath, other: Datapath) -> str:
-    if any(stage.text for stage in first.stages):
+    filters = first.without_trigger, other.without_trigger
+    if _words(filters[0], filters[0].nodes) == _words(filters[1], filters[1].nodes):
+        return "; [trigger] sizes the words of the event stage, so run them apart"
+    if any(stage.text for stage in filters[0].stages):
         return "; the constants of equations size their words, so run them apart"
     if not first.sections:
         return (

@@ -39,6 +39,11 @@ def _what_it_reads(stage: Stage, node: str) -> str:
     return "overflows" if isinstance(stage, Overflowed) and node != stage.name else "out"
 
 
+def _wrapped(stage: Stage, value: Word) -> Word:
+    bits = stage.node.bits
+    return resized(value, bits) if stage.output.signed else unsigned(resized(value, bits - 1))
+
+
 class Equations:
     """The registers are STAGE_sum, the earlier samples STAGE_x1, STAGE_y2 and so on,
     STAGE_forward where a stage takes two clocks, and STAGE_late1 and so on where a result waits
@@ -80,10 +85,10 @@ class Equations:
         return words
 
     def _results(self, stage: Stage, name: str, total: Word) -> dict[str, Word]:
-        word = self.node(stage, total)
-        results = {f"{name}_out": word}
+        results = {f"{name}_out": self.node(stage, total)}
         if stage.name in self._watched:
-            fits = self.logic.equal(word, self._rounded(stage, total))
+            rounded = self._rounded(stage, total)
+            fits = self.logic.equal(_wrapped(stage, rounded), rounded)
             results[f"{name}_overflows"] = (self.logic.invert(fits),)
         return results
 
@@ -215,7 +220,7 @@ class Equations:
             lowest, highest = constant(word.minimum), constant(word.maximum)
             rounded = logic.mux(logic.less(rounded, lowest), lowest, rounded)
             rounded = logic.mux(logic.less(highest, rounded), highest, rounded)
-        return resized(rounded, bits) if word.signed else unsigned(resized(rounded, bits - 1))
+        return _wrapped(stage, rounded)
 
     def _rounded(self, stage: Stage, total: Word) -> Word:
         rounded = (ZERO,) * -stage.drop + total[max(stage.drop, 0) :]
