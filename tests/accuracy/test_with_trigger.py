@@ -110,6 +110,8 @@ def test_the_streams_follow_the_law_of_pile_up():
         ({"trigger.longest": 4}, "missed", "raise trigger.longest"),
         ({"trigger.pick_off": 12}, "pick_off", "trigger.pick_off about 31"),
         ({"trigger.pick_off": 55}, "pick_off", "trigger.pick_off about 31"),
+        ({"shaper.average": 48}, None, "no whole flat top"),
+        ({"amplifier.decay": "20000 samples"}, None, "add up to the ADC's rail"),
         ({"trigger.hold": 40}, None, "trigger.hold"),
         ({"budget.count_rate": 3e7}, "count_rate", "lower the rate"),
         (
@@ -120,7 +122,7 @@ def test_the_streams_follow_the_law_of_pile_up():
     ],
 )
 def test_a_trigger_that_does_not_suit_its_signals_is_named(settings, failure, cure):
-    first, *_ = check_trigger(WITH_TRIGGER.with_settings(settings)).findings
+    first, *_ = check_trigger(EventStreams(WITH_TRIGGER.with_settings(settings))).findings
     assert first.failure == failure
     assert cure in first.message
 
@@ -170,3 +172,21 @@ def test_the_heights_bound_holds_against_a_float_restorer():
             baseline += (sample - baseline) / (design.trigger.baseline_time if count else 1)
     error = np.abs(result.codes("height") - heights).max()
     assert 0.1 * height_error_bound(design) < error <= height_error_bound(design)
+
+
+@slow
+def test_a_sweep_gives_the_events_figures_and_failures(tmp_path):
+    design = WITH_TRIGGER.with_settings({"budget.count_rate": 3e5, "budget.tolerance": 1})
+    study = {
+        "base": design,
+        "grid": {"trigger.threshold": [30, 9000]},
+        "metrics": ["throughput", "height_width"],
+    }
+    columns = deconv48.sweep(study, tmp_path / "out", workers=1).columns
+    stated = next(r for r in event_figures(design, {}).by_count_rate if r.count_rate == 3e5)
+    assert columns["throughput"] == [stated.throughput, 0]
+    assert columns["height_width"][0] == stated.peak.width
+    assert [bool(meets) for meets in columns["meets_tolerance"]] == [True, False]
+    assert "lower trigger.threshold" in columns["message"][1]
+    with pytest.raises(deconv48.InputError, match=r"throughput needs .trigger\.threshold"):
+        deconv48.sweep(study | {"base": FILTER, "grid": {"shaper.window": [48]}})

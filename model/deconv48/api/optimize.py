@@ -6,6 +6,7 @@ from pathlib import Path
 
 from deconv48.accuracy.budget_signals import BudgetSignals
 from deconv48.accuracy.events.checks import check_trigger
+from deconv48.accuracy.events.streams import EventStreams
 from deconv48.accuracy.linear_error import error_bound
 from deconv48.accuracy.verdict import clock_warnings, required_clock
 from deconv48.api.arguments import Records, input_files, optional_excerpt, optional_path
@@ -183,7 +184,8 @@ def optimize(
         built = implement(best.design)
         warnings += (*built.warnings, *built.circuit.warnings, *clock_warnings(design))
         if design.trigger:  # which no word length mends
-            warnings += tuple(each.message for each in check_trigger(built.nominal).findings)
+            findings = check_trigger(EventStreams(built.nominal)).findings
+            warnings += tuple(finding.message for finding in findings)
         if path:
             write_design(path, best.design, _comments(best, outcome.confirmation))
     return Optimization(

@@ -26,6 +26,7 @@ _MOST_SCANS = 200  # of each word
 _ERRORS = (
     *("max_error", "rms_error", "mean_error", "rounding_bound", "pulse_error", "stream_error"),
     *("error_bound", "peak_shift", "added_width", "mismatch_shift", "mismatch_width"),
+    *("height_shift", "height_width"),
 )
 _BY_SIGNAL = ("max_error", "rms_error", "mean_error", "overflow_count")
 
@@ -74,7 +75,8 @@ def sweep_page(study: Study, rows: list[Row], outcome: Outcome) -> str:
 
 
 def _units(study: Study) -> dict[str, str]:
-    return dict.fromkeys(_ERRORS, error_unit(study.base)) | {"count_rate_limit": "pulses a second"}
+    rates = {"count_rate_limit": "pulses a second", "throughput": "events a second"}
+    return dict.fromkeys(_ERRORS, error_unit(study.base)) | rates
 
 
 def _quantiles(values: list[float]) -> list[float]:

@@ -1,5 +1,6 @@
 """Holds a point of a study to its design's ``[budget]``, as the verdict does."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,12 +8,14 @@ from functools import lru_cache
 from deconv48.accuracy.equations.budget import judge_equations
 from deconv48.accuracy.equations.ranges import type_ranges
 from deconv48.accuracy.equations.rounding import rounding_bounds
+from deconv48.accuracy.events.checks import check_trigger
+from deconv48.accuracy.events.streams import EventStreams
 from deconv48.accuracy.limits import Accuracy, ErrorLimits
 from deconv48.accuracy.mismatch import mismatch_error
 from deconv48.datapath import bounds, quantise
 from deconv48.design import Design
 from deconv48.implementation import Implementation
-from deconv48.studies.study import SignalTable
+from deconv48.studies.study import EVENT_METRICS, SignalTable
 from deconv48.support.results import no_progress
 from deconv48.support.wording import figure
 
@@ -67,6 +70,25 @@ def _judge_equations(built: Implementation, metrics: Sequence[str]) -> Judgement
         "error_bound": nominal.error_bound,
     }
     return Judgement(tuple(_MISSES[name] for name in failures), {m: figures[m] for m in metrics})
+
+
+def judge_events(channel: Design, metrics: Sequence[str]) -> Judgement:
+    """Return the trigger's failures and, if ``metrics`` name any, its figures at the stated rate.
+
+    A shift or a width that too few heights are left for is infinite.
+    """
+    streams = EventStreams(channel)
+    check = check_trigger(streams)
+    misses = tuple(finding.message for finding in check.findings if finding.failure)
+    figures = dict.fromkeys(EVENT_METRICS, math.inf) | {"throughput": 0}
+    if metrics and check.stream_height:
+        row = streams.at_rate(_rate(channel), check.stream_height)
+        figures["throughput"] = row.throughput
+        if row.corrected_rate_error is not None:
+            figures["corrected_rate_error"] = row.corrected_rate_error
+        if row.peak:
+            figures |= {"height_shift": row.peak.shift, "height_width": row.peak.width}
+    return Judgement(misses, {name: figures[name] for name in metrics})
 
 
 def rounding_bound(built: Implementation) -> float:

@@ -21,15 +21,23 @@ from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
 from deconv48.studies.judging import (
+    Judgement,
     error_unit,
     judge,
+    judge_events,
     limits_of,
     mismatch_figures,
     misses_on_signal,
     never_overflows,
     rounding_bound,
 )
-from deconv48.studies.study import MISMATCH_METRICS, VERDICT_METRICS, Point, SignalTable
+from deconv48.studies.study import (
+    EVENT_METRICS,
+    MISMATCH_METRICS,
+    VERDICT_METRICS,
+    Point,
+    SignalTable,
+)
 from deconv48.studies.tolerances import detuned, with_filter_kept
 from deconv48.support.errors import InputError
 
@@ -154,15 +162,28 @@ def _errors(built: Implementation, signals: BudgetSignals) -> tuple[ErrorSummary
     return signals.summary_of(result), result
 
 
+def _verdict(work: Work, candidate: _Candidate, is_limited: bool) -> Judgement | None:
+    wanted = [metric for metric in work.metrics if metric in VERDICT_METRICS]
+    if wanted or (is_limited and work.asks_for_verdict):
+        return judge(candidate.source, candidate.built.filter, wanted)
+    return None
+
+
+def _events(work: Work, built: Implementation) -> Judgement:
+    wanted = [metric for metric in work.metrics if metric in EVENT_METRICS]
+    if built.nominal.trigger and (wanted or work.asks_for_verdict):
+        return judge_events(built.nominal, wanted)
+    if wanted:
+        raise built.source.error("trigger", f"is missing, and {wanted[0]} needs it")
+    return Judgement((), {})
+
+
 def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
     built, source, figures, status, warnings = candidate
     limits = {name: limits_of(source, table) for name, table in work.signals.items()}
     is_limited = any(limits.values())
-    wanted = [metric for metric in work.metrics if metric in VERDICT_METRICS]
-    verdict = None
-    if wanted or (is_limited and work.asks_for_verdict):
-        verdict = judge(source, built.filter, wanted)
-        figures = figures | verdict.figures
+    verdict, events = _verdict(work, candidate, is_limited), _events(work, built)
+    figures = figures | (verdict.figures if verdict else {}) | events.figures
     if any(metric in MISMATCH_METRICS for metric in work.metrics):
         figures = figures | mismatch_figures(source)
     rows = []
@@ -172,6 +193,7 @@ def _measure(work: Work, number: int, candidate: _Candidate) -> list[Row]:
         found = figures | {f"{how}_error": value for how, value in vars(errors).items()}
         found["overflow_count"] = result.overflow_count
         misses = misses_on_signal(errors.max, limits[name].get("max_error"), error_unit(source))
+        misses += events.misses
         meets = None
         if is_limited and (verdict or misses):
             misses += verdict.misses if verdict else ()

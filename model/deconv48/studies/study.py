@@ -32,6 +32,7 @@ VerdictMetric = Literal[
     "added_width",
 ]
 MismatchMetric = Literal["mismatch_shift", "mismatch_width"]
+EventMetric = Literal["throughput", "corrected_rate_error", "height_shift", "height_width"]
 Metric = Literal[
     "max_error",
     "rms_error",
@@ -44,13 +45,15 @@ Metric = Literal[
     "latency_cycles",
     VerdictMetric,
     MismatchMetric,
+    EventMetric,
 ]
 VERDICT_METRICS = get_args(VerdictMetric)
 MISMATCH_METRICS = get_args(MismatchMetric)
+EVENT_METRICS = get_args(EventMetric)
 _FILTER_METRICS = ("count_rate_limit", "peak_shift", "added_width", *MISMATCH_METRICS)
 _VERDICT_KEYS = ("budget.guarantee", "budget.count_rate")  # which only the verdict reads
 _NEEDED_KEYS = {  # of [budget]
-    "count_rate": ("stream_error", "peak_shift", "added_width"),
+    "count_rate": ("stream_error", "peak_shift", "added_width", *EVENT_METRICS),
     "mismatch": MISMATCH_METRICS,
 }
 _DISTRIBUTIONS = ("tolerance", "uniform", "normal", "choice")
@@ -177,9 +180,12 @@ def read_study(given: Path | Settings, settings: Settings | None = None) -> Stud
 
 
 def _check_metrics(metrics: Sequence[str], base: Design, varied: Tables) -> None:
+    has_trigger = base.trigger or any(key.startswith("trigger") for key in varied)
     for metric in metrics:
         if base.equations and metric in _FILTER_METRICS:
             raise InputError(f"{metric} does not apply to equations; remove it")
+        if metric in EVENT_METRICS and not has_trigger:
+            raise InputError(f'{metric} needs "trigger.threshold"; give it under [set] or [grid]')
     for name, needing in _NEEDED_KEYS.items():
         is_stated = getattr(base.tables.budget, name) is not None
         is_varied = f"budget.{name}" in varied or "budget" in varied

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from deconv48.accuracy.count_rate import FWHM_PER_SIGMA
-from deconv48.accuracy.events.streams import MOST_SAMPLES, EventRates, EventStreams, LonePulses
+from deconv48.accuracy.events.streams import (
+    FEWEST_HEIGHTS,
+    MOST_SAMPLES,
+    EventRates,
+    EventStreams,
+    LonePulses,
+)
 from deconv48.datapath.event_stage import fast_gain
 from deconv48.design import Design
 from deconv48.signals import synthetic
@@ -18,6 +24,7 @@ _FOUND_SHARE = 0.9  # of the lone pulses of a height
 _SAFE_SIGMAS = 6.5  # a threshold that noise passes in under one of 1e10 samples
 _NOTED_LOSS, _FAILING_LOSS = 0.001, 0.01  # of the height, at the pick-off
 _NOTED_SHIFT, _NOTED_WIDENING = 0.001, 0.25
+_NOTED_RATE_ERROR, _PULSES_FOR_A_RATE = 0.03, 200
 _LIGHT_LOAD = 0.2  # pulses in a dead time
 _FLAG_CURES = {
     "pile_up": "raise trigger.longest, or set budget.rise to the pulses' whole rise",
@@ -40,15 +47,15 @@ class TriggerCheck:
     findings: tuple[Finding, ...]
 
 
-def check_trigger(design: Design) -> TriggerCheck:
+def check_trigger(streams: EventStreams) -> TriggerCheck:
     """Try noise alone, a lone pulse of each height, and one stream."""
-    streams = EventStreams(design)
+    design = streams.design
     if streams.are_too_long:
         message = f"the events are not measured, since that takes over {MOST_SAMPLES} samples"
         return TriggerCheck((), None, (Finding(message),))
     lone = tuple(map(streams.lone_pulses, synthetic.heights(design)))
     height = next((row.height for row in lone if _is_found(row)), None)
-    findings = [*_on_noise(streams), *_missed(design, lone), *_off_the_top(design, lone)]
+    findings = [*_on_noise(streams), *_missed(design, lone), *_off_the_top(streams, lone)]
     if height and not any(finding.failure for finding in findings):
         findings += _on_streams(streams, height)
     return TriggerCheck(lone, height, tuple(findings))
@@ -98,13 +105,18 @@ def _missed(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
         yield Finding(message, None if finds_some and is_excused else "missed")
 
 
-def _off_the_top(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
+def _off_the_top(streams: EventStreams, lone: Sequence[LonePulses]) -> Iterator[Finding]:
+    design, deficit = streams.design, 1 - float(streams.ideal.max())
+    lengthen = "make shaper.window longer than shaper.average by more than budget.rise"
+    if deficit > _NOTED_LOSS:
+        low = f"{figure(100 * deficit, 2)}% low"
+        yield Finding(f"the trapezoid has no whole flat top, so the heights are {low}; {lengthen}")
     loss = max((row.pick_off_loss or 0 for row in lone if _is_found(row)), default=0)
     if loss <= _NOTED_LOSS:
         return
     cure = f"give trigger.pick_off about {(design.window + design.average) // 2 - 1} samples"
     if abs(design.window - design.average) < design.rise + 2:
-        cure = "make shaper.window longer than shaper.average by more than budget.rise"
+        cure = lengthen
     message = f"the pick-off misses the flat top, and loses {figure(100 * loss, 2)}% of a height"
     yield Finding(f"{message}; {cure}", "pick_off" if loss > _FAILING_LOSS else None)
 
@@ -117,16 +129,37 @@ def _on_streams(streams: EventStreams, height: float) -> Iterator[Finding]:
         message = f"at budget.count_rate none of {counted(row.pulses, 'pulse')} is left unflagged"
         yield Finding(f"{message}; {_rate_cure(row)}", "count_rate")
         return
+    if row and row.pulses >= _PULSES_FOR_A_RATE:
+        yield from _wrong_rate(row)
     if not row or not row.peak:
-        dead_time = streams.dead_time * streams.design.sample_period
-        row = streams.at_rate(_LIGHT_LOAD / dead_time, height)
+        row = streams.at_rate(streams.count_rate(_LIGHT_LOAD), height)
+    yield from _few_left(streams, row)
     yield from _spoilt_peak(streams, row, height)
 
 
+def _few_left(streams: EventStreams, row: EventRates) -> Iterator[Finding]:
+    load = row.count_rate * streams.dead_time * streams.design.sample_period
+    expected = row.pulses * math.exp(-load)
+    if expected >= FEWEST_HEIGHTS and row.unflagged < expected / 2:
+        cure = _FLAG_CURES[row.commonest_flag or "pile_up"]
+        yield Finding(
+            f"at {row.count_rate:,.0f} pulses a second only {row.unflagged} of {row.pulses} give "
+            f"an unflagged event, where pile-up alone leaves about {expected:.0f}; "
+            f"{_rate_cure(row) if row.rail_share else cure}"
+        )
+
+
+def _wrong_rate(row: EventRates) -> Iterator[Finding]:
+    error = row.corrected_rate_error or 0
+    if abs(error) > _NOTED_RATE_ERROR:
+        message = f"at budget.count_rate the corrected rate is off by {figure(100 * error, 2)}%"
+        yield Finding(f"{message}; {_rate_cure(row)}")
+
+
 def _rate_cure(row: EventRates) -> str:
-    if row.commonest_flag == "clipped":
-        return "their tails add up to the ADC's rail, so lower the rate or the amplifier's gain"
-    return "lower the rate, or shorten the shaper"
+    if row.rail_share:
+        return "the tails add up to the ADC's rail, so lower the rate or the amplifier's gain"
+    return "lower the rate, or shorten the shaper and trigger.fast_length"
 
 
 def _spoilt_peak(streams: EventStreams, row: EventRates, height: float) -> Iterator[Finding]:
@@ -134,8 +167,9 @@ def _spoilt_peak(streams: EventStreams, row: EventRates, height: float) -> Itera
         return
     allowed, uncertainty = FWHM_PER_SIGMA * streams.noise_sigma, 3 / math.sqrt(row.unflagged)
     faults = []
-    if abs(row.peak.shift) > _NOTED_SHIFT * height + uncertainty * streams.noise_sigma:
-        faults.append(f"is shifted by {figure(100 * row.peak.shift / height, 2)}%")
+    shift = height + row.peak.shift - height * float(streams.ideal.max())
+    if abs(shift) > _NOTED_SHIFT * height + uncertainty * streams.noise_sigma:
+        faults.append(f"is shifted by {figure(100 * shift / height, 2)}%")
     if row.peak.width > (1 + _NOTED_WIDENING + uncertainty) * allowed:
         faults.append(f"is {figure(row.peak.width / allowed, 2)} times as wide as the noise allows")
     if faults:

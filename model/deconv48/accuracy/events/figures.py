@@ -46,10 +46,10 @@ def event_figures(design: Design, others: Mapping[str, Design]) -> EventFigures:
     """``others`` are an array's channels by name. Their triggers are checked too."""
     assert design.trigger
     trigger, period, streams = design.trigger, design.sample_period, EventStreams(design)
-    check = check_trigger(design)
+    check = check_trigger(streams)
     findings = list(check.findings)
     for name, other in _unlike(design, others).items():
-        for finding in check_trigger(other).findings:
+        for finding in check_trigger(EventStreams(other)).findings:
             findings.append(Finding(f"in channel {name} {finding.message}", finding.failure))
     rows = []
     if check.stream_height:
@@ -88,14 +88,11 @@ def height_error_bound(design: Design) -> float:
 
 
 def _count_rates(streams: EventStreams) -> list[float]:
-    seconds = streams.dead_time * streams.design.sample_period
-    rates = {_two_digits(pulses / seconds) for pulses in _PULSES_PER_DEAD_TIME}
+    rates = set(map(streams.count_rate, _PULSES_PER_DEAD_TIME))
     stated = streams.design.tables.budget.count_rate
-    return sorted({*rates, stated} if stated else rates)
-
-
-def _two_digits(rate: float) -> float:
-    return round(rate, 1 - math.floor(math.log10(rate)))
+    if stated:
+        rates = {stated, *(rate for rate in rates if not math.isclose(rate, stated, rel_tol=0.15))}
+    return sorted(rates)
 
 
 def _unlike(design: Design, channels: Mapping[str, Design]) -> dict[str, Design]:

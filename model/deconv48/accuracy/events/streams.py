@@ -60,6 +60,7 @@ class EventRates:
     lost_share: float | None  # that gave no event of their own
     corrected_rate_error: float | None  # of triggers over live time, as a share of the true rate
     commonest_flag: str | None
+    rail_share: float  # of the samples, in which the ADC clips
     peak: Peak | None  # None for too few heights
 
 
@@ -71,6 +72,7 @@ class _Events:
     flags: dict[str, NDArray[np.bool_]]
     triggers: int
     live_samples: int
+    rail_share: float
 
     @property
     def unflagged(self) -> NDArray[np.bool_]:
@@ -94,6 +96,7 @@ class EventStreams:
         self.dead_time = settings["separation"] + rising + settings["pick_off"]
         self._lead = synthetic.lead(design) + self._trigger.hold + self._trigger.settling
         self.samples = min(_DEAD_TIMES * self.dead_time, MOST_SAMPLES - self._lead)
+        self._known: dict[tuple[float, float], EventRates] = {}
 
     @property
     def are_too_long(self) -> bool:
@@ -104,6 +107,19 @@ class EventStreams:
         """The rms of the trapezoid from the noise and the ADC's step alone, in codes."""
         noise = noise_budget(self.design.without_trigger())
         return math.hypot(noise.input_noise.trapezoid, noise.adc_quantisation.trapezoid)
+
+    @cached_property
+    def ideal(self) -> Floats:
+        """The ideal trapezoid of a pulse of one code, from the pulse's start."""
+        design = self.design
+        length = self._trigger.hold + design.window + design.average + 2 * design.rise
+        charge = synthetic.charge(length, [(0, 1)], design.rise)
+        return average(difference(charge, design.window), design.average)
+
+    def count_rate(self, load: float) -> float:
+        """Return the rate that has ``load`` pulses in a dead time, to two digits."""
+        rate = load / (self.dead_time * self.design.sample_period)
+        return round(rate, 1 - math.floor(math.log10(rate)))
 
     def noise_triggers(self) -> int:
         """Return the triggers of a stream without pulses."""
@@ -118,9 +134,7 @@ class EventStreams:
         events = self._run(amplify(design.inverse, collected) + noise)
         kept, loss = events.unflagged, None
         if kept.any():
-            unit = synthetic.charge(after + design.window + design.average, [(0, 1)], design.rise)
-            ideal = average(difference(unit, design.window), design.average)
-            loss = 1 - float(ideal[events.sample[kept]].mean() / ideal.max())
+            loss = 1 - float(self.ideal[events.sample[kept]].mean() / self.ideal.max())
         return LonePulses(
             height,
             pulses=count,
@@ -131,6 +145,11 @@ class EventStreams:
         )
 
     def at_rate(self, count_rate: float, height: float) -> EventRates:
+        if (count_rate, height) not in self._known:
+            self._known[count_rate, height] = self._measure(count_rate, height)
+        return self._known[count_rate, height]
+
+    def _measure(self, count_rate: float, height: float) -> EventRates:
         design, period = self.design, self.design.sample_period
         # The last pulse still has time for its event.
         samples = self.samples - self._trigger.hold
@@ -156,6 +175,7 @@ class EventStreams:
             lost_share=lost,
             corrected_rate_error=rate_error,
             commonest_flag=events.commonest_flag,
+            rail_share=events.rail_share,
             peak=self._peak(heights - height) if len(heights) >= FEWEST_HEIGHTS else None,
         )
 
@@ -176,6 +196,7 @@ class EventStreams:
         traces = simulate(self._datapath, codes, taps=(WHEN, *FIELDS)).traces
         counted = {name: trace[:, self._lead :] for name, trace in traces.items()}
         record, sample = at = np.nonzero(counted[WHEN])
+        codes, (low, high) = codes[:, self._lead :], self.design.rails
 
         def steps(counter: str) -> int:
             """Counters wrap, so their steps are counted."""
@@ -188,4 +209,5 @@ class EventStreams:
             flags={flag: counted[flag][at] != 0 for flag in FLAGS},
             triggers=steps("triggers"),
             live_samples=steps("live_time"),
+            rail_share=float(np.mean((codes <= low) | (codes >= high))),
         )

@@ -78,6 +78,7 @@ def _cells(row: EventRates, events: EventFigures) -> dict[str, str]:
         "pulses flagged": _percent(row.flagged_share),
         "  most of them as": row.commonest_flag or "-",
         "pulses lost": _percent(row.lost_share),
+        "samples at the ADC's rail": _percent(row.rail_share),
         "error of the corrected rate": _percent(row.corrected_rate_error),
         "peak shift (codes)": figure(peak.shift if peak else None, 2),
         "FWHM (codes)": figure(peak.width if peak else None),
