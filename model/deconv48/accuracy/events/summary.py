@@ -31,7 +31,7 @@ def verdict_sentences(events: EventFigures, design: Design) -> Iterator[str]:
 def _throughput(events: EventFigures, stated: float | None) -> str:
     text = (
         f"On synthetic streams its trigger gives up to {_rate(events.largest_throughput)} "
-        f"unflagged events a second, from {_rate(events.best_count_rate)} pulses"
+        f"unflagged events a second, at {_rate(events.best_count_rate)} pulses a second"
     )
     row = next((row for row in events.by_count_rate if row.count_rate == stated), None)
     if not row:
@@ -60,7 +60,8 @@ def event_table(events: EventFigures) -> EventTable:
             f"Measured bit-true on synthetic Poisson streams of {events.samples} samples, with "
             f"pulses of {figure(events.height)} codes and a steady baseline. The noise alone "
             f"allows a FWHM of {figure(events.noise_width)} codes. The peak is that of the "
-            f"unflagged heights, if there are {FEWEST_HEIGHTS} or more."
+            f"unflagged heights, if there are {FEWEST_HEIGHTS} or more. By chance, a stream has "
+            "somewhat more or fewer pulses than its rate says."
         )
     return EventTable(
         introduction,
@@ -76,13 +77,13 @@ def _cells(row: EventRates, events: EventFigures) -> dict[str, str]:
         "triggers a second": _rate(row.trigger_rate),
         "unflagged events a second": _rate(row.throughput),
         "pulses flagged": _percent(row.flagged_share),
-        "  most of them as": row.commonest_flag or "-",
+        "commonest flag": row.commonest_flag or "-",
         "pulses lost": _percent(row.lost_share),
         "samples at the ADC's rail": _percent(row.rail_share),
         "error of the corrected rate": _percent(row.corrected_rate_error),
         "peak shift (codes)": figure(peak.shift if peak else None, 2),
         "FWHM (codes)": figure(peak.width if peak else None),
-        "  over the noise's": f"{peak.width / events.noise_width:.2f}" if peak else "-",
+        "FWHM over the noise's": f"{peak.width / events.noise_width:.2f}" if peak else "-",
         "heights beyond five sigma": _percent(peak.outlier_share if peak else None),
         "pulses in the stream": str(row.pulses),
         "unflagged heights": str(row.unflagged),
