@@ -88,3 +88,9 @@ def test_each_channel_gets_its_own_threshold(tmp_path):
     assert noisy.threshold == pytest.approx(4 * quiet.threshold, rel=0.15)
     assert (noisy.fast_length, noisy.baseline_time) == (quiet.fast_length, quiet.baseline_time)
     assert (found.events.found, found.events.piled_up, found.events.unsettled) == (24, 0, 0)
+
+
+@slow
+def test_close_pairs_do_not_pass_for_long_pulses():
+    found = fit(digitised(poisson(1 << 19, 3000, [40, 100, 3000], 5000, rise=40)[0], 3))
+    assert found.design.tables.trigger.longest is None

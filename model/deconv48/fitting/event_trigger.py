@@ -238,7 +238,11 @@ def _longest(trial: _Trial, fast: Floats) -> Tables:
         return {}
     peaks = events.record * above.shape[1] + events.start + trigger.fast_length
     widths = (ends - begins)[np.maximum(np.searchsorted(begins, peaks[trial.event]) - 1, 0)]
-    widest = int(np.quantile(widths, 1 - _EXCEPTIONS, method="higher"))
+    heights, codes = events.height[trial.event], trial.channel.codes
+    highest = widths[heights >= np.quantile(heights, 2 / 3)]
+    # Close pairs pass the offline trigger as one pulse, and gather among the highest.
+    pairs = trigger.longest * max(len(trial.channel.offline) - len(codes), 0) / codes.size
+    widest = int(np.quantile(highest, max(1 - _EXCEPTIONS - 4 * pairs, 0.5), method="higher"))
     return {"longest": math.ceil(1.1 * widest)} if widest > trigger.longest else {}
 
 
@@ -304,6 +308,8 @@ def _warnings(trials: Sequence[_Trial]) -> Iterator[str]:
             f"{trigger.hold} samples for the filter to fill; record more ahead of the pulses, or "
             "set a shorter shaper. Hardware that runs without a break settles only once"
         )
+    if not any(trial.channel.lone.any() for trial in trials):
+        yield "no pulse stands alone, so the trigger is untried; record at a lower count rate"
     if poor := [own for own in trials if own.passed < 0.9 * own.channel.lone.sum()]:
         yield (
             f"the event stage misses or flags over a tenth of the lone pulses{place(poor)}; "
