@@ -21,13 +21,12 @@ from deconv48.support.outputs import (
 from deconv48.support.results import JsonResult, Progress, no_progress
 from deconv48.verification.checks import Check, all_passed, skipped
 from deconv48.verification.covered import Coverage, CoverageCounter
-from deconv48.verification.dut.core_file import generated_ports
 from deconv48.verification.dut.player import DutPlayer
 from deconv48.verification.dut.scenarios import BACK_PRESSURE
 from deconv48.verification.junit import check_junit_target, write_junit
 from deconv48.verification.simulation.build_bench import Bench, language_of
-from deconv48.verification.simulation.playing import play_build, quickest_simulator
-from deconv48.verification.simulation.simulators import CompileError, installed_simulator
+from deconv48.verification.simulation.playing import as_dut, play_build, quickest_simulator
+from deconv48.verification.simulation.simulators import CompileError, Sources, installed_simulator
 from deconv48.verification.soak.build_soak import count_own_cases, soak_build
 from deconv48.verification.soak.dut_soak import DutSoak
 from deconv48.verification.soak.request import (
@@ -135,7 +134,14 @@ def verify(
     check_junit_target(report)
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise InputError(f"{argument('tolerance', tolerance)}: give a number of codes above zero")
-    soaking = _soak_request(soak, seed, failures, is_exact=not (tolerance or scoreboard))
+    soaking = _soak_request(soak, seed, failures)
+    if soaking and tolerance:
+        raise InputError(
+            f"a soak checks every bit, so drop {argument('tolerance')} or {argument('soak')}; "
+            "to soak a DUT that no structure describes, state its arithmetic as equations"
+        )
+    if soaking and scoreboard:
+        raise InputError(f"a soak runs only in the HDL bench; drop {argument('scoreboard')}")
     if core is None and (tolerance or keep or scoreboard):  # these need the transaction bench
         core = _own_rtl_as_dut(folder, simulator or installed_simulator())
 
@@ -202,7 +208,7 @@ class _Findings:
 
 
 def _soak_request(
-    samples: int | None, seed: int | None, failures: StrPath | None, is_exact: bool
+    samples: int | None, seed: int | None, failures: StrPath | None
 ) -> SoakRequest | None:
     if samples is None:
         for name, given in (("seed", seed), ("failures", failures)):
@@ -212,11 +218,6 @@ def _soak_request(
     if not isinstance(samples, Integral) or not LEAST_SAMPLES <= int(samples) <= MOST_SAMPLES:
         raise InputError(
             f"{argument('soak', samples)}: give {LEAST_SAMPLES} to {MOST_SAMPLES} samples"
-        )
-    if not is_exact:
-        raise InputError(
-            f"a soak checks every bit in the HDL bench; drop {argument('tolerance')} or the cocotb "
-            "scoreboard, and state the DUT's arithmetic as equations if no structure has its bits"
         )
     folder = user_path("soak_failures" if failures is None else failures)
     check_folder(folder)
@@ -266,8 +267,15 @@ def _verify_dut(folder: Path, dut: _DutRequest, request: _Request) -> Verificati
         output_folder(keep, "bench", dut.force, inputs) if keep else nullcontext() as kept,
         temporary_folder() as scratch,
     ):
-        options = dut.tolerance, scoreboard, request.is_long
-        player = DutPlayer(description, whole_set, request.simulator, scratch, *options)
+        player = DutPlayer(
+            description,
+            whole_set,
+            request.simulator,
+            scratch,
+            tolerance=dut.tolerance,
+            cocotb_module=scoreboard,
+            for_speed=request.is_long,
+        )
         inputs += player.dut.sources.files  # output_folder reads the list when the block ends
         try:
             _play_dut(player, cases, request, found)
@@ -317,7 +325,7 @@ def _own_rtl_as_dut(build: Path, simulator: str) -> Settings:
     if not tops:
         raise InputError(f"{build} holds no RTL; describe your own with {argument('core')}")
     datapath = open_cases(_vector_set(build))[0].datapath
-    return generated_ports(tops[0], datapath) | {"sources": list(map(str, sources))}
+    return as_dut(tops[0], Sources(sources), datapath)
 
 
 def _missing(cases: Sequence[StoredCase]) -> list[Check]:

@@ -14,15 +14,22 @@ from deconv48.verification.vectors.reader import StoredCase, StoredChannel
 Values = Mapping[str, int]  # by the names that a DUT's description uses
 
 
-def variable_values(case: StoredCase) -> dict[str, int]:
-    """Return the values that can be varied, as the case has them."""
-    datapath = case.datapath
+def described(settings: Values) -> str:
+    """
+    >>> described({"window": 8, "multiplier": 100})
+    'window = 8, multiplier = 100'
+    """
+    return ", ".join(f"{name} = {value}" for name, value in settings.items())
+
+
+def variable_values(datapath: Datapath, constants: Values) -> dict[str, int]:
+    """Return the values that can be varied. Equations have only their ``constants``."""
     values: dict[str, int] = {stage.role: stage.samples for stage in datapath.stages if stage.role}
     if datapath.multiplier is not None:
         values["multiplier"] = datapath.multiplier
     for stage in (stage for stage in datapath.stages if not stage.text):
         values |= {f"{stage.name}.{k}": own.stored for k, own in stage.coefficients.items()}
-    return values | case.constants
+    return values | dict(constants)
 
 
 def with_settings(case: StoredCase, settings: Values) -> StoredCase:

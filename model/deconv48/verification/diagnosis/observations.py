@@ -12,7 +12,8 @@ from deconv48.datapath import Datapath
 from deconv48.fixed import signed_bits
 from deconv48.kernel import simulate
 from deconv48.support.wording import counted
-from deconv48.verification.scoreboard.bursts import Burst
+from deconv48.verification.scoreboard.bursts import ALWAYS, Burst
+from deconv48.verification.scoreboard.events import EventFault
 from deconv48.verification.scoreboard.scoreboard import Expected, Scoreboard
 from deconv48.verification.scoreboard.words import OutputWords
 
@@ -20,7 +21,7 @@ _RESULTS_FOLLOWED = 4096  # from the first error on
 _IN_FLIGHT = 16  # samples that a pause can still spoil, since they are in the pipeline
 _LONG_PAUSE = 16  # clocks
 _LEAST_COUNT = 256  # any smaller number is near some power of two
-_ALWAYS_READY = (256, 0)  # a phase of Burst.throttle
+_ALWAYS_READY = (ALWAYS, 0)  # a phase of Burst.throttle
 _SPARE_BITS = 2  # that a word may have left when it counts as nearly full
 _SAMPLES_TO_SHOW = 2  # until a node's wrong word reaches the output
 
@@ -32,18 +33,22 @@ def observe(
     is_right = scoreboard.agrees(words, expected)
     if is_right.all():
         return None
-    first, datapath, burst = int(is_right.argmin()), scoreboard.case.datapath, bursts[-1]
+    first = int(is_right.argmin())
     followed = slice(first, min(first + _RESULTS_FOLLOWED, len(is_right)))
     error = _error(scoreboard, words[followed], expected[followed])
     opening = f"right for {counted(first, 'result')}, then" if first else "the first result is"
-    facts = [
-        f"{opening} {error}",
-        *_count(first + burst.idle_samples, memory_of(datapath)),
-        *_pause(bursts, first, datapath),
-        *_back_pressure(burst, first),
-        *_extreme_value(datapath, scoreboard.node, burst, first),
-    ]
-    return "; ".join(facts)
+    facts = _circumstances(scoreboard.case.datapath, scoreboard.node, bursts, first)
+    return "; ".join([f"{opening} {error}", *facts])
+
+
+def observe_event(datapath: Datapath, bursts: Sequence[Burst], fault: EventFault) -> str | None:
+    """Add to the description of a faulty event of the last burst, if there is more to say."""
+    facts = [f"{node} is {_too_high_or_low(error)}" for node, error in fault.errors.items()]
+    if fault.sample is not None and 0 <= fault.sample < len(bursts[-1].codes):
+        node = next(iter(fault.errors), datapath.when)
+        assert node
+        facts += _circumstances(datapath, node, bursts, fault.sample)
+    return "; ".join(facts) or None
 
 
 def memory_of(datapath: Datapath) -> int:
@@ -58,6 +63,16 @@ def pause_near(burst: Burst, result: int, datapath: Datapath) -> int | None:
     return max(paused, key=lambda sample: len(burst.gaps[sample]), default=None)
 
 
+def _circumstances(
+    datapath: Datapath, node: str, bursts: Sequence[Burst], sample: int
+) -> Iterator[str]:
+    burst = bursts[-1]
+    yield from _count(sample + burst.idle_samples, memory_of(datapath))
+    yield from _pause(bursts, sample, datapath)
+    yield from _back_pressure(burst, sample)
+    yield from _extreme_value(datapath, node, burst, sample)
+
+
 def _error(scoreboard: Scoreboard, words: OutputWords, expected: Expected) -> str:
     if not words.defined[0]:
         return "undefined"
@@ -66,8 +81,12 @@ def _error(scoreboard: Scoreboard, words: OutputWords, expected: Expected) -> st
     defined = int(np.append(words.defined, False).argmin())
     # Python's integers, since two words of 64 bits can differ by more than that holds.
     errors = words.values[:defined].astype(object) - expected[:defined].astype(object)
-    size = f"too {'high' if errors[0] > 0 else 'low'} by {_amount(abs(int(errors[0])))}"
+    size = _too_high_or_low(int(errors[0]))
     return f"{size}, {_course(errors)}" if defined > 1 else size
+
+
+def _too_high_or_low(error: int) -> str:
+    return f"too {'high' if error > 0 else 'low'} by {_amount(abs(error))}"
 
 
 def _amount(size: int) -> str:

@@ -6,6 +6,7 @@ from itertools import islice, product
 
 from deconv48.support.wording import counted
 from deconv48.verification.diagnosis.causes import event_causes
+from deconv48.verification.diagnosis.observations import observe_event
 from deconv48.verification.dumps.reading import Dump
 from deconv48.verification.dumps.report import Comparison
 from deconv48.verification.scoreboard.bursts import bursts_of, held
@@ -67,7 +68,8 @@ def compare_events(
     if fault:
         place = f" ({first.place(fault.index)} of the dump)" if fault.index < len(first) else ""
         causes = event_causes(case, nodes, played, SeenEvents(tuple(fields)).rows, len(last.codes))
-        return replace(found, message=fault.description + place, causes=causes)
+        facts = None if causes else observe_event(case.datapath, [*earlier, played], fault)
+        return replace(found, message=fault.description + place, causes=causes, observation=facts)
     if not owed:
         text = "this case causes no event, so the dump shows nothing; play the case selections"
         return replace(found, message=text)

@@ -109,7 +109,7 @@ class DutBench:
     def __init__(
         self, dut: Dut, scratch: Path, cocotb_module: Path | None, for_speed: bool, simulator: str
     ) -> None:
-        self._dut, self._scratch = dut, scratch
+        self._dut, self._scratch, self._log = dut, scratch, scratch / "deconv48.log"
         self._vpi, self._environment = None, dict[str, str]()
         is_vhdl = dut.top.language == "vhdl"
         if not is_vhdl:
@@ -128,10 +128,7 @@ class DutBench:
 
     def play(self, steps: Iterable[Steps], timing: Timing) -> BenchLog:
         """Play a script to its end, and log every clock."""
-        text, done = self._run("".join(map(as_text, whole_script(steps, timing))))
-        if done.stopped:
-            raise HungError(done.stopped)
-        return read_log(text, len(self._dut.outputs), done.output)
+        return self._read_log(self._run("".join(map(as_text, whole_script(steps, timing)))))
 
     def stream(self, steps: Iterable[Steps], timing: Timing) -> BenchLog:
         """Play steps as they are made, up to the first error. Only the verdict is logged."""
@@ -141,23 +138,26 @@ class DutBench:
         else:
             key, pieces = "RAW_SCRIPT", (as_bytes(piece) for piece in script)
         feed = Feed([_STREAM], ({_STREAM: piece} for piece in pieces))
-        done = self._simulation.run({key: _STREAM}, feed=feed)
+        self._log.unlink(missing_ok=True)
+        arguments = {key: _STREAM, "LOG": self._log.name}
+        return self._read_log(self._simulation.run(arguments, feed=feed))
+
+    def _run(self, script: str) -> Finished:
+        self._log.unlink(missing_ok=True)
+        write_text(self._scratch / "deconv48.script", script)
+        arguments = {} if self._vpi else {"SCRIPT": "deconv48.script", "LOG": self._log.name}
+        return self._simulation.run(arguments, self._log, self._vpi, self._environment)
+
+    def _read_log(self, done: Finished) -> BenchLog:
+        """The verdict comes from the log, so that nothing a DUT prints can pass for it."""
         if done.stopped:
             raise HungError(done.stopped)
-        said = re.findall(r"^deconv48_bench (.*\n)", done.output, re.MULTILINE)
-        return read_log("".join(said), len(self._dut.outputs), done.output)
-
-    def _run(self, script: str) -> tuple[str, Finished]:
-        log = self._scratch / "deconv48.log"
-        log.unlink(missing_ok=True)
-        write_text(self._scratch / "deconv48.script", script)
-        arguments = {} if self._vpi else {"SCRIPT": "deconv48.script", "LOG": log.name}
-        done = self._simulation.run(arguments, log, self._vpi, self._environment)
-        return log.read_text(errors="replace") if log.exists() else "", done
+        text = self._log.read_text(errors="replace") if self._log.exists() else ""
+        return read_log(text, len(self._dut.outputs), done.output)
 
     def _vhdl_limits(self) -> dict[str, tuple[int, int]]:
         """The adapter prints its ports' widths as it starts."""
-        _, done = self._run("0 0 0 0\n")
+        done = self._run("0 0 0 0\n")
         limits = {port.name: word_limits(port.bits) for port in self._dut.top.ports if port.bits}
         for name, bits in re.findall(r"^bits (\w+) (\d+)$", done.output, re.MULTILINE):
             limits[name] = word_limits(max(int(bits), 1))

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.scoreboard.events import SeenEvents
 from deconv48.verification.scoreboard.words import OutputWords
-from deconv48.verification.simulation.simulators import LOG_CHARACTERS
+from deconv48.verification.simulation.simulators import LOG_CHARACTERS, first_error
 
 _DIGITS = 16  # of each output, with the first on the right
 _NO_DIGIT = 255
 _HEX_VALUES = np.full(256, _NO_DIGIT, np.uint8)
 _HEX_VALUES[list(b"0123456789abcdef")] = range(16)
 _REMARK = re.compile(r"^(?![012] [01] )(.*)\n", re.MULTILINE)  # any line but a clock's
+_ENDED_SILENTLY = "it printed nothing; does the core call $finish?"
+_WRONG_SAMPLE = re.compile(r"(?:result|event \d+, from sample) (\d+) after reset")
 
 
 class Taken(IntEnum):
@@ -80,9 +82,25 @@ class BenchLog:
     stop: Stop | None = None
 
     @property
+    def verdict(self) -> str:
+        """The message, or else why there may be none."""
+        if self.message:
+            return self.message
+        said = first_error(self.transcript)
+        return (
+            f"the simulation ended without a verdict, as if the core had stopped it; {last_words}"
+        )
+
+    @property
     def checked(self) -> int:
         """The words or events that the bench checked, if it passed."""
         return int(self.message.split()[0]) if self.passed else 0
+
+    @property
+    def wrong_sample(self) -> int | None:
+        """The sample, counted from the last reset, whose result or event was the first error."""
+        found = _WRONG_SAMPLE.match(self.message)
+        return int(found[1]) if found else None
 
     @property
     def last_burst(self) -> LoggedBurst:

@@ -7,7 +7,12 @@ import numpy as np
 
 from deconv48.support.wording import counted
 from deconv48.verification.diagnosis.causes import LONG_BURST, Diagnosis, diagnose, event_causes
-from deconv48.verification.diagnosis.observations import memory_of, observe, pause_near
+from deconv48.verification.diagnosis.observations import (
+    memory_of,
+    observe,
+    observe_event,
+    pause_near,
+)
 from deconv48.verification.dut.bench_log import BenchLog, LoggedBurst
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.probing import at_each_latency
@@ -89,8 +94,9 @@ def event_failure(dut: Dut, scenario: Scenario, log: BenchLog, with_cause: bool)
             is_whole = is_last and "extra word" not in log.message
             until = min(logged.samples, len(burst.codes)) if is_whole else 0
             if with_cause and (causes := event_causes(case, nodes, played, seen.rows, until)):
-                text += f"; likely cause: {'; or '.join(c.description for c in causes[:2])}"
-            return text
+                return f"{text}; likely cause: {'; or '.join(c.description for c in causes[:2])}"
+            facts = observe_event(case.datapath, [*scenario.bursts[:resets], played], fault)
+            return f"{text}; seen: {facts}" if facts else text
     return None
 
 

@@ -1,6 +1,5 @@
 """Keeps a DUT's compiled benches, and the latency that each showed."""
 
-import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -17,6 +16,7 @@ from deconv48.verification.scoreboard.scoreboard import Scoreboard
 from deconv48.verification.simulation.simulators import (
     SIMULATORS,
     CompileError,
+    first_error,
     installed,
     installed_simulator,
 )
@@ -27,13 +27,6 @@ _SIMULATORS_FOR = {
     "verilog": ("icarus", "verilator"),
     "systemverilog": ("verilator", "icarus"),
 }
-
-
-def first_error(output: str) -> str:
-    """Return the simulator's first error, or else its last line."""
-    lines = output.strip().splitlines() or ["it printed nothing; does the core call $finish?"]
-    errors = (line for line in lines if re.search("error|failure|fatal", line, re.IGNORECASE))
-    return next(errors, lines[-1])[:300]
 
 
 class Harness:

@@ -21,7 +21,7 @@ from deconv48.verification.dut.bench_log import BenchLog
 from deconv48.verification.dut.causes import event_failure, failure_note
 from deconv48.verification.dut.doubts import description_doubts
 from deconv48.verification.dut.dut import Dut
-from deconv48.verification.dut.harness import Harness, first_error
+from deconv48.verification.dut.harness import Harness
 from deconv48.verification.dut.scenarios import Scenario, scenario_of, under_back_pressure
 from deconv48.verification.dut.script import Steps, Timing, as_text, script_steps, whole_script
 from deconv48.verification.dut.vary import SettingsSpace
@@ -213,9 +213,8 @@ class DutPlayer:
         log = self._play(scenario)
         self._played.append(scenario)
         self._was_pushed |= log.passed and log.pushed > 0
-        ended = f"the simulation ended without a verdict: {first_error(log.transcript)}"
         judge = self._judge_events if self.dut.when else self._judge_words
-        check = judge(scenario, log, log.message or ended)
+        check = judge(scenario, log, log.verdict)
         if check.passed:
             self._passed.append(scenario)
         seconds = time.perf_counter() - started

@@ -7,10 +7,9 @@ import numpy as np
 from deconv48.datapath.stages import Unit
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.dut.dut import Dut
-from deconv48.verification.scoreboard.bursts import Burst, bursts_of
+from deconv48.verification.scoreboard.bursts import ALWAYS, Burst, bursts_of
 from deconv48.verification.vectors.reader import StoredCase
 
-ALWAYS = 256  # the share of clocks on which the output's ready is high, out of this
 BACK_PRESSURE = "back_pressure"
 POWER_UP_CLOCKS = 16
 SETTLING_CLOCKS = 4  # after the setup

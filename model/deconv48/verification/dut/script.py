@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.dut.dut import WORD_BITS, Dut, Pin
-from deconv48.verification.dut.scenarios import ALWAYS, POWER_UP_CLOCKS, SETTLING_CLOCKS
+from deconv48.verification.dut.scenarios import POWER_UP_CLOCKS, SETTLING_CLOCKS
 from deconv48.verification.dut.values import Value
-from deconv48.verification.scoreboard.bursts import Burst, held
+from deconv48.verification.scoreboard.bursts import ALWAYS, Burst, held
 from deconv48.verification.scoreboard.scoreboard import Scoreboard
 
 Steps = NDArray[np.int64]  # a row for each

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from deconv48.datapath import Datapath
 from deconv48.support.errors import InputError, suggest
+from deconv48.verification.settings import variable_values
 
 _OPERATORS: dict[type[ast.operator], Callable[[int, int], int]] = {
     ast.Add: operator.add,
@@ -23,16 +24,13 @@ _LONGEST_SHIFT = 4096
 
 
 def named_values(datapath: Datapath, constants: Mapping[str, int]) -> dict[str, int]:
-    """Return the values that the design states. Equations have only their ``constants``."""
-    names: dict[str, int] = {stage.role: stage.samples for stage in datapath.stages if stage.role}
-    if datapath.multiplier is not None:
-        names["multiplier"] = datapath.multiplier
+    """Return the values that can be varied, and the other parts of each coefficient."""
+    names = variable_values(datapath, constants)
     for stage in (stage for stage in datapath.stages if not stage.text):
         for label, coefficient in stage.coefficients.items():
             name = f"{stage.name}.{label}"
-            names[name] = coefficient.stored
             names |= {f"{name}.whole": coefficient.whole, f"{name}.shift": coefficient.shift}
-    return names | dict(constants)
+    return names
 
 
 @dataclass(frozen=True)

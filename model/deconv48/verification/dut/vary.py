@@ -7,7 +7,7 @@ from deconv48.signals.portable_random import PortableRandom
 from deconv48.support.errors import InputError, suggest
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.values import Value
-from deconv48.verification.settings import Values, variable_values
+from deconv48.verification.settings import Values, described, variable_values
 
 BASELINE = "baseline"
 
@@ -21,7 +21,7 @@ class SettingsSpace:
     """A limit may name a value that is varied ahead of it, as in ``average = [1, "window"]``."""
 
     def __init__(self, dut: Dut) -> None:
-        self._dut, self._values = dut, variable_values(dut.case)
+        self._dut, self._values = dut, variable_values(dut.datapath, dut.case.constants)
         self._limits = dict(dut.file.vary)
         adc = dut.datapath.adc
         self.baselines = adc.minimum, adc.maximum
@@ -78,8 +78,8 @@ class SettingsSpace:
             raise self.refusal(settings, error) from None
 
     def refusal(self, settings: Values, error: InputError) -> InputError:
-        shown = ", ".join(f"{name} = {value}" for name, value in settings.items())
-        return self._dut.error("vary", f"narrow the ranges, since {shown} is refused: {error}")
+        problem = f"narrow the ranges, since {described(settings)} is refused: {error}"
+        return self._dut.error("vary", problem)
 
     def _corner(self, is_high: Values) -> Values:
         return self.chosen(lambda name, low, high: high if is_high[name] else low)

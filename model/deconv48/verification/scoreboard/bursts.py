@@ -17,6 +17,7 @@ from deconv48.verification.vectors.word_files import LARGEST_FILE
 Gaps = Mapping[int, Sequence[int]]  # for a sample's index, a port's values in the pause ahead of it
 Entry = TypeVar("Entry")
 
+ALWAYS = 256  # the share of clocks on which the output's ready is high, out of this
 DRIVER_FILE = "driver.json"  # in a soak's case: what its clocks cannot hold
 
 

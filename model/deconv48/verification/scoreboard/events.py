@@ -1,7 +1,7 @@
 """Matches a DUT's events with the expected ones, in order, and names the first that differs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -43,6 +43,8 @@ class EventFault:
     kind: FaultKind
     index: int  # the events ahead of it are right
     description: str
+    sample: int | None  # that causes it, or for an extra event the last one taken, if known
+    errors: Mapping[str, int] = field(default_factory=dict)  # of a wrong event's fields
 
 
 def expected_events(case: StoredCase, nodes: Sequence[str], burst: Burst) -> ExpectedEvents:
@@ -100,7 +102,7 @@ def _missing(expected: ExpectedEvents, index: int, latest: list[int] | None) -> 
         index -= 1
     fields = _fields(expected.nodes, rows[index])
     text = f"event {index} is missing: sample {samples[index]} should give {fields}"
-    return EventFault("missing", index, text)
+    return EventFault("missing", index, text, samples[index])
 
 
 def _extra(expected: ExpectedEvents, row: Row, index: int, latest: list[int] | None) -> EventFault:
@@ -111,14 +113,19 @@ def _extra(expected: ExpectedEvents, row: Row, index: int, latest: list[int] | N
     else:
         place = "ahead of any that is due"
     text = f"event {index} is extra: {_fields(expected.nodes, row)} came {place}"
-    return EventFault("extra", index, text)
+    return EventFault("extra", index, text, latest[index] if latest else None)
 
 
 def _wrong(expected: ExpectedEvents, row: Row, index: int) -> EventFault:
-    fields = zip(expected.nodes, row, expected.rows[index], strict=True)
+    fields = list(zip(expected.nodes, row, expected.rows[index], strict=True))
     wrong = [f"{node} is {_word(got)}, not {right}" for node, got, right in fields if got != right]
     text = f"event {index}, from sample {expected.samples[index]}, is wrong: {'; '.join(wrong)}"
-    return EventFault("wrong", index, text)
+    errors = {
+        node: got - right
+        for node, got, right in fields
+        if got is not None and right is not None and got != right
+    }
+    return EventFault("wrong", index, text, expected.samples[index], errors)
 
 
 def _fields(nodes: Sequence[str], row: Row) -> str:

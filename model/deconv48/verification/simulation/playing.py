@@ -16,7 +16,7 @@ from deconv48.verification.dumps.comparison import compare_dump
 from deconv48.verification.dumps.reading import DumpOptions
 from deconv48.verification.dut.core_file import generated_ports
 from deconv48.verification.simulation.build_bench import Bench
-from deconv48.verification.simulation.simulators import LOG_CHARACTERS, installed_simulator
+from deconv48.verification.simulation.simulators import LOG_CHARACTERS, Sources, installed_simulator
 from deconv48.verification.vectors.reader import StoredCase
 
 _CLOCKS_ARE_OFF = "the bench did not play this case's clock-by-clock files, as CHECK_CLOCKS is off"
@@ -40,10 +40,9 @@ def play_build(
         yield from _play_as_transactions(bench, unplayed, simulator, scratch / "transactions")
 
 
-def as_dut(bench: Bench, datapath: Datapath) -> Settings:
+def as_dut(name: str, sources: Sources, datapath: Datapath) -> Settings:
     """Return the description with which the transaction bench plays a build's own RTL."""
-    sources = bench.sources
-    return generated_ports(bench.name, datapath) | {
+    return generated_ports(name, datapath) | {
         "sources": [str(path) for path in sources.files],
         "libraries": {name: list(map(str, paths)) for name, paths in sources.libraries.items()},
     }
@@ -148,7 +147,7 @@ def _play_as_transactions(
     """With CHECK_CLOCKS off, the bench plays no reset or stall. Transactions suit any latency."""
     from deconv48.verification.dut.player import DutPlayer
 
-    description = as_dut(bench, cases[0].datapath)
+    description = as_dut(bench.name, bench.sources, cases[0].datapath)
     scratch.mkdir()
     try:
         checks = DutPlayer(description, cases, simulator, scratch).play(cases, no_progress)

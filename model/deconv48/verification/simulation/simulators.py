@@ -68,6 +68,13 @@ def check_simulator(name: str) -> None:
         raise InputError(f"{program} is not on the PATH; install it (apt install {program})")
 
 
+def first_error(output: str) -> str:
+    """Return a tool's first error, or else its last line. It is empty if nothing was printed."""
+    lines = output.strip().splitlines() or [""]
+    errors = (line for line in lines if re.search("error|failure|fatal", line, re.IGNORECASE))
+    return next(errors, lines[-1])[:300]
+
+
 def without_warnings(log: str) -> str:
     """Drop each warning with the lines that belong to it, so that the errors are what is seen."""
     messages = re.split(r"^(?=%\w|\S[^\n]*:\d+:(?!\s+:))", log, flags=re.MULTILINE)

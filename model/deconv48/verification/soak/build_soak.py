@@ -28,7 +28,7 @@ def soak_build(
 
         return soak_array(bench, cases, request, counter, progress)
     with temporary_folder() as scratch:
-        description = as_dut(bench, cases[0].datapath)
+        description = as_dut(bench.name, bench.sources, cases[0].datapath)
         player = DutPlayer(description, cases, bench.simulator, scratch, for_speed=request.is_long)
         return DutSoak(player, request, progress).run(counter)
 

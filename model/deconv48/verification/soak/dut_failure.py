@@ -8,11 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from deconv48.support.results import Progress
+from deconv48.verification.dut.bench_log import BenchLog
 from deconv48.verification.dut.player import DutPlayer
 from deconv48.verification.dut.script import Timing, script_steps
-from deconv48.verification.scoreboard.bursts import DRIVER_FILE, Burst, driver_file, joined
+from deconv48.verification.scoreboard.bursts import (
+    DRIVER_FILE,
+    Burst,
+    Gaps,
+    driver_file,
+    held,
+    joined,
+)
 from deconv48.verification.scoreboard.scoreboard import Scoreboard
-from deconv48.verification.settings import design_of, with_settings
+from deconv48.verification.settings import described, design_of, with_settings
 from deconv48.verification.soak.plan import Stretch
 from deconv48.verification.soak.request import SoakRequest
 from deconv48.verification.soak.shrinking import Shrinker
@@ -38,14 +46,16 @@ def smallest_failure(
     failing = next(filter(None, map(play, _longer_and_longer(history, samples))), None)
     if failing is None:
         return None
-    shrinker, size = Shrinker(failing, play, _clocks), None
-    while size != (size := (_clocks(shrinker.smallest), _changes(shrinker.smallest))):
+    shrinker = Shrinker(failing, play, _clocks)
+    while True:
+        before = _size(shrinker.smallest)
         for index in reversed(range(len(shrinker.smallest))):
             _simplify_handshakes(shrinker, index)
         _simplify_settings(shrinker, player)
         for index in reversed(range(len(shrinker.smallest))):
             _simplify_samples(shrinker, index)
-    return shrinker.smallest
+        if _size(shrinker.smallest) == before:
+            return _with_its_wrong_result(player, shrinker.smallest)
 
 
 def write_failure(
@@ -54,7 +64,7 @@ def write_failure(
     """The case has the last burst's settings as its design."""
     *earlier, last = bursts
     case = with_settings(own, last.settings)
-    settings = "".join(f", with {key} = {value}" for key, value in last.settings.items())
+    settings = f", with {described(last.settings)}" if last.settings else ""
     stimulus = Stimulus(
         name,
         f"Synthetic: shrunk from a soak of {request.samples} samples that failed{settings}.",
@@ -67,14 +77,25 @@ def write_failure(
     make_vector_set(design_of(case), [stimulus], folder, request.seed, extras, case.datapath)
 
 
-def _failing_part(player: DutPlayer, progress: Progress, bursts: Bursts) -> Bursts | None:
-    """Play bursts from power-up, and return them up to their first error."""
-    progress(f"shrinking the failure: trying {_clocks(bursts)} clocks", None)
+def _play(player: DutPlayer, bursts: Bursts) -> BenchLog:
     dut = player.dut.with_settings(bursts[-1].settings)
     timing = player.harness.timing(dut) or Timing()
     scoreboards = [Scoreboard(player.dut.case, output.node) for output in dut.outputs]
     steps = script_steps(bursts, player.dut, timing, scoreboards)
-    stop = player.harness.bench(dut).stream(steps, timing).stop
+    return player.harness.bench(dut).stream(steps, timing)
+
+
+def _with_its_wrong_result(player: DutPlayer, bursts: Bursts) -> Bursts:
+    """The bench repeats the last code to empty a pipeline. Other benches need those samples."""
+    *earlier, last = bursts
+    wrong = _play(player, bursts).wrong_sample or 0
+    return *earlier, held(last, max(wrong + 1 - len(last.codes), 0))
+
+
+def _failing_part(player: DutPlayer, progress: Progress, bursts: Bursts) -> Bursts | None:
+    """Play bursts from power-up, and return them up to their first error."""
+    progress(f"shrinking the failure: trying {_clocks(bursts)} clocks", None)
+    stop = _play(player, bursts).stop
     if stop is None:
         return None
     return *bursts[: stop.resets], bursts[stop.resets][: max(stop.samples, 1)]
@@ -109,30 +130,30 @@ def _part_of(stretch: Stretch, start: int, stop: int) -> Burst:
 
 
 def _simplify_handshakes(shrinker: Shrinker[Bursts], index: int) -> None:
-    def changed(**fields: object) -> Bursts | None:
-        bursts = shrinker.smallest
-        return _with(bursts, index, replace(_at(bursts, index), **fields))  # type: ignore[arg-type]
-
     def own() -> Burst:
         return _at(shrinker.smallest, index)
 
+    def with_gaps(gaps: Gaps) -> Bursts | None:
+        return _with(shrinker.smallest, index, replace(own(), gaps=gaps))
+
     def without_throttle(_: Bursts, start: int, stop: int) -> Bursts | None:
         changes = list(own().throttle.items())
-        return changed(throttle=dict(changes[:start] + changes[stop:]))
+        throttle = dict(changes[:start] + changes[stop:])
+        return _with(shrinker.smallest, index, replace(own(), throttle=throttle))
 
     def without_pauses(_: Bursts, start: int, stop: int) -> Bursts | None:
         gaps = list(own().gaps.items())
-        return changed(gaps=dict(gaps[:start] + gaps[stop:]))
+        return with_gaps(dict(gaps[:start] + gaps[stop:]))
 
     if own().longest_pause:  # of all pauses, the longest is likeliest to matter
         longest = {n: junk for n, junk in own().gaps.items() if len(junk) == own().longest_pause}
-        if not shrinker.accepts(changed(gaps={})) and len(longest) < len(own().gaps):
-            shrinker.accepts(changed(gaps=longest))
+        if not shrinker.accepts(with_gaps({})) and len(longest) < len(own().gaps):
+            shrinker.accepts(with_gaps(longest))
     shrinker.simplify_parts(lambda _: len(own().throttle), without_throttle)
     shrinker.simplify_parts(lambda _: len(own().gaps), without_pauses)
     if len(own().gaps) == 1:
         ((sample, junk),) = own().gaps.items()
-        shrinker.lower(len(junk), lambda clocks: changed(gaps={sample: junk[:clocks]}))
+        shrinker.lower(len(junk), lambda clocks: with_gaps({sample: junk[:clocks]}))
 
 
 def _simplify_settings(shrinker: Shrinker[Bursts], player: DutPlayer) -> None:
@@ -147,15 +168,14 @@ def _simplify_settings(shrinker: Shrinker[Bursts], player: DutPlayer) -> None:
         wirings = {space.dut_with(own).wiring for own in (settings, last.settings)}
         return (*earlier, replace(last, settings=settings)) if len(wirings) == 1 else None
 
-    for name, own in space.own.items():
+    def move_towards(name: str, own: int) -> None:
         distance = shrinker.smallest[-1].settings[name] - own
         if distance and not shrinker.accepts(with_value(name, own)):
-            step = 1 if distance > 0 else -1
-            shrinker.lower(abs(distance), partial(_stepped, partial(with_value, name), own, step))
+            sign = 1 if distance > 0 else -1
+            shrinker.lower(abs(distance), lambda steps: with_value(name, own + sign * steps))
 
-
-def _stepped(with_value: partial[Bursts | None], own: int, step: int, count: int) -> Bursts | None:
-    return with_value(own + step * count)
+    for name, own in space.own.items():
+        move_towards(name, own)
 
 
 def _simplify_samples(shrinker: Shrinker[Bursts], index: int) -> None:
@@ -194,8 +214,10 @@ def _clocks(bursts: Bursts) -> int:
     return sum(len(burst.codes) + sum(map(len, burst.gaps.values())) for burst in bursts)
 
 
-def _changes(bursts: Bursts) -> int:
-    return sum(int((b.codes != b.baseline).sum()) + len(b.throttle) for b in bursts)
+def _size(bursts: Bursts) -> tuple[int, int, int]:
+    """Return the clocks, the samples off the baseline, and the changes of the receiver's pace."""
+    off_baseline = sum(int(np.count_nonzero(burst.codes != burst.baseline)) for burst in bursts)
+    return _clocks(bursts), off_baseline, sum(len(burst.throttle) for burst in bursts)
 
 
 def _as_clocks(bursts: Bursts) -> Clocks:

@@ -14,12 +14,13 @@ from deconv48.support.results import Progress
 from deconv48.support.wording import counted
 from deconv48.verification.checks import Check
 from deconv48.verification.covered import CoverageCounter
-from deconv48.verification.dut.bench import HungError
+from deconv48.verification.dut.bench import DutBench, HungError
 from deconv48.verification.dut.bench_log import BenchLog
-from deconv48.verification.dut.harness import first_error
 from deconv48.verification.dut.player import DutPlayer
 from deconv48.verification.dut.scenarios import scenario_of
 from deconv48.verification.dut.script import Results, ScriptWriter, Steps, Timing
+from deconv48.verification.settings import described
+from deconv48.verification.simulation.simulators import CompileError
 from deconv48.verification.soak.dut_failure import smallest_failure, write_failure
 from deconv48.verification.soak.plan import Stretch, plan_soak
 from deconv48.verification.soak.request import SOAK, Soak, SoakRequest, save_failure
@@ -37,13 +38,10 @@ class DutSoak:
         self._request, self._progress = request, progress
         self._plan = plan_soak(player.dut, self._space, request.samples, request.seed)
         self._counter, self._samples_made = CoverageCounter(), 0
-        port_limits = self._harness.bench(player.dut).port_limits
+        self._harness.bench(player.dut)  # so that a fault at its own setting is not laid to vary
         for stretch in self._plan.stretches:
             if stretch.dut.wiring == player.dut.wiring:
-                try:
-                    stretch.dut.check_widths(port_limits)
-                except InputError as error:
-                    raise self._space.refusal(stretch.settings, error) from None
+                self._bench(stretch)
 
     @property
     def warnings(self) -> list[str]:
@@ -57,8 +55,8 @@ class DutSoak:
 
     def run(self, counter: CoverageCounter) -> tuple[Check, Soak]:
         """Play the soak. If it passes, add what it covered to the ``counter``."""
-        started, soak = time.perf_counter(), Soak(self._request.samples, self._request.seed)
-        check, soak = self._checked(soak)
+        started = time.perf_counter()
+        check, soak = self._checked(Soak(self._request.samples, self._request.seed))
         if check.passed:
             counter.add(self._counter)
         return replace(check, seconds=time.perf_counter() - started), soak
@@ -76,8 +74,8 @@ class DutSoak:
         if when and not words:
             return Check(SOAK, False, no_event_warning(when)), soak
         checked = counted(words, "event" if when else "word")
-        stretches = counted(len(self._plan.stretches), "reset")
-        return Check(SOAK, True, f"{checked}, after {stretches}, with seed {soak.seed}"), soak
+        runs = counted(len(self._plan.stretches), "run")
+        return Check(SOAK, True, f"{checked} in {runs}, with seed {soak.seed}"), soak
 
     def _runs(self) -> Iterator[list[Stretch]]:
         """The simulator starts anew for other parameters, and where only that resets the DUT."""
@@ -87,9 +85,18 @@ class DutSoak:
         ):
             yield list(run)
 
+    def _bench(self, stretch: Stretch) -> DutBench:
+        """Return a stretch's bench. If there can be none, the error names the setting."""
+        try:
+            return self._harness.bench(stretch.dut)
+        except InputError as error:
+            raise self._space.refusal(stretch.settings, error) from None
+        except CompileError as error:
+            raise CompileError(f"with {described(stretch.settings)}: {error}") from None
+
     def _play(self, run: Sequence[Stretch]) -> BenchLog:
         dut = run[0].dut
-        bench, timing = self._harness.bench(dut), self._harness.timing(dut) or Timing()
+        bench, timing = self._bench(run[0]), self._harness.timing(dut) or Timing()
         steps = (
             piece
             for stretch in run
@@ -122,21 +129,21 @@ class DutSoak:
             yield writer.drain(int(piece.codes[-1]), Results.exactly(dut, tail.traces))
 
     def _failure(self, run: Sequence[Stretch], log: BenchLog, soak: Soak) -> tuple[Check, Soak]:
-        def failed(soak: Soak, *notes: str | None) -> tuple[Check, Soak]:
-            ended = f"the simulation ended without a verdict: {first_error(log.transcript)}"
-            parts = filter(None, [log.message or ended, soak.failure_note(), *notes])
-            return Check(SOAK, False, "; ".join(parts), log=log.transcript), soak
+        if log.stop:
+            history = run[: log.stop.resets + 1]
+            soak = replace(soak, settings=history[-1].settings)
+            note, soak = self._hand_back(history, log.stop.samples, soak)
+        else:
+            note = soak.failure_note()
+        return Check(SOAK, False, f"{log.verdict}; {note}", log=log.transcript), soak
 
-        if not log.stop:
-            return failed(soak)
-        history = run[: log.stop.resets + 1]
-        soak = replace(soak, settings=history[-1].settings)
+    def _hand_back(self, history: Sequence[Stretch], samples: int, soak: Soak) -> tuple[str, Soak]:
+        """Shrink a failure and write its case. Return how to see it again, and why it fails."""
         self._progress("shrinking the failure", None)
-        bursts = smallest_failure(self._player, history, log.stop.samples, self._progress)
+        bursts = smallest_failure(self._player, history, samples, self._progress)
         if bursts is None:
-            return failed(soak, "it did not recur in a shorter run, so only the seed shows it")
-        samples = sum(len(burst.codes) for burst in bursts)
-        soak = replace(soak, settings=bursts[-1].settings, case_samples=samples)
+            reason = "it did not recur in a shorter run, so only the seed shows it"
+            return f"{soak.failure_note()}; {reason}", soak
 
         def write(folder: Path, name: str) -> None:
             write_failure(self._player.dut.case, bursts, self._request, folder, name)
@@ -144,8 +151,14 @@ class DutSoak:
         try:
             case = save_failure(self._request, write)
         except InputError as error:
-            return failed(soak, f"its case was not written: {error}")
-        return failed(replace(soak, case=case), self._diagnosis(case, history[-1]))
+            return f"{soak.failure_note()}; its case was not written: {error}", soak
+        soak = replace(soak, case=case, case_samples=sum(len(burst.codes) for burst in bursts))
+        note, shrunk = soak.failure_note(), bursts[-1].settings
+        if shrunk != soak.settings:
+            note += f", with {described(shrunk)}"
+        if diagnosis := self._diagnosis(case, history[-1]):
+            note += f" ({diagnosis})"
+        return note, replace(soak, settings=shrunk)
 
     def _diagnosis(self, folder: Path, stretch: Stretch) -> str | None:
         """The case ends at its first wrong word, and it takes more to tell faults apart."""
@@ -153,7 +166,5 @@ class DutSoak:
         scenario = scenario_of(case, self._player.dut.for_case(case), exact=True)
         *earlier, last = scenario.bursts
         codes = np.append(last.codes, stretch.signal().take(_SAMPLES_FOR_A_DIAGNOSIS))
-        note = self._player.diagnose(
-            replace(scenario, bursts=(*earlier, replace(last, codes=codes)))
-        )
-        return f"in that case, {note}" if note else None
+        longer = replace(scenario, bursts=(*earlier, replace(last, codes=codes)))
+        return self._player.diagnose(longer)

@@ -9,9 +9,9 @@ import numpy as np
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.dut.dut import Dut
-from deconv48.verification.dut.scenarios import ALWAYS, suited
+from deconv48.verification.dut.scenarios import suited
 from deconv48.verification.dut.vary import SettingsSpace
-from deconv48.verification.scoreboard.bursts import Burst, Gaps
+from deconv48.verification.scoreboard.bursts import ALWAYS, Burst, Gaps
 from deconv48.verification.settings import Values, design_of
 from deconv48.verification.soak.stimulus import (
     MixedSignal,
@@ -78,8 +78,10 @@ def plan_soak(dut: Dut, space: SettingsSpace, samples: int, seed: int) -> Plan:
     random = PortableRandom(seed, 0)
     corners = space.corners(random) if space.own else []
     needs_compiling = any(space.dut_with(corner).wiring != dut.wiring for corner in corners)
-    count = _RANDOM_BENCHES if needs_compiling else _RANDOM_SETTINGS
-    wanted = [space.own, *corners, *(space.at_random(random) for _ in range(count * bool(corners)))]
+    wanted = [space.own, *corners]
+    if corners:
+        count = _RANDOM_BENCHES if needs_compiling else _RANDOM_SETTINGS
+        wanted += [space.at_random(random) for _ in range(count)]
 
     stretches: list[Stretch] = []
 
@@ -87,10 +89,18 @@ def plan_soak(dut: Dut, space: SettingsSpace, samples: int, seed: int) -> Plan:
         own = space.dut_with(settings)
         baseline = _baseline(dut, space, random) if own.takes_baseline else own.baseline
         is_cut_off, enabled_in_reset = (bool(n) for n in random.integers(0, 1, 2))
-        flags = is_cut_off and not is_new, enabled_in_reset, is_new
-        stretches.append(
-            Stretch((seed, 1 + len(stretches)), length, own, settings, baseline, *flags, long_pause)
+        stretch = Stretch(
+            seed=(seed, 1 + len(stretches)),
+            samples=length,
+            dut=own,
+            settings=settings,
+            baseline=baseline,
+            is_cut_off=is_cut_off and not is_new,  # each setting must give all its results once
+            enabled_in_reset=enabled_in_reset,
+            is_aimed=is_new,
+            long_pause=long_pause,
         )
+        stretches.append(stretch)
 
     left = samples // 2
     for number, (length, settings) in enumerate(

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from itertools import count
 from pathlib import Path
 
 from deconv48.support.outputs import checksum, output_folder, temporary_folder
 from deconv48.support.wording import counted
+from deconv48.verification.settings import described
 
 SOAK = "soak"  # the name of its check
 LEAST_SAMPLES, MOST_SAMPLES = 64, 1 << 30  # the benches count clocks in 31 bits
@@ -35,7 +35,7 @@ class Soak:
     seed
         With that length, it plays the same run again.
     settings
-        Those under which it failed, if the settings were varied.
+        Those under which it failed, if the settings were varied. With a case, they are its own.
     case
         The folder of the vector case that shows the failure.
     case_samples
@@ -52,7 +52,7 @@ class Soak:
         """Return the end of a failure's message: how to see it again."""
         text = f"seed {self.seed}"
         if self.settings:
-            text += ", with " + ", ".join(f"{name} = {n}" for name, n in self.settings.items())
+            text += f", with {described(self.settings)}"
         if self.case and self.case_samples:
             text += f"; the case {self.case} shows it in {counted(self.case_samples, 'sample')}"
         return text
@@ -63,16 +63,21 @@ def save_failure(request: SoakRequest, write: Callable[[Path, str], object]) -> 
 
     ``write`` takes the folder of a vector set, and the name of the one case to write in it.
     """
-    for number in count(1):
-        name = f"{SOAK}_{request.seed}" + (f"_{number}" if number > 1 else "")
-        case = request.failures / name
-        if not case.exists():
-            with output_folder(request.failures, name) as staged:
-                write(staged, name)
+    case, number = request.failures / f"{SOAK}_{request.seed}", 1
+    while case.exists():
+        if _holds_the_same(case, write):
             return case
-        if (manifest := case / "manifest.json").is_file():
-            with temporary_folder() as scratch:
-                write(scratch, name)
-                if checksum(scratch / name / manifest.name) == checksum(manifest):
-                    return case
-    raise AssertionError
+        number += 1
+        case = case.with_name(f"{SOAK}_{request.seed}_{number}")
+    with output_folder(request.failures, case.name) as staged:
+        write(staged, case.name)
+    return case
+
+
+def _holds_the_same(case: Path, write: Callable[[Path, str], object]) -> bool:
+    manifest = case / "manifest.json"
+    if not manifest.is_file():
+        return False
+    with temporary_folder() as scratch:
+        write(scratch, case.name)
+        return checksum(scratch / case.name / manifest.name) == checksum(manifest)

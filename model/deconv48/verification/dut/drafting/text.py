@@ -49,7 +49,7 @@ def _lines(draft: Draft, sources: Sequence[Path], folder: Path) -> Iterator[tupl
         yield line("tie", draft.ties)
         yield "", "# setup = [{ port = value, ... }, ...]  # register writes after each reset"
     if draft.vary:
-        yield "", "# For --soak. These ranges are what the ports hold; state what the DUT accepts."
+        yield "", "# For a soak. These ranges are what the ports hold; state what the DUT accepts."
         yield "", _comment(_entry("vary", draft.vary))
 
 
