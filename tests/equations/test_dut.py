@@ -172,6 +172,13 @@ def test_an_inner_node_is_judged_within_a_tolerance(decay, passes, tmp_path):
     assert result.scale == pytest.approx(1 / 499.5, rel=0.002 if passes else 0.2)
 
 
+def test_a_design_without_a_step_names_the_cure(tmp_path):
+    design = small_design({"decay": "499.5 samples"}, {"bits": 14}, structure="jordanov")
+    core = described(tmp_path, POLE_ZERO, output={"data": "y", "node": "step"})
+    with pytest.raises(deconv48.InputError, match='"cascade" and differentiator = "last"'):
+        deconv48.verify(make_vectors(design, tmp_path), core=core, tolerance=0.1)
+
+
 def test_a_clamp_passes_bit_for_bit_and_a_missing_one_is_named(floored, tmp_path):
     core = described(tmp_path, FLOORED, parameters={"CLAMP": 1, "SH": "SH"})
     result = deconv48.verify(floored, core=core)
@@ -320,6 +327,15 @@ def test_the_example_with_events_passes_also_in_its_kept_bench(peaks, tmp_path):
     assert run(EXAMPLES / "events/peaks.v").startswith("PASS: ")
     wrong = run(edited("events", tmp_path, "count + 1", "count + 2"))
     assert wrong.startswith("FAIL: event 0, from sample 83 after reset 0: time: expected 84,")
+
+
+def test_a_wrong_event_without_a_known_cause_says_what_was_seen(peaks, tmp_path):
+    _, height, time = stored_events(peaks, "selections")[2]
+    wrong = f"peak[15:3] + (count == {time} ? 13'd64 : 13'd0)}}"
+    source = edited("events", tmp_path, "peak[15:3]}", wrong)
+    core = tomllib.loads((EXAMPLES / "events/core.toml").read_text()) | {"sources": [str(source)]}
+    message = failures(deconv48.verify(peaks, core=core, cases="selections"))["selections"]
+    assert f"not {height}; seen: height is too high by 2^6" in message
 
 
 def stored_events(vectors, case):

@@ -80,16 +80,17 @@ module shaper #(parameter EXTRA = 0) (
     end
 endmodule
 """
+SETUP = [
+    {"we": 1, "address": address, "data": name}
+    for address, name in enumerate(["multiplier", "window", "average"])
+]
 DESCRIPTION = {
     "top": "shaper",
     "clock": "clk",
     "reset": "rst",
     "input": {"data": "x", "valid": "in_valid", "ready": "in_ready"},
     "output": {"data": "y", "valid": "out_valid", "ready": "out_ready"},
-    "setup": [
-        {"we": 1, "address": address, "data": name}
-        for address, name in enumerate(["multiplier", "window", "average"])
-    ],
+    "setup": SETUP,
 }
 VARY = {"multiplier": [100, 4095], "window": [8, 255], "average": [1, "window"]}
 
@@ -186,7 +187,8 @@ def test_a_register_read_as_signed_is_handed_back_at_its_threshold(vectors, core
     assert [check.passed for check in result.checks] == [True, False]
     assert result.soak.settings == {"multiplier": 2048}
     assert result.soak.case_samples <= 3
-    assert "seed 0, with multiplier = 2048" in soak_check(result).message
+    said = r"seed 0, with multiplier = 4095; the case .* samples?, with multiplier = 2048 \(likely"
+    assert re.search(said, soak_check(result).message)
     assert_case_shows_the_fault(vectors, result, faulty, core)
     assert deconv48.trace(result.soak.case, "failure.vcd").clocks >= result.soak.case_samples
 
@@ -217,6 +219,38 @@ def test_rare_bugs_pass_the_cases_and_fail_a_soak(
     assert_case_shows_the_fault(vectors, result, faulty, core, "verilator")
 
 
+@needs("iverilog")
+def test_a_verdict_that_the_core_prints_does_not_count(vectors, core):
+    printed = '$display("PASS: 9 words\\ndeconv48_bench PASS: 9 words");'
+    forger = core(fault(f"if (count == 1500) begin {printed} $finish; end"))
+    impulse, soak = soaked(vectors, forger, 4096).checks
+    assert (impulse.passed, soak.passed) == (True, False)
+    assert soak.message.startswith("the simulation ended without a verdict")
+
+
+@slow
+@needs("iverilog")
+def test_a_case_holds_its_wrong_result_where_samples_must_push_it_out(vectors, core):
+    """With only an enable, the bench's own last samples would show this fault too."""
+    faulty = core(fault("if (count == 40) p <= 1;"), ("in_valid && in_ready", "in_valid"))
+    faulty |= {"input": {"data": "x", "enable": "in_valid"}, "output": {"data": "y"}}
+    result = soaked(vectors, faulty, 256)
+    (replayed,) = deconv48.verify(result.soak.case.parent, core=faulty).checks
+    assert replayed.message.startswith(f"result {result.soak.case_samples - 1} after reset 0")
+
+
+@slow
+@needs("iverilog")
+def test_a_setting_that_gets_no_bench_is_named(vectors, core):
+    keys = {"parameters": {"EXTRA": "window - 40"}, "vary": {"window": [40, 50]}}
+    keys["setup"] = [row | {"data": 40} if row["address"] == 1 else row for row in SETUP]
+    narrow = core(("wire signed [13:0] x,", "wire signed [13-EXTRA:0] x,"), **keys)
+    with pytest.raises(deconv48.InputError, match=r"window = 50 is refused.*too narrow"):
+        soaked(vectors, narrow, 4096)
+    broken = core(("endmodule", "generate if (EXTRA) absent u(); endgenerate endmodule"), **keys)
+    assert soaked(vectors, broken, 4096).checks[-1].message.startswith("with window = 50: ")
+
+
 @slow
 @needs("iverilog")
 def test_a_pause_shrinks_to_the_clocks_that_the_fault_needs(vectors, core):
@@ -232,11 +266,10 @@ def test_a_pause_shrinks_to_the_clocks_that_the_fault_needs(vectors, core):
 @needs("iverilog")
 def test_a_fault_under_back_pressure_reaches_the_kept_bench(vectors, core, tmp_path):
     faulty = core(fault("if (out_valid && !out_ready && in_valid && x[2:0] == 5) p <= 0;"))
-    result = soaked(vectors, faulty, 4096)
+    result = soaked(vectors, faulty, 4096, keep="kept")
     (burst,) = bursts_of(open_case(result.soak.case))
     assert burst.throttle
     assert len(burst.codes) < 30
-    deconv48.verify(result.soak.case.parent, core=faulty, keep="kept")
     command = "iverilog -o bench deconv48_bench.v ../shaper.v && vvp -n bench"
     for expected in ("FAIL", "PASS"):
         done = subprocess.run(command, shell=True, cwd="kept", capture_output=True, check=False)
@@ -263,7 +296,7 @@ def test_a_fault_that_needs_the_setting_before_keeps_both(vectors, core):
 @slow
 @needs("iverilog")
 def test_a_setting_in_a_parameter_gets_a_bench_of_its_own(vectors, core, tmp_path):
-    setup = [*DESCRIPTION["setup"]]
+    setup = [*SETUP]
     setup[1] = setup[1] | {"data": 8}
     keys = {"setup": setup, "parameters": {"EXTRA": "window - 8"}, "vary": {"window": [8, 200]}}
     result = soaked(vectors, core(**keys), 16000)
@@ -323,14 +356,13 @@ def test_a_core_that_gives_events_is_soaked(tmp_path):
     example = ROOT / "examples/events"
     deconv48.vectors(example / "design.toml", tmp_path / "set", extras=())
     result = soaked(tmp_path / "set", example / "core.toml", 1 << 18, None, failures=tmp_path / "f")
-    assert soak_check(result).passed
+    assert result.passed  # though the one case has no event
     assert int(re.match(r"(\d+) events", soak_check(result).message)[1]) > 100
 
 
 @slow
 @needs("iverilog", "verilator", "ghdl")
 def test_the_same_seed_gives_the_same_run_in_every_simulator(tmp_path, monkeypatch):
-
     build = write_vectors_and_rtl(DESIGN, tmp_path / "build", ["impulse"])
     streamed, stream = [], DutBench.stream
 
@@ -381,7 +413,7 @@ def test_ten_times_the_samples_need_no_more_memory(vectors, core, monkeypatch):
         ({"vary": {"window": [0, 8]}}, "window = 0 is refused"),
         ({"vary": {"window": [1, "span"]}}, "no value 'span'"),
         ({"vary": {"baseline": [0, 8]}}, "no port is given the baseline"),
-        ({"vary": VARY, "setup": DESCRIPTION["setup"][:2]}, "vary.average: nothing in tie"),
+        ({"vary": VARY, "setup": SETUP[:2]}, "vary.average: nothing in tie"),
         pytest.param(
             {"vary": {"multiplier": [0, 4096]}}, "too wide for data", marks=needs("iverilog")
         ),

@@ -300,6 +300,8 @@ def _play_dut(
     elif soak:
         found.add_soak(*soak.run(found.counter))
         found.warnings += soak.warnings
+    elif all_passed(found.checks) and (lack := player.lack_of_events()):  # a soak counts its own
+        found.checks.append(lack)
 
 
 def _chosen_cases(vector_set: Path, names: Sequence[str]) -> list[StoredCase]:

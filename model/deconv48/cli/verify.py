@@ -10,6 +10,7 @@ from typer import Argument, BadParameter, Option
 import deconv48
 from deconv48.cli import options as arg
 from deconv48.cli.printing import check_lines, finish, paragraphs, progress
+from deconv48.support.wording import counted
 
 
 def _sample_count(text: str) -> int:
@@ -107,7 +108,7 @@ def verify(
             f"To play the soak's failure again, pass --case {_as_folder(result.soak.case)}"
         )
     if result.latency is not None:
-        lines.append(f"The DUT's latency is {result.latency} clocks.")
+        lines.append(f"The DUT's latency is {counted(result.latency, 'clock')}.")
     if keep:
         lines.append(f"The bench and its scripts are in {keep}.")
     finish(result, json, lines, result.passed)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from deconv48.datapath import Datapath
+from deconv48.datapath.stage import Stage
 from deconv48.datapath.stages import Unit
 from deconv48.kernel import Result, simulate
 from deconv48.support.wording import counted, listed
@@ -95,7 +96,7 @@ class CoverageCounter:
         possible = self._proven[datapath, baseline]
         seen = {stage for output in outputs for stage in datapath.upstream(output)}
         for stage in datapath.stages:
-            if stage in seen and not isinstance(stage, Unit) and not stage.part_of:
+            if stage in seen and not stage.part_of and not _is_constant(datapath, stage):
                 node = result.nodes[stage.name]
                 _widen(self._reached, node.name, (node.minimum, node.maximum))
                 _widen(self._possible, node.name, possible[node.name])
@@ -130,6 +131,12 @@ class CoverageCounter:
             nodes[name] = NodeRange((low, high), (least, most), share)
         settings = len(self._settings)
         return Coverage(self._samples, settings, self._longest_pause, self._longest_run, nodes)
+
+
+def _is_constant(datapath: Datapath, stage: Stage) -> bool:
+    """Whether a stage reads no node but the one that is always 1."""
+    units = {other.name for other in datapath.stages if isinstance(other, Unit)}
+    return all(term.node.name in units for term in stage.terms)
 
 
 def _widen(ranges: dict[str, Range], name: str, more: Range) -> None:

@@ -17,7 +17,6 @@ _NO_DIGIT = 255
 _HEX_VALUES = np.full(256, _NO_DIGIT, np.uint8)
 _HEX_VALUES[list(b"0123456789abcdef")] = range(16)
 _REMARK = re.compile(r"^(?![012] [01] )(.*)\n", re.MULTILINE)  # any line but a clock's
-_ENDED_SILENTLY = "it printed nothing; does the core call $finish?"
 _WRONG_SAMPLE = re.compile(r"(?:result|event \d+, from sample) (\d+) after reset")
 
 
@@ -86,10 +85,8 @@ class BenchLog:
         """The message, or else why there may be none."""
         if self.message:
             return self.message
-        said = first_error(self.transcript)
-        return (
-            f"the simulation ended without a verdict, as if the core had stopped it; {last_words}"
-        )
+        said = first_error(self.transcript) or "it printed nothing; does the core call $finish?"
+        return f"the simulation ended without a verdict: {said}"
 
     @property
     def checked(self) -> int:

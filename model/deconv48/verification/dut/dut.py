@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from deconv48.datapath.graph import STEP
 from deconv48.design.tables import Settings
 from deconv48.fixed import signed_bits
 from deconv48.support.errors import InputError
@@ -29,6 +30,10 @@ WORD_BITS = 64  # of the bench's own words
 _OUTPUTS = ("input.ready", "output.data", "output.valid")
 _HANDSHAKES = ("input.valid", "input.ready", "input.enable", "output.valid", "output.ready")
 _SINGLE_BITS = ("clock", "reset.port", *_HANDSHAKES)
+_NO_STEP = (
+    "no node of this design holds the step; for a deconvolver with no shaper, make the vectors "
+    'with structure = "cascade" and differentiator = "last" in [datapath], or state it as equations'
+)
 
 
 @dataclass(frozen=True)
@@ -307,6 +312,8 @@ class Dut:
         else:
             raise self.error("output.node", "output.data names the nodes already; remove this")
         for node_key, name, key, port in entries:
+            if name == STEP and STEP not in datapath.nodes and not datapath.step:
+                raise self.error(node_key, _NO_STEP)
             with self._origin.blame(node_key):
                 node = datapath.stage(name).name
             yield Output(

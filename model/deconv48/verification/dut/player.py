@@ -97,11 +97,14 @@ class DutPlayer:
                 )
         if back_pressure and self.dut.file.output.ready and (busiest := self._busiest_case()):
             scenarios.append(under_back_pressure(busiest, self.dut))
-        checks += self._play_all(scenarios, progress) if scenarios else []
-        is_regression = cases and all(map(is_from_a_soak, cases))  # of one fault, events or not
-        if self.dut.when and all_passed(checks) and not self._events and not is_regression:
-            checks.append(Check("events", False, no_event_warning(self.dut.when)))
-        return checks
+        return checks + self._play_all(scenarios, progress) if scenarios else checks
+
+    def lack_of_events(self) -> Check | None:
+        """Cases that cause no event check no output. A soak's case needs none to show its fault."""
+        is_regression = all(is_from_a_soak(scenario.case) for scenario in self._played)
+        if self.dut.when and not self._events and not is_regression:
+            return Check("events", False, no_event_warning(self.dut.when))
+        return None
 
     def count_coverage(self, counter: CoverageCounter) -> None:
         nodes = [output.node for output in self.dut.outputs]
@@ -111,6 +114,11 @@ class DutPlayer:
     def diagnose(self, scenario: Scenario) -> str | None:
         """Play a scenario that is known to fail, and return why it does."""
         return self._note(scenario, self._play(scenario))
+
+    def keep_also(self, scenario: Scenario) -> None:
+        """Give the kept bench a script for a scenario that was played elsewhere."""
+        if all(played.name != scenario.name for played in self._played):
+            self._played.append(scenario)
 
     def warnings(self) -> Iterator[str]:
         dut, nodes = self.dut, [output.node for output in self.dut.outputs]

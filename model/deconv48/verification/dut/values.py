@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from deconv48.datapath import Datapath
+from deconv48.datapath.event_stage import settings_of
 from deconv48.support.errors import InputError, suggest
 from deconv48.verification.settings import variable_values
 
@@ -24,8 +25,8 @@ _LONGEST_SHIFT = 4096
 
 
 def named_values(datapath: Datapath, constants: Mapping[str, int]) -> dict[str, int]:
-    """Return the values that can be varied, and the other parts of each coefficient."""
-    names = variable_values(datapath, constants)
+    """Return the values that can be varied, the trigger's, and each coefficient's other parts."""
+    names = variable_values(datapath, constants) | settings_of(datapath)
     for stage in (stage for stage in datapath.stages if not stage.text):
         for label, coefficient in stage.coefficients.items():
             name = f"{stage.name}.{label}"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import islice, product
 
+from deconv48.datapath.event_stage import settings_of
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.support.errors import InputError, suggest
 from deconv48.verification.dut.dut import Dut
@@ -29,6 +30,8 @@ class SettingsSpace:
             self.baselines = self._baselines(self._range(BASELINE, {}))
             del self._limits[BASELINE]
         for name in self._limits:
+            if name in settings_of(dut.datapath):
+                raise dut.error(f"vary.{name}", "a soak cannot vary the trigger; remove this")
             if name not in self._values:
                 cure = suggest(name, [*self._values, BASELINE])
                 raise dut.error(f"vary.{name}", f"this design has no such value; {cure}")

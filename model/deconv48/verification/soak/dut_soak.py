@@ -17,7 +17,7 @@ from deconv48.verification.covered import CoverageCounter
 from deconv48.verification.dut.bench import DutBench, HungError
 from deconv48.verification.dut.bench_log import BenchLog
 from deconv48.verification.dut.player import DutPlayer
-from deconv48.verification.dut.scenarios import scenario_of
+from deconv48.verification.dut.scenarios import Scenario, scenario_of
 from deconv48.verification.dut.script import Results, ScriptWriter, Steps, Timing
 from deconv48.verification.settings import described
 from deconv48.verification.simulation.simulators import CompileError
@@ -156,14 +156,15 @@ class DutSoak:
         note, shrunk = soak.failure_note(), bursts[-1].settings
         if shrunk != soak.settings:
             note += f", with {described(shrunk)}"
-        if diagnosis := self._diagnosis(case, history[-1]):
+        stored = open_case(case)
+        scenario = scenario_of(stored, self._player.dut.for_case(stored), exact=True)
+        self._player.keep_also(scenario)
+        if diagnosis := self._diagnosis(scenario, history[-1]):
             note += f" ({diagnosis})"
         return note, replace(soak, settings=shrunk)
 
-    def _diagnosis(self, folder: Path, stretch: Stretch) -> str | None:
+    def _diagnosis(self, scenario: Scenario, stretch: Stretch) -> str | None:
         """The case ends at its first wrong word, and it takes more to tell faults apart."""
-        case = open_case(folder)
-        scenario = scenario_of(case, self._player.dut.for_case(case), exact=True)
         *earlier, last = scenario.bursts
         codes = np.append(last.codes, stretch.signal().take(_SAMPLES_FOR_A_DIAGNOSIS))
         longer = replace(scenario, bursts=(*earlier, replace(last, codes=codes)))

@@ -47,9 +47,8 @@ class Stretch:
         dut, random = self.dut, PortableRandom(*self.seed, 0)
         signal = self.signal()
         if self.is_aimed:
-            signal.insert(
-                aimed_codes(dut.datapath, self.baseline, 1).codes[: self.samples * 3 // 4]
-            )
+            aimed = aimed_codes(dut.datapath.without_trigger, self.baseline, lead=1)
+            signal.insert(aimed.codes[: self.samples * 3 // 4])
         long_pause_at = between(random, 0, self.samples - 1)
         for start in range(0, self.samples, _PIECE):
             codes = signal.take(min(_PIECE, self.samples - start))
