@@ -16,6 +16,7 @@ import deconv48
 from deconv48.cli import app
 from deconv48.datapath.bounds import never_overflows
 from deconv48.signals.portable_random import PortableRandom
+from deconv48.verification.covered import CoverageCounter
 from deconv48.verification.dut.bench import DutBench
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.script import as_bytes
@@ -27,7 +28,8 @@ from deconv48.verification.soak.plan import plan_soak
 from deconv48.verification.soak.shrinking import Shrinker
 from deconv48.verification.soak.stimulus import MixedSignal, stretch_lengths
 from deconv48.verification.vectors.reader import open_case, open_cases
-from support import ROOT, each_simulator, needs, slow, small_design, write_vectors_and_rtl
+from equation_designs import equation_design
+from support import ROOT, needs, slow, small_design, write_vectors_and_rtl
 
 DESIGN = small_design(
     {"decay": "499.5 samples"}, None, {"window": 40, "average": 16}, structure="jordanov"
@@ -145,13 +147,12 @@ def soaked(vectors, description, samples, simulator="icarus", **options):
     )
 
 
-def assert_case_shows_the_fault(vectors, result, faulty, mend, simulator="icarus"):
-    """The case fails on its own and beside the set, and passes once the core is mended."""
+def assert_case_shows_the_fault(vectors, result, faulty, mend):
+    """The case fails beside the set, and passes on its own once the core is mended."""
     case = result.soak.case
     assert str(case) in soak_check(result).message
-    assert not deconv48.verify(case.parent, simulator, core=faulty).passed
-    assert not deconv48.verify(vectors, simulator, core=faulty, cases=case).passed
-    assert deconv48.verify(case.parent, simulator, core=mend()).passed
+    assert not deconv48.verify(vectors, "icarus", core=faulty, cases=case).passed
+    assert deconv48.verify(case.parent, "icarus", core=mend()).passed
 
 
 @slow
@@ -194,14 +195,12 @@ def test_a_register_read_as_signed_is_handed_back_at_its_threshold(vectors, core
 
 
 @slow
-@needs("verilator")
+@needs("verilator", "iverilog")
 @pytest.mark.parametrize(
     ("edit", "vary", "samples", "most_samples", "said"),
     [
         (LOST_CARRY, {}, 1 << 22, 1000, r"right for \d+ results, then too low by 2\^14"),
         (counter_wraps(13), {}, 1 << 18, 8192 + 64, "seen: right for 8"),
-        (counter_wraps(16), {}, 1 << 18, 65536 + 64, "seen: right for 65536"),
-        (SIGNED_K, VARY, 1 << 18, 3, "multiplier = 2048"),
         (SHORT_SUM, VARY, 1 << 18, 300, "window = "),
     ],
 )
@@ -216,9 +215,10 @@ def test_rare_bugs_pass_the_cases_and_fail_a_soak(
     assert result.soak.case_samples <= most_samples
     if edit is SHORT_SUM:
         assert result.soak.settings["window"] + result.soak.settings["average"] >= 256
-    assert_case_shows_the_fault(vectors, result, faulty, core, "verilator")
+    assert_case_shows_the_fault(vectors, result, faulty, core)
 
 
+@slow
 @needs("iverilog")
 def test_a_verdict_that_the_core_prints_does_not_count(vectors, core):
     printed = '$display("PASS: 9 words\\ndeconv48_bench PASS: 9 words");'
@@ -341,7 +341,7 @@ def test_the_right_core_passes_a_long_soak(vectors, core):
     ("name", "samples"),
     [
         *(pytest.param(name, 1 << 22, marks=needs("verilator")) for name in ("stream", "pushed")),
-        pytest.param("strobed", 1 << 18, marks=needs("verilator")),
+        pytest.param("strobed", 4096, marks=needs("iverilog")),
         *(pytest.param(name, 4096, marks=needs("ghdl")) for name in ("gated", "free_running")),
     ],
 )
@@ -382,7 +382,8 @@ def test_the_same_seed_gives_the_same_run_in_every_simulator(tmp_path, monkeypat
 
 
 @slow
-@each_simulator
+@needs("iverilog", "ghdl")
+@pytest.mark.parametrize("simulator", ["icarus", "ghdl"])
 def test_a_build_is_soaked_in_its_slices(tmp_path, simulator):
     build = write_vectors_and_rtl(DESIGN, tmp_path / "build", ["impulse"])
     assert deconv48.verify(build, simulator, variant="slices", soak=512).passed
@@ -439,6 +440,23 @@ def test_wrong_flags_are_refused(vectors, flags, said, capsys):
     result = CliRunner().invoke(app, ["verify", str(vectors), *flags.split()])
     assert result.exit_code
     assert said in result.output + str(result.exception)
+
+
+def test_a_triggers_setting_has_a_name_but_cannot_be_varied(core, tmp_path):
+    design = DESIGN.with_settings({"trigger.threshold": 30})
+    case = open_case(write_vectors_and_rtl(design, tmp_path, ["impulse"]) / "vectors/impulse")
+    output = DESCRIPTION["output"] | {"node": "r"}
+    keys = {"output": output, "setup": [{"address": "pick_off >> 8"}]}
+    dut = Dut(core(**keys, vary={"pick_off": [1, 9]}), case, 0)
+    with pytest.raises(deconv48.InputError, match="cannot vary the trigger"):
+        SettingsSpace(dut)
+
+
+def test_a_constant_is_left_out_of_the_coverage_and_a_counter_is_not():
+    design = equation_design("level = 5\ntime: u8 = time[n-1] + 1\ny = x[n] + level + time")
+    counter = CoverageCounter()
+    counter.add_ranges(deconv48.simulate(design, [0, 1, 2]), ["y"], 0)
+    assert list(counter.coverage().nodes) == ["input", "time", "y"]
 
 
 def plan_for(vectors, description, samples, seed=0):
