@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 Stimulus = TypeVar("Stimulus")
 
 _MOST_TRIALS = 600
-_LEAST_BUDGET = 1 << 17  # clocks
+_LEAST_BUDGET, _MOST_BUDGET = 1 << 17, 1 << 23  # clocks
 _BUDGET_IN_RUNS = 40
 _MOST_PARTS = 16
 
@@ -26,7 +26,7 @@ class Shrinker(Generic[Stimulus]):
     ) -> None:
         self.smallest, self._play, self._clocks = failing, play, clocks
         self._trials_left = _MOST_TRIALS
-        self._clocks_left = max(_LEAST_BUDGET, _BUDGET_IN_RUNS * clocks(failing))
+        self._clocks_left = min(max(_BUDGET_IN_RUNS * clocks(failing), _LEAST_BUDGET), _MOST_BUDGET)
 
     @property
     def is_spent(self) -> bool:
