@@ -114,6 +114,7 @@ cdef extern from "event_loop.h" nogil:
         size_t samples
         event_list_t events
         int64_t *scratch
+        int has_avx2
 
     ctypedef struct event_channel_t:
         const trigger_t *trigger
@@ -304,8 +305,8 @@ cdef class Channels:
 
 @cython.boundscheck(False)
 def run_event_loop(
-    const int64_t[:, ::1] triggers, int64_t[:, ::1] states, const int64_t[::1] baselines,
-    const int64_t[::1] first_overflows, codes, input, trapezoid, traces,
+    str path, const int64_t[:, ::1] triggers, int64_t[:, ::1] states,
+    const int64_t[::1] baselines, const int64_t[::1] first_overflows, codes, input, trapezoid, traces,
 ):
     """Run a chunk with one trigger for all rows or one for each. Return EVENT_COLUMNS by rows."""
     cdef event_job_t job
@@ -319,6 +320,7 @@ def run_event_loop(
         raise ValueError("the arrays differ in their rows")
     memset(&job, 0, sizeof(job))
     job.codes, job.samples = array_of(codes, 0), codes.shape[1]
+    job.has_avx2 = path in PATH_NAMES and path in ("avx2", "avx512")
     job.trapezoid = trace_like(codes, trapezoid)
     if input is not None:
         job.input = trace_like(codes, input)

@@ -5,13 +5,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SHORTEST_BLOCK = 1024 };
+enum { SHORTEST_BLOCK = 512 }; /* for the first-level cache */
+
+static const int64_t AT_RAIL = INT64_MIN;
 
 #define INLINE static inline __attribute__((always_inline))
 
 /* A block of samples as 64-bit words. ``levels`` has its history ahead of it. */
 typedef struct {
-    int64_t *levels, *codes, *trapezoid;
+    int64_t *levels, *slopes, *trapezoid;
+    int64_t *limits;  /* the threshold, or AT_RAIL, so that one test finds both */
     int64_t *columns; /* of each sample in turn, if traces are wanted */
     ptrdiff_t count;
 } block_t;
@@ -20,30 +23,21 @@ typedef struct {
 static size_t block_length(int64_t fast_length) { return SHORTEST_BLOCK + 2 * fast_length; }
 
 size_t event_scratch_words(int64_t fast_length) {
-    return 2 * fast_length + (3 + COLUMNS) * block_length(fast_length);
+    return 2 * fast_length + (4 + COLUMNS) * block_length(fast_length);
 }
 
 INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
 
-INLINE int64_t slope_at(const trigger_t *trigger, const block_t *block, ptrdiff_t t) {
-    const int64_t *level = block->levels + t, length = trigger->fast_length;
-    return level[0] - 2 * level[-length] + level[-2 * length];
-}
-
-INLINE int is_at_rail(const trigger_t *trigger, int64_t code) {
-    return code <= trigger->low_rail || code >= trigger->high_rail;
-}
-
 INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block, ptrdiff_t t,
                  int64_t first_overflow, int64_t columns[COLUMNS]) {
     const lines_t last = *lines;
-    const int64_t slope = slope_at(trigger, block, t), trapezoid = block->trapezoid[t];
+    const int64_t slope = block->slopes[t], trapezoid = block->trapezoid[t];
     lines_t now;
 
     now.fast = last.fast + slope;
     now.above = now.fast > trigger->threshold;
     const int triggered = now.above > last.above, rising = now.above && slope >= 0;
-    const int at_rail = is_at_rail(trigger, block->codes[t]);
+    const int at_rail = block->limits[t] == AT_RAIL;
 
     now.age = rising || at_rail ? 0 : last.age + last.busy;
     now.busy = now.age != trigger->hold;
@@ -88,7 +82,7 @@ INLINE int64_t calm_length(const trigger_t *trigger, const lines_t *lines) {
     }
     if (lines->clipped || lines->averaged == 0)
         return 0;
-    return lines->unsettled ? trigger->settling - lines->averaged - 1 : SHORTEST_BLOCK;
+    return lines->unsettled ? trigger->settling - lines->averaged - 1 : INT32_MAX;
 }
 
 /* Runs from ``t`` to the first sample above the threshold or at a rail, or else to ``end``. */
@@ -97,12 +91,14 @@ INLINE ptrdiff_t calm_loop(const trigger_t *trigger, lines_t *lines, const block
     int64_t fast = lines->fast, restorer = lines->restorer;
 #pragma GCC unroll 4
     for (; t < end; t++) {
-        const int64_t next = fast + slope_at(trigger, block, t);
-        if (next > trigger->threshold || is_at_rail(trigger, block->codes[t]))
+        if (fast + block->slopes[t] > block->limits[t])
             break;
-        fast = next;
-        if (averages)
-            restorer += block->trapezoid[t] - (restorer >> trigger->baseline_shift);
+        fast += block->slopes[t];
+        if (averages) {
+            int64_t sum = restorer + block->trapezoid[t];
+            __asm__("" : "+r"(sum)); /* so that the addition does not wait for the shift */
+            restorer = sum - (restorer >> trigger->baseline_shift);
+        }
     }
     lines->fast = fast, lines->restorer = restorer;
     return t;
@@ -139,7 +135,7 @@ static int append(event_list_t *events, size_t channel, const int64_t columns[CO
     return 1;
 }
 
-static int run_block(event_list_t *events, const event_channel_t *channel, block_t block) {
+INLINE int run_block(event_list_t *events, const event_channel_t *channel, block_t block) {
     const trigger_t trigger = *channel->trigger;
     lines_t lines = *channel->lines;
     for (ptrdiff_t t = 0; t < block.count;) {
@@ -154,7 +150,7 @@ static int run_block(event_list_t *events, const event_channel_t *channel, block
     return 1;
 }
 
-static void widen(array_t array, size_t start, int64_t *restrict words, ptrdiff_t count) {
+INLINE void widen(array_t array, size_t start, int64_t *restrict words, ptrdiff_t count) {
 #define WIDEN(type) \
     for (ptrdiff_t t = 0; t < count; t++) words[t] = ((const type *)array.data)[start + t]
     switch (array.type) {
@@ -166,22 +162,29 @@ static void widen(array_t array, size_t start, int64_t *restrict words, ptrdiff_
 #undef WIDEN
 }
 
-static void load_block(const event_job_t *job, const event_channel_t *channel, size_t start,
+/* Works out all that has no feedback, in loops that the compiler vectorises. */
+INLINE void load_block(const event_job_t *job, const event_channel_t *channel, size_t start,
                        block_t block) {
-    const int64_t baseline = channel->baseline, shift = channel->trigger->input_shift;
-    widen(job->codes, start, block.codes, block.count);
-    widen(job->trapezoid, start, block.trapezoid, block.count);
-    if (job->input.data) {
-        widen(job->input, start, block.levels, block.count);
-        for (ptrdiff_t t = 0; t < block.count; t++)
-            block.levels[t] >>= shift;
-    } else if (channel->trigger->polarity > 0) {
-        for (ptrdiff_t t = 0; t < block.count; t++)
-            block.levels[t] = block.codes[t] - baseline;
-    } else {
-        for (ptrdiff_t t = 0; t < block.count; t++)
-            block.levels[t] = baseline - block.codes[t];
+    const trigger_t trigger = *channel->trigger;
+    const int64_t baseline = channel->baseline, length = trigger.fast_length;
+    const int64_t negate = -(trigger.polarity < 0);
+    int64_t *restrict levels = block.levels, *restrict slopes = block.slopes;
+    int64_t *restrict limits = block.limits;
+    widen(job->codes, start, levels, block.count);
+    for (ptrdiff_t t = 0; t < block.count; t++) {
+        const int64_t code = levels[t];
+        const int is_inside = (code > trigger.low_rail) & (code < trigger.high_rail);
+        limits[t] = is_inside ? trigger.threshold : AT_RAIL;
+        levels[t] = ((code - baseline) ^ negate) - negate;
     }
+    if (job->input.data) {
+        widen(job->input, start, levels, block.count);
+        for (ptrdiff_t t = 0; t < block.count; t++)
+            levels[t] >>= trigger.input_shift;
+    }
+    for (ptrdiff_t t = 0; t < block.count; t++)
+        slopes[t] = levels[t] - 2 * levels[t - length] + levels[t - 2 * length];
+    widen(job->trapezoid, start, block.trapezoid, block.count);
 }
 
 static void store_column(array_t trace, size_t start, const int64_t *column, ptrdiff_t count) {
@@ -193,14 +196,14 @@ static void store_column(array_t trace, size_t start, const int64_t *column, ptr
     }
 }
 
-int find_events(event_job_t *job, const event_channel_t *channel, size_t start, size_t end) {
+INLINE int run_channel(event_job_t *job, const event_channel_t *channel, size_t start, size_t end) {
     const size_t history = 2 * channel->trigger->fast_length;
     const size_t length = block_length(channel->trigger->fast_length);
     int64_t *const past = job->scratch, *const levels = past + history;
-    block_t block = {levels, levels + length, levels + 2 * length, NULL, 0};
+    block_t block = {levels, levels + length, levels + 2 * length, levels + 3 * length, NULL, 0};
     for (int column = 0; column < COLUMNS; column++)
         if (job->traces[column].data)
-            block.columns = levels + 3 * length;
+            block.columns = levels + 4 * length;
     memcpy(past, channel->lines + 1, history * sizeof *past);
     for (; start < end; start += block.count) {
         const size_t place = channel->row * job->samples + start;
@@ -215,4 +218,19 @@ int find_events(event_job_t *job, const event_channel_t *channel, size_t start, 
     }
     memcpy(channel->lines + 1, past, history * sizeof *past);
     return 1;
+}
+
+#ifdef __x86_64__
+static __attribute__((target("avx2,bmi2"))) int
+run_with_avx2(event_job_t *job, const event_channel_t *channel, size_t start, size_t end) {
+    return run_channel(job, channel, start, end);
+}
+#endif
+
+int find_events(event_job_t *job, const event_channel_t *channel, size_t start, size_t end) {
+#ifdef __x86_64__
+    if (job->has_avx2)
+        return run_with_avx2(job, channel, start, end);
+#endif
+    return run_channel(job, channel, start, end);
 }

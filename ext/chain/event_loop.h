@@ -37,6 +37,7 @@ typedef struct {
     size_t samples;          /* in a row */
     event_list_t events;
     int64_t *scratch;
+    int has_avx2;
 } event_job_t;
 
 typedef struct {

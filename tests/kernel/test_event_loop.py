@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -68,8 +68,8 @@ def assert_loop_agrees(datapaths, codes, cuts):
         assert np.array_equal(traced.traces[node], plain.traces[node]), node
         assert traced.traces[node].dtype == plain.traces[node].dtype
     assert traced.nodes.items() < plain.nodes.items()
-    for events_only in (True, False):
-        stream = deconv48.Stream(datapaths, events_only=events_only)
+    for events_only, kernel in product((True, False), (None, "portable")):
+        stream = deconv48.Stream(datapaths, events_only=events_only, kernel=kernel)
         chunks = [stream.feed(codes[:, a:b]) for a, b in pairwise([0, *cuts, None])]
         assert rows_of(*chunks, stream.finish()) == rows_of(plain)
     return plain

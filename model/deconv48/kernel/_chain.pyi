@@ -49,6 +49,7 @@ EVENT_COLUMNS: tuple[str, ...]
 EVENT_LINES: int
 
 def run_event_loop(
+    path: str,
     triggers: NDArray[np.int64],
     states: NDArray[np.int64],
     baselines: NDArray[np.int64],

@@ -72,8 +72,8 @@ class EventPlan:
         output = self.datapath.output
         return (self.datapath.nodes[0], output) if self.reads_input else (output,)
 
-    def start(self, baselines: NDArray[np.int64]) -> "EventLoop":
-        return EventLoop(self, baselines)
+    def start(self, path: str, baselines: NDArray[np.int64]) -> "EventLoop":
+        return EventLoop(self, path, baselines)
 
 
 def plan_events(datapaths: Sequence[Datapath]) -> EventPlan | None:
@@ -96,8 +96,8 @@ def plan_events(datapaths: Sequence[Datapath]) -> EventPlan | None:
 class EventLoop:
     """The event stage's state for each row of a record."""
 
-    def __init__(self, plan: EventPlan, baselines: NDArray[np.int64]) -> None:
-        self._plan, self._baselines = plan, baselines
+    def __init__(self, plan: EventPlan, path: str, baselines: NDArray[np.int64]) -> None:
+        self._plan, self._path, self._baselines = plan, path, baselines
         words = _chain.EVENT_LINES + 2 * plan.longest_fast_filter
         self._states = np.zeros((len(baselines), words), np.int64)
 
@@ -109,6 +109,7 @@ class EventLoop:
         overflowed = plan.watched & (statistics[:, :, 2] > 0)
         first_overflows = np.where(overflowed, statistics[:, :, 3], _NEVER).min(axis=1)
         rows = _chain.run_event_loop(
+            self._path,
             plan.triggers,
             self._states,
             self._baselines,

@@ -178,7 +178,7 @@ class Stream:
             path = "wide" if needs_wide_words else self._path
             self._channels.add(stages, path, own_rows, coefficients)
         plan = self._prepared.event_plan
-        self._event_loop = plan.start(self._baseline) if plan else None
+        self._event_loop = plan.start(self._path, self._baseline) if plan else None
         return self._channels
 
     def _baselines(self, rows: Integers) -> NDArray[np.int64]:
