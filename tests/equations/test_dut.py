@@ -175,7 +175,9 @@ def test_an_inner_node_is_judged_within_a_tolerance(decay, passes, tmp_path):
 def test_a_design_without_a_step_names_the_cure(tmp_path):
     design = small_design({"decay": "499.5 samples"}, {"bits": 14}, structure="jordanov")
     core = described(tmp_path, POLE_ZERO, output={"data": "y", "node": "step"})
-    with pytest.raises(deconv48.InputError, match='"cascade" and differentiator = "last"'):
+    with pytest.raises(
+        deconv48.InputError, match=r'structure and datapath\.differentiator = "last"'
+    ):
         deconv48.verify(make_vectors(design, tmp_path), core=core, tolerance=0.1)
 
 

@@ -32,7 +32,7 @@ _HANDSHAKES = ("input.valid", "input.ready", "input.enable", "output.valid", "ou
 _SINGLE_BITS = ("clock", "reset.port", *_HANDSHAKES)
 _NO_STEP = (
     "no node of this design holds the step; for a deconvolver with no shaper, make the vectors "
-    'with structure = "cascade" and differentiator = "last" in [datapath], or state it as equations'
+    'with the default structure and datapath.differentiator = "last", or state it as equations'
 )
 
 

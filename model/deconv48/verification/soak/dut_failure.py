@@ -145,8 +145,8 @@ def _simplify_handshakes(shrinker: Shrinker[Bursts], index: int) -> None:
         gaps = list(own().gaps.items())
         return with_gaps(dict(gaps[:start] + gaps[stop:]))
 
-    if own().longest_pause:  # of all pauses, the longest is likeliest to matter
-        longest = {n: junk for n, junk in own().gaps.items() if len(junk) == own().longest_pause}
+    if most := own().longest_pause:  # of all pauses, the longest is likeliest to matter
+        longest = {n: junk for n, junk in own().gaps.items() if len(junk) == most}
         if not shrinker.accepts(with_gaps({})) and len(longest) < len(own().gaps):
             shrinker.accepts(with_gaps(longest))
     shrinker.simplify_parts(lambda _: len(own().throttle), without_throttle)
