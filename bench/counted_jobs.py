@@ -43,6 +43,17 @@ def kernel(*shape):
     return job
 
 
+def events(samples):
+    design, codes = DESIGN.with_settings({"trigger.threshold": 400}), noise(samples)
+    pulse = amplified(np.where(np.arange(1024) < 300, 0.0, 1000.0))
+    codes += np.tile(pulse.astype(np.int16), samples // 1024)
+
+    def job():
+        assert len(deconv48.simulate(design, codes, events_only=True).events) == samples // 1024
+
+    return job
+
+
 def cycle_true(clocks):
     model, codes = deconv48.CycleModel(DESIGN), noise(clocks)
 
@@ -93,6 +104,7 @@ def main():
     jobs = {
         "kernel_stream": (kernel(1 << 22), compiled),
         "kernel_64_channels": (kernel(64, 1 << 18), compiled),
+        "kernel_events": (events(1 << 22), compiled),
         "cycle_true": (cycle_true(1 << 18), compiled),
         "files_to_heights": (files_to_heights(16384), interpreted),
     }

@@ -87,6 +87,18 @@ def test_equations(ratio, case, shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("case", ["events_only", "traces", "inner_tap"])
+def test_events(ratio, case, shape):
+    design = deconv48.load("tuned-kintex7").with_settings({"trigger.threshold": 200})
+    codes, peer = noise(shape)
+    pulse = np.rint(1000 * np.exp(-np.arange(4096) / 891)).astype(codes.dtype)
+    codes += np.tile(np.roll(pulse, 2000), codes.shape[-1] // len(pulse))
+    options = {"events_only": case != "traces", "taps": ["fast"] if case == "inner_tap" else []}
+    assert len(deconv48.simulate(design, codes, **options).events) >= codes.size // len(pulse)
+    ratio(lambda: deconv48.simulate(design, codes, **options), peer, codes.size, rounds=5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("structure", ["jordanov", "stein"])
 def test_one_decay(ratio, structure, shape):
     settings = {"amplifier": {"decay": "500 samples"}, "datapath": {"structure": structure}}

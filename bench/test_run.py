@@ -1,7 +1,7 @@
 """``run`` on a large file, from the first import to the last byte, against ``sosfilt``.
 
-The file is synthetic: records of 1024 samples with a pulse in each. dspeed's chain runs beside
-ours only if you install it.
+The file is synthetic, and has a pulse in every 1024 samples: in records of that length, or in one
+long record. dspeed's chain runs beside ours only if you install it.
 """
 
 import subprocess
@@ -14,7 +14,8 @@ import pytest
 from noise import noise
 
 import deconv48
-from deconv48.signals.synthetic import pulse_records
+from deconv48.signals.portable_random import PortableRandom
+from deconv48.signals.synthetic import charge, pulse_records, record
 
 DESIGN, LENGTH, BATCH = "tuned-kintex7", 1024, 4096
 MOST_BYTES = 500e6
@@ -28,15 +29,29 @@ print(peak * (1 if sys.platform == "darwin" else 1024))
 """
 
 
+def stream_of(design, heights):
+    """It goes on without pulses until their tails have gone, so that it can be repeated."""
+    starts = LENGTH * np.arange(len(heights)) + LENGTH // 4
+    collected = charge(BATCH * LENGTH, zip(starts, heights, strict=True))
+    # This amplifier keeps a part of each pulse for ever, so a steady leak takes the charge away.
+    collected -= np.interp(np.arange(len(collected)), [0, starts[-1]], [0, heights.sum()])
+    return record(design, collected, design.tables.budget.noise, PortableRandom(0))
+
+
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory, request):
-    """The file, and the height of each record's pulse."""
+    """The file, and the height of each pulse."""
     batches = (1 << (23 if request.config.option.short else 29)) // (BATCH * LENGTH)
     heights = np.random.default_rng(0).uniform(300, 3000, BATCH)
-    batch = pulse_records(deconv48.load(DESIGN), heights, 1, seed=0)[:, :LENGTH].astype("<i2")
+    if getattr(request, "param", None) == "one_record":
+        heights, shape = heights[:-32], (batches * BATCH * LENGTH,)
+        batch = stream_of(deconv48.load(DESIGN), heights).astype("<i2")
+    else:
+        shape = batches * BATCH, LENGTH
+        batch = pulse_records(deconv48.load(DESIGN), heights, 1, seed=0)[:, :LENGTH].astype("<i2")
     path = tmp_path_factory.mktemp("run") / "in.npy"
     with path.open("wb") as file:
-        header = {"descr": "<i2", "fortran_order": False, "shape": (batches * BATCH, LENGTH)}
+        header = {"descr": "<i2", "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         file.writelines([batch.tobytes()] * batches)
     yield path, np.tile(heights, batches)
@@ -45,7 +60,7 @@ def recording(tmp_path_factory, request):
 
 @pytest.fixture
 def command(ratio, recording, request):
-    path, heights = recording
+    path, _ = recording
     output, (codes, sosfilt) = path.with_name("out"), noise("64ch")
 
     def measure(arguments, rounds=5):
@@ -56,7 +71,7 @@ def command(ratio, recording, request):
             return subprocess.check_output([*launcher, *arguments, output], cwd=path.parent)
 
         rounds = 1 if request.config.option.short else rounds
-        ratio(run, sosfilt, len(heights) * LENGTH, codes.size, rounds)
+        ratio(run, sosfilt, np.load(path, "r").size, codes.size, rounds)
         return output, int(run(sys.executable, "-c", PRINT_PEAK))
 
     yield measure
@@ -67,6 +82,14 @@ def test_run_to_heights(command, recording):
     output, memory = command([*RUN, "--energies"])
     heights = np.loadtxt(output, delimiter=",", skiprows=1, usecols=4)
     assert np.abs(heights - recording[1]).max() < 3
+    assert memory < MOST_BYTES
+
+
+@pytest.mark.parametrize("recording", ["records", "one_record"], indirect=True)
+def test_run_to_events(command, recording):
+    output, memory = command([*RUN, "--set", "trigger.threshold=100", "--energies"])
+    heights = np.loadtxt(output, delimiter=",", skiprows=1, usecols=4)
+    assert np.quantile(np.abs(heights - recording[1]), 0.99) < 3  # the restorer has to settle
     assert memory < MOST_BYTES
 
 
