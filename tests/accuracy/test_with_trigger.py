@@ -36,6 +36,7 @@ OF_THE_CIRCUIT = {
     "fabric_bits",
     "clock_estimate",
     "critical_path",
+    "fan_out",
     "resources",
     "channels_per_part",
     "scarcest_resource",
@@ -142,7 +143,7 @@ def test_another_channels_trigger_is_checked_too():
     deaf = WITH_TRIGGER.with_settings({"trigger.threshold": 9000})
     events = event_figures(WITH_TRIGGER, {"0": WITH_TRIGGER, "1": deaf})
     assert events.failures == ("missed",)
-    assert events.findings[0].message.startswith("in channel 1 ")
+    assert events.findings[0].message.startswith("in channel 1, ")
 
 
 @slow

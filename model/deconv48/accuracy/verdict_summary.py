@@ -21,7 +21,7 @@ def verdict_paragraph(figures: BudgetFigures) -> str:
     if figures.clock_cure:
         sentences.append(_cure(figures.clock_cure))
     if array:
-        sentences += _channels(array, verdict)
+        sentences += _channels(array, verdict, figures.events is not None)
     sentences += [*_errors(verdict, figures), _guarantee(figures)]
     if figures.events:
         sentences += verdict_sentences(figures.events, figures.design)
@@ -103,7 +103,7 @@ def _cure(cure: ClockCure) -> str:
     )
 
 
-def _channels(array: ArrayFigures, verdict: Verdict) -> Iterator[str]:
+def _channels(array: ArrayFigures, verdict: Verdict, has_events: bool) -> Iterator[str]:
     for problem in array.worst.problems:
         yield f"Channel {array.worst_channel} is refused: {problem}."
     if "size" in verdict.failures:
@@ -116,7 +116,7 @@ def _channels(array: ArrayFigures, verdict: Verdict) -> Iterator[str]:
             f"{array.channels}."
         )
     elif array.channels > 1:
-        yield f"Its {array.channels} channels are alike."
+        yield f"Its {array.channels} {'filters' if has_events else 'channels'} are alike."
     if array.corners:
         yield "The errors here are its channels' own, and not those at the corners of the spread."
 

@@ -50,7 +50,7 @@ def event_figures(design: Design, others: Mapping[str, Design]) -> EventFigures:
     findings = list(check.findings)
     for name, other in _unlike(design, others).items():
         for finding in check_trigger(EventStreams(other)).findings:
-            findings.append(Finding(f"in channel {name} {finding.message}", finding.failure))
+            findings.append(Finding(f"in channel {name}, {finding.message}", finding.failure))
     rows = []
     if check.stream_height:
         rows = [streams.at_rate(rate, check.stream_height) for rate in _count_rates(streams)]
