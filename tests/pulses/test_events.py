@@ -152,3 +152,15 @@ def test_useless_events_come_with_a_cure(settings, warning, design, tmp_path):
         design.with_settings(settings), codes, tmp_path / "o.npz", energies=tmp_path / "o.csv"
     )
     assert [warning in line for line in ran.warnings] == [True]
+
+
+@slow
+def test_an_array_gives_the_events_of_its_own_integers(design):
+    own = {"amplifier": {"decay": "470 samples"}, "trigger": {"threshold": 600}}
+    array = design.with_settings(
+        {"hardware.channels": 2, "hardware.coefficients": "loadable", "channels.1": own}
+    )
+    codes = stream(20_000).reshape(2, -1)
+    table = deconv48.pulse_heights(array, codes)
+    assert_are_the_events(table, deconv48.CoreModel(array).channels, codes)
+    assert set(table.record) == {0, 1}

@@ -12,7 +12,7 @@ from deconv48.datapath.event_stage import fast_gain
 from deconv48.design import Design
 from deconv48.design.schema import MAX_NODE_BITS
 from deconv48.design.tables import Settings, Tables
-from deconv48.filters.response import Floats, average, difference
+from deconv48.filters.response import Floats, average, difference, run_factors
 from deconv48.kernel import simulate
 from deconv48.pulses.events import has_flag, height_finder, trigger_of
 from deconv48.pulses.heights import PulseTable, joined
@@ -185,7 +185,7 @@ def _tuned(channel: _Channel, given: Tables) -> _Trial:
     """Add a threshold to the given keys, and others if the channel's lone pulses call for them."""
     design = _with_table(channel.design, {"threshold": 1} | given)
     fast = _fast_trace(design, channel.codes)
-    noise = _fast_noise(fast, trigger_of(design).fast_length)
+    noise = _fast_noise(fast, design)
     threshold = float(f"{max(_SIGMAS * noise, _LEAST_THRESHOLD):.3g}")
     trial = _try(channel, {"threshold": threshold} | given)
     if not len(trial.event):
@@ -201,20 +201,21 @@ def _fast_trace(design: Design, codes: Floats) -> Floats:
     return average(edge, length) * (length / fast_gain(design))
 
 
-def _fast_noise(fast: Floats, length: int) -> float:
+def _fast_noise(fast: Floats, design: Design) -> float:
     """Take it from below the median, where no pulse is.
 
-    At a high rate the pulses' tails widen that side. They change slowly, so differences over a
-    few of the filter's lengths do not see them.
+    At a high rate the pulses' tails widen that side. Deconvolution removes them, but adds noise
+    if the decay is short, so the lesser of the two counts.
     """
-    stride = fast.size >> 17 | 1
-    settled = fast[:, min(2 * length, fast.shape[1] // 2) :]
-    values = settled.ravel()[::stride] - np.median(settled.ravel()[::stride])
-    below = values[values <= 0]
-    lags = [lag for lag in (2 * length, 3 * length + 1, 5 * length + 2) if lag < settled.shape[1]]
-    changes = ((settled[:, lag:] - settled[:, :-lag]).ravel()[::stride] for lag in lags)
-    of_changes = max(map(robust_sigma, changes), default=math.inf) / math.sqrt(2)
-    return min(robust_sigma(np.append(below, -below)), of_changes)
+
+    def noise_of(trace: Floats) -> float:
+        settled = trace[:, min(2 * trigger_of(design).fast_length, trace.shape[1] // 2) :]
+        values = settled.ravel()[:: settled.size >> 17 | 1]
+        below = values[values <= np.median(values)] - np.median(values)
+        return robust_sigma(np.append(below, -below))
+
+    without_tails = design.inverse.gain * run_factors(design.inverse.sections, fast)
+    return min(noise_of(fast), noise_of(without_tails))
 
 
 def _pick_off(trial: _Trial) -> Tables:
