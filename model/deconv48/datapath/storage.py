@@ -51,22 +51,7 @@ _FIRST_KEYS = ("name", "source", "output")
 
 
 def stored_form(datapath: Datapath) -> Json:
-    stages = []
-    for place, stage in enumerate(datapath.stages):
-        keys: Any = plain(stage)
-        for key, name in _implied_inputs(datapath.nodes, place).items():
-            if key in keys and keys[key]["name"] == name:
-                del keys[key]["name"]
-        if keys["role"] == _implied_role(keys):
-            del keys["role"]
-        if keys["output"]["signed"]:
-            del keys["output"]["signed"]
-        for key in ("proven_range", "text", "part_of"):
-            if not keys[key]:
-                del keys[key]
-        if isinstance(stage, Section) and stage.gain == 1:
-            del keys["gain"]
-        stages.append({key: keys[key] for key in _FIRST_KEYS if key in keys} | keys)
+    stages = [_stored_stage(s, datapath.nodes, place) for place, s in enumerate(datapath.stages)]
     stored = {
         "adc": plain(datapath.adc),
         "device": datapath.device,
@@ -82,6 +67,23 @@ def stored_form(datapath: Datapath) -> Json:
     if datapath.has_trigger:
         stored["has_trigger"] = True
     return stored
+
+
+def _stored_stage(stage: Stage, names: Sequence[str], place: int) -> Any:
+    keys: Any = plain(stage)
+    for key, name in _implied_inputs(names, place).items():
+        if key in keys and keys[key]["name"] == name:
+            del keys[key]["name"]
+    if keys["role"] == _implied_role(keys):
+        del keys["role"]
+    if keys["output"]["signed"]:
+        del keys["output"]["signed"]
+    for key in ("proven_range", "text", "part_of"):
+        if not keys[key]:
+            del keys[key]
+    if isinstance(stage, Section) and stage.gain == 1:
+        del keys["gain"]
+    return {key: keys[key] for key in _FIRST_KEYS if key in keys} | keys
 
 
 def restore(stored: Any) -> Datapath:
