@@ -80,7 +80,7 @@ INLINE int64_t calm_length(const trigger_t *trigger, const lines_t *lines) {
                                      : trigger->hold;
         return smaller(next_age - lines->age, trigger->held_mask - lines->held) - 1;
     }
-    if (lines->clipped || lines->averaged == 0)
+    if (lines->averaged == 0)
         return 0;
     return lines->unsettled ? trigger->settling - lines->averaged - 1 : INT32_MAX;
 }

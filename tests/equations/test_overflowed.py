@@ -9,6 +9,7 @@ from hypothesis import given, seed
 from hypothesis import strategies as st
 
 import deconv48
+from deconv48.accuracy.equations.ranges import type_ranges
 from deconv48.datapath.as_equations import equations_text
 from deconv48.datapath.floats import run_float
 from deconv48.datapath.storage import restore
@@ -115,6 +116,12 @@ def test_the_code_knows_nothing_of_the_baseline_or_the_polarity(signed):
     assert deconv48.simulate(design, codes).trapezoid.tolist() == expected
     assert deconv48.Reference(deconv48.quantise(design)).run(codes) == expected
     assert deconv48.CycleModel(design).run([*codes, 0])["trapezoid"][1:].tolist() == expected
+
+
+def test_the_budget_bounds_a_sum_of_the_code_and_a_flag():
+    design = equation_design("a: s8 = x[n]\ny: s16 = code[n] + 2 * overflowed(a)")
+    row = type_ranges(deconv48.quantise(design), design.equations)[-1]
+    assert (row.node, row.verdict, row.proven) == ("y", "safe", (-8192, 8193))
 
 
 @seed(48)

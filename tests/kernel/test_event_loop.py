@@ -17,6 +17,7 @@ from equation_designs import event_design
 from support import examples, slow, small_design
 
 TRIGGER = {"threshold": 40, "baseline_time": 4, "settling": 30, "time_bits": 16}
+LONG_HOLD = {"baseline_time": 1, "hold": 50, "fast_length": 1, "settling": 400}
 DESIGNS = {
     "plain": {},
     "overflowing": {"guard_bits": 0, "adc": {"polarity": "negative", "baseline": "auto"}},
@@ -107,17 +108,18 @@ def test_so_it_does_with_any_settings_that_an_array_can_load(name, seed, data):
 
 
 def test_a_long_hold_goes_stale_and_the_counters_wrap():
-    datapath = triggered("plain", baseline_time=1, hold=50, fast_length=1)
+    datapath = triggered("plain", **LONG_HOLD)
     codes = np.zeros((1, 140_000), int)
     codes[0, :132_000:2] = 500  # a trigger in every second sample
     codes[0, 132_500::300] = 500
     events = assert_loop_agrees([datapath], codes, [70_000]).events
+    assert events.words["unsettled"][-1] == 1  # each hold has started the restorer anew
     assert events.sample[-1] > 1 << 17 > 2 * events.words["time"][-1]
     assert events.words["triggers"][-1] == 66_025 - (1 << 16)
 
 
 def test_rows_may_have_other_triggers_unless_inner_nodes_are_tapped():
-    datapaths = [triggered("plain"), triggered("plain", baseline_time=1, hold=50, fast_length=1)]
+    datapaths = [triggered("plain"), triggered("plain", **LONG_HOLD)]
     codes = pulses(datapaths[0], 4, (2, 900))
     apart = [rows_of(deconv48.simulate(*pair)) for pair in zip(datapaths, codes, strict=True)]
     assert rows_of(deconv48.simulate(datapaths, codes)) == apart[0] + [

@@ -41,8 +41,9 @@ def with_proven_ranges(datapath: Datapath, typed: Sequence[str]) -> Datapath:
 
 
 def without_proven_ranges(datapath: Datapath) -> Datapath:
-    """Return a datapath whose bounds take no node to wrap."""
-    return datapath.with_stages(*(replace(stage, proven_range=None) for stage in datapath.stages))
+    """Return a datapath whose bounds take no node to wrap. The code and flags keep their ranges."""
+    stages = (stage for stage in datapath.stages if not isinstance(stage, Code | Overflowed))
+    return datapath.with_stages(*(replace(stage, proven_range=None) for stage in stages))
 
 
 def unlimited_range(datapath: Datapath, node: str) -> Interval:
