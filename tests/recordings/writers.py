@@ -101,13 +101,14 @@ def _packed(size, order, fields):
     return bytes(header)
 
 
-def lecroy(records, order="<", gain=1.0, offset=2.0**15, source=1):
+def lecroy(records, order="<", gain=1.0, offset=2.0**15, source=1, valid=(0, 0)):
     records = (records - offset) / gain
     times = bytes(16 * len(records) * (len(records) > 1))
     fields = {
         0: ("16s16s2h", b"WAVEDESC", b"LECROY_2_3", 1, order == "<"),
         36: ("7i", 346, 0, 0, len(times), 0, 0, 2 * records.size),
         116: ("i", records.size),
+        124: ("2i", *valid),
         144: ("i", len(records)),
         156: ("2f", gain, -offset),
         176: ("f", 1e-9),

@@ -13,6 +13,7 @@ from deconv48.fitting.figures import FitFigures
 from deconv48.fitting.fit_design import fit_design, fit_warnings
 from deconv48.report.page import is_our_page
 from deconv48.signals.cropping import Crop, cropped
+from deconv48.signals.wrapped_words import wrapped_words
 from deconv48.support.errors import InputError, argument
 from deconv48.support.outputs import StrPath, atomic_file, check_replaceable, write_text
 from deconv48.support.results import Progress, no_progress
@@ -124,6 +125,8 @@ def fit(
     if order not in (None, *range(1, MOST_TERMS + 1)):
         raise InputError(f"{argument('order', order)}: give 1 to {MOST_TERMS}")
     recording = cropped(as_recording(recording, sample_rate, channel), crop)
+    if problem := wrapped_words(recording):
+        raise InputError(problem)
     target = optional_path(output)
     page = target and target.with_name(f"{target.stem}.fit.html")
     if target and page:

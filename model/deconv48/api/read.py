@@ -18,6 +18,7 @@ def read(
     dataset: str | None = None,
     volts_per_code: str | None = None,
     dtype: DTypeLike | None = None,
+    signed_bits: int | None = None,
     header_bytes: int | None = None,
     record_length: int | None = None,
     layout: str | None = None,
@@ -50,6 +51,8 @@ def read(
         Turns volts into codes, such as "0.14 mV".
     dtype
         The type of raw samples, such as "uint16" or ">int32".
+    signed_bits
+        Read so many low bits of each word as two's complement, where a file stores no sign.
     header_bytes
         The bytes to skip ahead of each raw record.
     record_length
@@ -79,6 +82,7 @@ def read(
         format=format,
         sample_rate=sample_rate,
         dtype=dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).str,
+        signed_bits=signed_bits,
         header_bytes=header_bytes,
         record_length=record_length,
         layout=layout,

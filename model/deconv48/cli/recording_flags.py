@@ -24,6 +24,7 @@ _FLAGS: dict[str, tuple[str, str]] = {
     "sample_rate": ("RATE", "The recording's, such as '250 MHz'."),
     "volts_per_code": ("VOLTS", "Turns volts into codes, such as '0.14 mV'."),
     "dtype": ("TYPE", "Of raw samples, such as uint16 or '>int32'."),
+    "signed_bits": ("N", "Read the low N bits of each word as two's complement."),
     "header_bytes": ("N", "Bytes to skip ahead of each raw record."),
     "record_length": ("N", "Samples in each record, where the file does not say."),
     "crop": ("START:END", "Python's slice of each record; by default, all but padding."),
@@ -34,7 +35,7 @@ _FLAGS: dict[str, tuple[str, str]] = {
     "valid": ("COLUMN", "Take an ILA export's rows where this is high."),
     "strobe": ("COLUMN", "Take an ILA export's rows where this rises."),
 }
-_LEAST = {"header_bytes": 0, "record_length": 1}
+_LEAST = {"header_bytes": 0, "record_length": 1, "signed_bits": 2}
 
 
 def reads_recordings(command: Callable[..., None]) -> Callable[..., None]:

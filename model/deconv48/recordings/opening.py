@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deconv48.recordings.detection import detect
 from deconv48.recordings.formats import FORMATS, module_of
@@ -84,7 +85,31 @@ def _open_one(path: Path, options: ReadOptions) -> Recording:
         recording = replace(recording, volts_per_code=options.volts_per_code, files=(path,))
         if options.channel is not None and not FORMATS[format].selects_channel:
             recording = recording.select(options.channel)
+        recording = _with_signs(recording, options.signed_bits)
         return _with_open_files(_in_records(recording, options.record_length), files)
+
+
+def as_signed(words: Samples, bits: int) -> NDArray[np.int64]:
+    """Read the low bits of whole numbers as two's complement.
+
+    >>> as_signed(np.array([3, 16383, 65535]), 14).tolist()
+    [3, -1, -1]
+    """
+    spare = 64 - bits
+    return words.astype(np.int64) << spare >> spare
+
+
+def _with_signs(recording: Recording, bits: int | None) -> Recording:
+    if bits is None:
+        return recording
+
+    def read(rows: Rows, start: int, stop: int) -> Samples:
+        words = recording.read_rows(rows, start, stop)
+        if words.dtype.kind == "f" and not np.array_equal(words, np.rint(words).clip(0, 2**32)):
+            raise InputError(f"{recording.path} holds no words; drop {argument('signed_bits')}")
+        return as_signed(words, bits)
+
+    return replace(recording, read_rows=read)
 
 
 def _with_open_files(recording: Recording, files: ExitStack) -> Recording:
@@ -121,6 +146,8 @@ def _checked(options: ReadOptions) -> ReadOptions:
         value = getattr(options, name)
         if value is not None and not (isinstance(value, int | np.integer) and value >= least):
             raise InputError(f"{argument(name, value)}: give a whole number from {least}")
+    if options.signed_bits not in (None, *range(2, 33)):
+        raise InputError(f"{argument('signed_bits', options.signed_bits)}: give 2 to 32")
     separator = _SEPARATORS.get(options.separator or "", options.separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise InputError(f"{argument('separator', separator)}: give one character, or tab or space")

@@ -41,6 +41,7 @@ class ReadOptions:
     valid: str | None = None
     strobe: str | None = None
     volts_per_code: str | None = None
+    signed_bits: int | None = None  # of two's complement, in words that are stored as unsigned
     signed: bool = False  # how to read bit patterns
 
 

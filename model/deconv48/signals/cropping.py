@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from deconv48.filters.response import Floats
 from deconv48.recordings import Recording
 from deconv48.recordings.recording import Samples
+from deconv48.signals.wrapped_words import wrapped_words
 from deconv48.support.errors import InputError, argument
 from deconv48.support.wording import counted
 
@@ -19,6 +20,7 @@ _MOST_RECORDS = 2048
 _MOST_SAMPLES = 1 << 20
 _FEWEST_SAMPLES = 64
 _MOST_STALE = 4  # samples at one end
+_LONGEST_HEADER = 64
 _INNER = 8  # samples inside a jump, which show how the signal itself moves
 _SIGMAS_OF_A_JUMP = 12
 
@@ -47,9 +49,11 @@ def cropped(recording: Recording, crop: Crop) -> Recording:
 
 
 def trimmed(recording: Recording) -> Recording:
-    """Leave out padding and stale samples, with a warning, unless the records are cropped."""
+    """Leave out padding, headers and stale samples with a warning, unless it is cropped."""
+    if (problem := wrapped_words(recording)) and problem not in recording.warnings:
+        recording = replace(recording, warnings=(*recording.warnings, problem))
     length = recording.samples
-    if recording.cropped_from is not None or length < _FEWEST_SAMPLES:
+    if problem or recording.cropped_from is not None or length < _FEWEST_SAMPLES:
         return recording
     rows = recording.rows[: max(1, min(_MOST_RECORDS, _MOST_SAMPLES // min(length, 1 << 14)))]
     span = min(length, _MOST_SAMPLES // len(rows))
@@ -84,6 +88,8 @@ def _false_samples(records: Samples) -> tuple[int, str]:
         return 0, ""
     moves = np.abs(later)
     least = _SIGMAS_OF_A_JUMP * float(np.nanmedian(moves[moves > 0]))
+    if header := _header(records[:, : _LONGEST_HEADER + _INNER].astype(float), least):
+        return header, "header words"
     if padding := _padding(records, least):
         return padding, f"padding ({np.median(records[:, 0]):g})"
     return _stale(records[:, : 8 * _MOST_STALE + _INNER].astype(float), least), "stale data"
@@ -107,6 +113,16 @@ def _padding(records: Samples, least: float) -> int:
     if 2 * padded.sum() <= len(records) or (value != 0 and len(records) < 4):
         return 0
     return int(np.percentile(runs[padded], 90, method="higher"))
+
+
+def _header(records: Floats, least: float) -> int:
+    """A header's words leap up and down, and then end in a jump at one place in most records."""
+    (ends,) = np.nonzero(2 * _jumps(records, least).sum(axis=0) > len(records))
+    if not len(ends) or (count := int(ends[-1]) + 1) <= _MOST_STALE:
+        return 0
+    steps = np.diff(records[:, : count + 1])
+    leaps = np.minimum((steps > least).sum(axis=1), (steps < -least).sum(axis=1))
+    return count if np.median(leaps) >= 2 else 0  # a pulse's edge only rises
 
 
 def _stale(records: Floats, least: float) -> int:

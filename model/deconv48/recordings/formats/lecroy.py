@@ -40,11 +40,9 @@ def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         raise NoWaveformsError(path, f"it is no trace over time; {NOT_SAMPLED}")
     dtype = np.dtype(order + ("i2" if field("h", 32)[0] else "i1"))
     (points,), (segments,), (gain, offset) = field("i", 116), field("i", 144), field("2f", 156)
-    length = points // max(segments, 1)
-    first = start + sum(field("6i", 36))  # the blocks ahead of the samples
-    recording = recording_of_frames(
-        path, "lecroy", file, dtype, first, max(segments, 1), length, length
-    )
+    skipped, count, length = _valid_part(points, max(segments, 1), *field("2i", 124))
+    first = start + sum(field("6i", 36)) + skipped * dtype.itemsize  # behind the other blocks
+    recording = recording_of_frames(path, "lecroy", file, dtype, first, count, length, length)
     (source,) = field("h", 344)
     return replace(
         scaled(recording, gain, -offset, header_text(described[196:244])),
@@ -52,3 +50,17 @@ def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         channel_of_row=np.zeros_like(recording.rows),
         sample_period=stated_period(np.float32(field("f", 176)[0])),
     )
+
+
+def _valid_part(points: int, segments: int, first: int, last: int) -> tuple[int, int, int]:
+    """Return the points to skip, the records and their length.
+
+    Roll mode and an aborted sequence leave points that hold no samples.
+    """
+    if not 0 <= first < last < points:  # some writers leave both at zero
+        first, last = 0, points - 1
+    length = points // segments
+    if segments == 1 or length < 1:
+        return first, 1, min(length, last + 1 - first)
+    skipped = -(-first // length)
+    return skipped * length, max((last + 1) // length - skipped, 0), length

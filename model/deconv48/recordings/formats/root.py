@@ -1,6 +1,7 @@
 """ROOT's trees and RNTuples, CoMPASS's among them, through uproot."""
 
 import re
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -20,8 +21,10 @@ from deconv48.recordings.recording import (
 from deconv48.recordings.storage import spool
 from deconv48.recordings.text.names import may_hold_samples
 from deconv48.support.errors import InputError
+from deconv48.support.wording import listed
 
 _TREES = ("TTree", "TNtuple", "ROOT::RNTuple")
+_PLOTS = ("TGraph", "TH1")
 _PROBED_ENTRIES = 64
 _LEAST_SAMPLES = 8  # shorter arrays are lists of hits or channels
 
@@ -36,11 +39,12 @@ def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         ) from None
     # Given a name, uproot would take a colon in it for an object's, or for a URL's.
     with path.open("rb") as file, uproot.open(file, array_cache=None) as root:
-        trees = [name for name, kind in root.classnames(cycle=False).items() if kind in _TREES]
+        kinds = root.classnames(cycle=False)
+        trees = [name for name, kind in kinds.items() if kind in _TREES]
         branches = {
             f"{tree}/{name}": (root[tree], name) for tree in trees for name in _names(root[tree])
         }
-        tree, name = branches[_choose(path, branches, options.dataset)]
+        tree, name = branches[_choose(path, branches, options.dataset, Counter(kinds.values()))]
         return _copied(path, tree, name, options.channel, files)
 
 
@@ -48,7 +52,9 @@ def _names(tree: Any) -> list[str]:
     return list(tree.keys()) if tree.num_entries else []
 
 
-def _choose(path: Path, branches: dict[str, tuple[Any, str]], wanted: str | None) -> str:
+def _choose(
+    path: Path, branches: dict[str, tuple[Any, str]], wanted: str | None, kinds: Counter[str]
+) -> str:
     if wanted is not None:
         part = f"/{wanted.replace(':', '/').strip('/')}/"
         named = [key for key in branches if part in f"/{key}/" and _longest(*branches[key])]
@@ -61,6 +67,12 @@ def _choose(path: Path, branches: dict[str, tuple[Any, str]], wanted: str | None
         for key, (tree, name) in branches.items()
         if may_hold_samples(name) and _longest(tree, name) >= _LEAST_SAMPLES
     ]
+    plots = [f"{count} {kind}" for kind, count in kinds.items() if kind.startswith(_PLOTS)]
+    if plots and not found:
+        raise NoWaveformsError(
+            f"{path} has {listed(plots)} objects, and only trees of arrays are read; if those "
+            "are the pulses, save their values as a branch of arrays, or as the rows of a .npy"
+        )
     if not found:
         reason = "no branch holds arrays of samples" if branches else "it has no tree of events"
         raise NoWaveformsError(path, f"{reason}; record it with waveforms on")

@@ -40,7 +40,7 @@ def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
     parser = Parser(path, preamble.dialect, preamble.columns, preamble.above)
     chunks = parser.chunks(chain(preamble.first_lines, lines))
     table = StoredTable(path, preamble.headings.columns, chunks, files)
-    warnings = preamble.warnings + parser.warnings
+    warnings = preamble.warnings + parser.warnings + table.warnings
     if (options.layout or guess_layout(table, warnings)) == "rows":
         return _records_in_rows(table, options, warnings)
     if not options.layout:
@@ -76,9 +76,10 @@ def _records_in_columns(
     path, channels, length, period = table.path, table.columns, table.row_count, headings.period
     if _has_time_axis(table):
         times, *channels = table.columns
-        length = table.axis.segment_length(path, warnings)
+        table.axis.check_forwards(path)
         if not options.sample_rate:
             table.axis.check_even(path)
+        length = table.axis.segment_length(path, warnings)
         period = _period(table.axis, times, headings) or period
     if headings.record_length and headings.record_length > length:
         warnings.append(
@@ -120,7 +121,7 @@ def _check_not_only_times(table: StoredTable, preamble: Preamble) -> None:
 
 
 def _period(axis: TimeAxis, column: Column, headings: Headings) -> float | None:
-    if not axis.step or column.unit == "sequence":
+    if not axis.step or not axis.has_one_step or column.unit == "sequence":
         return None
     if column.seconds:
         return float(f"{axis.step * column.seconds:.10g}")

@@ -16,6 +16,7 @@ from deconv48.support.errors import InputError, argument
 Floats = NDArray[np.float64]
 
 _CHUNK_CELLS = 1 << 18
+_BRACKETED = re.compile(r"\([\d.,]+([eE][+-]?\d+)?\)")  # as in accounts
 
 
 def _without_numbers(heading: str) -> str:
@@ -84,6 +85,11 @@ class Parser:
             if None in values or beyond:
                 cell = beyond[0] if beyond else cells[self._columns[values.index(None)]]
                 problem = "is one column too many" if beyond else "is not a number"
+                if _BRACKETED.fullmatch(cell):
+                    raise InputError(
+                        f"{self._path}, line {number}: {cell[:40]!r} is a number in brackets; "
+                        "export negative numbers with a minus sign"
+                    )
                 raise InputError(
                     f"{self._path}, line {number}: {cell[:40]!r} "
                     f"{problem}; mend or remove the line, "

@@ -18,6 +18,7 @@ from deconv48.recordings.text.time_axis import TimeAxis
 
 _HEAD_LINES, _HEAD_CHARACTERS = 3000, 1 << 20
 _METADATA_LINES = 40
+_ODD_NUMBER = re.compile(r"[^\w\s]{0,2}\d[\d.,]*(e[+-]?\d+)?[^\w\s]{0,2}", re.IGNORECASE)
 _BAD_VALUE = re.compile(r"|n/?a|null|none|#.*|(.*\W)?\d.*|\W+", re.IGNORECASE)
 
 
@@ -95,6 +96,8 @@ def _is_broken(dialect: Dialect, line: str, columns: tuple[int, ...]) -> bool:
     if len(cells) != columns[-1] + 1:
         return False
     own = [cells[k] for k in columns]
+    if all(map(_ODD_NUMBER.fullmatch, own)) and any(cell[0] not in "+-.0123456789" for cell in own):
+        return True
     is_number = [dialect.number(cell) is not None for cell in own]
     # pandas numbers the columns that have no name, behind an empty cell over its index.
     is_numbered = len(own) > 1 and own[1:] == [str(k) for k in range(len(own) - 1)]

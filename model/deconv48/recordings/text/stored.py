@@ -10,6 +10,7 @@ from deconv48.recordings.recording import Rows, Samples, all_rows
 from deconv48.recordings.storage import reader_at, spool
 from deconv48.recordings.text.headings import Column
 from deconv48.recordings.text.lines import Floats
+from deconv48.recordings.text.over_range import OverRangeMarks
 from deconv48.recordings.text.time_axis import TimeAxis
 
 
@@ -28,19 +29,19 @@ class StoredTable:
         first = next(times, 0)
         order = [first, *(k for k in range(len(columns)) if k != first)]
         self.path, self.columns = path, [columns[k] for k in order]
-        self.axis, self.row_count = TimeAxis(), 0
+        self.axis, self.row_count, self._marks = TimeAxis(), 0, OverRangeMarks(1 + len(columns))
         file = spool(files)
         for parsed in chunks:
             chunk = parsed[:, [0, *(k + 1 for k in order)]]
+            self._marks.note(chunk)
             file.write(chunk.tobytes())
             self.axis.extend(chunk[:, 1], chunk[:, 0])
             self.row_count += len(chunk)
         all_rows(path, self.row_count, len(columns))
         self.width = 1 + len(columns)
         row_bytes = 8 * self.width
-        self.read_stored = reader_at(
-            file, np.dtype(float), lambda rows: rows * row_bytes, str(path)
-        )
+        read = reader_at(file, np.dtype(float), lambda rows: rows * row_bytes, str(path))
+        self.read_stored, self.warnings = self._marks.as_clipping(read), self._marks.warnings(path)
 
     def values(self, rows: Rows, start: int, stop: int) -> Samples:
         """Return these rows of the columns from ``start`` to ``stop``."""

@@ -40,6 +40,10 @@ class TimeAxis:
         return self._span / self._steps if self._steps and 0 < self._span < np.inf else None
 
     @property
+    def has_one_step(self) -> bool:
+        return self._uneven_line() is None
+
+    @property
     def is_unbroken(self) -> bool:
         return not self._restarts
 
@@ -49,6 +53,10 @@ class TimeAxis:
             and bool(self.step)
             and 2 * len(self._restarts) < self._steps
         )
+
+    def check_forwards(self, path: Path) -> None:
+        if self._count > 2 and len(self._restarts) > self._steps:
+            raise InputError(f"{path}: the time runs backwards; sort the rows by rising time")
 
     def check_even(self, path: Path) -> None:
         if line := self._uneven_line():
@@ -62,7 +70,12 @@ class TimeAxis:
         *lengths, last = np.diff([0, *self._restarts, self._count]).tolist()
         if not lengths:
             return self._count
-        if len(set(lengths)) > 1 or last > lengths[0]:
+        are_equal = len(set(lengths)) == 1 and last <= lengths[0]
+        repeats = are_equal and (len(lengths) > 1 or last == lengths[0])
+        if self._uneven_line() and not repeats:  # as when its unit changes on the way
+            warnings.append(f"{path}: its time is uneven and falls back; all rows are one record")
+            return self._count
+        if not are_equal:
             raise InputError(
                 f"{path}: the time starts anew after uneven numbers of rows; split the file"
             )
