@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --no-compile
+# Python compiles a module when it first imports it. Where it may not, that is done on installing.
+PIP := $(BIN)/python -m pip install --quiet $(if $(PYTHONDONTWRITEBYTECODE),--compile,--no-compile)
 PRESETS := model/deconv48/design/preset_files
 
 # Each target installs only what it needs. These files record what is there already.
@@ -75,6 +76,7 @@ $(INSTALLED): pyproject.toml setup.py $(wildcard ext/*/*) | $(BIN)/python
 $(VENV)/.compiled: pyproject.toml setup.py $(wildcard ext/*/*) | $(BIN)/python
 	@echo "== Compiling the kernel, which takes a minute or two"
 	@$(PIP) --no-deps --editable .
+	@$(if $(PYTHONDONTWRITEBYTECODE),$(BIN)/python -m compileall -q model)
 	@touch $@
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python

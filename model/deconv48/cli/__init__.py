@@ -31,6 +31,7 @@ from deconv48.cli import (
     verify,
 )
 from deconv48.cli.printing import printable
+from deconv48.cli.streams import forgive_closed_streams
 from deconv48.support.errors import InputError, on_command_line
 from deconv48.support.process import tune_for_short_life
 
@@ -84,6 +85,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
         tune_for_short_life()
+        forgive_closed_streams()
     # As an exception, a request to stop lets temporary files be removed.
     for stop in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup

@@ -1,6 +1,5 @@
 """Reads ``--set``."""
 
-import tomllib
 from collections.abc import Iterable
 
 from deconv48.support.errors import InputError
@@ -12,13 +11,15 @@ def parse_settings(assignments: Iterable[str] | None) -> dict[str, object]:
     >>> parse_settings(["adc.bits=12", "amplifier.decay=5 us", "datapath.nodes="])
     {'adc.bits': 12, 'amplifier.decay': '5 us', 'datapath.nodes': None}
     """
+    from deconv48.design.tables import parse_toml  # --help can do without the package
+
     settings: dict[str, object] = {}
     for assignment in assignments or ():
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or not all(key.split(".")):
             raise InputError(f"--set {assignment}: write it as section.key=value")
         try:
-            settings[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
+            settings[key] = parse_toml(f"value = {text}")["value"]
+        except ValueError:
             settings[key] = text or None
     return settings

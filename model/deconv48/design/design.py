@@ -24,7 +24,7 @@ from deconv48.design.schema import (
     MAX_SHAPER_SAMPLES,
     DesignFile,
 )
-from deconv48.design.tables import Settings, Tables, plain_copy
+from deconv48.design.tables import MAX_DEPTH, Settings, Tables, TooDeepError, plain_copy
 from deconv48.design.trigger import Trigger, read_trigger
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
@@ -430,6 +430,8 @@ def apply_settings(tables: Settings, origin: Origin, settings: Settings) -> tupl
     _drop_replaced_amplifier(changed, settings)
     for key, value in settings.items():
         *parents, leaf = key.split(".")
+        if len(parents) >= MAX_DEPTH:
+            raise TooDeepError(f"the key {key[:40]}...")
         table = changed
         for parent in parents:
             if not isinstance(inner := table.get(parent, {}), dict):

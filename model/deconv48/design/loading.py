@@ -2,13 +2,12 @@
 
 import os
 import re
-import tomllib
 import unicodedata
 from pathlib import Path
 
 from deconv48.design.design import Design, apply_settings
 from deconv48.design.diagnostics import Origin
-from deconv48.design.tables import Settings, Tables
+from deconv48.design.tables import Settings, Tables, TooDeepError, parse_toml
 from deconv48.support.errors import InputError, suggest
 from deconv48.support.outputs import StrPath, user_path
 from deconv48.support.textfile import decode
@@ -68,8 +67,10 @@ def read_toml(path: Path, label: str | None = None) -> tuple[Tables, Origin]:
     # Text pasted from a page or a mail has spaces that look right, and that TOML refuses.
     for attempt in (text, _INVISIBLE.sub("", _ODD_SPACE.sub(" ", text))):
         try:
-            tables = tomllib.loads(attempt)
-        except (ValueError, RecursionError) as error:
+            tables = parse_toml(attempt)
+        except TooDeepError as error:
+            raise InputError(f"{label}: {error}") from None
+        except ValueError as error:
             problem = str(error)
             continue
         # The micro sign is the one character that a unit needs, and comments do not matter.

@@ -2,6 +2,7 @@
 
 import cmath
 import re
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Literal, TypeGuard, TypeVar
@@ -94,7 +95,8 @@ def _with_unit(known: units.Units) -> Callable[[str], str]:
 
 
 def _one_line(text: str) -> str:
-    if not text.isprintable():
+    # Python calls no space printable but the plain one.
+    if not all(letter.isprintable() or unicodedata.category(letter) == "Zs" for letter in text):
         raise InputError("holds a line break or control character; keep it to one line of text")
     return text
 

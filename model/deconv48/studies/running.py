@@ -40,7 +40,7 @@ def run_points(
     draws = study.file.monte_carlo.draws if study.file.monte_carlo else 1
     todo.sort(key=lambda point: point.number % draws)
     batches = (
-        run_on_dask(work, todo, scheduler)
+        run_on_dask(work, todo, scheduler, progress)
         if scheduler
         else run_locally(work, todo, workers or cpu_count())
     )

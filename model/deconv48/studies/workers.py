@@ -1,5 +1,6 @@
 """Spreads a study's points over local processes or a Dask cluster, and outlives a dead worker."""
 
+import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -7,12 +8,14 @@ from deconv48.studies.points import Row, Work, measure_points
 from deconv48.studies.study import Point
 from deconv48.support.errors import InputError, argument
 from deconv48.support.parallel import map_in_processes
+from deconv48.support.results import Progress
 
 Results = Iterator[list[list[Row]]]
 
 _LARGEST_BATCH = 16
 _ATTEMPTS = 3
 _SECONDS_TO_CONNECT = 10
+_SECONDS_BETWEEN_LOOKS = 0.1
 _KILLED = "its worker died each time, perhaps for want of memory"
 
 
@@ -33,7 +36,7 @@ def run_locally(work: Work, points: Sequence[Point], workers: int) -> Results:
         yield [work.failed(point, _KILLED)]
 
 
-def run_on_dask(work: Work, points: Sequence[Point], address: str) -> Results:
+def run_on_dask(work: Work, points: Sequence[Point], address: str, progress: Progress) -> Results:
     """The scheduler itself reruns what a dead worker had."""
     try:
         import distributed
@@ -53,7 +56,12 @@ def run_on_dask(work: Work, points: Sequence[Point], address: str) -> Results:
             client.submit(measure_points, work, batch, pure=False): batch for batch in batches
         }
         finished = distributed.as_completed(futures)
-        for future in finished:
+        while futures:
+            while not finished.has_ready():
+                if not client.nthreads():  # an adaptive cluster starts them once it has work
+                    progress(f"waiting for a worker, as the cluster at {address} has none", None)
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+            future = next(finished)
             batch = futures.pop(future)
             try:
                 yield future.result()

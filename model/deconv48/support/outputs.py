@@ -8,7 +8,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from deconv48.support.errors import InputError, argument
@@ -138,11 +138,23 @@ def output_folder(
         yield staged
         files = (path for path in sorted(staged.rglob("*")) if path.is_file())
         new = {path.relative_to(staged).as_posix(): [checksum(path)] for path in files}
-        if target.exists():
-            _merge(staged, new, target, command, force, list(inputs))
-        else:
-            write_text(staged / _LEDGER, to_json({command: new}))
-            staged.rename(target)
+        with _locked(target.resolve().parent):  # since the target itself may not exist yet
+            if target.exists():
+                _merge(staged, new, target, command, force, list(inputs))
+            else:
+                write_text(staged / _LEDGER, to_json({command: new}))
+                staged.rename(target)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Wait for any other command that is moving its files into place, where locks work."""
+    with ExitStack() as closing:
+        with suppress(OSError):
+            descriptor = os.open(folder, os.O_RDONLY)
+            closing.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
 
 
 def _merge(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from deconv48.support.outputs import temporary_folder
+from deconv48.support.tools import check_had_room, running_tool
 
 Wire = int | str  # Yosys's number for one bit, or "0", "1", "x" or "z"
 Wires = tuple[Wire, ...]
@@ -56,19 +57,16 @@ def read_module(files: Sequence[Path], models: str, top: str, deadline: float) -
             (scratch / link).symlink_to(path.resolve())
         (scratch / "slices.v").write_text(models)
         script = _SCRIPT.format(files=" ".join(["slices.v", *links]), top=top)
-        try:
-            done = subprocess.run(
-                ["yosys", "-q", "-p", script],
-                cwd=scratch,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=deadline - time.monotonic(),
-            )
-        except subprocess.TimeoutExpired:
-            raise TimeoutError from None
-        text = done.stderr if done.returncode else (scratch / "circuit.json").read_text()
+        command, pipe = ["yosys", "-q", "-p", script], subprocess.PIPE
+        with running_tool(command, cwd=scratch, stdout=pipe, stderr=pipe) as done:
+            try:
+                _, errors = done.communicate(timeout=deadline - time.monotonic())
+            except subprocess.TimeoutExpired:
+                raise TimeoutError from None
+        text = errors.decode(errors="replace")
+        check_had_room(text)
+        if not done.returncode:
+            text = (scratch / "circuit.json").read_text()
 
     def named(message: str) -> str:
         return re.sub(r"source\d+\.v", lambda m: links.get(m[0], Path(m[0])).name, message)

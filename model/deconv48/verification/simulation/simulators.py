@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import signal
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
@@ -12,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from deconv48.support.errors import InputError, suggest
+from deconv48.support.tools import check_had_room, running_tool
 from deconv48.verification.simulation.feeding import Feed, Pipes
 
 SIMULATORS = {"ghdl": "ghdl", "icarus": "iverilog", "verilator": "verilator"}  # and their programs
@@ -186,6 +186,7 @@ class Simulation:
     def _compile(self, command: list[str]) -> None:
         done = self._run(command)
         if done.status != 0:
+            check_had_room(done.output)
             raise CompileError(done.stopped or without_warnings(done.output))
 
     def _run(
@@ -196,24 +197,19 @@ class Simulation:
         pipes: Pipes | None = None,
     ) -> Finished:
         transcript = self.scratch / "transcript"
-        with transcript.open("wb") as file:
-            process = subprocess.Popen(
+        with (
+            transcript.open("wb") as file,
+            running_tool(
                 command,
                 cwd=self.scratch,
                 env={**os.environ, **(environment or {})},
-                stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=subprocess.STDOUT,
-                start_new_session=True,
                 pass_fds=pipes.reading_ends if pipes else (),
-            )
-        try:
+            ) as process,
+        ):
             stopped = _feed(process, transcript, pipes) if pipes else ""
             stopped = stopped or _watch(process, transcript, heartbeat)
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
-                process.wait()
         output = transcript.read_bytes().decode(errors="replace")
         named = re.sub(r"source\d+_[.\w]*", lambda m: self._real_names.get(m[0], m[0]), output)
         return Finished(process.returncode, named, stopped)

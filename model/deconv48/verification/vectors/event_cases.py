@@ -1,7 +1,7 @@
 """The cases of an event stage. They land on each side of every limit that it compares with."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -66,7 +66,8 @@ class _Maker:
 
     def limits(self) -> Codes:
         """An impulse gives the fast filter a known height and time, whatever the amplifier."""
-        length, settings, parts = self.trigger.fast_length, self.settings, [np.zeros(self.gap)]
+        length, settings = self.trigger.fast_length, self.settings
+        parts: list[Floats] = [np.zeros(self.gap)]
         threshold = settings["threshold"]
         for height in (threshold, threshold + 1):
             parts.append(self._impulses([0], height))
@@ -121,7 +122,7 @@ class _Maker:
         fast = np.cumsum(difference(difference(self._ramp(rise), length), length))
         return int(np.count_nonzero(fast > self.settings["threshold"]))
 
-    def _amplified(self, length: int, pulses: list[tuple[int, float]], rise: int) -> Floats:
+    def _amplified(self, length: int, pulses: Sequence[tuple[int, float]], rise: int) -> Floats:
         return amplify(self.design.inverse, synthetic.charge(length, pulses, rise))
 
     def _codes(self, signal: Floats) -> Codes:
