@@ -21,10 +21,12 @@ from deconv48.verification.dut.bench import DutBench
 from deconv48.verification.dut.dut import Dut
 from deconv48.verification.dut.script import as_bytes
 from deconv48.verification.dut.vary import SettingsSpace
-from deconv48.verification.scoreboard.bursts import bursts_of, joined
+from deconv48.verification.scoreboard.bursts import Burst, bursts_of, joined
 from deconv48.verification.settings import with_settings
 from deconv48.verification.soak import stimulus
+from deconv48.verification.soak.dut_failure import write_failure
 from deconv48.verification.soak.plan import plan_soak
+from deconv48.verification.soak.request import SoakRequest
 from deconv48.verification.soak.shrinking import Shrinker
 from deconv48.verification.soak.stimulus import MixedSignal, stretch_lengths
 from deconv48.verification.vectors.reader import open_case, open_cases
@@ -457,6 +459,17 @@ def test_a_constant_is_left_out_of_the_coverage_and_a_counter_is_not():
     counter = CoverageCounter()
     counter.add_ranges(deconv48.simulate(design, [0, 1, 2]), ["y"], 0)
     assert list(counter.coverage().nodes) == ["input", "time", "y"]
+
+
+@pytest.mark.parametrize("settings", [{}, {"multiplier": 2048, "window": 255}])
+def test_check_passes_a_set_that_a_soaks_case_has_joined(settings, tmp_path):
+    folder = write_vectors_and_rtl(DESIGN, tmp_path, ["impulse"]) / "vectors"
+    burst = Burst(np.arange(20), baseline=-700, settings=settings)
+    write_failure(open_case(folder / "impulse"), (burst,), SoakRequest(64, 0, folder), folder, "x")
+    assert deconv48.check(folder, DESIGN).passed
+    other = deconv48.check(folder, DESIGN.with_settings({"adc.polarity": "negative"}))
+    verdicts = {check.name: check.passed for check in other.checks}
+    assert (verdicts["vectors/impulse"], verdicts["vectors/x"]) == (False, bool(settings))
 
 
 def plan_for(vectors, description, samples, seed=0):

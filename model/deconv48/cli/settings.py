@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from deconv48.support.errors import InputError
+from deconv48.support.toml_reading import parse_toml
 
 
 def parse_settings(assignments: Iterable[str] | None) -> dict[str, object]:
@@ -11,8 +12,6 @@ def parse_settings(assignments: Iterable[str] | None) -> dict[str, object]:
     >>> parse_settings(["adc.bits=12", "amplifier.decay=5 us", "datapath.nodes="])
     {'adc.bits': 12, 'amplifier.decay': '5 us', 'datapath.nodes': None}
     """
-    from deconv48.design.tables import parse_toml  # --help can do without the package
-
     settings: dict[str, object] = {}
     for assignment in assignments or ():
         key, equals, text = (part.strip() for part in assignment.partition("="))

@@ -24,13 +24,14 @@ from deconv48.design.schema import (
     MAX_SHAPER_SAMPLES,
     DesignFile,
 )
-from deconv48.design.tables import MAX_DEPTH, Settings, Tables, TooDeepError, plain_copy
+from deconv48.design.tables import Settings, Tables, plain_copy
 from deconv48.design.trigger import Trigger, read_trigger
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
 from deconv48.filters.inverse import sos_rows
 from deconv48.support import units
 from deconv48.support.errors import InputError
+from deconv48.support.toml_reading import MAX_DEPTH, TooDeepError
 
 _CHANNEL_TABLES = ("adc", "amplifier", "shaper", "datapath", "trigger", "budget")
 _LONGEST_KEYS = ("longest_window", "longest_average")
@@ -399,8 +400,8 @@ class Design:
         if self._equations:
             raise self._origin.error(
                 "trigger",
-                "needs a built-in structure; give equations a trigger of their own and "
-                "datapath.when, for which show --equations on another design prints a start",
+                "needs a built-in structure; give equations a trigger of their own, and "
+                "datapath.when",
             )
         shaper = self._window, self._average
         return read_trigger(self.tables.trigger, shaper, self._rise, self._samples, self._origin)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from deconv48.design.design import Design, apply_settings
 from deconv48.design.diagnostics import Origin
-from deconv48.design.tables import Settings, Tables, TooDeepError, parse_toml
+from deconv48.design.tables import Settings, Tables
 from deconv48.support.errors import InputError, suggest
 from deconv48.support.outputs import StrPath, user_path
 from deconv48.support.textfile import decode
+from deconv48.support.toml_reading import TooDeepError, parse_toml
 
 _PRESET_FOLDER = Path(__file__).with_name("preset_files")
 _LARGEST_FILE = 1 << 20

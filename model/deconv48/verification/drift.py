@@ -28,6 +28,8 @@ from deconv48.support.results import Json, Progress
 from deconv48.support.textfile import read_text
 from deconv48.verification.checks import Check, skipped
 from deconv48.verification.corrected_figures import corrected_places, without
+from deconv48.verification.scoreboard.bursts import is_from_a_soak
+from deconv48.verification.settings import design_of, variable_values
 from deconv48.verification.vectors.plain_cases import clocked
 from deconv48.verification.vectors.reader import StoredCase, missing_cases
 from deconv48.verification.vectors.word_files import clock_file, read_hex
@@ -43,11 +45,23 @@ _COMMENTS = {".v": "//.*", ".vh": "//.*", ".vhd": "--.*"}  # in other files they
 
 def vector_checks(cases: Sequence[StoredCase], today: Implementation) -> list[Check]:
     """Return a check for each case of the set, and one for the latency."""
-    checks = [_check(f"vectors/{case.name}", _case_drift(case, today)) for case in cases]
+    checks = [
+        _check(f"vectors/{case.name}", _case_drift(case, _at_its_settings(case, today)))
+        for case in cases
+    ]
     for name in missing_cases(cases):
         checks.append(Check(f"vectors/{name}", False, "the case is missing"))
-    latencies = cases[0].latency_cycles, today.circuit.latency_cycles
+    latencies = cases[0].latency_cycles, _at_its_settings(cases[0], today).circuit.latency_cycles
     return [*checks, _check("latency_cycles", _figure_drift("latency_cycles", *latencies))]
+
+
+def _at_its_settings(case: StoredCase, today: Implementation) -> Implementation:
+    """A soak's case may have other settings than its set. Then its own design counts."""
+    if not is_from_a_soak(case):
+        return today
+    values = variable_values(today.datapath, today.design.tables.datapath.constants or {})
+    is_varied = values != variable_values(case.datapath, case.constants)
+    return implement(design_of(case)) if is_varied else today
 
 
 def rtl_check(build: Path, case: StoredCase, today: Implementation) -> Check:
@@ -188,7 +202,8 @@ def _format_drift(stored: Datapath, today: Datapath) -> Iterator[str]:
 
 def _node_drift(case: StoredCase, datapath: Datapath) -> Iterator[str]:
     """Compare each node's words, sample by sample and clock by clock."""
-    by_sample = simulate(datapath, case.codes(), taps="all").traces
+    baseline = case.baseline if is_from_a_soak(case) else None  # a soak picks its own
+    by_sample = simulate(datapath, case.codes(), taps="all", baseline=baseline).traces
     files = [("expected.hex", datapath.output, by_sample[datapath.output])]
     files += [(f"nodes/{node}.hex", node, by_sample[node]) for node in datapath.nodes]
     for node, trace in clocked(datapath, case.clocks(), "all").items():

@@ -12,7 +12,7 @@ from deconv48.filters.response import Floats, amplify, difference
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
-from deconv48.verification.vectors.stimuli import Stimulus, after_resets, stimulus
+from deconv48.verification.vectors.stimuli import Record, Stimulus, after_resets, stimulus
 
 _LONGEST_CROWD = 1 << 15  # samples
 _OFFSET = 40  # codes, by which the signal lies off its baseline, for the restorer to find
@@ -30,7 +30,7 @@ def event_stimuli(design: Design, seed: int) -> Iterator[Stimulus]:
     offset = case(
         "events_reset", "a pulse after a reset that finds the restorer at work", maker.one()
     )
-    yield after_resets(offset, [(maker.one(-_OFFSET), offset.baseline)])
+    yield after_resets(offset, [Record(maker.one(-_OFFSET), offset.baseline)])
     if stale_samples(design.trigger) <= _LONGEST_CROWD:
         text = "pulses so dense that the baseline goes stale, and its recovery"
         yield case("events_crowded", text, maker.crowded())
