@@ -179,7 +179,8 @@ def _load(register_map: RegisterMap, design: Design, stream: Stream | None) -> C
         return ChannelLoad(0, "", (str(error),))
     streams = on_each_stream(pinned.without_trigger(), stream)
     judged = [judge_channel(held, needs_proof=True) for held in streams]
-    found, datapath = min(judged, key=lambda row: row.count_rate_limit), quantise(pinned)
+    found = min(judged, key=lambda row: row.count_rate_limit)
+    datapath = quantise(pinned.without_trigger())
     stream_errors = [row.stream_error for row in judged if row.stream_error is not None]
     settling_error = _settling_error(pinned.tables.budget.tolerance, found.error)
     return ChannelLoad(

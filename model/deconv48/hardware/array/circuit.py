@@ -90,7 +90,7 @@ class ArrayCircuit:
     def channels(self) -> int:
         return self.spec.layout.channels
 
-    @property
+    @cached_property
     def netlist(self) -> Netlist:
         return self.flattened()
 
@@ -101,7 +101,7 @@ class ArrayCircuit:
     @cached_property
     def fabric_bits(self) -> FabricBits:
         """The groups are alike, so one is counted for all."""
-        shell = astuple(self.flattened(()).fabric_bits)
+        shell = astuple(self._shell_alone.fabric_bits)
         with_one_group = astuple(self.flattened([0]).fabric_bits)
         counts = zip(shell, with_one_group, strict=True)
         return FabricBits(*(base + len(self.wiring) * (one - base) for base, one in counts))
@@ -121,8 +121,8 @@ class ArrayCircuit:
         )
 
     def engine(self, outputs: Sequence[str] | None = None) -> PortEngine:
-        groups = None if outputs is None or self._depend_on_groups(outputs) else ()
-        return PortEngine(self.flattened(groups), self.ports, outputs)
+        needs_groups = outputs is None or self._depend_on_groups(outputs)
+        return PortEngine(self.netlist if needs_groups else self._shell_alone, self.ports, outputs)
 
     def write_rtl(self, design: Design, folder: Path) -> None:
         from deconv48.hardware.array.rtl import write_array_rtl
@@ -132,6 +132,10 @@ class ArrayCircuit:
     def with_first_identity(self) -> "ArrayCircuit":
         """Return the circuit as older builds have it, which may differ in that one constant."""
         return make_array(replace(self.spec, first_identity=True))
+
+    @cached_property
+    def _shell_alone(self) -> Netlist:
+        return self.flattened(())
 
     def _depend_on_groups(self, outputs: Sequence[str]) -> bool:
         nets = [net for name in outputs for net in self.port(name).nets]
@@ -235,7 +239,10 @@ def _shared_filter(
     def shared_with(banks: int) -> Netlist:
         return share(arranged, shared, layout, slot_bits(layout, banks))
 
-    times = schedule(shared_with(count_banks(layout, _TYPICAL_LAST_LOOK_UP)), layout.interleave)
+    # A later look-up would take more banks, and so double the memories of all settings.
+    deadlines = {setting.name: _TYPICAL_LAST_LOOK_UP for setting in shared.trigger_settings}
+    typical = shared_with(count_banks(layout, _TYPICAL_LAST_LOOK_UP))
+    times = schedule(typical, layout.interleave, deadlines)
     last_look_up = max((times.get(name, 0) for name in shared.names), default=0)
     banks = count_banks(layout, last_look_up)
     pipelined = retime(shared_with(banks), times, layout.interleave)

@@ -8,7 +8,7 @@ The scheduler adds pipeline registers by priority, and skips any that a feedback
 for. A linear program then finds the times that meet those bounds with the fewest flip-flops.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, assert_never
 
 import numpy as np
@@ -55,12 +55,14 @@ class _Bound(NamedTuple):
     clocks: int
 
 
-def schedule(netlist: Netlist, interleave: int) -> dict[str, int]:
+def schedule(
+    netlist: Netlist, interleave: int, deadlines: Mapping[str, int] | None = None
+) -> dict[str, int]:
     """Return each cell's clock and that of OUTPUT, the latency. The ports have clock 0.
 
-    Registers and constants have no clock.
+    Registers and constants have no clock. ``deadlines`` has the latest clock for some cells.
     """
-    return _Scheduler(netlist, interleave).run()
+    return _Scheduler(netlist, interleave).run(deadlines or {})
 
 
 def source_of(netlist: Netlist, net: str) -> tuple[str, int]:
@@ -125,7 +127,7 @@ class _Scheduler:
         self.least = np.full((len(inputs), len(inputs)), -np.inf)
         np.fill_diagonal(self.least, 0)
 
-    def run(self) -> dict[str, int]:
+    def run(self, deadlines: Mapping[str, int]) -> dict[str, int]:
         """The order of the steps is their priority."""
         first_port, *other_ports = (self.index[port.name] for port in self.netlist.ports)
         for port in other_ports:
@@ -152,6 +154,8 @@ class _Scheduler:
         for edge in from_slices:
             if isinstance(self.netlist.by_name.get(edge.reader), PostAdd):
                 self.at_most(edge, 1)  # so that the sum can go from PCOUT to PCIN
+        for name, clock in deadlines.items():
+            self.try_bound(self.index[name], first_port, -clock)
 
         least_latency = int(self.least[first_port, self.index[OUTPUT]])
         self.try_bound(self.index[OUTPUT], first_port, -least_latency)

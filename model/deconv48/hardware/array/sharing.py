@@ -42,6 +42,8 @@ class _Sharer(Control):
         self.settings = shared.names
         self.layout = layout
         self.slot_bits = slot_bits
+        # Only these get the cheaper registers, which could change the latency of other arrays.
+        self.event_stages = {stage.name for stage in shared.widest.event_stages}
 
     def run(self) -> Netlist:
         self.stage = "turns"
@@ -55,6 +57,8 @@ class _Sharer(Control):
                 self.look_up(cell.name, cell.bits)
             elif isinstance(cell, Delay):
                 self.delay_line(cell)
+            elif isinstance(cell, Register) and self.stage in self.event_stages:
+                self.add(Field(cell.name, cell.bits, self.past(*self.origin(cell.name))))
             elif isinstance(cell, Register):
                 self.restarting(cell)
             else:
@@ -85,6 +89,37 @@ class _Sharer(Control):
         name, bits = register.name, register.bits
         held = self.add(replace(register, name=f"{name}_held", initial=0))
         return self.add(Mux(name, bits, "fresh", self.constant(register.initial, bits), held))
+
+    def origin(self, net: str) -> tuple[str, int]:
+        """Follow a net back through registers and renamings. Returns their source and its age."""
+        cell = self.old.by_name[net]
+        if isinstance(cell, Register):
+            source, age = self.origin(cell.source)
+            return source, age + 1
+        if isinstance(cell, Field) and self.old.only_renames(cell):
+            return self.origin(cell.source)
+        return net, 0
+
+    def past(self, net: str, age: int) -> str:
+        """Return a net of so many samples ago, or zero if that was before the channel's first.
+
+        All readers share one multiplexer, and the registers ahead of it need none.
+        """
+        bits, name = self.old.by_name[net].bits, f"{net}_ago{age}"
+        if name not in self.cells:
+            restarts = [self.held("fresh", k) for k in range(age)]
+            too_early = self.any_of(f"{name}_too_early", *restarts) if age > 1 else "fresh"
+            self.add(Mux(name, bits, too_early, self.constant(0, bits), self.held(net, age)))
+        return name
+
+    def held(self, net: str, age: int) -> str:
+        """Return a net of so many samples ago, even from before the channel's first."""
+        if not age:
+            return net
+        name, bits = f"{net}_held{age}", (self.cells.get(net) or self.old.by_name[net]).bits
+        if name not in self.cells:
+            self.add(Register(name, bits, self.held(net, age - 1)))
+        return name
 
     def delay_line(self, delay: Delay) -> None:
         """Each channel has its own rows in one RAM, and counts its samples to address them."""

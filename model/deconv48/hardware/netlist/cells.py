@@ -453,6 +453,9 @@ class Netlist:
             return value % (1 << cell.bits - 1) if cell.unsigned else Format(cell.bits).wrap(value)
         return cell.value if isinstance(cell, Constant) else None
 
+    def only_renames(self, cell: Field) -> bool:
+        return not cell.low and not cell.unsigned and cell.bits == self.by_name[cell.source].bits
+
     def own_enable(self, register: Register) -> str | None:
         """Return a register's own enable, unless that is always high."""
         return register.enable if register.enable and not self.constant(register.enable) else None

@@ -46,7 +46,7 @@ class Engine:
         cells: list[Cell] = list(netlist.ports)
         self._rows = {cell.name: row for row, cell in enumerate(cells)}  # each net's, in the table
         for cell in netlist.in_logic_order:
-            if isinstance(cell, Field) and _only_renames(cell, netlist):
+            if isinstance(cell, Field) and netlist.only_renames(cell):
                 self._rows[cell.name] = self._rows[cell.source]
             elif not isinstance(cell, Port):
                 self._rows[cell.name] = len(cells)
@@ -149,10 +149,6 @@ class Engine:
         self._memory_words += map(Format(cell.bits).wrap, cell.words)
         flags = _mask([bool(cell.write), bool(cell.write and cell.write.enable), cell.registered])
         return [cell.address_bits, flags, first_word, len(cell.words)]
-
-
-def _only_renames(cell: Field, netlist: Netlist) -> bool:
-    return not cell.low and not cell.unsigned and cell.bits == netlist.by_name[cell.source].bits
 
 
 def _mask(flags: Iterable[bool]) -> int:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from deconv48.datapath import Datapath
 from deconv48.design.tables import Settings
+from deconv48.hardware.array.event_word import EVENT_DATA, as_bytes, decode
 from deconv48.support.errors import InputError
 from deconv48.support.parallel import Report, run_in_background
 from deconv48.support.results import Progress, no_progress
@@ -120,6 +121,8 @@ def _with_channel(message: str, case: StoredCase) -> str:
     slot_port = _TIME_SLOT_PORTS.get(case.ports[name].valid or "")
     if name == "overflow":
         channel = lane
+    elif name == EVENT_DATA:
+        channel = int(decode(as_bytes(case.signals([name])[name][line - 1 : line])).channel[0])
     elif slot_port is None or slot_port == name:
         return message
     else:

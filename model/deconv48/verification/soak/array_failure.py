@@ -9,6 +9,7 @@ import numpy as np
 
 from deconv48.datapath.array.shared import Values
 from deconv48.hardware.array.circuit import ArrayCircuit
+from deconv48.hardware.array.event_word import EVENT_DATA, as_bytes, decode, time_bits
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.verification.soak.array_shrinking import Trial
 from deconv48.verification.soak.array_stimulus import Piece
@@ -75,6 +76,11 @@ def locate(circuit: ArrayCircuit, pieces: Iterable[Piece], wrong: WrongWord) -> 
         channel = wrong.lane
     elif wrong.port in _RESULT_PORTS:
         channel = wrong.lane * layout.interleave + time_slot
+    elif wrong.port == EVENT_DATA:
+        event = decode(as_bytes(ports[EVENT_DATA][row : row + 1]))
+        channel, period = int(event.channel[0]), 1 << time_bits(circuit.spec.shared.widest)
+        sample += circuit.latency_cycles  # results may lag behind the events
+        sample -= (sample - int(event.time[0])) % period
     if channel is None or not layout.loadable:
         return Failure(sample, channel, {}, latest.trial())
     settled |= {load.channel: load.settings for load in loads if load.sample <= sample}

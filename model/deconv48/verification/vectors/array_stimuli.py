@@ -21,6 +21,7 @@ from deconv48.signals.recorded import Excerpt
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.vectors.aimed import aimed_codes
 from deconv48.verification.vectors.array_driver import STEADY, Access, ArrayScript, Flags
+from deconv48.verification.vectors.event_cases import event_codes
 from deconv48.verification.vectors.stimuli import LONG_PAUSE, synthetic_stimuli
 
 # Of the cases for one channel. Ties come first, since they are made for a filter at rest.
@@ -29,6 +30,7 @@ _CLOCKS_FOR_AN_ACCESS = {"write_port": 1, "axi_lite": 5}
 _LEAST_LOADS = 8
 _AIMED_LEAD = 8
 _SAMPLES_TO_OVERFLOW = 256
+_EVENT_CHANNELS = 4
 _MOST_WORDS_TO_FILL = 1 << 21
 LONGEST_RECORDING = 1 << 12
 
@@ -50,6 +52,8 @@ def array_scripts(
 def _suits(name: str, array: QuantisedArray) -> bool:
     if name == "reload":
         return array.spec.layout.loadable
+    if name == "events":
+        return bool(array.nominal.trigger)
     if name == "full_queue":
         return bool(array.nominal.trigger) and _can_fill_queues(array)
     return True
@@ -137,10 +141,13 @@ class ScriptMaker:
         adc, loud = self.widest.adc, [k for k in range(count) if k % 3 != 1]
         codes = self.busy()
         high = np.cumsum(self.random.integers(0, 39, codes.size) == 0).reshape(codes.shape) % 2
-        codes[loud] = np.where(high, adc.maximum, adc.minimum)[loud]
+        ends = adc.maximum, adc.minimum
+        if self.widest.has_trigger:  # no event would show the flag while the codes are on a rail
+            ends = self.array.nominal.rails[1] - 1, self.array.nominal.rails[0] + 1
+        codes[loud] = np.where(high, *ends)[loud]
         for _ in range(-(-_LEAST_LOADS // len(loud))):
             for channel in loud:
-                self.load(channel, self.extreme())
+                self.load(channel, self.extreme() | self.trigger())
             self.clock += max(self.span // 2, _SAMPLES_TO_OVERFLOW * self.layout.interleave)
             self.read_all()
         self.load_some(loud[::4])  # which clears their flags
@@ -218,6 +225,17 @@ class ScriptMaker:
         script = self.script(np.array(padded), clocks, offers=np.arange(clocks) >= quiet)
         return replace(script, baselines=rests)
 
+    def events(self) -> ArrayScript:
+        """The first channels play the case of the event stage, and the others get pulses."""
+        designs = self.array.channels
+        rows = [event_codes(own, self.seed + k) for k, own in enumerate(designs[:_EVENT_CHANNELS])]
+        samples = max(map(len, rows))
+        codes = np.array([np.resize(row, samples) for row in self.busy(4096, spacing=512)])
+        for channel, row in enumerate(rows):
+            codes[channel] = np.resize(row, samples)
+        clocks = samples * self.layout.interleave
+        return self.script(codes, clocks, takes_events=self.chances(0.7, clocks))
+
     def full_queue(self) -> ArrayScript:
         """All channels fire at once, again and again, while the receiver of events changes."""
         layout, period = self.layout, _burst_period(self.array)
@@ -263,12 +281,12 @@ class ScriptMaker:
         rests = [synthetic.resting_code(design) for design in self.array.channels]
         return ArrayScript(codes, rests, accesses=self.accesses, beats=None, **whole)
 
-    def busy(self, samples: int = 1024) -> Codes:
+    def busy(self, samples: int = 1024, spacing: int = 128) -> Codes:
         """Return pulses of random heights at random times, with noise."""
         rows = []
         for design in self.array.channels:
             small, middling, _ = synthetic.typical_heights(design)
-            starts = self.random.arrivals(1 / 128, samples).tolist()
+            starts = self.random.arrivals(1 / spacing, samples).tolist()
             heights = self.random.integers(small, middling, len(starts)).tolist()
             charge = synthetic.charge(samples, zip(starts, heights, strict=True))
             rows.append(synthetic.record(design, charge, max(small / 20, 2), self.random))
@@ -282,9 +300,12 @@ class ScriptMaker:
             assert design.trigger
             length = design.trigger.fast_length
             heights = self.random.integers(1, 2 + threshold // length, count) + threshold // length
-            signal = np.zeros((count, period))
-            signal[:, 1 : 1 + length] = heights[:, None]
-            rows.append(synthetic.digitise(design, signal.ravel()))
+            signal = np.zeros((count, period), np.int64)
+            signal[:, 1 : 1 + length] = design.polarity * heights[:, None]
+            # A code on a rail would hold the event back.
+            low, high = design.rails[0] + 1, design.rails[1] - 1
+            rest = np.clip(synthetic.resting_code(design), low - signal.min(), high - signal.max())
+            rows.append(self.clipped(rest + signal.ravel()))
         return np.array(rows)
 
     def amplifier(self) -> dict[str, int]:
@@ -300,7 +321,12 @@ class ScriptMaker:
             elif setting.name == BASELINE:
                 near = synthetic.resting_code(nominal) + self.between(-100, 100)
                 values[BASELINE] = int(self.clipped(np.array(near)))
-        for setting in shared.trigger_settings:  # most of their values would give no events
+        return values | self.trigger()
+
+    def trigger(self) -> dict[str, int]:
+        """Return most of the event stage's settings, at values that are likely to give events."""
+        values = {}
+        for setting in self.spec.shared.trigger_settings:
             if self.between(0, 7):
                 usual = self.spec.settings_of(0)[setting.name]
                 values[setting.name] = self.between(usual // 8, min(usual + 3, setting.maximum))
@@ -369,6 +395,7 @@ _CASES = {
         ScriptMaker.long_pauses,
     ),
     "aimed": ("each node's worst inputs, with some baselines on the rails", ScriptMaker.aimed),
+    "events": ("pulses at each limit of the trigger, and an overload", ScriptMaker.events),
     "full_queue": (
         "all channels fire at once, while the receiver of events stalls until some are dropped",
         ScriptMaker.full_queue,
