@@ -144,9 +144,9 @@ def test_channels_share_branches_whose_delay_lines_have_their_own_lengths(device
     shared = SharedDatapath(deconv48.quantise(small_design()), settings)
     layout = small_design().with_settings({"hardware": {"channels": 3, "interleave": 3}}).layout
 
-    one_circuit = share(arrange(two_branches(device)), shared, layout, slot_bits(layout, 0))
+    one_circuit = share(arrange(two_branches(device)), shared, layout, slot_bits(layout, 1))
     times = schedule(one_circuit, 3)
-    group = with_settings(retime(one_circuit, times, 3), shared, layout)
+    group = with_settings(retime(one_circuit, times, 3), shared, layout, banks=1)
     cells = [replace(c, words=lengths[c.name]) if c.name in lengths else c for c in group.cells]
     group = map_slices(replace(group, cells=tuple(cells)), with_c_registers=True)
 

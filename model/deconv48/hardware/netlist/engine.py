@@ -145,6 +145,8 @@ class Engine:
 
     def _add_memory(self, cell: Memory) -> list[int]:
         """Store a memory's power-up words, and return its parameters."""
+        if len(cell.words) > 1 << cell.address_bits:
+            raise ValueError(f"{cell.name} has more words than addresses")
         first_word = len(self._memory_words)
         self._memory_words += map(Format(cell.bits).wrap, cell.words)
         flags = _mask([bool(cell.write), bool(cell.write and cell.write.enable), cell.registered])
