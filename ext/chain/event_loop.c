@@ -57,8 +57,9 @@ INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block,
                    : last.averaged == 0 ? trapezoid * ((int64_t)1 << trigger->baseline_shift)
                                         : last.restorer + height;
 
+    now.blind = now.above || at_rail;
     now.triggers = last.triggers + triggered;
-    now.live_time = last.live_time + 1 - last.above;
+    now.live_time = last.live_time + !last.blind;
     now.position = last.position + 1;
     *lines = now;
 
@@ -72,7 +73,7 @@ INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block,
 
 /* Returns for how many samples after a step no flag changes, unless a pulse or a rail comes. */
 INLINE int64_t calm_length(const trigger_t *trigger, const lines_t *lines) {
-    if (lines->above || lines->event)
+    if (lines->blind || lines->event)
         return 0;
     if (lines->busy) {
         const int64_t next_age = lines->age < trigger->pick_off

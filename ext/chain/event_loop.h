@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
     int64_t position; /* of the next sample */
     int64_t fast, above, age, busy, pending, event, width, pile_up, clipped;
-    int64_t held, averaged, unsettled, restorer, triggers, live_time;
+    int64_t held, averaged, unsettled, restorer, blind, triggers, live_time;
 } lines_t;
 
 /* A row has an event's channel, and then its columns up to EVENT. */

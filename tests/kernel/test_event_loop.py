@@ -118,6 +118,13 @@ def test_a_long_hold_goes_stale_and_the_counters_wrap():
     assert events.words["triggers"][-1] == 66_025 - (1 << 16)
 
 
+def test_time_on_a_rail_is_not_live():
+    datapath = triggered("plain")
+    codes = np.repeat([[0, datapath.adc.minimum, 0, 500]], [100, 300, 200, 100], axis=1)
+    words = assert_loop_agrees([datapath], codes, [250]).events.words
+    assert 300 <= words["time"][-1] - words["live_time"][-1] < 330  # and three triggers at most
+
+
 def test_rows_may_have_other_triggers_unless_inner_nodes_are_tapped():
     datapaths = [triggered("plain"), triggered("plain", **LONG_HOLD)]
     codes = pulses(datapaths[0], 4, (2, 900))

@@ -64,10 +64,11 @@ restorer: s{restorer_bits} = (
     restorer[n-1] if busy else trapezoid << S if averaged[n-1] == 0 else restorer[n-1] + height
 )
 
+blind: u1 = above or at_rail
 started: u1 = 1
 time: u{words.time_bits} = time[n-1] + started[n-1]
 triggers: u{trigger_count_bits} = triggers[n-1] + trigger
-live_time: u{live_time_bits} = live_time[n-1] + 1 - above[n-1]
+live_time: u{live_time_bits} = live_time[n-1] + (not blind[n-1])
 """
 
 
