@@ -230,6 +230,13 @@ def test_version_1_of_an_array_is_held_on_the_channel_that_it_describes():
         assert {check.name: check.passed for check in checks}["budget/roots"] == passes
 
 
+def test_an_arrays_channels_by_slices_count_as_corrected():
+    """Version 1 gave 839 for 4 channels on 4 of 840 slices."""
+    plain = {"device": "kintex7", "verdicts": {"kintex7": {"channels": 839}}}
+    assert corrected_places(plain) == []
+    assert corrected_places(plain | {"core": {}}) == ["verdicts.kintex7.channels"]
+
+
 def test_a_presets_own_tolerance_counts_as_corrected():
     budget = {"device": "kintex7", "verdicts": {"kintex7": {"tolerance": 0.003, "samples": 1024}}}
     assert corrected_places(budget) == []

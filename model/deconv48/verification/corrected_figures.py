@@ -41,6 +41,7 @@ def corrected_places(budget: Tables, is_of_a_preset: bool = False) -> list[str]:
     if isinstance(budget.get("core"), dict):
         places += ["fabric_bits", "critical_path", "core.share_of_part", *_OF_A_CIRCUIT]
         places += [f"verdicts.{own}.{key}" for key in _OF_A_CIRCUIT]
+        places.append(f"verdicts.{own}.channels")  # a float's rounding made some one too few
     if isinstance(verdicts, dict):  # another device is judged with other words
         places += [f"verdicts.{device}" for device in verdicts if device != own]
     return [place for place in places if without(budget, [place]) != budget]
