@@ -105,6 +105,10 @@ def test_the_streams_follow_the_law_of_pile_up():
     ("settings", "failure", "cure"),
     [
         ({"trigger.threshold": 6}, "noise", "raise trigger.threshold"),
+        ({"adc.signed": False}, "noise", "give adc.baseline"),
+        ({"budget.heights": [400, 40000]}, None, "40000 codes reach the ADC's rail"),
+        ({"trigger.baseline_time": 2}, "missed", "raise trigger.baseline_time"),
+        ({"budget.heights": [45, 7000]}, None, "hides pulses of 45"),
         ({"trigger.threshold": 9000}, "missed", "lower trigger.threshold"),
         ({"trigger.threshold": 500, "budget.heights": [400, 4000]}, "missed", "400 codes, 0 give"),
         ({"trigger.threshold": 500}, None, "state your pulses in budget.heights"),
@@ -126,6 +130,25 @@ def test_a_trigger_that_does_not_suit_its_signals_is_named(settings, failure, cu
     first, *_ = check_trigger(EventStreams(WITH_TRIGGER.with_settings(settings))).findings
     assert first.failure == failure
     assert cure in first.message
+
+
+@slow
+def test_the_threshold_that_is_advised_cures_a_coarse_input():
+    design = WITH_TRIGGER.with_settings({"adc.bits": 32, "budget.heights": [1e6]})
+    (finding,) = check_trigger(EventStreams(design)).findings
+    advised = int(finding.message.split()[-2])
+    assert not EventStreams(design.with_settings({"trigger.threshold": advised})).noise_triggers()
+
+
+@slow
+def test_the_settling_that_is_advised_outlasts_an_overload():
+    design = deconv48.load("tuned-kintex7", {"trigger.threshold": 30})
+    streams = EventStreams(design)
+    left = streams.aftermath()
+    assert left.error > 10
+    assert f"again {left.samples} samples" in check_trigger(streams).findings[-1].message
+    longer = design.with_settings({"trigger.settling": design.trigger.settling + left.samples})
+    assert EventStreams(longer).aftermath() is None
 
 
 @slow

@@ -17,11 +17,12 @@ from deconv48.recordings.recording import Block
 from deconv48.support.errors import argument
 
 _TRIGGERS_FOR_A_RATE = 100  # in a record, so that the one that began or ended it matters by 1%
+_NEARLY_AS_COMMON = 0.9
 
 _CURES = {
     "pile_up": "if the pulses stand alone, raise trigger.threshold above the noise or "
     "trigger.longest above their width; otherwise shorten the shaper",
-    "clipped": "check adc.rails, or lower the amplifier's gain",
+    "clipped": "check adc.rails, move the baseline off the rail, or lower the amplifier's gain",
     "overflow": "widen the node that overflowed",
     "in_baseline": "the restorer needs trigger.hold and then trigger.settling samples without a "
     "trigger; lower trigger.settling, shorten the shaper, or record more ahead of the pulses",
@@ -127,7 +128,8 @@ class EventFinder:
                 f"{argument('threshold')} between the noise and the pulses"
             )
         elif 2 * self._unflagged < self.pulses:
-            flag = max(self._flagged, key=self._flagged.__getitem__)
+            flag = commonest_flag(self._flagged)
+            assert flag
             yield (
                 f"{self.pulses - self._unflagged} of {self.pulses} events are flagged, "
                 f"{self._flagged[flag]} of them as {flag}; {_CURES[flag]}"
@@ -174,6 +176,14 @@ class _Counters:
                 rate = triggers / (live * design.sample_period)
             counts[name] = EventCounts(events, triggers, samples, live, rate)
         return counts
+
+
+def commonest_flag(counts: Mapping[str, int]) -> str | None:
+    """Clipping raises other flags too, so it is named wherever it comes close to them."""
+    flag = max(counts, key=counts.__getitem__)
+    if not counts[flag]:
+        return None
+    return "clipped" if counts["clipped"] >= _NEARLY_AS_COMMON * counts[flag] else flag
 
 
 def has_flag(table: PulseTable) -> NDArray[np.bool_]:

@@ -13,8 +13,10 @@ from deconv48.accuracy.events.streams import (
     EventStreams,
     LonePulses,
 )
-from deconv48.datapath.event_stage import fast_gain
+from deconv48.datapath import quantise
+from deconv48.datapath.event_stage import fast_gain, stale_samples
 from deconv48.design import Design
+from deconv48.filters.response import amplify, average, difference
 from deconv48.signals import synthetic
 from deconv48.support.wording import counted, figure
 
@@ -48,23 +50,28 @@ class TriggerCheck:
 
 
 def check_trigger(streams: EventStreams) -> TriggerCheck:
-    """Try noise alone, a lone pulse of each height, and one stream."""
+    """Try noise alone, a lone pulse of each height, one stream, and an overload."""
     design = streams.design
     if streams.are_too_long:
         message = f"the events are not measured, since that takes over {MOST_SAMPLES} samples"
         return TriggerCheck((), None, (Finding(message),))
     lone = tuple(map(streams.lone_pulses, synthetic.heights(design)))
     height = next((row.height for row in lone if _is_found(row)), None)
-    findings = [*_on_noise(streams), *_missed(design, lone), *_off_the_top(streams, lone)]
-    if height and not any(finding.failure for finding in findings):
+    findings = list(_on_noise(streams))
+    if not _fails(findings):  # or else all that goes wrong with pulses has that cause
+        findings += [*_missed(design, lone), *_off_the_top(streams, lone)]
+    if height and not _fails(findings):
         findings += _on_streams(streams, height)
+        findings += [*_on_tails(design, lone), *_after_an_overload(streams)]
     return TriggerCheck(lone, height, tuple(findings))
 
 
 def fast_noise(design: Design) -> float:
-    """Return the fast filter's rms on white noise and the ADC's step, in codes of pulse height."""
+    """Return the fast filter's rms on white noise and the input's step, in codes of height."""
     assert design.trigger
-    variance = design.tables.budget.noise**2 + 1 / 12
+    datapath = quantise(design)
+    step = max(datapath.lsb(datapath.nodes[0]), 1)  # the input node may drop bits of a wide ADC
+    variance = design.tables.budget.noise**2 + step**2 / 12
     return math.sqrt(2 * design.trigger.fast_length * variance) / fast_gain(design)
 
 
@@ -75,6 +82,10 @@ def noise_trigger_rate(design: Design) -> float:
     return math.erfc(sigmas / math.sqrt(2)) / 2 / design.sample_period
 
 
+def _fails(findings: Sequence[Finding]) -> bool:
+    return any(finding.failure for finding in findings)
+
+
 def _is_found(row: LonePulses) -> bool:
     return row.unflagged >= _FOUND_SHARE * row.pulses
 
@@ -82,7 +93,13 @@ def _is_found(row: LonePulses) -> bool:
 def _on_noise(streams: EventStreams) -> Iterator[Finding]:
     design = streams.design
     cure = f"raise trigger.threshold to {math.ceil(_SAFE_SIGMAS * fast_noise(design))} codes"
-    if triggers := streams.noise_triggers():
+    if streams.rests_on_a_rail():
+        yield Finding(
+            f"the baseline of {synthetic.resting_code(design)} lies within the noise of a rail of "
+            'the ADC, so events are flagged as clipped; give adc.baseline your own, or "auto"',
+            "noise",
+        )
+    elif triggers := streams.noise_triggers():
         found = f"{counted(triggers, 'trigger')} in {streams.samples} samples"
         yield Finding(f"the noise of budget.noise alone gives {found}; {cure}", "noise")
     elif (rate := noise_trigger_rate(design)) > 1:
@@ -94,15 +111,51 @@ def _missed(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
     finds_some = any(map(_is_found, lone))
     for row in (row for row in lone if not _is_found(row)):
         pulses = f"of {counted(row.pulses, 'lone pulse')} of {figure(row.height)} codes"
-        if row.commonest_flag and row.triggered >= _FOUND_SHARE * row.pulses:
+        if row.clips:
+            message = f"pulses of {figure(row.height)} codes reach the ADC's rail, and are flagged"
+            is_excused = True
+        elif row.commonest_flag and row.triggered >= _FOUND_SHARE * row.pulses:
             flag, flagged = row.commonest_flag, row.triggered - row.unflagged
-            message = f"{pulses}, {flagged} are flagged as {flag}; {_FLAG_CURES[flag]}"
-            is_excused = flag == "clipped"
+            message = f"{pulses}, {flagged} are flagged as {flag}; {_flag_cure(design, flag)}"
+            is_excused = False
         else:
             cure = "lower trigger.threshold, or state your pulses in budget.heights"
             message = f"{pulses}, {row.triggered} give an event; {cure}"
             is_excused = not design.tables.budget.heights
         yield Finding(message, None if finds_some and is_excused else "missed")
+
+
+def _flag_cure(design: Design, flag: str) -> str:
+    assert design.trigger
+    if flag == "unsettled" and stale_samples(design.trigger) <= design.trigger.hold:
+        return "each pulse holds the restorer until it starts anew, so raise trigger.baseline_time"
+    return _FLAG_CURES[flag]
+
+
+def _on_tails(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
+    """The fast filter is not deconvolved, so a falling tail raises the threshold."""
+    assert design.trigger
+    heights = [row.height for row in lone if _is_found(row)]
+    smallest, highest, length = min(heights), max(heights), design.trigger.fast_length
+    # Until the hold is over, a second pulse is no lone one.
+    charge = synthetic.charge(2 * design.trigger.hold + design.rise, [(0, highest)], design.rise)
+    fast = length * average(difference(amplify(design.inverse, charge), length), length)
+    raised = design.trigger.threshold - fast[design.trigger.hold :].min() / fast_gain(design)
+    if raised > smallest:
+        yield Finding(
+            f"the tail of a pulse of {figure(highest)} codes raises the threshold to "
+            f"{figure(raised)}, so it hides pulses of {figure(smallest)}. They are not counted, "
+            "and they shift the baseline; lower trigger.threshold or trigger.fast_length"
+        )
+
+
+def _after_an_overload(streams: EventStreams) -> Iterator[Finding]:
+    if left := streams.aftermath():
+        yield Finding(
+            f"after an overload, unflagged heights are off by up to {figure(left.error)} codes, "
+            f"and are right again {left.samples} samples after the flag unsettled has gone; raise "
+            "trigger.settling by that, or drop the events of that time"
+        )
 
 
 def _off_the_top(streams: EventStreams, lone: Sequence[LonePulses]) -> Iterator[Finding]:
@@ -141,7 +194,7 @@ def _few_left(streams: EventStreams, row: EventRates) -> Iterator[Finding]:
     load = row.count_rate * streams.dead_time * streams.design.sample_period
     expected = row.pulses * math.exp(-load)
     if expected >= FEWEST_HEIGHTS and row.unflagged < expected / 2:
-        cure = _FLAG_CURES[row.commonest_flag or "pile_up"]
+        cure = _flag_cure(streams.design, row.commonest_flag or "pile_up")
         yield Finding(
             f"at {row.count_rate:,.0f} pulses a second only {row.unflagged} of {row.pulses} give "
             f"an unflagged event, where pile-up alone leaves about {expected:.0f}; "

@@ -14,6 +14,7 @@ from deconv48.datapath.event_stage import FIELDS, FLAGS, WHEN, settings_of
 from deconv48.design import Design
 from deconv48.filters.response import Floats, amplify, average, difference
 from deconv48.kernel import simulate
+from deconv48.pulses.events import commonest_flag
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 
@@ -22,6 +23,7 @@ FEWEST_HEIGHTS = 30  # for a peak's figures
 OUTLIER_SIGMAS = 5
 _DEAD_TIMES = 4096  # in a stream
 _FEWEST_DEAD_TIMES = 16
+_OVERLOAD = 2  # times the headroom
 _LONE_PULSES = 32  # of each height
 _SIGMA_PER_MEDIAN_DEVIATION = 1.4826
 
@@ -34,8 +36,17 @@ class LonePulses:
     pulses: int
     triggered: int  # those that gave an event
     unflagged: int
+    clips: bool  # then the event comes only once the signal has left the rail
     commonest_flag: str | None
     pick_off_loss: float | None  # the share by which the ideal trapezoid is below its top there
+
+
+@dataclass(frozen=True)
+class Aftermath:
+    """What an overload leaves in the heights once they have lost their flags."""
+
+    error: float  # the largest, in codes
+    samples: int  # until it is within five sigma of the noise
 
 
 @dataclass(frozen=True)
@@ -80,8 +91,7 @@ class _Events:
 
     @property
     def commonest_flag(self) -> str | None:
-        flag = max(self.flags, key=lambda name: np.count_nonzero(self.flags[name]))
-        return flag if self.flags[flag].any() else None
+        return commonest_flag({name: int(flags.sum()) for name, flags in self.flags.items()})
 
 
 class EventStreams:
@@ -125,6 +135,25 @@ class EventStreams:
         """Return the triggers of a stream without pulses."""
         return self._run(self._noise).triggers
 
+    def rests_on_a_rail(self) -> bool:
+        """Return whether the noise alone makes the ADC clip."""
+        codes, (low, high) = synthetic.digitise(self.design, self._noise), self.design.rails
+        return bool(codes.min() <= low or codes.max() >= high)
+
+    def aftermath(self) -> Aftermath | None:
+        """Try a pulse of twice the headroom, without noise. A filter with poles remembers it."""
+        design = self.design
+        pulse = self._lead, _OVERLOAD * synthetic.headroom(design)
+        charge = synthetic.charge(len(self._noise), [pulse], design.rise)
+        codes = synthetic.digitise(design, amplify(design.inverse, charge))
+        result = simulate(self._datapath, codes, taps=("height", *FLAGS), events_only=True)
+        flagged = np.flatnonzero(np.any([result.traces[flag] for flag in FLAGS], axis=0))
+        if not result.traces["clipped"].any():
+            return None
+        errors = np.abs(result.codes("height")[flagged[-1] + 1 :])
+        wrong = np.flatnonzero(errors > OUTLIER_SIGMAS * self.noise_sigma)
+        return Aftermath(float(errors.max()), int(wrong[-1]) + 1) if len(wrong) else None
+
     def lone_pulses(self, height: float) -> LonePulses:
         design, after = self.design, self._trigger.hold + 2 * self.design.rise
         length = self._lead + after
@@ -140,6 +169,7 @@ class EventStreams:
             pulses=count,
             triggered=len(set(events.record)),
             unflagged=len(set(events.record[kept])),
+            clips=events.rail_share > 0,
             commonest_flag=events.commonest_flag,
             pick_off_loss=loss,
         )

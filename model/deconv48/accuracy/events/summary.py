@@ -94,10 +94,11 @@ def _note(events: EventFigures) -> str:
     return (
         f"The threshold of {figure(events.threshold)} codes is "
         f"{figure(events.threshold / events.fast_noise)} times the fast filter's noise of "
-        f"{figure(events.fast_noise)} codes rms. After a restart or an overload, the baseline "
-        f"settles in {_time(events.settling_time)} without a pulse. It follows a drift with a time "
-        f"constant of {_time(events.baseline_time)} between pulses. The time stamp wraps after "
-        f"{_time(events.time_stamp_wraps)}. The bound on a height's error holds against the float "
+        f"{figure(events.fast_noise)} codes rms. After a restart or an overload, the flag "
+        f"unsettled lasts {_time(events.settling_time)} if no pulse comes. The restorer follows a "
+        f"drift with a time constant of {_time(events.baseline_time)} between pulses. The time "
+        f"stamp wraps after {_time(events.time_stamp_wraps)}. "
+        "The bound on a height's error holds against the float "
         "chain with the same trigger and an unrounded restorer, on any input that overflows "
         "nothing. It leaves out noise, pile-up and a mismatched amplifier."
     )
