@@ -13,7 +13,7 @@ from deconv48.accuracy.events.checks import check_trigger, fast_noise
 from deconv48.accuracy.events.figures import event_figures, height_error_bound
 from deconv48.accuracy.events.streams import EventStreams
 from deconv48.accuracy.events.summary import verdict_sentences
-from deconv48.datapath.event_stage import fast_gain
+from deconv48.datapath.structures.event_stage import fast_gain
 from deconv48.implementation import implement
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom

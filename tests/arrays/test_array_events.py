@@ -18,7 +18,7 @@ from array_designs import (
     reference_model,
     write_vectors_and_rtl,
 )
-from deconv48.datapath.event_stage import FIELDS
+from deconv48.datapath.structures.event_stage import FIELDS
 from deconv48.hardware.array.event_word import EVENT_DATA, EVENT_READY, EVENT_VALID
 from deconv48.implementation import implement
 from deconv48.verification.vectors.array_event_checker import EventChecker

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.datapath.event_stage import FIELDS, FLAGS
+from deconv48.datapath.structures.event_stage import FIELDS, FLAGS
 from deconv48.filters.response import amplify, average
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
@@ -161,10 +161,13 @@ def test_the_filter_keeps_its_bits_and_all_models_agree(plain, data):
     result = deconv48.simulate(design, codes, taps="all")
     assert np.array_equal(result.trapezoid, deconv48.simulate(plain, codes).trapezoid)
     assert result.trapezoid_lsb == deconv48.quantise(plain).lsb("trapezoid")
-    reference = deconv48.Reference(design).run(codes)
+    reference, rows = deconv48.Reference(design), []
+    for code in codes:
+        reference.step(code)
+        rows.append(dict(reference.nodes))
     restated = deconv48.simulate(deconv48.as_equations(design), codes)
     for node in (*FIELDS, "event"):
-        assert np.array_equal(result.traces[node], reference[node])
+        assert result.traces[node].tolist() == [row[node] for row in rows]
         assert np.array_equal(result.traces[node], restated.traces[node])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import deconv48
-from deconv48.datapath.event_stage import SETTINGS, settings_of, with_setting
+from deconv48.datapath.structures.event_stage import SETTINGS, settings_of, with_setting
 from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.verification.vectors.event_cases import event_stimuli
 from support import each_simulator, needs, slow, small_design

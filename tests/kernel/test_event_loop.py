@@ -10,8 +10,8 @@ from hypothesis import given, seed
 from hypothesis import strategies as st
 
 import deconv48
-from deconv48.datapath.event_stage import FIELDS, SETTINGS, with_setting
 from deconv48.datapath.storage import restore
+from deconv48.datapath.structures.event_stage import FIELDS, SETTINGS, with_setting
 from deconv48.kernel.event_loop import plan_events
 from equation_designs import event_design
 from support import examples, slow, small_design
@@ -34,7 +34,9 @@ def triggered(name, **trigger):
 
 
 def loaded(datapath, settings):
-    return datapath.with_stages(*(with_setting(stage, settings) for stage in datapath.event_stages))
+    return datapath.with_stages(
+        *(with_setting(stage, settings) for stage in datapath.structures.event_stages)
+    )
 
 
 def pulses(datapath, seed, shape, gap=150):

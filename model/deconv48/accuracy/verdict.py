@@ -7,7 +7,7 @@ from deconv48.accuracy.count_rate import LimitedBy
 from deconv48.accuracy.device_words import DeviceWords, WordsOrigin
 from deconv48.accuracy.limits import Accuracy, ErrorLimits
 from deconv48.datapath import Datapath
-from deconv48.datapath.event_stage import with_trigger
+from deconv48.datapath.structures.event_stage import with_trigger
 from deconv48.datapath.structures.section_builder import GAIN
 from deconv48.design import Design
 from deconv48.design.devices import DEVICES, DeviceName

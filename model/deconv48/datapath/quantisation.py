@@ -18,7 +18,7 @@ def _quantised(design: Design) -> Datapath:
     if design.layout:  # its integers depend on all of its channels
         raise TypeError("the design of an array goes through implement()")
     if design.trigger:
-        from deconv48.datapath.event_stage import with_trigger
+        from deconv48.datapath.structures.event_stage import with_trigger
 
         return with_trigger(design, quantise(design.without_trigger()))
     return structure_of(design).build(design)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deconv48.datapath import quantise
-from deconv48.datapath.event_stage import fast_gain
+from deconv48.datapath.structures.event_stage import fast_gain
 from deconv48.design import Design
 from deconv48.design.schema import MAX_NODE_BITS
 from deconv48.design.tables import Settings, Tables

@@ -14,7 +14,7 @@ from deconv48.accuracy.events.streams import (
     LonePulses,
 )
 from deconv48.datapath import quantise
-from deconv48.datapath.event_stage import fast_gain, stale_samples
+from deconv48.datapath.structures.event_stage import fast_gain, stale_samples
 from deconv48.design import Design
 from deconv48.filters.response import amplify, average, difference
 from deconv48.signals import synthetic

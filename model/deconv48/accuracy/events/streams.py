@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from deconv48.accuracy.count_rate import FWHM_PER_SIGMA
 from deconv48.accuracy.sources import noise_budget
 from deconv48.datapath import quantise
-from deconv48.datapath.event_stage import FIELDS, FLAGS, WHEN, settings_of
+from deconv48.datapath.structures.event_stage import FIELDS, FLAGS, WHEN, settings_of
 from deconv48.design import Design
 from deconv48.filters.response import Floats, amplify, average, difference
 from deconv48.kernel import simulate

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from deconv48.datapath import bounds
-from deconv48.datapath.event_stage import SETTINGS as TRIGGER_SETTINGS
-from deconv48.datapath.event_stage import settings_of, with_setting
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Coefficient, Stage
 from deconv48.datapath.stages import Input
+from deconv48.datapath.structures.event_stage import SETTINGS as TRIGGER_SETTINGS
+from deconv48.datapath.structures.event_stage import settings_of, with_setting
 
 Values = Mapping[str, int]  # one channel's, by the names of the settings
 

@@ -7,14 +7,14 @@ from deconv48.datapath import quantise
 from deconv48.datapath.array.channels import TooNarrowError
 from deconv48.datapath.array.shared import RegisterField, SharedDatapath, may_overflow
 from deconv48.datapath.array.sizing import Sizing
-from deconv48.datapath.event_stage import (
+from deconv48.datapath.graph import Datapath
+from deconv48.datapath.structures.event_stage import (
     SETTINGS,
     EventWords,
     event_words,
     trigger_settings,
     with_event_stage,
 )
-from deconv48.datapath.graph import Datapath
 from deconv48.design import Design
 from deconv48.design.tables import Tables
 

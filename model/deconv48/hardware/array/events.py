@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.event_stage import FLAGS as STAGE_FLAGS
+from deconv48.datapath.structures.event_stage import FLAGS as STAGE_FLAGS
 from deconv48.design.layout import Layout
 from deconv48.fixed import bits_for
 from deconv48.hardware.array.control import Control

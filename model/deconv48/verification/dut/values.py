@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from deconv48.datapath import Datapath
-from deconv48.datapath.event_stage import settings_of
+from deconv48.datapath.structures.event_stage import settings_of
 from deconv48.support.errors import InputError, suggest
 from deconv48.verification.settings import variable_values
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import islice, product
 
-from deconv48.datapath.event_stage import settings_of
+from deconv48.datapath.structures.event_stage import settings_of
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.support.errors import InputError, suggest
 from deconv48.verification.dut.dut import Dut

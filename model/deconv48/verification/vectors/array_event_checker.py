@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from deconv48.datapath.event_stage import FIELDS
+from deconv48.datapath.structures.event_stage import FIELDS
 from deconv48.hardware.array.circuit import ArrayCircuit
 from deconv48.hardware.array.event_word import (
     EVENT_DATA,

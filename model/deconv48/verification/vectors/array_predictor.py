@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from deconv48.datapath import Datapath
 from deconv48.datapath.array.shared import BASELINE, RegisterField, Values
-from deconv48.datapath.event_stage import FIELDS, WHEN
+from deconv48.datapath.structures.event_stage import FIELDS, WHEN
 from deconv48.hardware.array.circuit import ArrayCircuit, ArraySpec
 from deconv48.hardware.array.event_word import time_bits
 from deconv48.hardware.array.register_map import COMMIT, WORD_BYTES

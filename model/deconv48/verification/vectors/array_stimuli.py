@@ -11,7 +11,7 @@ from deconv48.datapath.array.channels import rounded_integers
 from deconv48.datapath.array.shared import AVERAGE, BASELINE, INVERT, WINDOW, Values
 from deconv48.datapath.array.spread import corners
 from deconv48.datapath.codes import baselines
-from deconv48.datapath.event_stage import settings_of
+from deconv48.datapath.structures.event_stage import settings_of
 from deconv48.hardware.array.events import QUEUE_DEPTH, clocks_to_leave
 from deconv48.hardware.array.register_map import COMMIT, WORD_BITS
 from deconv48.search.channel_integers import QuantisedArray

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from deconv48.datapath import quantise
-from deconv48.datapath.event_stage import settings_of, stale_samples
+from deconv48.datapath.structures.event_stage import settings_of, stale_samples
 from deconv48.design import Design
 from deconv48.filters.response import Floats, amplify, difference
 from deconv48.signals import synthetic
