@@ -34,9 +34,7 @@ def triggered(name, **trigger):
 
 
 def loaded(datapath, settings):
-    return datapath.with_stages(
-        *(with_setting(stage, settings) for stage in datapath.structures.event_stages)
-    )
+    return datapath.with_stages(*(with_setting(stage, settings) for stage in datapath.event_stages))
 
 
 def pulses(datapath, seed, shape, gap=150):

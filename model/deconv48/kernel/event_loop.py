@@ -132,7 +132,7 @@ def _keeps_every_code(first: Stage) -> bool:
 @lru_cache(maxsize=256)
 def _recognised(datapath: Datapath) -> EventWords | None:
     """Read the stage's parameters off its nodes, and check that they build the same stage."""
-    names = {stage.name for stage in datapath.structures.event_stages}
+    names = {stage.name for stage in datapath.event_stages}
     if (datapath.outputs, datapath.when) != (FIELDS, WHEN) or not names >= _READ_FOR_WORDS:
         return None
     filter_, words = datapath.without_trigger, _words_of(datapath)
@@ -141,7 +141,7 @@ def _recognised(datapath: Datapath) -> EventWords | None:
     ends = _Ends(filter_.stages[0], filter_.stages[-1].node, filter_.adc.signed, filter_)
     settings = settings_of(datapath)
     built = tuple(with_setting(stage, settings) for stage in _built(ends, words))
-    return words if built == datapath.structures.event_stages else None
+    return words if built == datapath.event_stages else None
 
 
 @dataclass(frozen=True)

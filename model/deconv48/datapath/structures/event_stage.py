@@ -122,7 +122,7 @@ def trigger_settings(design: Design, filter: Datapath) -> dict[str, int]:
 
 def settings_of(datapath: Datapath) -> dict[str, int]:
     """Return the settings that a datapath's event stage has, if it has one."""
-    stages = (stage for stage in datapath.structures.event_stages if stage.name in SETTINGS)
+    stages = (stage for stage in datapath.event_stages if stage.name in SETTINGS)
     return {stage.name: stage.weights[0] for stage in stages}
 
 
