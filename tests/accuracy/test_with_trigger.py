@@ -162,10 +162,14 @@ def test_a_failing_trigger_fails_the_verdict_on_every_device():
 
 
 @slow
-def test_another_channels_trigger_is_checked_too():
-    deaf = WITH_TRIGGER.with_settings({"trigger.threshold": 9000})
-    events = event_figures(WITH_TRIGGER, {"0": WITH_TRIGGER, "1": deaf})
-    assert events.failures == ("missed",)
+@pytest.mark.parametrize(
+    ("settings", "failure"),
+    [({"trigger.threshold": 9000}, "missed"), ({"adc.baseline": -8192}, "noise")],
+)
+def test_another_channels_trigger_is_checked_too(settings, failure):
+    other = WITH_TRIGGER.with_settings(settings)
+    events = event_figures(WITH_TRIGGER, {"0": WITH_TRIGGER, "1": other})
+    assert events.failures == (failure,)
     assert events.findings[0].message.startswith("in channel 1, ")
 
 

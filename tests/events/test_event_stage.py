@@ -119,6 +119,17 @@ def test_an_overload_is_flagged_and_the_restorer_recovers():
     assert events.height[events.is_good] == pytest.approx([HEIGHT] * 2, abs=5 * SIGMA)
 
 
+def test_tails_hide_small_pulses_as_the_manual_says():
+    length = 1 << 21
+    starts = poisson(length, 1000)
+    heights = np.array([40, 300, 3000])[PortableRandom(2).integers(0, 2, len(starts))]
+    events = events_of(stream(length, starts, heights))
+    rate = events.triggers[-1] / events.live_time[-1]
+    assert rate / (len(starts) / events.time[-1]) == pytest.approx(0.91, abs=0.02)
+    errors = np.abs(events.height[events.is_good, None] - [40, 300, 3000]).min(axis=1)
+    assert np.mean(errors > 5 * SIGMA) == pytest.approx(0.12, abs=0.02)
+
+
 @pytest.mark.parametrize("polarity", ["positive", "negative"])
 def test_clipping_is_found_on_any_baseline(polarity):
     adc = {"adc.signed": False, "adc.baseline": "auto", "adc.polarity": polarity}

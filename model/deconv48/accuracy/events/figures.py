@@ -96,10 +96,12 @@ def _count_rates(streams: EventStreams) -> list[float]:
 
 
 def _unlike(design: Design, channels: Mapping[str, Design]) -> dict[str, Design]:
-    """Return one channel for each other trigger, shaper and ``[budget]``."""
+    """Return one channel for each other trigger, shaper and ``[budget]``, and one on a rail."""
 
     def kind(channel: Design) -> object:
-        return channel.trigger, channel.window, channel.average, channel.tables.budget
+        low, high = channel.rails
+        is_clear = low < synthetic.resting_code(channel) < high
+        return channel.trigger, channel.window, channel.average, channel.tables.budget, is_clear
 
     kinds, found = [kind(design)], {}
     for name, channel in channels.items():
