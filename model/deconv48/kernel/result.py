@@ -81,10 +81,8 @@ class Result:
         self._statistics = statistics  # [channel, node, (minimum, maximum, overflows, first)]
         self._nodes = datapath.nodes[: statistics.shape[1]]
         self._designs = designs
-        self._start, self._events = (
-            start,
-            events,
-        )  # the chunk's first sample, and its events if known
+        self._start = start  # the chunk's first sample
+        self._events = events  # None until they are picked from the traces
 
     def __repr__(self) -> str:
         if self.datapath.output not in self.traces:
