@@ -61,7 +61,8 @@ def assert_are_the_events(table, designs, codes):
             assert np.array_equal(table[column][own], traces[node][at])
         if len(at):
             end = at[-1] + 1
-            counts += traces["trigger"][:end].sum(), end, end - traces["above"][: end - 1].sum()
+            is_dead = (traces["above"] == 1) | np.isin(row, design.rails)
+            counts += traces["trigger"][:end].sum(), end, end - is_dead[: end - 1].sum()
     return counts.tolist()
 
 
