@@ -1,4 +1,4 @@
-/* The event stage of datapath/event_stage.py as one loop, for one channel behind its filter. */
+/* The event stage of structures/event_stage.py as one loop, for one channel behind its filter. */
 #ifndef EVENT_LOOP_H
 #define EVENT_LOOP_H
 
