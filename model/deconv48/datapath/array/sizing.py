@@ -154,7 +154,9 @@ def _shared_equations(design: Design, layout: Layout, members: Sequence[Design])
             'these values; give "constant"',
         )
     if datapath.when:
-        raise design.error("datapath.when", f"an array gives no events; remove this, or {plain}")
+        raise design.error(
+            "datapath.when", f"an array gives no events of equations; remove this, or {plain}"
+        )
     if datapath.further_outputs:
         raise design.error("datapath.outputs", f"an array has one output; name one, or {plain}")
     if (stages := len(datapath.upstream(datapath.output))) > _MOST_STAGES:

@@ -129,12 +129,7 @@ class _Scheduler:
 
     def run(self, deadlines: Mapping[str, int]) -> dict[str, int]:
         """The order of the steps is their priority."""
-        first_port, *other_ports = (self.index[port.name] for port in self.netlist.ports)
-        for port in other_ports:
-            self.try_bound(first_port, port, 0)
-            self.try_bound(port, first_port, 0)
-        for cell in self.index.values():  # also one that reads only constants
-            self.try_bound(first_port, cell, 0)
+        first_port = self.start_at_ports()
         # These can all be met, since a loop has a Register beside each of its delay lines.
         for edge in self.edges:
             self.at_least(edge, 1 if self.netlist.by_name[edge.source].holds_state else 0)
@@ -160,6 +155,16 @@ class _Scheduler:
         least_latency = int(self.least[first_port, self.index[OUTPUT]])
         self.try_bound(self.index[OUTPUT], first_port, -least_latency)
         return dict(zip(self.index, self.times_with_fewest_flip_flops(first_port), strict=True))
+
+    def start_at_ports(self) -> int:
+        """Give all ports one clock, and no cell an earlier one. Returns the first port."""
+        first_port, *other_ports = (self.index[port.name] for port in self.netlist.ports)
+        for port in other_ports:
+            self.try_bound(first_port, port, 0)
+            self.try_bound(port, first_port, 0)
+        for cell in self.index.values():  # also one that reads only constants
+            self.try_bound(first_port, cell, 0)
+        return first_port
 
     def slice_edges(self) -> tuple[list[_Edge], list[_Edge]]:
         """Return the edges from a multiplier to its own slice's adder, and those out of slices."""
