@@ -26,7 +26,7 @@ class WordField(NamedTuple):
 WORD_FIELDS = (
     WordField("time", 64, False, "the channel's sample of the pick-off, from the reset"),
     WordField("height", 64, True, "above the baseline, in the trapezoid's units"),
-    WordField("live_time", 32, False, "samples below the threshold since the channel's restart"),
+    WordField("live_time", 32, False, "samples in which it could trigger, since its restart"),
     WordField("dropped", 32, False, "events that the whole array has dropped since the reset"),
     WordField("triggers", 16, False, "since the channel's restart"),
     WordField("channel", 16, False, "its number in the array"),
