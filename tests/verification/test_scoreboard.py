@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from deconv48.verification.diagnosis.causes import diagnose
+from deconv48.verification.dut.bench_log import read_log
 from deconv48.verification.scoreboard.bursts import Burst, bursts_of
 from deconv48.verification.scoreboard.lag import Reading, agreeing_lag, align
 from deconv48.verification.scoreboard.scoreboard import Scoreboard
@@ -92,3 +93,10 @@ def test_only_an_early_error_on_a_proven_signal_is_put_down_to_the_reset(vectors
     scoreboard, right = scoreboard_for(vectors, "noise")
     on_a_larger_signal = right + 5 * (np.arange(len(right)) >= 4)
     assert causes_after_a_quiet_burst(scoreboard, on_a_larger_signal) == []
+
+
+@pytest.mark.parametrize("form", ["{:x}", "{:016x}"])
+def test_a_log_is_read_with_or_without_leading_zeros(form):
+    lines = ["reset", *(f"1 1 {form.format(word % 2**64)}" for word in (5, -2)), "1 1 x", ""]
+    words = read_log("\n".join(lines), 1).last_burst.words(0)
+    assert (words.values.tolist(), words.defined.tolist()) == ([5, -2, 0], [True, True, False])

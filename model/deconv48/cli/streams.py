@@ -31,7 +31,9 @@ def forgive_closed_streams() -> None:
         stream = getattr(sys, name)
         if stream is None:  # this takes the lowest free number, before a file of ours can
             os.set_inheritable(os.open(os.devnull, os.O_RDWR), True)
-        if name != "stdin":
+        if name != "stdin" and stream is getattr(sys, f"__{name}__"):  # a caller's own stays
+            if stream:
+                stream.flush()
             file = io.BufferedWriter(_Forgiving(number, "w", closefd=False))
             encoding = stream.encoding if stream else "utf-8"
             text = io.TextIOWrapper(file, encoding, "backslashreplace", line_buffering=True)

@@ -138,6 +138,9 @@ def read_log(text: str, output_count: int, transcript: str = "") -> BenchLog:
 def _burst(clocks: str, output_count: int) -> LoggedBurst:
     """Each line has a digit for what was taken, one for whether a word came, and the outputs."""
     width = len("0 0 \n") + _DIGITS * output_count
+    if len(clocks) != width * clocks.count("\n"):  # an older build's cocotb scoreboard pads nothing
+        lines = clocks.splitlines()
+        clocks = "".join(f"{line[:4]}{line[4:].rjust(width - 5, '0')}\n" for line in lines)
     rows = np.frombuffer(clocks.encode(), np.uint8).reshape(-1, width)
     fields = _HEX_VALUES[rows[:, 4:-1]].reshape(len(rows), output_count, _DIGITS)
     outputs = tuple(_words(fields[:, place]) for place in reversed(range(output_count)))
