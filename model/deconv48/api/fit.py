@@ -10,7 +10,7 @@ from deconv48.design.tables import Settings
 from deconv48.fitting.aligned_pulses import describe_left_out
 from deconv48.fitting.exponentials import MOST_TERMS
 from deconv48.fitting.figures import FitFigures
-from deconv48.fitting.fit_design import fit_design, fit_warnings
+from deconv48.fitting.fit_design import failed_checks, fit_design, fit_warnings
 from deconv48.report.page import is_our_page
 from deconv48.signals.cropping import Crop, cropped
 from deconv48.signals.wrapped_words import wrapped_words
@@ -46,10 +46,15 @@ class Fit(FitFigures, HasPage):
         The steps do not decay, so the design has no deconvolution.
     pulses, left_out
         The number of pulses used, and the numbers left out for each reason.
+    ringing_records, spikes
+        The records with ringing or spikes and no pulse, and the number of such edges in the others.
     rise_samples, fitted_from_sample
         The rise from 10% to 90%, and the sample after the edge at which the fit starts.
     shaping
         The shaper with the least noise, and what limits it.
+    checks
+        The tests of the design on the recording, and what they corrected. With ``per_channel``,
+        each channel has its own instead.
     sample_period
         In seconds, if it is known.
     heights, peaks
@@ -95,12 +100,13 @@ def fit(
     """Fit the amplifier to the pulses of a recording, or of an array of ADC codes.
 
     The pulse is modelled as a sum of exponentials. The result's ``design`` undoes it, and has the
-    shaper with the least noise.
+    shaper with the least noise. It has been run on the recording, tested and, if need be,
+    corrected. A test that it still fails is the first of the ``warnings``.
 
     Parameters
     ----------
     recording
-        A path, a :class:`Recording`, or an array of ADC codes.
+        A :class:`Recording`, or an array of ADC codes.
     sample_rate
         Such as "250 MHz", where the recording does not state it.
     channel
@@ -143,17 +149,16 @@ def fit(
 
 
 def _save(result: Fit, target: Path, page: Path) -> None:
+    notes = [
+        *failed_checks(result.checks, result.channels),
+        *fit_warnings(result.aligned, result.fitted, result.shaping, result.sample_period),
+    ]
     comments = [
         f"Made by deconv48 fit from {counted(result.pulses, 'pulse')} of {result.source}; "
         f"left out: {describe_left_out(result.aligned.left_out)}.",
         "adc.bits and adc.signed are inferred from the codes seen: check them against your ADC.",
         *filter(None, [result.height_sentence]),
-        *(
-            f"Note: {note}."
-            for note in fit_warnings(
-                result.aligned, result.fitted, result.shaping, result.sample_period
-            )
-        ),
+        *(f"Note: {note}." for note in notes),
     ]
     with atomic_file(page) as path:
         write_text(path, result.to_html())

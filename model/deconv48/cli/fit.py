@@ -51,20 +51,30 @@ def fit(
 
 def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
     time = result.time
-    left_out = ", ".join(f"{n} {why.replace('_', ' ')}" for why, n in result.left_out.items() if n)
-    yield f"Pulses used: {result.pulses}; left out: {left_out or 'none'}.\n"
+    yield from paragraphs([result.pulses_sentence])
     if result.resets:
         yield "The steps do not decay, so the design has no deconvolution.\n"
     else:
         yield from _model_lines(result)
     sentences = (result.height_sentence, result.shaper_sentence)
     yield from paragraphs(filter(None, sentences))
+    if result.checks:
+        yield from (f"Test {check.sentence}" for check in result.checks)
+        yield ""
     if result.peaks:
         rows = [(round(peak.position), peak.fwhm, peak.pulses) for peak in result.peaks]
         yield from (*table(("peak (codes)", "FWHM", "pulses"), rows), "")
     if channels := result.channels:
         yield from table(
-            ("channel", "pulses", "first-order decay", "order", "shared: height (%)", "tail (%)"),
+            (
+                "channel",
+                "pulses",
+                "first-order decay",
+                "order",
+                "shared: height (%)",
+                "tail (%)",
+                "tests",
+            ),
             (
                 [
                     row.name,
@@ -73,6 +83,7 @@ def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
                     row.order,
                     100 * row.with_shared.height_error,
                     100 * row.with_shared.tail,
+                    row.checks_summary,
                 ]
                 for row in channels.fitted
             ),

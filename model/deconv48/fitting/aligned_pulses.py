@@ -15,8 +15,10 @@ from deconv48.pulses.survey import (
     Flags,
     Indices,
     Survey,
+    fall_over_rise,
     measure_edge,
     peaks_above,
+    pickup_level,
     robust_sigma,
     slope_of,
     step_noise,
@@ -25,7 +27,7 @@ from deconv48.pulses.survey import (
 )
 from deconv48.support.errors import InputError, argument
 
-REASONS = ("no_pulse", "piled_up", "clipped", "no_baseline", "cut_off", "misshapen")
+REASONS = ("no_pulse", "ringing", "piled_up", "clipped", "no_baseline", "cut_off", "misshapen")
 
 _CURES = {
     "piled_up": "record at a lower count rate",
@@ -42,6 +44,10 @@ _FEWEST_BASELINE_SAMPLES = 4
 _LONGEST_TAIL = 1 << 17
 _HARMLESS = 0.005  # of the height, by which an earlier tail may move the pulse
 _CORRELATED = 30  # the most by which real noise tilts a baseline further than white noise would
+_FEWEST_FOR_A_START = 4
+_LEAST_RINGING = 2e-4  # of the height
+_MISSHAPEN = 4  # times the usual departure from the others' shape
+_MOST_AT_FLOOR = 0.05  # the share of a pulse's samples that may touch the rail behind the baseline
 _LEAST_DECAY = 0.002  # from one pulse to the next, for the steps to count as decaying
 
 
@@ -59,8 +65,11 @@ class Pulses:
 
     tails: Floats
     settled: int  # the first sample that charge collection no longer shapes
+    lead: int  # the samples ahead of the edge's middle in which charge already arrives
     survey: Survey
     left_out: Counter[str]
+    ringing_records: Indices  # those with ringing or spikes and no pulse
+    spikes: int  # the edges in the other records that are no pulses
     stretches: Stretches  # of the positive signal, between all pulses that were found
     timing: Timing | None  # None for a stream
     rate: float  # pulses in a sample, not counting those that triggered a record
@@ -71,13 +80,18 @@ class Pulses:
     baseline_spread: float = 0.0  # rms over the records, where one code has to serve them all
     rate_error: float = 0.0  # of 1 / decay, where the baseline had to be fitted too
 
+    def most_alike(self) -> Flags:
+        """Mark the three quarters of the pulses that are most like the others."""
+        ranks = np.argsort(np.argsort(_misshape(self.tails[:, self.settled :])))
+        return np.asarray(ranks < 0.75 * len(ranks))
+
 
 class _Selection:
     """The stretches whose pulses are still kept, and why the others were left out."""
 
-    def __init__(self, kept: Flags, empty_records: int) -> None:
+    def __init__(self, kept: Flags, without_pulse: Counter[str]) -> None:
         self.indices: Indices = np.flatnonzero(kept)
-        self.left_out = Counter({"no_pulse": empty_records})
+        self.left_out = without_pulse
 
     def keep(self, reason: str, good: Flags) -> None:
         """``good`` has an entry for each stretch that is still kept."""
@@ -112,6 +126,8 @@ def find_pulses(records: Floats, rails: tuple[float, float]) -> Pulses:
 
 
 class _Finder:
+    """``margin``, ``ringing`` and ``spikes`` follow what the latest ``stretches`` has seen."""
+
     def __init__(
         self, records: Floats, seen: Survey, polarity: int, rails: tuple[float, float]
     ) -> None:
@@ -119,25 +135,43 @@ class _Finder:
         self.width = min(max(2, math.ceil(seen.rise)), records.shape[1] // 4)
         self.margin = math.ceil(1.2 * seen.slowest_rise) + 1
         self.settled = math.ceil(2 * seen.slowest_rise)
-        self.at_rails = np.flatnonzero((records <= rails[0]) | (records >= rails[1]))
+        floor, ceiling = sorted(polarity * rail for rail in rails)
+        self.at_floor = np.flatnonzero(self.signals <= floor)
+        self.at_ceiling = np.flatnonzero(self.signals >= ceiling)
+        self.ringing: Indices = np.zeros(0, np.intp)
+        self.spikes = 0
 
     def stretches(self, signals: Floats, smallest: float) -> Stretches:
-        """Cut the records at each edge that has that share of a typical one's height."""
-        steps, width = step_response(signals, self.width), self.width
-        least = np.maximum(
-            SIGMAS_OF_A_PULSE * step_noise(signals, width), smallest * steps.max(axis=1)
-        )
-        rows, edges = peaks_above(steps, least[:, None], width // 2 + 1)
+        """Cut the records at each pulse that has that share of a typical one's height."""
+        steps, gap = step_response(signals, self.width), self.width // 2 + 1
+        noise = SIGMAS_OF_A_PULSE * step_noise(signals, self.width)
+        floor = max(noise, pickup_level(steps))
+        least = np.maximum(floor, smallest * steps.max(axis=1))
+        rows, edges = self._pulses_above(steps, least)
         if len(rows) >= _EDGES_OF_A_STREAM * len(signals):
             least = np.minimum(least, smallest * np.median(steps[rows, edges]))
-            least = np.maximum(least, SIGMAS_OF_A_PULSE * step_noise(signals, width))
-            rows, edges = peaks_above(steps, least[:, None], width // 2 + 1)
+            rows, edges = self._pulses_above(steps, np.maximum(least, floor))
+        has_pulse = np.bincount(rows, minlength=len(signals)) > 0
+        self.ringing = _ringing_records(self.signals, ~has_pulse)
+        every = peaks_above(steps, noise, gap)
+        self.spikes = int(np.sum(has_pulse[every[0]] & ~self._is_pulse(steps, *every)))
+        self.margin = max(self.margin, _slow_start(steps, rows, edges, self.width))
+
         firsts = np.searchsorted(rows, np.arange(len(signals)))
         height = np.insert(steps[rows, edges], firsts, 0)
         row, edge = np.insert(rows, firsts, np.arange(len(signals))), np.insert(edges, firsts, 0)
         is_last = np.diff(row, append=len(signals)) > 0
         end = np.where(is_last, signals.shape[1], np.maximum(np.roll(edge, -1) - self.margin, 0))
-        return Stretches(row, edge, np.where(height > 0, edge + self.settled, edge), end, height)
+        begin = np.where(height > 0, edge + self.settled, edge)
+        return Stretches(row, edge, begin, end, height).without(np.isin(row, self.ringing))
+
+    def _pulses_above(self, steps: Floats, least: Floats) -> tuple[Indices, Indices]:
+        rows, edges = peaks_above(steps, least[:, None], self.width // 2 + 1)
+        is_pulse = self._is_pulse(steps, rows, edges)
+        return rows[is_pulse], edges[is_pulse]
+
+    def _is_pulse(self, steps: Floats, rows: Indices, edges: Indices) -> Flags:
+        return fall_over_rise(steps, rows, edges, self.width) < self.seen.steepest_fall
 
     def isolated_pulses(self, stretches: Stretches) -> Pulses | None:
         """Take each record's one pulse from its own baseline, if most records allow that."""
@@ -145,7 +179,7 @@ class _Finder:
         leading = stretches.is_first_pulse
         if 2 * np.sum(counts == 1) <= np.sum(counts > 0):
             return None
-        chosen = _Selection(leading, int(np.sum(counts == 0)))
+        chosen = _Selection(leading, self._without_pulse(stretches))
         chosen.keep("piled_up", counts[stretches.row[chosen.indices]] == 1)
         chosen.keep("clipped", ~self._clipped(stretches)[chosen.indices])
         middle, height = stretches.edge.copy(), stretches.height.copy()
@@ -169,13 +203,17 @@ class _Finder:
         if level is None:
             return None
         chosen.keep("no_baseline", level)
+        on_tails = np.isin(stretches.row, rows[~level])
         tails, settled = self._without_misshapen(tails[level], chosen)
         return Pulses(
             tails,
             settled,
+            self.margin,
             self.seen,
             chosen.left_out,
-            stretches,
+            self.ringing,
+            self.spikes,
+            stretches.settled_from(settled).without(on_tails | self._clipped(stretches)),
             self._timing(stretches.edge[leading]),
             rate=float(np.maximum(counts - 1, 0).sum() / signals.size),
             baseline=self.polarity * float(np.median(levels[level])),
@@ -214,9 +252,12 @@ class _Finder:
         return Pulses(
             tails,
             settled,
+            self.margin,
             self.seen,
             chosen.left_out,
-            every,
+            self.ringing,
+            self.spikes,
+            every.settled_from(settled).without(self._clipped(every)),
             timing,
             rate=rate,
             baseline=self.polarity * float(baseline),
@@ -240,16 +281,24 @@ class _Finder:
     def _fit(self, every: Stretches, *terms: int) -> tuple[Tails, _Selection]:
         stretches = Stretches._make(column[:_MOST_STRETCHES] for column in every)
         whole = ~self._clipped(stretches)
-        chosen = _Selection(~stretches.is_first, int(np.sum(np.bincount(every.row) == 1)))
+        chosen = _Selection(~stretches.is_first, self._without_pulse(every))
         chosen.keep("clipped", whole[chosen.indices])
         room = self.signals.shape[1] - stretches.begin
         chosen.keep("cut_off", room[chosen.indices] >= FEWEST_SAMPLES)
         chosen.keep("piled_up", stretches.length[chosen.indices] >= FEWEST_SAMPLES)
         return fit_tails(self.signals, stretches, whole, *terms), chosen
 
+    def _without_pulse(self, stretches: Stretches) -> Counter[str]:
+        records = int(np.sum(np.bincount(stretches.row) == 1))
+        return Counter(no_pulse=records - len(self.ringing), ringing=len(self.ringing))
+
     def _clipped(self, stretches: Stretches) -> Flags:
+        """Noise or pickup that touches the far rail now and then takes little from a pulse."""
         ends = stretches.row * self.signals.shape[1] + np.array([stretches.edge, stretches.end])
-        return np.asarray(np.diff(np.searchsorted(self.at_rails, ends), axis=0)[0] > 0)
+        high, low = (
+            np.diff(np.searchsorted(at, ends), axis=0)[0] for at in (self.at_ceiling, self.at_floor)
+        )
+        return np.asarray((high > 0) | (low > _MOST_AT_FLOOR * stretches.length))
 
     def _windows(self, rows: Indices, starts: Indices, length: int) -> Floats:
         return np.lib.stride_tricks.sliding_window_view(self.signals, length, axis=1)[rows, starts]
@@ -268,9 +317,52 @@ class _Finder:
         mean = tails.mean(axis=0)
         peak = int(mean[: self.settled + 1].argmax())
         fallen = peak + int(np.argmax(np.append(mean[peak:], -np.inf) < 0.7 * mean[peak]))
-        settled = min(self.settled, fallen)
-        chosen.keep("misshapen", alike := _same_shape(tails[:, settled:]))
+        settled = _past_ringing(mean, min(self.settled, fallen), max(self.width // 2, 2))
+        chosen.keep("misshapen", alike := _misshape(tails[:, settled:]) <= _MISSHAPEN)
         return tails[alike], settled
+
+
+def _ringing_records(signals: Floats, without_pulse: Flags) -> Indices:
+    """Return those of the records without a pulse that swing far beyond the usual noise."""
+    rows = np.flatnonzero(without_pulse)
+    swings = np.abs(step_response(signals[rows], 2)).max(axis=1)
+    return rows[swings > SIGMAS_OF_A_PULSE * step_noise(signals, 2)]
+
+
+def _slow_start(steps: Floats, rows: Indices, edges: Indices, width: int) -> int:
+    """Return the samples ahead of their edges in which the highest pulses already climb."""
+    if len(rows) < _FEWEST_FOR_A_START:
+        return 0
+    highest = np.argsort(-steps[rows, edges])[: min(len(rows) // 4 + 4, 100)]
+    rows, edges = rows[highest], edges[highest]
+    sizes = steps[rows, edges]
+    back = np.arange(min(64 * width, int(np.median(edges))) + 1)
+    between = steps[rows[0], :: 1 + steps.shape[1] // 4096]
+    ahead = steps[rows[:, None], np.maximum(edges[:, None] - back, 0)] - np.median(between).clip(0)
+    climb = np.median(ahead / sizes[:, None], axis=0)
+    error = robust_sigma(between) / np.median(sizes) / math.sqrt(len(rows))
+    typical = int(np.argmax(climb < max(3 * error, 1e-4))) - width // 2
+    return typical * 3 // 2  # the slowest take longer than the typical one
+
+
+def _past_ringing(mean: Floats, settled: int, width: int) -> int:
+    """Return the first sample, from ``settled`` on, that is past the ringing behind the edge.
+
+    A decay always curves upwards. Ringing, and charge that comes late, also curve downwards.
+    """
+    if len(mean) < 32 * width:
+        return settled
+    slopes = step_response(mean[None], width)[0, width:-width]
+    curvature = slopes[width:] - slopes[:-width]  # from sample 1.5 widths on
+    least = max(5 * robust_sigma(curvature), _LEAST_RINGING * float(mean.max()))
+    fallen = int(np.flatnonzero(mean >= 0.3 * mean.max()).max(initial=0))
+    latest, last = min(len(mean) // 4, fallen // 2), settled
+    for sample in np.flatnonzero(curvature < -least) + 3 * width:
+        if sample > min(last + 2 * settled + 4, latest):  # too long a pause to be the same ringing
+            break
+        last = max(last, int(sample))
+    # It goes on for a while below the noise.
+    return max(settled, min(last + (last - settled), latest))
 
 
 def _best_length(lengths: Indices) -> int:
@@ -303,10 +395,10 @@ def _on_level_baseline(ahead: list[Floats], heights: Floats, tails: Floats) -> F
     return None if -slopes[level].mean() > max(3 * error, _HARMLESS * own_slope) else level
 
 
-def _same_shape(tails: Floats) -> Flags:
-    """Mark the pulses whose shape is that of the others, as far as noise lets one tell."""
+def _misshape(tails: Floats) -> Floats:
+    """Return how far each pulse departs from the others' shape, where 1 is usual for its height."""
     if len(tails) < 5:
-        return np.ones(len(tails), bool)
+        return np.ones(len(tails))
     starts = np.linspace(0, tails.shape[1], min(64, tails.shape[1]), endpoint=False).astype(int)
     coarse = np.add.reduceat(tails, starts, axis=1) / np.diff(starts, append=tails.shape[1])
     sizes = np.linalg.norm(coarse, axis=1) + 1e-300
@@ -314,6 +406,5 @@ def _same_shape(tails: Floats) -> Flags:
     misses = np.linalg.norm(
         coarse - np.outer(coarse @ shape, shape) / (shape @ shape + 1e-300), axis=1
     )
-    return np.asarray(
-        misses <= 4 * np.maximum(np.median(misses), np.median(misses / sizes) * sizes)
-    )
+    usual = np.maximum(np.median(misses), np.median(misses / sizes) * sizes)
+    return np.asarray(misses / np.maximum(usual, 1e-9 * sizes))

@@ -19,6 +19,7 @@ FEWEST_TO_CHOOSE = 4
 
 NO_DECAY = 1e9  # samples, the longest decay that a design can have
 
+_FEWEST_TO_THIN = 8
 _BINS = 240
 _FOLDS = 4
 _RESAMPLINGS = 24
@@ -92,6 +93,7 @@ class FittedModels:
     uncertainty: Shape  # one standard deviation of each figure of the chosen shape
     mean_pulse: Floats
     held_out: bool
+    of_most_alike: Shape | None = None  # the chosen model, fitted to Pulses.most_alike alone
 
     @property
     def resets(self) -> bool:
@@ -194,7 +196,7 @@ class _Problem:
 
 
 def fit_pulses(
-    pulses: Pulses, order: int | None, progress: Callable[[float], object]
+    pulses: Pulses, order: int | None, progress: Callable[[float], object] = lambda _: None
 ) -> FittedModels:
     problem = _Problem(pulses)
     mean_pulse = problem.mean(pulses.tails, np.ones(len(pulses.tails)))
@@ -215,12 +217,24 @@ def fit_pulses(
         )
     chosen = usable[0]
     for rival in usable[1:]:
-        if held_out and _is_better(rival, chosen, problem):
+        if held_out and _is_better(rival, chosen, problem, pulses):
             chosen = rival
     uncertainty = problem.uncertainty(chosen)
     slowest = chosen.shape.decays[0]
     uncertainty.decays[0] = max(uncertainty.decays[0], pulses.rate_error * slowest**2)
-    return FittedModels(models, chosen, uncertainty, mean_pulse, held_out)
+    of_most_alike = None
+    if len(pulses.tails) >= _FEWEST_TO_THIN:
+        target = problem.mean(problem.weighted, 1.0 * pulses.most_alike())
+        of_most_alike = problem.solve(target, chosen.shape.decays, chosen.has_plateau)[0]
+    return FittedModels(models, chosen, uncertainty, mean_pulse, held_out, of_most_alike)
+
+
+def shape_change(one: Shape, other: Shape, pulses: Pulses, first: int = 0) -> float:
+    """Return the largest difference of two models of these pulses, as a share of their height."""
+    a, b = (shape.samples(pulses.tails.shape[1]) for shape in (one, other))
+    fitted = slice(pulses.settled, None)
+    scale = (a[fitted] @ b[fitted]) / (b[fitted] @ b[fitted])
+    return float(np.abs(a - scale * b)[first:].max())
 
 
 def _is_reset_preamplifier(pulses: Pulses, mean_pulse: Floats) -> bool:
@@ -245,11 +259,9 @@ def _fit_orders(
     return models
 
 
-def _is_better(rival: Model, chosen: Model, problem: _Problem) -> bool:
+def _is_better(rival: Model, chosen: Model, problem: _Problem, pulses: Pulses) -> bool:
     """A truly better shape gains on each held-out pulse in proportion to its height squared."""
-    length, settled = problem.tails.shape[1], problem.settled
-    one, other = (model.shape.samples(length)[settled:] for model in (rival, chosen))
-    change = np.abs(one - other * (one @ other) / (other @ other)).max()
+    change = shape_change(rival.shape, chosen.shape, pulses, pulses.settled)
     gains, shares = chosen.losses - rival.losses, problem.heights**2 / np.sum(problem.heights**2)
     scatter = np.sum((gains - shares * gains.sum()) ** 2) / (1 - shares @ shares + 1e-12)
     return bool(gains.sum() > _SIGMAS_OF_A_GAIN * math.sqrt(scatter) and change > _SMALLEST_GAIN)

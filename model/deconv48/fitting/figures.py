@@ -1,19 +1,22 @@
 """What a fit reports, laid out as its JSON is."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from deconv48.design import Design
 from deconv48.filters.response import Floats
-from deconv48.fitting.aligned_pulses import REASONS, Pulses
+from deconv48.fitting.aligned_pulses import REASONS, Pulses, describe_left_out
+from deconv48.fitting.checks import Check
 from deconv48.fitting.event_trigger import EventFit
 from deconv48.fitting.exponentials import FittedModels, Model
 from deconv48.fitting.proposal import Mismatch
 from deconv48.fitting.shaping import Shaping
 from deconv48.fitting.spectrum import Peak
+from deconv48.fitting.trial import Estimate
 from deconv48.support.results import IN_JSON_IF_SET, NOT_IN_JSON, JsonResult
-from deconv48.support.wording import figure, with_unit
+from deconv48.support.wording import counted, figure, with_unit
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,15 @@ class AmplifierFit(ModelFigures):
     uncertainty: Uncertainty
     pulses: int
     left_out: Mapping[str, int]
+    ringing_records: tuple[int, ...]  # those with ringing or spikes and no pulse
+    spikes: int  # the edges in the other records that are no pulses
     rise_samples: float
     fitted_from_sample: int
     held_out: bool
     models: tuple[ModelFigures, ...]
     resets: bool  # the steps do not decay, so the design undoes nothing
     shaping: Shaping
+    checks: tuple[Check, ...]
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,11 @@ class ChannelFit(AmplifierFit):
     name: str
     first_order_decay: float
     with_shared: Mismatch
+
+    @property
+    def checks_summary(self) -> str:
+        verdicts = Counter(check.verdict for check in self.checks)
+        return ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,13 @@ class FitFigures(AmplifierFit, JsonResult):
         return with_unit(samples * period, "s") if period else f"{figure(samples)} samples"
 
     @property
+    def pulses_sentence(self) -> str:
+        text = f"Pulses used: {self.pulses}; left out: {describe_left_out(self.aligned.left_out)}."
+        if self.spikes:
+            text += f" Not taken for pulses: {counted(self.spikes, 'edge')} of spikes or ringing."
+        return text
+
+    @property
     def shaper_sentence(self) -> str:
         chosen = self.shaping
         text = (
@@ -125,8 +143,10 @@ class FitFigures(AmplifierFit, JsonResult):
 
 
 def amplifier_fit(
-    pulses: Pulses, found: FittedModels, shaping: Shaping, period: float | None
+    estimate: Estimate, checks: tuple[Check, ...], period: float | None
 ) -> AmplifierFit:
+    _, pulses, found, shaping = estimate
+
     def figures(model: Model) -> ModelFigures:
         decays, weights, plateau = model.shape
         return ModelFigures(
@@ -147,10 +167,13 @@ def amplifier_fit(
         uncertainty=Uncertainty(tuple(decays.tolist()), tuple(weights.tolist()), plateau),
         pulses=len(pulses.tails),
         left_out={reason: pulses.left_out[reason] for reason in REASONS},
+        ringing_records=tuple(pulses.ringing_records.tolist()),
+        spikes=pulses.spikes,
         rise_samples=pulses.survey.rise,
         fitted_from_sample=pulses.settled,
         held_out=found.held_out,
         models=tuple(map(figures, found.models)),
         resets=found.resets,
         shaping=shaping,
+        checks=checks,
     )

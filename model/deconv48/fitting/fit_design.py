@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from deconv48.design.schema import MAX_CHANNELS
 from deconv48.design.tables import Settings
 from deconv48.filters.response import Floats
 from deconv48.fitting.aligned_pulses import Pulses, find_pulses
+from deconv48.fitting.checks import Check, check_design, corrected
 from deconv48.fitting.event_trigger import split_trigger_settings, with_proposed_trigger
 from deconv48.fitting.exponentials import FEWEST_TO_CHOOSE, FittedModels, fit_pulses
 from deconv48.fitting.figures import ChannelFit, ChannelFits, FitFigures, amplifier_fit
@@ -30,16 +32,14 @@ from deconv48.fitting.proposal import (
 )
 from deconv48.fitting.shaping import Shaping, choose_shaping
 from deconv48.fitting.spectrum import find_peaks
-from deconv48.pulses.events import has_flag, height_finder
-from deconv48.pulses.heights import joined
-from deconv48.pulses.processing import Processor
+from deconv48.fitting.trial import Estimate, Trial, lone_pulses
 from deconv48.pulses.survey import Indices
 from deconv48.recordings import Recording
 from deconv48.signals.cropping import cropped, trimmed
 from deconv48.signals.recorded import check_sample_rate
 from deconv48.support import units
 from deconv48.support.errors import InputError, argument
-from deconv48.support.results import Progress, no_progress
+from deconv48.support.results import Progress
 
 _MOST_SAMPLES = 1 << 23
 _MOST_RECORDS = 1 << 14
@@ -67,32 +67,17 @@ def fit_design(
             f"{recording.path} has one channel here; "
             f"drop {argument('per_channel', True)} or {argument('channel')}"
         )
-    records = _read(recording)
-    adc = _adc(recording, records, settings)
     rate, period = _sample_rate(recording, settings)
     structure = STRUCTURES.get(str(settings.get("datapath.structure")).lower())
     if order is None and structure:
         order = structure.most_decays
-    rails = seen_rails(records, adc)
-    try:
-        pulses, found, shaping = _fit(records, rails, order, partial(progress, "fitting"))
-    except InputError as error:
-        message = f"{recording.path}: {error}"
-        if len(channels) > 1:
-            message += f" (it holds channels {', '.join(channels[:20])}: try {argument('channel')})"
-        raise InputError(message) from None
-
-    tables = design_tables(pulses, found.chosen.shape, shaping, adc, period)
-    tables["adc"] |= {
-        "sample_rate": rate or _PLACEHOLDER_RATE,
-        "volts_per_code": recording.volts_per_code,
-        "rails": None if rails == (adc.minimum, adc.maximum) else list(rails),
-    }
-    tables, origin = apply_settings(tables, Origin("the fitted design"), settings)
-    design, channel_fits = Design(tables, origin=origin), None
-    check_sample_rate(design, recording)
+    fitter = _Fitter(recording, settings, order, rate, period)
+    own, skipped = fitter.each_channel(progress) if per_channel else ({}, {})
+    trial, checks = fitter.shared(own, progress)
+    design, channel_fits, (_, pulses, found, shaping) = trial.design, None, trial.estimate
     if per_channel:
-        design, channel_fits = _fit_channels(recording, design, found, order, period, progress)
+        design, channel_fits = fitter.with_channels(trial, own, skipped)
+        checks = ()  # each channel has its own
     elif len(channels) > 1:
         warnings.append(
             f"{len(channels)} channels share this fit; "
@@ -104,12 +89,14 @@ def fit_design(
             design, recording, given_trigger, progress
         )
         warnings += doubts
-    progress("reading heights", None)
     plain = design.without_layout()  # choosing an array's integers would take longer than the fit
-    heights, resolving = _heights(plain, recording)
+    heights, resolving = trial.all_lone.height, trial.resolving_samples
+    if design is not trial.design:
+        progress("reading heights", None)
+        heights, resolving = _heights(plain, recording)
     return FitFigures(
-        **vars(amplifier_fit(pulses, found, shaping, period)),
-        peaks=find_peaks(heights, shaping.noise),
+        **vars(amplifier_fit(trial.estimate, checks, period)),
+        peaks=trial.peaks if design is trial.design else find_peaks(heights, shaping.noise),
         resolving_samples=resolving,
         heights=heights,
         design=design,
@@ -117,6 +104,7 @@ def fit_design(
         channels=channel_fits,
         events=event_fit,
         warnings=(
+            *failed_checks(checks, channel_fits),
             *warnings,
             *fit_warnings(pulses, found, shaping, period),
             *design_warnings(plain),
@@ -129,6 +117,125 @@ def fit_design(
     )
 
 
+class _Fitter:
+    """Makes designs of one recording, with the user's settings on top."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        settings: Settings,
+        order: int | None,
+        rate: str | None,
+        period: float | None,
+    ) -> None:
+        self.recording, self.settings, self.order = recording, settings, order
+        self.rate, self.period = rate, period
+        self.records = _read(recording)
+        self.adc = _adc(recording, self.records, settings)
+        self.rails = seen_rails(self.records, self.adc)
+
+    def shared(
+        self, own: dict[str, "_ChannelEstimate"], progress: Progress
+    ) -> tuple[Trial, tuple[Check, ...]]:
+        """Fit all records together or, where they are too unlike, take the channel with most."""
+        recording = self.recording
+        try:
+            estimate = _estimate(self.records, self.rails, self.order, partial(progress, "fitting"))
+        except InputError as error:
+            if not own:
+                raise self._refusal(error) from None
+            name = max(own, key=lambda name: len(own[name].pulses.tails))
+            recording = recording.select(name)
+            estimate = own[name].estimate(recording)
+        progress("testing the design", None)
+
+        def run(estimate: Estimate) -> Trial:
+            return Trial(estimate, self._design(estimate), recording, self.order is not None)
+
+        return corrected(run(estimate), run)
+
+    def each_channel(
+        self, progress: Progress
+    ) -> tuple[dict[str, "_ChannelEstimate"], dict[str, str]]:
+        """Return the channels that can be fitted, and why each of the others cannot."""
+        own, skipped, names = {}, {}, self.recording.channels
+        for done, name in enumerate(names):
+            progress(f"channel {name}", done / len(names))
+            try:
+                records = _read(self.recording.select(name))
+                low, high = np.clip(seen_rails(records, self.adc), *self.rails).tolist()
+                _, pulses, found, shaping = _estimate(records, (low, high), self.order)
+                own[name] = _ChannelEstimate(pulses, found, shaping, (low, high))
+            except InputError as error:
+                skipped[name] = str(error)
+        return own, skipped
+
+    def with_channels(
+        self, shared: Trial, own: dict[str, "_ChannelEstimate"], skipped: dict[str, str]
+    ) -> tuple[Design, ChannelFits]:
+        """Give each fitted channel a table of its own, and test it with the shared shaper."""
+        tables = {
+            name: {
+                "amplifier": {"weights": [1.0], "plateau": 0.0}
+                | amplifier_table(found.chosen.shape, self.period),
+                "adc": channel_adc_table(shared.design, pulses, shaping, rails),
+            }
+            for name, (pulses, found, shaping, rails) in own.items()
+        }
+        design = _in_one_format(shared.design.with_settings({"channels": tables}), ["", *tables])
+        rows, plain = [], design.without_layout()
+        for name, channel in own.items():
+            recording = self.recording.select(name)
+            estimate = channel.estimate(recording)
+            trial = Trial(estimate, plain.for_channel(name), recording, self.order is not None)
+            shapes = channel.found.chosen.shape, shared.estimate.found.chosen.shape
+            rows.append(
+                ChannelFit(
+                    **vars(amplifier_fit(estimate, check_design(trial), self.period)),
+                    name=name,
+                    first_order_decay=float(channel.found.models[0].shape.decays[0]),
+                    with_shared=mismatch(design, *shapes),
+                )
+            )
+        if 1 < len(tables) <= MAX_CHANNELS and not design.tables.hardware.coefficients:
+            design = design.with_settings({"hardware.coefficients": "loadable"})
+        decays = [row.first_order_decay for row in rows]
+        spread = float(np.std(decays, ddof=1) / np.mean(decays)) if len(rows) > 1 else None
+        return design, ChannelFits(tuple(rows), skipped, spread)
+
+    def _design(self, estimate: Estimate) -> Design:
+        _, pulses, found, shaping = estimate
+        tables = design_tables(pulses, found.chosen.shape, shaping, self.adc, self.period)
+        has_own_rails = self.rails != (self.adc.minimum, self.adc.maximum)
+        tables["adc"] |= {
+            "sample_rate": self.rate or _PLACEHOLDER_RATE,
+            "volts_per_code": self.recording.volts_per_code,
+            "rails": list(self.rails) if has_own_rails else None,
+        }
+        tables, origin = apply_settings(tables, Origin("the fitted design"), self.settings)
+        design = Design(tables, origin=origin)
+        check_sample_rate(design, self.recording)
+        return design
+
+    def _refusal(self, error: InputError) -> InputError:
+        message, channels = f"{self.recording.path}: {error}", list(self.recording.channels)
+        if len(channels) > 1:
+            message += f" (it holds channels {', '.join(channels[:20])}: try {argument('channel')})"
+        return InputError(message)
+
+
+class _ChannelEstimate(NamedTuple):
+    """It keeps no records, since those of many channels would not fit in memory."""
+
+    pulses: Pulses
+    found: FittedModels
+    shaping: Shaping
+    rails: tuple[int, int]
+
+    def estimate(self, recording: Recording) -> Estimate:
+        return Estimate(_read(recording), self.pulses, self.found, self.shaping)
+
+
 def _sample_rate(recording: Recording, settings: Settings) -> tuple[str | None, float | None]:
     """Return the rate as a design states it and the period in seconds, if they are known."""
     rate = settings.get("adc.sample_rate")
@@ -137,27 +244,33 @@ def _sample_rate(recording: Recording, settings: Settings) -> tuple[str | None, 
     return rate, float(1 / units.quantity(str(rate), units.RATE)) if rate else None
 
 
-def _fit(
-    records: Floats, rails: tuple[int, int], order: int | None, progress: Callable[[float], object]
-) -> tuple[Pulses, FittedModels, Shaping]:
+def _estimate(
+    records: Floats,
+    rails: tuple[int, int],
+    order: int | None,
+    progress: Callable[[float], object] = lambda _: None,
+) -> Estimate:
     progress(0)
     pulses = find_pulses(records, rails)
     found = fit_pulses(pulses, order, lambda share: progress(0.4 + 0.4 * share))
     progress(0.8)
-    return pulses, found, choose_shaping(records, pulses, found.chosen.shape)
+    return Estimate(records, pulses, found, choose_shaping(records, pulses, found.chosen.shape))
 
 
 def _heights(design: Design, recording: Recording) -> tuple[Floats, int]:
     """Return the heights without a flag in the fitted part, and the longest resolving time."""
     start = cropped(replace(recording, rows=_fitted_rows(recording)), slice(_MOST_SAMPLES))
     try:
-        processor = Processor(design, start)
-        finder = height_finder(processor, None)
-        table = joined(list(processor.results((), finder.find, None, no_progress)))
+        pulses, resolving = lone_pulses(design, start)
     except InputError:  # the channels cannot share a run, as run itself will explain
         return _heights(design.for_channel(""), recording) if design.channels else (np.zeros(0), 0)
-    heights = table.height[~has_flag(table) & np.isfinite(table.height)]
-    return heights, max(finder.resolving_samples.values())
+    return pulses.height, resolving
+
+
+def failed_checks(checks: tuple[Check, ...], channels: ChannelFits | None) -> Iterator[str]:
+    yield from (check.warning for check in checks if check.passed is False)
+    for row in channels.fitted if channels else ():
+        yield from (f"in channel {row.name} {text}" for text in failed_checks(row.checks, None))
 
 
 def fit_warnings(
@@ -217,46 +330,6 @@ def _adc(recording: Recording, records: Floats, settings: Settings) -> Adc:
         return likely  # the design will name the wrong key
     check_codes(records, Adc(bits, bool(signed)), recording.place)
     return Adc(bits, bool(signed))
-
-
-def _fit_channels(
-    recording: Recording,
-    design: Design,
-    shared: FittedModels,
-    order: int | None,
-    period: float | None,
-    progress: Progress,
-) -> tuple[Design, ChannelFits]:
-    """Give each channel that can be fitted a table of its own; the rest keep the shared filter."""
-    rows, skipped, tables = [], {}, {}
-    for done, name in enumerate(recording.channels):
-        progress(f"channel {name}", done / len(recording.channels))
-        try:
-            records = _read(recording.select(name))
-            low, high = np.clip(seen_rails(records, design.adc), *design.rails).tolist()
-            pulses, found, shaping = _fit(records, (low, high), order, lambda _: None)
-        except InputError as error:
-            skipped[name] = str(error)
-            continue
-        shape = found.chosen.shape
-        tables[name] = {
-            "amplifier": {"weights": [1.0], "plateau": 0.0} | amplifier_table(shape, period),
-            "adc": channel_adc_table(design, pulses, shaping, (low, high)),
-        }
-        rows.append(
-            ChannelFit(
-                **vars(amplifier_fit(pulses, found, shaping, period)),
-                name=name,
-                first_order_decay=float(found.models[0].shape.decays[0]),
-                with_shared=mismatch(design, shape, shared.chosen.shape),
-            )
-        )
-    design = _in_one_format(design.with_settings({"channels": tables}), ["", *tables])
-    if 1 < len(tables) <= MAX_CHANNELS and not design.tables.hardware.coefficients:
-        design = design.with_settings({"hardware.coefficients": "loadable"})
-    decays = [row.first_order_decay for row in rows]
-    spread = float(np.std(decays, ddof=1) / np.mean(decays)) if len(rows) > 1 else None
-    return design, ChannelFits(tuple(rows), skipped, spread)
 
 
 def _in_one_format(design: Design, names: list[str]) -> Design:

@@ -45,7 +45,7 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
     """The charge that the flat top may miss depends on the noise, so this takes two passes."""
     search = _Search(records, pulses, shape)
     rise = search.rise
-    ample = max(4 * math.ceil(rise / 2), 8)  # a flat top for twice the slowest rise
+    ample = max(4 * math.ceil(max(rise, pulses.lead) / 2), 8)  # for twice the slowest rise
     first = search.best_with(ample, search.baselines[:1])
     allowed = _DEFICIT * first.noise * first.average
     for longest in (4 * ample, 2 * ample, ample):
@@ -55,28 +55,40 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
     return search.best_with(ample, search.baselines)
 
 
+def shaping_of(
+    records: Floats, pulses: Pulses, shape: Shape, average: int, flat: int, baseline: int | None
+) -> Shaping:
+    """Return the figures of a shaper that was chosen in another way."""
+    return _Search(records, pulses, shape).best_with(flat, [baseline], average)
+
+
+def baseline_lengths(pulses: Pulses) -> list[int | None]:
+    """Return the lengths of automatic baseline to try, longest first; or None for a fixed one."""
+    if not (pulses.timing and pulses.own_baselines):
+        return [None]
+    lengths = (int(share * pulses.timing.quiet) for share in _BASELINE_SHARES)
+    return [max(2, min(length, _LONGEST_BASELINE)) for length in lengths]
+
+
 class _Search:
     """The deconvolved records, and the lengths of baseline to try, longest first."""
 
     def __init__(self, records: Floats, pulses: Pulses, shape: Shape) -> None:
         self.pulses, self.model = pulses, NoiseModel(shape, pulses.timing)
-        self.rise, self.samples = math.ceil(1.25 * pulses.survey.slowest_rise) + 1, records.shape[1]
+        self.rise, self.samples = _whole_rise(pulses), records.shape[1]
         signals = records[: max(1, _MOST_SAMPLES // self.samples), :_MOST_SAMPLES]
-        self.baselines: list[int | None] = [None]
+        self.baselines = baseline_lengths(pulses)
         level: Floats | float = pulses.baseline
-        if pulses.timing and pulses.own_baselines:
-            lengths = (int(share * pulses.timing.quiet) for share in _BASELINE_SHARES)
-            self.baselines = [max(2, min(length, _LONGEST_BASELINE)) for length in lengths]
+        if self.baselines[0]:
             level = signals[:, : self.baselines[0]].mean(axis=1, keepdims=True)
         self.steps = shape.deconvolve((pulses.survey.polarity or 1) * (signals - level))
 
-    def best_with(self, flat: int, baselines: list[int | None]) -> Shaping:
-        """Choose the average, and one of the baselines, for a flat top."""
+    def best_with(self, flat: int, baselines: list[int | None], given: int = 0) -> Shaping:
+        """Choose one of the baselines for a flat top, and the average unless it is ``given``."""
         measured = measure_noise(self.steps, self.pulses.stretches, flat, baselines[0] or 0)
         strengths = self.model.strengths(measured, baselines[0], self.pulses.survey.noise)
-        limits = _limits(self.pulses, self.samples, flat, self.rise)
-        limit = min(limits, key=limits.__getitem__)
-        lengths = _lengths_up_to(max(int(limits[limit]), 2))
+        longest, limit = longest_average(self.pulses, self.samples, flat, baselines[0])
+        lengths = sorted({*_lengths_up_to(longest), given or longest})
         drift = measured.drift if self.model.shape.decays[0] == NO_DECAY else 0.0
         offsets = drift * (np.array(lengths) + flat)
 
@@ -99,12 +111,14 @@ class _Search:
         good_enough = (1 + measured.errors.max(initial=0) / 8) * tried.min()
         baseline = baselines[int(np.argmax(tried <= good_enough))]
         noises, costs, best = scan(baseline)
+        if given:
+            best = lengths.index(given)
         return Shaping(
             window=lengths[best] + flat,
             average=lengths[best],
             baseline_samples=baseline,
             noise=noises[best],
-            limited_by=limit if costs.argmin() == len(lengths) - 1 else "noise",
+            limited_by=limit if lengths[best if given else costs.argmin()] == longest else "noise",
             rise=self.rise,
             offset=float(offsets[best]),
             curve=np.column_stack([lengths, noises]),
@@ -149,16 +163,24 @@ def _shortest_flat_top(
     return 2 * (half - int(np.argmax(np.append(certain, np.inf) > allowed)))
 
 
-def _limits(pulses: Pulses, samples: int, flat: int, rise: int) -> dict[Limit, float]:
-    """Return the longest average that each bound allows."""
-    room, timing = samples / 4, pulses.timing
+def _whole_rise(pulses: Pulses) -> int:
+    return math.ceil(1.25 * pulses.survey.slowest_rise) + 1
+
+
+def longest_average(
+    pulses: Pulses, samples: int, flat: int, baseline: int | None
+) -> tuple[int, Limit]:
+    """Return the longest average that the recording allows, and what sets it."""
+    room, timing, rise = samples / 4, pulses.timing, _whole_rise(pulses)
     if timing:
         room = samples - timing.latest - rise
-        if not pulses.own_baselines:  # the step with which a record on a tail begins must be past
-            room = min(room, timing.quiet - rise)
+        if not baseline:  # the step with which a record on a tail begins must be past
+            room = min(room, timing.quiet + max(pulses.lead - rise, 0) - rise)
     reach = -math.log(1 - _MOST_PILE_UP) / 2 / max(pulses.rate, 1e-12)
-    return {
+    limits: dict[Limit, float] = {
         "record length": room - flat / 2 - 2,
         "count rate": max(reach - flat / 2 - rise, flat / 2),
         "longest average": LONGEST_AVERAGE,
     }
+    limit = min(limits, key=limits.__getitem__)
+    return max(int(limits[limit]), 2), limit

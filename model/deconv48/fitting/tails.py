@@ -46,6 +46,14 @@ class Stretches(NamedTuple):
     def is_first_pulse(self) -> Flags:
         return np.roll(self.is_first, 1) & ~self.is_first
 
+    def settled_from(self, settled: int) -> "Stretches":
+        """Let no stretch begin sooner than that after its pulse's edge."""
+        return self._replace(begin=np.maximum(self.begin, self.edge + settled * ~self.is_first))
+
+    def without(self, spoilt: Flags) -> "Stretches":
+        """Give these stretches no length, so that nothing is measured on them."""
+        return self._replace(end=np.where(spoilt, self.edge, self.end))
+
 
 @dataclass(frozen=True)
 class Tails:

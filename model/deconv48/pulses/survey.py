@@ -1,7 +1,12 @@
-"""A first look at records: polarity, baseline, noise, and how fast the pulses rise."""
+"""A first look at records: polarity, baseline, noise, and how fast the pulses rise.
+
+A pulse falls much more slowly than it rises. Ringing, spikes and pickup fall as steeply as they
+rise, and no figure is taken from them.
+"""
 
 import statistics
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +24,9 @@ _FEWEST_SAMPLES = 16
 _CROWDED_SAMPLES = 1 << 16
 _FEWEST_IN_A_CROWD = 16
 _LONGEST_BASELINE = 4096
+_PICKUP_SPAN = 1024  # samples, in each of which steady pickup shows
+_STEEP_FALL = 0.5  # of the rise, beyond the fall that the highest pulses have themselves
+_SHORTEST_REACH = 32  # samples from an edge, within which its fall is looked for
 _SHARES = np.linspace(0.05, 0.95, 19)  # of an edge's height
 
 
@@ -32,6 +40,7 @@ class Survey:
     height: float = 0.0
     rise: float = 0.0
     slowest_rise: float = 0.0
+    steepest_fall: float = np.inf  # as a share of its rise, for an edge to be a pulse
 
 
 class Edge(NamedTuple):
@@ -83,6 +92,21 @@ def step_noise(signals: Floats, width: int) -> float:
     )
 
 
+def pickup_level(steps: Floats | NDArray[np.signedinteger]) -> float:
+    """Return a threshold that clears steady pickup, or 0 if that would not let the pulses pass.
+
+    Pickup swings both ways and pulses only upwards, so it is measured by the usual deepest fall.
+    """
+    level = 1.5 * _usual_depth(steps)
+    return level if 4 * level < steps.max() else 0.0
+
+
+def _usual_depth(steps: Floats | NDArray[np.signedinteger]) -> float:
+    length = min(steps.shape[1], _PICKUP_SPAN)
+    pieces = steps[:64, : min(steps.shape[1] // length, 64) * length].reshape(-1, length)
+    return float(np.median(np.median(pieces, axis=1) - pieces.min(axis=1)))
+
+
 def peaks_above(steps: Floats, least: Floats | float, gap: int) -> tuple[Indices, Indices]:
     """Return the row and sample of the top of each run above ``least``, bridging short gaps."""
     rows, samples = np.nonzero(steps > least)
@@ -91,6 +115,21 @@ def peaks_above(steps: Floats, least: Floats | float, gap: int) -> tuple[Indices
     tops = np.flatnonzero(values == np.maximum.reduceat(values, np.flatnonzero(begins))[run])
     tops = tops[np.diff(run[tops], prepend=-1) > 0]
     return rows[tops], samples[tops]
+
+
+def _near(extreme: np.ufunc, values: Floats, rows: Indices, samples: Indices, reach: int) -> Floats:
+    """Return the extreme of a row's values within ``reach`` of each of these samples."""
+    length = values.shape[1]
+    spans = np.clip(np.column_stack([samples - reach, samples + reach + 1]), 0, length - 1)
+    bounds = (rows[:, None] * length + spans).ravel()
+    return np.asarray(extreme.reduceat(values.ravel(), bounds)[::2])
+
+
+def fall_over_rise(steps: Floats, rows: Indices, samples: Indices, width: int) -> Floats:
+    """Return the steepest fall near each edge of a step response, as a share of the edge's rise."""
+    rise = _near(np.maximum, steps, rows, samples, width)
+    fall = -_near(np.minimum, steps, rows, samples, max(3 * width, _SHORTEST_REACH))
+    return np.asarray(np.maximum(fall, 0) / np.maximum(rise, 1e-9))
 
 
 def measure_edge(signal: Floats, near: int, reach: int) -> Edge:
@@ -125,16 +164,20 @@ def _polarity(steps: Floats, least: float, width: int) -> int | None:
     seen = np.maximum(up, down) > least
     if not seen.any():
         return None
+    seen &= np.maximum(up, down) > 0.1 * np.percentile(np.maximum(up, down)[seen], 90)
     # The leading edge is the steeper one or, if they are alike, the earlier.
     alike = np.maximum(up, down) < 1.5 * np.minimum(up, down)
-    votes = np.where(alike, steps.argmax(axis=1) < steps.argmin(axis=1), up > down)[seen]
+    first_up = np.argmax(steps >= 0.7 * up[:, None], axis=1)
+    first_down = np.argmax(steps <= -0.7 * down[:, None], axis=1)
+    votes = np.where(alike, first_up < first_down, up > down)[seen]
     polarity = 1 if 2 * votes.sum() >= len(votes) else -1
     return -polarity if _rises_are_resets(polarity * steps, least, width) else polarity
 
 
 def _rises_are_resets(steps: Floats, least: float, width: int) -> bool:
     """A reset is steeper than a pulse. It is rare, and takes back what many steps have added."""
-    least = max(least, float(np.abs(steps).max()) / 200)
+    pickup = 3 * min(_usual_depth(steps), _usual_depth(-steps))  # which swings both ways
+    least = max(least, pickup, float(np.abs(steps).max()) / 200)
     rises, falls = (side[peaks_above(side, least, width)] for side in (steps, -steps))
     if not (len(falls) >= 3 * len(rises) > 0 and np.median(rises) > 2.5 * np.median(falls)):
         return False
@@ -145,10 +188,36 @@ def _rises_are_resets(steps: Floats, least: float, width: int) -> bool:
     return bool(np.median(np.maximum(earlier, later)) < 0.1 * np.median(falls))
 
 
+class _PulseShape:
+    """Tells pulses from other edges. Its example is what a wide window sees as highest."""
+
+    def __init__(self, signals: Floats, steps: Floats, least: float, width: int) -> None:
+        tops = steps.max(axis=1)
+        rows = np.flatnonzero(tops > max(least, 0.5 * np.percentile(tops[tops > least], 90)))[:15]
+        edges = _measure_edges(signals, rows, steps[rows].argmax(axis=1), max(width, 4))
+        self._signals, rise = signals, np.median([edge.rise for edge in edges])
+        self._width = int(np.clip(rise, 2, signals.shape[1] // 4))
+        self._steps = step_response(signals, self._width)
+        self.steepest_fall = _STEEP_FALL + float(np.median(self._falls(rows, edges)))
+
+    def is_pulse(self, rows: Indices, samples: Indices) -> Flags:
+        return fall_over_rise(self._steps, rows, samples, self._width) < self.steepest_fall
+
+    def pulses_near(self, rows: Indices, samples: Indices, reach: int) -> list[Edge]:
+        """Measure the edges within ``reach`` of these places, and return those of pulses."""
+        edges = _measure_edges(self._signals, rows, samples, reach)
+        return list(compress(edges, self._falls(rows, edges) < self.steepest_fall))
+
+    def _falls(self, rows: Indices, edges: list[Edge]) -> Floats:
+        middles = np.array([edge.middle for edge in edges], np.intp)
+        return fall_over_rise(self._steps, rows[: len(edges)], middles, self._width)
+
+
 def _with_pulses(rows: Floats, polarity: int, steps: Floats, least: float, width: int) -> Survey:
     signals, tops = polarity * rows, steps.max(axis=1, keepdims=True)
-    crowded = _crowded_edges(signals, width)
-    edges = crowded or _sparse_edges(signals, steps, least, width)
+    shape = _PulseShape(signals, steps, least, width)
+    crowded = _crowded_edges(signals, shape, width)
+    edges = crowded or _sparse_edges(signals, shape, steps, least, width)
     height = float(np.median([edge.height for edge in edges]))
     rises = [edge.rise for edge in edges if crowded or edge.height >= height]
     quickest, rise, slowest = np.percentile(rises, [16, 50, 90])
@@ -160,36 +229,45 @@ def _with_pulses(rows: Floats, polarity: int, steps: Floats, least: float, width
         for row, end, top in zip(rows, ends, tops[:, 0], strict=True)
         if top > least
     ]
+    quiet = ahead
+    if crowded:  # only short pieces are free of pulses
+        quiet = list(rows[0, : min(rows.shape[1] // 32, 128) * 32].reshape(-1, 32))
     return Survey(
         polarity,
         float(np.median([part.mean() for part in ahead])),
-        float(np.median([_baseline_noise(part) for part in ahead])),
+        float(np.median([_baseline_noise(part) for part in quiet])),
         height,
         float(rise),
         float(slowest),
+        shape.steepest_fall,
     )
 
 
-def _sparse_edges(signals: Floats, steps: Floats, least: float, width: int) -> list[Edge]:
+def _sparse_edges(
+    signals: Floats, shape: _PulseShape, steps: Floats, least: float, width: int
+) -> list[Edge]:
     """Measure each record's highest edge, and in a few long records also the lesser ones."""
     is_stream = 4 * len(signals) <= _MOST_RECORDS and signals.shape[1] >= 256 * width
     edges: list[Edge] = []
     while True:
         tops = steps.max(axis=1, keepdims=True)
         found = peaks_above(steps, np.maximum((0.2 if is_stream else 0.999) * tops, least), width)
-        edges = _measure_edges(signals, *found, max(width, 4)) or edges
+        reach = max(width, 4)
+        edges = shape.pulses_near(*found, reach) or edges or _measure_edges(signals, *found, reach)
         if np.median([e.rise for e in edges[:15]]) <= 1.5 * width or 32 * width > signals.shape[1]:
             return edges
         width *= 4
         steps = step_response(signals, width)
 
 
-def _crowded_edges(signals: Floats, widest: int) -> list[Edge]:
+def _crowded_edges(signals: Floats, shape: _PulseShape, widest: int) -> list[Edge]:
     """Where the widest window would often hold two pulses, use the narrowest that holds one."""
     signals = signals[: max(1, _CROWDED_SAMPLES // signals.shape[1]), :_CROWDED_SAMPLES]
     for width in (2, 4, 8, 16, 32)[: (widest - 1).bit_length() - 1]:
         steps, least = step_response(signals, width), SIGMAS_OF_A_PULSE * step_noise(signals, width)
         rows, samples = peaks_above(steps, least, width)
+        is_pulse = shape.is_pulse(rows, samples)
+        rows, samples = rows[is_pulse], samples[is_pulse]
         if len(rows) >= _FEWEST_IN_A_CROWD:
             sizes = steps[rows, samples]
             strong = sizes > 0.4 * np.percentile(sizes, 90)

@@ -18,7 +18,7 @@ from deconv48.filters.response import Floats
 from deconv48.kernel import simulate
 from deconv48.kernel.result import Trace
 from deconv48.pulses._trigger import SPAN, STRIDE, Scanner
-from deconv48.pulses.survey import Flags, Indices, robust_sigma, survey
+from deconv48.pulses.survey import Flags, Indices, pickup_level, robust_sigma, survey
 from deconv48.recordings.recording import Samples
 
 SAMPLES_TO_MEASURE = 1 << 20
@@ -119,6 +119,8 @@ class Trigger:
         """Return the trigger with the thresholds and widths of a trace, and its fast trapezoid."""
         (fast_trace, slow_trace), lsb = self._scanner(trace).both_traces(), self.lsb
         fast = Discriminator.for_noise(fast_trace, lsb)
+        past_start = fast_trace[:, min(self.resolving_time, fast_trace.shape[1] - 1) :]
+        fast = fast._replace(threshold=max(fast.threshold, math.ceil(pickup_level(past_start))))
         slow = Discriminator.for_noise(slow_trace, lsb) if slow_trace.size else None
         if threshold is not None:
             given = Discriminator(0, int(min(threshold / lsb, 2**33)))
@@ -163,10 +165,13 @@ class Trigger:
         pitch = trace.shape[1] + 2 * self.context  # from one record to the next, in time
         steps = self._steps(trace, pitch)
         row, start = np.divmod(steps.time, pitch)
+        # A spike or ringing goes back at once, so it leaves no step under anything else.
+        past_start = np.where(start >= self.fast_design.average, steps.peak, 0)
+        lasts = ~_goes_back(steps.time, past_start, min(2 * self.resolving_time, self.reach))
         uneven = np.zeros(len(trace), bool)
         if self.shaped.adc.baseline is None:
-            uneven[row[self._moves_baseline(start, steps.peak)]] = True
-        pile_up = (steps.wide | self._piled_up(steps.time, steps.peak))[steps.is_pulse]
+            uneven[row[lasts & self._moves_baseline(start, steps.peak)]] = True
+        pile_up = (steps.wide | self._piled_up(steps.time, steps.peak, lasts))[steps.is_pulse]
         row, start = row[steps.is_pulse], start[steps.is_pulse]
         clipped = self._clipped(codes, row, start) if may_clip else np.zeros(len(row), bool)
         return PulseList(row, start, start + self.delay, pile_up, clipped, uneven)
@@ -245,16 +250,13 @@ class Trigger:
         # A wider or higher crossing without a fast one is a drift, such as a wrong decay leaves.
         return time[alone & (peak > 0) & (peak < 2 * self.fast.threshold) & (half < 1.5 * window)]
 
-    def _piled_up(self, time: Indices, peak: Indices) -> Flags:
-        """Mark what has a rise within reach, or a fall of half its height, such as a reset."""
-        piled_up, rises = np.zeros(len(time), bool), np.flatnonzero(peak > 0)
+    def _piled_up(self, time: Indices, peak: Indices, lasts: Flags) -> Flags:
+        """Mark what has a pulse within reach, or a fall of half its height, such as a reset."""
+        depths = _deepest_fall(time, peak, self.reach)
+        piled_up = (depths > 0) & (2 * depths > peak)
+        rises = np.flatnonzero((peak > 0) & lasts)
         close = np.diff(time[rises]) <= self.reach
         piled_up[rises[:-1][close]] = piled_up[rises[1:][close]] = True
-        if len(falls := np.flatnonzero(peak < 0)):
-            first, end = np.searchsorted(time[falls], [time - self.reach, time + self.reach + 1])
-            depths = np.append(-peak[falls], 0)
-            deepest = np.maximum.reduceat(depths, np.column_stack([first, end]).ravel())[::2]
-            piled_up |= (first < end) & (2 * deepest > peak)
         return piled_up
 
     def _clipped(self, codes: Samples, row: Indices, start: Indices) -> Flags:
@@ -264,6 +266,26 @@ class Trigger:
         at_rail, width = np.flatnonzero((codes <= low) | (codes >= high)), codes.shape[1]
         span = row * width + np.clip([start - self.reach, start + self.delay + 1], 0, width)
         return np.asarray(np.diff(np.searchsorted(at_rail, span), axis=0)[0] > 0)
+
+
+def _deepest_fall(time: Indices, peak: Indices, reach: int) -> Indices:
+    """Return the depth of the deepest fall within that distance of each step, or 0."""
+    falls = np.flatnonzero(peak < 0)
+    if not len(falls):
+        return np.zeros_like(peak)
+    first, end = np.searchsorted(time[falls], [time - reach, time + reach + 1])
+    depths = np.append(-peak[falls], 0)
+    deepest = np.maximum.reduceat(depths, np.column_stack([first, end]).ravel())[::2]
+    return np.where(first < end, deepest, 0)
+
+
+def _goes_back(time: Indices, peak: Indices, reach: int) -> Flags:
+    """Mark the steps that have an opposite one of a like size nearby. A reset is far larger."""
+    if peak.min(initial=0) >= 0:
+        return np.zeros(len(peak), bool)
+    falls, rises = _deepest_fall(time, peak, reach), _deepest_fall(time, -peak, reach)
+    opposite = np.where(peak > 0, falls, rises)
+    return np.asarray((2 * opposite > np.abs(peak)) & (opposite < 6 * np.abs(peak)))
 
 
 def _rise(design: Design, codes: Samples) -> int:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from deconv48.filters.response import Floats
-from deconv48.fitting.aligned_pulses import describe_left_out
 from deconv48.fitting.figures import FitFigures
 from deconv48.report.canvas import COLOURS, logarithmic, plot, trace
 from deconv48.report.page import render
@@ -19,7 +18,6 @@ def fit_page(fit: FitFigures) -> str:
         "fit",
         source=fit.source,
         fit=fit,
-        left_out=describe_left_out(fit.aligned.left_out),
         plot=_models(fit),
         resolution_plot=_resolution(fit),
     )
