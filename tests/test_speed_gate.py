@@ -25,9 +25,9 @@ def part(codes):
     return codes[..., : codes.shape[-1] * 15 // 100]
 
 
-def slow_simulate(design, codes):
-    simulate(design, part(codes).copy())
-    return simulate(design, codes)
+def slow_simulate(design, codes, **options):
+    simulate(design, part(codes).copy(), **options)
+    return simulate(design, codes, **options)
 
 
 def slow_run_clocks(model, codes):
@@ -80,7 +80,7 @@ def test_a_planted_slowdown_of_15_percent_fails_each_job(tmp_path):
     script = tmp_path / "planted.py"
     script.write_text(PLANTED_SLOWDOWN.format(jobs=str(gate.JOBS), share_of_records=share))
     counts = gate.count_jobs(script)
-    assert [gate.judge(count, stored)[0] for count in counts] == ["FAILED"] * 4
+    assert [gate.judge(count, stored)[0] for count in counts] == ["FAILED"] * 5
     assert gate.report(counts, stored) == 1
     for count in counts:  # it fails for the planted work, and for nothing much larger
         assert 1.12 < count.instructions / before[count.job] < 1.22, count

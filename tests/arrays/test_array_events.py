@@ -23,7 +23,7 @@ from deconv48.hardware.array.event_word import EVENT_DATA, EVENT_READY, EVENT_VA
 from deconv48.implementation import implement
 from deconv48.verification.vectors.array_event_checker import EventChecker
 from deconv48.verification.vectors.array_predictor import Predictor, handshakes
-from support import examples, needs, slow, small_design, thorough
+from support import examples, needs, slow, small_design
 
 STREAM = {"interface": "axi_stream", "coefficients": "loadable", "bus": "axi_lite"}
 TRIGGER = {"trigger": {"threshold": 30, "baseline_time": 16}}
@@ -287,7 +287,7 @@ def several(tmp_path_factory):
     ("simulator", "variant", "names"),
     [
         pytest.param("icarus", "behavioural", ["events", "reload"], marks=needs("iverilog")),
-        pytest.param("verilator", "slices", (), marks=[thorough, needs("verilator", "yosys")]),
+        pytest.param("verilator", "slices", (), marks=[slow, needs("verilator", "yosys")]),
         pytest.param("ghdl", "behavioural", ["reset", "full_queue"], marks=needs("ghdl")),
     ],
 )
@@ -326,7 +326,7 @@ def test_the_default_vectors_catch(fault, several, tmp_path):
     assert "m_axis_event_t" in message
 
 
-@thorough
+@slow
 @needs("iverilog")
 def test_a_soak_hands_back_a_wrong_event(tmp_path):
     """The vectors of this build are too short to set bit 8 of the time."""

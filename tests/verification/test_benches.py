@@ -179,7 +179,7 @@ def test_an_output_that_is_stuck_fails(
     rtl = shutil.copytree(builds / circuit / "rtl", tmp_path / "rtl")
     language, suffix = language_of(simulator)
     top, stuck = rtl / language / f"deconv48_top.{suffix}", vhdl if suffix == "vhd" else verilog
-    assignment = rf"^( *(?:assign )?{port}(?:\(.*?\))? <?= )[^;]+;"
+    assignment = rf"^( *(?:assign )?{port}(?:\(.*?\)|\[.*?\])? <?= )[^;]+;"
     text, planted = re.subn(assignment, rf"\g<1>{stuck};", top.read_text(), flags=re.MULTILINE)
     assert planted
     top.write_text(text)
