@@ -160,6 +160,11 @@ def test_the_noise_of_a_crowded_stream_is_not_that_of_its_tails():
 
 
 @slow
+def test_small_pulses_do_not_hide_that_the_high_ones_are_flagged():
+    assert not fit_study.outcome(fit_study.draw(48, 26)).is_silently_wrong
+
+
+@slow
 @pytest.mark.parametrize("index", [0, 2, 10, 16, 24, 25, 26, 36])
 def test_a_part_of_the_study(index):
     outcome = fit_study.outcome(fit_study.draw(1, index))

@@ -45,6 +45,15 @@ def test_the_baseline_settles_in_short_records_or_fit_says_why_not(start, settle
 
 
 @slow
+def test_a_long_hold_keeps_a_restorer_that_outlasts_it():
+    codes = digitised(triggered(np.full(40, 1000), 1120, 3000, 2000))
+    shaper = {"shaper.window": 120, "shaper.average": 100}
+    trigger = fit(codes, settings=shaper | {"trigger.hold": 1050}).design.trigger
+    assert 16 * trigger.baseline_time > trigger.hold
+    assert trigger.settling < trigger.baseline_time
+
+
+@slow
 def test_keys_that_are_set_stay_and_the_flag_only_adds_the_table():
     codes = digitised(triggered(np.full(20, 1000), 900, 2000, 2000))
     found = fit(codes, settings={"trigger.settling": 20, "trigger.fast_length": 9})

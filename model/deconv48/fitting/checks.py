@@ -181,10 +181,13 @@ def _lower_order(trial: Trial) -> _Cure | None:
 
 
 def _for_flags(trial: Trial) -> _Outcome:
-    """The pulses that were good enough to fit must mostly get a height without a flag."""
-    lone, used = len(trial.all_lone.height), len(trial.estimate.pulses.tails)
-    lost = max(1 - lone / used, 0)
-    finding = f"{lost:.0%} of the pulses that were fitted get no height without a flag"
+    """The higher pulses that were good enough to fit must mostly get a height without a flag."""
+    pulses = trial.estimate.pulses
+    heights = pulses.tails[:, : pulses.settled + 4].max(axis=1)
+    least = 0.7 * np.median(heights)  # so that small pulses and noise make up for nothing
+    used = np.sum(heights > least)
+    lost = max(1 - int(np.sum(trial.all_lone.height > least)) / int(used), 0) if used else 0.0
+    finding = f"{lost:.0%} of the higher pulses that were fitted get no height without a flag"
     check = _judged("flags", lost, _MOST_FLAGGED, finding)
     return check, None if check.passed else _lower_order(trial)
 

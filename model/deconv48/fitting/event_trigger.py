@@ -115,7 +115,8 @@ def with_proposed_trigger(
     trials = _with_best_fast_length(channels, _baseline_time(channels[0].design) | dict(given))
     rooms = [room for room in map(_room_to_settle, trials) if room]
     if rooms and not {"baseline_time", "settling"} & set(given):
-        shorter = {"baseline_time": 1 << int(math.log2(min(rooms)))}
+        hold = max(trigger_of(trial.design).hold for trial in trials)
+        shorter = _settling_within(min(rooms), hold)
         trials = [_try(trial.channel, trial.table | shorter) for trial in trials]
     proposed = _with_tables(design, {trial.channel.name: trial.table for trial in trials}, given)
     return proposed, _figures(trials), list(_warnings(trials))
@@ -245,6 +246,14 @@ def _longest(trial: _Trial, fast: Floats) -> Tables:
     pairs = trigger.longest * max(len(trial.channel.offline) - len(codes), 0) / codes.size
     widest = int(np.quantile(highest, max(1 - _EXCEPTIONS - 4 * pairs, 0.5), method="higher"))
     return {"longest": math.ceil(1.1 * widest)} if widest > trigger.longest else {}
+
+
+def _settling_within(room: int, hold: int) -> Tables:
+    """A hold of 16 time constants starts the restorer anew, so they cannot be cut that far."""
+    settling, shortest = 1 << int(math.log2(room)), 1 << (hold // 16).bit_length()
+    if settling >= shortest:
+        return {"baseline_time": settling}
+    return {"baseline_time": shortest, "settling": settling}
 
 
 def _room_to_settle(trial: _Trial) -> int | None:

@@ -252,11 +252,14 @@ class Trigger:
 
     def _piled_up(self, time: Indices, peak: Indices, lasts: Flags) -> Flags:
         """Mark what has a pulse within reach, or a fall of half its height, such as a reset."""
-        depths = _deepest_fall(time, peak, self.reach)
-        piled_up = (depths > 0) & (2 * depths > peak)
-        rises = np.flatnonzero((peak > 0) & lasts)
+        piled_up, rises = np.zeros(len(time), bool), np.flatnonzero((peak > 0) & lasts)
         close = np.diff(time[rises]) <= self.reach
         piled_up[rises[:-1][close]] = piled_up[rises[1:][close]] = True
+        if len(falls := np.flatnonzero(peak < 0)):
+            first, end = np.searchsorted(time[falls], [time - self.reach, time + self.reach + 1])
+            depths = np.append(-peak[falls], 0)
+            deepest = np.maximum.reduceat(depths, np.column_stack([first, end]).ravel())[::2]
+            piled_up |= (first < end) & (2 * deepest > peak)
         return piled_up
 
     def _clipped(self, codes: Samples, row: Indices, start: Indices) -> Flags:
@@ -268,24 +271,14 @@ class Trigger:
         return np.asarray(np.diff(np.searchsorted(at_rail, span), axis=0)[0] > 0)
 
 
-def _deepest_fall(time: Indices, peak: Indices, reach: int) -> Indices:
-    """Return the depth of the deepest fall within that distance of each step, or 0."""
-    falls = np.flatnonzero(peak < 0)
-    if not len(falls):
-        return np.zeros_like(peak)
-    first, end = np.searchsorted(time[falls], [time - reach, time + reach + 1])
-    depths = np.append(-peak[falls], 0)
-    deepest = np.maximum.reduceat(depths, np.column_stack([first, end]).ravel())[::2]
-    return np.where(first < end, deepest, 0)
-
-
 def _goes_back(time: Indices, peak: Indices, reach: int) -> Flags:
-    """Mark the steps that have an opposite one of a like size nearby. A reset is far larger."""
-    if peak.min(initial=0) >= 0:
-        return np.zeros(len(peak), bool)
-    falls, rises = _deepest_fall(time, peak, reach), _deepest_fall(time, -peak, reach)
-    opposite = np.where(peak > 0, falls, rises)
-    return np.asarray((2 * opposite > np.abs(peak)) & (opposite < 6 * np.abs(peak)))
+    """Mark the steps that are next to an opposite one of a like size. A reset is far larger."""
+    sizes, marks = np.abs(peak), np.zeros(len(peak), bool)
+    opposed = (np.diff(time) <= reach) & (np.sign(peak[:-1]) * np.sign(peak[1:]) < 0)
+    earlier, later = slice(None, -1), slice(1, None)
+    for own, other in ((earlier, later), (later, earlier)):
+        marks[own] |= opposed & (2 * sizes[other] > sizes[own]) & (sizes[other] < 6 * sizes[own])
+    return marks
 
 
 def _rise(design: Design, codes: Samples) -> int:
