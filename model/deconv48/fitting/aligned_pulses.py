@@ -361,6 +361,8 @@ def _past_ringing(mean: Floats, settled: int, width: int) -> int:
         if sample > min(last + 2 * settled + 4, latest):  # too long a pause to be the same ringing
             break
         last = max(last, int(sample))
+    if last <= settled + width:  # the end of the rise, smeared by the windows
+        return settled
     # It goes on for a while below the noise.
     return max(settled, min(last + (last - settled), latest))
 
