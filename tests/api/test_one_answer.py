@@ -1,6 +1,5 @@
 """Every command answers for the hardware that a design asks for: a plain filter or an array."""
 
-import os
 import subprocess
 import sys
 import warnings
@@ -251,10 +250,9 @@ def clocked(design, codes):
     return model.dsp_slices, model.latency_cycles, words
 
 
+@slow
 @seed(0)
-@settings(
-    examples(0.12 if os.environ.get("CI") else 0.04), phases=[Phase.generate]
-)  # an example is too slow to shrink
+@settings(examples(0.12), phases=[Phase.generate])  # an example is too slow to shrink
 @given(any_layout())
 def test_all_commands_agree_on_bits_slices_and_latency(design):
     if not (design.layout and design.layout.loadable):

@@ -228,7 +228,7 @@ def test_events_of_a_dut_that_cannot_pause(simulator, suffix, pair_events, tmp_p
     core["tie"] = PAIR_TIES | {"cfg[79:64]": 7}
     result = deconv48.verify(pair_events, simulator, core=core, cases="rails")
     wrong = "event 0, from sample 64, is wrong: total is 8198, not 7891"
-    assert failures(result) == {"rails": wrong}
+    assert failures(result)["rails"].startswith(f"{wrong}; seen: total is too high by 307")
 
 
 def test_events_in_the_idle_clocks_get_their_cure(tmp_path):

@@ -25,6 +25,7 @@ def accuracy(design):
     return ErrorLimits(design).accuracy(deconv48.quantise(design))
 
 
+@slow
 def test_the_tolerance_holds_on_the_whole_pulse_and_up_to_the_printed_rate(cli):
     Path("two_decays.toml").write_text(TWO_DECAYS.to_toml())
     result = cli("optimize", "two_decays.toml", "--max-error", 1, "-o", "new.toml")
@@ -43,6 +44,7 @@ def test_the_tolerance_holds_on_the_whole_pulse_and_up_to_the_printed_rate(cli):
     assert deconv48.trapezoid_error(design, stream) <= 1
 
 
+@slow
 def test_the_papers_amplifier_gets_a_guarantee_on_seven_slices(cli):
     result = cli("optimize", "paper-kintex7", "--guarantee", 0.12, "-o", "new.toml", "--json")
     design = deconv48.load("new.toml")

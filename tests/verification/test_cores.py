@@ -483,6 +483,7 @@ def test_the_scoreboard_runs_unedited(tmp_path, monkeypatch):
     ) == (1, True, True)
 
 
+@slow
 @ICARUS
 @pytest.mark.parametrize("broken", [False, True])
 def test_the_builds_own_bench_with_check_clocks_off(broken, built, tmp_path, cli):
