@@ -90,3 +90,9 @@ def test_a_teams_faulty_event_stage_fails_the_default_cases(build, tmp_path, lin
     assert said in check.message
     right = as_dut(build / "rtl/verilog", nodes)
     assert deconv48.verify(build, core=right, cases="events").passed
+
+
+@needs("iverilog")
+def test_a_pass_covers_the_nodes_of_the_event_stage(build):
+    nodes = deconv48.verify(build, cases="events_reset").coverage.nodes
+    assert nodes["age"].reached == (0, settings_of(deconv48.quantise(DESIGN))["hold"])

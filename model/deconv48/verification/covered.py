@@ -72,6 +72,11 @@ class Coverage:
         return f"{text} The share of each node's range that was reached: {listed(shares)}."
 
 
+def coverage_taps(datapath: Datapath) -> list[str]:
+    """The event stage's fast loop keeps no ranges. A tap on an inner node runs it without."""
+    return [stage.name for stage in datapath.event_stages if stage.part_of][:1]
+
+
 class CoverageCounter:
     """Adds up runs, each from a reset."""
 
@@ -110,7 +115,8 @@ class CoverageCounter:
     ) -> None:
         for burst in bursts:
             datapath = with_settings(case, burst.settings).datapath
-            result = simulate(datapath, burst.from_reset().codes, baseline=burst.baseline)
+            codes, taps = burst.from_reset().codes, coverage_taps(datapath)
+            result = simulate(datapath, codes, taps=taps, baseline=burst.baseline)
             self.add_run(len(burst.codes), burst.longest_pause)
             self.add_ranges(result, outputs, baseline)
 

@@ -13,7 +13,7 @@ from deconv48.support.errors import InputError
 from deconv48.support.results import Progress
 from deconv48.support.wording import counted
 from deconv48.verification.checks import Check
-from deconv48.verification.covered import CoverageCounter
+from deconv48.verification.covered import CoverageCounter, coverage_taps
 from deconv48.verification.dut.bench import DutBench, HungError
 from deconv48.verification.dut.bench_log import BenchLog
 from deconv48.verification.dut.player import DutPlayer
@@ -110,7 +110,8 @@ class DutSoak:
         """Make the stimulus and its results piece by piece, as the simulator asks for them."""
         dut, longest_pause = stretch.dut, 0
         writer, nodes = ScriptWriter(dut, timing), [output.node for output in dut.outputs]
-        model = Stream(dut.datapath, taps=nodes, baseline=stretch.baseline)
+        taps = [*nodes, *coverage_taps(dut.datapath)]
+        model = Stream(dut.datapath, taps=taps, baseline=stretch.baseline)
         for number, piece in enumerate(stretch.pieces()):
             if number == 0:
                 model.feed(np.full(piece.idle_samples, piece.baseline))
