@@ -54,6 +54,37 @@ def test_heights_and_pile_up_in_any_blocks(block, cli, monkeypatch):
         assert piled_up or float(row["height"]) == pytest.approx(height, abs=1.5)
 
 
+@pytest.mark.parametrize(("block", "threads"), [(1 << 21, 1), (8000, 2), (4500, 1), (333, 2)])
+@pytest.mark.parametrize(("longest", "flags"), [(8000, [1, 1, 1, 1]), (7999, [0, 0, 1, 1])])
+def test_overflow_flags_in_any_blocks(block, threads, longest, flags, monkeypatch):
+    """The third pulse overflows in one record ahead of its flat top, and in another behind it."""
+    monkeypatch.setattr(recording, "BLOCK_SAMPLES", block)
+    monkeypatch.setattr(recording, "LONGEST_TRIGGERED_RECORD", longest)
+    narrow = DESIGN.with_settings({"datapath.nodes.input": {"bits": 12, "fraction_bits": 0}})
+    starts = [500, 4000, 5000, 7000]
+    codes = [record([(start, 400) for start in starts]) for _ in range(3)]
+    codes[0][5050] = codes[2][5400] = 3000
+    found = deconv48.pulse_heights(narrow, codes, threshold=200, threads=threads)
+    placed = np.abs(found.start[:, None] - starts).min(axis=1) <= 1
+    late = [*flags[:2], flags[0], 1]
+    assert found.overflow[placed].tolist() == [*flags, 0, 0, 0, 0, *late]
+    assert "first in record 0 at sample 5050" in found.warnings[0]
+
+
+def test_an_overflow_changes_no_other_record(monkeypatch):
+    """Pulses close to the threshold show which trigger has found them."""
+    monkeypatch.setattr("deconv48.pulses.heights.SAMPLES_TO_MEASURE", 8000)
+    design, random = deconv48.load("paper-kintex7"), PortableRandom(1)
+    charges = [synthetic.charge(1000, [(300, 3 + k / 20)]) for k in range(100)]
+    codes = np.array([synthetic.record(design, charge, 2, random) for charge in charges])
+    clean = deconv48.pulse_heights(design, codes)
+    codes[-1, 64:] = 8191
+    found = deconv48.pulse_heights(design, codes)
+    assert set(found.record[found.overflow]) == {99}
+    for name in found:
+        assert np.array_equal(found[name][found.record < 99], clean[name][clean.record < 99])
+
+
 def test_flags_and_energies(cli):
     pulses = [(500, 1000), (525, 1000), (3000, 9000), (7950, 500)]
     rows = energies(cli, record(pulses), "--set", "adc.energy_per_code=500 eV")

@@ -76,13 +76,27 @@ def _may_clip(design: Design, result: Result) -> bool:
     return bool(node.overflow_count or lowest <= low or highest >= high)
 
 
+def _overflowed_rows(result: Result) -> Flags:
+    overflowed = np.zeros(len(result.baseline), bool)
+    for node in result.nodes.values():
+        if node.overflow_count:
+            overflowed |= np.array(node.channel_overflows) > 0
+    return overflowed
+
+
+def _first_overflow(result: Result) -> float:
+    """Return the sample of a single record's first overflow so far, or infinity."""
+    firsts = (node.first_overflow for node in result.nodes.values())
+    return min((first[1] for first in firsts if first), default=math.inf)
+
+
 def _in_records(
-    block: Block, rows: Indices | slice, trigger: Trigger, result: Result, overflowed: Flags
+    block: Block, rows: Indices | slice, trigger: Trigger, result: Result, has_overflowed: bool
 ) -> tuple[PulseList, Floats]:
     """Return the pulses in these whole records, and their heights in words."""
     codes, trapezoid = block.samples[rows], result.trapezoid[rows]
     may_clip = _may_clip(trigger.shaped, result)
-    if trigger.shortcut and trapezoid.dtype == np.int32 and not overflowed[rows].any():
+    if trigger.shortcut and trapezoid.dtype == np.int32 and not has_overflowed:
         pulses = trigger.shortcut.find(codes, trapezoid, may_clip)
     else:
         pulses = trigger.find(codes, may_clip=may_clip)
@@ -106,6 +120,7 @@ class HeightFinder:
         self._processor, recording = processor, processor.recording
         self._triggers: list[Trigger] = []
         self._kept: list[NDArray[Any]] = []  # the end of the last piece of a long record
+        self._held: list[PulseTable] = []
         self._in_kev = any("keV" in channel.design.scales for channel in processor.channels)
         self.thresholds: dict[str, float] = {}
         self.resolving_samples: dict[str, int] = {}
@@ -120,18 +135,18 @@ class HeightFinder:
 
     def find(self, block: Block, result: Result) -> PulseTable:
         """Blocks of whole records may come from several threads at once."""
-        count = len(block.samples)
+        count, overflowed = len(block.samples), _overflowed_rows(result)
         channels = self._processor.channel_of_record[block.record : block.record + count]
-        overflowed = np.zeros(count, bool)
-        for node in result.nodes.values():
-            if node.overflow_count:
-                overflowed |= np.array(node.channel_overflows) > 0
+        is_whole = block.start == 0 and block.ends_record
         parts = []
-        for index in np.flatnonzero(np.bincount(channels)):
-            trigger, rows = self._triggers[index], np.flatnonzero(channels == index)
-            if block.start == 0 and block.ends_record:
+        # Records that overflowed take another trigger, which must not touch their neighbours.
+        groups = 2 * channels + overflowed
+        for group in np.flatnonzero(np.bincount(groups)):
+            index, has_overflowed = divmod(int(group), 2)
+            trigger, rows = self._triggers[index], np.flatnonzero(groups == group)
+            if is_whole:
                 own = slice(None) if len(rows) == count else rows
-                pulses, words = _in_records(block, own, trigger, result, overflowed)
+                pulses, words = _in_records(block, own, trigger, result, bool(has_overflowed))
             else:
                 pulses, words = self._in_piece(block, trigger, result)
             heights, kev = words * result.trapezoid_lsb, trigger.shaped.scales.get("keV")
@@ -149,7 +164,10 @@ class HeightFinder:
                     energy_keV=heights * (kev or math.nan) if self._in_kev else None,
                 )
             )
-        return joined(parts)
+        table = joined(parts)
+        if self._processor.recording.is_continuous:
+            return replace(table, overflow=table.sample >= _first_overflow(result))
+        return table if is_whole else self._at_record_end(table, block, overflowed[0])
 
     def count(self, table: PulseTable) -> PulseTable:
         """Add a table to the totals, and hand it on."""
@@ -191,3 +209,11 @@ class HeightFinder:
         record, start, sample, pile_up, clipped = (column[due] for column in pulses[:5])
         settled = PulseList(record, offset + start, offset + sample, pile_up, clipped, self._uneven)
         return settled, heights_at(pulses, trapezoid)[due]
+
+    def _at_record_end(self, table: PulseTable, block: Block, has_overflowed: bool) -> PulseTable:
+        """Hold a record's pulses back until it is known whether it overflows."""
+        self._held.append(table)
+        if not block.ends_record:
+            return replace(table, **{name: table[name][:0] for name in table})  # type: ignore[arg-type]
+        whole, self._held = joined(self._held), []
+        return replace(whole, overflow=np.full(len(whole), has_overflowed))

@@ -17,6 +17,7 @@ Rows = NDArray[np.intp]
 Read = Callable[[Rows, int, int], Samples]  # (rows in rising order, first sample, end)
 
 BLOCK_SAMPLES = 1 << 21
+LONGEST_TRIGGERED_RECORD = 1 << 21
 MAX_RECORDS = 50_000_000
 MAX_EVENT_SAMPLES = 1 << 27  # in a length field
 _RATE_TOLERANCE = 1e-3  # time columns are printed with few digits
@@ -265,9 +266,14 @@ class Recording:
         """
         return self.read_rows(self.rows[:records], 0, min(samples or self.samples, self.samples))
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether its records are longer than any that a trigger cuts out. Those share no block."""
+        return self.samples > LONGEST_TRIGGERED_RECORD
+
     def blocks(self) -> Iterator[Block]:
         """Yield everything in the order of storage, a bounded amount at a time."""
-        batch = max(1, BLOCK_SAMPLES // self.samples)
+        batch = 1 if self.is_continuous else max(1, BLOCK_SAMPLES // self.samples)
         for record in range(0, self.record_count, batch):
             for start in range(0, self.samples, BLOCK_SAMPLES):
                 stop = min(start + BLOCK_SAMPLES, self.samples)

@@ -48,11 +48,7 @@ class TimeAxis:
         return not self._restarts
 
     def is_even(self) -> bool:
-        return (
-            self._uneven_line() is None
-            and bool(self.step)
-            and 2 * len(self._restarts) < self._steps
-        )
+        return self.has_one_step and bool(self.step) and 2 * len(self._restarts) < self._steps
 
     def check_forwards(self, path: Path) -> None:
         if self._count > 2 and len(self._restarts) > self._steps:
@@ -72,7 +68,7 @@ class TimeAxis:
             return self._count
         are_equal = len(set(lengths)) == 1 and last <= lengths[0]
         repeats = are_equal and (len(lengths) > 1 or last == lengths[0])
-        if self._uneven_line() and not repeats:  # as when its unit changes on the way
+        if not self.has_one_step and not repeats:  # as when its unit changes on the way
             warnings.append(f"{path}: its time is uneven and falls back; all rows are one record")
             return self._count
         if not are_equal:
