@@ -1,5 +1,6 @@
 """What goes wrong around a command: kills, full disks, closed pipes and other commands."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -58,6 +59,31 @@ def test_a_compiler_without_room_is_not_the_rtls_fault(cli, built, tmp_path, mon
     result = cli("verify", built, "--sim", "verilator")
     assert (result.status, result.out) == (2, "")
     assert "is full; make room there, or name another in TMPDIR" in result.err
+
+
+@slow
+@needs("verilator")
+def test_a_limit_on_the_size_of_files_is_not_the_rtls_fault(built):
+    line = f"ulimit -f 16; {COMMAND} verify {built} --sim verilator --case impulse"
+    done = subprocess.run(["bash", "-c", line], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "raise ulimit -f" in done.stderr
+
+
+def test_a_temporary_folder_that_takes_no_more_files_is_full(monkeypatch):
+    def refuse(**options):
+        raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    with pytest.raises(deconv48.InputError, match="is full"), outputs.temporary_folder():
+        pass
+
+
+def test_a_deeply_nested_ledger_counts_as_none(tmp_path):
+    (tmp_path / ".deconv48-files.json").write_text("[" * 100_000)
+    with outputs.output_folder(tmp_path, "build") as folder:
+        (folder / "a").write_text("new")
+    assert (tmp_path / "a").read_text() == "new"
 
 
 def test_two_commands_that_finish_at_once_leave_one_whole_result(tmp_path, monkeypatch):
@@ -126,6 +152,7 @@ def test_a_name_may_hold_any_kind_of_space():
         ("check {built} --set shaper.window=100 --design paper-kintex7 | true", 1),
         ("show nothing 2>&1 | true", 2),
         ("show paper-kintex7 >/dev/full", 2),
+        ("show nothing --json >/dev/full 2>&1", 2),
     ],
 )
 def test_a_closed_output_leaves_the_status_as_it_is(built, command, status):

@@ -6,6 +6,7 @@ Public names load on first use, so ``--help`` answers at once.
 import json
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -99,7 +100,9 @@ def main(arguments: list[str] | None = None) -> None:
         message = str(error) or "out of memory; give a smaller input"
         if isinstance(error, OSError) and error.strerror:
             message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-        print(printable(f"error: {message}"), file=sys.stderr)
+        with suppress(OSError):  # a full stream must not turn the status into a failed check's
+            print(printable(f"error: {message}"), file=sys.stderr)
         if "--json" in arguments:
-            print(json.dumps({"error": message}))
+            with suppress(OSError):
+                print(json.dumps({"error": message}))
         sys.exit(2)

@@ -5,6 +5,7 @@ import fcntl
 import hashlib
 import json
 import os
+import resource
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -79,10 +80,34 @@ def is_among(path: Path, files: Iterable[Path]) -> bool:
 
 
 def no_temporary_room() -> InputError:
-    return InputError(
+    message = (
         f"the temporary folder {tempfile.tempdir or 'of this system'} is full; "
         "make room there, or name another in TMPDIR"
     )
+    if limit := _file_size_limit():
+        message += f"; or else a file has reached the limit of {limit} bytes, so raise ulimit -f"
+    return InputError(message)
+
+
+def _file_size_limit() -> int | None:
+    limit, _ = resource.getrlimit(resource.RLIMIT_FSIZE)
+    return None if limit == resource.RLIM_INFINITY else limit
+
+
+def _check_room(scratch: Path) -> None:
+    """Free bytes are not all: files may be limited in number and size, and by a quota."""
+    limit = _file_size_limit()
+    files = (path for path in scratch.rglob("*") if path.is_file() and not path.is_symlink())
+    if limit and any(path.stat().st_size >= limit for path in files):
+        raise no_temporary_room()
+    if shutil.disk_usage(scratch).free < _LEAST_ROOM:
+        raise no_temporary_room()
+    try:
+        with tempfile.TemporaryFile(dir=scratch, buffering=0) as probe:
+            probe.write(b"room")
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            raise no_temporary_room() from None
 
 
 def _check_path(target: Path) -> None:
@@ -106,18 +131,14 @@ def atomic_file(target: Path) -> Iterator[Path]:
 @contextmanager
 def temporary_folder() -> Iterator[Path]:
     """Yield a folder for tools to work in. On a full disk they fail in ways that look like bugs."""
-
-    def check_room(folder: Path) -> None:
-        if shutil.disk_usage(folder).free < _LEAST_ROOM:
-            raise no_temporary_room()
-
-    check_room(root := Path(tempfile.gettempdir()))
+    if shutil.disk_usage(root := Path(tempfile.gettempdir())).free < _LEAST_ROOM:
+        raise no_temporary_room()
     with _scratch(root) as scratch:
         (scratch / "work").mkdir()
         try:
             yield scratch / "work"
         finally:
-            check_room(scratch)
+            _check_room(scratch)
 
 
 @contextmanager
@@ -214,7 +235,7 @@ def _read_ledgers(folder: Path) -> dict[str, dict[str, list[str]]]:
             }
             for command, entries in ledgers.items()
         }
-    except (OSError, ValueError, AttributeError, TypeError):
+    except (OSError, ValueError, AttributeError, TypeError, RecursionError):
         return {}
 
 
