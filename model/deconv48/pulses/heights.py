@@ -15,7 +15,7 @@ from deconv48.pulses._trigger import STRIDE
 from deconv48.pulses.processing import Processor
 from deconv48.pulses.survey import Flags, Indices
 from deconv48.pulses.trigger import SAMPLES_TO_MEASURE, PulseList, Trigger, heights_at
-from deconv48.recordings.recording import Block
+from deconv48.recordings.recording import Block, Rails
 from deconv48.signals.recorded import checked
 from deconv48.support.errors import InputError, argument, spelling, suggest
 
@@ -76,6 +76,16 @@ def _may_clip(design: Design, result: Result) -> bool:
     return bool(node.overflow_count or lowest <= low or highest >= high)
 
 
+def _with_rails(design: Design, marked: Rails | None) -> Design:
+    """Count as clipped what the file marks as beyond its instrument's range."""
+    if not marked:
+        return design
+    low, high = max(design.rails[0], marked[0]), min(design.rails[1], marked[1])
+    if (low, high) == design.rails or low >= high:
+        return design
+    return design.with_settings({"adc.rails": [math.ceil(low), math.floor(high)]})
+
+
 def _overflowed_rows(result: Result) -> Flags:
     overflowed = np.zeros(len(result.baseline), bool)
     for node in result.nodes.values():
@@ -128,6 +138,7 @@ class HeightFinder:
         for index, (name, _, design) in enumerate(processor.channels):
             own = replace(recording, rows=recording.rows[processor.channel_of_record == index])
             codes = own.read(max(1, SAMPLES_TO_MEASURE // own.samples), SAMPLES_TO_MEASURE)
+            design = _with_rails(design, recording.rails.get(name))
             trigger = Trigger.measure(design, checked(design, own, codes), threshold)
             self._triggers.append(trigger)
             self.thresholds.setdefault(name, float(threshold or trigger.threshold))

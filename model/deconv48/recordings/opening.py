@@ -189,12 +189,14 @@ def _in_records(recording: Recording, length: int | None) -> Recording:
         )
 
     line_of, row = recording.line_of, int(recording.rows[0])
+    rails = recording.rails.get(recording.channel_of(0) or "")
     return replace(
         recording,
         rows=all_rows(recording.path, count, length),
         samples=length,
         read_rows=read,
         channel_of_row=None,
+        rails={"": rails} if rails else {},
         flat=False,
         line_of=line_of and (lambda record, sample: line_of(row, record * length + sample)),
         warnings=recording.warnings + (cut_off(recording.path, count) if rest else ()),

@@ -1,7 +1,7 @@
 """What every reader returns: records of equal length, read in pieces on demand."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from deconv48.support.errors import InputError, argument
 Samples = NDArray[np.number]
 Rows = NDArray[np.intp]
 Read = Callable[[Rows, int, int], Samples]  # (rows in rising order, first sample, end)
+Rails = tuple[float, float]  # the lowest and highest value, each infinite if it is not known
 
 BLOCK_SAMPLES = 1 << 21
 LONGEST_TRIGGERED_RECORD = 1 << 21
@@ -106,6 +107,9 @@ class Recording:
         In a set of files, takes a row and returns its file and its row there.
     board
         The digitizer's number, if the channels' names leave it out.
+    rails
+        Where the file marks samples as beyond its range: the values that stand for those, by the
+        channel's name, or under "" if it names none.
     """
 
     path: Path
@@ -127,6 +131,7 @@ class Recording:
     files: tuple[Path, ...] = ()
     file_of: Callable[[int], tuple[Path, int]] | None = None
     board: int | None = None
+    rails: Mapping[str, Rails] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Recording {self.path.name}: {self.record_count} x {self.samples} samples>"
@@ -218,7 +223,11 @@ class Recording:
             with np.errstate(over="ignore"):
                 return np.rint(self.read_rows(rows, start, stop).astype(float) / scale)
 
-        return replace(self, read_rows=read, unit="code", volts_per_code=stated)
+        rails = {
+            name: (np.rint(low / scale), np.rint(high / scale))
+            for name, (low, high) in self.rails.items()
+        }
+        return replace(self, read_rows=read, unit="code", volts_per_code=stated, rails=rails)
 
     def starts_with_whole_numbers(self) -> bool:
         """Whether the first 65,536 samples are whole numbers."""

@@ -14,6 +14,7 @@ from deconv48.recordings.formats import FORMATS
 from deconv48.recordings.npz_output import is_untouched_npz
 from deconv48.recordings.recording import (
     NoWaveformsError,
+    Rails,
     Recording,
     Rows,
     Samples,
@@ -219,9 +220,19 @@ def joined(path: Path, parts: Sequence[Recording]) -> Recording:
         channel_of_row=np.concatenate(channels) if channels else None,
         flat=False,
         flat_channels=False,
+        rails=_innermost_rails(parts),
         line_of=line_of if all(part.line_of for part in parts) else None,
         file_of=None if in_one_file else lambda row: (parts[owner[row]].path, int(own_row[row])),
     )
+
+
+def _innermost_rails(parts: Sequence[Recording]) -> dict[str, Rails]:
+    rails: dict[str, Rails] = {}
+    for part in parts:
+        for name, own in part.rails.items():
+            low, high = rails.get(name, own)
+            rails[name] = max(low, own[0]), min(high, own[1])
+    return rails
 
 
 def _merged_warnings(warnings: Iterable[str], paths: Sequence[Path]) -> tuple[str, ...]:

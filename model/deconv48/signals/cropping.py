@@ -20,7 +20,9 @@ _MOST_RECORDS = 2048
 _MOST_SAMPLES = 1 << 20
 _FEWEST_SAMPLES = 64
 _MOST_STALE = 4  # samples at one end
-_LONGEST_HEADER = 64
+_LONGEST_HEADER = 256
+_RECORDS_FOR_HEADER = 64
+_FEWEST_TO_COMPARE = 4  # records
 _INNER = 8  # samples inside a jump, which show how the signal itself moves
 _SIGMAS_OF_A_JUMP = 12
 
@@ -88,9 +90,10 @@ def _false_samples(records: Samples) -> tuple[int, str]:
         return 0, ""
     moves = np.abs(later)
     least = _SIGMAS_OF_A_JUMP * float(np.nanmedian(moves[moves > 0]))
-    if header := _header(records[:, : _LONGEST_HEADER + _INNER].astype(float), least):
+    header = _header(records[:_RECORDS_FOR_HEADER, : _LONGEST_HEADER + _INNER].astype(float), least)
+    if header > (padding := _padding(records, least)):
         return header, "header words"
-    if padding := _padding(records, least):
+    if padding:
         return padding, f"padding ({np.median(records[:, 0]):g})"
     return _stale(records[:, : 8 * _MOST_STALE + _INNER].astype(float), least), "stale data"
 
@@ -110,19 +113,32 @@ def _padding(records: Samples, least: float) -> int:
     runs[runs > records.shape[1] - _INNER] = 0
     around = np.take_along_axis(records, np.maximum(runs, 1)[:, None] + np.arange(-1, _INNER), 1)
     padded = (runs > 0) & _jumps(around.astype(float), least)[:, 0]
-    if 2 * padded.sum() <= len(records) or (value != 0 and len(records) < 4):
+    if 2 * padded.sum() <= len(records) or (value != 0 and len(records) < _FEWEST_TO_COMPARE):
         return 0
     return int(np.percentile(runs[padded], 90, method="higher"))
 
 
 def _header(records: Floats, least: float) -> int:
-    """A header's words leap up and down, and then end in a jump at one place in most records."""
-    (ends,) = np.nonzero(2 * _jumps(records, least).sum(axis=0) > len(records))
-    if not len(ends) or (count := int(ends[-1]) + 1) <= _MOST_STALE:
+    """A header's words leap up and down, or most of them are the same in every record."""
+    if not (count := _last_jump_ahead_of_noise(records, least)):
         return 0
-    steps = np.diff(records[:, : count + 1])
+    words, steps = records[:, :count], np.diff(records[:, : count + 1])
     leaps = np.minimum((steps > least).sum(axis=1), (steps < -least).sum(axis=1))
-    return count if np.median(leaps) >= 2 else 0  # a pulse's edge only rises
+    if count > _MOST_STALE and np.median(leaps) >= max(2, count // 16):  # an edge only rises
+        return count
+    are_fixed = len(records) >= _FEWEST_TO_COMPARE and np.mean(np.ptp(words, axis=0) == 0) >= 0.5
+    return count if are_fixed and np.ptp(words) > least else 0
+
+
+def _last_jump_ahead_of_noise(records: Floats, least: float) -> int:
+    """Return the samples up to a jump that most records share. One behind noise is a pulse's."""
+    moves, count = np.abs(np.diff(records)), 0
+    is_noise = (moves > 0) & (moves <= least)
+    for end in np.flatnonzero(2 * _jumps(records, least).sum(axis=0) > len(records)) + 1:
+        if count and is_noise[:, count:end].mean() > 1 / 3:
+            break
+        count = int(end)
+    return count
 
 
 def _stale(records: Floats, least: float) -> int:

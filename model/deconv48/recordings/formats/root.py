@@ -21,10 +21,10 @@ from deconv48.recordings.recording import (
 from deconv48.recordings.storage import spool
 from deconv48.recordings.text.names import may_hold_samples
 from deconv48.support.errors import InputError
-from deconv48.support.wording import listed
+from deconv48.support.wording import counted, listed
 
 _TREES = ("TTree", "TNtuple", "ROOT::RNTuple")
-_PLOTS = ("TGraph", "TH1")
+_PLOTS = ("TGraph", "TMultiGraph", "TH1", "TH2", "TProfile", "TCanvas")
 _PROBED_ENTRIES = 64
 _LEAST_SAMPLES = 8  # shorter arrays are lists of hits or channels
 
@@ -67,10 +67,10 @@ def _choose(
         for key, (tree, name) in branches.items()
         if may_hold_samples(name) and _longest(tree, name) >= _LEAST_SAMPLES
     ]
-    plots = [f"{count} {kind}" for kind, count in kinds.items() if kind.startswith(_PLOTS)]
+    plots = [counted(n, f"{kind} object") for kind, n in kinds.items() if kind.startswith(_PLOTS)]
     if plots and not found:
         raise NoWaveformsError(
-            f"{path} has {listed(plots)} objects, and only trees of arrays are read; if those "
+            f"{path} has {listed(plots)}, and only trees of arrays are read; if those "
             "are the pulses, save their values as a branch of arrays, or as the rows of a .npy"
         )
     if not found:

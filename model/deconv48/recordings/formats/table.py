@@ -47,6 +47,7 @@ def open_file(path: Path, options: ReadOptions, files: ExitStack) -> Recording:
         if not options.sample_rate:
             check_no_arrival_times(table)
         _check_not_only_times(table, preamble)
+        _check_no_falling_index(table)
     return _records_in_columns(table, preamble.headings, options, warnings)
 
 
@@ -57,6 +58,7 @@ def _records_in_rows(table: StoredTable, options: ReadOptions, warnings: list[st
     if skip:
         warnings.append(f"{table.path}: its first {skip} columns are no samples, and are left out")
     length = len(table.columns) - skip
+    table.marks.join_columns(table.width - length)
     return Recording(
         table.path,
         "table",
@@ -65,6 +67,7 @@ def _records_in_rows(table: StoredTable, options: ReadOptions, warnings: list[st
         lambda rows, start, stop: table.values(rows, skip + start, skip + stop),
         flat=table.row_count == 1,
         line_of=lambda row, _: table.line_of(row),
+        rails={"": table.marks.rails(-1)},
         warnings=tuple(warnings),
     )
 
@@ -87,19 +90,22 @@ def _records_in_columns(
         )
     segments = table.row_count // length
     scales = [column.volts or VOLTS.get(headings.value_unit or "") for column in channels]
+    names, factors = _channel_names(channels), [scale or 1 for scale in scales]
+    rails = map(table.marks.rails, range(table.width - len(names), table.width), factors)
     return Recording(
         path,
         "table",
         all_rows(path, len(channels) * segments, length),
         length,
-        _column_reader(table, [scale or 1 for scale in scales], segments, length),
-        channel_names=_channel_names(channels),
+        _column_reader(table, factors, segments, length),
+        channel_names=names,
         channel_of_row=np.repeat(np.arange(len(channels)), segments),
         sample_period=period,
         unit="V" if any(scales) else None,
         flat=len(channels) * segments == 1,
         flat_channels=True,
         line_of=lambda row, sample: table.line_of(row % segments * length + sample),
+        rails=dict(zip(names, rails, strict=True)),
         warnings=tuple(warnings),
     )
 
@@ -118,6 +124,17 @@ def _check_not_only_times(table: StoredTable, preamble: Preamble) -> None:
     beside = preamble.dialect.cells(line)[preamble.columns[0] + 1 :]
     if table.columns[0].is_time or any(re.search(r"\d", cell) for cell in beside):
         raise no_samples(table.path, "only its times are plain numbers", "check the other columns")
+
+
+def _check_no_falling_index(table: StoredTable) -> None:
+    """Refuse a first column that would be taken for the time if it rose as evenly as it falls."""
+    first, *others = table.columns
+    if others and (first.is_index or not first.name) and table.axis.always_falls:
+        last = table.row_count - 1
+        top, middle, bottom = table.values(np.array([0, last // 2, last]), 0, 1)[:, 0]
+        step = (top - bottom) / last
+        if abs(top - last // 2 * step - middle) < step / 2:
+            table.axis.check_forwards(table.path)
 
 
 def _period(axis: TimeAxis, column: Column, headings: Headings) -> float | None:

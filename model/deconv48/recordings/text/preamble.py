@@ -19,6 +19,8 @@ from deconv48.recordings.text.time_axis import TimeAxis
 _HEAD_LINES, _HEAD_CHARACTERS = 3000, 1 << 20
 _METADATA_LINES = 40
 _ODD_NUMBER = re.compile(r"[^\w\s]{0,2}\d[\d.,]*(e[+-]?\d+)?[^\w\s]{0,2}", re.IGNORECASE)
+_LIKE_DATA = re.compile(r"\W*\d(?!.*[^\W\d]{4})")  # a number comes first, and no word follows
+_LEAST_ODD_LINES = 8
 _BAD_VALUE = re.compile(r"|n/?a|null|none|#.*|(.*\W)?\d.*|\W+", re.IGNORECASE)
 
 
@@ -52,6 +54,8 @@ def read_preamble(path: Path, lines: Iterator[Line], options: ReadOptions) -> Pr
         f"{path}, line {number}: {line.strip()[:40]!r} is no sample, and is left out"
         for number, line in (left_out + data[:skip])[:MOST_LEADING]
     ]
+    if len(data) > skip:
+        warnings += _odd_columns(path, dialect, data[skip], columns)
     return Preamble(dialect, columns, headings, above, data[skip:], warnings)
 
 
@@ -70,8 +74,11 @@ def _first_data_line(
 ) -> tuple[int, int]:
     """Return where the data start, and how many of their first lines have a bad cell."""
     start = _first_good_line(dialect, head, columns)
-    above = (line for _, line in head[:start][::-1])
+    above = [line for _, line in head[:start][::-1]]
     broken = len(list(takewhile(lambda line: _is_broken(dialect, line, columns), above)))
+    odd = len(list(takewhile(lambda line: _holds_odd_numbers(dialect, line), above)))
+    if odd >= _LEAST_ODD_LINES:  # too many for headings, as when only negative numbers are odd
+        broken = max(broken, odd)
     return start - broken, broken
 
 
@@ -88,6 +95,24 @@ def _first_good_line(dialect: Dialect, head: Sequence[Line], columns: tuple[int,
 def _all_numbers(dialect: Dialect, line: str) -> bool:
     cells = dialect.cells(line)
     return bool(cells) and all(dialect.number(cell) is not None for cell in cells)
+
+
+def _holds_odd_numbers(dialect: Dialect, line: str) -> bool:
+    return bool(_LIKE_DATA.match(line) and dialect.cells(line)) and not _all_numbers(dialect, line)
+
+
+def _odd_columns(path: Path, dialect: Dialect, line: Line, columns: tuple[int, ...]) -> list[str]:
+    """Warn of cells beside the data that would be numbers but for a bracket or a like mark."""
+    odd = [
+        cell
+        for k, cell in enumerate(dialect.cells(line[1]))
+        if k not in columns and _ODD_NUMBER.fullmatch(cell) and cell.strip("+-.,0123456789")
+    ]
+    return [
+        f"{path}, line {line[0]}: {cell[:40]!r} is no plain number, so its column is left out"
+        for cell in odd[:MOST_LEADING]
+        if dialect.number(cell) is None
+    ]
 
 
 def _is_broken(dialect: Dialect, line: str, columns: tuple[int, ...]) -> bool:

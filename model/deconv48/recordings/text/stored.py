@@ -29,11 +29,11 @@ class StoredTable:
         first = next(times, 0)
         order = [first, *(k for k in range(len(columns)) if k != first)]
         self.path, self.columns = path, [columns[k] for k in order]
-        self.axis, self.row_count, self._marks = TimeAxis(), 0, OverRangeMarks(1 + len(columns))
+        self.axis, self.row_count, self.marks = TimeAxis(), 0, OverRangeMarks(1 + len(columns))
         file = spool(files)
         for parsed in chunks:
             chunk = parsed[:, [0, *(k + 1 for k in order)]]
-            self._marks.note(chunk)
+            self.marks.note(chunk)
             file.write(chunk.tobytes())
             self.axis.extend(chunk[:, 1], chunk[:, 0])
             self.row_count += len(chunk)
@@ -41,7 +41,7 @@ class StoredTable:
         self.width = 1 + len(columns)
         row_bytes = 8 * self.width
         read = reader_at(file, np.dtype(float), lambda rows: rows * row_bytes, str(path))
-        self.read_stored, self.warnings = self._marks.as_clipping(read), self._marks.warnings(path)
+        self.read_stored, self.warnings = self.marks.as_clipping(read), self.marks.warnings(path)
 
     def values(self, rows: Rows, start: int, stop: int) -> Samples:
         """Return these rows of the columns from ``start`` to ``stop``."""

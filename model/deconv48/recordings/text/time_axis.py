@@ -9,6 +9,7 @@ from deconv48.recordings.recording import cut_off
 from deconv48.support.errors import InputError, argument
 
 _MOST_SEGMENTS = 1 << 20
+_FEWEST_FALLING = 16  # rows; fewer may be a pulse's tail
 _UNEVENNESS = 0.45  # of a step; times are printed with few digits, but a lost row doubles a step
 
 
@@ -46,6 +47,10 @@ class TimeAxis:
     @property
     def is_unbroken(self) -> bool:
         return not self._restarts
+
+    @property
+    def always_falls(self) -> bool:
+        return not self._steps and self._count > _FEWEST_FALLING
 
     def is_even(self) -> bool:
         return self.has_one_step and bool(self.step) and 2 * len(self._restarts) < self._steps
