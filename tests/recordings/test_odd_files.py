@@ -85,6 +85,21 @@ def test_an_early_pulse_is_no_header():
     assert deconv48.inspect(codes).samples == 426
 
 
+@pytest.mark.parametrize("length", [240, 400])
+def test_a_ringing_pulse_is_no_trailer(length):
+    codes = records(2000) + np.round(0.3 * PULSE * np.sin(np.arange(600) * 2)).astype(int)
+    assert deconv48.inspect(codes[:, :length]).samples == length
+    codes[:, length - 6 : length] = RANDOM.integers(4000, 65536, (12, 6))
+    codes[:, 200 : length - 6] = records(2000)[:, 200 : length - 6]
+    assert deconv48.inspect(codes[:, :length]).samples == length - 6
+
+
+def test_a_baseline_at_the_rail_is_no_header():
+    codes = records(0)[:, 180:]
+    codes[:, :20], codes[:, 20] = 0, 500
+    assert deconv48.inspect(codes).samples == 420
+
+
 def table(path, times, values, head="Time (ns),CH1"):
     path.write_text(
         "".join(f"{t},{v}\n" for t, v in [head.split(","), *zip(times, values, strict=True)])

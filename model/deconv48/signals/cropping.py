@@ -20,7 +20,8 @@ _MOST_RECORDS = 2048
 _MOST_SAMPLES = 1 << 20
 _FEWEST_SAMPLES = 64
 _MOST_STALE = 4  # samples at one end
-_LONGEST_HEADER = 256
+_LONGEST_HEADER, _LONGEST_FIXED_HEADER = 256, 32
+_LONGEST_TRAILER = 16  # seen from the end, a ringing pulse also leaps and ends in a jump
 _RECORDS_FOR_HEADER = 64
 _FEWEST_TO_COMPARE = 4  # records
 _INNER = 8  # samples inside a jump, which show how the signal itself moves
@@ -62,7 +63,8 @@ def trimmed(recording: Recording) -> Recording:
     head = recording.read_rows(rows, 0, span)
     tail = head if span == length else recording.read_rows(rows, length - span, length)
     with np.errstate(all="ignore"):
-        start, end = _false_samples(head), _false_samples(tail[:, ::-1])
+        start = _false_samples(head, _LONGEST_HEADER)
+        end = _false_samples(tail[:, ::-1], _LONGEST_TRAILER)
     if not (start[0] or end[0]) or length - start[0] - end[0] < 2 * _INNER:
         return cropped(recording, ":")
     crop = f"{start[0]}:{length - end[0]}"
@@ -78,7 +80,7 @@ def trimmed(recording: Recording) -> Recording:
     return replace(cropped(recording, crop), warnings=(*recording.warnings, warning))
 
 
-def _false_samples(records: Samples) -> tuple[int, str]:
+def _false_samples(records: Samples, longest_header: int) -> tuple[int, str]:
     """Return how many of each row's first samples are no signal, and what they are instead.
 
     They end in a jump that neither the noise nor a pulse's rise explains. A signal without
@@ -90,7 +92,7 @@ def _false_samples(records: Samples) -> tuple[int, str]:
         return 0, ""
     moves = np.abs(later)
     least = _SIGMAS_OF_A_JUMP * float(np.nanmedian(moves[moves > 0]))
-    header = _header(records[:_RECORDS_FOR_HEADER, : _LONGEST_HEADER + _INNER].astype(float), least)
+    header = _header(records[:_RECORDS_FOR_HEADER, : longest_header + _INNER].astype(float), least)
     if header > (padding := _padding(records, least)):
         return header, "header words"
     if padding:
@@ -123,11 +125,11 @@ def _header(records: Floats, least: float) -> int:
     if not (count := _last_jump_ahead_of_noise(records, least)):
         return 0
     words, steps = records[:, :count], np.diff(records[:, : count + 1])
-    leaps = np.minimum((steps > least).sum(axis=1), (steps < -least).sum(axis=1))
-    if count > _MOST_STALE and np.median(leaps) >= max(2, count // 16):  # an edge only rises
+    leaps = np.median(np.minimum((steps > least).sum(axis=1), (steps < -least).sum(axis=1)))
+    if count > _MOST_STALE and leaps >= max(2, count // 16):  # an edge only rises
         return count
     are_fixed = len(records) >= _FEWEST_TO_COMPARE and np.mean(np.ptp(words, axis=0) == 0) >= 0.5
-    return count if are_fixed and np.ptp(words) > least else 0
+    return count if are_fixed and leaps >= 1 and count <= _LONGEST_FIXED_HEADER else 0
 
 
 def _last_jump_ahead_of_noise(records: Floats, least: float) -> int:
