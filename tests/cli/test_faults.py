@@ -12,7 +12,9 @@ from pathlib import Path
 import pytest
 
 import deconv48
+from deconv48.studies import workers
 from deconv48.support import outputs
+from deconv48.support.results import no_progress
 from deconv48.support.tools import running_tool
 from support import ROOT, needs, slow
 
@@ -188,3 +190,11 @@ def test_a_cluster_without_workers_says_that_it_waits():
         result = deconv48.sweep(study, scheduler=cluster.scheduler_address, progress=progress)
     assert said
     assert result.columns["status"] == ["ok", "ok"]
+
+
+def test_a_caller_without_progress_is_warned_once_of_the_wait(monkeypatch):
+    monkeypatch.setattr(workers, "_SECONDS_BETWEEN_LOOKS", 0)
+    is_ready = iter([False] * 200 + [True]).__next__
+    with pytest.warns(UserWarning, match="waiting for a worker") as said:
+        workers._wait_for_result(is_ready, dict, "the address", no_progress)
+    assert len(said) == 1

@@ -1,14 +1,15 @@
 """Spreads a study's points over local processes or a Dask cluster, and outlives a dead worker."""
 
 import time
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence, Sized
 from functools import partial
 
 from deconv48.studies.points import Row, Work, measure_points
 from deconv48.studies.study import Point
 from deconv48.support.errors import InputError, argument
 from deconv48.support.parallel import map_in_processes
-from deconv48.support.results import Progress
+from deconv48.support.results import Progress, no_progress
 
 Results = Iterator[list[list[Row]]]
 
@@ -16,6 +17,7 @@ _LARGEST_BATCH = 16
 _ATTEMPTS = 3
 _SECONDS_TO_CONNECT = 10
 _SECONDS_BETWEEN_LOOKS = 0.1
+_LOOKS_UNTIL_WARNING = 50
 _KILLED = "its worker died each time, perhaps for want of memory"
 
 
@@ -34,6 +36,20 @@ def run_locally(work: Work, points: Sequence[Point], workers: int) -> Results:
         batches = [[point] for batch in lost for point in batch]
     for (point,) in batches:
         yield [work.failed(point, _KILLED)]
+
+
+def _wait_for_result(
+    is_ready: Callable[[], bool], workers: Callable[[], Sized], address: str, progress: Progress
+) -> None:
+    """An adaptive cluster starts its workers once it has work, so having none is no error."""
+    waiting, looks = f"waiting for a worker, as the cluster at {address} has none", 0
+    while not is_ready():
+        if not workers():
+            progress(waiting, None)
+            looks += 1
+            if looks == _LOOKS_UNTIL_WARNING and progress is no_progress:
+                warnings.warn(waiting, stacklevel=1)
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
 
 
 def run_on_dask(work: Work, points: Sequence[Point], address: str, progress: Progress) -> Results:
@@ -57,10 +73,7 @@ def run_on_dask(work: Work, points: Sequence[Point], address: str, progress: Pro
         }
         finished = distributed.as_completed(futures)
         while futures:
-            while not finished.has_ready():
-                if not client.nthreads():  # an adaptive cluster starts them once it has work
-                    progress(f"waiting for a worker, as the cluster at {address} has none", None)
-                time.sleep(_SECONDS_BETWEEN_LOOKS)
+            _wait_for_result(finished.has_ready, client.nthreads, address, progress)
             future = next(finished)
             batch = futures.pop(future)
             try:
