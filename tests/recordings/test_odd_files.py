@@ -74,7 +74,7 @@ def test_header_words_are_left_out(count, rows):
 )
 def test_a_header_of_fixed_words_and_a_counter_is_left_out(words):
     codes = records(2000)
-    codes[:, : len(words)] = [[500 + k if w is None else w for w in words] for k in range(12)]
+    codes[:, : len(words)] = [[k if w is None else w for w in words] for k in range(12)]
     assert deconv48.inspect(codes).samples == 600 - len(words)
 
 
@@ -92,6 +92,12 @@ def test_a_ringing_pulse_is_no_trailer(length):
     codes[:, length - 6 : length] = RANDOM.integers(4000, 65536, (12, 6))
     codes[:, 200 : length - 6] = records(2000)[:, 200 : length - 6]
     assert deconv48.inspect(codes[:, :length]).samples == length - 6
+
+
+def test_pickup_ahead_of_a_pulse_is_no_header():
+    codes = records(2000)[:, 150:]
+    codes[:, 5:50:13] += 400
+    assert deconv48.inspect(codes).samples == 450
 
 
 def test_a_baseline_at_the_rail_is_no_header():

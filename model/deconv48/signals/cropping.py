@@ -122,14 +122,24 @@ def _padding(records: Samples, least: float) -> int:
 
 def _header(records: Floats, least: float) -> int:
     """A header's words leap up and down, or most of them are the same in every record."""
-    if not (count := _last_jump_ahead_of_noise(records, least)):
+    count = _last_jump_ahead_of_noise(records, least)
+    if not count or _holds_signal(records[:, :count], least):
         return 0
     words, steps = records[:, :count], np.diff(records[:, : count + 1])
     leaps = np.median(np.minimum((steps > least).sum(axis=1), (steps < -least).sum(axis=1)))
     if count > _MOST_STALE and leaps >= max(2, count // 16):  # an edge only rises
         return count
     are_fixed = len(records) >= _FEWEST_TO_COMPARE and np.mean(np.ptp(words, axis=0) == 0) >= 0.5
-    return count if are_fixed and leaps >= 1 and count <= _LONGEST_FIXED_HEADER else 0
+    has_counter = (np.diff(words, axis=0) > 0).all(axis=0).any()
+    return (
+        count if are_fixed and (leaps >= 1 or has_counter) and count <= _LONGEST_FIXED_HEADER else 0
+    )
+
+
+def _holds_signal(words: Floats, least: float) -> bool:
+    """Whether many words lie close to the one before, as a baseline's do. Zeros do not count."""
+    is_close = (np.abs(np.diff(words)) <= least) & (words[:, 1:] != 0) & (words[:, :-1] != 0)
+    return bool(is_close.sum() > words.size / 4)
 
 
 def _last_jump_ahead_of_noise(records: Floats, least: float) -> int:
