@@ -125,14 +125,33 @@ class Verilog:
         if pipe := self._pipes.get(cell.name):
             return [f"wire {_typed(cell)};"] if cell.name == pipe.name else []
         if isinstance(cell, Register):
-            attribute = f"(* {_DO_NOT_MERGE} *) " if cell.is_copy else ""
             power_up = "" if cell.resets else f" = {literal(cell.initial, cell.bits)}"
-            return [f"{attribute}reg  {_typed(cell)}{power_up};"]
+            return [f"{self._attribute(cell)}reg  {_typed(cell)}{power_up};"]
         if isinstance(cell, Combinational) and cell.name not in self._read_so_far:
             return []  # its assignment declares it
         if cell.name in self._cascaded:
             return [f"wire {_typed(cell)}, {cell.name}_cascade;"]
         return [f"wire {_typed(cell)};"]
+
+    def _attribute(self, register: Register) -> str:
+        if register.is_copy:
+            return f"(* {_DO_NOT_MERGE} *) "
+        is_p_register = isinstance(self._netlist.by_name[register.source], PostAdd)
+        if is_p_register and not register.resets and self._feeds_a_factor(register.name):
+            # Or Yosys may give it to the next slice, and leave a copy in the fabric.
+            return "`ifdef YOSYS (* keep *) `endif "
+        return ""
+
+    def _feeds_a_factor(self, net: str) -> bool:
+        """Return whether only wires lie between a net and a multiplier's input register."""
+        readers = self._netlist.readers
+        for reader in readers[net]:
+            if isinstance(reader, Register):
+                if any(isinstance(cell, Multiply) for cell in readers[reader.name]):
+                    return True
+            elif _is_wiring(reader) and self._feeds_a_factor(reader.name):
+                return True
+        return False
 
     def _statements(self, cell: Cell, registers: list[Register]) -> list[str]:
         """The stage's ``registers`` are printed together, in the place of the last."""
@@ -364,6 +383,10 @@ def instance(module: str, parameters: list[str], name: str, pins: Iterable[str])
         heading = [f"{module} {name} ("]
     first, *others = heading + rows(list(pins))
     return [first, *(f"    {row}" for row in others), ");"]
+
+
+def _is_wiring(cell: Cell) -> bool:
+    return isinstance(cell, Field) or (type(cell) is Add and len(cell.terms) == 1)
 
 
 def _typed(cell: Cell) -> str:
