@@ -142,7 +142,9 @@ class _Synthesis:
         while pending:
             gate = pending.pop()
             if twins:
-                gate.arcs = _merged(gate.arcs, twins)
+                arcs, gate.arcs = gate.arcs, _merged(gate.arcs, twins)
+                if gate.kind == "lut" and len(gate.arcs) < min(len(arcs), 2):
+                    gate.kind = "wire"  # its other inputs have turned out to be constant
                 gate.setup_arcs = _merged(gate.setup_arcs, twins)
             for source, _, _ in (*gate.arcs, *gate.setup_arcs):
                 if source not in live:
@@ -195,8 +197,7 @@ class _Synthesis:
                 pairs = zip(self.bits(cell.a, width), self.bits(cell.b, width), strict=True)
                 return [self.tree("equal", [bit for a, b in pairs if a is not b for bit in (a, b)])]
             case Mux():
-                columns = zip(*(self.bits(net, cell.bits) for net in cell.inputs), strict=True)
-                return [self.lut("mux", column) for column in columns]
+                return self.mux(cell)
             case Logic():
                 return [self.tree(cell.name, [self.nets[net][0] for net in cell.inputs])]
             case Join():
@@ -205,6 +206,17 @@ class _Synthesis:
                 raise ValueError(f"{cell.name} is not mapped to a slice")
             case _:
                 assert_never(cell)
+
+    def mux(self, cell: Mux) -> list[Bit]:
+        """A bit that is the same constant on both sides is constant, as the sign of a flag is."""
+        sides = cell.if_set, cell.if_clear
+        if_set, if_clear = (self.netlist.constant(net) or 0 for net in sides)
+        select, differing = self.nets[cell.select][0], if_set ^ if_clear
+        pairs = zip(*(self.bits(net, cell.bits) for net in sides), strict=True)
+        return [
+            self.lut("mux", [select, *pair]) if any(pair) or differing >> k & 1 else None
+            for k, pair in enumerate(pairs)
+        ]
 
     def rom(self, cell: Memory) -> list[Bit]:
         """Each bit is a function of the address, unless all words agree in it."""
