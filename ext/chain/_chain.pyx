@@ -97,9 +97,10 @@ cdef extern from "threads.h" nogil:
 cdef extern from "event_loop.h" nogil:
     enum:
         COLUMNS
+        HISTORY
 
     ctypedef struct trigger_t:
-        int64_t fast_length, baseline_shift, input_shift
+        int64_t fast_length, tail_shift, baseline_shift, input_shift
 
     ctypedef struct lines_t:
         pass
@@ -145,6 +146,7 @@ FIELDS = ("height", "time", "pile_up", "clipped", "overflow", "unsettled", "trig
 TRACE_COLUMNS = ("sample", *FIELDS, "event")
 EVENT_COLUMNS = ("channel", "sample", *FIELDS)
 EVENT_LINES = sizeof(lines_t) // sizeof(int64_t)
+EVENT_HISTORY = HISTORY
 
 cdef enum:
     FEWEST_LANES_WORTH_A_VECTOR = 3
@@ -314,7 +316,7 @@ def run_event_loop(
     cdef Py_ssize_t rows = states.shape[0], row
     cdef size_t start, end, unpolled = 0
     cdef int outcome = FINISHED
-    cdef int64_t longest = (states.shape[1] - EVENT_LINES) // 2
+    cdef int64_t longest = (states.shape[1] - EVENT_LINES) // HISTORY
     check_triggers(triggers, rows, longest)
     if not len(codes) == baselines.shape[0] == first_overflows.shape[0] == rows:
         raise ValueError("the arrays differ in their rows")
@@ -362,8 +364,9 @@ cdef check_triggers(const int64_t[:, ::1] triggers, Py_ssize_t rows, int64_t lon
         trigger = <const trigger_t *>&triggers[index, 0]
         if not 1 <= trigger.fast_length <= longest:
             raise ValueError("a state holds its fast filter's history")
-        if not (0 <= trigger.baseline_shift < 63 and 0 <= trigger.input_shift < 64):
-            raise ValueError("a shift lies within a word")
+        for shift in (trigger.tail_shift, trigger.baseline_shift, trigger.input_shift):
+            if not 0 <= shift < 63:
+                raise ValueError("a shift lies within a word")
 
 
 cdef array_t trace_like(codes, trace) except *:

@@ -11,32 +11,34 @@ static const int64_t AT_RAIL = INT64_MIN;
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* A block of samples as 64-bit words. ``levels`` has its history ahead of it. */
+/* A block of samples as 64-bit words. ``levels`` and ``fast`` have their history ahead of them. */
 typedef struct {
-    int64_t *levels, *slopes, *trapezoid;
+    int64_t *levels, *fast, *lifted, *trapezoid;
     int64_t *limits;  /* the threshold, or AT_RAIL, so that one test finds both */
     int64_t *columns; /* of each sample in turn, if traces are wanted */
     ptrdiff_t count;
 } block_t;
 
 /* A block is no shorter than the history that is moved behind it. */
-static size_t block_length(int64_t fast_length) { return SHORTEST_BLOCK + 2 * fast_length; }
+static size_t block_length(int64_t fast_length) { return SHORTEST_BLOCK + HISTORY * fast_length; }
 
 size_t event_scratch_words(int64_t fast_length) {
-    return 2 * fast_length + (4 + COLUMNS) * block_length(fast_length);
+    return HISTORY * fast_length + (5 + COLUMNS) * block_length(fast_length);
 }
 
 INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
+INLINE int64_t larger(int64_t a, int64_t b) { return a > b ? a : b; }
 
 INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block, ptrdiff_t t,
                  int64_t first_overflow, int64_t columns[COLUMNS]) {
     const lines_t last = *lines;
-    const int64_t slope = block->slopes[t], trapezoid = block->trapezoid[t];
+    const int64_t slope = block->fast[t] - block->fast[t - 1], lifted = block->lifted[t];
+    const int64_t trapezoid = block->trapezoid[t];
     lines_t now;
 
-    now.fast = last.fast + slope;
-    now.above = now.fast > trigger->threshold;
-    const int triggered = now.above > last.above, rising = now.above && slope >= 0;
+    const int over = lifted > trigger->threshold;
+    now.above = over || (last.above && lifted > trigger->threshold >> 1);
+    const int triggered = now.above > last.above, rising = slope >= 0 ? over : triggered;
     const int at_rail = block->limits[t] == AT_RAIL;
 
     now.age = rising || at_rail ? 0 : last.age + last.busy;
@@ -89,19 +91,18 @@ INLINE int64_t calm_length(const trigger_t *trigger, const lines_t *lines) {
 /* Runs from ``t`` to the first sample above the threshold or at a rail, or else to ``end``. */
 INLINE ptrdiff_t calm_loop(const trigger_t *trigger, lines_t *lines, const block_t *block,
                            ptrdiff_t t, ptrdiff_t end, int averages) {
-    int64_t fast = lines->fast, restorer = lines->restorer;
+    int64_t restorer = lines->restorer;
 #pragma GCC unroll 4
     for (; t < end; t++) {
-        if (fast + block->slopes[t] > block->limits[t])
+        if (block->lifted[t] > block->limits[t])
             break;
-        fast += block->slopes[t];
         if (averages) {
             int64_t sum = restorer + block->trapezoid[t];
             __asm__("" : "+r"(sum)); /* so that the addition does not wait for the shift */
             restorer = sum - (restorer >> trigger->baseline_shift);
         }
     }
-    lines->fast = fast, lines->restorer = restorer;
+    lines->restorer = restorer;
     return t;
 }
 
@@ -163,14 +164,14 @@ INLINE void widen(array_t array, size_t start, int64_t *restrict words, ptrdiff_
 #undef WIDEN
 }
 
-/* Works out all that has no feedback, in loops that the compiler vectorises. */
+/* Works out all that does not depend on the flags, in loops that the compiler can vectorise. */
 INLINE void load_block(const event_job_t *job, const event_channel_t *channel, size_t start,
                        block_t block) {
     const trigger_t trigger = *channel->trigger;
     const int64_t baseline = channel->baseline, length = trigger.fast_length;
     const int64_t negate = -(trigger.polarity < 0);
-    int64_t *restrict levels = block.levels, *restrict slopes = block.slopes;
-    int64_t *restrict limits = block.limits;
+    int64_t *restrict levels = block.levels, *restrict fast = block.fast;
+    int64_t *restrict lifted = block.lifted, *restrict limits = block.limits;
     widen(job->codes, start, levels, block.count);
     for (ptrdiff_t t = 0; t < block.count; t++) {
         const int64_t code = levels[t];
@@ -184,7 +185,18 @@ INLINE void load_block(const event_job_t *job, const event_channel_t *channel, s
             levels[t] >>= trigger.input_shift;
     }
     for (ptrdiff_t t = 0; t < block.count; t++)
-        slopes[t] = levels[t] - 2 * levels[t - length] + levels[t - 2 * length];
+        fast[t] = levels[t] - 2 * levels[t - length] + levels[t - 2 * length];
+    int64_t sum = fast[-1];
+#pragma GCC unroll 8
+    for (ptrdiff_t t = 0; t < block.count; t++)
+        fast[t] = sum += fast[t];
+    /* AVX2 cannot shift signed 64-bit words, so this has the tail's depth, which is -tail. */
+    const uint64_t round_up = ((uint64_t)1 << trigger.tail_shift) - 1;
+    for (ptrdiff_t t = 0; t < block.count; t++) {
+        const int64_t higher = larger(fast[t - NEAR_TAP * length], fast[t - FAR_TAP * length]);
+        const uint64_t depth = -smaller(higher, 0);
+        lifted[t] = fast[t] + (int64_t)(depth - ((depth + round_up) >> trigger.tail_shift));
+    }
     widen(job->trapezoid, start, block.trapezoid, block.count);
 }
 
@@ -197,27 +209,39 @@ static void store_column(array_t trace, size_t start, const int64_t *column, ptr
     }
 }
 
-INLINE int run_channel(event_job_t *job, const event_channel_t *channel, size_t start, size_t end) {
-    const size_t history = 2 * channel->trigger->fast_length;
-    const size_t length = block_length(channel->trigger->fast_length);
-    int64_t *const past = job->scratch, *const levels = past + history;
-    block_t block = {levels, levels + length, levels + 2 * length, levels + 3 * length, NULL, 0};
+static block_t block_in(const event_job_t *job, int64_t fast_length) {
+    const size_t length = block_length(fast_length);
+    block_t block = {.levels = job->scratch + LEVELS_BACK * fast_length};
+    block.fast = block.levels + length + FAR_TAP * fast_length;
+    block.lifted = block.fast + length;
+    block.trapezoid = block.lifted + length;
+    block.limits = block.trapezoid + length;
     for (int column = 0; column < COLUMNS; column++)
         if (job->traces[column].data)
-            block.columns = levels + 4 * length;
-    memcpy(past, channel->lines + 1, history * sizeof *past);
+            block.columns = block.limits + length;
+    return block;
+}
+
+INLINE int run_channel(event_job_t *job, const event_channel_t *channel, size_t start, size_t end) {
+    const int64_t fast_length = channel->trigger->fast_length;
+    const size_t levels_back = LEVELS_BACK * fast_length, fast_back = FAR_TAP * fast_length;
+    int64_t *const past_levels = (int64_t *)(channel->lines + 1);
+    int64_t *const past_fast = past_levels + levels_back;
+    block_t block = block_in(job, fast_length);
     for (; start < end; start += block.count) {
         const size_t place = channel->row * job->samples + start;
-        block.count = smaller(length, end - start);
+        block.count = smaller(block_length(fast_length), end - start);
+        memcpy(block.levels - levels_back, past_levels, levels_back * sizeof(int64_t));
+        memcpy(block.fast - fast_back, past_fast, fast_back * sizeof(int64_t));
         load_block(job, channel, place, block);
         if (!run_block(&job->events, channel, block))
             return 0;
         for (int column = 0; column < COLUMNS; column++)
             if (job->traces[column].data)
                 store_column(job->traces[column], place, block.columns + column, block.count);
-        memmove(past, past + block.count, history * sizeof *past);
+        memcpy(past_levels, block.levels + block.count - levels_back, levels_back * sizeof(int64_t));
+        memcpy(past_fast, block.fast + block.count - fast_back, fast_back * sizeof(int64_t));
     }
-    memcpy(channel->lines + 1, past, history * sizeof *past);
     return 1;
 }
 

@@ -12,15 +12,18 @@ typedef enum {
 /* A mask has the bits of a counter that wraps. */
 typedef struct {
     int64_t threshold, pick_off, hold, separation, too_long, settling;
-    int64_t fast_length, baseline_shift, low_rail, high_rail;
+    int64_t fast_length, tail_shift, baseline_shift, low_rail, high_rail;
     int64_t width_mask, held_mask, time_mask, triggers_mask, live_time_mask;
     int64_t polarity, input_shift;
 } trigger_t;
 
-/* Each line's last word. In a channel's state, the last 2 x fast_length levels lie behind it. */
+/* In fast lengths: how far the stage reads back in the levels, and in the fast filter. */
+enum { LEVELS_BACK = 2, NEAR_TAP = 2, FAR_TAP = 6, HISTORY = LEVELS_BACK + FAR_TAP };
+
+/* Each line's last word. In a channel's state, the history of those two lies behind it. */
 typedef struct {
     int64_t position; /* of the next sample */
-    int64_t fast, above, age, busy, pending, event, width, pile_up, clipped;
+    int64_t above, age, busy, pending, event, width, pile_up, clipped;
     int64_t held, averaged, unsettled, restorer, blind, triggers, live_time;
 } lines_t;
 

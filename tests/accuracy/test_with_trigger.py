@@ -9,7 +9,7 @@ import pytest
 
 import deconv48
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.accuracy.events.checks import check_trigger, fast_noise
+from deconv48.accuracy.events.checks import check_trigger, fast_noise, noise_trigger_rate
 from deconv48.accuracy.events.figures import event_figures, height_error_bound
 from deconv48.accuracy.events.streams import EventStreams
 from deconv48.accuracy.events.summary import verdict_sentences
@@ -108,7 +108,12 @@ def test_the_streams_follow_the_law_of_pile_up():
         ({"adc.signed": False}, "noise", "give adc.baseline"),
         ({"budget.heights": [400, 40000]}, None, "40000 codes reach the ADC's rail"),
         ({"trigger.baseline_time": 2}, "missed", "raise trigger.baseline_time"),
-        ({"budget.heights": [45, 7000]}, None, "hides pulses of 45"),
+        ({"budget.heights": [45, 7000], "trigger.tail_shift": 0}, None, "hides pulses of 45"),
+        (
+            {"amplifier.decay": "40 samples", "trigger.tail_shift": 6, "budget.heights": [4000]},
+            None,
+            "lower trigger.tail_shift to 2",
+        ),
         ({"trigger.threshold": 9000}, "missed", "lower trigger.threshold"),
         ({"trigger.threshold": 500, "budget.heights": [400, 4000]}, "missed", "400 codes, 0 give"),
         ({"trigger.threshold": 500}, None, "state your pulses in budget.heights"),
@@ -142,7 +147,9 @@ def test_the_threshold_that_is_advised_cures_a_coarse_input():
 
 @slow
 def test_the_settling_that_is_advised_outlasts_an_overload():
-    design = deconv48.load("tuned-kintex7", {"trigger.threshold": 30})
+    default = deconv48.load("tuned-kintex7", {"trigger.threshold": 30})
+    assert EventStreams(default).aftermath() is None
+    design = default.with_settings({"trigger.settling": default.trigger.baseline_time})
     streams = EventStreams(design)
     left = streams.aftermath()
     assert left.error > 10
@@ -186,6 +193,14 @@ def test_the_fast_filters_noise_is_as_predicted():
     codes = synthetic.digitise(WITH_TRIGGER, 2 * PortableRandom(3).normal(20_000))
     fast = deconv48.simulate(WITH_TRIGGER, codes, taps="fast").traces["fast"]
     assert fast.std() / fast_gain(WITH_TRIGGER) == pytest.approx(fast_noise(WITH_TRIGGER), rel=0.05)
+
+
+@pytest.mark.parametrize("tail_shift", [0, 1, 6])
+def test_noise_triggers_less_often_than_predicted_but_not_far_less(tail_shift):
+    design = WITH_TRIGGER.with_settings({"trigger.threshold": 9, "trigger.tail_shift": tail_shift})
+    streams = EventStreams(design)
+    predicted = noise_trigger_rate(design) * streams.samples * design.sample_period
+    assert predicted / 8 < streams.noise_triggers() < predicted
 
 
 def test_the_heights_bound_holds_against_a_float_restorer():

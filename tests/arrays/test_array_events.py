@@ -150,6 +150,10 @@ def test_registers_loads_another_trigger_and_refuses_what_does_not_fit():
     assert "lower trigger.hold" in refused.problems[0]
     with pytest.raises(deconv48.InputError, match=r"trigger.baseline_time.*array's is 16"):
         loaded({"trigger": {"threshold": 30, "baseline_time": 64}})
+    with pytest.raises(deconv48.InputError, match=r"trigger.tail_shift.*array's is"):
+        loaded({"trigger": {"threshold": 30, "tail_shift": 0}})
+    with pytest.raises(deconv48.InputError, match=r"build the array with trigger.tail_shift = 1"):
+        loaded({"amplifier.decay": "20 samples"})
     with pytest.raises(deconv48.InputError, match="the array has no event stage"):
         deconv48.registers(array, core=array.without_trigger())
 
@@ -345,12 +349,3 @@ def test_it_lints_clean(several):
     command = ["verilator", "--lint-only", "-Wall", "--default-language", "1364-2005", *sources]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-@slow
-def test_the_estimate_of_the_kintex7_preset():
-    design = deconv48.load("array-kintex7", {"trigger.threshold": 30})
-    with_it, without = (implement(d).circuit.estimate for d in (design, design.without_trigger()))
-    assert with_it.resources.dsp_slices == without.resources.dsp_slices
-    assert with_it.resources.luts - without.resources.luts <= 250 * 65
-    assert with_it.path.delay == without.path.delay

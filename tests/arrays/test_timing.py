@@ -3,6 +3,7 @@
 import re
 import shutil
 import tarfile
+from functools import cache
 
 import pytest
 
@@ -73,26 +74,57 @@ def test_todays_rtl_passes_the_vectors_that_the_last_release_stored(tmp_path):
     assert [check.status for check in checks] == ["passed"] * 5
 
 
+@pytest.fixture(scope="module")
+def synthesised(tmp_path_factory):
+    """Two groups are the fewest whose enables could merge. Less one, they give a group's cost."""
+
+    @cache
+    def one_and_two(threshold=None):
+        trigger = {"trigger.threshold": threshold} if threshold else {}
+        designs = (
+            deconv48.load("array-kintex7", {"hardware.channels": n} | trigger) for n in (3, 6)
+        )
+        return [synthesise(own, tmp_path_factory.mktemp("yosys"), timed=True) for own in designs]
+
+    return one_and_two
+
+
+def whole(one_and_two, count):
+    one, two = map(count, one_and_two)
+    return one + (GROUPS - 1) * (two - one)
+
+
+def luts_in(found):
+    return found.count(r"LUT\d|INV") + found.memory_luts
+
+
 @slow
 @needs("yosys")
-def test_yosys_on_two_groups_of_the_kintex7_preset(tmp_path):
-    """Two are the fewest whose enables could merge. Less one, they give a group's cost."""
-    designs = [deconv48.load("array-kintex7", {"hardware.channels": count}) for count in (3, 6)]
-    one, two = (synthesise(own, tmp_path / str(k), timed=True) for k, own in enumerate(designs))
-
-    def whole(count):
-        return count(one) + (GROUPS - 1) * (count(two) - count(one))
-
-    luts = whole(lambda found: found.count(r"LUT\d|INV") + found.memory_luts)
-    flip_flops = whole(lambda found: found.flip_flops)
-    assert whole(lambda found: found.slices) == 154
+def test_yosys_on_two_groups_of_the_kintex7_preset(synthesised):
+    one, two = both = synthesised()
+    luts, flip_flops = whole(both, luts_in), whole(both, lambda found: found.flip_flops)
+    assert whole(both, lambda found: found.slices) == 154
     assert luts <= 240 * CHANNELS
     assert flip_flops <= 360 * CHANNELS
     assert two.path <= 3.0
-    assert whole(lambda found: found.loads["rst"]) <= 2000
+    assert whole(both, lambda found: found.loads["rst"]) <= 2000
     assert two.largest_fan_out <= min(2000, 1.05 * one.largest_fan_out)
 
     ours = circuit_of("array-kintex7", CHANNELS).estimate
     assert ours.resources.luts == pytest.approx(luts, rel=0.1)
     assert ours.resources.flip_flops == pytest.approx(flip_flops, rel=0.1)
     assert ours.fan_out.loads == pytest.approx(two.largest_fan_out, rel=0.1)
+
+
+@slow
+@needs("yosys")
+def test_yosys_on_what_events_add_to_it(synthesised):
+    """This errs on the high side: two groups use only half of the LUTs that choose among four."""
+    with_events, without = synthesised(threshold=30), synthesised()
+    assert whole(with_events, lambda found: found.slices) == 154
+    assert whole(with_events, luts_in) - whole(without, luts_in) <= 250 * CHANNELS
+    assert with_events[1].path <= 3.0
+
+    ours = implement(deconv48.load("array-kintex7", {"trigger.threshold": 30})).circuit.estimate
+    assert ours.resources.luts == pytest.approx(whole(with_events, luts_in), rel=0.1)
+    assert ours.path.delay == circuit_of("array-kintex7", CHANNELS).estimate.path.delay

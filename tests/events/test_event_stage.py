@@ -12,7 +12,7 @@ from deconv48.datapath.structures.event_stage import FIELDS, FLAGS
 from deconv48.filters.response import amplify, average
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
-from support import any_codes, examples, small_design
+from support import any_codes, examples, slow, small_design
 
 RISE, HEIGHT, NOISE = 10, 1000, 2
 SIGMA = NOISE * np.sqrt(2 / 64)  # the least that the noise allows
@@ -54,16 +54,20 @@ def events_of(codes, design=DESIGN):
     return Events(**words | {"height": result.codes("height")[samples]})
 
 
+def share_of_lone_pulses_found(starts, events, within):
+    gaps = np.diff(starts)
+    lone = starts[1:-1][(gaps[:-1] > 210) & (gaps[1:] > 210)]
+    middles = events.time[events.is_good] - DESIGN.trigger.pick_off
+    return np.mean(np.abs(middles - 4.5 - lone[:, None]).min(axis=1) < within)
+
+
 def test_lone_pulses_keep_their_peak_on_a_wandering_baseline():
     length = 1 << 22
     starts = poisson(length, 2000)
     wander = 50 - 50 * np.cos(2 * np.pi * np.arange(length) / 2e6)  # 50 Hz
     codes = stream(length, starts, offset=wander)
     events = events_of(codes)
-    gaps = np.diff(starts)
-    lone = starts[1:-1][(gaps[:-1] > 210) & (gaps[1:] > 210)]
-    middles = events.time[events.is_good] - DESIGN.trigger.pick_off
-    assert np.mean(np.isin(lone + 4, middles) | np.isin(lone + 5, middles)) > 0.99
+    assert share_of_lone_pulses_found(starts, events, 1) > 0.99
 
     heights = events.height[events.is_good]
     peak = heights[np.abs(heights - HEIGHT) < 5 * SIGMA]
@@ -119,15 +123,51 @@ def test_an_overload_is_flagged_and_the_restorer_recovers():
     assert events.height[events.is_good] == pytest.approx([HEIGHT] * 2, abs=5 * SIGMA)
 
 
-def test_tails_hide_small_pulses_as_the_manual_says():
-    length = 1 << 21
-    starts = poisson(length, 1000)
-    heights = np.array([40, 300, 3000])[PortableRandom(2).integers(0, 2, len(starts))]
-    events = events_of(stream(length, starts, heights))
-    rate = events.triggers[-1] / events.live_time[-1]
-    assert rate / (len(starts) / events.time[-1]) == pytest.approx(0.91, abs=0.02)
-    errors = np.abs(events.height[events.is_good, None] - [40, 300, 3000]).min(axis=1)
-    assert np.mean(errors > 5 * SIGMA) == pytest.approx(0.12, abs=0.02)
+@pytest.mark.parametrize(
+    ("tail_shift", "found", "rate", "outliers"),
+    [(None, 0.997, 0.992, 0.016), pytest.param(0, 0.91, 0.89, 0.14, marks=slow)],
+)
+def test_mixed_heights_do_as_the_manual_says(tail_shift, found, rate, outliers):
+    length, lines = 1 << 22, np.array([40, 300, 3000])
+    starts = poisson(length, 900)
+    codes = stream(length, starts, lines[PortableRandom(2).integers(0, 2, len(starts))])
+    events = events_of(codes, DESIGN.with_settings({"trigger.tail_shift": tail_shift}))
+    assert share_of_lone_pulses_found(starts, events, 6) == pytest.approx(found, abs=0.003)
+    corrected = events.triggers[-1] / events.live_time[-1]
+    assert corrected / (len(starts) / events.time[-1]) == pytest.approx(rate, abs=0.003)
+    errors = np.abs(events.height[events.is_good, None] - lines).min(axis=1)
+    assert np.mean(errors > 5 * SIGMA) == pytest.approx(outliers, abs=0.003)
+
+
+@pytest.mark.parametrize("decay", [20, 40, 130, 500, 3000])
+def test_no_tail_triggers_even_if_it_decays_faster_than_designed(decay):
+    design = DESIGN.with_settings({"amplifier.decay": f"{decay} samples", "trigger.threshold": 20})
+    faster = design.with_settings({"amplifier.decay": f"{0.75 * decay} samples"})
+    codes = stream(50000, [2000, 22000, 42000], 7500, design=faster)
+    assert events_of(codes, design).triggers.tolist() == [1, 2, 3]
+
+
+def test_a_negative_pulse_does_not_pass_for_a_tail():
+    assert not len(events_of(stream(9000, [2000, 5000], -1000)).time)
+
+
+def test_a_pulse_at_the_threshold_triggers_once_or_not_at_all():
+    """A slow rise keeps the fast filter at the threshold for long, where noise tosses it about."""
+    design = DESIGN.with_settings({"budget.rise": 60, "trigger.threshold": 10})
+    charge = synthetic.charge(400_000, [(2000 * k, 10) for k in range(1, 200)], 60)
+    codes = synthetic.record(design, charge, NOISE, PortableRandom(5))
+    events = events_of(codes, design)
+    assert 100 < len(events.time) == events.triggers[-1] < 199
+    assert not events.pile_up.any()
+
+
+def test_several_decays_stay_unsettled_until_an_overload_is_forgotten():
+    design = deconv48.load("tuned-kintex7", {"trigger.threshold": 30, "budget.rise": RISE})
+    starts = 12000 + 2000 * np.arange(12)
+    events = events_of(stream(36000, starts, [16000] + [300] * 11, design=design), design)
+    assert events.clipped[0]
+    assert events.is_good[-3:].all()
+    assert events.height[events.is_good] == pytest.approx(300, abs=5 * SIGMA)
 
 
 @pytest.mark.parametrize("polarity", ["positive", "negative"])

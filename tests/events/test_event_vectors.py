@@ -39,6 +39,26 @@ def test_the_events_show_each_setting_that_is_off_by_one(name, step):
     assert events_in(datapath.with_stages(wrong), cases) != events_in(datapath, cases)
 
 
+@pytest.mark.parametrize(
+    ("line", "wrong"),
+    [
+        ("release", "(threshold >> 1) + 1"),
+        ("release", "(threshold >> 1) - 1"),
+        ("near", "fast[n-7]"),
+        ("far", "near[n-17]"),
+        ("earlier", "near"),
+        ("tail", "earlier"),
+        ("spared", "tail >> 1"),
+        ("rising", "over and slope >= 0"),
+        ("rising", "above if slope >= 0 else trigger"),
+    ],
+)
+def test_the_events_show_a_wrong_line_of_the_trigger(line, wrong):
+    cases = list(event_stimuli(DESIGN, 0))
+    faulty = deconv48.quantise(with_line(DESIGN, line, wrong))
+    assert events_in(faulty, cases) != events_in(deconv48.quantise(DESIGN), cases)
+
+
 @slow
 @each_simulator
 @pytest.mark.parametrize("variant", ["behavioural", "slices"])

@@ -17,7 +17,7 @@ from equation_designs import event_design
 from support import examples, slow, small_design
 
 TRIGGER = {"threshold": 40, "baseline_time": 4, "settling": 30, "time_bits": 16}
-LONG_HOLD = {"baseline_time": 1, "hold": 50, "fast_length": 1, "settling": 400}
+LONG_HOLD = {"baseline_time": 1, "hold": 50, "fast_length": 1, "tail_shift": 0, "settling": 400}
 DESIGNS = {
     "plain": {},
     "overflowing": {"guard_bits": 0, "adc": {"polarity": "negative", "baseline": "auto"}},

@@ -21,7 +21,8 @@ def test_the_threshold_is_six_sigma_of_the_fast_filter_also_among_tails():
     )
     length, gain = 6, 3.5  # the fast filter's, for a rise of 10
     assert quiet.design.trigger.fast_length == length
-    assert quiet.design.trigger.threshold == pytest.approx(6 * 3 * (2 * length) ** 0.5 / gain, 0.1)
+    noise = 3 * (2 * length) ** 0.5 / gain * 1.2  # with that of the tail's two taps
+    assert quiet.design.trigger.threshold == pytest.approx(6 * noise, 0.1)
     assert busy.design.trigger.threshold < 1.2 * quiet.design.trigger.threshold
     assert quiet.events.found == quiet.events.lone_pulses > 20
 

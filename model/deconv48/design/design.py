@@ -25,7 +25,7 @@ from deconv48.design.schema import (
     DesignFile,
 )
 from deconv48.design.tables import Settings, Tables, plain_copy
-from deconv48.design.trigger import Trigger, read_trigger
+from deconv48.design.trigger import Pulse, Trigger, read_trigger
 from deconv48.filters import InverseFilter
 from deconv48.filters.amplifier import TransferFunction
 from deconv48.filters.inverse import sos_rows
@@ -94,10 +94,10 @@ class Design:
                 f"shaper.average ({self._average}) exceeds shaper.window ({self._window}), so "
                 "the trapezoid is lower than the pulse; swap the two to keep its height"
             )
-        self._trigger = self._read_trigger()
         amplifier = read_amplifier(self.tables.amplifier, self._period, origin)
         self._amplifier, self._inverse = amplifier.continuous, amplifier.inverse
         self._warnings += amplifier.warnings
+        self._trigger = self._read_trigger()
         self._identity = f"{_identity(self.tables)}{list(self._stand_ins)}"
         for channel in self.channels:
             self.for_channel(channel)
@@ -403,8 +403,8 @@ class Design:
                 "needs a built-in structure; give equations a trigger of their own, and "
                 "datapath.when",
             )
-        shaper = self._window, self._average
-        return read_trigger(self.tables.trigger, shaper, self._rise, self._samples, self._origin)
+        pulse = Pulse(self.inverse, self._rise, self._window, self._average)
+        return read_trigger(self.tables.trigger, pulse, self._samples, self._origin)
 
     def _samples(self, key: str, length: int | str) -> int:
         if isinstance(length, int):

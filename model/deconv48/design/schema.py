@@ -31,6 +31,7 @@ MAX_MULTIPLIER_SHIFT = 51  # so that a float holds 1 + K exactly
 MAX_ADC_BITS = 32
 MAX_SHAPER_SAMPLES = 65536
 MAX_CHANNELS = 256
+MAX_TAIL_SHIFT = 6
 MAX_INTERLEAVE = 32
 
 StructureName = Literal[
@@ -242,10 +243,11 @@ class BudgetTable(Table):
 
 
 class TriggerTable(Table):
-    """``None`` stands for a default that follows from the shaper and ``budget.rise``."""
+    """``None`` stands for a default from the amplifier, the shaper and ``budget.rise``."""
 
     threshold: Positive
     fast_length: ShaperLength | None = None
+    tail_shift: Annotated[int, Field(ge=0, le=MAX_TAIL_SHIFT)] | None = None
     pick_off: ShaperLength | None = None
     hold: ShaperLength | None = None
     longest: ShaperLength | None = None

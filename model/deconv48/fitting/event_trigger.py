@@ -12,7 +12,8 @@ from deconv48.datapath.structures.event_stage import fast_gain
 from deconv48.design import Design
 from deconv48.design.schema import MAX_NODE_BITS
 from deconv48.design.tables import Settings, Tables
-from deconv48.filters.response import Floats, average, difference, run_factors
+from deconv48.design.trigger import WIRED_KEYS, Trigger, fast_filter, without_tail
+from deconv48.filters.response import Floats, run_factors
 from deconv48.kernel import simulate
 from deconv48.pulses.events import has_flag, height_finder, trigger_of
 from deconv48.pulses.heights import PulseTable, joined
@@ -29,7 +30,6 @@ _LEAST_THRESHOLD = 2.0  # codes
 _EXCEPTIONS = 0.02  # the share of the lone pulses that a setting need not suit
 _LATE_RECORDS = 0.2  # the share of them that may come before the baseline has settled
 _SHORTEST_SETTLING = 16
-_SHARED_KEYS = ("fast_length", "baseline_time")  # an array's channels cannot differ in these
 
 
 @dataclass(frozen=True)
@@ -115,8 +115,7 @@ def with_proposed_trigger(
     trials = _with_best_fast_length(channels, _baseline_time(channels[0].design) | dict(given))
     rooms = [room for room in map(_room_to_settle, trials) if room]
     if rooms and not {"baseline_time", "settling"} & set(given):
-        hold = max(trigger_of(trial.design).hold for trial in trials)
-        shorter = _settling_within(min(rooms), hold)
+        shorter = _settling_within(min(rooms), [trigger_of(trial.design) for trial in trials])
         trials = [_try(trial.channel, trial.table | shorter) for trial in trials]
     proposed = _with_tables(design, {trial.channel.name: trial.table for trial in trials}, given)
     return proposed, _figures(trials), list(_warnings(trials))
@@ -145,7 +144,7 @@ def _with_tables(design: Design, tables: dict[str, Tables], given: Settings) -> 
     noisiest = max(tables.values(), key=lambda table: table["threshold"])
     if not design.channels:
         return _with_table(design, noisiest)
-    common = {key: noisiest[key] for key in noisiest if key in _SHARED_KEYS or key in given}
+    common = {key: noisiest[key] for key in noisiest if key in WIRED_KEYS or key in given}
     channels = dict(design.tables.channels)
     for name, table in tables.items():
         if own := {key: value for key, value in table.items() if key not in common}:
@@ -186,7 +185,7 @@ def _tuned(channel: _Channel, given: Tables) -> _Trial:
     """Add a threshold to the given keys, and others if the channel's lone pulses call for them."""
     design = _with_table(channel.design, {"threshold": 1} | given)
     fast = _fast_trace(design, channel.codes)
-    noise = _fast_noise(fast, design)
+    noise = _fast_noise(fast, design) * trigger_of(design).noise_factor
     threshold = float(f"{max(_SIGMAS * noise, _LEAST_THRESHOLD):.3g}")
     trial = _try(channel, {"threshold": threshold} | given)
     if not len(trial.event):
@@ -198,8 +197,7 @@ def _tuned(channel: _Channel, given: Tables) -> _Trial:
 def _fast_trace(design: Design, codes: Floats) -> Floats:
     """Return the fast filter's output, in codes of pulse height."""
     length = trigger_of(design).fast_length
-    edge = difference(design.polarity * (codes - codes[:, :1]), length)
-    return average(edge, length) * (length / fast_gain(design))
+    return fast_filter(design.polarity * (codes - codes[:, :1]), length) / fast_gain(design)
 
 
 def _fast_noise(fast: Floats, design: Design) -> float:
@@ -234,11 +232,11 @@ def _pick_off(trial: _Trial) -> Tables:
 def _longest(trial: _Trial, fast: Floats) -> Tables:
     """High pulses with a slow start or end stay above the threshold for longest."""
     trigger, events = trigger_of(trial.design), trial.events
-    above = np.pad(fast > trigger.threshold, ((0, 0), (1, 1)))
-    begins, ends = np.flatnonzero(np.diff(above.ravel())).reshape(-1, 2).T
+    lifted = np.pad(without_tail(fast, trigger), ((0, 0), (1, 1)))
+    begins, ends = _spans_above(lifted.ravel(), trigger.threshold)
     if not len(begins):
         return {}
-    peaks = events.record * above.shape[1] + events.start + trigger.fast_length
+    peaks = events.record * lifted.shape[1] + events.start + trigger.fast_length
     widths = (ends - begins)[np.maximum(np.searchsorted(begins, peaks[trial.event]) - 1, 0)]
     heights, codes = events.height[trial.event], trial.channel.codes
     highest = widths[heights >= np.quantile(heights, 2 / 3)]
@@ -248,12 +246,19 @@ def _longest(trial: _Trial, fast: Floats) -> Tables:
     return {"longest": math.ceil(1.1 * widest)} if widest > trigger.longest else {}
 
 
-def _settling_within(room: int, hold: int) -> Tables:
+def _spans_above(lifted: Floats, threshold: float) -> tuple[Indices, Indices]:
+    """A span begins where the trace passes the threshold, and ends at half of that."""
+    over, released = np.flatnonzero(lifted > threshold), np.flatnonzero(lifted <= threshold / 2)
+    ends, first = np.unique(released[np.searchsorted(released, over)], return_index=True)
+    return over[first] - 1, ends - 1
+
+
+def _settling_within(room: int, triggers: Sequence[Trigger]) -> Tables:
     """A hold of 16 time constants starts the restorer anew, so they cannot be cut that far."""
-    settling, shortest = 1 << int(math.log2(room)), 1 << (hold // 16).bit_length()
-    if settling >= shortest:
-        return {"baseline_time": settling}
-    return {"baseline_time": shortest, "settling": settling}
+    settling = 1 << int(math.log2(room))
+    shortest = 1 << (max(trigger.hold for trigger in triggers) // 16).bit_length()
+    baseline_time = min(max(settling, shortest), triggers[0].baseline_time)
+    return {"baseline_time": baseline_time, "settling": settling}
 
 
 def _room_to_settle(trial: _Trial) -> int | None:

@@ -47,6 +47,7 @@ class Channels:
 
 EVENT_COLUMNS: tuple[str, ...]
 EVENT_LINES: int
+EVENT_HISTORY: int
 
 def run_event_loop(
     path: str,

@@ -44,6 +44,7 @@ class KernelTrigger(NamedTuple):
     too_long: int
     settling: int
     fast_length: int
+    tail_shift: int
     baseline_shift: int
     low_rail: int
     high_rail: int
@@ -98,7 +99,7 @@ class EventLoop:
 
     def __init__(self, plan: EventPlan, path: str, baselines: NDArray[np.int64]) -> None:
         self._plan, self._path, self._baselines = plan, path, baselines
-        words = _chain.EVENT_LINES + 2 * plan.longest_fast_filter
+        words = _chain.EVENT_LINES + _chain.EVENT_HISTORY * plan.longest_fast_filter
         self._states = np.zeros((len(baselines), words), np.int64)
 
     def run(
@@ -179,6 +180,7 @@ def _words_of(datapath: Datapath) -> EventWords | None:
         return None
     return EventWords(
         fast_length=length,
+        tail_shift=datapath.stage("spared").drop if "spared" in datapath.nodes else 0,
         baseline_shift=shift,
         rails=(rails[0], rails[1]),
         watched=flag.watched if isinstance(flag, Overflowed) else (),
@@ -203,6 +205,7 @@ def _kernel_trigger(datapath: Datapath, words: EventWords) -> KernelTrigger:
     }
     return KernelTrigger(
         fast_length=words.fast_length,
+        tail_shift=words.tail_shift,
         baseline_shift=words.baseline_shift,
         low_rail=words.rails[0],
         high_rail=words.rails[1],

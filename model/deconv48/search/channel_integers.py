@@ -27,8 +27,8 @@ from deconv48.datapath.array.spread import (
     without_pinned_coefficients,
 )
 from deconv48.datapath.array.trigger import (
-    built_in_lengths,
     check_trigger_fits,
+    wired_settings,
     with_shared_trigger,
     with_trigger_of,
 )
@@ -156,7 +156,7 @@ def _with_trigger(design: Design, filters: QuantisedArray) -> QuantisedArray:
     for name, table in design.to_dict().get("channels", {}).items():
         if "trigger" in table:
             tables.setdefault(name, {})["trigger"] = table["trigger"]
-    changes = built_in_lengths(sizing.nominal) | ({"channels": tables} if tables else {})
+    changes = wired_settings(sizing.nominal) | ({"channels": tables} if tables else {})
     built_in = tuple(settings_of(sizing.shared, own) for own in sizing.channels)
     return QuantisedArray(
         design=with_trigger_of(filters.design, design, changes),

@@ -14,9 +14,10 @@ from deconv48.accuracy.events.streams import (
     LonePulses,
 )
 from deconv48.datapath import quantise
-from deconv48.datapath.structures.event_stage import fast_gain, stale_samples
+from deconv48.datapath.structures.event_stage import fast_gain, safe_tail_shift, stale_samples
 from deconv48.design import Design
-from deconv48.filters.response import amplify, average, difference
+from deconv48.design.trigger import fast_filter, without_tail
+from deconv48.filters.response import amplify
 from deconv48.signals import synthetic
 from deconv48.support.wording import counted, figure
 
@@ -61,7 +62,7 @@ def check_trigger(streams: EventStreams) -> TriggerCheck:
     if not _fails(findings):  # or else all that goes wrong with pulses has that cause
         findings += [*_missed(design, lone), *_off_the_top(streams, lone)]
     if height and not _fails(findings):
-        findings += _on_streams(streams, height)
+        findings += [*_counted_twice(design, lone), *_on_streams(streams, height)]
         findings += [*_on_tails(design, lone), *_after_an_overload(streams)]
     return TriggerCheck(lone, height, tuple(findings))
 
@@ -76,10 +77,15 @@ def fast_noise(design: Design) -> float:
 
 
 def noise_trigger_rate(design: Design) -> float:
-    """Return how often Gaussian noise lies above the threshold, in Hz. It crosses less often."""
+    """Bound how often Gaussian noise lies above the threshold, in Hz. It crosses less often."""
     assert design.trigger
-    sigmas = design.trigger.threshold / fast_noise(design)
+    sigmas = design.trigger.threshold / _noise_at_threshold(design)
     return math.erfc(sigmas / math.sqrt(2)) / 2 / design.sample_period
+
+
+def _noise_at_threshold(design: Design) -> float:
+    assert design.trigger
+    return fast_noise(design) * design.trigger.noise_factor
 
 
 def _fails(findings: Sequence[Finding]) -> bool:
@@ -92,7 +98,8 @@ def _is_found(row: LonePulses) -> bool:
 
 def _on_noise(streams: EventStreams) -> Iterator[Finding]:
     design = streams.design
-    cure = f"raise trigger.threshold to {math.ceil(_SAFE_SIGMAS * fast_noise(design))} codes"
+    safe = math.ceil(_SAFE_SIGMAS * _noise_at_threshold(design))
+    cure = f"raise trigger.threshold to {safe} codes"
     if streams.rests_on_a_rail():
         yield Finding(
             f"the baseline of {synthetic.resting_code(design)} lies within the noise of a rail of "
@@ -132,15 +139,26 @@ def _flag_cure(design: Design, flag: str) -> str:
     return _FLAG_CURES[flag]
 
 
+def _counted_twice(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
+    assert design.trigger
+    cure = "raise trigger.threshold or trigger.fast_length"
+    if design.trigger.tail_shift > (safe := safe_tail_shift(design)):
+        cure = f"their tails trigger again, so lower trigger.tail_shift to {safe}"
+    for row in filter(_is_found, lone):
+        if _FOUND_SHARE * row.triggers > row.pulses:
+            pulses = f"{counted(row.pulses, 'lone pulse')} of {figure(row.height)} codes"
+            yield Finding(f"{pulses} give {row.triggers} triggers; {cure}")
+
+
 def _on_tails(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
-    """The fast filter is not deconvolved, so a falling tail raises the threshold."""
+    """What the trigger does not cancel of a falling tail raises the threshold."""
     assert design.trigger
     heights = [row.height for row in lone if _is_found(row)]
     smallest, highest, length = min(heights), max(heights), design.trigger.fast_length
     # Until the hold is over, a second pulse is no lone one.
     charge = synthetic.charge(2 * design.trigger.hold + design.rise, [(0, highest)], design.rise)
-    fast = length * average(difference(amplify(design.inverse, charge), length), length)
-    raised = design.trigger.threshold - fast[design.trigger.hold :].min() / fast_gain(design)
+    lifted = without_tail(fast_filter(amplify(design.inverse, charge), length), design.trigger)
+    raised = design.trigger.threshold - lifted[design.trigger.hold :].min() / fast_gain(design)
     if raised > smallest:
         yield Finding(
             f"the tail of a pulse of {figure(highest)} codes raises the threshold to "

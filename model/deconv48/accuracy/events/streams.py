@@ -15,6 +15,7 @@ from deconv48.design import Design
 from deconv48.filters.response import Floats, amplify, average, difference
 from deconv48.kernel import simulate
 from deconv48.pulses.events import commonest_flag
+from deconv48.pulses.survey import robust_sigma
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 
@@ -25,7 +26,6 @@ _DEAD_TIMES = 4096  # in a stream
 _FEWEST_DEAD_TIMES = 16
 _OVERLOAD = 2  # times the headroom
 _LONE_PULSES = 32  # of each height
-_SIGMA_PER_MEDIAN_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class LonePulses:
     pulses: int
     triggered: int  # those that gave an event
     unflagged: int
+    triggers: int  # in all
     clips: bool  # then the event comes only once the signal has left the rail
     commonest_flag: str | None
     pick_off_loss: float | None  # the share by which the ideal trapezoid is below its top there
@@ -169,6 +170,7 @@ class EventStreams:
             pulses=count,
             triggered=len(set(events.record)),
             unflagged=len(set(events.record[kept])),
+            triggers=events.triggers,
             clips=events.rail_share > 0,
             commonest_flag=events.commonest_flag,
             pick_off_loss=loss,
@@ -212,7 +214,7 @@ class EventStreams:
     def _peak(self, errors: Floats) -> Peak:
         distances = np.abs(errors - np.median(errors))
         # A peak that is wider than the noise must not be cut down to it.
-        sigma = max(_SIGMA_PER_MEDIAN_DEVIATION * float(np.median(distances)), self.noise_sigma)
+        sigma = max(robust_sigma(errors), self.noise_sigma)
         core = errors[distances <= OUTLIER_SIGMAS * sigma]
         outliers = distances > OUTLIER_SIGMAS * self.noise_sigma
         return Peak(float(core.mean()), FWHM_PER_SIGMA * float(core.std()), float(outliers.mean()))

@@ -12,13 +12,14 @@ from deconv48.datapath.structures.event_stage import (
     SETTINGS,
     EventWords,
     event_words,
+    safe_tail_shift,
     trigger_settings,
     with_event_stage,
 )
 from deconv48.design import Design
 from deconv48.design.tables import Tables
+from deconv48.design.trigger import WIRED_KEYS
 
-_BUILT_IN_LENGTHS = ("fast_length", "baseline_time")  # which decide wiring, and have no register
 _WIDTHS = ("threshold_bits", "age_bits", "width_bits", "settling_bits")
 _LEAST_LOADABLE_WIDTH_BITS = 6  # so that a loadable array takes slower pulses than its own
 _KEY_OF_SETTING = {"separation": "hold", "too_long": "longest"}
@@ -34,6 +35,7 @@ def with_shared_trigger(design: Design, filters: Sizing) -> Sizing:
     triggers = [own.trigger for own in (nominal, *given) if own.trigger]
     common = {
         "trigger.fast_length": min(trigger.fast_length for trigger in triggers),
+        "trigger.tail_shift": min(trigger.tail_shift for trigger in triggers),
         "trigger.baseline_time": max(trigger.baseline_time for trigger in triggers),
     }
     pairs = list(zip((filters.nominal, *filters.channels), (nominal, *given), strict=True))
@@ -48,9 +50,9 @@ def with_trigger_of(filter: Design, other: Design, changes: Tables | None = None
     return filter.with_settings({"trigger": other.to_dict()["trigger"], **(changes or {})})
 
 
-def built_in_lengths(nominal: Design) -> Tables:
+def wired_settings(nominal: Design) -> Tables:
     """Return the keys of ``[trigger]`` that an array has no registers for."""
-    return {f"trigger.{key}": getattr(nominal.trigger, key) for key in _BUILT_IN_LENGTHS}
+    return {f"trigger.{key}": getattr(nominal.trigger, key) for key in WIRED_KEYS}
 
 
 def with_trigger_for(array: Design, channel: Design) -> Design:
@@ -63,17 +65,26 @@ def with_trigger_for(array: Design, channel: Design) -> Design:
             cure = "remove this table, or build the array with it"
             raise channel.error("trigger", f"the array has no event stage; {cure}")
         return channel
-    for key in _BUILT_IN_LENGTHS:
+    for key in WIRED_KEYS:
         built = getattr(array.trigger, key)
-        if getattr(channel.tables.trigger, key, None) and getattr(channel.trigger, key) != built:
+        is_stated = getattr(channel.tables.trigger, key, None) is not None
+        if is_stated and getattr(channel.trigger, key) != built:
             raise channel.error(
                 f"trigger.{key}",
-                f"has no register, and the array's is {built} samples; give that, or no value",
+                f"has no register, and the array's is {built}; give that, or no value",
             )
     common = {"trigger.time_bits": array.trigger.time_bits, "adc.rails": list(array.rails)}
-    if not channel.trigger:
-        return with_trigger_of(channel, array, common)
-    return channel.with_settings(common | built_in_lengths(array))
+    if channel.trigger:
+        loaded = channel.with_settings(common | wired_settings(array))
+    else:
+        loaded = with_trigger_of(channel, array, common)
+    if (safe := safe_tail_shift(loaded)) < min(array.trigger.tail_shift, safe_tail_shift(array)):
+        raise channel.error(
+            "amplifier",
+            "decays too fast for the array's event stage, so high pulses could trigger twice; "
+            f"build the array with trigger.tail_shift = {safe}",
+        )
+    return loaded
 
 
 def check_trigger_fits(shared: SharedDatapath, channel: Design) -> None:
@@ -99,7 +110,7 @@ def _check_common_keys(design: Design) -> None:
         return
     for name, table in design.tables.channels.items():
         own = design.for_channel(name)
-        for key in (*_BUILT_IN_LENGTHS, "time_bits"):
+        for key in (*WIRED_KEYS, "time_bits"):
             is_stated = key in table.get("trigger", {})
             if is_stated and getattr(own.trigger, key) != getattr(design.trigger, key):
                 raise design.error(

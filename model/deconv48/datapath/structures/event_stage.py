@@ -14,8 +14,8 @@ from deconv48.datapath.structures.equations import with_equations
 from deconv48.design import Design
 from deconv48.design.equations.lowering import read_equations
 from deconv48.design.schema import MAX_NODE_BITS
-from deconv48.design.trigger import Trigger
-from deconv48.filters.response import amplify, average, difference
+from deconv48.design.trigger import FAR_TAP, NEAR_TAP, Trigger, fast_filter, largest_tail_shift
+from deconv48.filters.response import amplify, average
 
 WHEN = "event"
 FLAGS = ("pile_up", "clipped", "overflow", "unsettled")
@@ -25,7 +25,8 @@ SETTINGS = ("threshold", "pick_off", "hold", "separation", "too_long", "settling
 _TRIGGER_COUNT_BITS, _LIVE_TIME_BITS = 16, 32
 _STALE_BITS = 4  # a baseline that was held for 16 of its time constants is found anew
 
-# Each setting is a line of its own, so that an array can load it.
+# Each setting is a line of its own, so that an array can load it. The 1 stands for any value, so a
+# line that computes with a setting needs a type.
 _EQUATIONS = """
 threshold: u{words.threshold_bits} = 1
 pick_off: u{words.age_bits} = 1
@@ -38,9 +39,13 @@ settling: u{words.settling_bits} = 1
 edge = {x} - {x_delayed}
 slope = edge[n] - edge[n-L]
 fast = fast[n-1] + slope[n]
-above: u1 = fast > threshold
+{tail_lines}
+# Hysteresis: a pulse lasts until it has fallen to half the threshold.
+release: u{words.threshold_bits} = threshold >> 1
+over: u1 = {lifted} > threshold
+above: u1 = over or (above[n-1] and {lifted} > release)
 trigger: u1 = above > above[n-1]
-rising: u1 = above if slope >= 0 else 0
+rising: u1 = over if slope >= 0 else trigger
 at_rail: u1 = code <= LOW or code >= HIGH
 
 # The age counts from the fast filter's peak, which does not move with the pulse's height.
@@ -71,12 +76,24 @@ triggers: u{trigger_count_bits} = triggers[n-1] + trigger
 live_time: u{live_time_bits} = live_time[n-1] + (not blind[n-1])
 """
 
+# Tails pull the fast filter below zero, and would hide small pulses. Ringing and negative pulses do
+# so too, but not at both taps. There is no feedback, so nothing can lock up.
+_TAIL_EQUATIONS = """
+near = fast[n-NEAR]
+far = near[n-FURTHER]
+earlier = max(near, far)
+tail = min(earlier, 0)
+spared = tail >> K
+lifted = fast - tail + spared
+"""
+
 
 @dataclass(frozen=True)
 class EventWords:
     """All of the event stage that is no setting. The channels of an array share it."""
 
     fast_length: int
+    tail_shift: int
     baseline_shift: int
     rails: tuple[int, int]
     watched: tuple[str, ...]  # the filter's nodes that may overflow
@@ -149,6 +166,7 @@ def event_words(design: Design, filter: Datapath, settings: Mapping[str, int]) -
     nodes = (node for node in filter.nodes if node not in filter.modular_nodes)
     return EventWords(
         fast_length=trigger.fast_length,
+        tail_shift=trigger.tail_shift,
         baseline_shift=shift,
         rails=design.rails,
         watched=tuple(node for node in nodes if not stays_in_range(on_any_baseline, node)),
@@ -169,8 +187,12 @@ def fast_gain(design: Design) -> float:
     """Return the fast filter's peak for a pulse of one code, with the design's rise."""
     length = _trigger_of(design).fast_length
     charge = average(np.ones(design.rise + 2 * length), design.rise)
-    edge = difference(amplify(design.inverse, charge), length)
-    return float(length * average(edge, length).max())
+    return float(fast_filter(amplify(design.inverse, charge), length).max())
+
+
+def safe_tail_shift(design: Design) -> int:
+    """Return the largest ``tail_shift`` with which no tail of the design's pulses can trigger."""
+    return largest_tail_shift(design.inverse, design.rise, _trigger_of(design).fast_length)
 
 
 def _trigger_of(design: Design) -> Trigger:
@@ -214,6 +236,8 @@ def _stages(filter: Datapath, words: EventWords) -> tuple[Stage, ...]:
         words=words,
         x=x,
         x_delayed=x_delayed,
+        tail_lines=_TAIL_EQUATIONS if words.tail_shift else "",
+        lifted="lifted" if words.tail_shift else "fast",
         overflow=f" = overflowed({', '.join(words.watched)})" if words.watched else ": u1 = 0",
         held_bits=held_bits,
         height_bits=bits + 1,
@@ -225,6 +249,9 @@ def _stages(filter: Datapath, words: EventWords) -> tuple[Stage, ...]:
         text = f"level = x >> {shift}{text}"
     constants = {
         "L": words.fast_length,
+        "NEAR": NEAR_TAP * words.fast_length,
+        "FURTHER": (FAR_TAP - NEAR_TAP) * words.fast_length,
+        "K": words.tail_shift,
         "S": words.baseline_shift,
         "STALE": (1 << held_bits) - 1,
         **dict(zip(("LOW", "HIGH"), words.rails, strict=True)),

@@ -8,13 +8,15 @@ import numpy as np
 from deconv48.datapath import quantise
 from deconv48.datapath.structures.event_stage import settings_of, stale_samples
 from deconv48.design import Design
-from deconv48.filters.response import Floats, amplify, difference
+from deconv48.design.trigger import fast_filter
+from deconv48.filters.response import Floats, amplify
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes
 from deconv48.verification.vectors.stimuli import Record, Stimulus, after_resets, stimulus
 
 _LONGEST_CROWD = 1 << 15  # samples
+_NOISY_LENGTHS = 128  # of the fast filter
 _OFFSET = 40  # codes, by which the signal lies off its baseline, for the restorer to find
 
 
@@ -39,7 +41,7 @@ def event_stimuli(design: Design, seed: int) -> Iterator[Stimulus]:
 def event_codes(design: Design, seed: int) -> Codes:
     """Return one channel's codes for the case ``events``."""
     maker = _Maker(design, seed)
-    return np.concatenate([maker.pulses(), maker.limits(), maker.overload()])
+    return np.concatenate([maker.pulses(), maker.tails(), maker.limits(), maker.overload()])
 
 
 class _Maker:
@@ -64,6 +66,17 @@ class _Maker:
         signal[lead:] -= np.linspace(0, _OFFSET, end - lead)
         return self._codes(signal + 2 * self.random.normal(end))
 
+    def tails(self) -> Codes:
+        """A small pulse on a high one's tail. Then noise as large as the threshold.
+
+        In that noise, each sample that the trigger reads decides now and then.
+        """
+        length, threshold = self.trigger.fast_length, self.settings["threshold"]
+        pulses = [(0, self.large), (self.gap, 1.2 * self.trigger.threshold)]
+        on_a_tail = self._amplified(2 * self.gap, pulses, self.design.rise)
+        noise = self.random.normal(min(_NOISY_LENGTHS * length, _LONGEST_CROWD))
+        return self._codes(np.append(on_a_tail, noise * threshold / np.sqrt(2 * length)))
+
     def limits(self) -> Codes:
         """An impulse gives the fast filter a known height and time, whatever the amplifier."""
         length, settings = self.trigger.fast_length, self.settings
@@ -71,6 +84,10 @@ class _Maker:
         threshold = settings["threshold"]
         for height in (threshold, threshold + 1):
             parts.append(self._impulses([0], height))
+        # The second impulse leaves the fast filter at half the threshold, or just above it.
+        for left in (threshold // 2, threshold // 2 + 1):
+            parts.append(self._impulses([0, length], threshold + 1))
+            parts[-1][length] += left
         for age in (settings["pick_off"], settings["separation"]):
             parts += [self._impulses([0, age + length - k], threshold + 1) for k in (0, 1)]
         rises = range(2, 4 * settings["too_long"])
@@ -118,9 +135,10 @@ class _Maker:
         return np.append(top, np.zeros(self.gap))
 
     def _samples_above(self, rise: int) -> int:
-        length = self.trigger.fast_length
-        fast = np.cumsum(difference(difference(self._ramp(rise), length), length))
-        return int(np.count_nonzero(fast > self.settings["threshold"]))
+        fast = np.rint(fast_filter(self._ramp(rise), self.trigger.fast_length))
+        threshold = self.settings["threshold"]
+        from_trigger = np.maximum.accumulate(fast) > threshold
+        return int(np.count_nonzero(from_trigger & (fast > threshold // 2)))
 
     def _amplified(self, length: int, pulses: Sequence[tuple[int, float]], rise: int) -> Floats:
         return amplify(self.design.inverse, synthetic.charge(length, pulses, rise))
