@@ -69,8 +69,9 @@ class Fit(FitFigures, HasPage):
         What to know before using the design.
     output, report
         The design file and the page, if they were written.
-    source, aligned, fitted
-        For the page: the recording's name, the aligned pulses and the fitted models.
+    source, aligned, fitted, offline_heights
+        For the page: the recording's name, the aligned pulses, the fitted models, and the heights
+        that the offline trigger gives.
     """
 
     def __repr__(self) -> str:

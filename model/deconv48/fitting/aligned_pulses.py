@@ -80,6 +80,11 @@ class Pulses:
     baseline_spread: float = 0.0  # rms over the records, where one code has to serve them all
     rate_error: float = 0.0  # of 1 / decay, where the baseline had to be fitted too
 
+    @property
+    def heights(self) -> Floats:
+        """Roughly, from the highest of each pulse's first samples."""
+        return np.asarray(self.tails[:, : self.settled + 4].max(axis=1))
+
     def most_alike(self) -> Flags:
         """Mark the three quarters of the pulses that are most like the others."""
         ranks = np.argsort(np.argsort(_misshape(self.tails[:, self.settled :])))

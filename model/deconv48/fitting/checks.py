@@ -2,33 +2,27 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from deconv48.filters.response import Floats
 from deconv48.fitting.exponentials import fit_pulses, shape_change
-from deconv48.fitting.shaping import baseline_lengths, choose_shaping, longest_average, shaping_of
-from deconv48.fitting.trial import Estimate, LonePulses, Shaper, Trial
+from deconv48.fitting.shaper_scan import Rival, ShaperScan, peak_pulses
+from deconv48.fitting.shaping import Shaper
+from deconv48.fitting.trial import Estimate, Trial
 from deconv48.pulses.survey import robust_sigma
 from deconv48.support.errors import InputError
 
 _SIGMAS = 3
+_SHAPE_LIMIT = 0.02
+_FLAGGED_LIMIT = 0.75
 _STEP_LIMIT = 0.015
 _SHIFT_LIMIT = 0.01
-_SHAPE_LIMIT = 0.02
 _WIDTH_LIMIT = 0.25
 _WORTH_NARROWING = 0.05
-_WORTH_A_FIXED_BASELINE = 0.08  # which cannot follow a later drift
-_MOST_FLAGGED = 0.75
-_LEAST_WIDTH = 0.1  # codes rms; narrower peaks show only rounding
-_MOST_IN_A_PEAK = 1000
-_FEWEST_IN_A_PEAK = 12
-_FLAT_TOPS = (0.35, 0.5, 0.7, 1, 1.4, 2, 3, 5)  # to try, as multiples of the design's
-_AVERAGES = (0.25, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 
 
 @dataclass(frozen=True)
@@ -43,16 +37,26 @@ class Check:
     correction: str | None = None  # what was changed, and why
 
     @property
+    def failed(self) -> bool:
+        return self.passed is False
+
+    @property
     def verdict(self) -> str:
         if self.passed is None:
             return "not run"
-        if not self.passed:
+        if self.failed:
             return "FAILED"
         return "corrected" if self.correction else "passed"
 
     @property
+    def account(self) -> str:
+        if self.correction:
+            return f"{self.correction}; after that, {self.finding}"
+        return self.finding
+
+    @property
     def sentence(self) -> str:
-        return f'"{self.name}" {self.verdict}: {self.correction or self.finding}.'
+        return f'"{self.name}" {self.verdict}: {self.account}.'
 
     @property
     def warning(self) -> str:
@@ -65,247 +69,218 @@ class _Cure(NamedTuple):
     estimate: Callable[[], Estimate]
 
 
-_Outcome = tuple[Check, _Cure | None]
+class _Outcome(NamedTuple):
+    check: Check
+    cures: Sequence[_Cure] = ()  # to try in turn
 
 
-def check_design(trial: Trial) -> tuple[Check, ...]:
-    return tuple(test(trial)[0] for test in _TESTS)
+class Tested(NamedTuple):
+    trial: Trial
+    checks: tuple[Check, ...]
 
 
-def corrected(trial: Trial, run: Callable[[Estimate], Trial]) -> tuple[Trial, tuple[Check, ...]]:
-    """Try the cure of each test that has one, and keep it if the test then comes out better."""
+def corrected(estimate: Estimate, run: Callable[[Estimate], Trial]) -> Tested:
+    """Run the tests in turn. Try each cure, and keep it if the design is then better."""
+    trial = run(estimate)
     checks: list[Check] = []
-    corrections, last_change = {}, 0
+    corrections = {}
     for test in _TESTS:
-        check, cure = test(trial)
-        if cure:
+        check, cures = test(trial)
+        checks.append(check)
+        for cure in cures:
             try:
                 cured = run(cure.estimate())
-            except InputError:  # such a design cannot be made, so the finding stands
-                cured = trial
-            after = test(cured)[0]
-            if after.passed and abs(after.value or 0) < abs(check.value or math.inf):
+            except InputError:  # such a design cannot be made
+                continue
+            again = [earlier(cured).check for earlier in _TESTS[: len(checks)]]
+            if _is_better(again, checks):
                 corrections[check.name] = f"{cure.action}, since {check.finding}"
-                trial, check, last_change = cured, after, len(checks)
-        checks.append(check)
-    checks[:last_change] = [test(trial)[0] for test in _TESTS[:last_change]]
-    return trial, tuple(replace(c, correction=corrections.get(c.name)) for c in checks)
+                trial, checks = cured, again
+                break
+    return Tested(trial, tuple(replace(c, correction=corrections.get(c.name)) for c in checks))
+
+
+def _is_better(after: list[Check], before: list[Check]) -> bool:
+    """The last test must pass with a smaller figure, and no other may begin to fail."""
+    if any(new.failed and not old.failed for new, old in zip(after, before, strict=True)):
+        return False
+    return bool(after[-1].passed) and abs(after[-1].value or 0) < abs(before[-1].value or 0)
 
 
 def _judged(name: str, value: float, limit: float, finding: str) -> Check:
     return Check(name, abs(value) <= limit, value, limit, finding)
 
 
-def _not_run(name: str, reason: str) -> _Outcome:
-    return Check(name, None, None, None, reason), None
+def _not_run(name: str, reason: str) -> Check:
+    return Check(name, None, None, None, reason)
+
+
+def _percent(share: float, sign: str = "") -> str:
+    return "under 0.01%" if abs(share) < 1e-4 else f"{share:{sign}.2%}"
 
 
 def _without_odd_pulses(trial: Trial) -> _Outcome:
     """The model must hold when the quarter of the pulses that is least like the rest is gone."""
-    name, (records, pulses, found, _) = "odd pulses", trial.estimate
+    name, (pulses, found, _) = "odd pulses", trial.estimate
     if found.of_most_alike is None:
-        return _not_run(name, "there are too few pulses, or no decay")
+        return _Outcome(_not_run(name, "there are too few pulses, or no decay"))
     change = shape_change(found.of_most_alike, found.chosen.shape, pulses)
-    finding = f"the model moves by {change:.2%} of the height without the oddest quarter of pulses"
+    finding = (
+        f"the model moves by {_percent(change)} of the height without the oddest quarter of pulses"
+    )
     check = _judged(name, change, _SHAPE_LIMIT, finding)
 
     def refit() -> Estimate:
         alike = pulses.most_alike()
         left_out = pulses.left_out + Counter(misshapen=int(np.sum(~alike)))
         fewer = replace(pulses, tails=pulses.tails[alike], left_out=left_out)
-        models = fit_pulses(fewer, found.chosen.order if trial.order_is_given else None)
-        return Estimate(records, fewer, models, choose_shaping(records, fewer, models.chosen.shape))
+        order = found.chosen.order if trial.fixed.order else None
+        return trial.with_model(fewer, fit_pulses(fewer, order))
 
-    return check, None if check.passed else _Cure("left out the oddest pulses", refit)
-
-
-def _with_longer_flat_top(trial: Trial) -> _Outcome:
-    """Heights must not move when the flat top is doubled."""
-    name, shaper = "longer flat top", trial.shaper
-    check = _shift(trial, name, shaper)
-    if check.passed is False:
-        for factor in (2, 4, 8):
-            longer = shaper._replace(flat_top=factor * shaper.flat_top)
-            if _shift(trial, name, longer).passed:
-                longer = _within_limits(trial, longer)
-                return check, _reshape(trial, longer, "lengthened the flat top")
-    return check, None
+    return _Outcome(check, [_Cure("left out the oddest pulses", refit)] if check.failed else [])
 
 
-def _shift(trial: Trial, name: str, shaper: Shaper) -> Check:
-    longer = _within_limits(trial, shaper._replace(flat_top=2 * shaper.flat_top))
-    pulses = trial.higher_pulses(longer.average + longer.flat_top)
-    shorter = longer._replace(flat_top=shaper.flat_top)
-    before, after = (trial.chosen_filter.heights(pulses, own) for own in (shorter, longer))
-    ratio, error = _typical_ratio(trial, after, before)
-    if math.isnan(ratio):
-        return _not_run(name, "no lone pulse has room for it")[0]
-    finding = f"heights move by {ratio - 1:+.2%} when the flat top of {shaper.flat_top} is doubled"
-    return _judged(name, ratio - 1, _SHIFT_LIMIT + _SIGMAS * error, finding)
+def _for_flags(trial: Trial) -> _Outcome:
+    """The higher pulses that were good enough to fit must mostly get a height without a flag."""
+    heights = trial.estimate.pulses.heights
+    least = 0.7 * np.median(heights)  # so that small pulses and noise make up for nothing
+    fitted, unflagged = int(np.sum(heights > least)), int(np.sum(trial.heights > least))
+    lost = max(1 - unflagged / fitted, 0.0) if fitted else 0.0
+    finding = f"{lost:.0%} of the higher pulses that were fitted get no height without a flag"
+    if unflagged >= fitted:
+        finding = "as many of the higher pulses as were fitted get a height without a flag"
+    check = _judged("flags", lost, _FLAGGED_LIMIT, finding)
+    return _Outcome(check, _lower_order(trial) + _longer_rise(trial) if check.failed else [])
+
+
+def _longer_rise(trial: Trial) -> list[_Cure]:
+    """Ringing behind the edge triggers again, unless the trigger takes it for part of the rise."""
+    pulses, found, _ = trial.estimate
+    with_ringing = pulses.settled // 2  # without any, a pulse has settled after two rises
+    if with_ringing <= pulses.survey.slowest_rise or not found.held_out:
+        return []
+    slower = replace(pulses, survey=replace(pulses.survey, slowest_rise=with_ringing))
+    return [_Cure("counted the ringing as rise", lambda: trial.with_model(slower, found))]
 
 
 def _against_simple_step(trial: Trial) -> _Outcome:
     """Heights must agree with the step after first-order correction, between long windows."""
-    name, found_pulses = "simple step", trial.estimate.pulses
-    gap = max(trial.shaper.flat_top, found_pulses.lead, found_pulses.settled, 2)
-    length, baseline = max(trial.shaper.average, 2 * gap), trial.shaper.baseline_samples
-    pulses, level = trial.higher_pulses(gap + length), trial.first_order_filter.level
-    foot = level(pulses, -gap - length, length, baseline)
-    step = level(pulses, gap, length, baseline) - foot
-    ratio, error = _typical_ratio(trial, pulses.height, trial.design.gain * step)
-    if math.isnan(ratio):
-        return _not_run(name, "no lone pulse has room for long windows")
+    name, fitted, shaper = "simple step", trial.estimate.pulses, trial.shaper
+    gap = max(shaper.flat_top, fitted.lead, fitted.settled, 2)
+    length = max(shaper.average, 2 * gap)
+    pulses = trial.higher_pulses(gap + length)
+
+    def level(offset: int, count: int) -> Floats:
+        return trial.first_order_filter.level(pulses, offset, count, shaper.baseline_samples)
+
+    foot = level(-gap - length, length)
+    step = level(gap, length) - foot
+    miss, error = _typical_excess(trial, pulses.height, trial.design.gain * step)
+    if math.isnan(miss):
+        return _Outcome(_not_run(name, "no lone pulse has room for long windows"))
     # A faster term shows as a step that starts off its level, and has more at the edge itself.
-    settled = max(found_pulses.settled, 1)
-    fast = _typical_ratio(trial, level(pulses, settled, settled, baseline) - foot, step)[0] - 1
-    miss = ratio - 1 - float(np.clip(ratio - 1, min(3 * fast, 0), max(3 * fast, 0)))
-    finding = f"heights are {miss:+.2%} off the step after first-order correction"
+    settled = max(fitted.settled, 1)
+    fast, _ = _typical_excess(trial, level(settled, settled) - foot, step)
+    miss -= float(np.clip(miss, min(3 * fast, 0), max(3 * fast, 0)))
+    finding = f"heights are {_percent(miss, '+')} off the step after first-order correction"
     check = _judged(name, miss, _STEP_LIMIT + _SIGMAS * error, finding)
+    return _Outcome(check, _lower_order(trial) if check.failed else [])
 
-    return check, None if check.passed else _lower_order(trial)
 
-
-def _lower_order(trial: Trial) -> _Cure | None:
+def _lower_order(trial: Trial) -> list[_Cure]:
     """Drop the fastest term, and any other that is gone before the fit has seen much of it."""
-    records, pulses, found, _ = trial.estimate
-    if found.chosen.order == 1 or trial.order_is_given:
-        return None
+    pulses, found, _ = trial.estimate
+    if found.chosen.order == 1 or trial.fixed.order:
+        return []
 
     def refit() -> Estimate:
         slow = int(np.sum(found.chosen.shape.decays[:-1] > 3 * pulses.settled))
         lower = fit_pulses(pulses, max(slow, 1))
         lower = replace(lower, models=lower.models + found.models[len(lower.models) :])
-        return Estimate(records, pulses, lower, choose_shaping(records, pulses, lower.chosen.shape))
+        return trial.with_model(pulses, lower)
 
-    return _Cure("took a lower order", refit)
-
-
-def _for_flags(trial: Trial) -> _Outcome:
-    """The higher pulses that were good enough to fit must mostly get a height without a flag."""
-    pulses = trial.estimate.pulses
-    heights = pulses.tails[:, : pulses.settled + 4].max(axis=1)
-    least = 0.7 * np.median(heights)  # so that small pulses and noise make up for nothing
-    used = np.sum(heights > least)
-    lost = max(1 - int(np.sum(trial.all_lone.height > least)) / int(used), 0) if used else 0.0
-    finding = f"{lost:.0%} of the higher pulses that were fitted get no height without a flag"
-    check = _judged("flags", lost, _MOST_FLAGGED, finding)
-    return check, None if check.passed else _lower_order(trial)
+    return [_Cure("took a lower order", refit)]
 
 
-def _typical_ratio(trial: Trial, heights: Floats, others: Floats) -> tuple[float, float]:
-    """Return the median ratio and its error, or NaN if no pulse has both heights."""
+def _with_longer_flat_top(trial: Trial) -> _Outcome:
+    """Heights must not move when the flat top is doubled."""
+    check = _shift(trial, trial.shaper)
+    if check.failed and not trial.fixed.shaper:
+        for factor in (2, 4, 8):
+            longer = trial.shaper._replace(flat_top=factor * trial.shaper.flat_top)
+            if _shift(trial, longer).passed:
+                cure = _reshape(trial, trial.within_limits(longer), "lengthened the flat top")
+                return _Outcome(check, [cure])
+    return _Outcome(check)
+
+
+def _shift(trial: Trial, shaper: Shaper) -> Check:
+    name, flat_top = "longer flat top", shaper.flat_top
+    longer = trial.within_limits(shaper._replace(flat_top=2 * flat_top))
+    pulses = trial.higher_pulses(longer.average + flat_top)
+    after, before = trial.chosen_filter.heights(
+        pulses, [longer, longer._replace(flat_top=flat_top)]
+    )
+    shift, error = _typical_excess(trial, after, before)
+    if math.isnan(shift):
+        return _not_run(name, "no lone pulse has room for it")
+    finding = f"heights move by {_percent(shift, '+')} when the flat top of {flat_top} is doubled"
+    return _judged(name, shift, _SHIFT_LIMIT + _SIGMAS * error, finding)
+
+
+def _typical_excess(trial: Trial, heights: Floats, others: Floats) -> tuple[float, float]:
+    """Return the median of heights / others - 1 and its error, or NaN if no pulse has both."""
     both = np.isfinite(heights) & (others > 0)
     if not both.any():
         return math.nan, math.nan
     ratios = heights[both] / others[both]
-    scatter = max(
-        robust_sigma(ratios), trial.estimate.shaping.noise / float(np.median(others[both]))
-    )
-    return float(np.median(ratios)), float(1.25 * scatter / math.sqrt(len(ratios)))
+    by_noise = trial.estimate.shaping.noise / float(np.median(others[both]))
+    error = 1.25 * max(robust_sigma(ratios), by_noise) / math.sqrt(len(ratios))  # of a median
+    return float(np.median(ratios)) - 1, error
 
 
 def _with_other_shapers(trial: Trial) -> _Outcome:
     """Clear peaks must not narrow with a longer flat top, or with any other shaper."""
-    name, peaks = "peak width", list(_pulses_of_peaks(trial))
+    name, peaks = "peak width", peak_pulses(trial)
     if not peaks:
-        return _not_run(name, "the heights have no clear peak")
-    own = _Widths([peak.height for peak in peaks])
-    # Only the highest pulses can show that a shorter flat top will do.
-    highest = max(float(np.median(peak.height)) for peak in peaks)
-    may_shorten = highest > 0.7 * np.percentile(trial.lone.height, 90)
-    tried = {
-        shaper: _Widths([trial.chosen_filter.heights(peak, shaper) for peak in peaks])
-        for shaper in _other_shapers(trial)
-        if may_shorten or shaper.flat_top >= trial.shaper.flat_top
-    }
-
-    def cost(shaper: Shaper) -> float:
-        if trial.shaper.baseline_samples and not shaper.baseline_samples:
-            return tried[shaper].mean_log + _WORTH_A_FIXED_BASELINE
-        return tried[shaper].mean_log
-
-    best = min(tried, key=cost)
-    excess = max(math.expm1(own.mean_log - tried[best].mean_log), 0)
-    error = own.error_against(tried[best])
-    finding = (
-        f"peaks are {excess:.0%} wider than with an average of {best.average} "
-        f"and a flat top of {best.flat_top}"
-    )
-    if best.baseline_samples != trial.shaper.baseline_samples:
-        finding += f", on {_baseline_words(best)}"
-    check = _judged(name, excess, _WIDTH_LIMIT + _SIGMAS * error, finding)
-    luck = error + 8 * error**2  # the fewer the pulses, the more the best of many owes to it
-    if best == trial.shaper or own.mean_log - cost(best) < max(_WORTH_NARROWING, math.log1p(luck)):
-        return check, None
-    return check, _reshape(trial, best, "changed the shaper")
+        return _Outcome(_not_run(name, "the heights have no clear peak"))
+    scan = ShaperScan(trial, peaks)
+    best = scan.best()
+    excess = max(math.expm1(best.gain), 0.0)
+    finding = _width_finding(trial.shaper, best.shaper, excess)
+    check = _judged(name, excess, _WIDTH_LIMIT + _SIGMAS * best.error, finding)
+    action = "changed the shaper"
+    if trial.fixed.shaper:
+        best, action = scan.best_baseline(), "changed the baseline"
+    if best.shaper == trial.shaper or not _is_worth_it(best):
+        return _Outcome(check)
+    return _Outcome(check, [_reshape(trial, best.shaper, action)])
 
 
-def _baseline_words(shaper: Shaper) -> str:
-    count = shaper.baseline_samples
-    return f"a baseline from {count} samples" if count else "a fixed baseline"
+def _is_worth_it(rival: Rival) -> bool:
+    luck = rival.error + 8 * rival.error**2  # the fewer the pulses, the more the best owes to it
+    return rival.gain - rival.cost > max(_WORTH_NARROWING, math.log1p(luck))
 
 
-def _pulses_of_peaks(trial: Trial) -> Iterator[LonePulses]:
-    """A peak also owns what a short flat top, or a tail under the baseline, has moved out of it."""
-    shaper, lone = trial.shaper, trial.lone
-    others = shaper._replace(flat_top=3 * shaper.flat_top), shaper._replace(baseline_samples=None)
-    peaks = [peak for peak in trial.peaks if peak.position > trial.least_height]
-    for peak in sorted(peaks, key=lambda peak: -peak.pulses)[:4]:
-        within = core = np.abs(lone.height - peak.position) < 2 * peak.fwhm
-        if core.sum() < _FEWEST_IN_A_PEAK:
-            continue
-        for other in others:
-            heights = np.nan_to_num(trial.chosen_filter.heights(lone, _within_limits(trial, other)))
-            within = within | (np.abs(heights - np.median(heights[core])) < peak.fwhm)
-        yield lone.where(np.flatnonzero(within)[:_MOST_IN_A_PEAK])
-
-
-def _other_shapers(trial: Trial) -> list[Shaper]:
-    average, flat_top, baseline = trial.shaper
-    baselines = [baseline]
-    if baseline:
-        baselines += [*baseline_lengths(trial.estimate.pulses)[:3:2], None]
-    shapers = (
-        Shaper(max(round(a * average), 2), 2 * max(round(f * flat_top / 2), 3), own)
-        for own, f, a in product(baselines, _FLAT_TOPS, _AVERAGES)
-    )
-    return list(dict.fromkeys([trial.shaper, *(_within_limits(trial, own) for own in shapers)]))
-
-
-class _Widths:
-    """The rms widths of peaks, in which a stray height counts as three sigma."""
-
-    def __init__(self, peaks: list[Floats]) -> None:
-        logs, shares = [], []
-        for heights in peaks:
-            heights = np.nan_to_num(heights)
-            position = max(float(np.median(heights)), 1e-9)
-            offsets, floor = np.abs(heights / position - 1), _LEAST_WIDTH / position
-            squares = np.minimum(offsets, 3 * 1.4826 * np.median(offsets)) ** 2 + floor**2
-            logs.append(len(heights) * math.log(squares.mean()) / 2)
-            shares.append(squares / squares.mean())
-        self._shares = np.concatenate(shares)
-        self.mean_log = sum(logs) / len(self._shares)
-
-    def error_against(self, other: "_Widths") -> float:
-        """Return the standard error of the ratio of two widths of the same pulses."""
-        return float(np.std(self._shares - other._shares) / 2 / math.sqrt(len(self._shares)))
-
-
-def _within_limits(trial: Trial, shaper: Shaper) -> Shaper:
-    records, pulses, _, _ = trial.estimate
-    longest, _ = longest_average(pulses, records.shape[1], shaper.flat_top, shaper.baseline_samples)
-    return shaper._replace(average=min(shaper.average, longest))
+def _width_finding(own: Shaper, best: Shaper, excess: float) -> str:
+    if excess < 0.01 or (best == own and excess < _WORTH_NARROWING):
+        return "no other shaper makes the peaks clearly narrower"
+    if best == own:
+        return f"peaks are {excess:.0%} wider than with the same filter in floats"
+    changes = []
+    if (best.average, best.flat_top) != (own.average, own.flat_top):
+        changes.append(f"an average of {best.average} and a flat top of {best.flat_top}")
+    if best.baseline_samples != own.baseline_samples:
+        count = best.baseline_samples
+        changes.append(f"a baseline from {count} samples" if count else "a fixed baseline")
+    return f"peaks are {excess:.0%} wider than with {', on '.join(changes)}"
 
 
 def _reshape(trial: Trial, shaper: Shaper, action: str) -> _Cure:
-    records, pulses, found, _ = estimate = trial.estimate
-    return _Cure(
-        action,
-        lambda: estimate._replace(shaping=shaping_of(records, pulses, found.chosen.shape, *shaper)),
-    )
+    return _Cure(action, lambda: trial.with_shaper(shaper))
 
 
+# The model is settled first, since the best shaper depends on it.
 _TESTS = (
     _without_odd_pulses,
     _for_flags,

@@ -93,6 +93,7 @@ class FitFigures(AmplifierFit, JsonResult):
     report: Path | None
     source: str = field(metadata=NOT_IN_JSON)
     heights: Floats = field(metadata=NOT_IN_JSON, repr=False)  # those without a flag
+    offline_heights: Floats = field(metadata=NOT_IN_JSON, repr=False)  # without the event stage
     aligned: Pulses = field(metadata=NOT_IN_JSON, repr=False)
     fitted: FittedModels = field(metadata=NOT_IN_JSON, repr=False)
 
@@ -145,7 +146,7 @@ class FitFigures(AmplifierFit, JsonResult):
 def amplifier_fit(
     estimate: Estimate, checks: tuple[Check, ...], period: float | None
 ) -> AmplifierFit:
-    _, pulses, found, shaping = estimate
+    pulses, found, shaping = estimate
 
     def figures(model: Model) -> ModelFigures:
         decays, weights, plateau = model.shape

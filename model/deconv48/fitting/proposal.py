@@ -63,7 +63,7 @@ def design_tables(
     pulses: Pulses, shape: Shape, shaping: Shaping, adc: Adc, period: float | None
 ) -> Tables:
     baseline = _polarity_and_baseline(pulses, shaping, adc)
-    heights = np.percentile(pulses.tails[:, : pulses.settled + 4].max(axis=1), [0, 50, 100])
+    heights = np.percentile(pulses.heights, [0, 50, 100])
     return {
         "adc": {"bits": adc.bits, "signed": adc.signed} | baseline,
         "amplifier": amplifier_table(shape, period),
@@ -76,21 +76,23 @@ def design_tables(
     }
 
 
-def channel_adc_table(
-    shared: Design, pulses: Pulses, shaping: Shaping, rails: tuple[int, int]
+def channel_table(
+    shared: Design,
+    pulses: Pulses,
+    shape: Shape,
+    shaping: Shaping,
+    rails: tuple[int, int],
+    period: float | None,
 ) -> Tables:
-    table = _polarity_and_baseline(pulses, shaping, shared.adc)
-    if (
-        shared.adc.baseline is None
-        and pulses.timing
-        and pulses.timing.quiet >= shared.adc.baseline_samples
-    ):
-        table.pop("baseline_samples", None)  # the shared length goes with the shared shaper
+    adc = _polarity_and_baseline(pulses, shaping, shared.adc)
+    if shaping.baseline_samples:
+        adc["resting_code"] = round(pulses.baseline)
+    if shared.adc.baseline is None and shaping.baseline_samples == shared.adc.baseline_samples:
+        del adc["baseline_samples"]
     if rails != shared.rails:
-        table["rails"] = list(rails)
-    if table["baseline"] == "auto":
-        table["resting_code"] = round(pulses.baseline)
-    return table
+        adc["rails"] = list(rails)
+    one_term = {"weights": [1.0], "plateau": 0.0}  # or the shared amplifier's would stay
+    return {"amplifier": one_term | amplifier_table(shape, period), "adc": adc}
 
 
 def _polarity_and_baseline(pulses: Pulses, shaping: Shaping, adc: Adc) -> Tables:

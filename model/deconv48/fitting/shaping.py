@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from deconv48.support.results import NOT_IN_JSON
 
 Limit = Literal["noise", "record length", "count rate", "longest average"]
 
+SHORTEST_FLAT_TOP = 6
+
 _LONGEST_BASELINE = 4096
 _MOST_SAMPLES = 1 << 22
 _FEWEST_FOR_FLAT_TOP = 64
@@ -24,6 +26,12 @@ _MOST_PILE_UP = 0.25
 _FEW_READINGS = 0.15  # the error of a variance from about 90
 _SLACK = 1.01  # the noise that a shorter filter may have, as a share of the least
 _BASELINE_SHARES = (0.92, 0.7, 0.5, 0.3, 0.15)  # of the quiet start
+
+
+class Shaper(NamedTuple):
+    average: int
+    flat_top: int
+    baseline_samples: int | None  # None for a fixed baseline
 
 
 @dataclass(frozen=True)
@@ -55,10 +63,9 @@ def choose_shaping(records: Floats, pulses: Pulses, shape: Shape) -> Shaping:
     return search.best_with(ample, search.baselines)
 
 
-def shaping_of(
-    records: Floats, pulses: Pulses, shape: Shape, average: int, flat: int, baseline: int | None
-) -> Shaping:
+def shaping_of(records: Floats, pulses: Pulses, shape: Shape, shaper: Shaper) -> Shaping:
     """Return the figures of a shaper that was chosen in another way."""
+    average, flat, baseline = shaper
     return _Search(records, pulses, shape).best_with(flat, [baseline], average)
 
 
@@ -176,10 +183,12 @@ def longest_average(
         room = samples - timing.latest - rise
         if not baseline:  # the step with which a record on a tail begins must be past
             room = min(room, timing.quiet + max(pulses.lead - rise, 0) - rise)
-    reach = -math.log(1 - _MOST_PILE_UP) / 2 / max(pulses.rate, 1e-12)
+    # On each side of a pulse. The rise needs its room, however many pile up.
+    reach = -math.log(1 - _MOST_PILE_UP) / 2 / max(pulses.rate, 1e-12) - rise
+    reach = max(reach, 2 * rise, 2 * pulses.lead)
     limits: dict[Limit, float] = {
         "record length": room - flat / 2 - 2,
-        "count rate": max(reach - flat / 2 - rise, flat / 2),
+        "count rate": max(reach - flat / 2, rise),
         "longest average": LONGEST_AVERAGE,
     }
     limit = min(limits, key=limits.__getitem__)

@@ -1,5 +1,6 @@
 """A design that has been run on its recording, and what other filters give for the same pulses."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,33 +11,40 @@ from deconv48.design import Design
 from deconv48.filters.response import Floats
 from deconv48.fitting.aligned_pulses import Pulses
 from deconv48.fitting.exponentials import FittedModels, Shape
-from deconv48.fitting.shaping import Shaping
+from deconv48.fitting.shaping import Shaper, Shaping, choose_shaping, longest_average, shaping_of
 from deconv48.fitting.spectrum import Peak, find_peaks
 from deconv48.pulses.events import has_flag, height_finder
-from deconv48.pulses.heights import joined
+from deconv48.pulses.heights import PulseTable, joined
 from deconv48.pulses.processing import Processor
 from deconv48.pulses.survey import Flags, Indices
 from deconv48.recordings import Recording
-from deconv48.signals.cropping import cropped
 from deconv48.support.results import no_progress
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _MOST_SAMPLES = 1 << 22  # that are filtered in floats
 
 
+class Source(NamedTuple):
+    """The part of a recording that is fitted."""
+
+    recording: Recording
+    records: Floats
+    rails: tuple[int, int]
+
+
 class Estimate(NamedTuple):
     """All that a design is made from."""
 
-    records: Floats
     pulses: Pulses
     found: FittedModels
     shaping: Shaping
 
 
-class Shaper(NamedTuple):
-    average: int
-    flat_top: int
-    baseline_samples: int | None  # None for a fixed baseline
+class Fixed(NamedTuple):
+    """What a correction must leave as it is."""
+
+    order: bool
+    shaper: bool  # its average and flat top, but not the baseline
 
 
 class LonePulses(NamedTuple):
@@ -45,19 +53,21 @@ class LonePulses(NamedTuple):
     record: Indices
     start: Indices
     height: Floats
+    room: Indices  # the samples on each side that no other pulse disturbs
 
     def where(self, chosen: Flags | Indices) -> "LonePulses":
         return LonePulses._make(column[chosen] for column in self)
 
 
-def lone_pulses(design: Design, recording: Recording) -> tuple[LonePulses, int]:
-    """Run a design. Return its pulses without a flag, and the trigger's longest resolving time."""
-    processor = Processor(design, recording)
+def run_design(design: Design, recording: Recording) -> tuple[PulseTable, int]:
+    """Return a design's pulses without a flag, and the trigger's longest resolving time."""
+    # Choosing an array's integers would take longer than the fit.
+    processor = Processor(design.without_layout(), recording)
     finder = height_finder(processor, None)
     table = joined(list(processor.results((), finder.find, None, no_progress)))
     lone = ~has_flag(table) & np.isfinite(table.height)
-    pulses = LonePulses(table.record, table.start, table.height).where(lone)
-    return pulses, max(finder.resolving_samples.values())
+    columns = {name: table[name][lone] for name in table}
+    return replace(table, **columns), max(finder.resolving_samples.values())  # type: ignore[arg-type]
 
 
 class FloatFilter:
@@ -67,54 +77,59 @@ class FloatFilter:
         self._signals = signals
         self._sums = np.pad(np.cumsum(shape.deconvolve(signals), axis=1), ((0, 0), (1, 0)))
         self._unit_sums = np.append(0, np.cumsum(shape.deconvolve(np.ones(signals.shape[1]))))
-        self._levels: dict[int | None, Floats] = {None: np.zeros(len(signals))}
+        self._baselines: dict[int | None, Floats] = {None: np.zeros(len(signals))}
 
-    def heights(self, pulses: LonePulses, shaper: Shaper) -> Floats:
-        """Return the middle of each flat top, or NaN where the record ends ahead of it."""
-        average, flat_top, baseline = shaper
+    def heights(self, pulses: LonePulses, shapers: Sequence[Shaper]) -> Floats:
+        """Return a row for each shaper, with NaN where it has no room in the record."""
+        average = np.array([[shaper.average] for shaper in shapers])
+        flat_top = np.array([[shaper.flat_top] for shaper in shapers])
+        baselines = np.array([self._baseline(pulses, each.baseline_samples) for each in shapers])
         late = pulses.start + flat_top // 2
         early = late - flat_top - average
-        sums = [self._sum(pulses, first, average, baseline) for first in (late, early)]
-        is_whole = late + average <= self._signals.shape[1]
-        return np.where(is_whole, (sums[0] - sums[1]) / average, np.nan)
+        top, foot = (self._sum(pulses, at, at + average, baselines) for at in (late, early))
+        has_room = average + flat_top // 2 <= pulses.room
+        has_room &= late + average <= self._signals.shape[1]
+        return np.where(has_room, (top - foot) / average, np.nan)
 
     def level(self, pulses: LonePulses, offset: int, count: int, baseline: int | None) -> Floats:
         """Return the mean of what the record has of a window, or NaN if it has none."""
-        first = pulses.start + offset
-        inside = np.diff(np.clip([first, first + count], 0, self._signals.shape[1]), axis=0)[0]
-        sums = self._sum(pulses, first, count, baseline)
-        return np.where(inside > 0, sums / np.maximum(inside, 1), np.nan)
+        first, end = (
+            np.clip(pulses.start + at, 0, self._signals.shape[1]) for at in (offset, offset + count)
+        )
+        sums = self._sum(pulses, first, end, self._baseline(pulses, baseline))
+        return np.where(end > first, sums / np.maximum(end - first, 1), np.nan)
 
-    def _sum(self, pulses: LonePulses, first: Indices, count: int, baseline: int | None) -> Floats:
-        if baseline not in self._levels:
+    def _sum(self, pulses: LonePulses, first: Indices, end: Indices, baselines: Floats) -> Floats:
+        ends = np.clip([first, end], 0, self._signals.shape[1])
+        sums = self._sums[pulses.record, ends] - baselines * self._unit_sums[ends]
+        return np.asarray(sums[1] - sums[0])
+
+    def _baseline(self, pulses: LonePulses, samples: int | None) -> Floats:
+        if samples not in self._baselines:
             # The hardware rounds it to a code. The offsets keep that from being exact by luck.
             offsets = np.arange(len(self._signals)) * _GOLDEN_RATIO % 1
-            means = self._signals[:, :baseline].mean(axis=1)
-            self._levels[baseline] = np.rint(means + offsets) - offsets
-        ends = np.clip([first, first + count], 0, self._signals.shape[1])
-        levels = self._levels[baseline][pulses.record]
-        sums = self._sums[pulses.record, ends] - levels * self._unit_sums[ends]
-        return np.asarray(sums[1] - sums[0])
+            means = self._signals[:, :samples].mean(axis=1)
+            self._baselines[samples] = np.rint(means + offsets) - offsets
+        return self._baselines[samples][pulses.record]
 
 
 class Trial:
     """The design of one channel, run on the records that it was made from."""
 
-    def __init__(
-        self, estimate: Estimate, design: Design, recording: Recording, order_is_given: bool
-    ) -> None:
-        self.estimate, self.design, self.order_is_given = estimate, design, order_is_given
-        count, length = estimate.records.shape
-        fitted = cropped(replace(recording, rows=recording.rows[:count]), slice(length))
-        # Choosing an array's integers would take longer than the fit.
-        self.all_lone, self.resolving_samples = lone_pulses(design.without_layout(), fitted)
+    def __init__(self, source: Source, estimate: Estimate, design: Design, fixed: Fixed) -> None:
+        self.records, self.estimate = source.records, estimate
+        self.design, self.fixed = design, fixed
+        table, self.resolving_samples = run_design(design, source.recording)
+        self.heights = table.height  # those without a flag
         baseline = design.adc.baseline_samples if design.adc.baseline is None else None
         self.shaper = Shaper(design.average, design.window - design.average, baseline)
+
+        # Other filters are tried on the first part only.
+        part = self.records[: max(1, _MOST_SAMPLES // self.records.shape[1]), :_MOST_SAMPLES]
         resting = design.adc.baseline if baseline is None else round(estimate.pulses.baseline)
-        part = estimate.records[: max(1, _MOST_SAMPLES // length), :_MOST_SAMPLES]
         self._signals = design.polarity * (part - (resting or 0))
-        record, start, _ = self.all_lone
-        self.lone = self.all_lone.where((record < part.shape[0]) & (start < part.shape[1]))
+        lone = LonePulses(table.record, table.start, table.height, self._room(table))
+        self.lone = lone.where((lone.record < part.shape[0]) & (lone.start < part.shape[1]))
 
     @property
     def least_height(self) -> float:
@@ -123,7 +138,7 @@ class Trial:
 
     @cached_property
     def peaks(self) -> tuple[Peak, ...]:
-        return find_peaks(self.all_lone.height, self.estimate.shaping.noise)
+        return find_peaks(self.heights, self.estimate.shaping.noise)
 
     @cached_property
     def chosen_filter(self) -> FloatFilter:
@@ -136,11 +151,33 @@ class Trial:
             return self.chosen_filter
         return FloatFilter(self._signals, found.models[0].shape)
 
-    def higher_pulses(self, reach: int) -> LonePulses:
-        """Return the higher half of the lone pulses that have no other within ``reach``."""
-        pulses, pitch = self.estimate.pulses, self.estimate.records.shape[1] + 2 * reach
-        edges = (pulses.stretches.row * pitch + pulses.stretches.edge)[~pulses.stretches.is_first]
-        times = self.lone.record * pitch + self.lone.start
-        near = np.searchsorted(edges, times + reach) - np.searchsorted(edges, times - reach)
-        alone = self.lone.where((near <= 1) & (self.lone.height > self.least_height))
+    def higher_pulses(self, room: int) -> LonePulses:
+        """Return the higher half of the lone pulses that have this much room."""
+        alone = self.lone.where((self.lone.room >= room) & (self.lone.height > self.least_height))
         return alone.where(np.argsort(alone.height)[len(alone.height) // 2 :])
+
+    def within_limits(self, shaper: Shaper) -> Shaper:
+        """Shorten the average to what the recording allows."""
+        average, flat_top, baseline = shaper
+        pulses, samples = self.estimate.pulses, self.records.shape[1]
+        longest, _ = longest_average(pulses, samples, flat_top, baseline)
+        return shaper._replace(average=min(average, longest))
+
+    def with_shaper(self, shaper: Shaper) -> Estimate:
+        pulses, found, _ = self.estimate
+        return Estimate(pulses, found, shaping_of(self.records, pulses, found.chosen.shape, shaper))
+
+    def with_model(self, pulses: Pulses, found: FittedModels) -> Estimate:
+        return Estimate(pulses, found, choose_shaping(self.records, pulses, found.chosen.shape))
+
+    def _room(self, table: PulseTable) -> Indices:
+        """Return the distance from each pulse to the rise of the nearest other that was fitted."""
+        pulses = self.estimate.pulses
+        stretches, pitch = pulses.stretches, 1 << 40  # records lie far apart on one axis of time
+        edges = (stretches.row * pitch + stretches.edge)[~stretches.is_first]
+        edges = np.pad(edges, 1, constant_values=(-pitch, pitch * (len(stretches.row) + 1)))
+        times = table.record * pitch + table.start
+        # An edge within the resolving time is the pulse's own.
+        earlier = edges[np.searchsorted(edges, times - self.resolving_samples) - 1]
+        later = edges[np.searchsorted(edges, times + self.resolving_samples)]
+        return np.asarray(np.minimum(times - earlier, later - times) - self.estimate.shaping.rise)

@@ -18,6 +18,8 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 SIGMAS_OF_A_PULSE = 7
+SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # of a Gaussian
+
 _MOST_RECORDS = 200
 _MOST_SAMPLES = 1 << 21
 _FEWEST_SAMPLES = 16
@@ -64,7 +66,8 @@ class Edge(NamedTuple):
 
 
 def robust_sigma(values: Floats) -> float:
-    return float(1.4826 * np.median(np.abs(values - np.median(values))))
+    """Return the sigma that the median deviation implies. scipy.stats is slow to import."""
+    return float(SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(values - np.median(values))))
 
 
 def step_response(signals: Floats, width: int) -> Floats:
