@@ -1,5 +1,6 @@
 """A fit tells pulses from what is none, tests its design, and corrects it or says that it fails."""
 
+import re
 from pathlib import Path
 
 import h5py
@@ -15,6 +16,16 @@ from support import slow
 
 def fit(codes, **options):
     return deconv48.fit(codes, sample_rate="100 MHz", **options)
+
+
+def fit_channels(folder, channels, **options):
+    """Fit a file that has these records for each channel."""
+    with h5py.File(folder / "in.h5", "w") as file:
+        file["raw/waveform/values"] = np.vstack(list(channels.values()))
+        file["raw/channel"] = np.repeat(list(channels), [len(own) for own in channels.values()])
+    with deconv48.read(folder / "in.h5") as recording:
+        found = fit(recording, per_channel=True, **options)
+        return found, deconv48.pulse_heights(found.design, recording)
 
 
 def verdicts(found):
@@ -103,11 +114,8 @@ def test_each_of_unlike_channels_is_fitted_or_left_out_by_name(cli):
 
 def test_channels_that_cannot_share_a_fit_get_their_own(tmp_path):
     steps = triggered([2000] * 24, decay=1e9)
-    with h5py.File(tmp_path / "in.h5", "w") as file:
-        file["raw/waveform/values"] = digitised(np.vstack([steps, triggered([900] * 4, decay=800)]))
-        file["raw/channel"] = np.repeat([4, 9], [24, 4])
-    with deconv48.read(tmp_path / "in.h5") as recording:
-        channels = fit(recording, per_channel=True, order=1).channels
+    records = {4: digitised(steps), 9: digitised(triggered([900] * 4, decay=800))}
+    channels = fit_channels(tmp_path, records, order=1)[0].channels
     assert "do not decay" in channels.skipped["4"]
     assert channels.fitted[0].decay_samples == (pytest.approx(800, rel=0.01),)
 
@@ -133,25 +141,101 @@ def test_heights_of_a_wrong_amplifier_fail():
     wrong = {"amplifier.decay": "100 samples"}
     found = fit(digitised(triggered([2000] * 20)), order=1, settings=wrong)
     assert verdicts(found)["simple step"] == "FAILED"
-    assert "off the step after first-order correction, where" in found.warnings[0]
+    assert "from the step after first-order correction, where" in found.warnings[0]
+
+
+def with_late_charge(late, count=12):
+    """Pulses of 2000 codes, of which ``late`` come slowly behind the edge."""
+    current = current_of((count, 2000), np.arange(count), 600, 2000 - late, 4)
+    current += current_of((count, 2000), np.arange(count), 604, late, 24)
+    noise = germanium_noise(current.shape, 0, 0.5, 0, 3000)  # which calls for a short average
+    return digitised(amplified(current, 3000) + noise, 0.5)
 
 
 def test_charge_that_comes_late_lengthens_the_flat_top():
-    current = current_of((12, 2000), np.arange(12), 600, 1850, 4)
-    current += current_of((12, 2000), np.arange(12), 604, 150, 24)
-    noise = germanium_noise(current.shape, 0, 0.5, 0, 3000)  # which calls for a short average
-    found = fit(digitised(amplified(current, 3000) + noise, 0.5), order=1)
+    found = fit(with_late_charge(150), order=1)
     assert np.median(found.heights) == pytest.approx(2000, rel=0.01)
     assert verdicts(found)["longer flat top"] == "corrected"
 
 
-def test_a_minority_of_other_pulses_is_left_out():
+def test_a_loss_that_passes_the_test_is_still_corrected_if_it_exceeds_the_noise():
+    found = fit(with_late_charge(25), order=1)
+    assert np.median(found.heights) == pytest.approx(2000, abs=3)
+    assert verdicts(found)["longer flat top"] == "corrected"
+
+
+def with_odd_pulses():
     signal = triggered([3000] * 40, decay=900)
     signal[:9] = triggered([3000] * 9, decay=530)
     signal[9:] *= np.exp(np.arange(1000) * np.linspace(-3e-4, 3e-4, 31)[:, None])
-    found = fit(digitised(signal), order=1)
+    return digitised(signal)
+
+
+def test_a_minority_of_other_pulses_is_left_out():
+    found = fit(with_odd_pulses(), order=1)
     assert verdicts(found)["odd pulses"] == "corrected"
     assert found.decay_samples == (pytest.approx(900, rel=0.03),)
+
+
+@slow
+def test_a_channel_is_corrected_as_a_single_fit_is(tmp_path):
+    records = {1: digitised(triggered([3000] * 20, decay=900)), 2: with_odd_pulses()}
+    found, _ = fit_channels(tmp_path, records, order=1)
+    assert [verdicts(row)["odd pulses"] for row in found.channels.fitted] == ["passed", "corrected"]
+    decay = -1 / np.log(found.design.for_channel(2).zeros[0].real)
+    assert decay == pytest.approx(fit(records[2], order=1).decay_samples[0])
+    assert "Channel 2, test" in found.to_html()
+
+
+@slow
+def test_a_slow_channel_lengthens_the_flat_top_that_all_share(tmp_path):
+    records = {1: with_late_charge(0, count=60), 2: with_late_charge(150)}
+    found, table = fit_channels(tmp_path, records, order=1)
+    assert "changed the shared shaper" in " ".join(found.channels.corrections)
+    assert found.shaping.window == found.design.window
+    (price,) = found.warnings  # right heights count for more than narrow peaks
+    assert price.startswith('in channel 1 the design failed the test "peak width"')
+    assert table.height[table.height > 1000].tolist() == pytest.approx([2000] * 72, rel=0.01)
+
+
+@slow
+def test_a_channel_that_fails_on_a_shaper_that_was_set_is_named(tmp_path):
+    records = {1: with_late_charge(0), 2: with_late_charge(150)}
+    shaper = {"shaper.window": 16, "shaper.average": 4}
+    found, _ = fit_channels(tmp_path, records, order=1, settings=shaper)
+    assert found.design.window == 16
+    assert {failure[:12] for failure in found.failures} == {"in channel 2"}
+
+
+@slow
+def test_slow_pickup_gets_a_shaper_that_cancels_it():
+    """The trapezoid is blind to a sine whose period is its window."""
+    signal = poisson(300_000, 2000, [5000], 3000)[0] + 30 * np.sin(np.arange(300_000) / 55)
+    found = fit(digitised(signal), order=1)
+    assert found.design.window == pytest.approx(2 * np.pi * 55, rel=0.03)
+    assert (found.peaks[0].fwhm < 4, found.warnings) == (True, ())
+
+
+def test_a_small_pulse_beside_a_high_one_is_no_part_of_its_peak():
+    heights, rows = np.random.default_rng(0).normal(2400, 100, 80), np.arange(80)
+    current = current_of((80, 600), rows, 300, heights, 4)
+    current += current_of((80, 600), rows, 262 + rows % 5, 60, 4)
+    found = fit(digitised(amplified(current, 20), 2), order=1)
+    assert (verdicts(found)["peak width"], found.warnings) == ("passed", ())
+
+
+def test_many_clipped_pulses_are_a_warning():
+    codes = np.minimum(digitised(triggered([1000, 9000] * 6, decay=900)), 4095)
+    assert fit(codes, order=1).warnings[0].startswith("6 of 12 pulses are clipped")
+
+
+@slow
+def test_a_page_plots_no_empty_spectrum_and_names_no_zero():
+    found = fit(slow_starts(), order=1, events=True)
+    page = found.to_html()
+    assert (len(found.heights), len(found.offline_heights) > 300) == (0, True)
+    assert "these are the offline ones" in page
+    assert not re.search(r"\b0(\.00)?% ", page)
 
 
 def test_the_noise_of_a_crowded_stream_is_not_that_of_its_tails():
@@ -162,6 +246,12 @@ def test_the_noise_of_a_crowded_stream_is_not_that_of_its_tails():
 @slow
 def test_small_pulses_do_not_hide_that_the_high_ones_are_flagged():
     assert not fit_study.outcome(fit_study.draw(48, 26)).is_silently_wrong
+
+
+@slow
+def test_ringing_that_triggers_again_is_counted_as_rise():
+    outcome = fit_study.outcome(fit_study.draw(48, 52))
+    assert (outcome.is_narrow, outcome.warnings) == (True, ())
 
 
 @slow

@@ -10,7 +10,7 @@ from deconv48.design.tables import Settings
 from deconv48.fitting.aligned_pulses import describe_left_out
 from deconv48.fitting.exponentials import MOST_TERMS
 from deconv48.fitting.figures import FitFigures
-from deconv48.fitting.fit_design import failed_checks, fit_design, fit_warnings
+from deconv48.fitting.fit_design import fit_design, fit_warnings
 from deconv48.report.page import is_our_page
 from deconv48.signals.cropping import Crop, cropped
 from deconv48.signals.wrapped_words import wrapped_words
@@ -51,7 +51,7 @@ class Fit(FitFigures, HasPage):
     rise_samples, fitted_from_sample
         The rise from 10% to 90%, and the sample after the edge at which the fit starts.
     shaping
-        The shaper with the least noise, and what limits it.
+        The chosen shaper, its noise, and what limits it.
     checks
         The tests of the design on the recording, and what they corrected. With ``per_channel``,
         each channel has its own instead.
@@ -101,8 +101,8 @@ def fit(
     """Fit the amplifier to the pulses of a recording, or of an array of ADC codes.
 
     The pulse is modelled as a sum of exponentials. The result's ``design`` undoes it, and has the
-    shaper with the least noise. It has been run on the recording, tested and, if need be,
-    corrected. A test that it still fails is the first of the ``warnings``.
+    shaper with the least noise or the narrowest peaks. It has been run on the recording, tested
+    and, if need be, corrected. A test that it still fails is the first of the ``warnings``.
 
     Parameters
     ----------
@@ -151,7 +151,7 @@ def fit(
 
 def _save(result: Fit, target: Path, page: Path) -> None:
     notes = [
-        *failed_checks(result.checks, result.channels),
+        *result.failures,
         *fit_warnings(result.aligned, result.fitted, result.shaping, result.sample_period),
     ]
     comments = [

@@ -1,6 +1,6 @@
 """``deconv48 fit``"""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 from typer import Option
@@ -50,7 +50,6 @@ def fit(
 
 
 def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
-    time = result.time
     yield from paragraphs([result.pulses_sentence])
     if result.resets:
         yield "The steps do not decay, so the design has no deconvolution.\n"
@@ -59,44 +58,43 @@ def _fit_lines(result: "deconv48.Fit") -> Iterator[str]:
     sentences = (result.height_sentence, result.shaper_sentence)
     yield from paragraphs(filter(None, sentences))
     if result.checks:
-        yield from (f"Test {check.sentence}" for check in result.checks)
-        yield ""
+        yield from (*_wrapped(f"Test {check.sentence}" for check in result.checks), "")
     if result.peaks:
         rows = [(round(peak.position), peak.fwhm, peak.pulses) for peak in result.peaks]
         yield from (*table(("peak (codes)", "FWHM", "pulses"), rows), "")
-    if channels := result.channels:
-        yield from table(
-            (
-                "channel",
-                "pulses",
-                "first-order decay",
-                "order",
-                "shared: height (%)",
-                "tail (%)",
-                "tests",
-            ),
-            (
-                [
-                    row.name,
-                    row.pulses,
-                    time(row.first_order_decay),
-                    row.order,
-                    100 * row.with_shared.height_error,
-                    100 * row.with_shared.tail,
-                    row.checks_summary,
-                ]
-                for row in channels.fitted
-            ),
-        )
-        yield from (
-            f"Channel {name} keeps the shared filter: {why}."
-            for name, why in channels.skipped.items()
-        )
-        if channels.decay_spread is not None:
-            yield f"The decays spread by {channels.decay_spread:.1%} rms."
+    yield from _channel_lines(result)
     if result.events:
         yield from paragraphs([result.events.sentence])
     yield f"Wrote {result.output} and {result.report}."
+
+
+def _wrapped(sentences: Iterable[str]) -> Iterator[str]:
+    return filter(None, paragraphs(sentences))
+
+
+def _channel_lines(result: "deconv48.Fit") -> Iterator[str]:
+    channels = result.channels
+    if not channels:
+        return
+    header = ("channel", "pulses", "first-order decay", "order", "shared: height (%)", "tail (%)")
+    rows = (
+        (
+            row.name,
+            row.pulses,
+            result.time(row.first_order_decay),
+            row.order,
+            100 * row.with_shared.height_error,
+            100 * row.with_shared.tail,
+            row.checks_summary,
+        )
+        for row in channels.fitted
+    )
+    yield from table((*header, "tests"), rows)
+    yield from _wrapped(channels.corrections)
+    for name, reason in channels.skipped.items():
+        yield f"Channel {name} keeps the shared filter: {reason}."
+    if channels.decay_spread is not None:
+        yield f"The decays spread by {channels.decay_spread:.1%} rms."
 
 
 def _model_lines(result: "deconv48.Fit") -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Gives each channel an amplifier of its own. The channels share the shaper and the words."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from deconv48.datapath import quantise
 from deconv48.design import Design
 from deconv48.design.schema import MAX_CHANNELS
 from deconv48.design.tables import Settings, Tables
-from deconv48.fitting.checks import Check, corrected
+from deconv48.fitting.checks import PEAK_WIDTH, Check, corrected
 from deconv48.fitting.figures import ChannelFit, ChannelFits, amplifier_fit
 from deconv48.fitting.fitter import Fitter
 from deconv48.fitting.proposal import channel_table, mismatch
@@ -38,8 +39,11 @@ class _Array(NamedTuple):
     skipped: dict[str, str]
 
     @property
-    def failures(self) -> int:
-        return len(self.skipped) + sum(channel.failures for channel in self.channels.values())
+    def faults(self) -> tuple[int, float]:
+        """For ranking: the tests that mean wrong heights, and then how far peaks are too wide."""
+        failed = [check for own in self.channels.values() for check in own.checks if check.failed]
+        excesses = [check.value or 0.0 for check in failed if check.name == PEAK_WIDTH]
+        return len(self.skipped) + len(failed) - len(excesses), sum(excesses)
 
 
 class ChannelFitter:
@@ -69,9 +73,9 @@ class ChannelFitter:
         first = best = self._tested(shared.estimate)
         for shaper in self._wanted_shapers(shared, first):
             other = self._tested(shared.with_shaper(shaper))
-            if other.failures < best.failures:
+            if other.faults < best.faults:
                 best = _noting_new_shaper(other, first)
-            if not best.failures:
+            if not any(best.faults):
                 break
         design = self._design(best)
         return best.shared, design, self._figures(best, design)
@@ -102,15 +106,16 @@ class ChannelFitter:
 
     def _wanted_shapers(self, shared: Trial, array: _Array) -> Iterator[Shaper]:
         """Yield other shapers to share, if a channel does better with one of its own."""
+        if self._fitter.fixed.shaper:
+            return
         wanted = []
         for name, channel in array.channels.items():
-            if channel.failures and not self._fitter.fixed.shaper:
-                try:
+            # A stray pulse or two in one channel must not set the shaper of all.
+            if channel.failures and channel.estimate.found.held_out:
+                with suppress(InputError):
                     alone = self._fitter.tested(self._fitter.channel(name), channel.estimate)
-                except InputError:
-                    continue
-                if sum(check.failed for check in alone.checks) < channel.failures:
-                    wanted.append(alone.trial.shaper)
+                    if sum(check.failed for check in alone.checks) < channel.failures:
+                        wanted.append(alone.trial.shaper)
         if wanted:
             # Too long a flat top costs the others a little noise, and too short a one far more.
             average, flat_top, _ = max(wanted, key=lambda shaper: shaper.flat_top)

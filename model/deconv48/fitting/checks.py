@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,17 @@ from deconv48.fitting.trial import Estimate, Trial
 from deconv48.pulses.survey import robust_sigma
 from deconv48.support.errors import InputError
 
+PEAK_WIDTH = "peak width"
+
 _SIGMAS = 3
 _SHAPE_LIMIT = 0.02
 _FLAGGED_LIMIT = 0.75
 _STEP_LIMIT = 0.015
 _SHIFT_LIMIT = 0.01
+_HARMLESS_SHIFT = 0.3  # of the noise
+_LONGER = (1.5, 2, 3, 4, 8)  # flat tops to try, as multiples of the design's
 _WIDTH_LIMIT = 0.25
-_WORTH_NARROWING = 0.05
+_WORTH_NARROWING = 0.02
 
 
 @dataclass(frozen=True)
@@ -178,11 +183,12 @@ def _against_simple_step(trial: Trial) -> _Outcome:
     miss, error = _typical_excess(trial, pulses.height, trial.design.gain * step)
     if math.isnan(miss):
         return _Outcome(_not_run(name, "no lone pulse has room for long windows"))
-    # A faster term shows as a step that starts off its level, and has more at the edge itself.
-    settled = max(fitted.settled, 1)
-    fast, _ = _typical_excess(trial, level(settled, settled) - foot, step)
-    miss -= float(np.clip(miss, min(3 * fast, 0), max(3 * fast, 0)))
-    finding = f"heights are {_percent(miss, '+')} off the step after first-order correction"
+    if trial.estimate.found.chosen.order > 1:
+        # A faster term shows as a step that starts off its level, and has more at the edge itself.
+        settled = max(fitted.settled, 1)
+        fast, _ = _typical_excess(trial, level(settled, settled) - foot, step)
+        miss -= float(np.clip(miss, min(3 * fast, 0), max(3 * fast, 0)))
+    finding = f"heights differ by {_percent(miss, '+')} from the step after first-order correction"
     check = _judged(name, miss, _STEP_LIMIT + _SIGMAS * error, finding)
     return _Outcome(check, _lower_order(trial) if check.failed else [])
 
@@ -197,35 +203,54 @@ def _lower_order(trial: Trial) -> list[_Cure]:
         slow = int(np.sum(found.chosen.shape.decays[:-1] > 3 * pulses.settled))
         lower = fit_pulses(pulses, max(slow, 1))
         lower = replace(lower, models=lower.models + found.models[len(lower.models) :])
-        return trial.with_model(pulses, lower)
+        return trial.with_model(pulses, lower, pulses.settled)  # what was dropped counts as rise
 
     return [_Cure("took a lower order", refit)]
 
 
+class _Shift(NamedTuple):
+    """How far the higher pulses move with a longer flat top, in shares of their height."""
+
+    flat_top: int
+    share: float
+    by_chance: float
+    harmless: float  # a shift that the noise hides
+
+    def is_within(self, limit: float) -> bool:
+        return abs(self.share) <= limit + self.by_chance
+
+
 def _with_longer_flat_top(trial: Trial) -> _Outcome:
-    """Heights must not move when the flat top is doubled."""
-    check = _shift(trial, trial.shaper)
-    if check.failed and not trial.fixed.shaper:
-        for factor in (2, 4, 8):
-            longer = trial.shaper._replace(flat_top=factor * trial.shaper.flat_top)
-            if _shift(trial, longer).passed:
-                cure = _reshape(trial, trial.within_limits(longer), "lengthened the flat top")
-                return _Outcome(check, [cure])
+    """Heights must not move when the flat top is made longer."""
+    name, shift = "longer flat top", _shift(trial, trial.shaper)
+    if math.isnan(shift.share):
+        return _Outcome(_not_run(name, "no lone pulse has room for it"))
+    finding = (
+        f"heights move by {_percent(shift.share, '+')} "
+        f"when the flat top of {trial.shaper.flat_top} is made {shift.flat_top}"
+    )
+    check = _judged(name, shift.share, _SHIFT_LIMIT + shift.by_chance, finding)
+    if trial.fixed.shaper:
+        return _Outcome(check)
+    # Lost charge differs from pulse to pulse, so it widens a peak long before it fails the test.
+    for limit, factor in product((shift.harmless, _SHIFT_LIMIT), _LONGER):
+        longer = trial.shaper._replace(flat_top=2 * round(factor * trial.shaper.flat_top / 2))
+        if not shift.is_within(limit) and _shift(trial, longer).is_within(limit):
+            cure = _reshape(trial, trial.within_limits(longer), "lengthened the flat top")
+            return _Outcome(check, [cure])
     return _Outcome(check)
 
 
-def _shift(trial: Trial, shaper: Shaper) -> Check:
-    name, flat_top = "longer flat top", shaper.flat_top
-    longer = trial.within_limits(shaper._replace(flat_top=2 * flat_top))
-    pulses = trial.higher_pulses(longer.average + flat_top)
-    after, before = trial.chosen_filter.heights(
-        pulses, [longer, longer._replace(flat_top=flat_top)]
-    )
-    shift, error = _typical_excess(trial, after, before)
-    if math.isnan(shift):
-        return _not_run(name, "no lone pulse has room for it")
-    finding = f"heights move by {_percent(shift, '+')} when the flat top of {flat_top} is doubled"
-    return _judged(name, shift, _SHIFT_LIMIT + _SIGMAS * error, finding)
+def _shift(trial: Trial, shaper: Shaper) -> _Shift:
+    """Double the flat top, and let it reach the sample from which the pulses were fitted."""
+    flat_top = 2 * max(shaper.flat_top, min(trial.estimate.pulses.settled, 4 * shaper.flat_top))
+    longer = trial.within_limits(shaper._replace(flat_top=flat_top))
+    shorter = longer._replace(flat_top=shaper.flat_top)
+    pulses = trial.higher_pulses(longer.average + flat_top // 2)
+    after, before = trial.chosen_filter.heights(pulses, [longer, shorter])
+    share, error = _typical_excess(trial, after, before)
+    noise = trial.noise / float(pulses.height.max(initial=1))
+    return _Shift(flat_top, share, _SIGMAS * error, min(_HARMLESS_SHIFT * noise, _SHIFT_LIMIT))
 
 
 def _typical_excess(trial: Trial, heights: Floats, others: Floats) -> tuple[float, float]:
@@ -234,14 +259,14 @@ def _typical_excess(trial: Trial, heights: Floats, others: Floats) -> tuple[floa
     if not both.any():
         return math.nan, math.nan
     ratios = heights[both] / others[both]
-    by_noise = trial.estimate.shaping.noise / float(np.median(others[both]))
+    by_noise = trial.noise / float(np.median(others[both]))
     error = 1.25 * max(robust_sigma(ratios), by_noise) / math.sqrt(len(ratios))  # of a median
     return float(np.median(ratios)) - 1, error
 
 
 def _with_other_shapers(trial: Trial) -> _Outcome:
     """Clear peaks must not narrow with a longer flat top, or with any other shaper."""
-    name, peaks = "peak width", peak_pulses(trial)
+    name, peaks = PEAK_WIDTH, peak_pulses(trial)
     if not peaks:
         return _Outcome(_not_run(name, "the heights have no clear peak"))
     scan = ShaperScan(trial, peaks)
@@ -263,7 +288,7 @@ def _is_worth_it(rival: Rival) -> bool:
 
 
 def _width_finding(own: Shaper, best: Shaper, excess: float) -> str:
-    if excess < 0.01 or (best == own and excess < _WORTH_NARROWING):
+    if excess < _WORTH_NARROWING:
         return "no other shaper makes the peaks clearly narrower"
     if best == own:
         return f"peaks are {excess:.0%} wider than with the same filter in floats"

@@ -1,7 +1,7 @@
 """What a fit reports, laid out as its JSON is."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -79,6 +79,15 @@ class ChannelFits:
     skipped: Mapping[str, str]  # why each of the others keeps the shared filter
     decay_spread: float | None
 
+    @property
+    def corrections(self) -> list[str]:
+        return [
+            f"Channel {row.name}, test {check.sentence}"
+            for row in self.fitted
+            for check in row.checks
+            if check.correction
+        ]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitFigures(AmplifierFit, JsonResult):
@@ -109,6 +118,11 @@ class FitFigures(AmplifierFit, JsonResult):
         return with_unit(samples * period, "s") if period else f"{figure(samples)} samples"
 
     @property
+    def failures(self) -> tuple[str, ...]:
+        """The ``warnings`` of tests that failed."""
+        return tuple(failed_checks(self.checks, self.channels))
+
+    @property
     def pulses_sentence(self) -> str:
         text = f"Pulses used: {self.pulses}; left out: {describe_left_out(self.aligned.left_out)}."
         if self.spikes:
@@ -119,18 +133,28 @@ class FitFigures(AmplifierFit, JsonResult):
     def shaper_sentence(self) -> str:
         chosen = self.shaping
         text = (
-            f"The least noise, an estimated {figure(chosen.noise)} codes rms, comes with an "
-            f"average of {chosen.average} samples and a flat top of "
+            f"The chosen shaper has an average of {chosen.average} samples and a flat top of "
             f"{chosen.window - chosen.average}"
         )
         if chosen.baseline_samples:
-            text += f", and the baseline from {chosen.baseline_samples}"
-        text += "."
+            text += f", and takes the baseline from {chosen.baseline_samples}"
+        text += f". A height's noise is an estimated {figure(chosen.noise)} codes rms."
         if chosen.limited_by != "noise":
-            text += f" The {chosen.limited_by} allows no longer one."
+            text += f" The {chosen.limited_by} allows no longer average."
         if (chosen.window, chosen.average) != (self.design.window, self.design.average):
             text += " The design has the shaper that was set instead."
         return text
+
+    @property
+    def spectrum_sentence(self) -> str:
+        """Why there are no ``peaks``. Empty if there are some."""
+        if self.peaks:
+            return ""
+        if len(self.heights):
+            return f"No clear peak stands out of {counted(len(self.heights), 'height')}."
+        if len(self.offline_heights):
+            return "The event stage gives no height without a flag, so these are the offline ones."
+        return "No pulse gets a height without a flag, so there is no spectrum."
 
     @property
     def height_sentence(self) -> str:
@@ -141,6 +165,12 @@ class FitFigures(AmplifierFit, JsonResult):
             "A height of one code is a step of one code at the edge, all terms together; "
             f"the slowest has {self.weights[0]:.1%} of it."
         )
+
+
+def failed_checks(checks: tuple[Check, ...], channels: ChannelFits | None) -> Iterator[str]:
+    yield from (check.warning for check in checks if check.failed)
+    for row in channels.fitted if channels else ():
+        yield from (f"in channel {row.name} {text}" for text in failed_checks(row.checks, None))
 
 
 def amplifier_fit(

@@ -11,10 +11,10 @@ from deconv48.design.tables import Settings
 from deconv48.filters.response import Floats
 from deconv48.fitting.aligned_pulses import Pulses
 from deconv48.fitting.channels import ChannelFitter
-from deconv48.fitting.checks import Check, Tested
+from deconv48.fitting.checks import Tested
 from deconv48.fitting.event_trigger import split_trigger_settings, with_proposed_trigger
 from deconv48.fitting.exponentials import FEWEST_TO_CHOOSE, FittedModels
-from deconv48.fitting.figures import ChannelFits, FitFigures, amplifier_fit
+from deconv48.fitting.figures import FitFigures, amplifier_fit, failed_checks
 from deconv48.fitting.fitter import PLACEHOLDER_RATE, Fitter
 from deconv48.fitting.shaping import Shaping
 from deconv48.fitting.spectrum import find_peaks
@@ -26,6 +26,7 @@ from deconv48.support.results import Progress
 
 _POOR_FLATNESS = 0.02
 _POOR_DECAY = 0.1
+_MOST_CLIPPED = 1 / 3
 
 
 def fit_design(
@@ -129,12 +130,6 @@ def _heights(design: Design, recording: Recording) -> tuple[Floats, int]:
     return table.height, resolving
 
 
-def failed_checks(checks: tuple[Check, ...], channels: ChannelFits | None) -> Iterator[str]:
-    yield from (check.warning for check in checks if check.failed)
-    for row in channels.fitted if channels else ():
-        yield from (f"in channel {row.name} {text}" for text in failed_checks(row.checks, None))
-
-
 def fit_warnings(
     pulses: Pulses, found: FittedModels, shaping: Shaping, period: float | None
 ) -> Iterator[str]:
@@ -163,6 +158,9 @@ def fit_warnings(
             f"the step is flat only within {found.chosen.flatness:.1%}; "
             "see the residuals on the fit's page"
         )
+    clipped, every = pulses.left_out["clipped"], int(np.sum(~pulses.stretches.is_first))
+    if clipped > _MOST_CLIPPED * every:
+        yield f"{clipped} of {every} pulses are clipped; lower the gain or move the offset"
     if not found.held_out:
         yield (
             f"with under {FEWEST_TO_CHOOSE} pulses none can be held out, "

@@ -9,7 +9,7 @@ import numpy as np
 
 from deconv48.filters.response import Floats
 from deconv48.fitting.noise import LONGEST_AVERAGE
-from deconv48.fitting.shaping import SHORTEST_FLAT_TOP, Shaper, baseline_lengths
+from deconv48.fitting.shaping import Shaper, baseline_lengths
 from deconv48.fitting.trial import LonePulses, Trial
 from deconv48.pulses.survey import SIGMA_PER_MEDIAN_DEVIATION
 
@@ -19,10 +19,10 @@ _FEWEST_IN_A_PEAK = 12
 _LEAST_WIDTH = 0.1  # codes rms; narrower peaks show only rounding
 _LEAST_KEPT = 0.6  # the share of a peak's pulses for which a shaper must have room
 _LADDER = np.geomspace(2, LONGEST_AVERAGE, 23)  # two lengths to the octave
-_SHORTEST_SHARE = 0.35  # of the design's flat top
+_SHORTEST_FLAT_TOP = 6
 # What a change must gain, as a share of the width:
-_COST_OF_A_FIXED_BASELINE = 0.08  # which cannot follow a later drift
-_COST_OF_AN_OCTAVE = 0.02  # of the flat top, so that luck alone does not move it far
+_COST_OF_A_FIXED_BASELINE = 0.04  # which cannot follow a later drift
+_COST_OF_AN_OCTAVE = 0.01  # of the flat top, so that luck alone does not move it far
 
 
 class Rival(NamedTuple):
@@ -57,12 +57,12 @@ class ShaperScan:
         self._trial, self._peaks, own = trial, peaks, trial.shaper
         self._baselines = [own.baseline_samples]
         if own.baseline_samples:
-            self._baselines += [*baseline_lengths(trial.estimate.pulses)[:3:2], None]
+            self._baselines += [*baseline_lengths(trial.estimate.pulses), None]
         self._shortest_flat_top = own.flat_top
         # Only the highest pulses can show that a shorter flat top will do.
         highest = max(float(np.median(peak.height)) for peak in peaks)
         if highest > 0.7 * np.percentile(trial.lone.height, 90):
-            self._shortest_flat_top = max(round(_SHORTEST_SHARE * own.flat_top), SHORTEST_FLAT_TOP)
+            self._shortest_flat_top = min(own.flat_top, max(trial.design.rise, _SHORTEST_FLAT_TOP))
 
     def best(self) -> Rival:
         """Scan all lengths, and then ever closer around the best.
@@ -70,7 +70,8 @@ class ShaperScan:
         Periodic pickup cancels only at certain lengths, which may lie far from the design's.
         """
         own = self._trial.shaper
-        best = self._best_of(own, self._grid(_LADDER, [own.flat_top, *_LADDER], self._baselines))
+        flat_tops = [self._shortest_flat_top, own.flat_top, *_LADDER]
+        best = self._best_of(own, self._grid(_LADDER, flat_tops, self._baselines))
         for span in (1.3, 1.08):
             near = np.geomspace(1 / span, span, 5)
             average, flat_top, baseline = best
@@ -89,7 +90,7 @@ class ShaperScan:
     ) -> list[Shaper]:
         room = max(int(np.quantile(peak.room, 1 - _LEAST_KEPT)) for peak in self._peaks)
         longest = 2 * min(room, self._trial.records.shape[1])
-        even = sorted({2 * round(flat_top / 2) for flat_top in flat_tops})
+        even = sorted({2 * math.ceil(flat_top / 2) for flat_top in flat_tops})
         shapers = []
         for baseline, flat_top in product(dict.fromkeys(baselines), even):
             if self._shortest_flat_top <= flat_top < longest:

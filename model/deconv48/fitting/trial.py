@@ -132,6 +132,11 @@ class Trial:
         self.lone = lone.where((lone.record < part.shape[0]) & (lone.start < part.shape[1]))
 
     @property
+    def noise(self) -> float:
+        """Of a height, in codes rms. The design may have another average than was chosen."""
+        return float(np.interp(self.shaper.average, *self.estimate.shaping.curve.T))
+
+    @property
     def least_height(self) -> float:
         """Lower heights may be mostly triggers on noise or afterpulses, and test nothing."""
         return min(self.estimate.pulses.survey.height, float(self.lone.height.max(initial=0))) / 4
@@ -167,8 +172,9 @@ class Trial:
         pulses, found, _ = self.estimate
         return Estimate(pulses, found, shaping_of(self.records, pulses, found.chosen.shape, shaper))
 
-    def with_model(self, pulses: Pulses, found: FittedModels) -> Estimate:
-        return Estimate(pulses, found, choose_shaping(self.records, pulses, found.chosen.shape))
+    def with_model(self, pulses: Pulses, found: FittedModels, rise: int = 0) -> Estimate:
+        shaping = choose_shaping(self.records, pulses, found.chosen.shape, rise)
+        return Estimate(pulses, found, shaping)
 
     def _room(self, table: PulseTable) -> Indices:
         """Return the distance from each pulse to the rise of the nearest other that was fitted."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from deconv48.filters.response import Floats
 from deconv48.fitting.figures import FitFigures
@@ -65,9 +66,9 @@ def _models(fit: FitFigures) -> str:
 
 
 def _resolution(fit: FitFigures) -> str:
-    chosen = fit.shaping
-    with plot(1, 2) as drawn:
-        noise, spectrum = drawn.axes
+    chosen, has_heights = fit.shaping, len(fit.heights) or len(fit.offline_heights)
+    with plot(1, 2 if has_heights else 1) as drawn:
+        noise = drawn.axes[0]
         noise.plot(*chosen.curve.T, label="of a height, estimated")
         noise.plot(*chosen.measured.T, ".", color=COLOURS[6], label="measured between pulses")
         noise.plot(chosen.average, chosen.noise, "o", color=COLOURS[1], label="chosen")
@@ -75,19 +76,23 @@ def _resolution(fit: FitFigures) -> str:
         logarithmic(noise, "x")
         logarithmic(noise, "y")
         noise.legend()
-        spectrum.set(title="Heights without a flag", xlabel="codes", ylabel="pulses")
-        if len(fit.heights):
-            top = 1.15 * max(
-                float(np.percentile(fit.heights, 99)), *(p.position for p in fit.peaks), 1
-            )
-            bins = min(max(len(fit.heights) // 3, 20), _MOST_BINS)
-            counts, edges = np.histogram(fit.heights, bins, (0, top))
-            spectrum.stairs(counts, edges, fill=True)
-            spectrum.set(xlim=(0, top), ylim=(0, 1.2 * counts.max() + 1))
-            for number, peak in enumerate(fit.peaks, start=1):
-                highest = counts[np.abs(edges[1:] - peak.position) < peak.fwhm + edges[2]].max()
-                spectrum.text(peak.position, highest, f"{number}", ha="center", va="bottom")
+        if has_heights:
+            _spectrum(drawn.axes[1], fit)
     return drawn.uri
+
+
+def _spectrum(axes: Axes, fit: FitFigures) -> None:
+    heights, title = fit.heights, "Heights without a flag"
+    if not len(heights):
+        heights, title = fit.offline_heights, "Offline heights without a flag"
+    top = 1.15 * max(float(np.percentile(heights, 99)), *(p.position for p in fit.peaks), 1)
+    counts, edges = np.histogram(heights, min(max(len(heights) // 3, 20), _MOST_BINS), (0, top))
+    axes.stairs(counts, edges, fill=True)
+    axes.set(title=title, xlabel="codes", ylabel="pulses")
+    axes.set(xlim=(0, top), ylim=(0, 1.2 * counts.max() + 1))
+    for number, peak in enumerate(fit.peaks, start=1):
+        highest = counts[np.abs(edges[1:] - peak.position) < peak.fwhm + edges[2]].max()
+        axes.text(peak.position, highest, f"{number}", ha="center", va="bottom")
 
 
 def _binned(values: Floats, start: int) -> tuple[list[float], list[float]]:
