@@ -82,6 +82,25 @@ def test_pulses_that_do_not_decay_get_no_constant(cli):
     )
 
 
+def test_words_that_only_seem_wrapped_are_fitted_once_their_sign_is_stated():
+    codes = np.rint(exponentials(12) + 500)
+    codes[0, 1000:1900] = np.random.default_rng(0).integers(-2, 2, 900) % 4096
+    for settings in ({}, {"adc.signed": True}):
+        with pytest.raises(deconv48.InputError, match=r"or set adc\.signed=false, if the words"):
+            deconv48.fit(codes, order=1, settings=settings)
+    found = deconv48.fit(codes, order=1, settings={"adc.signed": False})
+    assert found.decay_samples == (pytest.approx(800, rel=0.01),)
+    assert "as signed words do" in " ".join(found.warnings)
+
+
+def test_a_pulse_with_one_sample_marked_out_of_range_is_clipped(tmp_path):
+    codes = np.rint(exponentials(6)).ravel()
+    codes[codes.argmax()] = 9.9e37
+    np.savetxt(path := tmp_path / "in.txt", codes + 100)
+    with deconv48.read(path) as recording:
+        assert deconv48.fit(recording, order=1).left_out["clipped"] == 1
+
+
 def test_per_channel(cli):
     with h5py.File("in.lh5", "w") as file:
         file["raw/waveform/values"] = np.rint(

@@ -11,6 +11,7 @@ from deconv48.fitting.aligned_pulses import describe_left_out
 from deconv48.fitting.exponentials import MOST_TERMS
 from deconv48.fitting.figures import FitFigures
 from deconv48.fitting.fit_design import fit_design, fit_warnings
+from deconv48.recordings import Recording
 from deconv48.report.page import is_our_page
 from deconv48.signals.cropping import Crop, cropped
 from deconv48.signals.wrapped_words import wrapped_words
@@ -132,8 +133,7 @@ def fit(
     if order not in (None, *range(1, MOST_TERMS + 1)):
         raise InputError(f"{argument('order', order)}: give 1 to {MOST_TERMS}")
     recording = cropped(as_recording(recording, sample_rate, channel), crop)
-    if problem := wrapped_words(recording):
-        raise InputError(problem)
+    _refuse_wrapped_words(recording, (settings or {}).get("adc.signed"))
     target = optional_path(output)
     page = target and target.with_name(f"{target.stem}.fit.html")
     if target and page:
@@ -147,6 +147,15 @@ def fit(
     if target and page:
         _save(result, target, page)
     return result
+
+
+def _refuse_wrapped_words(recording: Recording, stated_sign: object) -> None:
+    """It is a guess, so it is only a warning if the words have the sign that is stated."""
+    if problem := wrapped_words(recording):
+        is_signed = bool(next(recording.blocks()).samples.min() < 0)
+        if stated_sign is not is_signed:
+            cure = f"set adc.signed={str(is_signed).lower()}"
+            raise InputError(f"{problem}; or {cure}, if the words are right as they are")
 
 
 def _save(result: Fit, target: Path, page: Path) -> None:

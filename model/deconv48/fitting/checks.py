@@ -274,6 +274,8 @@ def _with_other_shapers(trial: Trial) -> _Outcome:
     excess = max(math.expm1(best.gain), 0.0)
     finding = _width_finding(trial.shaper, best.shaper, excess)
     check = _judged(name, excess, _WIDTH_LIMIT + _SIGMAS * best.error, finding)
+    if check.passed and not _is_worth_it(best):
+        check = replace(check, finding="no other shaper makes the peaks clearly narrower")
     action = "changed the shaper"
     if trial.fixed.shaper:
         best, action = scan.best_baseline(), "changed the baseline"
@@ -288,8 +290,6 @@ def _is_worth_it(rival: Rival) -> bool:
 
 
 def _width_finding(own: Shaper, best: Shaper, excess: float) -> str:
-    if excess < _WORTH_NARROWING:
-        return "no other shaper makes the peaks clearly narrower"
     if best == own:
         return f"peaks are {excess:.0%} wider than with the same filter in floats"
     changes = []

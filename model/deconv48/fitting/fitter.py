@@ -1,5 +1,6 @@
 """Makes a tested design for one recording, with the user's settings on top."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -43,13 +44,15 @@ class Fitter:
             shaper="shaper.window" in settings and "shaper.average" in settings,
         )
         part, records = _fitted_part(recording)
-        self._adc = _adc(recording, records, settings)
-        self.whole = Source(part, records, seen_rails(records, self._adc))
+        self._adc, names = _adc(recording, records, settings), list(recording.channels)
+        self.whole = Source(
+            part, records, self._rails(records, names[0] if len(names) == 1 else "")
+        )
 
     def channel(self, name: str) -> Source:
         """Read one channel anew, since the records of many would not fit in memory."""
         part, records = _fitted_part(self.recording.select(name))
-        low, high = np.clip(seen_rails(records, self._adc), *self.whole.rails).tolist()
+        low, high = np.clip(self._rails(records, name), *self.whole.rails).tolist()
         return Source(part, records, (low, high))
 
     def estimate(
@@ -78,6 +81,12 @@ class Fitter:
     def tested(self, source: Source, estimate: Estimate) -> Tested:
         """Make the design, run it on the source, test it and correct it."""
         return corrected(estimate, lambda each: Trial(source, each, self.design(each), self.fixed))
+
+    def _rails(self, records: Floats, channel: str) -> tuple[int, int]:
+        """Return the codes at which the records clip, or which the file marks as out of range."""
+        low, high = seen_rails(records, self._adc)
+        marked_low, marked_high = self.recording.rails.get(channel, (low, high))
+        return math.ceil(max(low, marked_low)), math.floor(min(high, marked_high))
 
 
 def _sample_rate(recording: Recording, settings: Settings) -> tuple[str | None, float | None]:

@@ -23,6 +23,7 @@ _SHORTEST_FLAT_TOP = 6
 # What a change must gain, as a share of the width:
 _COST_OF_A_FIXED_BASELINE = 0.04  # which cannot follow a later drift
 _COST_OF_AN_OCTAVE = 0.01  # of the flat top, so that luck alone does not move it far
+_COST_OF_HALF_THE_AVERAGE = 0.02  # which may add noise that broad peaks do not show
 
 
 class Rival(NamedTuple):
@@ -113,6 +114,8 @@ class ShaperScan:
         costs = np.where(kept >= _LEAST_KEPT, -np.log(np.maximum(kept, _LEAST_KEPT)) / 2, np.inf)
         flat_tops = np.maximum([shaper.flat_top for shaper in shapers], 1)
         costs += _COST_OF_AN_OCTAVE * np.abs(np.log2(flat_tops / max(own.flat_top, 1)))
+        shorter = np.maximum([own.average / shaper.average for shaper in shapers], 1)
+        costs += _COST_OF_HALF_THE_AVERAGE * np.log2(shorter)
         if own.baseline_samples:
             is_fixed = [shaper.baseline_samples is None for shaper in shapers]
             costs[is_fixed] += _COST_OF_A_FIXED_BASELINE
