@@ -81,6 +81,11 @@ class Pulses:
     rate_error: float = 0.0  # of 1 / decay, where the baseline had to be fitted too
 
     @property
+    def total(self) -> int:
+        """The pulses that were found, with those that are left out."""
+        return int(np.sum(~self.stretches.is_first))
+
+    @property
     def heights(self) -> Floats:
         """Roughly, from the highest of each pulse's first samples."""
         return np.asarray(self.tails[:, : self.settled + 4].max(axis=1))

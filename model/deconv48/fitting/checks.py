@@ -27,7 +27,7 @@ _SHIFT_LIMIT = 0.01
 _HARMLESS_SHIFT = 0.3  # of the noise
 _LONGER = (1.5, 2, 3, 4, 8)  # flat tops to try, as multiples of the design's
 _WIDTH_LIMIT = 0.25
-_WORTH_NARROWING = 0.02
+_WORTH_NARROWING = 0.03
 
 
 @dataclass(frozen=True)

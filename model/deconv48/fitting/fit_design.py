@@ -158,9 +158,8 @@ def fit_warnings(
             f"the step is flat only within {found.chosen.flatness:.1%}; "
             "see the residuals on the fit's page"
         )
-    clipped, every = pulses.left_out["clipped"], int(np.sum(~pulses.stretches.is_first))
-    if clipped > _MOST_CLIPPED * every:
-        yield f"{clipped} of {every} pulses are clipped; lower the gain or move the offset"
+    if (clipped := pulses.left_out["clipped"]) > _MOST_CLIPPED * pulses.total:
+        yield f"{clipped} of {pulses.total} pulses are clipped; lower the gain or move the offset"
     if not found.held_out:
         yield (
             f"with under {FEWEST_TO_CHOOSE} pulses none can be held out, "

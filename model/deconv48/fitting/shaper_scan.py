@@ -9,7 +9,7 @@ import numpy as np
 
 from deconv48.filters.response import Floats
 from deconv48.fitting.noise import LONGEST_AVERAGE
-from deconv48.fitting.shaping import Shaper, baseline_lengths
+from deconv48.fitting.shaping import Shaper, baseline_lengths, shortest_flat_top
 from deconv48.fitting.trial import LonePulses, Trial
 from deconv48.pulses.survey import SIGMA_PER_MEDIAN_DEVIATION
 
@@ -19,7 +19,6 @@ _FEWEST_IN_A_PEAK = 12
 _LEAST_WIDTH = 0.1  # codes rms; narrower peaks show only rounding
 _LEAST_KEPT = 0.6  # the share of a peak's pulses for which a shaper must have room
 _LADDER = np.geomspace(2, LONGEST_AVERAGE, 23)  # two lengths to the octave
-_SHORTEST_FLAT_TOP = 6
 # What a change must gain, as a share of the width:
 _COST_OF_A_FIXED_BASELINE = 0.04  # which cannot follow a later drift
 _COST_OF_AN_OCTAVE = 0.01  # of the flat top, so that luck alone does not move it far
@@ -63,7 +62,7 @@ class ShaperScan:
         # Only the highest pulses can show that a shorter flat top will do.
         highest = max(float(np.median(peak.height)) for peak in peaks)
         if highest > 0.7 * np.percentile(trial.lone.height, 90):
-            self._shortest_flat_top = min(own.flat_top, max(trial.design.rise, _SHORTEST_FLAT_TOP))
+            self._shortest_flat_top = min(own.flat_top, shortest_flat_top(trial.estimate.pulses))
 
     def best(self) -> Rival:
         """Scan all lengths, and then ever closer around the best.

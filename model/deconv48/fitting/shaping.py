@@ -16,6 +16,7 @@ Limit = Literal["noise", "record length", "count rate", "longest average"]
 
 _LONGEST_BASELINE = 4096
 _MOST_SAMPLES = 1 << 22
+_FEWEST_FOR_A_SHORT_FLAT_TOP = 64  # pulses; fewer cannot show that it loses charge
 _MOST_PILE_UP = 0.25
 _FEW_READINGS = 0.15  # the error of a variance from about 90
 _SLACK = 1.01  # the noise that a shorter filter may have, as a share of the least
@@ -46,10 +47,17 @@ class Shaping:
 def choose_shaping(records: Floats, pulses: Pulses, shape: Shape, rise: int = 0) -> Shaping:
     """Return a first choice, for the tests of the design to correct.
 
-    The flat top is twice the longest of the pulses' rise, their slow start and ``rise``.
+    The flat top is twice ``rise`` at least.
     """
-    flat_top = 4 * math.ceil(max(_whole_rise(pulses), pulses.lead, rise, 4) / 2)
+    starts_slowly = pulses.lead > 1.5 * _whole_rise(pulses)
+    if starts_slowly or pulses.total < _FEWEST_FOR_A_SHORT_FLAT_TOP:
+        rise = max(rise, pulses.lead, _whole_rise(pulses), 4)
+    flat_top = max(4 * math.ceil(rise / 2), shortest_flat_top(pulses))
     return _shaping(records, pulses, shape, flat_top, baseline_lengths(pulses)[0])
+
+
+def shortest_flat_top(pulses: Pulses) -> int:
+    return max(2 * math.ceil(_whole_rise(pulses) / 2), 6)
 
 
 def shaping_of(records: Floats, pulses: Pulses, shape: Shape, shaper: Shaper) -> Shaping:
