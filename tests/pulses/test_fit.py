@@ -101,6 +101,13 @@ def test_a_pulse_with_one_sample_marked_out_of_range_is_clipped(tmp_path):
         assert deconv48.fit(recording, order=1).left_out["clipped"] == 1
 
 
+@pytest.mark.parametrize(("height", "bits"), [(2e6, 24), (1e8, 32)])
+def test_a_wide_adc(height, bits):
+    found = fit(height / 2000 * (exponentials(6) + 20), order=1)
+    expected = height / 2000 * fit(exponentials(6) + 20, order=1).heights
+    assert (found.design.adc.bits, found.heights) == (bits, pytest.approx(expected, rel=1e-3))
+
+
 def test_per_channel(cli):
     with h5py.File("in.lh5", "w") as file:
         file["raw/waveform/values"] = np.rint(

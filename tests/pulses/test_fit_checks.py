@@ -120,6 +120,21 @@ def test_channels_that_cannot_share_a_fit_get_their_own(tmp_path):
     assert channels.fitted[0].decay_samples == (pytest.approx(800, rel=0.01),)
 
 
+@slow
+def test_no_broken_channel_stops_a_good_one(tmp_path):
+    good = digitised(triggered([2000] * 12, decay=900))
+    broken = {
+        2: 0 * good,
+        3: np.random.default_rng(0).integers(0, 16384, good.shape),
+        4: np.minimum(digitised(triggered([90000] * 12)), 16383),
+        5: digitised(triggered([900] * 12, decay=1e9)),
+    }
+    found, table = fit_channels(tmp_path, {1: good} | broken, order=1)
+    assert list(found.channels.skipped) == ["2", "3", "4", "5"]
+    heights = table.height[(table.channel == "1") & (table.height > 100)]
+    assert heights.tolist() == pytest.approx([2000] * 12, rel=0.005)
+
+
 def test_ringing_behind_the_edge_is_not_taken_for_a_term():
     t = np.arange(48)
     ring = np.diff(0.25 * np.exp(-t / 6) * np.sin(2 * np.pi * t / 11), prepend=0)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deconv48.design import Design
+from deconv48.design.tables import Tables
 from deconv48.filters.response import Floats
 from deconv48.kernel import simulate
 from deconv48.kernel.result import Trace
@@ -294,7 +295,9 @@ def _rise(design: Design, codes: Samples) -> int:
 
 def _with_fast_shaper(design: Design, rise: int) -> Design:
     average = max(2, (rise + 1) // 2)
-    words = {"sample_bits": min(design.adc.bits + 9, 48)} if design.adc.bits > 20 else {}
+    words: Tables = {}
+    if design.adc.bits > 20:  # the scanner takes words of 32 bits, however wide the ADC is
+        words = {"sample_bits": design.adc.bits + 9, "nodes": {"trapezoid": {"bits": 31}}}
     shaper = {"window": average + rise, "average": average}
     return design.with_settings(
         {"shaper": shaper, "datapath": words, "channels": None, "hardware": None}
