@@ -189,6 +189,8 @@ def main(seed, count):
         print(figures, *last.faults, *last.warnings, sep="; ", flush=True)
     clean = sum(not each.faults for each in outcomes)
     print(f"Within 20% of the best width: {sum(each.is_narrow for each in outcomes)} of {count}")
+    print(f"Heights off by over 2%: {sum(abs(each.height_error) > 0.02 for each in outcomes)}")
+    print(f"With a warning: {sum(bool(each.warnings) for each in outcomes)}")
     print(f"Wrong with no warning: {sum(each.is_silently_wrong for each in outcomes)}")
     print(f"Clean with a warning: {sum(each.is_false_alarm for each in outcomes)} of {clean}")
 

@@ -131,6 +131,7 @@ def test_no_broken_channel_stops_a_good_one(tmp_path):
     }
     found, table = fit_channels(tmp_path, {1: good} | broken, order=1)
     assert list(found.channels.skipped) == ["2", "3", "4", "5"]
+    assert found.design.average == fit(good, order=1).design.average
     heights = table.height[(table.channel == "1") & (table.height > 100)]
     assert heights.tolist() == pytest.approx([2000] * 12, rel=0.005)
 

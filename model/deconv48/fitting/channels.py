@@ -64,9 +64,10 @@ class ChannelFitter:
             except InputError as error:
                 self._skipped[name] = str(error)
 
-    def with_most_pulses(self) -> tuple[str, Estimate] | None:
-        estimates = [(name, channel.estimate) for name, channel in self._channels.items()]
-        return max(estimates, key=lambda pair: len(pair[1].pulses.tails), default=None)
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """Of the channels that can be fitted."""
+        return {name: channel.estimate for name, channel in self._channels.items()}
 
     def fit(self, shared: Trial) -> tuple[Estimate, Design, ChannelFits]:
         """Return the shared estimate with the final shaper, the design and each channel's fit."""

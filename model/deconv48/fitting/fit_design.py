@@ -100,16 +100,16 @@ def fit_design(
 
 
 def _shared_fit(fitter: Fitter, channels: ChannelFitter | None, progress: Progress) -> Tested:
-    """Fit all records together or, where channels are too unlike, the one with most pulses."""
-    source = fitter.whole
+    """Fit the records together or, where channels are too unlike, the one with most pulses."""
+    own = channels.estimates if channels else {}
+    source = fitter.pooled(list(own))  # a broken channel must not set the shaper of the others
     try:
         estimate = fitter.estimate(source, partial(progress, "fitting"))
     except InputError as error:
-        largest = channels.with_most_pulses() if channels else None
-        if not largest:
+        if not own:
             raise _refusal(fitter.recording, error) from None
-        name, estimate = largest
-        source = fitter.channel(name)
+        name = max(own, key=lambda name: len(own[name].pulses.tails))
+        source, estimate = fitter.channel(name), own[name]
     progress("testing the design", None)
     return fitter.tested(source, estimate)
 

@@ -55,6 +55,13 @@ class Fitter:
         low, high = np.clip(self._rails(records, name), *self.whole.rails).tolist()
         return Source(part, records, (low, high))
 
+    def pooled(self, names: list[str]) -> Source:
+        """Return these channels together, or all if none is named."""
+        if len(names) in (0, len(self.recording.channels)):
+            return self.whole
+        rows = np.sort(np.concatenate([self.recording.select(name).rows for name in names]))
+        return Source(*_fitted_part(replace(self.recording, rows=rows)), self.whole.rails)
+
     def estimate(
         self, source: Source, progress: Callable[[float], object] = lambda _: None
     ) -> Estimate:
