@@ -402,7 +402,9 @@ def test_a_pass_without_an_event_is_not_earned(tmp_path):
         ("cfg_k}) * d1", "cfg_k + 12'd1}) * d1", "noise", "K off by one: it is 500 instead of 499"),
         ("- past[N] +", "- past[N+1] +", "impulse", "d takes input at n - 17, not at n - 16"),
         ("rounded < 0 ? 0 : rounded > 16383 ? 16383 : ", "", "noise", "no limit: y takes"),
-        ("rounded > 16383 ? 16383 : ", "", "selections", "expected 16383"),
+        ("rounded > 16383 ? 16383 : ", "", "selections", "no upper limit: y takes"),
+        ("rounded < 0 ? 0 : ", "", "selections", "no lower limit: y takes"),
+        ("{1'b0, cfg_gain}", "cfg_gain", "noise", "GAIN is read as 12 signed bits"),
     ],
 )
 def test_mistakes_are_named_in_the_users_lines(old, new, case, cause, energy, tmp_path):
@@ -410,6 +412,19 @@ def test_mistakes_are_named_in_the_users_lines(old, new, case, cause, energy, tm
     deconv48.draft_core(source, design=EXAMPLES / "clamp/design.toml", output=core)
     core.write_text(core.read_text().replace('"dout"', '"dout", latency = 5'))
     assert cause in failures(deconv48.verify(energy, core=core, cases=case))[case]
+
+
+def test_two_mistakes_that_give_the_same_words_are_both_named(tmp_path):
+    # A gain of 2^11 that is read with a sign is just its own negative.
+    source, core = edited("clamp", tmp_path, "{1'b0, cfg_gain}", "cfg_gain"), tmp_path / "core.toml"
+    design = deconv48.load(EXAMPLES / "clamp/design.toml", {"datapath.constants.GAIN": 2048})
+    deconv48.draft_core(source, design=design, output=core)
+    core.write_text(core.read_text().replace('"dout"', '"dout", latency = 5'))
+    found = failures(deconv48.verify(make_vectors(design, tmp_path), core=core, cases="noise"))
+    assert found["noise"].endswith(
+        "likely cause: GAIN is read as 12 signed bits, which makes it negative; "
+        "or the input has the opposite polarity"
+    )
 
 
 def test_a_draft_takes_its_names_from_the_design(tmp_path):

@@ -59,7 +59,7 @@ def usual_mistakes(datapath: Datapath, codes: Trace, baseline: int, node: str) -
 
 
 def constant_mistakes(design: Design, codes: Trace, baseline: int, node: str) -> Iterator[Mistake]:
-    """Yield each constant of a design's equations as one too many and one too few."""
+    """Yield each constant of a design's equations as off by one, and as read with a sign."""
 
     def run(name: str, value: int, count: int) -> Trace:
         wrong = quantise(design.with_settings({f"datapath.constants.{name}": value}))
@@ -69,6 +69,15 @@ def constant_mistakes(design: Design, codes: Trace, baseline: int, node: str) ->
         for wrong in (right + 1, right - 1):
             text = f"{name} off by one: it is {wrong} instead of {right}"
             yield Mistake("constant", text, partial(run, name, wrong))
+        if right > 1:
+            text, negative = _read_as_signed(name, right)
+            yield Mistake("signed_coefficient", text, partial(run, name, negative))
+
+
+def _read_as_signed(name: str, value: int) -> tuple[str, int]:
+    """Return the description and the value, if a positive number's top bit is taken as a sign."""
+    bits = value.bit_length()
+    return f"{name} is read as {bits} signed bits, which makes it negative", value - (1 << bits)
 
 
 def is_chosen(stage: Stage, term: Term) -> bool:
@@ -125,16 +134,16 @@ def _coefficients(datapath: Datapath) -> Changed:
             is_constant = isinstance(datapath.stage(term.node.name), Unit)
             name = "constant" if is_constant else coefficient_name(stage, term)
             subject = f"coefficient off by one: {stage.name}'s {name}"
-            if is_lone:
+            if stage.text:  # its name may become a whole expression
+                subject = f"coefficient off by one: the {name} in {stage.name}"
+            elif is_lone:
                 subject = f"{label} off by one: it"
             for wrong in (tap.stored + 1, tap.stored - 1) if tap.stored or is_lone else ():
                 text = f"{subject} is {wrong} instead of {tap.stored}"
                 yield "coefficient", text, _with_stored(datapath, stage, label, wrong)
             if is_lone and tap.stored > 0:
-                bits = tap.stored.bit_length()
-                text = f"{label} is read as {bits} signed bits, which makes it negative"
-                negative = _with_stored(datapath, stage, label, tap.stored - (1 << bits))
-                yield "signed_coefficient", text, negative
+                text, negative = _read_as_signed(label, tap.stored)
+                yield "signed_coefficient", text, _with_stored(datapath, stage, label, negative)
 
 
 def _ages(datapath: Datapath) -> Changed:

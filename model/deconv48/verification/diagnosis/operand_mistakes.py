@@ -44,8 +44,9 @@ def operand_mistakes(
     datapath: Datapath, codes: Trace, baseline: int, node: str
 ) -> Iterator[Mistake]:
     chain = Chain(datapath, codes, baseline, node)
-    yield from _unsigned_nodes(chain, codes, baseline)
+    # An unsigned reading also slips past a lower limit, so the plainer mistake comes first.
     yield from _missing_limits(chain)
+    yield from _unsigned_nodes(chain, codes, baseline)
     widest = max((tap.bits for tap in datapath.coefficients.values()), default=0)
     for kind, title, models in (
         ("sign_extension", "sign extension", _unsigned_operands),
@@ -113,7 +114,7 @@ def _unsigned_nodes(chain: Chain, codes: Trace, baseline: int) -> Iterator[Mista
 
 
 def _missing_limits(chain: Chain) -> Iterator[Mistake]:
-    """A line that clamps one signal may have been written as a plain slice of its bits."""
+    """A line that clamps one signal may lack a limit or both, and pass on a slice of its bits."""
 
     def predict(line: Stage, words: Trace, count: int) -> Trace:
         return chain.onward(line.name, words[:count], line.output.format.bits)
@@ -124,11 +125,16 @@ def _missing_limits(chain: Chain) -> Iterator[Mistake]:
         if len(signals) != 1 or (term := signals[0]).age or term.coefficient.value != 1:
             continue
         trace, half = chain.traces[term.node.name], 1 << bits - 1
-        text = f"no limit: {line.name} takes {term.node.name} as it is, and does not clamp it"
-        for words in (trace, trace % half, (trace + half) % (2 * half) - half):
-            yield Mistake(
-                "overflow", text, partial(predict, line, words), slow=line.name != chain.node
-            )
+        takes, right = f"{line.name} takes {term.node.name} as it is", chain.traces[line.name]
+        passed_on = {f"no limit: {takes}, and does not clamp it": trace}
+        if (trace < right).any() and (trace > right).any():
+            passed_on[f"no lower limit: {takes} where that is too low"] = np.minimum(trace, right)
+            passed_on[f"no upper limit: {takes} where that is too high"] = np.maximum(trace, right)
+        for text, whole in passed_on.items():
+            for words in (whole, whole % half, (whole + half) % (2 * half) - half):
+                yield Mistake(
+                    "overflow", text, partial(predict, line, words), slow=line.name != chain.node
+                )
 
 
 def _selected(datapath: Datapath, choice: Stage) -> list[Term]:

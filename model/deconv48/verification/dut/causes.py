@@ -6,7 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from deconv48.support.wording import counted
-from deconv48.verification.diagnosis.causes import LONG_BURST, Diagnosis, diagnose, event_causes
+from deconv48.verification.diagnosis.causes import (
+    LONG_BURST,
+    Cause,
+    Diagnosis,
+    diagnose,
+    event_causes,
+)
 from deconv48.verification.diagnosis.observations import (
     memory_of,
     observe,
@@ -94,7 +100,7 @@ def event_failure(dut: Dut, scenario: Scenario, log: BenchLog, with_cause: bool)
             is_whole = is_last and "extra word" not in log.message
             until = min(logged.samples, len(burst.codes)) if is_whole else 0
             if with_cause and (causes := event_causes(case, nodes, played, seen.rows, until)):
-                return f"{text}; likely cause: {'; or '.join(c.description for c in causes[:2])}"
+                return f"{text}; likely cause: {_alternatives(causes)}"
             facts = observe_event(case.datapath, [*scenario.bursts[:resets], played], fault)
             return f"{text}; seen: {facts}" if facts else text
     return None
@@ -167,10 +173,20 @@ def _describe(diagnosis: Diagnosis[OutputWords]) -> str:
     if diagnosis.fit:
         text = f"the output is {diagnosis.fit.description}"
     else:
-        text = diagnosis.causes[0].description
+        text = _alternatives(diagnosis.causes)
     if diagnosis.lag:
         return f"{_words_come(diagnosis.lag)} ahead of the first result, and {text}"
     return text
+
+
+def _alternatives(causes: Sequence[Cause]) -> str:
+    """Name the first cause, and a second of another kind: the words cannot tell them apart."""
+    first, *others = causes
+    alike = {first.kind}
+    if first.kind == "constant":  # it has become a coefficient, so that is the same mistake
+        alike.add("coefficient")
+    rivals = [cause for cause in others if cause.kind not in alike]
+    return "; or ".join(cause.description for cause in (first, *rivals[:1]))
 
 
 def _slip(scoreboard: Scoreboard, words: OutputWords, expected: Expected, first: int) -> str | None:

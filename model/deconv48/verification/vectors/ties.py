@@ -176,7 +176,7 @@ def tie_warnings(
         alike: list[str] = [rule for rule in _TO_NEAREST if rule != own and not shows(stage, rule)]
         if alike and shows(stage, "floor"):  # or else nothing is ever rounded off
             text = (
-                f"no case tells {own} from {listed(alike)} at {stage.name}, whose sum is very "
-                "rarely half-way between two words; check that rule in the RTL itself"
+                f"no case tells {own} from {listed(alike)} at {stage.name}, since a tie there is "
+                "rare or does not show in the output; check that rule in the RTL itself"
             )
             yield in_the_users_words(text, datapath)
