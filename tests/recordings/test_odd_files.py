@@ -149,6 +149,16 @@ def test_a_time_that_runs_backwards_is_refused(tmp_path, rate):
         deconv48.read(path, sample_rate=rate)
 
 
+@pytest.mark.parametrize("mark", ["inf", "-inf", "9.9e37"])
+@pytest.mark.parametrize("row", [0, 150, 399])
+def test_a_time_out_of_range_is_named_by_its_line(tmp_path, mark, row):
+    times = [mark if k == row else 8 * k for k in range(400)]
+    path = table(tmp_path / "x.csv", times, values := records(0)[0, :400])
+    with pytest.raises(deconv48.InputError, match=f"line {row + 2}: the time is missing or out"):
+        deconv48.read(path)
+    assert deconv48.read(path, sample_rate="125 MHz").records().tolist() == [values.tolist()]
+
+
 @pytest.mark.parametrize(("first", "count"), [(-1600, 400), (0, 400), (0, 200)])
 def test_a_stated_rate_takes_a_time_of_mixed_units(tmp_path, first, count):
     times = [t if abs(t) < 1000 else t / 1000 for t in range(first, first + 8 * count, 8)]

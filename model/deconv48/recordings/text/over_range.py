@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deconv48.recordings.recording import Rails, Read, Rows, Samples
 from deconv48.recordings.text.lines import Floats
@@ -13,10 +14,14 @@ _NO_SAMPLE = (9.91e37, 99.999e36)  # in SCPI, and in Keysight's Infiniium
 _BELOW_RANGE = 99.999e30  # in the Infiniium
 
 
+def are_marks(values: Floats) -> NDArray[np.bool_]:
+    return np.abs(values) >= _LEAST_MARK
+
+
 def _as_infinities(values: Samples) -> Floats:
     """Turn each mark into the infinity of its side, or into NaN if it stands for no sample."""
     plain = values.astype(float)
-    is_mark = np.abs(plain) >= _LEAST_MARK
+    is_mark = are_marks(plain)
     marks = plain[is_mark]
     sides = np.where((marks < 0) | np.isclose(marks, _BELOW_RANGE), -np.inf, np.inf)
     sides[np.isclose(marks[:, None], _NO_SAMPLE).any(axis=1)] = np.nan
@@ -33,7 +38,7 @@ class OverRangeMarks:
         self._below, self._above = np.zeros((2, columns), int)
 
     def note(self, rows: Floats) -> None:
-        if (np.abs(rows) >= _LEAST_MARK).any():
+        if are_marks(rows).any():
             self._has_marks, rows = True, _as_infinities(rows)
             self._below += np.isneginf(rows).sum(axis=0)
             self._above += np.isposinf(rows).sum(axis=0)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deconv48.recordings.recording import cut_off
+from deconv48.recordings.text.over_range import are_marks
 from deconv48.support.errors import InputError, argument
 
 _MOST_SEGMENTS = 1 << 20
@@ -19,9 +20,14 @@ class TimeAxis:
         self._restarts: list[int] = []
         self._span, self._steps = 0.0, 0
         self._shortest, self._longest = (np.inf, 0), (-np.inf, 0)  # each with its line
+        self._line_without_time: int | None = None
         self.counts_samples = True
 
     def extend(self, values: NDArray[np.float64], lines: NDArray[np.float64]) -> None:
+        is_missing = are_marks(values) | np.isnan(values)
+        if is_missing.any():  # the next time would otherwise seem to start anew
+            self._line_without_time = self._line_without_time or int(lines[is_missing.argmax()])
+            values = np.where(is_missing, np.nan, values)
         with np.errstate(all="ignore"):
             steps = np.diff(values, prepend=self._last)
             if len(self._restarts) < _MOST_SEGMENTS:
@@ -60,11 +66,13 @@ class TimeAxis:
             raise InputError(f"{path}: the time runs backwards; sort the rows by rising time")
 
     def check_even(self, path: Path) -> None:
+        cure = f"mend it, or pass {argument('sample_rate')} to take the rows as they are"
+        if line := self._line_without_time:
+            raise InputError(f"{path}, line {line}: the time is missing or out of range; {cure}")
         if line := self._uneven_line():
             raise InputError(
                 f"{path}, line {line}: the time does not advance evenly, so rows are missing or "
-                "it has too few digits; mend it, "
-                f"or pass {argument('sample_rate')} to take the rows as they are"
+                f"it has too few digits; {cure}"
             )
 
     def segment_length(self, path: Path, warnings: list[str]) -> int:
