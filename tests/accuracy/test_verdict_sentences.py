@@ -74,3 +74,11 @@ def test_a_stream_bears_out_the_rate_of_a_design_that_states_none():
 def test_a_baseline_on_the_rail_that_pulses_move_to_is_warned_of():
     design = JORDANOV.with_settings({"adc.signed": False, "adc.polarity": "negative"})
     assert any("leaves pulses no room" in text for text in deconv48.budget(design).warnings)
+
+
+def test_a_near_miss_does_not_read_as_a_tie(tuned):
+    figures = {"error": 0.50004, "tolerance": 0.5, "clock_estimate": 124.8e6, "judged_clock": 125e6}
+    verdict = replace(tuned.verdict, failures=("pulse_error", "clock"), **figures)
+    text = verdict_paragraph(replace(tuned, verdicts={**tuned.verdicts, "kintex7": verdict}))
+    assert "an estimated 124.8 MHz where 125 MHz are needed" in text
+    assert "0.50004 codes, where 0.5 are allowed" in text

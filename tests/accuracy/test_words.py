@@ -130,3 +130,17 @@ def test_the_terminal_opens_with_the_verdict_and_the_table(cli):
     assert max(map(len, lines)) <= 100
     first = next(k for k, line in enumerate(lines) if line.startswith("input  "))
     assert (first < 20, lines[first + 1].split()[0]) == (True, "Exact:")
+
+
+def test_a_pinned_word_is_not_put_down_to_a_key_that_does_not_move_it():
+    free = small_design({"decay": "500 samples"}, sample_bits=20, coefficient_bits=12)
+    found = rows(deconv48.budget(free))
+    assert "Its width is datapath.sample_bits." in found["section1"].reason
+    assert "Its width is datapath.coefficient_bits." in found["section1 B1"].reason
+    tap = deconv48.quantise(free).coefficients["section1.B1"]
+    taps = [{"whole": 1}, {"whole": tap.whole, "stored": tap.stored, "shift": tap.shift}]
+    pinned = free.with_settings({"datapath.nodes.section1": {"bits": 20, "feedforward": taps}})
+    found = rows(deconv48.budget(pinned))
+    for word in ("section1", "section1 B1"):
+        assert "pinned in [datapath.nodes.section1]" in found[word].reason
+        assert "Its width is datapath." not in found[word].reason

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from deconv48.accuracy.count_rate import LimitedBy
 from deconv48.accuracy.limits import Accuracy, ErrorLimits
+from deconv48.accuracy.near_misses import error_and_limit
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.faults import is_usable
 from deconv48.design import Design
@@ -119,8 +120,8 @@ def _error_problems(limits: ErrorLimits, accuracy: Accuracy) -> Iterator[str]:
             yield "nothing is guaranteed, since there is no proof against overflow"
         elif failure in accuracy.failures:
             yield (
-                f"it is off by {figure(error)} codes on {signal}, where {figure(allowed)} are "
-                f"allowed; {_coarsest(design, accuracy, failure, error or 0)}"
+                f"it is off by {error_and_limit(error, allowed, f'codes on {signal}')}; "
+                f"{_coarsest(design, accuracy, failure, error or 0)}"
             )
 
 

@@ -8,10 +8,11 @@ from deconv48.accuracy.channels import ArrayFigures
 from deconv48.accuracy.circuit_summary import slices
 from deconv48.accuracy.events.summary import verdict_sentences
 from deconv48.accuracy.figures import BudgetFigures, ClockCure
+from deconv48.accuracy.near_misses import clock_and_need, error_and_limit
 from deconv48.accuracy.verdict import Verdict
 from deconv48.design.devices import DEVICES
 from deconv48.signals import synthetic
-from deconv48.support.wording import figure, listed, with_unit
+from deconv48.support.wording import figure, listed
 
 
 def verdict_paragraph(figures: BudgetFigures) -> str:
@@ -89,17 +90,15 @@ def _rounded_down(rate: float) -> float:
 
 
 def _clock_missed(verdict: Verdict) -> str:
-    estimated = with_unit(verdict.clock_estimate or 0, "Hz")
-    return f"an estimated {estimated} where {with_unit(verdict.judged_clock, 'Hz')} are needed"
+    return clock_and_need(verdict.clock_estimate, verdict.judged_clock)
 
 
 def _cure(cure: ClockCure) -> str:
     keys = listed([f"{key} = {json.dumps(value)}" for key, value in cure.settings.items()])
     return (
-        f"With {keys} it is built as an array that has the same bits, and reaches an estimated "
-        f"{with_unit(cure.clock_estimate, 'Hz')} where {with_unit(cure.judged_clock, 'Hz')} are "
-        f"needed. That takes {slices(cure.dsp_slices)} and a latency of {cure.latency_cycles} "
-        "clocks."
+        f"With {keys} it is built as an array that has the same bits, and reaches "
+        f"{clock_and_need(cure.clock_estimate, cure.judged_clock)}. That takes "
+        f"{slices(cure.dsp_slices)} and a latency of {cure.latency_cycles} clocks."
     )
 
 
@@ -121,10 +120,6 @@ def _channels(array: ArrayFigures, verdict: Verdict, has_events: bool) -> Iterat
         yield "The errors here are its channels' own, and not those at the corners of the spread."
 
 
-def allowed(tolerance: float | None) -> str:
-    return f", where {figure(tolerance)} are allowed" if tolerance else ""
-
-
 def _codes(error: float | None, figures: BudgetFigures) -> str:
     text, per_code = f"{figure(error)} codes", figures.scales.get("keV")
     return f"{text} ({figure(error * per_code)} keV)" if error and per_code else text
@@ -140,7 +135,7 @@ def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
     if math.isinf(verdict.error):
         yield f"On {pulses}, the trapezoid's error grows without end."
     else:
-        error = f"{figure(verdict.error)} codes{allowed(verdict.tolerance)}"
+        error = error_and_limit(verdict.error, verdict.tolerance)
         yield f"On {pulses}, the trapezoid is off by up to {error}."
     if verdict.stream_error is None:
         return
@@ -148,7 +143,7 @@ def _errors(verdict: Verdict, figures: BudgetFigures) -> Iterator[str]:
     if math.isinf(verdict.stream_error):
         yield f"{stream} its error grows without end."
         return
-    error = f"{figure(verdict.stream_error)} codes{allowed(verdict.stream_tolerance)}"
+    error = error_and_limit(verdict.stream_error, verdict.stream_tolerance)
     yield f"{stream} it is off by up to {error}."
     if "overflow" not in verdict.failures and math.isfinite(verdict.added_width or 0):
         yield (
@@ -162,10 +157,10 @@ def _guarantee(figures: BudgetFigures) -> str:
     verdict, bound = figures.verdict, figures.error_bound
     if math.isinf(bound):
         return "No bound on the error holds for every input."
-    text = f"No input can put it off by more than {figure(bound)} codes"
+    text = "No input can put it off by more than"
     if figures.never_overflows:
-        return f"{text}{allowed(verdict.guarantee)}."
-    text += " unless it overflows a node"
+        return f"{text} {error_and_limit(bound, verdict.guarantee)}."
+    text += f" {figure(bound)} codes unless it overflows a node"
     return f"{text}, so budget.guarantee is not met." if verdict.guarantee else f"{text}."
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from deconv48.accuracy.figures import BudgetFigures
+from deconv48.accuracy.near_misses import digits_apart, error_and_limit
 from deconv48.accuracy.words import CoefficientWord, Cost, NodeWord, Trial, is_enough
 from deconv48.datapath import bounds, quantise
 from deconv48.datapath.stage import Coefficient, Stage
@@ -77,17 +78,14 @@ class _Writer:
 
     def introduction(self) -> str:
         verdict, array = self._figures.verdict, self._array
-        error = (
-            f"is {figure(verdict.error)} codes" if math.isfinite(verdict.error) else "has no bound"
-        )
+        own = "has no bound for the design as it is"
+        if math.isfinite(verdict.error):
+            unit = "codes for the design as it is"
+            own = f"is {error_and_limit(verdict.error, verdict.tolerance, unit)}"
         text = (
             "Each trial changes one word and keeps all else. It gives the error on single pulses, "
-            f"which {error} for the design as it is"
+            f"which {own}."
         )
-        if verdict.tolerance:
-            text += f", where {figure(verdict.tolerance)} are allowed."
-        else:
-            text += "."
         if not array:
             return text
         shaper = f"M up to {array.longest_window} and N up to {array.longest_average}"
@@ -104,8 +102,9 @@ class _Writer:
             "input, and A1 its last output. Fabric bits are those of registers, adders and "
             'memories outside the DSP slices. A word that "passes, may overflow" holds the test '
             "signals, but not the worst input. Errors can cancel, so a shorter word may happen to "
-            "do better. Words that could each be shorter may not all be so at once; deconv48 "
-            "optimize finds a set that is. A trial does not check the clock rate."
+            "do better. Words that could each be shorter may not all be so at once. deconv48 "
+            "optimize searches for the cheapest set that passes, but does not trim every spare "
+            "bit. A trial does not check the clock rate."
         )
         if self._array:
             text += (
@@ -209,11 +208,11 @@ class _Writer:
         if stage.drop < 0:
             yield f"It ends in {counted(-stage.drop, 'zero bit')}, for the stage that follows."
         elif self._is_cure(word.with_low_bit):
-            yield "With one more fraction bit the design would pass."
+            yield "With one more low bit the design would pass."
         elif self._is_good and _passes(shorter):
-            yield "It would pass with a fraction bit less."
+            yield "It would pass with a low bit less."
         elif self._is_good:
-            yield "The tolerance needs its last fraction bit."
+            yield "The tolerance needs its last bit."
         if source := self._source_of_width(word, stage):
             yield source
 
@@ -224,6 +223,8 @@ class _Writer:
             return f"It fills the multiplier's {bits}-bit port, at no cost in slices."
         if word.fills_sum:
             return f"With one more bit, its sum would outgrow the slice's {SLICE_SUM_BITS} bits."
+        if (table := options.nodes.get(stage.name)) and table.bits:
+            return f"Its width is pinned in [datapath.nodes.{stage.name}]."
         if bits == options.sample_bits:
             return "Its width is datapath.sample_bits."
         if output.node.bits == options.output_bits and not self._by_bounds:
@@ -231,7 +232,7 @@ class _Writer:
                 return "Its width is datapath.output_bits."
             if stage.node in output.inputs and not output.drop:
                 return "It has what the sum of N samples leaves of datapath.output_bits."
-        return "Its width is pinned in the design." if stage.name in options.nodes else ""
+        return ""
 
     def _top_bit(self, word: NodeWord) -> str:
         trial = word.without_top_bit
@@ -287,10 +288,18 @@ class _Writer:
             yield "Its shift is the finest that fits the multiplier's port, at no cost in slices."
         elif word.fills_sum:
             yield f"Its shift is the finest that fits the slice's {SLICE_SUM_BITS}-bit sum."
+        elif self._is_pinned(word):
+            yield f"It is pinned in [datapath.nodes.{word.node}]."
         elif word.bits == self._options.coefficient_bits:
             yield "Its width is datapath.coefficient_bits."
         elif any(other.shift == tap.shift and other.bits > word.bits for other in siblings):
             yield "It shares its shift with a larger coefficient of its section."
+
+    def _is_pinned(self, word: CoefficientWord) -> bool:
+        table = self._options.nodes.get(word.node)
+        if table is None:
+            return False
+        return bool(table.feedback if word.name.startswith("A") else table.feedforward)
 
     def _last_bit(self, word: CoefficientWord) -> Iterator[str]:
         shorter = word.without_low_bit
@@ -312,7 +321,8 @@ class _Writer:
             return _NO_FIGURE[trial.failure]
         if trial.failure:
             miss = "misses in the spread" if trial.at_corner else _MISSES[trial.failure]
-            return f"{figure(trial.error)}, {miss}"
+            digits = digits_apart(trial.error, self._figures.verdict.tolerance)
+            return f"{figure(trial.error, digits)}, {miss}"
         return f"{figure(trial.error)}, passes" if self._has_limit else figure(trial.error)
 
     def _longer(self, trial: Trial | None, cost: Cost | None) -> tuple[str, str, str]:

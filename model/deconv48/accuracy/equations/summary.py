@@ -7,9 +7,10 @@ from typing import NamedTuple
 from deconv48.accuracy.circuit_summary import clock_paragraph, cost_paragraph
 from deconv48.accuracy.equations.figures import EquationsFigures
 from deconv48.accuracy.equations.ranges import TypeRange
-from deconv48.accuracy.verdict_summary import allowed, count_rate
+from deconv48.accuracy.near_misses import clock_and_need, error_and_limit
+from deconv48.accuracy.verdict_summary import count_rate
 from deconv48.design.devices import DEVICES
-from deconv48.support.wording import counted, figure, listed, with_unit
+from deconv48.support.wording import counted, figure, listed
 
 _FINDINGS = {
     "safe": "wide enough",
@@ -87,15 +88,13 @@ def _bound(bound: float) -> str:
 
 def _outcome(figures: EquationsFigures) -> str:
     verdict, device = figures.verdict, DEVICES[figures.device]
-    estimated = with_unit(figures.clock_estimate or 0, "Hz")
     reasons = {
         "overflow": f"the test signals overflow {listed(verdict.overflowed or ['a node'])}",
         "no_event": "the test signals give no event",
         "pulse_error": "they miss the tolerance on single pulses",
         "stream_error": "they miss the tolerance on a stream",
         "guarantee": "budget.guarantee is not proven",
-        "clock": f"they reach an estimated {estimated} where "
-        f"{with_unit(figures.source.clock, 'Hz')} are needed",
+        "clock": f"they reach {clock_and_need(figures.clock_estimate, figures.source.clock)}",
         "size": f"they do not fit the {device.part}",
     }
     if verdict.failures:
@@ -128,23 +127,23 @@ def _errors(figures: EquationsFigures) -> Iterator[str]:
     heights = dict.fromkeys((verdict.by_height[0].height, verdict.by_height[-1].height))
     yield (
         f"On single synthetic pulses of {' to '.join(map(figure, heights))} codes, followed for "
-        f"{verdict.samples:,} samples, it is off by up to {figure(verdict.error)} {unit}"
-        f"{allowed(verdict.tolerance)}."
+        f"{verdict.samples:,} samples, it is off by up to "
+        f"{error_and_limit(verdict.error, verdict.tolerance, unit)}."
     )
     if verdict.count_rate:
         yield (
             f"At {count_rate(verdict.count_rate)} it is off by up to "
-            f"{figure(verdict.stream_error)} {unit}{allowed(verdict.stream_tolerance)}."
+            f"{error_and_limit(verdict.stream_error, verdict.stream_tolerance, unit)}."
         )
 
 
 def _guarantee(figures: EquationsFigures) -> str:
     if math.isinf(figures.error_bound):
         return "A bound for other inputs, or for longer ones, is unproven."
-    text = f"No input can put it off by more than {figure(figures.error_bound)} {_unit(figures)}"
+    text, bound, unit = "No input can put it off by more than", figures.error_bound, _unit(figures)
     if not figures.never_overflows:
-        return f"{text} unless it overflows a node."
-    return f"{text}{allowed(figures.verdict.guarantee)}."
+        return f"{text} {figure(bound)} {unit} unless it overflows a node."
+    return f"{text} {error_and_limit(bound, figures.verdict.guarantee, unit)}."
 
 
 def _left_out(figures: EquationsFigures) -> Iterator[str]:
