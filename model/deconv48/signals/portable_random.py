@@ -21,6 +21,10 @@ class PortableRandom:
         """Return integers from ``low`` to ``high``, both included."""
         return (self._bits.random_raw(count) >> 1).astype(np.int64) % (high - low + 1) + low
 
+    def between(self, low: int, high: int) -> int:
+        """Return one integer from ``low`` to ``high``, both included."""
+        return int(self.integers(low, high, 1)[0])
+
     def normal(self, count: int) -> Floats:
         """Return noise of unit variance: the sum of twelve uniform draws, so within six sigma."""
         noise = np.empty(count)

@@ -68,9 +68,9 @@ class SettingsSpace:
         def choice(name: str, low: int, high: int) -> int:
             powers = [sign << bits for sign in (1, -1) for bits in range(62)]
             edges = [n for power in powers for n in (power - 1, power) if low <= n <= high]
-            if edges and random.integers(0, 1, 1)[0]:
-                return edges[random.integers(0, len(edges) - 1, 1)[0]]
-            return int(random.integers(low, high, 1)[0])
+            if edges and random.between(0, 1):
+                return edges[random.between(0, len(edges) - 1)]
+            return random.between(low, high)
 
         return self.chosen(choice)
 

@@ -13,7 +13,6 @@ from deconv48.signals.portable_random import PortableRandom
 from deconv48.signals.synthetic import Codes, resting_code
 from deconv48.verification.soak.stimulus import (
     MixedSignal,
-    between,
     longest_pause,
     of_any_size,
     pauses,
@@ -81,7 +80,7 @@ class _SoakScripts:
             MixedSignal(design, self.baselines[k], length, PortableRandom(self.seed, 2, number, k))
             for k, design in enumerate(designs)
         ]
-        spared = between(self.random, 0, len(designs) - 1) if is_long else None
+        spared = self.random.between(0, len(designs) - 1) if is_long else None
         # One stray raises out_of_turn until the next reset, so most samples must come before it.
         strays_from = length * 3 // 4 if is_long or self._one_in(3) else length
         step = min(_PIECE_BEATS // self.layout.interleave, max(length // 4, 64))
@@ -118,7 +117,7 @@ class _SoakScripts:
         if not self.maker.widest.has_trigger:
             return np.ones(clocks, bool)
         shares = (1, 1, 0.5, 0.5, 0.01, 0)
-        return self.maker.chances(shares[between(self.random, 0, len(shares) - 1)], clocks)
+        return self.maker.chances(shares[self.random.between(0, len(shares) - 1)], clocks)
 
     def _longest_pause(self, codes: Codes) -> Iterator[ArrayScript]:
         """Nothing comes in. For the first half, the latest results wait for the receiver too."""
@@ -130,7 +129,7 @@ class _SoakScripts:
     def _ending(self, codes: Codes) -> ArrayScript:
         """Bring out the results. Then stop in any time slot, and maybe with a full queue."""
         flush = clocks_to_flush(self.array)
-        clocks = flush + between(self.random, 0, self.layout.interleave + _QUEUE_CLOCKS)
+        clocks = flush + self.random.between(0, self.layout.interleave + _QUEUE_CLOCKS)
         receives = np.arange(clocks) < (flush if self._one_in(2) else clocks)
         return self._clocks(codes, np.ones(clocks, bool), receives)
 
@@ -143,11 +142,11 @@ class _SoakScripts:
         maker, count = self.maker, self.layout.channels
         maker.accesses, maker.clock = [], 1
         loads = 1 + beats * (1 + count // 16) // _BEATS_FOR_A_LOAD
-        for clock in sorted(self.random.integers(0, beats // 2, between(self.random, 1, loads))):
+        for clock in sorted(self.random.integers(0, beats // 2, self.random.between(1, loads))):
             maker.clock = max(maker.clock, int(clock))
-            maker.load(between(self.random, 0, count - 1), next(self.settings))
+            maker.load(self.random.between(0, count - 1), next(self.settings))
             if self._one_in(4):  # commits as fast as they go
-                for channel in self.random.integers(0, count - 1, between(self.random, 1, 4)):
+                for channel in self.random.integers(0, count - 1, self.random.between(1, 4)):
                     maker.access(COMMIT, int(channel))
             if self._one_in(3):
                 maker.read_all()
@@ -156,11 +155,11 @@ class _SoakScripts:
         return [access for access in maker.accesses if not _commits_to(access, spared)]
 
     def _any_write(self, clock: int) -> Access:
-        address = between(self.random, 0, (1 << self.array.spec.registers.address_bits) - 1)
+        address = self.random.between(0, (1 << self.array.spec.registers.address_bits) - 1)
         data = int(of_any_size(self.random, 0, (1 << WORD_BITS) - 1)[0])
         if self._one_in(2):
             return Access(clock, address, data)
-        return Access(clock, address, data, between(self.random, 0, (1 << WORD_BYTES) - 1))
+        return Access(clock, address, data, self.random.between(0, (1 << WORD_BYTES) - 1))
 
     def _settings(self) -> Iterator[Values]:
         """Yield corners of the settings, with amplifiers and random words between them."""
@@ -171,13 +170,13 @@ class _SoakScripts:
         ]
         yield from made
         while len(made) < _MOST_SETTINGS:
-            field = fields[between(self.random, 0, len(fields) - 1)]
+            field = fields[self.random.between(0, len(fields) - 1)]
             more = (
                 maker.amplifier(),
                 maker.amplifier() | {field.name: field.minimum},
                 maker.amplifier() | {field.name: field.maximum},
                 maker.extreme(),
-                {each.name: maker.between(each.minimum, each.maximum) for each in fields},
+                {each.name: maker.random.between(each.minimum, each.maximum) for each in fields},
             )
             made += more
             yield from more
@@ -185,4 +184,4 @@ class _SoakScripts:
             yield from made
 
     def _one_in(self, count: int) -> bool:
-        return between(self.random, 1, count) == 1
+        return self.random.between(1, count) == 1

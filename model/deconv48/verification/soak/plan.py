@@ -15,7 +15,6 @@ from deconv48.verification.scoreboard.bursts import ALWAYS, Burst, Gaps
 from deconv48.verification.settings import Values, design_of
 from deconv48.verification.soak.stimulus import (
     MixedSignal,
-    between,
     longest_pause,
     of_any_size,
     pauses,
@@ -49,7 +48,7 @@ class Stretch:
         if self.is_aimed:
             aimed = aimed_codes(dut.datapath.without_trigger, self.baseline, lead=1)
             signal.insert(aimed.codes[: self.samples * 3 // 4])
-        long_pause_at = between(random, 0, self.samples - 1)
+        long_pause_at = random.between(0, self.samples - 1)
         for start in range(0, self.samples, _PIECE):
             codes = signal.take(min(_PIECE, self.samples - start))
             lengths = pauses(random, len(codes))
@@ -121,8 +120,8 @@ def plan_soak(dut: Dut, space: SettingsSpace, samples: int, seed: int) -> Plan:
 def _baseline(dut: Dut, space: SettingsSpace, random: PortableRandom) -> int:
     low, high = space.baselines
     usual = min(max(dut.case.baseline, low), high)
-    choices = (usual, usual, low, high, between(random, low, high), between(random, low, high))
-    return choices[between(random, 0, len(choices) - 1)]
+    choices = (usual, usual, low, high, random.between(low, high), random.between(low, high))
+    return choices[random.between(0, len(choices) - 1)]
 
 
 def _with_junk(lengths: Codes, dut: Dut, random: PortableRandom) -> Gaps:
@@ -137,8 +136,8 @@ def _throttle(count: int, random: PortableRandom) -> dict[int, tuple[int, int]]:
     """The receiver mostly keeps up, is often slow, and now and then stops for long."""
     throttle, sample = {}, 0
     while sample < count:
-        share = (ALWAYS, between(random, 64, ALWAYS - 1))[between(random, 0, 1)]
-        clocks = int(of_any_size(random, 1, 4095)[0]) if between(random, 0, 3) == 0 else 0
+        share = (ALWAYS, random.between(64, ALWAYS - 1))[random.between(0, 1)]
+        clocks = int(of_any_size(random, 1, 4095)[0]) if random.between(0, 3) == 0 else 0
         throttle[sample] = share, clocks
-        sample += between(random, 1, 2 * _SAMPLES_AT_ONE_PACE)
+        sample += random.between(1, 2 * _SAMPLES_AT_ONE_PACE)
     return throttle

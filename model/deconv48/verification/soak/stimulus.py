@@ -18,10 +18,6 @@ _LONG_PAUSE_BITS = range(2, 14)
 _LONGEST_PAUSE = 1 << 17
 
 
-def between(random: PortableRandom, low: int, high: int) -> int:
-    return int(random.integers(low, high, 1)[0])
-
-
 def of_any_size(random: PortableRandom, low: int, high: int, count: int = 1) -> Codes:
     """Return integers from ``low`` to ``high``, as many of each bit length as of any other."""
     bits = random.integers(low.bit_length(), max(high, low).bit_length(), count)
@@ -50,7 +46,7 @@ def pauses(random: PortableRandom, count: int) -> Codes:
     lengths = np.where(draws // 3 < rates, 1 + draws % 3, 0)
     for bits in _LONG_PAUSE_BITS:  # each doubling of the length is half as frequent
         spacing = 192 << bits
-        number = (count + between(random, 0, spacing - 1)) // spacing
+        number = (count + random.between(0, spacing - 1)) // spacing
         places = random.integers(0, count - 1, number)
         lengths[places] = random.integers(1 << bits, (2 << bits) - 1, number)
     return lengths
@@ -93,9 +89,9 @@ class MixedSignal:
             *(self._pulses, self._pulses, self._pile_up, self._rails, self._rails),
             *(self._full_range_noise, self._noise_on_a_level, self._ramp, self._quiet),
         )
-        kind = kinds[self._between(0, len(kinds) - 1)]
-        if self._between(0, 63):
-            length = self._between(8, min(6 * self._span, self._longest))
+        kind = kinds[self._random.between(0, len(kinds) - 1)]
+        if self._random.between(0, 63):
+            length = self._random.between(8, min(6 * self._span, self._longest))
         else:  # long enough for a slow pole to reach the end of its range
             length = self._of_any_size(min(self._span, self._longest), self._longest)
         return np.clip(kind(length), self._low, self._high)
@@ -113,7 +109,7 @@ class MixedSignal:
         pulses = zip(starts.tolist(), heights.tolist(), strict=True)
         charge = synthetic.charge(length, pulses, self._of_any_size(1, 15))
         signal = np.fmax(np.fmin(amplify(design.inverse, charge), largest), -largest)
-        swing = self._between(0, 3)
+        swing = self._random.between(0, 3)
         noise = random.integers(-swing, swing, length)
         return self._baseline + design.polarity * np.rint(signal).astype(np.int64) + noise
 
@@ -122,31 +118,32 @@ class MixedSignal:
         design, random = self._design, self._random
         longest = self._of_any_size(1, max(2 * self._span, length))
         holds = of_any_size(random, 1, longest, 1 + 8 * length // longest)
-        if self._between(0, 1):
+        if self._random.between(0, 1):
             delays = np.array([design.window, design.average, abs(design.window - design.average)])
             holds = delays[random.integers(0, 2, len(holds))] + random.integers(0, 1, len(holds))
         flips = np.searchsorted(np.cumsum(holds), np.arange(length), side="right")
-        return np.where((flips + self._between(0, 1)) % 2, self._high, self._low)
+        return np.where((flips + self._random.between(0, 1)) % 2, self._high, self._low)
 
     def _full_range_noise(self, length: int) -> Codes:
         return self._random.integers(self._low, self._high, length)
 
     def _noise_on_a_level(self, length: int) -> Codes:
         swing = self._of_any_size(0, (self._high - self._low) // 4)
-        return self._between(self._low, self._high) + self._random.integers(-swing, swing, length)
+        return self._random.between(self._low, self._high) + self._random.integers(
+            -swing, swing, length
+        )
 
     def _ramp(self, length: int) -> Codes:
         """A slow count takes every length of carry, also through zero."""
-        centre = (self._baseline, self._between(self._low, self._high))[self._between(0, 1)]
-        slope = self._of_any_size(1, 1 << 10) * (-1, 1)[self._between(0, 1)]
+        centre = (self._baseline, self._random.between(self._low, self._high))[
+            self._random.between(0, 1)
+        ]
+        slope = self._of_any_size(1, 1 << 10) * (-1, 1)[self._random.between(0, 1)]
         return centre + (np.arange(length) - length // 2) * slope // 16
 
     def _quiet(self, length: int) -> Codes:
-        swing = self._between(0, 1)
+        swing = self._random.between(0, 1)
         return self._baseline + self._random.integers(-swing, swing, length)
-
-    def _between(self, low: int, high: int) -> int:
-        return between(self._random, low, high)
 
     def _of_any_size(self, low: int, high: int) -> int:
         return int(of_any_size(self._random, low, high)[0])

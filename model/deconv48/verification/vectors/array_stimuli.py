@@ -311,15 +311,17 @@ class ScriptMaker:
     def amplifier(self) -> dict[str, int]:
         """Return settings from within the spread, with any shaper, baseline and polarity."""
         shared, nominal = self.spec.shared, self.array.nominal
-        values = {s.name: self.between(s.minimum, s.maximum) for s in shared.settings}
+        values = {s.name: self.random.between(s.minimum, s.maximum) for s in shared.settings}
         for setting in shared.settings:
             if known := [end[setting.name] for end in self.spread_ends if setting.name in end]:
                 low = max(min(known) - 3, setting.minimum)
-                values[setting.name] = self.between(low, min(max(known) + 3, setting.maximum))
-            elif setting.name in (WINDOW, AVERAGE) and not self.between(0, 3):
-                values[setting.name] = setting.maximum if self.between(0, 1) else 0
+                values[setting.name] = self.random.between(
+                    low, min(max(known) + 3, setting.maximum)
+                )
+            elif setting.name in (WINDOW, AVERAGE) and not self.random.between(0, 3):
+                values[setting.name] = setting.maximum if self.random.between(0, 1) else 0
             elif setting.name == BASELINE:
-                near = synthetic.resting_code(nominal) + self.between(-100, 100)
+                near = synthetic.resting_code(nominal) + self.random.between(-100, 100)
                 values[BASELINE] = int(self.clipped(np.array(near)))
         return values | self.trigger()
 
@@ -327,9 +329,11 @@ class ScriptMaker:
         """Return most of the event stage's settings, at values that are likely to give events."""
         values = {}
         for setting in self.spec.shared.trigger_settings:
-            if self.between(0, 7):
+            if self.random.between(0, 7):
                 usual = self.spec.settings_of(0)[setting.name]
-                values[setting.name] = self.between(usual // 8, min(usual + 3, setting.maximum))
+                values[setting.name] = self.random.between(
+                    usual // 8, min(usual + 3, setting.maximum)
+                )
         return values
 
     @cached_property
@@ -341,16 +345,18 @@ class ScriptMaker:
     def extreme(self) -> dict[str, int]:
         """Return settings at the ends of their words. The top makes a recursion unstable."""
         settings = self.spec.shared.settings
-        return {own.name: own.maximum if self.between(0, 2) else own.minimum for own in settings}
+        return {
+            own.name: own.maximum if self.random.between(0, 2) else own.minimum for own in settings
+        }
 
     def few_channels(self) -> list[int]:
         last = self.layout.channels - 1
-        return [last, 0, self.between(0, last), self.between(0, last)]
+        return [last, 0, self.random.between(0, last), self.random.between(0, last)]
 
     def load_some(self, channels: Sequence[int], pause: int = 0) -> None:
         for channel in channels if self.layout.loadable else ():
             self.load(channel, self.amplifier())
-            self.clock += pause + self.between(0, self.layout.interleave)
+            self.clock += pause + self.random.between(0, self.layout.interleave)
 
     def load(self, channel: int, values: Values) -> None:
         for write in self.spec.registers.writes(channel, values):
@@ -369,9 +375,6 @@ class ScriptMaker:
 
     def chances(self, share: float, clocks: int) -> Flags:
         return self.random.integers(0, 999, clocks) < 1000 * share
-
-    def between(self, low: int, high: int) -> int:
-        return int(self.random.integers(low, high, 1)[0])
 
     def clipped(self, codes: Codes) -> Codes:
         return np.clip(codes, self.widest.adc.minimum, self.widest.adc.maximum)

@@ -249,7 +249,7 @@ def _with_resets(design: Design, case: Stimulus, random: PortableRandom) -> Cloc
     on_the_flat_top = synthetic.lead(design) + max(design.window, 40)
     parts = []
     for ce in (1, 0):
-        other_baseline = int(random.integers(adc.minimum, adc.maximum, 1)[0])
+        other_baseline = random.between(adc.minimum, adc.maximum)
         parts.append(_plain(case.codes[:on_the_flat_top], other_baseline))
         parts.append(Clocks(*(np.array([port]) for port in (1, ce, adc.maximum, adc.minimum))))
     return _joined(*parts, _plain(case.codes, case.baseline))
