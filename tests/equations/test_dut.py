@@ -402,8 +402,8 @@ def test_a_pass_without_an_event_is_not_earned(tmp_path):
         ("cfg_k}) * d1", "cfg_k + 12'd1}) * d1", "noise", "K off by one: it is 500 instead of 499"),
         ("- past[N] +", "- past[N+1] +", "impulse", "d takes input at n - 17, not at n - 16"),
         ("rounded < 0 ? 0 : rounded > 16383 ? 16383 : ", "", "noise", "no limit: y takes"),
-        ("rounded > 16383 ? 16383 : ", "", "selections", "no upper limit: y takes"),
-        ("rounded < 0 ? 0 : ", "", "selections", "no lower limit: y takes"),
+        ("rounded > 16383 ? 16383 : ", "", "selections", "no upper limit: y is clamped"),
+        ("rounded < 0 ? 0 : ", "", "selections", "no lower limit: y is clamped"),
         ("{1'b0, cfg_gain}", "cfg_gain", "noise", "GAIN is read as 12 signed bits"),
     ],
 )

@@ -179,7 +179,7 @@ FAULTS = {
     "ready never returns": (
         "stream",
         "noise",
-        "the core hangs",
+        "the DUT hangs",
         "level < 7",
         "level < 7 && $time < 4000",
     ),
@@ -339,7 +339,7 @@ def test_the_next_simulator_tries_what_one_refuses(vectors_for, copy_of):
     options = {"core": copy_of("pushed", ("    integer i;", refused)), "cases": "impulse"}
     result = deconv48.verify(vectors_for("pushed"), **options)
     assert (result.passed, result.simulator) == (True, "verilator")
-    assert "verilator ran, since icarus refused the core" in result.warnings[0]
+    assert "verilator ran, since icarus refused the DUT" in result.warnings[0]
     assert list(outcome(deconv48.verify(vectors_for("pushed"), "icarus", **options))) == ["compile"]
 
 
@@ -352,7 +352,7 @@ def test_a_folder_of_the_wrong_kind_is_named(cli, vectors_for):
 def test_a_fitted_scale_does_not_hide_an_inverted_output(vectors_for, copy_of):
     inverted = copy_of("pushed", ("dout <= late;", "dout <= -late;"))
     result = deconv48.verify(vectors_for("pushed"), core=inverted, tolerance=9, cases="pile_up")
-    assert "the core's output is inverted" in " ".join(result.warnings)
+    assert "the DUT's output is inverted" in " ".join(result.warnings)
 
 
 @GHDL

@@ -35,7 +35,7 @@ def control_mistakes(datapath: Datapath, bursts: Sequence[Burst], node: str) -> 
         return simulate(datapath, codes, taps=node, baseline=first_baseline).traces[node]
 
     if burst.baseline != first_baseline:
-        text = f"the core keeps the baseline {first_baseline} when it is given {burst.baseline}"
+        text = f"the DUT keeps the baseline {first_baseline} when it is given {burst.baseline}"
         yield Mistake("baseline", text, on_first_baseline)
     if burst.gaps:
         yield from _ignoring_valid(Chain(datapath, burst.codes, burst.baseline, node), burst)

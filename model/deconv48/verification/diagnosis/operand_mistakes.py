@@ -125,15 +125,19 @@ def _missing_limits(chain: Chain) -> Iterator[Mistake]:
         if len(signals) != 1 or (term := signals[0]).age or term.coefficient.value != 1:
             continue
         trace, half = chain.traces[term.node.name], 1 << bits - 1
-        takes, right = f"{line.name} takes {term.node.name} as it is", chain.traces[line.name]
-        passed_on = {f"no limit: {takes}, and does not clamp it": trace}
+        name, right = line.name, chain.traces[line.name]
+        passed_on = {
+            f"no limit: {name} takes {term.node.name} as it is, and does not clamp it": trace
+        }
         if (trace < right).any() and (trace > right).any():
-            passed_on[f"no lower limit: {takes} where that is too low"] = np.minimum(trace, right)
-            passed_on[f"no upper limit: {takes} where that is too high"] = np.maximum(trace, right)
+            passed_on |= {
+                f"no lower limit: {name} is clamped only at the top": np.minimum(trace, right),
+                f"no upper limit: {name} is clamped only at the bottom": np.maximum(trace, right),
+            }
         for text, whole in passed_on.items():
             for words in (whole, whole % half, (whole + half) % (2 * half) - half):
                 yield Mistake(
-                    "overflow", text, partial(predict, line, words), slow=line.name != chain.node
+                    "overflow", text, partial(predict, line, words), slow=name != chain.node
                 )
 
 

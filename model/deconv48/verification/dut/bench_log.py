@@ -85,7 +85,7 @@ class BenchLog:
         """The message, or else why there may be none."""
         if self.message:
             return self.message
-        said = first_error(self.transcript) or "it printed nothing; does the core call $finish?"
+        said = first_error(self.transcript) or "it printed nothing; does the DUT call $finish?"
         return f"the simulation ended without a verdict: {said}"
 
     @property

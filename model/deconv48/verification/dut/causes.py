@@ -34,7 +34,7 @@ from deconv48.verification.vectors.reader import StoredCase
 _WORDS_TO_AGREE = 12
 _MOST_SLIP = 64
 _WORDS_BEHIND_A_SLIP = 4096  # that are compared
-_CHECK_THE_RESET = "check reset.active, and the ports that the core waits for"
+_CHECK_THE_RESET = "check reset.active, and the ports that the DUT waits for"
 
 
 def failure_note(
@@ -164,7 +164,7 @@ def _moving_while_disabled(dut: Dut, burst: Burst, first: int) -> str | None:
     if first > min(burst.gaps) + memory_of(dut.datapath):
         return None
     return (
-        f"part of the core may move while {given.enable} is low; if that port only marks "
+        f"part of the DUT may move while {given.enable} is low; if that port only marks "
         "the samples, describe it as input.valid and not as input.enable"
     )
 

@@ -59,7 +59,7 @@ def _check_range(given: object) -> tuple[str, str]:
             return str(least), str(most)
         case dict():
             raise InputError('put a name with a dot in quotes, as in "section1.A1" = [0, 100]')
-    raise InputError("give the least and the most that the core accepts, as in [8, 255]")
+    raise InputError("give the least and the most that the DUT accepts, as in [8, 255]")
 
 
 OneOrMore = Annotated[list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]

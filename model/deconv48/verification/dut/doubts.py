@@ -27,7 +27,7 @@ def description_doubts(dut: Dut, played: Sequence[Scenario]) -> Iterator[str]:
         yield f"the description does not mention {listed(names)}, which the bench holds at 0"
     if dut.datapath.adc.baseline is None and not dut.takes_baseline:
         yield (
-            f"no port is given the baseline, so the core is held to a baseline of {dut.baseline}; "
+            f"no port is given the baseline, so the DUT is held to a baseline of {dut.baseline}; "
             'if it has such a port, tie that to "baseline"'
         )
 

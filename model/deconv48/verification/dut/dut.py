@@ -184,7 +184,7 @@ class Dut:
             raise self.error(
                 pin.key,
                 f"{name} is too narrow for the design's {adc} ADC; "
-                "set the core's parameters, or build with another adc.bits",
+                "set the DUT's parameters, or build with another adc.bits",
             )
 
     def _check_value(self, value: Value, pin: Pin, least: int, most: int) -> None:
@@ -378,5 +378,5 @@ def word_limits(bits: int) -> tuple[int, int]:
 def _needs_a_wrapper(port: Port) -> str:
     return (
         f"{port.name} is a record, an interface or an array, which the bench cannot connect; "
-        "wrap the core in a top with plain ports"
+        "wrap the DUT in a top with plain ports"
     )

@@ -109,7 +109,7 @@ class Harness:
                 with suppress(CompileError):
                     bench = bench_in(other)
                     said = first_error(str(error))
-                    self.refusal = f"{other} ran, since {self.simulator} refused the core: {said}"
+                    self.refusal = f"{other} ran, since {self.simulator} refused the DUT: {said}"
                     self.simulator = other
                     return bench
             raise

@@ -131,16 +131,16 @@ class DutPlayer:
             yield from tie_warnings(dut.datapath, records, nodes)
         yield from description_doubts(dut, self._played)
         if self.scale and self.scale < 0 and not dut.file.output.lsb:
-            yield "the core's output is inverted; if it should not be, check adc.polarity"
+            yield "the DUT's output is inverted; if it should not be, check adc.polarity"
         late = self.timing.discard if self.timing else 0
         if late and dut.file.output.valid and dut.file.output.discard is None:
             yield (
-                f"the core's {nodes[0]} comes {late} valid words late; "
+                f"the DUT's {nodes[0]} comes {late} valid words late; "
                 "if that is by design, state it as output.discard"
             )
         if self._was_pushed and dut.file.input.valid:
             yield (
-                "the core's last results come out only when further samples push them; "
+                "the DUT's last results come out only when further samples push them; "
                 "if a stream can end, those would stay inside"
             )
 

@@ -31,13 +31,13 @@ class Scenario:
 def scenario_of(case: StoredCase, dut: Dut, exact: bool) -> Scenario:
     bursts, skipped = bursts_of(case), None
     if len(bursts) > 1:
-        skipped = None if dut.file.reset else "the core has no reset"
+        skipped = None if dut.file.reset else "the DUT has no reset"
         if case.name == "reset":
             bursts.insert(0, _filling(case))
     if any(burst.gaps for burst in bursts) and not dut.can_pause:
-        skipped = "the core takes a sample on every clock: it has no input.valid or input.enable"
+        skipped = "the DUT takes a sample on every clock: it has no input.valid or input.enable"
     if any(burst.throttle for burst in bursts) and not dut.takes_back_pressure:
-        skipped = "the core has no output.ready and input.ready to take back-pressure with"
+        skipped = "the DUT has no output.ready and input.ready to take back-pressure with"
     # A jump to another baseline may overflow, which only the exact model follows.
     if not exact:
         bursts = [replace(burst, baseline=case.baseline) for burst in bursts]
@@ -73,7 +73,7 @@ def under_back_pressure(case: StoredCase, dut: Dut) -> Scenario:
     }
     burst = suited(Burst(codes, case.baseline, gaps, throttle=throttle), dut)
     cut_off = replace(burst[: max(len(codes) // 3, 1)], gaps={})
-    skipped = None if dut.file.input.ready else "the core has no input.ready to pass it on with"
+    skipped = None if dut.file.input.ready else "the DUT has no input.ready to pass it on with"
     return Scenario(BACK_PRESSURE, case, (cut_off, burst) if dut.file.reset else (burst,), skipped)
 
 
