@@ -265,8 +265,9 @@ def test_small_pulses_do_not_hide_that_the_high_ones_are_flagged():
 
 
 @slow
-def test_ringing_that_triggers_again_is_counted_as_rise():
-    outcome = fit_study.outcome(fit_study.draw(48, 52))
+@pytest.mark.parametrize(("seed", "index"), [(48, 52), (7741, 18)])
+def test_ringing_that_triggers_again_is_counted_as_rise(seed, index):
+    outcome = fit_study.outcome(fit_study.draw(seed, index))
     assert (outcome.is_narrow, outcome.warnings) == (True, ())
 
 

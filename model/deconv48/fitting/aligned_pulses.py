@@ -85,11 +85,6 @@ class Pulses:
         """The pulses that were found, with those that are left out."""
         return int(np.sum(~self.stretches.is_first))
 
-    @property
-    def heights(self) -> Floats:
-        """Roughly, from the highest of each pulse's first samples."""
-        return np.asarray(self.tails[:, : self.settled + 4].max(axis=1))
-
     def most_alike(self) -> Flags:
         """Mark the three quarters of the pulses that are most like the others."""
         ranks = np.argsort(np.argsort(_misshape(self.tails[:, self.settled :])))

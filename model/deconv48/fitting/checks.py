@@ -21,7 +21,7 @@ PEAK_WIDTH = "peak width"
 
 _SIGMAS = 3
 _SHAPE_LIMIT = 0.02
-_FLAGGED_LIMIT = 0.75
+_FLAGGED_LIMIT = 0.6
 _STEP_LIMIT = 0.015
 _SHIFT_LIMIT = 0.01
 _HARMLESS_SHIFT = 0.3  # of the noise
@@ -146,14 +146,12 @@ def _without_odd_pulses(trial: Trial) -> _Outcome:
 
 
 def _for_flags(trial: Trial) -> _Outcome:
-    """The higher pulses that were good enough to fit must mostly get a height without a flag."""
-    heights = trial.estimate.pulses.heights
-    least = 0.7 * np.median(heights)  # so that small pulses and noise make up for nothing
-    fitted, unflagged = int(np.sum(heights > least)), int(np.sum(trial.heights > least))
-    lost = max(1 - unflagged / fitted, 0.0) if fitted else 0.0
-    finding = f"{lost:.0%} of the higher pulses that were fitted get no height without a flag"
-    if unflagged >= fitted:
-        finding = "as many of the higher pulses as were fitted get a height without a flag"
+    """The highest pulses must mostly get a height without a flag. Ringing grows with the pulse."""
+    has_height = trial.highest_have_height()
+    lost = 1 - float(has_height.mean()) if len(has_height) else 0.0
+    finding = f"{lost:.0%} of the highest pulses get no height without a flag"
+    if not lost:
+        finding = "the highest pulses all get a height without a flag"
     check = _judged("flags", lost, _FLAGGED_LIMIT, finding)
     return _Outcome(check, _lower_order(trial) + _longer_rise(trial) if check.failed else [])
 

@@ -63,7 +63,7 @@ def design_tables(
     pulses: Pulses, shape: Shape, shaping: Shaping, adc: Adc, period: float | None
 ) -> Tables:
     baseline = _polarity_and_baseline(pulses, shaping, adc)
-    heights = np.percentile(pulses.heights, [0, 50, 100])
+    heights = np.percentile(pulses.tails[:, : pulses.settled + 4].max(axis=1), [0, 50, 100])
     return {
         "adc": {"bits": adc.bits, "signed": adc.signed} | baseline,
         "amplifier": amplifier_table(shape, period),

@@ -21,6 +21,8 @@ from deconv48.recordings import Recording
 from deconv48.support.results import no_progress
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+_FEWEST_HIGHEST = 8  # pulses, so that no single one decides
+_PITCH = 1 << 40  # from one record to the next, on a common axis of time
 _MOST_SAMPLES = 1 << 22  # that are filtered in floats
 
 
@@ -121,6 +123,7 @@ class Trial:
         self.design, self.fixed = design, fixed
         table, self.resolving_samples = run_design(design, source.recording)
         self.heights = table.height  # those without a flag
+        self._times = table.record * _PITCH + table.start
         baseline = design.adc.baseline_samples if design.adc.baseline is None else None
         self.shaper = Shaper(design.average, design.window - design.average, baseline)
 
@@ -128,7 +131,7 @@ class Trial:
         part = self.records[: max(1, _MOST_SAMPLES // self.records.shape[1]), :_MOST_SAMPLES]
         resting = design.adc.baseline if baseline is None else round(estimate.pulses.baseline)
         self._signals = design.polarity * (part - (resting or 0))
-        lone = LonePulses(table.record, table.start, table.height, self._room(table))
+        lone = LonePulses(table.record, table.start, table.height, self._room())
         self.lone = lone.where((lone.record < part.shape[0]) & (lone.start < part.shape[1]))
 
     @property
@@ -176,13 +179,32 @@ class Trial:
         shaping = choose_shaping(self.records, pulses, found.chosen.shape, rise)
         return Estimate(pulses, found, shaping)
 
-    def _room(self, table: PulseTable) -> Indices:
-        """Return the distance from each pulse to the rise of the nearest other that was fitted."""
-        pulses = self.estimate.pulses
-        stretches, pitch = pulses.stretches, 1 << 40  # records lie far apart on one axis of time
-        edges = (stretches.row * pitch + stretches.edge)[~stretches.is_first]
-        edges = np.pad(edges, 1, constant_values=(-pitch, pitch * (len(stretches.row) + 1)))
-        times = table.record * pitch + table.start
+    def highest_have_height(self) -> Flags:
+        """For the highest quarter of the pulses that were found, whether each is without a flag.
+
+        Those that are clipped or piled up do not count, unless all are.
+        """
+        stretches, reach = self.estimate.pulses.stretches, self.resolving_samples
+        is_pulse, edges = ~stretches.is_first, self._edges[1:-1]
+        gaps = np.minimum(edges - self._edges[:-2], self._edges[2:] - edges)
+        needed = self.shaper.average + self.shaper.flat_top // 2 + self.estimate.shaping.rise
+        counts = (gaps > needed + reach) & (stretches.length[is_pulse] > 0)
+        chosen = np.flatnonzero(counts) if counts.any() else np.arange(len(edges))
+        by_height = chosen[np.argsort(stretches.height[is_pulse][chosen])]
+        highest = edges[by_height[-max(len(chosen) // 4, _FEWEST_HIGHEST) :]]
+        first, end = np.searchsorted(np.sort(self._times), [highest - reach, highest + reach])
+        return np.asarray(end > first)
+
+    @cached_property
+    def _edges(self) -> Indices:
+        """The times of the pulses that the fit found, between two that lie far outside."""
+        stretches = self.estimate.pulses.stretches
+        edges = (stretches.row * _PITCH + stretches.edge)[~stretches.is_first]
+        return np.pad(edges, 1, constant_values=(-_PITCH, _PITCH * len(stretches.row)))
+
+    def _room(self) -> Indices:
+        """Return the distance from each lone pulse to the rise of the nearest other pulse."""
+        times, edges = self._times, self._edges
         # An edge within the resolving time is the pulse's own.
         earlier = edges[np.searchsorted(edges, times - self.resolving_samples) - 1]
         later = edges[np.searchsorted(edges, times + self.resolving_samples)]
