@@ -24,17 +24,17 @@ def check_rtl(design, simulator, cases=CASES):
     assert len(result.checks) >= len(cases)
 
 
+DESIGNS = [
+    clamped_design(),
+    event_design(),
+    equation_design(LONG_LOOPS, outputs=["b", "c"], when="a"),
+    equation_design(FLAGGED),
+]
+
+
 @pytest.mark.parametrize("simulator", ["icarus", "ghdl"])
 @needs("iverilog", "ghdl", "yosys")
-@pytest.mark.parametrize(
-    "design",
-    [
-        clamped_design(),
-        event_design(),
-        equation_design(LONG_LOOPS, outputs=["b", "c"], when="a"),
-        equation_design(FLAGGED),
-    ],
-)
+@pytest.mark.parametrize("design", DESIGNS)
 def test_the_rtl_plays_its_vectors(design, simulator):
     check_rtl(design, simulator, ["noise", "reset"])
 
@@ -85,15 +85,7 @@ def provable(design, folder):
 
 
 @needs("yosys")
-@pytest.mark.parametrize(
-    "design",
-    [
-        clamped_design(),
-        event_design(),
-        equation_design(LONG_LOOPS, outputs=["b", "c"], when="a"),
-        equation_design(FLAGGED),
-    ],
-)
+@pytest.mark.parametrize("design", DESIGNS)
 def test_equations_are_proved(design, tmp_path):
     proof = deconv48.prove(provable(design, tmp_path), time_limit=60)
     assert [(variant.status, variant.unproven) for variant in proof.variants] == [
