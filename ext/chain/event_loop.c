@@ -7,14 +7,14 @@
 
 enum { SHORTEST_BLOCK = 512 }; /* for the first-level cache */
 
-static const int64_t AT_RAIL = INT64_MIN;
+static const int64_t AT_RAIL = INT64_MIN / 2;
 
 #define INLINE static inline __attribute__((always_inline))
 
 /* A block of samples as 64-bit words. ``levels`` and ``fast`` have their history ahead of them. */
 typedef struct {
     int64_t *levels, *fast, *lifted, *trapezoid;
-    int64_t *limits;  /* the threshold, or AT_RAIL, so that one test finds both */
+    int64_t *limits;  /* the threshold, but far below zero in a sample that is upset */
     int64_t *columns; /* of each sample in turn, if traces are wanted */
     ptrdiff_t count;
 } block_t;
@@ -39,15 +39,16 @@ INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block,
     const int over = lifted > trigger->threshold;
     now.above = over || (last.above && lifted > trigger->threshold >> 1);
     const int triggered = now.above > last.above, rising = slope >= 0 ? over : triggered;
-    const int at_rail = block->limits[t] == AT_RAIL;
+    const int at_rail = block->limits[t] == AT_RAIL, falls = block->fast[t] + trigger->fall < 0;
+    const int upset = at_rail || falls;
 
-    now.age = rising || at_rail ? 0 : last.age + last.busy;
+    now.age = rising || upset ? 0 : last.age + last.busy;
     now.busy = now.age != trigger->hold;
     now.pending = rising || (last.pending && !last.event);
     now.event = now.pending && now.age == trigger->pick_off;
     now.width = now.above ? (last.width + 1) & trigger->width_mask : 0;
     now.pile_up = triggered ? last.age < trigger->separation
-                            : now.width == trigger->too_long || last.pile_up;
+                            : now.width == trigger->too_long || falls || last.pile_up;
     now.clipped = at_rail || (now.busy && last.clipped);
 
     now.held = now.busy ? (last.held + 1) & trigger->held_mask : 0;
@@ -59,7 +60,7 @@ INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block,
                    : last.averaged == 0 ? trapezoid * ((int64_t)1 << trigger->baseline_shift)
                                         : last.restorer + height;
 
-    now.blind = now.above || at_rail;
+    now.blind = now.above || upset;
     now.triggers = last.triggers + triggered;
     now.live_time = last.live_time + !last.blind;
     now.position = last.position + 1;
@@ -73,7 +74,7 @@ INLINE void step(const trigger_t *trigger, lines_t *lines, const block_t *block,
     columns[LIVE_TIME] = now.live_time & trigger->live_time_mask;
 }
 
-/* Returns for how many samples after a step no flag changes, unless a pulse or a rail comes. */
+/* Returns for how many samples after a step no flag changes, unless a pulse or an upset comes. */
 INLINE int64_t calm_length(const trigger_t *trigger, const lines_t *lines) {
     if (lines->blind || lines->event)
         return 0;
@@ -88,7 +89,7 @@ INLINE int64_t calm_length(const trigger_t *trigger, const lines_t *lines) {
     return lines->unsettled ? trigger->settling - lines->averaged - 1 : INT32_MAX;
 }
 
-/* Runs from ``t`` to the first sample above the threshold or at a rail, or else to ``end``. */
+/* Runs from ``t`` to the first sample that is above the threshold or upset, or else to ``end``. */
 INLINE ptrdiff_t calm_loop(const trigger_t *trigger, lines_t *lines, const block_t *block,
                            ptrdiff_t t, ptrdiff_t end, int averages) {
     int64_t restorer = lines->restorer;
@@ -196,6 +197,7 @@ INLINE void load_block(const event_job_t *job, const event_channel_t *channel, s
         const int64_t higher = larger(fast[t - NEAR_TAP * length], fast[t - FAR_TAP * length]);
         const uint64_t depth = -smaller(higher, 0);
         lifted[t] = fast[t] + (int64_t)(depth - ((depth + round_up) >> trigger.tail_shift));
+        limits[t] |= (fast[t] + trigger.fall) & INT64_MIN;
     }
     widen(job->trapezoid, start, block.trapezoid, block.count);
 }

@@ -11,7 +11,7 @@ typedef enum {
 
 /* A mask has the bits of a counter that wraps. */
 typedef struct {
-    int64_t threshold, pick_off, hold, separation, too_long, settling;
+    int64_t threshold, fall, pick_off, hold, separation, too_long, settling;
     int64_t fast_length, tail_shift, baseline_shift, low_rail, high_rail;
     int64_t width_mask, held_mask, time_mask, triggers_mask, live_time_mask;
     int64_t polarity, input_shift;

@@ -120,6 +120,13 @@ def test_the_streams_follow_the_law_of_pile_up():
         ({"trigger.longest": 4}, "missed", "raise trigger.longest"),
         ({"trigger.pick_off": 12}, "pick_off", "trigger.pick_off about 31"),
         ({"trigger.pick_off": 55}, "pick_off", "trigger.pick_off about 31"),
+        (
+            {"budget.rise": 24, "trigger": {"fast_length": 2, "threshold": 200}},
+            "pick_off",
+            "fast_length to 12",
+        ),
+        ({"shaper": {"window": 14, "average": 4}}, None, "the trigger needs 10 to see"),
+        ({"trigger.fall": 10}, "missed", "or trigger.fall"),
         ({"shaper.average": 48}, None, "no whole flat top"),
         ({"amplifier.decay": "20000 samples"}, None, "add up to the ADC's rail"),
         ({"trigger.hold": 40}, None, "trigger.hold"),

@@ -150,6 +150,10 @@ def test_registers_loads_another_trigger_and_refuses_what_does_not_fit():
     assert "lower trigger.hold" in refused.problems[0]
     with pytest.raises(deconv48.InputError, match=r"trigger.baseline_time.*array's is 16"):
         loaded({"trigger": {"threshold": 30, "baseline_time": 64}})
+    noisy = loaded({"trigger.threshold": 1})
+    assert (noisy.writes, "raise trigger.threshold" in noisy.problems[0]) == ((), True)
+    with pytest.raises(deconv48.InputError, match=r"adc.rails: the array's event stage has"):
+        loaded({"adc.rails": [-8000, 6000]})
     with pytest.raises(deconv48.InputError, match=r"trigger.tail_shift.*array's is"):
         loaded({"trigger": {"threshold": 30, "tail_shift": 0}})
     with pytest.raises(deconv48.InputError, match=r"build the array with trigger.tail_shift = 1"):

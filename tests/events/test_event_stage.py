@@ -151,6 +151,29 @@ def test_a_negative_pulse_does_not_pass_for_a_tail():
     assert not len(events_of(stream(9000, [2000, 5000], -1000)).time)
 
 
+@pytest.mark.parametrize(
+    ("decay", "depth", "samples"), [(500, 1000, 10), (1e9, 6000, 1), (1e9, 6000, 200)]
+)
+def test_a_steep_fall_holds_the_restorer_and_flags_what_it_reaches(decay, depth, samples):
+    """A negative pulse, and a preamplifier's reset."""
+    design = DESIGN.with_settings({"amplifier.decay": f"{decay} samples"})
+    charge = synthetic.charge(6000, [(start, 300) for start in (2970, 3600, 4000)], RISE)
+    charge -= synthetic.charge(6000, [(3000, depth)], samples)
+    events = events_of(synthetic.record(design, charge, NOISE, PortableRandom(3)), design)
+    assert events.pile_up[0]
+    assert events.height[events.is_good] == pytest.approx([300, 300], abs=5 * SIGMA)
+
+
+def test_the_defaults_allow_for_an_amplifier_that_is_slow_to_rise():
+    poles = np.exp([-1 / 500, -1 / 6]).tolist()
+    amplifier = {"zeros": [1.0], "poles": poles, "gain": 1 - poles[1]}
+    design = DESIGN.with_settings({"amplifier": amplifier})
+    starts = 2000 + 2000 * np.arange(3)
+    events = events_of(stream(8000, starts, [60, 1000, 7000], design=design), design)
+    assert events.is_good.tolist() == [True] * 3
+    assert np.abs(events.time - design.trigger.pick_off - starts - 4.5).max() <= 1.5
+
+
 def test_a_pulse_at_the_threshold_triggers_once_or_not_at_all():
     """A slow rise keeps the fast filter at the threshold for long, where noise tosses it about."""
     design = DESIGN.with_settings({"budget.rise": 60, "trigger.threshold": 10})

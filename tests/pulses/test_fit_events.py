@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 import deconv48
+from deconv48.signals import synthetic
 from pulses.detectors import digitised, poisson, triggered
 from support import slow
 
@@ -104,3 +105,24 @@ def test_each_channel_gets_its_own_threshold(tmp_path):
 def test_close_pairs_do_not_pass_for_long_pulses():
     found = fit(digitised(poisson(1 << 19, 3000, [40, 100, 3000], 5000, rise=40)[0], 3))
     assert found.design.tables.trigger.longest is None
+
+
+@slow
+def test_a_preamplifiers_resets_leave_the_heights_alone():
+    starts = np.flatnonzero(np.random.default_rng(0).random(1 << 18) < 1 / 2500)
+    steps = synthetic.charge(1 << 18, [(start, 400) for start in starts], 8)
+    resets = np.roll(steps // 6000 * 6000, 600)
+    resets[:600] = 0
+    found = fit(digitised(steps - resets))
+    assert found.events.found > 60
+    assert found.events.rms_difference < 1
+    deaf = fit(digitised(steps - resets), settings={"trigger.fall": 1e5})
+    assert any("lower trigger.fall" in line for line in set(deaf.warnings) - set(found.warnings))
+
+
+@slow
+def test_an_overshoot_that_the_design_lacks_is_no_fall():
+    signal = poisson(1 << 18, 3000, [3000], 5000, rise=4)[0]
+    found = fit(digitised(signal + 0.3 * (signal - np.roll(signal, 12)).clip(0)))
+    assert found.design.tables.trigger.fall
+    assert found.events.piled_up <= 0.1 * found.events.found

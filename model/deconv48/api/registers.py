@@ -3,12 +3,13 @@
 import csv
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from deconv48.accuracy.channels import judge_channel
 from deconv48.accuracy.count_rate import LimitedBy
+from deconv48.accuracy.events.checks import trigger_findings, trigger_kind
 from deconv48.accuracy.settling import settling_samples
 from deconv48.api.arguments import input_files, optional_path
 from deconv48.datapath import quantise
@@ -148,6 +149,7 @@ def registers(
         found = known[own] = known.get(own) or _load(register_map, own, stream)
         writes = () if found.problems else register_map.writes(number, found.settings)
         channels.append(replace(found, channel=number, name=name, writes=writes))
+    channels, doubts = _with_checked_triggers(channels)
     result = Registers(
         format_version=FORMAT_VERSION,
         name=design.name,
@@ -155,7 +157,7 @@ def registers(
         identity=register_map.identity,
         map=register_map.registers,
         channels=tuple(channels),
-        warnings=channel_warnings(layout, sizing.shared, designs),
+        warnings=(*channel_warnings(layout, sizing.shared, designs), *doubts),
         status=register_map.status_registers,
         address_bits=register_map.address_bits,
     )
@@ -199,6 +201,25 @@ def _load(register_map: RegisterMap, design: Design, stream: Stream | None) -> C
         settling_samples=settling_samples(datapath, settling_error),
         settling_error=settling_error,
     )
+
+
+def _with_checked_triggers(loads: Sequence[ChannelLoad]) -> tuple[list[ChannelLoad], list[str]]:
+    """Refuse the channels whose trigger does not suit their pulses. Returns warnings too."""
+    first_of_kind: dict[Hashable, Design] = {}
+    checked, warnings = [], []
+    for own in loads:
+        problems = list(own.problems)
+        if own.design and own.design.trigger:
+            kind = trigger_kind(own.design)
+            is_first = kind not in first_of_kind
+            for finding in trigger_findings(first_of_kind.setdefault(kind, own.design)):
+                if finding.failure:
+                    problems.append(finding.message)
+                elif is_first:
+                    warnings.append(f"in channel {own.name}, {finding.message}")
+        writes = () if problems else own.writes
+        checked.append(replace(own, problems=tuple(problems), writes=writes))
+    return checked, warnings
 
 
 def _settling_error(tolerance: float | None, error: float) -> float:

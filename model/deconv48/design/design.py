@@ -403,7 +403,7 @@ class Design:
                 "needs a built-in structure; give equations a trigger of their own, and "
                 "datapath.when",
             )
-        pulse = Pulse(self.inverse, self._rise, self._window, self._average)
+        pulse = Pulse(self._rise, self.inverse, self.adc.bits, self._window, self._average)
         return read_trigger(self.tables.trigger, pulse, self._samples, self._origin)
 
     def _samples(self, key: str, length: int | str) -> int:

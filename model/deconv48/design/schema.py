@@ -246,6 +246,7 @@ class TriggerTable(Table):
     """``None`` stands for a default from the amplifier, the shaper and ``budget.rise``."""
 
     threshold: Positive
+    fall: Positive | None = None
     fast_length: ShaperLength | None = None
     tail_shift: Annotated[int, Field(ge=0, le=MAX_TAIL_SHIFT)] | None = None
     pick_off: ShaperLength | None = None

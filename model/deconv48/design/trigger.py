@@ -5,22 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from deconv48.design.diagnostics import Origin
 from deconv48.design.schema import MAX_SHAPER_SAMPLES, MAX_TAIL_SHIFT, TriggerTable
+from deconv48.filters.fast_filter import fast_pulse, tail_of
 from deconv48.filters.inverse import InverseFilter
-from deconv48.filters.response import Floats, amplify, average, difference
+from deconv48.filters.response import Floats
 from deconv48.fixed import bits_for
 
-# Where a tail is measured, in fast lengths ago. One pulse is too short to reach both places.
-NEAR_TAP, FAR_TAP = 2, 6
 # These keys decide wiring. An array has no registers for them, so its channels share them.
 WIRED_KEYS = ("fast_length", "tail_shift", "baseline_time")
 
 _SHORTEST_FAST_LENGTH = 4  # by default, to keep the noise down
 _TAIL_MARGIN = 1.5  # for an amplifier that decays faster than its design says
-_NO_TAIL = 1e-9  # a slope, as a share of the pulse
 _FORGOTTEN = 0.001  # the share of an overload that a pole may have left when the hold ends
 _SETTLING_WITH_MEMORY = 8  # time constants of the restorer
 
@@ -28,8 +24,9 @@ _SETTLING_WITH_MEMORY = 8  # time constants of the restorer
 class Pulse(NamedTuple):
     """What shapes a pulse, from the detector to the trapezoid."""
 
-    inverse: InverseFilter
     rise: int
+    inverse: InverseFilter
+    adc_bits: int
     window: int
     average: int
 
@@ -39,11 +36,12 @@ class Trigger:
     """The keys of ``[trigger]``. Its lengths and times are in samples."""
 
     threshold: float  # in codes of pulse height
+    fall: float  # in codes too: a step down by more than this is no tail
     fast_length: int
     tail_shift: int
     pick_off: int  # from the middle of a pulse's rise to its height
     hold: int  # from there until it has left the trapezoid
-    longest: int  # that one pulse keeps the fast filter above the threshold
+    longest: int  # that one pulse keeps the trigger on
     baseline_time: int  # a power of two
     settling: int
     time_bits: int
@@ -55,8 +53,12 @@ class Trigger:
 
     @property
     def noise_factor(self) -> float:
-        """The most by which the noise at the tail's two taps widens that of the fast filter."""
+        """The most by which white noise at the tail's two taps widens that of the fast filter."""
         return math.sqrt(1 + self.cancelled_share**2 / 2)
+
+    def lifted(self, fast: Floats) -> Floats:
+        """Return the fast filter without its tails, which is compared with the threshold."""
+        return fast - self.cancelled_share * tail_of(fast, self.fast_length)
 
 
 def read_trigger(
@@ -86,47 +88,30 @@ def read_trigger(
             "trigger.baseline_time",
             f"is {baseline_time} samples, and no power of two; give {lower} or {2 * lower}",
         )
+    if not pulse.inverse.gain > 0:
+        raise origin.error(
+            "trigger",
+            "needs an amplifier of positive gain; change its sign, and adc.polarity with it",
+        )
+
+    fast, highest = fast_pulse(pulse.inverse, rise, fast_length), 2**pulse.adc_bits
+    steepest_tail = _TAIL_MARGIN * fast.depth * highest
+    widest = max(2 * fast_length + rise - 2, fast.samples_above(table.threshold / 2 / highest))
     tail_shift = table.tail_shift
     if tail_shift is None:
-        tail_shift = largest_tail_shift(pulse.inverse, rise, fast_length, _TAIL_MARGIN)
+        tail_shift = fast.largest_tail_shift(MAX_TAIL_SHIFT, _TAIL_MARGIN)
     return Trigger(
         threshold=table.threshold,
+        fall=table.fall or math.ceil(2 * table.threshold + steepest_tail),
         fast_length=fast_length,
         tail_shift=tail_shift,
         pick_off=pick_off,
         hold=hold,
-        longest=value("longest", 2 * fast_length + rise - 2),
+        longest=value("longest", widest),
         baseline_time=baseline_time,
         settling=value("settling", _settling(pulse.inverse, hold, baseline_time)),
         time_bits=table.time_bits,
     )
-
-
-def fast_filter(signal: Floats, length: int) -> Floats:
-    """Return the sum of the last ``length`` samples less the sum of those before them."""
-    return length * average(difference(signal, length), length)
-
-
-def without_tail(fast: Floats, trigger: Trigger) -> Floats:
-    """Return what the event stage compares with the threshold."""
-    return fast - trigger.cancelled_share * _tail(fast, trigger.fast_length)
-
-
-def largest_tail_shift(inverse: InverseFilter, rise: int, length: int, margin: float = 1) -> int:
-    """A tail has decayed since it was measured. To cancel more than is left could trigger."""
-    charge = average(np.ones(rise + 4 * FAR_TAP * length), rise)
-    fast = fast_filter(amplify(inverse, charge), length)
-    tail = _tail(fast, length)
-    if tail.min() >= -_NO_TAIL * length:
-        return 0
-    decayed = margin * (fast - tail)[tail < 0].max() / -tail.min()
-    return max(math.floor(-math.log2(max(decayed, 2.0**-MAX_TAIL_SHIFT))), 0)
-
-
-def _tail(fast: Floats, length: int) -> Floats:
-    """Return how far the event stage takes a tail to pull the fast filter below zero."""
-    near, far = (fast - difference(fast, tap * length) for tap in (NEAR_TAP, FAR_TAP))
-    return np.minimum(np.maximum(near, far), 0)
 
 
 def _settling(inverse: InverseFilter, hold: int, baseline_time: int) -> int:

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from deconv48.datapath import quantise
-from deconv48.datapath.structures.event_stage import fast_gain
+from deconv48.datapath.structures.event_stage import fast_gain, trigger_of
 from deconv48.design import Design
 from deconv48.design.schema import MAX_NODE_BITS
 from deconv48.design.tables import Settings, Tables
-from deconv48.design.trigger import WIRED_KEYS, Trigger, fast_filter, without_tail
+from deconv48.design.trigger import WIRED_KEYS, Trigger
+from deconv48.filters.fast_filter import fast_filter
 from deconv48.filters.response import Floats, run_factors
 from deconv48.kernel import simulate
-from deconv48.pulses.events import has_flag, height_finder, trigger_of
+from deconv48.pulses.events import has_flag, height_finder
 from deconv48.pulses.heights import PulseTable, joined
 from deconv48.pulses.processing import Processor
 from deconv48.pulses.survey import Flags, Indices, robust_sigma
@@ -30,6 +31,7 @@ _LEAST_THRESHOLD = 2.0  # codes
 _EXCEPTIONS = 0.02  # the share of the lone pulses that a setting need not suit
 _LATE_RECORDS = 0.2  # the share of them that may come before the baseline has settled
 _SHORTEST_SETTLING = 16
+_FALL_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,13 @@ class _Trial(NamedTuple):
     @property
     def unsettled(self) -> int:
         return int(np.count_nonzero(self.events.in_baseline[self.event]))
+
+    @property
+    def disagreeing(self) -> int:
+        """The unflagged heights that are further from the offline ones than the threshold."""
+        differences = self.events.height[self.event] - self.channel.offline.height[self.pulse]
+        is_far = np.abs(differences) > trigger_of(self.design).threshold
+        return int(np.count_nonzero(is_far & ~has_flag(self.events)[self.event]))
 
     @property
     def passed(self) -> int:
@@ -190,7 +199,7 @@ def _tuned(channel: _Channel, given: Tables) -> _Trial:
     trial = _try(channel, {"threshold": threshold} | given)
     if not len(trial.event):
         return trial
-    table = _pick_off(trial) | _longest(trial, fast) | trial.table
+    table = _pick_off(trial) | _longest(trial, fast) | _fall(trial, fast) | trial.table
     return trial if table == trial.table else _try(channel, table)
 
 
@@ -232,7 +241,7 @@ def _pick_off(trial: _Trial) -> Tables:
 def _longest(trial: _Trial, fast: Floats) -> Tables:
     """High pulses with a slow start or end stay above the threshold for longest."""
     trigger, events = trigger_of(trial.design), trial.events
-    lifted = np.pad(without_tail(fast, trigger), ((0, 0), (1, 1)))
+    lifted = np.pad(trigger.lifted(fast), ((0, 0), (1, 1)))
     begins, ends = _spans_above(lifted.ravel(), trigger.threshold)
     if not len(begins):
         return {}
@@ -244,6 +253,15 @@ def _longest(trial: _Trial, fast: Floats) -> Tables:
     pairs = trigger.longest * max(len(trial.channel.offline) - len(codes), 0) / codes.size
     widest = int(np.quantile(highest, max(1 - _EXCEPTIONS - 4 * pairs, 0.5), method="higher"))
     return {"longest": math.ceil(1.1 * widest)} if widest > trigger.longest else {}
+
+
+def _fall(trial: _Trial, fast: Floats) -> Tables:
+    """High pulses may overshoot by more than the design's amplifier does."""
+    trigger, events = trigger_of(trial.design), trial.events
+    pulses = zip(events.record[trial.event], events.start[trial.event], strict=True)
+    depths = [-fast[row, max(start, 0) : start + trigger.pick_off].min() for row, start in pulses]
+    fall = math.ceil(_FALL_MARGIN * np.quantile(depths, 1 - _EXCEPTIONS))
+    return {"fall": fall} if fall > trigger.fall else {}
 
 
 def _spans_above(lifted: Floats, threshold: float) -> tuple[Indices, Indices]:
@@ -325,6 +343,12 @@ def _warnings(trials: Sequence[_Trial]) -> Iterator[str]:
         )
     if not any(trial.channel.lone.any() for trial in trials):
         yield "no pulse stands alone, so the trigger is untried; record at a lower count rate"
+    if unlike := [trial for trial in trials if trial.disagreeing > 0.1 * len(trial.event) > 0]:
+        yield (
+            f"over a tenth of the lone pulses{place(unlike)} have an unflagged height that is "
+            "further from the offline one than the threshold. If the baseline drifts, the event "
+            "stage's is the better one; if it jumps, lower trigger.fall or trigger.baseline_time"
+        )
     if poor := [own for own in trials if own.passed < 0.9 * own.channel.lone.sum()]:
         yield (
             f"the event stage misses or flags over a tenth of the lone pulses{place(poor)}; "

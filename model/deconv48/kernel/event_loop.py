@@ -38,6 +38,7 @@ class KernelTrigger(NamedTuple):
     """Mirrors ``trigger_t`` in ext/chain/event_loop.h."""
 
     threshold: int
+    fall: int
     pick_off: int
     hold: int
     separation: int

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from deconv48.datapath.structures.event_stage import trigger_of
 from deconv48.design import Design
-from deconv48.design.trigger import Trigger
 from deconv48.kernel import Result
 from deconv48.pulses.heights import HeightFinder, PulseTable, check_threshold
 from deconv48.pulses.processing import Processor
@@ -20,8 +20,9 @@ _TRIGGERS_FOR_A_RATE = 100  # in a record, so that the one that began or ended i
 _NEARLY_AS_COMMON = 0.9
 
 _CURES = {
-    "pile_up": "if the pulses stand alone, raise trigger.threshold above the noise or "
-    "trigger.longest above their width; otherwise shorten the shaper",
+    "pile_up": "if the pulses stand alone, raise trigger.threshold above the noise, "
+    "trigger.longest above their width or trigger.fall above their overshoot; otherwise shorten "
+    "the shaper",
     "clipped": "check adc.rails, move the baseline off the rail, or lower the amplifier's gain",
     "overflow": "widen the node that overflowed",
     "in_baseline": "the restorer needs trigger.hold and then trigger.settling samples without a "
@@ -38,11 +39,6 @@ class EventCounts:
     samples: int
     live_samples: int
     count_rate: float | None  # triggers over live time, in Hz; None for many short records
-
-
-def trigger_of(design: Design) -> Trigger:
-    assert design.trigger
-    return design.trigger
 
 
 def with_threshold(design: Design, threshold: float | None) -> Design:

@@ -69,6 +69,8 @@ class Processor:
                 shared = "datapath.guard_bits" if first.sections else "amplifier and K"
                 if any(section.gain != 1 for section in own.sections + first.sections):
                     shared = 'datapath.gain_position = "last"'
+                if own.average != first.average:
+                    shared = "shaper.average"
                 raise InputError(
                     f"channel {channel.key} has another trapezoid format than the first; set the "
                     f"same {shared} for all, or read it alone with {argument('channel')}"

@@ -1,8 +1,9 @@
 """Whether a trigger suits the pulses and the noise of its design's ``[budget]``."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from deconv48.accuracy.count_rate import FWHM_PER_SIGMA
@@ -14,9 +15,14 @@ from deconv48.accuracy.events.streams import (
     LonePulses,
 )
 from deconv48.datapath import quantise
-from deconv48.datapath.structures.event_stage import fast_gain, safe_tail_shift, stale_samples
+from deconv48.datapath.structures.event_stage import (
+    fast_gain,
+    safe_tail_shift,
+    stale_samples,
+    trigger_of,
+)
 from deconv48.design import Design
-from deconv48.design.trigger import fast_filter, without_tail
+from deconv48.filters.fast_filter import fast_filter
 from deconv48.filters.response import amplify
 from deconv48.signals import synthetic
 from deconv48.support.wording import counted, figure
@@ -30,7 +36,7 @@ _NOTED_SHIFT, _NOTED_WIDENING = 0.001, 0.25
 _NOTED_RATE_ERROR, _PULSES_FOR_A_RATE = 0.03, 200
 _LIGHT_LOAD = 0.2  # pulses in a dead time
 _FLAG_CURES = {
-    "pile_up": "raise trigger.longest, or set budget.rise to the pulses' whole rise",
+    "pile_up": "raise trigger.longest or trigger.fall, or set budget.rise to the whole rise",
     "clipped": "they reach a rail of the ADC",
     "overflow": "widen the node that overflows",
     "unsettled": "the baseline finds no time between triggers, so raise trigger.threshold",
@@ -63,8 +69,22 @@ def check_trigger(streams: EventStreams) -> TriggerCheck:
         findings += [*_missed(design, lone), *_off_the_top(streams, lone)]
     if height and not _fails(findings):
         findings += [*_counted_twice(design, lone), *_on_streams(streams, height)]
-        findings += [*_on_tails(design, lone), *_after_an_overload(streams)]
+        findings += [*_on_tails(design, lone), *_too_early(design), *_after_an_overload(streams)]
     return TriggerCheck(lone, height, tuple(findings))
+
+
+@lru_cache(maxsize=512)
+def trigger_findings(channel: Design) -> tuple[Finding, ...]:
+    """Check an array's channel. A build asks twice, for its budget and for its registers."""
+    return check_trigger(EventStreams(channel)).findings
+
+
+def trigger_kind(design: Design) -> Hashable:
+    """Channels of one kind differ only in their amplifiers, so one check stands for all."""
+    low, high = design.rails
+    is_off_the_rails = low < synthetic.resting_code(design) < high
+    stated = repr((design.tables.trigger, design.tables.budget))
+    return stated, design.window, design.average, is_off_the_rails
 
 
 def fast_noise(design: Design) -> float:
@@ -157,13 +177,24 @@ def _on_tails(design: Design, lone: Sequence[LonePulses]) -> Iterator[Finding]:
     smallest, highest, length = min(heights), max(heights), design.trigger.fast_length
     # Until the hold is over, a second pulse is no lone one.
     charge = synthetic.charge(2 * design.trigger.hold + design.rise, [(0, highest)], design.rise)
-    lifted = without_tail(fast_filter(amplify(design.inverse, charge), length), design.trigger)
+    lifted = design.trigger.lifted(fast_filter(amplify(design.inverse, charge), length))
     raised = design.trigger.threshold - lifted[design.trigger.hold :].min() / fast_gain(design)
     if raised > smallest:
         yield Finding(
             f"the tail of a pulse of {figure(highest)} codes raises the threshold to "
             f"{figure(raised)}, so it hides pulses of {figure(smallest)}. They are not counted, "
             "and they shift the baseline; lower trigger.threshold or trigger.fast_length"
+        )
+
+
+def _too_early(design: Design) -> Iterator[Finding]:
+    """The event leaves at the pick-off, with what the trigger has seen by then."""
+    trigger = trigger_of(design)
+    if trigger.pick_off < (needed := trigger.longest - design.rise // 2 + 1):
+        yield Finding(
+            f"the pick-off comes {trigger.pick_off} samples after a pulse, and the trigger needs "
+            f"{needed} to see that it is too long, so slow pulses and close pairs give wrong "
+            "heights without a flag; lengthen the shaper, or shorten trigger.fast_length"
         )
 
 
@@ -188,6 +219,8 @@ def _off_the_top(streams: EventStreams, lone: Sequence[LonePulses]) -> Iterator[
     cure = f"give trigger.pick_off about {(design.window + design.average) // 2 - 1} samples"
     if abs(design.window - design.average) < design.rise + 2:
         cure = lengthen
+    elif 2 * trigger_of(design).fast_length < design.rise:
+        cure = f"a slow rise has no sharp time, so raise trigger.fast_length to {design.rise // 2}"
     message = f"the pick-off misses the flat top, and loses {figure(100 * loss, 2)}% of a height"
     yield Finding(f"{message}; {cure}", "pick_off" if loss > _FAILING_LOSS else None)
 

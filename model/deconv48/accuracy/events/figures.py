@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from deconv48.accuracy.count_rate import FWHM_PER_SIGMA
-from deconv48.accuracy.events.checks import Finding, check_trigger, fast_noise, noise_trigger_rate
+from deconv48.accuracy.events.checks import (
+    Finding,
+    check_trigger,
+    fast_noise,
+    noise_trigger_rate,
+    trigger_findings,
+    trigger_kind,
+)
 from deconv48.accuracy.events.streams import EventRates, EventStreams, LonePulses
 from deconv48.accuracy.linear_error import error_bound
 from deconv48.datapath import quantise
@@ -49,7 +56,7 @@ def event_figures(design: Design, others: Mapping[str, Design]) -> EventFigures:
     check = check_trigger(streams)
     findings = list(check.findings)
     for name, other in _unlike(design, others).items():
-        for finding in check_trigger(EventStreams(other)).findings:
+        for finding in trigger_findings(other):
             findings.append(Finding(f"in channel {name}, {finding.message}", finding.failure))
     rows = []
     if check.stream_height:
@@ -96,16 +103,10 @@ def _count_rates(streams: EventStreams) -> list[float]:
 
 
 def _unlike(design: Design, channels: Mapping[str, Design]) -> dict[str, Design]:
-    """Return one channel for each other trigger, shaper and ``[budget]``, and one on a rail."""
-
-    def kind(channel: Design) -> object:
-        low, high = channel.rails
-        is_clear = low < synthetic.resting_code(channel) < high
-        return channel.trigger, channel.window, channel.average, channel.tables.budget, is_clear
-
-    kinds, found = [kind(design)], {}
+    """Return one channel for each other kind of trigger."""
+    kinds, found = [trigger_kind(design)], {}
     for name, channel in channels.items():
-        if kind(channel) not in kinds:
-            kinds.append(kind(channel))
+        if trigger_kind(channel) not in kinds:
+            kinds.append(trigger_kind(channel))
             found[name] = channel
     return found

@@ -147,8 +147,9 @@ class EventStreams:
         pulse = self._lead, _OVERLOAD * synthetic.headroom(design)
         charge = synthetic.charge(len(self._noise), [pulse], design.rise)
         codes = synthetic.digitise(design, amplify(design.inverse, charge))
-        result = simulate(self._datapath, codes, taps=("height", *FLAGS), events_only=True)
-        flagged = np.flatnonzero(np.any([result.traces[flag] for flag in FLAGS], axis=0))
+        lasting = ("clipped", "overflow", "unsettled")  # the next pulse would clear pile_up
+        result = simulate(self._datapath, codes, taps=("height", *lasting), events_only=True)
+        flagged = np.flatnonzero(np.any([result.traces[flag] for flag in lasting], axis=0))
         if not result.traces["clipped"].any():
             return None
         errors = np.abs(result.codes("height")[flagged[-1] + 1 :])

@@ -73,6 +73,9 @@ def with_trigger_for(array: Design, channel: Design) -> Design:
                 f"trigger.{key}",
                 f"has no register, and the array's is {built}; give that, or no value",
             )
+    if channel.tables.adc.rails and channel.rails != array.rails:
+        cure = "give those, or build the array with yours"
+        raise channel.error("adc.rails", f"the array's event stage has {list(array.rails)}; {cure}")
     common = {"trigger.time_bits": array.trigger.time_bits, "adc.rails": list(array.rails)}
     if channel.trigger:
         loaded = channel.with_settings(common | wired_settings(array))

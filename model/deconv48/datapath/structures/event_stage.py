@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-import numpy as np
-
 from deconv48.datapath.bounds import stays_in_range
 from deconv48.datapath.graph import Datapath
 from deconv48.datapath.stage import Stage
@@ -13,14 +11,14 @@ from deconv48.datapath.stages import Addend, WeightedSum
 from deconv48.datapath.structures.equations import with_equations
 from deconv48.design import Design
 from deconv48.design.equations.lowering import read_equations
-from deconv48.design.schema import MAX_NODE_BITS
-from deconv48.design.trigger import FAR_TAP, NEAR_TAP, Trigger, fast_filter, largest_tail_shift
-from deconv48.filters.response import amplify, average
+from deconv48.design.schema import MAX_NODE_BITS, MAX_TAIL_SHIFT
+from deconv48.design.trigger import Trigger
+from deconv48.filters.fast_filter import FAR_TAP, NEAR_TAP, FastPulse, fast_pulse
 
 WHEN = "event"
 FLAGS = ("pile_up", "clipped", "overflow", "unsettled")
 FIELDS = ("height", "time", *FLAGS, "triggers", "live_time")
-SETTINGS = ("threshold", "pick_off", "hold", "separation", "too_long", "settling")
+SETTINGS = ("threshold", "fall", "pick_off", "hold", "separation", "too_long", "settling")
 
 _TRIGGER_COUNT_BITS, _LIVE_TIME_BITS = 16, 32
 _STALE_BITS = 4  # a baseline that was held for 16 of its time constants is found anew
@@ -29,6 +27,7 @@ _STALE_BITS = 4  # a baseline that was held for 16 of its time constants is foun
 # line that computes with a setting needs a type.
 _EQUATIONS = """
 threshold: u{words.threshold_bits} = 1
+fall: u{words.threshold_bits} = 1
 pick_off: u{words.age_bits} = 1
 hold: u{words.age_bits} = 1
 separation: u{words.age_bits} = 1
@@ -48,13 +47,18 @@ trigger: u1 = above > above[n-1]
 rising: u1 = over if slope >= 0 else trigger
 at_rail: u1 = code <= LOW or code >= HIGH
 
+# A fall that is steeper than any tail is a preamplifier's reset, or a negative pulse.
+above_fall: s{fall_bits} = fast + fall
+falls: u1 = above_fall < 0
+upset: u1 = at_rail or falls
+
 # The age counts from the fast filter's peak, which does not move with the pulse's height.
-age: u{words.age_bits} = 0 if rising or at_rail else age[n-1] + busy[n-1]
+age: u{words.age_bits} = 0 if rising or upset else age[n-1] + busy[n-1]
 busy: u1 = age != hold
 pending: u1 = rising or (pending[n-1] and not event[n-1])
 event: u1 = pending if age == pick_off else 0
 width: u{words.width_bits} = width[n-1] + 1 if above else 0
-pile_up: u1 = age[n-1] < separation if trigger else width == too_long or pile_up[n-1]
+pile_up: u1 = age[n-1] < separation if trigger else width == too_long or falls or pile_up[n-1]
 clipped: u1 = at_rail or (busy and clipped[n-1])
 overflow{overflow}
 
@@ -69,15 +73,15 @@ restorer: s{restorer_bits} = (
     restorer[n-1] if busy else trapezoid << S if averaged[n-1] == 0 else restorer[n-1] + height
 )
 
-blind: u1 = above or at_rail
+blind: u1 = above or upset
 started: u1 = 1
 time: u{words.time_bits} = time[n-1] + started[n-1]
 triggers: u{trigger_count_bits} = triggers[n-1] + trigger
 live_time: u{live_time_bits} = live_time[n-1] + (not blind[n-1])
 """
 
-# Tails pull the fast filter below zero, and would hide small pulses. Ringing and negative pulses do
-# so too, but not at both taps. There is no feedback, so nothing can lock up.
+# Tails pull the fast filter below zero, and would hide small pulses. A negative pulse does so too,
+# but not at both taps. There is no feedback, so nothing can lock up.
 _TAIL_EQUATIONS = """
 near = fast[n-NEAR]
 far = near[n-FURTHER]
@@ -123,11 +127,19 @@ def with_event_stage(filter: Datapath, words: EventWords, settings: Mapping[str,
 
 def trigger_settings(design: Design, filter: Datapath) -> dict[str, int]:
     """Return the integers that the event stage compares with."""
-    trigger = _trigger_of(design)
-    peak = trigger.fast_length - 1  # of the fast filter, after the middle of the rise
+    trigger = trigger_of(design)
+    # The fast filter peaks so long after the middle of the rise.
+    peak = min(trigger.fast_length + fast_pulse_of(design).lag, trigger.pick_off) - 1
+    per_code, largest = _fast_units_per_code(design, filter), _largest_fast(filter, trigger)
+    if trigger.threshold * per_code >= largest:
+        raise design.error(
+            "trigger.threshold",
+            f"is more than any pulse; give under {int(largest / per_code)} codes",
+        )
     pick_off, hold = trigger.pick_off - peak, trigger.hold - peak
     return {
-        "threshold": _threshold(design, filter),
+        "threshold": round(trigger.threshold * per_code),
+        "fall": round(min(trigger.fall * per_code, largest)),
         "pick_off": pick_off,
         "hold": hold,
         # A pulse that comes sooner after another's peak has its pick-off within that one's hold.
@@ -154,7 +166,7 @@ def with_setting(stage: Stage, settings: Mapping[str, int]) -> Stage:
 
 
 def event_words(design: Design, filter: Datapath, settings: Mapping[str, int]) -> EventWords:
-    trigger, trapezoid = _trigger_of(design), filter.format(filter.output)
+    trigger, trapezoid = trigger_of(design), filter.format(filter.output)
     shift = trigger.baseline_time.bit_length() - 1
     if trapezoid.bits + max(shift, 1) >= MAX_NODE_BITS:
         raise design.error(
@@ -183,21 +195,23 @@ def stale_samples(trigger: Trigger) -> int:
     return (trigger.baseline_time << _STALE_BITS) - 1
 
 
+def trigger_of(design: Design) -> Trigger:
+    assert design.trigger
+    return design.trigger
+
+
+def fast_pulse_of(design: Design) -> FastPulse:
+    return fast_pulse(design.inverse, design.rise, trigger_of(design).fast_length)
+
+
 def fast_gain(design: Design) -> float:
     """Return the fast filter's peak for a pulse of one code, with the design's rise."""
-    length = _trigger_of(design).fast_length
-    charge = average(np.ones(design.rise + 2 * length), design.rise)
-    return float(fast_filter(amplify(design.inverse, charge), length).max())
+    return fast_pulse_of(design).gain
 
 
 def safe_tail_shift(design: Design) -> int:
     """Return the largest ``tail_shift`` with which no tail of the design's pulses can trigger."""
-    return largest_tail_shift(design.inverse, design.rise, _trigger_of(design).fast_length)
-
-
-def _trigger_of(design: Design) -> Trigger:
-    assert design.trigger
-    return design.trigger
+    return fast_pulse_of(design).largest_tail_shift(MAX_TAIL_SHIFT)
 
 
 def _input_shift(filter: Datapath) -> int:
@@ -210,20 +224,8 @@ def _largest_fast(filter: Datapath, trigger: Trigger) -> int:
     return trigger.fast_length * ((1 << bits) - 1)
 
 
-def _threshold(design: Design, filter: Datapath) -> int:
-    trigger, gain = _trigger_of(design), fast_gain(design)
-    if not gain > 0:
-        raise design.error(
-            "trigger",
-            "needs an amplifier of positive gain; change its sign, and adc.polarity with it",
-        )
-    per_code = gain / (filter.lsb(filter.nodes[0]) * 2 ** _input_shift(filter))
-    highest = _largest_fast(filter, trigger) / per_code
-    if trigger.threshold >= highest:
-        raise design.error(
-            "trigger.threshold", f"is more than any pulse; give under {int(highest)} codes"
-        )
-    return round(trigger.threshold * per_code)
+def _fast_units_per_code(design: Design, filter: Datapath) -> float:
+    return fast_gain(design) / (filter.lsb(filter.nodes[0]) * (1 << _input_shift(filter)))
 
 
 @lru_cache(maxsize=64)
@@ -239,6 +241,7 @@ def _stages(filter: Datapath, words: EventWords) -> tuple[Stage, ...]:
         tail_lines=_TAIL_EQUATIONS if words.tail_shift else "",
         lifted="lifted" if words.tail_shift else "fast",
         overflow=f" = overflowed({', '.join(words.watched)})" if words.watched else ": u1 = 0",
+        fall_bits=words.threshold_bits + 2,
         held_bits=held_bits,
         height_bits=bits + 1,
         restorer_bits=bits + words.baseline_shift,

@@ -33,10 +33,11 @@ _MEANINGS = {
     WINDOW: "M - 1",
     AVERAGE: "N - 1",
     "threshold": "what the fast filter must exceed",
+    "fall": "how far below zero a tail may pull the fast filter",
     "pick_off": "samples from the fast filter's peak to the height",
     "hold": "samples from that peak until the baseline is averaged again",
     "separation": "a trigger sooner after that peak is piled up",
-    "too_long": "so many samples above the threshold are piled up",
+    "too_long": "so many samples with the trigger on are piled up",
     "settling": "samples that are averaged until the baseline has settled",
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 from deconv48.datapath import quantise
 from deconv48.datapath.structures.event_stage import settings_of, stale_samples
 from deconv48.design import Design
-from deconv48.design.trigger import fast_filter
+from deconv48.filters.fast_filter import fast_filter
 from deconv48.filters.response import Floats, amplify
 from deconv48.signals import synthetic
 from deconv48.signals.portable_random import PortableRandom
@@ -41,7 +41,9 @@ def event_stimuli(design: Design, seed: int) -> Iterator[Stimulus]:
 def event_codes(design: Design, seed: int) -> Codes:
     """Return one channel's codes for the case ``events``."""
     maker = _Maker(design, seed)
-    return np.concatenate([maker.pulses(), maker.tails(), maker.limits(), maker.overload()])
+    return np.concatenate(
+        [maker.pulses(), maker.tails(), maker.limits(), maker.falls(), maker.overload()]
+    )
 
 
 class _Maker:
@@ -96,8 +98,20 @@ class _Maker:
         # Behind an overload, one impulse comes an idle sample ahead of settling, and one with it.
         held = length - 1 + settings["hold"]
         early = held + settings["settling"] - 1
+        if synthetic.headroom(self.design) > settings["fall"]:  # the way back from the rail
+            early += length
         parts.append(self._impulses([0, early, early + held + 1], threshold + 1))
         parts[-1][0] = 1 << self.design.adc.bits
+        return self._codes(np.concatenate(parts))
+
+    def falls(self) -> Codes:
+        """A pulse, and ahead of its event a step down that is just no fall, or is one."""
+        length, parts = self.trigger.fast_length, []
+        for depth in (self.settings["fall"], self.settings["fall"] + 1):
+            signal = self._impulses([0], self.settings["threshold"] + 1)
+            # The fast filter sums these steps.
+            signal[2 * length : 3 * length] -= np.diff(np.arange(length + 1) * depth // length)
+            parts += [signal, np.zeros(self.gap)]
         return self._codes(np.concatenate(parts))
 
     def overload(self) -> Codes:
