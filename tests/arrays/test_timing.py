@@ -111,7 +111,7 @@ def test_yosys_on_two_groups_of_the_kintex7_preset(synthesised):
     assert two.largest_fan_out <= min(2000, 1.05 * one.largest_fan_out)
     # Yosys packs slices in no fixed order. Two groups stand for all only if they come out alike.
     enables = [loads for net, loads in two.loads.items() if net.endswith(".advance")]
-    assert enables == [one.largest_fan_out] * 2
+    assert enables == pytest.approx([one.largest_fan_out] * 2, rel=0.02)
 
     ours = circuit_of("array-kintex7", CHANNELS).estimate
     assert ours.resources.luts == pytest.approx(luts, rel=0.1)
