@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,7 @@ from deconv48.kernel.result import Result, Trace
 from deconv48.support.errors import InputError, suggest
 
 Models = Model | Sequence[Model]
+Completion = Callable[[], Result]  # runs the event stage on a chunk that has been filtered
 
 _PATH_VARIABLE = "DECONV48_KERNEL"
 _CACHE_LINE = 64
@@ -49,7 +51,7 @@ def simulate(
     stream = Stream(
         design, threads, taps=taps, baseline=baseline, kernel=kernel, events_only=events_only
     )
-    return stream._run(as_samples(codes), last=True)
+    return stream._run_filter(as_samples(codes), last=True)()
 
 
 class Stream:
@@ -96,6 +98,9 @@ class Stream:
         codes : array_like
             ADC codes of shape (n,) or (channels, n), with the channels of the first chunk.
         """
+        return self._completed(self._filtered(codes))
+
+    def _filtered(self, codes: ArrayLike) -> Completion:
         samples = as_samples(codes)
         if self._shape not in (None, samples.shape[:-1]):
             raise InputError(
@@ -115,15 +120,21 @@ class Stream:
         waiting = self._channels is None and samples.shape[-1] < self._samples_for_baseline()
         self._held = samples.copy() if waiting else None
         if waiting:
-            return self._empty_result(samples[..., :0])
-        return self._run(samples, last=False)
+            return partial(self._empty_result, samples[..., :0])
+        return self._run_filter(samples, last=False)
+
+    def _completed(self, complete: Completion) -> Result:
+        self._torn = True  # stays so if an interrupt leaves the event stage behind the filter
+        result = complete()
+        self._torn = False
+        return result
 
     def finish(self) -> Result:
         """End the record, return any samples held back, and reset."""
         rest = np.zeros((*(self._shape or ()), 0), np.int64) if self._held is None else self._held
         if self._shape is None:
             return self._empty_result(rest)
-        result = self._run(rest, last=True)
+        result = self._completed(self._run_filter(rest, last=True))
         self.reset()
         return result
 
@@ -134,7 +145,7 @@ class Stream:
         adcs = [datapath.adc for datapath in self._datapaths if self._given_baseline is None]
         return max((adc.baseline_samples for adc in adcs if adc.baseline is None), default=0)
 
-    def _run(self, samples: NDArray[np.number], last: bool) -> Result:
+    def _run_filter(self, samples: NDArray[np.number], last: bool) -> Completion:
         if self._torn:
             raise InputError("the last chunk was cut short; call reset() to start a new record")
         rows = for_kernel(samples if samples.ndim == 2 else samples[None], self._datapath.adc)
@@ -148,23 +159,29 @@ class Stream:
         if not channels.run(rows, outputs[: self._prepared.stage_count], self._threads, last):
             check_codes(rows, self._datapath.adc)
             raise InputError("the samples changed during the run; do not write to them meanwhile")
-        events = self._events(rows, outputs)
         self._torn = False
         start, self._position = self._position, self._position + rows.shape[1]
         statistics = self._statistics if last else self._statistics.copy()
-        return Result(
-            self._datapath, traces, statistics, self._baseline, self._designs, start, events
-        )
+        baseline, event_loop = self._baseline, self._event_loop
 
-    def _events(self, rows: Integers, outputs: Sequence[Trace | None]) -> Events | None:
-        """Return a chunk's events, unless its Result can pick them from its traces."""
-        if self._event_loop:
-            return self._event_loop.run(rows, outputs, self._statistics)
+        def complete() -> Result:
+            if event_loop:
+                events: Events | None = event_loop.run(rows, outputs, statistics)
+            else:
+                events = self._events_in_traces(outputs, start)
+            return Result(
+                self._datapath, traces, statistics, baseline, self._designs, start, events
+            )
+
+        return complete
+
+    def _events_in_traces(self, outputs: Sequence[Trace | None], start: int) -> Events | None:
+        """Return a chunk's events, unless its Result can pick them from its own traces."""
         if not self._events_only:
             return None
         pairs = zip(self._datapath.nodes, outputs, strict=True)
         traces = {node: trace for node, trace in pairs if trace is not None}
-        return events_in(self._datapath, traces, self._position)
+        return events_in(self._datapath, traces, start)
 
     def _start(self, rows: Integers) -> _chain.Channels:
         """Fix the baselines, and deal the rows out to groups of SIMD lanes."""
@@ -198,6 +215,14 @@ class Stream:
             return baselines(rows, self._datapath.adc)
         pairs = zip(rows, self._datapaths, strict=True)
         return np.concatenate([baselines(row[None], datapath.adc) for row, datapath in pairs])
+
+
+class TwoStepStream(Stream):
+    """Lets one thread filter a chunk while another finds the events of the chunk before."""
+
+    def filter(self, codes: ArrayLike) -> Completion:
+        """Complete the chunks in their order, and leave their codes alone until then."""
+        return self._filtered(codes)
 
 
 def _on_cache_lines(shape: tuple[int, ...], dtype: np.dtype[np.signedinteger]) -> Trace:

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from deconv48.datapath import quantise
 from deconv48.datapath.checks import design_warnings
 from deconv48.design import Design
-from deconv48.kernel import NodeReport, Result, Stream, simulate
+from deconv48.kernel import NodeReport, Result, simulate
 from deconv48.kernel.result import Position, overflow_warning
+from deconv48.kernel.simulator import Completion, TwoStepStream
 from deconv48.pulses.survey import Indices
 from deconv48.recordings import Recording
 from deconv48.recordings import recording as records
@@ -88,8 +89,9 @@ class Processor:
         Whole records go to all threads at once. The pieces of a long one are used in order.
         """
 
-        def finish(done: tuple[Block, Result]) -> tuple[Block, _Tally | None, Outcome]:
-            block, result = done
+        def finish(filtered: tuple[Block, Completion]) -> tuple[Block, _Tally | None, Outcome]:
+            block, complete = filtered
+            result = complete()
             tally = _Tally(result.baseline, result.nodes) if block.ends_record else None
             return block, tally, use(block, result)
 
@@ -132,7 +134,7 @@ class Processor:
                     quantise(self.first_design), name, node.overflow_count, node.first_overflow
                 )
 
-    def _run(self, block: Block, taps: Sequence[str]) -> tuple[Block, Result]:
+    def _run(self, block: Block, taps: Sequence[str]) -> tuple[Block, Completion]:
         designs: Design | list[Design] = self.first_design
         if self._design.channels:
             indices = self.channel_of_record[block.record : block.record + len(block.samples)]
@@ -140,11 +142,12 @@ class Processor:
         events_only = bool(self._event_nodes)
         try:
             if block.start == 0 and block.ends_record:
-                return block, simulate(designs, block.samples, taps=taps, events_only=events_only)
+                whole = simulate(designs, block.samples, taps=taps, events_only=events_only)
+                return block, lambda: whole
             if block.start == 0:
-                self._stream = Stream(designs, taps=taps, events_only=events_only)
+                self._stream = TwoStepStream(designs, taps=taps, events_only=events_only)
             # A block is longer than any baseline, so no sample is held back.
-            return block, self._stream.feed(block.samples)
+            return block, self._stream.filter(block.samples)
         except InputError:  # a wrong code is named by its place in the file
             checked(self.first_design, self.recording, block.samples, block.record, block.start)
             raise
