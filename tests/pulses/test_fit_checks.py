@@ -277,3 +277,21 @@ def test_a_part_of_the_study(index):
     outcome = fit_study.outcome(fit_study.draw(1, index))
     assert (outcome.is_narrow, outcome.warnings) == (True, ())
     assert abs(outcome.height_error) < 0.02
+
+
+@slow
+@pytest.mark.parametrize("fault", ["late charge", "slow rise"])
+def test_a_minority_of_slow_pulses_gets_its_flat_top_without_any_peak(fault):
+    random, rows = np.random.default_rng(3), np.arange(200)
+    heights, is_slow = random.uniform(1000, 4000, 200), random.random(200) < 0.3
+    share = np.where(is_slow, 0.2 if fault == "late charge" else 1, 0)
+    current = current_of((200, 3000), rows, 1200, (1 - share) * heights, 6)
+    current += current_of((200, 3000), rows, 1206, share * heights, 200)
+    codes = digitised(amplified(current, 2000))
+    found = fit(codes)
+    table = deconv48.pulse_heights(found.design, codes)
+    lone = ~table.pile_up
+    assert (verdicts(found)["slow pulses"], lone.sum() > 180) == ("corrected", True)
+    assert table.height[lone] == pytest.approx(heights[table.record[lone]], rel=0.01)
+    short = fit(codes, settings={"shaper.window": 410, "shaper.average": 400})
+    assert any('"slow pulses"' in warning for warning in short.warnings)

@@ -26,6 +26,9 @@ _STEP_LIMIT = 0.015
 _SHIFT_LIMIT = 0.01
 _HARMLESS_SHIFT = 0.3  # of the noise
 _LONGER = (1.5, 2, 3, 4, 8)  # flat tops to try, as multiples of the design's
+_SLOW_LIMIT = 0.01
+_FEWEST_TO_SORT = 20  # pulses, so that a tenth of them is more than one
+_FLAT_TOPS = [2 * round(2 ** (k / 2)) for k in range(4, 21)]  # two to the octave, up to 2048
 _WIDTH_LIMIT = 0.25
 _WORTH_NARROWING = 0.03
 
@@ -262,6 +265,45 @@ def _typical_excess(trial: Trial, heights: Floats, others: Floats) -> tuple[floa
     return float(np.median(ratios)) - 1, error
 
 
+def _for_slow_pulses(trial: Trial) -> _Outcome:
+    """The median hides a minority of slow pulses, which need a far longer flat top."""
+    name, shaper = "slow pulses", trial.shaper
+    if not (loss := _loss_of_the_slowest(trial, shaper)):
+        return _Outcome(_not_run(name, f"there are under {_FEWEST_TO_SORT} lone pulses"))
+    finding = (
+        f"a tenth of the pulses gain {_percent(loss.share)} on the others "
+        f"when the flat top of {shaper.flat_top} is made {loss.flat_top}"
+    )
+    check = _judged(name, loss.share, _SLOW_LIMIT + loss.by_chance, finding)
+    if check.passed or trial.fixed.shaper:
+        return _Outcome(check)
+    for flat_top in (length for length in _FLAT_TOPS if length > shaper.flat_top):
+        longer = trial.within_limits(shaper._replace(flat_top=flat_top))
+        if (left := _loss_of_the_slowest(trial, longer)) and left.is_within(left.harmless):
+            return _Outcome(check, [_reshape(trial, longer, "lengthened the flat top")])
+    return _Outcome(check)
+
+
+def _loss_of_the_slowest(trial: Trial, shaper: Shaper) -> _Shift | None:
+    """Trade half of each average for flat top, which takes no more room in the record.
+
+    Noise then moves heights both ways alike, but charge that was lost moves them only up.
+    """
+    half = shaper.average // 2
+    longer = shaper._replace(average=shaper.average - half, flat_top=shaper.flat_top + 2 * half)
+    pulses = trial.lone.where(trial.lone.height > trial.least_height)
+    # A slow pulse's own rise can pass for a neighbour, so no pulse is left out for want of room.
+    pulses = pulses._replace(room=np.full_like(pulses.room, trial.records.shape[1]))
+    after, before = trial.chosen_filter.heights(pulses, [longer, shaper])
+    ratios = (after / np.where(before > 0, before, np.nan))[np.isfinite(after) & (before > 0)]
+    if len(ratios) < _FEWEST_TO_SORT:
+        return None
+    low, middle, high = np.percentile(ratios, [10, 50, 90])
+    error = 2 * (middle - low) / math.sqrt(len(ratios))  # of the lopsidedness, for Gaussian noise
+    lopsided = max(float(high - middle - (middle - low)), 0)
+    return _Shift(longer.flat_top, lopsided, _SIGMAS * float(error), _SLOW_LIMIT / 4)
+
+
 def _with_other_shapers(trial: Trial) -> _Outcome:
     """Clear peaks must not narrow with a longer flat top, or with any other shaper."""
     name, peaks = PEAK_WIDTH, peak_pulses(trial)
@@ -309,5 +351,6 @@ _TESTS = (
     _for_flags,
     _against_simple_step,
     _with_longer_flat_top,
+    _for_slow_pulses,
     _with_other_shapers,
 )
