@@ -9,7 +9,12 @@ import pytest
 
 import deconv48
 from deconv48.accuracy.budget_signals import BudgetSignals
-from deconv48.accuracy.events.checks import check_trigger, fast_noise, noise_trigger_rate
+from deconv48.accuracy.events.checks import (
+    check_trigger,
+    fast_noise,
+    noise_trigger_rate,
+    trigger_kind,
+)
 from deconv48.accuracy.events.figures import event_figures, height_error_bound
 from deconv48.accuracy.events.streams import EventStreams
 from deconv48.accuracy.events.summary import verdict_sentences
@@ -185,6 +190,14 @@ def test_another_channels_trigger_is_checked_too(settings, failure):
     events = event_figures(WITH_TRIGGER, {"0": WITH_TRIGGER, "1": other})
     assert events.failures == (failure,)
     assert events.findings[0].message.startswith("in channel 1, ")
+
+
+def test_one_check_stands_only_for_channels_with_like_pulses():
+    def kind(**amplifier):
+        return trigger_kind(WITH_TRIGGER.with_settings({"amplifier": amplifier}))
+
+    assert kind(decay="500 samples") == kind(decay="490 samples") != kind(decay="100 samples")
+    assert kind(decay="5 us") != kind(decay=["5 us", "400 ns"], weights=[1, -0.95])
 
 
 @slow

@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 import deconv48
+from deconv48.accuracy.events.streams import EventStreams
 from deconv48.signals import synthetic
 from pulses.detectors import digitised, poisson, triggered
 from support import slow
@@ -99,6 +100,9 @@ def test_each_channel_gets_its_own_threshold(tmp_path):
     assert noisy.threshold == pytest.approx(4 * quiet.threshold, rel=0.15)
     assert (noisy.fast_length, noisy.baseline_time) == (quiet.fast_length, quiet.baseline_time)
     assert (found.events.found, found.events.piled_up, found.events.unsettled) == (24, 0, 0)
+    quiet_channel = EventStreams(found.design.for_channel(4))
+    assert quiet_channel.design.tables.budget.noise == pytest.approx(2, rel=0.15)
+    assert not quiet_channel.noise_triggers()
 
 
 @slow

@@ -32,6 +32,7 @@ _EXCEPTIONS = 0.02  # the share of the lone pulses that a setting need not suit
 _LATE_RECORDS = 0.2  # the share of them that may come before the baseline has settled
 _SHORTEST_SETTLING = 16
 _FALL_MARGIN = 1.5
+_NEARLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -112,11 +113,12 @@ def split_trigger_settings(settings: Settings) -> tuple[Settings, Settings]:
 
 
 def with_proposed_trigger(
-    design: Design, recording: Recording, given: Settings, progress: Progress
+    design: Design, recording: Recording, given: Settings, keeps_noise: bool, progress: Progress
 ) -> tuple[Design, EventFit, list[str]]:
     """Return the design with ``[trigger]``, how well that does, and warnings.
 
-    The ``given`` keys of the table stay as they are.
+    The ``given`` keys of the table stay as they are, and with ``keeps_noise`` so does
+    ``budget.noise``.
     """
     progress("choosing the trigger", None)
     names = list(recording.channels) if design.channels else [""]
@@ -127,6 +129,8 @@ def with_proposed_trigger(
         shorter = _settling_within(min(rooms), [trigger_of(trial.design) for trial in trials])
         trials = [_try(trial.channel, trial.table | shorter) for trial in trials]
     proposed = _with_tables(design, {trial.channel.name: trial.table for trial in trials}, given)
+    if not keeps_noise and "threshold" not in given:
+        proposed = _with_noise_of(proposed, trials)
     return proposed, _figures(trials), list(_warnings(trials))
 
 
@@ -159,6 +163,26 @@ def _with_tables(design: Design, tables: dict[str, Tables], given: Settings) -> 
         if own := {key: value for key, value in table.items() if key not in common}:
             channels[name] = channels.get(name, {}) | {"trigger": own}
     design = _with_table(design, {"threshold": noisiest["threshold"]} | common)
+    return design.with_settings({"channels": channels})
+
+
+def _with_noise_of(design: Design, trials: Sequence[_Trial]) -> Design:
+    """The budget tries each trigger on white noise of ``budget.noise``.
+
+    A quieter channel, or one whose noise is mostly slow, would fail there and not in the lab.
+    """
+    settings = {}
+    for trial in trials:
+        trigger, name = trigger_of(trial.design), trial.channel.name
+        fast_noise = trigger.threshold / (_SIGMAS * trigger.noise_factor)
+        white = fast_noise * fast_gain(trial.design) / math.sqrt(2 * trigger.fast_length)
+        if white < _NEARLY * design.tables.budget.noise:
+            settings[name] = float(f"{white:.3g}")
+    if not design.channels:
+        return design.with_settings({"budget.noise": settings[""]}) if settings else design
+    channels = dict(design.tables.channels)
+    for name, noise in settings.items():
+        channels[name] = channels[name] | {"budget": {"noise": noise}}
     return design.with_settings({"channels": channels})
 
 

@@ -69,7 +69,7 @@ def fit_design(
     offline_heights, event_fit = heights, None
     if events:
         design, event_fit, doubts = with_proposed_trigger(
-            design, recording, given_trigger, progress
+            design, recording, given_trigger, "budget.noise" in settings, progress
         )
         warnings += doubts
         heights, resolving = _heights(design, fitter.whole.recording)

@@ -17,6 +17,7 @@ from deconv48.accuracy.events.streams import (
 from deconv48.datapath import quantise
 from deconv48.datapath.structures.event_stage import (
     fast_gain,
+    fast_pulse_of,
     safe_tail_shift,
     stale_samples,
     trigger_of,
@@ -80,11 +81,13 @@ def trigger_findings(channel: Design) -> tuple[Finding, ...]:
 
 
 def trigger_kind(design: Design) -> Hashable:
-    """Channels of one kind differ only in their amplifiers, so one check stands for all."""
+    """Channels of one kind have much the same pulses, so one check stands for all."""
     low, high = design.rails
     is_off_the_rails = low < synthetic.resting_code(design) < high
     stated = repr((design.tables.trigger, design.tables.budget))
-    return stated, design.window, design.average, is_off_the_rails
+    pulse = fast_pulse_of(design)
+    shape = pulse.lag, trigger_of(design).longest, math.frexp(pulse.depth)[1]  # its octave
+    return stated, shape, design.window, design.average, is_off_the_rails
 
 
 def fast_noise(design: Design) -> float:
@@ -216,11 +219,15 @@ def _off_the_top(streams: EventStreams, lone: Sequence[LonePulses]) -> Iterator[
     loss = max((row.pick_off_loss or 0 for row in lone if _is_found(row)), default=0)
     if loss <= _NOTED_LOSS:
         return
-    cure = f"give trigger.pick_off about {(design.window + design.average) // 2 - 1} samples"
+    trigger, middle = trigger_of(design), (design.window + design.average) // 2 - 1
     if abs(design.window - design.average) < design.rise + 2:
         cure = lengthen
-    elif 2 * trigger_of(design).fast_length < design.rise:
+    elif trigger.pick_off != middle:
+        cure = f"give trigger.pick_off about {middle} samples"
+    elif 2 * trigger.fast_length < design.rise:
         cure = f"a slow rise has no sharp time, so raise trigger.fast_length to {design.rise // 2}"
+    else:
+        cure = "the pulses have no sharp time, so raise trigger.fast_length or shaper.window"
     message = f"the pick-off misses the flat top, and loses {figure(100 * loss, 2)}% of a height"
     yield Finding(f"{message}; {cure}", "pick_off" if loss > _FAILING_LOSS else None)
 
