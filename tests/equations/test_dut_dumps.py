@@ -138,7 +138,7 @@ def test_without_a_filter_only_a_scale_is_fitted(clamped, tmp_path):
     [
         ("half_even", "half_up", "y rounds by half_up instead of half_even"),
         ("level[n-1] >> 4", "level[n-1] >> 5", "from one bit too high"),
-        ("-50, 50", "-50, 51", "constant is"),
+        ("-50, 50", "-50, 51", "is 51 instead of 50"),
         ("(level[n-1] >> 4)", "(level[n-2] >> 4)", "takes level at n - 2, not at n - 1"),
     ],
 )
