@@ -3,6 +3,7 @@
 import os
 import shutil
 from dataclasses import astuple
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,9 @@ def needs(*programs):
     )
 
 
+needs_bitwuzla = pytest.mark.skipif(
+    not (find_spec("bitwuzla") or os.environ.get("CI")), reason="needs bitwuzla"
+)
 each_simulator = pytest.mark.parametrize(
     "simulator", [pytest.param(name, marks=needs(program)) for name, program in SIMULATORS.items()]
 )

@@ -21,14 +21,13 @@ from deconv48.fixed import Format, Word
 from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.support.results import to_json
 from deconv48.verification.formal.equations import Equations, Specification
-from deconv48.verification.formal.induction import Induction
 from deconv48.verification.formal.logic import Logic, constant, value_of
 from deconv48.verification.formal.reading import read_module
 from deconv48.verification.formal.slices import slice_model
 from deconv48.verification.vectors.plain_cases import make_vector_set
 from deconv48.verification.vectors.stimuli import synthetic_stimuli
 from graphs import any_graph, rejoining_chain
-from support import each_simulator, examples, needs, small_design
+from support import each_simulator, examples, needs, needs_bitwuzla, small_design
 
 DESIGN = small_design()
 CHAIN = rejoining_chain(DESIGN)
@@ -105,7 +104,10 @@ def test_the_chains_rtl_plays_its_vectors(simulator, tmp_path):
 
 @needs("yosys")
 @pytest.mark.parametrize("variant", ["inferred", "slices"])
+@needs_bitwuzla
 def test_the_chains_rtl_is_proved_and_another_is_not(variant, tmp_path):
+    from deconv48.verification.formal.induction import Induction
+
     def claims(built):
         write_rtl(DESIGN, tmp_path, built)
         on_slices, deadline = variant == "slices", time.monotonic() + 300

@@ -12,7 +12,7 @@ from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.support.outputs import write_text
 from equation_designs import FLAGGED, any_equations, clamped_design, equation_design, event_design
 from hardware_checks import LONG_LOOPS, awkward_design, check_lint
-from support import each_simulator, examples, needs, slow, write_vectors_and_rtl
+from support import each_simulator, examples, needs, needs_bitwuzla, slow, write_vectors_and_rtl
 
 CASES = ["rails", "noise", "reset", "stalls"]
 
@@ -86,6 +86,7 @@ def provable(design, folder):
 
 @needs("yosys")
 @pytest.mark.parametrize("design", DESIGNS)
+@needs_bitwuzla
 def test_equations_are_proved(design, tmp_path):
     proof = deconv48.prove(provable(design, tmp_path), time_limit=60)
     assert [(variant.status, variant.unproven) for variant in proof.variants] == [
@@ -113,6 +114,7 @@ def test_random_equations_are_proved(design):
         (event_design(), "time_late1 <= time_out", "time_late1 <= time_next", "time_late1 is"),
     ],
 )
+@needs_bitwuzla
 def test_a_planted_fault_is_not_proved(design, right, wrong, claim, tmp_path):
     top = provable(design, tmp_path) / "rtl/verilog/deconv48_top.v"
     assert right in top.read_text()

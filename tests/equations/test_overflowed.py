@@ -17,11 +17,10 @@ from deconv48.datapath.structures.equations import with_equations
 from deconv48.design.equations import TextError, read_equations
 from deconv48.hardware.hdl.rtl import write_rtl
 from deconv48.support.results import to_json
-from deconv48.verification.formal.induction import Induction
 from deconv48.verification.formal.reading import read_module
 from equation_designs import any_equations, equation_design
 from kernel_checks import assert_is_reference
-from support import any_codes, examples, needs, slow, small_design
+from support import any_codes, examples, needs, needs_bitwuzla, slow, small_design
 
 FILTERS = {
     "cascade": {"guard_bits": 0},
@@ -84,7 +83,10 @@ def test_lines_behind_a_filter_read_its_raw_words_and_its_overflows(options):
 @slow
 @needs("yosys")
 @pytest.mark.parametrize("options", FILTERS.values(), ids=FILTERS)
+@needs_bitwuzla
 def test_a_filter_that_is_watched_is_proved(options, tmp_path):
+    from deconv48.verification.formal.induction import Induction
+
     design, deadline = small_design(**options), time.monotonic() + 300
     datapath = behind(deconv48.quantise(design))
     write_rtl(design, tmp_path, datapath)

@@ -1,11 +1,9 @@
 """``prove`` passes right Verilog, and no other."""
 
-import os
 import shutil
 import subprocess
 from dataclasses import astuple
 from functools import cache
-from importlib.util import find_spec
 
 import pytest
 from hypothesis import given, settings
@@ -18,6 +16,7 @@ from support import (
     THOROUGH,
     any_design,
     needs,
+    needs_bitwuzla,
     slow,
     small_design,
     thorough,
@@ -34,7 +33,7 @@ from verification.test_mutations import (
 
 pytestmark = [
     needs("yosys"),
-    pytest.mark.skipif(not (find_spec("bitwuzla") or os.getenv("CI")), reason="needs bitwuzla"),
+    needs_bitwuzla,
 ]
 SMALL = small_design(shaper={"window": 40, "average": 3})
 ON_DEVICE = {

@@ -5,7 +5,6 @@ import random
 import subprocess
 import time
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,7 +13,7 @@ from deconv48.verification.formal.circuit import Frame, Inputs, State
 from deconv48.verification.formal.equations import Equations, Specification
 from deconv48.verification.formal.logic import Logic, constant, resized, unsigned, value_of
 from deconv48.verification.formal.reading import read_module
-from support import THOROUGH, any_codes, any_design, needs
+from support import THOROUGH, any_codes, any_design, needs, needs_bitwuzla
 
 
 @settings(max_examples=1000 if THOROUGH else 15)
@@ -93,8 +92,10 @@ def test_sums_are_exact_and_cancelling_keeps_the_value(chance):
 
 @settings(max_examples=500 if THOROUGH else 15)
 @given(st.randoms(use_true_random=True))
+@needs_bitwuzla
 def test_the_solver_computes_what_the_nodes_mean(chance):
-    solving = pytest.importorskip("deconv48.verification.formal.solver", exc_type=ImportError)
+    from deconv48.verification.formal import solver as solving
+
     logic = Logic()
     words, _ = random_words(logic, chance)
     values, solver = evaluated(logic, chance), solving.Solver(logic, time.monotonic() + 600)

@@ -11,7 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from deconv48.filters.response import Floats, average, difference
 from deconv48.fitting.aligned_pulses import Timing
@@ -99,10 +99,20 @@ def _mix(shares: Floats, errors: Floats, longest: float) -> Floats:
     scales[unseen | (scales <= 1e-12 * scales[1])] = np.inf
     # Pickup is believed only where broad noise cannot explain what was measured.
     for count in (_BROAD_KINDS, len(scales)):
-        found, miss = nnls((weighted / scales)[:, :count], 1 / errors, maxiter=10000)
+        found, miss = _non_negative_fit((weighted / scales)[:, :count], 1 / errors)
         if miss**2 < 2 * len(errors):
             break
     return np.asarray(np.pad(found, (0, len(scales) - count)) / scales)
+
+
+def _non_negative_fit(matrix: Floats, target: Floats) -> tuple[Floats, float]:
+    """Return the least-squares solution without negative parts, and the norm of what it leaves."""
+    try:
+        found, miss = nnls(matrix, target, maxiter=10000)
+    except RuntimeError:  # that of SciPy 1.13 goes round in circles on columns that are much alike
+        found = lsq_linear(matrix, target, (0, np.inf), method="bvls").x
+        return found, float(np.linalg.norm(matrix @ found - target))
+    return found, float(miss)
 
 
 def measure_noise(steps: Floats, stretches: Stretches, flat: int, baseline: int) -> MeasuredNoise:
